@@ -1,0 +1,60 @@
+export type ErrorCode =
+  | 'invalid_wasm'
+  | 'unsupported_feature'
+  | 'link_failed'
+  | 'invalid_options'
+  | 'function_not_found'
+  | 'invalid_args'
+  | 'wasm_trap'
+  | 'import_failed'
+  | 'invalid_response'
+  | 'would_deadlock'
+  | 'out_of_bounds'
+  | 'malloc_failed'
+  | 'invalid_snapshot'
+  | 'timeout'
+  | 'aborted'
+  | 'out_of_fuel'
+  | 'mailbox_full'
+  | 'limit_exceeded'
+  | 'exited'
+  | 'stopped'
+  | 'crashed'
+  | 'not_found'
+  | 'already_exists'
+  | 'unavailable';
+
+/** Every failure. Branch on `code`; the message is for people and may change. */
+export class ActorError extends Error {
+  readonly code: ErrorCode;
+  /** The state as far as the failed call had threaded it. */
+  declare readonly state?: unknown;
+
+  constructor(code: ErrorCode, message: string, details?: { cause?: unknown; state?: unknown }) {
+    super(message, details && 'cause' in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    if (details?.state !== undefined) this.state = details.state;
+  }
+
+  static {
+    ActorError.prototype.name = 'ActorError';
+  }
+}
+
+/** The message of anything thrown, even a value that refuses to become text. */
+export function messageOf(thrown: unknown): string {
+  try {
+    return thrown instanceof Error ? thrown.message : String(thrown);
+  } catch {
+    return 'a value that cannot be shown';
+  }
+}
+
+/** A value as an error message shows it: short, and with its type plain to see. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function') return 'a function';
+  if (Array.isArray(value)) return 'an array';
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}

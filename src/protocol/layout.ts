@@ -1,0 +1,74 @@
+/** `ref` stands for every reference type that has no name of its own here, such as a struct. */
+export type ValueType = 'i32' | 'i64' | 'f32' | 'f64' | 'v128' | 'funcref' | 'externref' | 'exnref' | 'ref';
+
+export interface Signature {
+  readonly params: readonly ValueType[];
+  readonly results: readonly ValueType[];
+}
+
+export type ExternKind = 'function' | 'table' | 'memory' | 'global' | 'tag';
+
+/** An import or export. `index` counts within its kind, imports first, as the binary does. */
+export interface Extern {
+  readonly kind: ExternKind;
+  readonly name: string;
+  readonly index: number;
+}
+
+export interface Import extends Extern {
+  readonly module: string;
+}
+
+/** In pages for a memory, in slots for a table. */
+export interface Limits {
+  readonly min: number;
+  readonly max: number | undefined;
+  readonly is64: boolean;
+}
+
+export interface MemoryType extends Limits {
+  readonly shared: boolean;
+}
+
+export interface TableType extends Limits {
+  readonly element: ValueType;
+}
+
+export interface GlobalType {
+  readonly type: ValueType;
+  readonly mutable: boolean;
+}
+
+/**
+ * What a module declares, as its author wrote it.
+ *
+ * The module that runs is a rewritten one, in which no index has moved:
+ * - Imported memories, tables and tags are its own, made from their declared types.
+ * - The other imports come from the module `""`, under `slot(kind, index)`.
+ * - It exports under `slot(kind, index)` every memory and table, every mutable or exported global,
+ *   every exported function and the start function.
+ * - It has no start section: the worker calls `start`, when handlers can already reach the exports.
+ */
+export interface Layout {
+  /** By type index. A type that is no function has an empty signature. */
+  readonly types: readonly Signature[];
+  /** The type index of each function. */
+  readonly functions: Uint32Array;
+  readonly imports: readonly Import[];
+  readonly exports: readonly Extern[];
+  readonly memories: readonly MemoryType[];
+  readonly tables: readonly TableType[];
+  readonly globals: readonly GlobalType[];
+  readonly start: number | undefined;
+  /** The mutable global that an import, an export or the name section calls `__stack_pointer`. */
+  readonly stackPointer: number | undefined;
+}
+
+export const PAGE_BYTES = 65536;
+
+/** The name under which the rewritten module imports or exports a thing. */
+export const slot = (kind: ExternKind, index: number): string => `${kind}${index}`;
+
+export function signatureOf(layout: Layout, func: number): Signature {
+  return layout.types[layout.functions[func] as number] as Signature;
+}

@@ -1,0 +1,11 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.{js,ts}'],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    // Tests import the built package by name. Node must load it untouched, as it does for users.
+    server: { deps: { external: [/\/dist\//] } },
+  },
+});
