@@ -1,0 +1,74 @@
+import { execFile, spawnSync } from 'node:child_process';
+import { readFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/**
+ * The median of each contender's figure, by name. Contenders take turns, in an order that flips every
+ * round, so that the machine's drift falls on all alike. The first round only warms up.
+ */
+export async function interleave(contenders, rounds = 9) {
+  const entries = Object.entries(contenders).map(([name, measure]) => ({ name, measure, figures: [] }));
+  for (let round = 0; round <= rounds; round++) {
+    for (const { measure, figures } of entries.reverse()) figures.push(await measure());
+  }
+  return Object.fromEntries(entries.map(({ name, figures }) => [name, median(figures.slice(1))]));
+}
+
+/** Operations a second, over one round. `batch` does some and says how many. */
+export async function rate(batch, roundMs = 100) {
+  const began = performance.now();
+  let done = 0;
+  let elapsed = 0;
+  while (elapsed < roundMs) {
+    done += await batch();
+    elapsed = performance.now() - began;
+  }
+  return (done / elapsed) * 1000;
+}
+
+/** Milliseconds that `work` takes. Its result is verified off the clock. */
+export async function time(work, verify) {
+  const began = performance.now();
+  const result = await work();
+  const elapsed = performance.now() - began;
+  verify(result);
+  return elapsed;
+}
+
+/** A wrong answer ends the run. Cheap enough for a hot loop. */
+export function check(actual, expected) {
+  if (actual !== expected) throw new Error(`Wrong result: got ${actual}, expected ${expected}`);
+}
+
+/** A plain WebAssembly.Module of a WAT file, for baselines that must not touch the library. */
+export async function plainModule(url) {
+  const { default: loadWabt } = await import('wabt');
+  const parsed = (await loadWabt()).parseWat(url.pathname, await readFile(url, 'utf8'));
+  return new WebAssembly.Module(parsed.toBinary({}).buffer);
+}
+
+/** The command prefix that pins a process to `count` of our cores, or undefined without taskset. */
+export function pinTo(count) {
+  const { status, stdout } = spawnSync('taskset', ['-cp', String(process.pid)], { encoding: 'utf8' });
+  if (status !== 0) return undefined;
+  const ranges = stdout.split(':').at(-1).split(',');
+  const cores = ranges.flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+  return ['taskset', '-c', cores.slice(0, count).join(',')];
+}
+
+/** What the export `name` of the module at `url` returns in a fresh process, run under `prefix`. */
+export async function inChild(url, name, prefix = []) {
+  const child = fileURLToPath(new URL('child.js', import.meta.url));
+  const [command, ...args] = [...prefix, process.execPath, child, url.href, name];
+  const { stdout } = await promisify(execFile)(command, args);
+  return JSON.parse(stdout);
+}

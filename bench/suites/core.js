@@ -1,0 +1,80 @@
+import { availableParallelism } from 'node:os';
+import { compute, loopDelay, serialize } from '../core/costs.js';
+import { importRoundTrips, inFlight, oneAtATime, startAndStop } from '../core/rates.js';
+import { inChild, median, pinTo } from '../harness.js';
+import { figure } from '../table.js';
+
+const RATES = new URL('../core/rates.js', import.meta.url);
+const COSTS = new URL('../core/costs.js', import.meta.url);
+
+/** A measurement from rates.js, with its baseline, in a process that has just `count` cores. */
+function onCores(count, name) {
+  if (availableParallelism() < count) return { skipped: `needs ${count} cores` };
+  const prefix = availableParallelism() === count ? [] : pinTo(count);
+  return prefix ? inChild(RATES, name, prefix) : { skipped: 'needs taskset' };
+}
+
+const rateRow = (work, atLeast, rates) => ({
+  work,
+  target: `${atLeast} × B`,
+  async measure() {
+    const { actor, baseline, limit, skipped } = await rates();
+    if (skipped) return { skipped };
+    const ofLimit = limit ? `, ${figure(actor / limit)} × limit (${figure(limit)}/s)` : '';
+    return {
+      median: `${figure(actor)}/s`,
+      ratio: `${figure(actor / baseline)} × B (${figure(baseline)}/s)${ofLimit}`,
+      met: actor / baseline >= atLeast,
+    };
+  },
+});
+
+const timeRow = (work, atMost, against, times) => ({
+  work,
+  target: `at most ${atMost} ×`,
+  async measure() {
+    const { actor, baseline } = await times();
+    return {
+      median: `${figure(actor)} ms`,
+      ratio: `${figure(actor / baseline)} × ${against} (${figure(baseline)} ms)`,
+      met: actor / baseline <= atMost,
+    };
+  },
+});
+
+export const legend = `B: piscina.run of the same wasm function, one call at a time.
+Limit: a bare polling shared-memory exchange inside a piscina task, one call at a time.
+No CPU: under 0.05% of a core for each actor, which allows for the measuring itself.`;
+
+export const rows = [
+  rateRow('Calls, one at a time', 20, oneAtATime),
+  rateRow('Calls, 500 in flight on one actor', 40, inFlight),
+  rateRow('Import round trips, synchronous handler', 25, importRoundTrips),
+  rateRow('8 actors busy at once on two cores, in all', 1.5, () => onCores(2, 'eightActors')),
+  rateRow('Pinned to one core', 1, () => onCores(1, 'oneActor')),
+  rateRow('Start and stop, compiled module, warm thread', 0.2, startAndStop),
+  timeRow('Guest compute, fib(32)', 1.05, 'a plain instance', compute),
+  timeRow('serialize, 12 MiB', 1.5, 'one copy', serialize),
+  {
+    work: 'Event-loop delay during a hot call loop',
+    target: 'p99 under 5 ms',
+    async measure() {
+      const { actor } = await loopDelay();
+      return { median: `p99 ${figure(actor)} ms`, met: actor < 5 };
+    },
+  },
+  {
+    work: 'Idle actor',
+    target: 'no CPU, at most 10 MB',
+    async measure() {
+      const rounds = [];
+      while (rounds.length < 3) rounds.push(await inChild(COSTS, 'idle'));
+      const megabytes = median(rounds.map((round) => round.megabytes));
+      const cpuPercent = median(rounds.map((round) => round.cpuPercent));
+      return {
+        median: `${figure(megabytes)} MB, ${cpuPercent.toFixed(3)}% CPU`,
+        met: megabytes <= 10 && cpuPercent < 0.05,
+      };
+    },
+  },
+];
