@@ -1,0 +1,81 @@
+import { isUtf8 } from 'node:buffer';
+import type loadWabt from 'wabt';
+import { ActorError, messageOf } from '../protocol/errors.js';
+import { notAModule } from '../wasm/identify.js';
+import type { Loaded } from './source.js';
+
+type Wabt = Awaited<ReturnType<typeof loadWabt>>;
+
+// All are on, so that the engine is the one to say what this Node lacks.
+const FEATURES = {
+  annotations: true,
+  exceptions: true,
+  extended_const: true,
+  function_references: true,
+  gc: true,
+  memory64: true,
+  multi_memory: true,
+  relaxed_simd: true,
+  tail_call: true,
+  threads: true,
+};
+
+const STARTS_AS_WAT = /^\s*(;;|\(;|\(\s*(?!component\b)[a-z@])/;
+const UNDECODABLE = '\ufffd';
+
+let assembler: Promise<Wabt> | undefined;
+
+/** The binary for WAT text, however an editor has saved it. Anything else gets an error saying what it is. */
+export async function assemble({ bytes, label }: Loaded): Promise<Uint8Array<ArrayBuffer>> {
+  const encoding = encodingOf(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  if (!STARTS_AS_WAT.test(text)) throw notAModule(label, bytes, text);
+
+  const binary = await translate(label, text);
+  if (encoding === 'utf-8' && !isUtf8(bytes)) {
+    // Characters of an unknown code page are harmless in comments: there, changing them changes nothing.
+    const other = await translate(label, text.replaceAll(UNDECODABLE, '?'));
+    if (Buffer.compare(binary, other) !== 0) {
+      const line = text.slice(0, text.indexOf(UNDECODABLE)).split('\n').length;
+      throw new ActorError('invalid_wasm', `${label} is not UTF-8, first at line ${line}. Save it as UTF-8.`);
+    }
+  }
+  return binary;
+}
+
+/** By the byte-order mark, or else by the zero byte in the first character, which in WAT is ASCII. */
+function encodingOf([first, second, third]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+async function translate(label: string, text: string): Promise<Uint8Array<ArrayBuffer>> {
+  assembler ??= import('wabt').then(({ default: create }) =>
+    // The factory takes Emscripten's options, which its types leave out. By default it prints when it fails.
+    (create as (options: object) => Promise<Wabt>)({ print() {}, printErr() {} }),
+  );
+  const current = assembler;
+  const wabt = await current;
+  if (current !== assembler) return translate(label, text);
+  try {
+    // As bytes, since wabt takes a string for ASCII.
+    const module = wabt.parseWat('wat', new TextEncoder().encode(text), FEATURES);
+    try {
+      (module.validate as (features: object) => void)(FEATURES);
+      return module.toBinary({ write_debug_names: true }).buffer.slice();
+    } finally {
+      module.destroy();
+    }
+  } catch (cause) {
+    const [, line, column, fault] = /^wat:(\d+):(\d+): error: (.*)/m.exec(messageOf(cause)) ?? [];
+    if (fault) {
+      const message = `${label} has an error at line ${line}, column ${column}: ${fault.slice(0, 300)}`;
+      throw new ActorError('invalid_wasm', message, { cause });
+    }
+    // wabt is itself a wasm instance, whose memory cannot be trusted after a crash.
+    assembler = undefined;
+    const message = `${label} could not be assembled (${messageOf(cause)}). Convert it to a binary with wat2wasm.`;
+    throw new ActorError('invalid_wasm', message, { cause });
+  }
+}

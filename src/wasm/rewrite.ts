@@ -1,0 +1,62 @@
+import { ActorError, show } from '../protocol/errors.js';
+import { type ExternKind, type Layout, slot } from '../protocol/layout.js';
+import { type ImportEntry, importedTypes, readImports } from './imports.js';
+import { prepend, type Sections } from './sections.js';
+import { KINDS, REF } from './types.js';
+import { Writer } from './writer.js';
+
+/** The module that runs, as `Layout` describes it. */
+export function rewrite(sections: Sections, layout: Layout): Sections {
+  const imports = readImports(sections);
+  imports.forEach(checkCreatable);
+  return {
+    ...sections,
+    import: writeImports(imports.filter(({ kind }) => kind === 'function' || kind === 'global')),
+    // Imports take the lowest indices, so definitions put first keep them.
+    table: prepend(importedTypes(imports, 'table'), sections.table),
+    memory: prepend(importedTypes(imports, 'memory'), sections.memory),
+    tag: prepend(importedTypes(imports, 'tag'), sections.tag),
+    export: writeExports(layout),
+    start: undefined,
+  };
+}
+
+function checkCreatable({ kind, module, name, type }: ImportEntry): void {
+  if (kind !== 'table' || type[0] !== REF) return;
+  throw new ActorError(
+    'unsupported_feature',
+    `The module imports the table ${show(`${module}.${name}`)}, whose slots cannot be null, so there is ` +
+      'nothing to fill it with. Define the table in the module, or make its element type nullable.',
+  );
+}
+
+function writeImports(imports: readonly ImportEntry[]): Uint8Array {
+  const writer = new Writer().uint(imports.length);
+  for (const { kind, index, type } of imports) {
+    writer.name('').name(slot(kind, index)).byte(KINDS.indexOf(kind)).raw(type);
+  }
+  return writer.finish();
+}
+
+function writeExports(layout: Layout): Uint8Array {
+  const functions = new Set<number>();
+  const globals = new Set<number>();
+  for (const { kind, index } of layout.exports) {
+    if (kind === 'function') functions.add(index);
+    if (kind === 'global') globals.add(index);
+  }
+  if (layout.start !== undefined) functions.add(layout.start);
+  for (const [index, { mutable }] of layout.globals.entries()) if (mutable) globals.add(index);
+
+  const writer = new Writer().uint(
+    functions.size + layout.tables.length + layout.memories.length + globals.size,
+  );
+  const write = (kind: ExternKind, indices: Iterable<number>) => {
+    for (const index of indices) writer.name(slot(kind, index)).byte(KINDS.indexOf(kind)).uint(index);
+  };
+  write('function', functions);
+  write('table', layout.tables.keys());
+  write('memory', layout.memories.keys());
+  write('global', globals);
+  return writer.finish();
+}

@@ -1,0 +1,73 @@
+import { Reader, unknown } from './reader.js';
+import { Writer } from './writer.js';
+
+/** The magic number and version 1. */
+export const HEADER = Uint8Array.of(0x00, 0x61, 0x73, 0x6d, 0x01, 0x00, 0x00, 0x00);
+
+/** Section ids, listed in the order that a binary must have them. */
+const IDS = {
+  type: 1,
+  import: 2,
+  function: 3,
+  table: 4,
+  memory: 5,
+  tag: 13,
+  global: 6,
+  export: 7,
+  start: 8,
+  element: 9,
+  dataCount: 12,
+  code: 10,
+  data: 11,
+  // The one custom section that is kept. Debug data in the others refers to offsets, which move.
+  name: 0,
+} as const;
+
+type SectionName = keyof typeof IDS;
+
+/** A module as the contents of its sections. A pass replaces the ones it changes and shares the rest. */
+export type Sections = { readonly [name in SectionName]?: Uint8Array | undefined };
+
+const ORDER = Object.keys(IDS) as SectionName[];
+const NAMES = new Map<number, SectionName>(ORDER.map((name) => [IDS[name], name]));
+
+/** Splits a binary into views of its sections. */
+export function readSections(bytes: Uint8Array): Sections {
+  const sections: { [name in SectionName]?: Uint8Array } = {};
+  const reader = new Reader(bytes);
+  reader.take(HEADER.length);
+  while (reader.remaining > 0) {
+    const id = reader.byte();
+    const name = NAMES.get(id);
+    if (!name) throw unknown('section', id);
+    const contents = reader.take(reader.uint());
+    if (name !== 'name' || new Reader(contents).name() === 'name') sections[name] ??= contents;
+  }
+  return sections;
+}
+
+export function writeSections(sections: Sections): Uint8Array<ArrayBuffer> {
+  const present = ORDER.flatMap((name) => {
+    const contents = sections[name];
+    return contents ? [{ id: IDS[name], contents }] : [];
+  });
+  // An id and a length take six bytes at most.
+  const writer = new Writer(present.reduce((sum, { contents }) => sum + 6 + contents.length, HEADER.length));
+  writer.raw(HEADER);
+  for (const { id, contents } of present) writer.byte(id).sized(contents);
+  return writer.finish();
+}
+
+/** The entries of a section that is a vector. A missing section has none. */
+export function entriesOf<T>(contents: Uint8Array | undefined, entry: (reader: Reader) => T): T[] {
+  return contents ? new Reader(contents).vector(entry) : [];
+}
+
+/** A section that is a vector, with encoded entries put before its own. */
+export function prepend(entries: readonly Uint8Array[], contents: Uint8Array | undefined) {
+  if (entries.length === 0) return contents;
+  const own = new Reader(contents ?? Uint8Array.of(0));
+  const writer = new Writer().uint(entries.length + own.uint());
+  for (const entry of entries) writer.raw(entry);
+  return writer.raw(own.take(own.remaining)).finish();
+}
