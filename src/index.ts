@@ -1,0 +1,18 @@
+export type { Memory } from './io/memory.js';
+export { ActorError, type ErrorCode } from './protocol/errors.js';
+export type { Signature, ValueType } from './protocol/layout.js';
+export type { Value } from './protocol/values.js';
+export { start } from './supervisor/actor.js';
+export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/compile.js';
+export { stub } from './supervisor/imports.js';
+export type {
+  Actor,
+  CallOptions,
+  CallResult,
+  Exit,
+  GuestAccess,
+  ImportCall,
+  ImportHandler,
+  Limits,
+  StartOptions,
+} from './supervisor/types.js';

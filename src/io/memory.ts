@@ -1,0 +1,73 @@
+import { isAnyArrayBuffer } from 'node:util/types';
+import { ActorError, show } from '../protocol/errors.js';
+import { Command } from '../protocol/messages.js';
+import { move } from '../protocol/ring.js';
+import { toSize } from '../protocol/values.js';
+import { first, nothing, type Order, order, type Place } from './order.js';
+
+export type Bytes = ArrayBufferView | ArrayBufferLike;
+
+/** An actor's linear memory. Offsets and lengths count bytes; past the end is `out_of_bounds`. */
+export interface Memory {
+  size(): Promise<number>;
+  /** A copy of the bytes. */
+  read(offset: number | bigint, length: number | bigint): Promise<Uint8Array>;
+  write(offset: number | bigint, bytes: Bytes): Promise<void>;
+  /** Allocates through the guest's allocator. No allocator, or no room, is `malloc_failed`. */
+  malloc(size: number | bigint): Promise<number>;
+  free(pointer: number | bigint): Promise<void>;
+  /** Allocates `text` as UTF-8 with a closing NUL, and gives the pointer. The caller frees it. */
+  writeString(text: string): Promise<number>;
+  /** Reads UTF-8: `length` bytes, or else up to the first NUL. */
+  readString(pointer: number | bigint, length?: number | bigint): Promise<string>;
+}
+
+/** A view of `bytes`, not a copy. */
+export function viewOf(bytes: unknown, what: string): Uint8Array {
+  if (bytes instanceof Uint8Array) return bytes;
+  if (ArrayBuffer.isView(bytes)) return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  if (isAnyArrayBuffer(bytes)) return new Uint8Array(bytes);
+  throw new ActorError(
+    'invalid_args',
+    `The ${what} must be a Uint8Array or other bytes, but is ${show(bytes)}`,
+  );
+}
+
+export const copyOf = (bytes: unknown, what: string): Uint8Array => move(new Uint8Array(viewOf(bytes, what)));
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
+
+export const memoryOrders = {
+  size: (): Order<number> => order(Command.Size, [], first<number>),
+  read: (offset: unknown, length: unknown): Order<Uint8Array> =>
+    order(Command.Read, [toSize(offset, 'offset'), toSize(length, 'length')], first<Uint8Array>),
+  write: (offset: unknown, bytes: unknown): Order<void> =>
+    order(Command.Write, [toSize(offset, 'offset'), copyOf(bytes, 'data')], nothing),
+  malloc: (size: unknown): Order<number> => order(Command.Malloc, [toSize(size, 'size')], first<number>),
+  free: (pointer: unknown): Order<void> => order(Command.Free, [toSize(pointer, 'pointer')], nothing),
+  writeString(text: unknown): Order<number> {
+    if (typeof text !== 'string')
+      throw new ActorError('invalid_args', `Expected a string, but got ${show(text)}`);
+    return order(Command.Store, [move(encoder.encode(`${text}\0`))], first<number>);
+  },
+  readString: (pointer: unknown, length: unknown): Order<string> =>
+    length === undefined
+      ? order(Command.ReadTerminated, [toSize(pointer, 'pointer')], toText)
+      : order(Command.Read, [toSize(pointer, 'pointer'), toSize(length, 'length')], toText),
+  serialize: (): Order<Uint8Array> => order(Command.Serialize, [], first<Uint8Array>),
+  deserialize: (image: unknown): Order<void> => order(Command.Deserialize, [copyOf(image, 'image')], nothing),
+};
+
+export function createMemory(place: Place): Memory {
+  return {
+    size: () => place(memoryOrders.size),
+    read: (offset, length) => place(() => memoryOrders.read(offset, length)),
+    write: (offset, bytes) => place(() => memoryOrders.write(offset, bytes)),
+    malloc: (size) => place(() => memoryOrders.malloc(size)),
+    free: (pointer) => place(() => memoryOrders.free(pointer)),
+    writeString: (text) => place(() => memoryOrders.writeString(text)),
+    readString: (pointer, length) => place(() => memoryOrders.readString(pointer, length)),
+  };
+}

@@ -1,0 +1,94 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { Layout } from './layout.js';
+
+/**
+ * What the parent asks of a worker. Each gets one `Done` or `Failed`, except where noted.
+ * The comments read `index, [values] → [results]`.
+ */
+export const Command = {
+  /** Makes the instance. No guest code runs. */
+  Instantiate: 1,
+  /** Runs the start function and `_initialize`. */
+  Initialize: 2,
+  /** function, [...args] → [...results] */
+  Call: 3,
+  /** [slot, ...args] → [...results]. Only the worker knows the signature, so it checks the arguments. */
+  CallIndirect: 4,
+  /** global → [value] */
+  GetGlobal: 5,
+  /** global, [value] */
+  SetGlobal: 6,
+  /** → [bytes] */
+  Size: 7,
+  /** [offset, length] → [bytes] */
+  Read: 8,
+  /** [offset, bytes] */
+  Write: 9,
+  /** [pointer] → [bytes before the NUL] */
+  ReadTerminated: 10,
+  /** [size] → [pointer] */
+  Malloc: 11,
+  /** [pointer] */
+  Free: 12,
+  /** [bytes] → [pointer]: allocate and write, in one turn. */
+  Store: 13,
+  /** → [image] */
+  Serialize: 14,
+  /** [image] */
+  Deserialize: 15,
+  /** [...results] of the open import. No reply. */
+  Answer: 16,
+  /** The open import failed: end the call that made it. No reply. */
+  Unwind: 17,
+  /** End the task and hand the thread back. No reply. */
+  Stop: 18,
+} as const;
+export type Command = (typeof Command)[keyof typeof Command];
+
+/** What a worker tells the parent. */
+export const Reply = {
+  /** [...results] */
+  Done: 1,
+  /** [code, message] */
+  Failed: 2,
+  /** function, [...args]. Opens a frame, whose id is this message's serial number. */
+  Import: 3,
+} as const;
+export type Reply = (typeof Reply)[keyof typeof Reply];
+
+/**
+ * Every message belongs to a frame: the mailbox, or an open import. A stack overflow can tear a guest out
+ * of an import at any point, and the ids let both sides drop what was meant for a frame that is gone.
+ */
+export const ROOT_FRAME = 0;
+
+/** A module as a worker runs it. */
+export interface Program {
+  readonly module: WebAssembly.Module;
+  readonly layout: Layout;
+}
+
+/** The piscina task that is one incarnation of an actor. */
+export interface Lease {
+  /** New for each lease, so that a late reply cannot reach the thread's next tenant. */
+  readonly buffer: SharedArrayBuffer;
+  /** Left out when the thread's last tenant ran the same one. */
+  readonly program: Program | undefined;
+  /** Given once, with a thread's first lease. */
+  readonly wiring: { readonly port: MessagePort; readonly doorbell: Int32Array } | undefined;
+}
+
+/** Whether a command runs guest code. The others always end, so no timeout applies to them. */
+export function runsGuest(command: Command): boolean {
+  switch (command) {
+    case Command.Call:
+    case Command.CallIndirect:
+    case Command.Initialize:
+    case Command.Malloc:
+    case Command.Free:
+    case Command.Store:
+      return true;
+    default:
+      return false;
+  }
+}

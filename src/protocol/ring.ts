@@ -1,0 +1,258 @@
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+
+/*
+ * A one-way queue of messages in shared memory, for one writer and one reader.
+ *
+ * Positions count 16-byte cells and wrap at 32 bits. A message is a header cell (kind, frame, index, count)
+ * and a cell for each value (tag, length, eight bytes), followed by the value's bytes if it has any.
+ * Values that do not fit this form go through the port, and the header alone keeps their place in line.
+ *
+ * Either side may overflow its stack halfway, so each changes its position only as its last step.
+ */
+
+const CELLS = 2048;
+const MASK = CELLS - 1;
+const MESSAGE_CELLS = CELLS / 8;
+
+// Control words, far enough apart that the two cores never fight over a cache line.
+const HEAD = CELLS * 4 + 32;
+const TAIL = HEAD + 32;
+const PARKED = TAIL + 32;
+
+export const RING_BYTES = (PARKED + 32) * 4;
+/** Bytes up to this length are copied into the ring if the message has room. */
+export const INLINE_BYTES = (MESSAGE_CELLS - 8) * 16;
+
+const SKIP = 0;
+const ON_PORT = -1;
+const [NUMBER, BIGINT, BYTES, TEXT] = [0, 1, 2, 3] as const;
+
+/** Bytes whose buffer nobody else holds, so that it can change threads without a copy. */
+const movable = new WeakSet<object>();
+
+/** Gives up `bytes`, which must own their whole buffer: sending them may detach it. */
+export function move<T extends Uint8Array>(bytes: T): T {
+  if (bytes.length > INLINE_BYTES) movable.add(bytes);
+  return bytes;
+}
+
+export const isMoved = (value: unknown): value is Uint8Array<ArrayBuffer> =>
+  typeof value === 'object' && value !== null && movable.has(value);
+
+/** The cells a message takes, or `Infinity` if a value has no inline form. */
+function cellsFor(values: readonly unknown[]): number {
+  let cells = 1 + values.length;
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (typeof value === 'number') continue;
+    if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) continue;
+    if (value instanceof Uint8Array) cells += Math.ceil(value.length / 16);
+    else if (typeof value === 'string') cells += Math.ceil(value.length / 8);
+    else return Infinity;
+  }
+  return cells;
+}
+
+class Ring {
+  protected readonly words: Int32Array;
+  protected readonly floats: Float64Array;
+  protected readonly longs: BigInt64Array;
+  protected readonly bytes: Uint8Array;
+  protected readonly text: Buffer;
+  protected readonly port: MessagePort;
+  protected position = 0;
+  /** The number of the latest message, counted alike on both sides. Never 0 once there is one. */
+  serial = 0;
+
+  constructor(buffer: SharedArrayBuffer, lane: number, port: MessagePort) {
+    const offset = lane * RING_BYTES;
+    this.words = new Int32Array(buffer, offset, RING_BYTES / 4);
+    this.floats = new Float64Array(buffer, offset, CELLS * 2);
+    this.longs = new BigInt64Array(buffer, offset, CELLS * 2);
+    this.bytes = new Uint8Array(buffer, offset, CELLS * 16);
+    this.text = Buffer.from(buffer, offset, CELLS * 16);
+    this.port = port;
+  }
+}
+
+const SERIALS = 0x3fffffff;
+
+export class Outbox extends Ring {
+  #tail = 0;
+
+  /** Whether any one message fits. */
+  get hasRoom(): boolean {
+    return this.#hasFree(2 * MESSAGE_CELLS);
+  }
+
+  /** Whether a message fits and still leaves room for the answers that a running call may need. */
+  get hasSpareRoom(): boolean {
+    return this.#hasFree(5 * MESSAGE_CELLS);
+  }
+
+  #hasFree(cells: number): boolean {
+    if (((this.position - this.#tail) | 0) <= CELLS - cells) return true;
+    this.#tail = Atomics.load(this.words, TAIL);
+    return ((this.position - this.#tail) | 0) <= CELLS - cells;
+  }
+
+  /** Blocks until the reader has moved on. */
+  waitForRoom(): void {
+    Atomics.wait(this.words, TAIL, this.#tail);
+  }
+
+  /** The caller has made sure of room. */
+  write(kind: number, frame: number, index: number, values: readonly unknown[]): void {
+    const { words } = this;
+    const serial = (this.serial % SERIALS) + 1;
+    let cells = cellsFor(values);
+    const inline = cells <= MESSAGE_CELLS;
+    if (!inline) {
+      cells = 1;
+      this.#post(serial, values);
+    }
+    let start = this.position;
+    let at = start & MASK;
+    if (at + cells > CELLS) {
+      words[at * 4] = SKIP;
+      start += CELLS - at;
+      at = 0;
+    }
+    words[at * 4] = kind;
+    words[at * 4 + 1] = frame;
+    words[at * 4 + 2] = index;
+    words[at * 4 + 3] = inline ? values.length : ON_PORT;
+    if (inline) for (let i = 0; i < values.length; i++) at += this.#put(at + 1, values[i]);
+    const end = (start + cells) | 0;
+    Atomics.store(words, HEAD, end);
+    this.position = end;
+    this.serial = serial;
+  }
+
+  /** Wakes a reader that blocks in `park`. Notifying costs a system call, so a polling one is spared. */
+  wake(): void {
+    if (Atomics.load(this.words, PARKED) === 0) return;
+    Atomics.store(this.words, PARKED, 0);
+    Atomics.notify(this.words, PARKED);
+  }
+
+  #post(serial: number, values: readonly unknown[]): void {
+    // Cloning a view would clone all the memory behind it.
+    const owned = values.map((value) =>
+      value instanceof Uint8Array && !isMoved(value) ? move(new Uint8Array(value)) : value,
+    );
+    this.port.postMessage(
+      { serial, values: owned },
+      owned.filter(isMoved).map((bytes) => bytes.buffer),
+    );
+  }
+
+  #put(at: number, value: unknown): number {
+    const { words } = this;
+    if (typeof value === 'number') {
+      words[at * 4] = NUMBER;
+      this.floats[at * 2 + 1] = value;
+      return 1;
+    }
+    if (typeof value === 'bigint') {
+      words[at * 4] = BIGINT;
+      this.longs[at * 2 + 1] = value;
+      return 1;
+    }
+    let length: number;
+    if (typeof value === 'string') {
+      words[at * 4] = TEXT;
+      length = this.text.write(value, (at + 1) * 16, 'utf16le');
+    } else {
+      words[at * 4] = BYTES;
+      this.bytes.set(value as Uint8Array, (at + 1) * 16);
+      length = (value as Uint8Array).length;
+    }
+    words[at * 4 + 1] = length;
+    return 1 + ((length + 15) >> 4);
+  }
+}
+
+export class Inbox extends Ring {
+  #head = 0;
+  #released = 0;
+  #posted: { message: { serial: number; values: unknown[] } } | undefined;
+  // The header of the message that `read` last returned.
+  kind = 0;
+  frame = 0;
+  index = 0;
+
+  hasMessage(): boolean {
+    if (this.#head !== this.position) return true;
+    this.#head = Atomics.load(this.words, HEAD);
+    return this.#head !== this.position;
+  }
+
+  /** Blocks until there is a message. */
+  park(): void {
+    for (;;) {
+      // The flag goes up before the last look: a writer then sees the flag, or we see its message.
+      Atomics.store(this.words, PARKED, 1);
+      if (this.hasMessage()) break;
+      Atomics.wait(this.words, PARKED, 1);
+      if (this.hasMessage()) break;
+    }
+    Atomics.store(this.words, PARKED, 0);
+  }
+
+  /** The values of the next message, which `hasMessage` has seen. They share no memory with the ring. */
+  read(): unknown[] {
+    const { words } = this;
+    const serial = (this.serial % SERIALS) + 1;
+    let start = this.position;
+    if (((start - this.#released) | 0) >= MESSAGE_CELLS) this.#release(start);
+    let first = start & MASK;
+    if (words[first * 4] === SKIP) {
+      start += CELLS - first;
+      first = 0;
+    }
+    const count = words[first * 4 + 3] as number;
+    const values: unknown[] = count === ON_PORT ? this.#collect(serial) : new Array(count);
+    let at = first + 1;
+    for (let i = 0; i < count; i++, at++) {
+      const tag = words[at * 4];
+      if (tag === NUMBER) values[i] = this.floats[at * 2 + 1];
+      else if (tag === BIGINT) values[i] = this.longs[at * 2 + 1];
+      else {
+        const from = (at + 1) * 16;
+        const length = words[at * 4 + 1] as number;
+        values[i] =
+          tag === TEXT
+            ? this.text.toString('utf16le', from, from + length)
+            : this.bytes.slice(from, from + length);
+        at += (length + 15) >> 4;
+      }
+    }
+    this.kind = words[first * 4] as number;
+    this.frame = words[first * 4 + 1] as number;
+    this.index = words[first * 4 + 2] as number;
+    this.position = (start + at - first) | 0;
+    this.serial = serial;
+    this.#posted = undefined;
+    return values;
+  }
+
+  /** Room is handed back in batches, which keeps this cache line out of most round trips. */
+  #release(position: number): void {
+    Atomics.store(this.words, TAIL, position);
+    Atomics.notify(this.words, TAIL);
+    this.#released = position;
+  }
+
+  #collect(serial: number): unknown[] {
+    // Others are left over from a write that overflowed its stack between the port and the ring.
+    while (this.#posted?.message.serial !== serial) {
+      this.#posted = receiveMessageOnPort(this.port);
+      if (!this.#posted) throw new Error(`The values of message ${serial} never arrived`);
+    }
+    return this.#posted.message.values;
+  }
+}
+
+/** The two rings of a lease's buffer. */
+export const Lane = { Commands: 0, Replies: 1 } as const;

@@ -1,0 +1,125 @@
+import type { ExportIndex } from '../io/calls.js';
+import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
+import type { Order, Place } from '../io/order.js';
+import { sendRaw } from '../io/raw.js';
+import type { Value } from '../protocol/values.js';
+import type { CompiledModule } from './compile.js';
+import { termsFor } from './options.js';
+import { asActorError, Request, type Terms } from './request.js';
+import type { CallOptions, CallResult, Exports, GuestAccess } from './types.js';
+
+/** Where a handle's requests go: an actor's mailbox, or an open import. */
+export interface Scope {
+  readonly subject: { readonly module: CompiledModule; readonly index: ExportIndex };
+  readonly terms: Terms;
+  /** Throws if the request is refused. */
+  submit(request: Request): void;
+}
+
+const NO_ARGS: readonly Value[] = [];
+const toResult = (results: unknown[], state: unknown): CallResult => ({ results: results as Value[], state });
+const toBare = (results: unknown[]) =>
+  (results.length > 1 ? results : results[0]) as Value | Value[] | undefined;
+
+export function submit<T>(scope: Pick<Scope, 'submit'>, order: Order<T>, terms: Terms): Promise<T> {
+  return new Promise((resolve, reject) =>
+    scope.submit(new Request(order, terms, resolve, reject) as Request),
+  );
+}
+
+/** The methods that an actor and `call.actor` share. */
+export class Access implements GuestAccess {
+  readonly #scope: Scope;
+  #memory: Memory | undefined;
+  #exports: Exports | undefined;
+
+  constructor(scope: Scope) {
+    this.#scope = scope;
+  }
+
+  get module(): CompiledModule {
+    return this.#scope.subject.module;
+  }
+
+  get state(): unknown {
+    return this.#scope.terms.cell.state;
+  }
+
+  get memory(): Memory {
+    this.#memory ??= createMemory((make) => this.place(make));
+    return this.#memory;
+  }
+
+  get exports(): Exports {
+    this.#exports ??= this.bindExports(this.#scope.subject.index);
+    return this.#exports;
+  }
+
+  call<S, Context>(
+    target: string | number | bigint,
+    args: readonly Value[] = NO_ARGS,
+    options?: CallOptions<S, Context>,
+  ): Promise<CallResult<S>> {
+    return this.#call(target, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
+  }
+
+  getGlobal(name: string): Promise<Value> {
+    return this.place(() => this.#scope.subject.index.getGlobal(name));
+  }
+
+  setGlobal(name: string, value: Value): Promise<void> {
+    return this.place(() => this.#scope.subject.index.setGlobal(name, value));
+  }
+
+  serialize(): Promise<Uint8Array> {
+    return this.place(memoryOrders.serialize);
+  }
+
+  deserialize(image: Bytes): Promise<void> {
+    return this.place(() => memoryOrders.deserialize(image));
+  }
+
+  send(command: Bytes): Promise<Uint8Array> {
+    const place: Place = (make) => this.place(make);
+    return sendRaw(place, this.#scope.subject.index, command);
+  }
+
+  protected place<T>(make: () => Order<T>): Promise<T> {
+    try {
+      return submit(this.#scope, make(), this.#scope.terms);
+    } catch (error) {
+      return Promise.reject(asActorError(error));
+    }
+  }
+
+  protected bindExport(name: string): Exports[string] {
+    return (...args) => this.#call(name, args, toBare, undefined);
+  }
+
+  /** Binds each export when it is first used: `call.actor` is new for every import, and a module has many. */
+  protected bindExports({ names }: ExportIndex): Exports {
+    const bound = new Map<string, Exports[string]>();
+    return new Proxy(names as Exports, {
+      get: (_, name) => {
+        if (typeof name !== 'string' || !(name in names)) return undefined;
+        if (!bound.has(name)) bound.set(name, this.bindExport(name));
+        return bound.get(name);
+      },
+    });
+  }
+
+  #call<T>(
+    target: unknown,
+    args: unknown,
+    finish: Order<T>['finish'],
+    options: CallOptions | undefined,
+  ): Promise<T> {
+    const scope = this.#scope;
+    try {
+      const terms = options === undefined ? scope.terms : termsFor(scope.terms, options);
+      return submit(scope, scope.subject.index.call(target, args, finish), terms);
+    } catch (error) {
+      return Promise.reject(asActorError(error));
+    }
+  }
+}

@@ -1,0 +1,223 @@
+import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
+import { Command, Reply, ROOT_FRAME } from '../protocol/messages.js';
+import { Inbox, Lane, Outbox, RING_BYTES } from '../protocol/ring.js';
+import type { Value } from '../protocol/values.js';
+import { Access } from './access.js';
+import type { Blueprint } from './blueprint.js';
+import { Frame } from './frame.js';
+import { accept, handlerFailed, type Route } from './imports.js';
+import type { Consumer, Mailbox } from './mailbox.js';
+import { hold, letGo, type Source, unwatch, watch } from './pump.js';
+import type { Request } from './request.js';
+import { Thread } from './threads.js';
+
+const NO_VALUES: readonly unknown[] = [];
+/** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
+const REPLIES_PER_SWEEP = 256;
+
+function threadFailure(cause: unknown): ActorError {
+  const code = (cause as NodeJS.ErrnoException | undefined)?.code;
+  return code === 'ERR_WORKER_INIT_FAILED'
+    ? new ActorError('limit_exceeded', `The system refused another thread: ${messageOf(cause)}`, { cause })
+    : new ActorError('crashed', `The actor's thread died: ${messageOf(cause)}`, { cause });
+}
+
+/** One instance on one leased thread: sends it a mailbox's requests, and answers its imports. */
+export class Incarnation implements Source, Consumer {
+  watchedAt = -1;
+  /** Whether a handler is on the stack right now. */
+  inHandler = false;
+  /** The innermost open import. */
+  frame: Frame | undefined = undefined;
+  /** Called once if it ends by anything but `end`, after the running request has failed. */
+  onDeath: ((error: ActorError) => void) | undefined = undefined;
+  readonly thread: Thread;
+  readonly #blueprint: Blueprint;
+  readonly #inbox: Inbox;
+  readonly #outbox: Outbox;
+  readonly #lease: Promise<void>;
+  #mailbox: Mailbox;
+  #ended: Promise<void> | undefined = undefined;
+
+  constructor(blueprint: Blueprint, mailbox: Mailbox) {
+    const buffer = new SharedArrayBuffer(2 * RING_BYTES);
+    this.thread = Thread.take();
+    this.#blueprint = blueprint;
+    this.#outbox = new Outbox(buffer, Lane.Commands, this.thread.port);
+    this.#inbox = new Inbox(buffer, Lane.Replies, this.thread.port);
+    this.#lease = this.thread.lease(buffer, blueprint.program).catch((cause) => {
+      this.catchUp();
+      this.interrupt(threadFailure(cause));
+    });
+    this.#mailbox = mailbox;
+    this.serve(mailbox);
+  }
+
+  /** Turns to another mailbox. Nothing of the present one may be running. */
+  serve(mailbox: Mailbox): void {
+    this.#mailbox.consumer = undefined;
+    this.#mailbox = mailbox;
+    mailbox.consumer = this;
+    this.flush();
+  }
+
+  flush(): void {
+    if (this.#ended) return;
+    const { frame } = this;
+    if (frame) {
+      // One at a time: the ring keeps room for just one message beyond the mailbox's.
+      const request = frame.mailbox?.takeUnsent(false);
+      if (request) this.#send(frame.id, request);
+      else if (frame.outcome && !frame.mailbox?.first) this.#resume(frame, frame.outcome);
+      return;
+    }
+    while (this.#outbox.hasSpareRoom) {
+      const request = this.#mailbox.takeUnsent(true);
+      if (!request) return;
+      this.#send(ROOT_FRAME, request);
+    }
+  }
+
+  hasMessage(): boolean {
+    return this.#inbox.hasMessage();
+  }
+
+  receive(): boolean {
+    const inbox = this.#inbox;
+    let settled = false;
+    try {
+      for (let n = 0; n < REPLIES_PER_SWEEP; n++) {
+        const values = inbox.read();
+        if (inbox.frame !== (this.frame?.id ?? ROOT_FRAME)) {
+          this.#abandonTo(inbox.frame, new ActorError('wasm_trap', 'The guest trapped: stack overflow'));
+          settled = true;
+        }
+        const mailbox = this.frame?.mailbox ?? this.#mailbox;
+        if (inbox.kind === Reply.Import) {
+          // Nothing follows an import until it is answered, and the pump must get to look at the clock.
+          if (this.#answer(mailbox.first as Request, inbox.index, values)) settled = true;
+          break;
+        }
+        settled = true;
+        this.#settle(mailbox.shift(), inbox.kind, values);
+        if (this.#ended || !inbox.hasMessage()) break;
+      }
+      if (!settled) return false;
+      if (!(this.frame ? this.frame.mailbox?.running : this.#mailbox.running)) unwatch(this);
+      this.flush();
+    } catch (cause) {
+      this.interrupt(new ActorError('crashed', `The actor's channel broke: ${messageOf(cause)}`, { cause }));
+    }
+    return true;
+  }
+
+  catchUp(): void {
+    // Stops at an import: answering them all could go on for ever.
+    while (!this.#ended && this.hasMessage()) {
+      this.receive();
+      if (this.#inbox.kind === Reply.Import) return;
+    }
+  }
+
+  interrupt(error: ActorError): void {
+    if (this.#ended) return;
+    void this.end(error);
+    this.onDeath?.(error);
+  }
+
+  /** Fails the running request with `error`. Resolves when the thread is warm again, or gone. */
+  end(error: ActorError): Promise<void> {
+    if (this.#ended) return this.#ended;
+    hold();
+    unwatch(this);
+    if (this.#mailbox.running) this.#ended = this.thread.kill().then(letGo);
+    else {
+      this.#outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
+      this.#outbox.wake();
+      this.#ended = this.#lease.then(letGo);
+    }
+    this.#abandonTo(ROOT_FRAME, error);
+    this.#mailbox.detach(error);
+    return this.#ended;
+  }
+
+  #send(frame: number, { order }: Request): void {
+    this.#write(order.command, frame, order.index, order.values);
+  }
+
+  #write(command: Command, frame: number, index: number, values: readonly unknown[]): void {
+    this.#outbox.write(command, frame, index, values);
+    this.#outbox.wake();
+    watch(this);
+  }
+
+  #settle(request: Request, kind: number, values: unknown[]): void {
+    if (request.failure) request.fail(request.failure);
+    else if (kind === Reply.Done) request.succeed(values);
+    else request.fail(new ActorError(values[0] as ErrorCode, values[1] as string));
+  }
+
+  #abandonTo(id: number, error: ActorError): void {
+    while (this.frame && this.frame.id !== id) {
+      const { frame } = this;
+      this.frame = frame.outer;
+      frame.abandon(error);
+    }
+  }
+
+  /** Runs the handler, and says whether it goes on in a promise. */
+  #answer(caller: Request, func: number, args: unknown[]): boolean {
+    const route = this.#blueprint.routes[func] as Route;
+    const frame = new Frame(this.#inbox.serial, this.frame, route, caller, this.#blueprint, this);
+    const { cell, handler, context } = caller.terms;
+    const { module, name, signature } = route;
+    const call = { module, name, args: args as Value[], signature, actor: new Access(frame) };
+    this.frame = frame;
+    let outcome: Value[] | ActorError;
+    this.inHandler = true;
+    try {
+      const answer = handler(cell.state, call, context);
+      if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function') {
+        this.#awaitAnswer(frame, answer);
+        return true;
+      }
+      outcome = frame.outcome ? (frame.outcome as ActorError) : accept(route, answer, cell);
+    } catch (thrown) {
+      outcome = handlerFailed(route, thrown);
+    } finally {
+      this.inHandler = false;
+    }
+    this.#conclude(frame, outcome);
+    return this.#ended !== undefined;
+  }
+
+  #awaitAnswer(frame: Frame, answer: unknown): void {
+    const { route, caller } = frame;
+    const onAnswer = (given: unknown) => {
+      try {
+        // A call that has failed meanwhile must not change the state any more.
+        if (!frame.outcome) this.#conclude(frame, accept(route, given, caller.terms.cell));
+      } catch (thrown) {
+        onError(thrown);
+      }
+    };
+    const onError = (thrown: unknown) => this.#conclude(frame, handlerFailed(route, thrown));
+    Promise.resolve(answer).then(onAnswer, onError);
+  }
+
+  #conclude(frame: Frame, outcome: Value[] | ActorError): void {
+    if (frame.outcome) return;
+    frame.outcome = outcome;
+    // A slow synchronous handler keeps the timer from firing.
+    if (!this.#mailbox.enforceDeadline()) this.flush();
+  }
+
+  #resume(frame: Frame, outcome: readonly unknown[] | ActorError): void {
+    this.frame = frame.outer;
+    if (Array.isArray(outcome)) this.#write(Command.Answer, frame.id, 0, outcome);
+    else {
+      frame.caller.failure ??= outcome as ActorError;
+      this.#write(Command.Unwind, frame.id, 0, NO_VALUES);
+    }
+  }
+}

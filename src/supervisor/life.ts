@@ -1,0 +1,112 @@
+import { ActorError } from '../protocol/errors.js';
+import type { Scope } from './access.js';
+import type { Blueprint } from './blueprint.js';
+import type { Frame } from './frame.js';
+import { labelOf } from './imports.js';
+import type { Incarnation } from './incarnation.js';
+import { Mailbox } from './mailbox.js';
+import type { Request, Terms } from './request.js';
+import type { Exit } from './types.js';
+
+const SUSPECT_DEADLOCK_MS = 5000;
+const STOPPED = new ActorError('stopped', 'The actor was stopped');
+
+/** An actor from start to end: its mailbox, its state, and the incarnation that serves them. */
+export class Life implements Scope {
+  readonly subject: Blueprint;
+  readonly terms: Terms;
+  readonly closed: Promise<Exit>;
+  readonly #mailbox: Mailbox;
+  #announce: (exit: Promise<Exit>) => void = () => {};
+  #incarnation: Incarnation | undefined;
+  /** What new requests are told, from the moment that it drains or ends. */
+  #refusal: ActorError | undefined;
+  #drained: Promise<void> | undefined;
+  #suspect: Frame | undefined;
+  #suspicion: NodeJS.Timeout | undefined;
+  #warned = false;
+  alive = true;
+
+  constructor(blueprint: Blueprint, state: unknown) {
+    const { handler, timeoutMs } = blueprint;
+    this.subject = blueprint;
+    this.terms = { cell: { state }, handler, context: undefined, timeoutMs, signal: undefined };
+    this.#mailbox = new Mailbox(blueprint.mailbox);
+    this.closed = new Promise((resolve) => {
+      this.#announce = resolve;
+    });
+  }
+
+  adopt(incarnation: Incarnation): void {
+    this.#incarnation = incarnation;
+    incarnation.onDeath = (error) => this.#close({ reason: error.code, error });
+    incarnation.thread.unref();
+    incarnation.serve(this.#mailbox);
+  }
+
+  submit(request: Request): void {
+    if (this.#refusal) {
+      request.fail(this.#refusal);
+      return;
+    }
+    if (this.#incarnation?.frame) this.#checkDeadlock(this.#incarnation);
+    this.#mailbox.add(request);
+  }
+
+  /** Refuses new requests, and resolves when the others are through. */
+  drain(): Promise<void> {
+    if (this.alive && this.#incarnation?.frame) this.#checkDeadlock(this.#incarnation);
+    this.#refusal ??= STOPPED;
+    this.#drained ??= new Promise((resolve) => {
+      if (this.#mailbox.size === 0) resolve();
+      else this.#mailbox.onEmpty = resolve;
+    });
+    return this.#drained;
+  }
+
+  stop(): Promise<Exit> {
+    this.#close({ reason: 'stopped' });
+    return this.closed;
+  }
+
+  #close(exit: Exit): void {
+    if (!this.alive) return;
+    this.alive = false;
+    const { error } = exit;
+    this.#refusal = error
+      ? new ActorError('stopped', `The actor has ended. ${error.message}`, { cause: error })
+      : STOPPED;
+    clearTimeout(this.#suspicion);
+    const ended = this.#incarnation?.end(this.#refusal) ?? Promise.resolve();
+    this.#incarnation = this.#suspect = undefined;
+    this.#mailbox.failAll(error?.code === 'crashed' ? error : this.#refusal);
+    this.#announce(ended.then(() => exit));
+  }
+
+  /** Someone is about to wait behind an open import. If it is that import's handler, it waits for ever. */
+  #checkDeadlock(incarnation: Incarnation): void {
+    const frame = incarnation.frame as Frame;
+    if (incarnation.inHandler) {
+      throw new ActorError(
+        'would_deadlock',
+        `The handler of ${labelOf(frame.route)} used its own actor, which waits for that handler. Use call.actor instead`,
+      );
+    }
+    if (this.#warned || frame === this.#suspect) return;
+    this.#suspect = frame;
+    if (this.#suspicion) this.#suspicion.refresh();
+    else this.#suspicion = setTimeout(() => this.#warn(), SUSPECT_DEADLOCK_MS).unref();
+  }
+
+  #warn(): void {
+    const frame = this.#suspect;
+    this.#suspect = undefined;
+    if (!frame || frame.outcome) return;
+    this.#warned = true;
+    process.emitWarning(
+      `A call has waited ${SUSPECT_DEADLOCK_MS / 1000} s behind the handler of ${labelOf(frame.route)}. ` +
+        'If that handler awaits its own actor, this is a deadlock: use call.actor instead',
+      { type: 'ActorWarning', code: 'WASM_ACTORS_DEADLOCK' },
+    );
+  }
+}

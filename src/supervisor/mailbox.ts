@@ -1,0 +1,162 @@
+import { performance } from 'node:perf_hooks';
+import { ActorError } from '../protocol/errors.js';
+import { runsGuest } from '../protocol/messages.js';
+import { isMoved } from '../protocol/ring.js';
+import { hold, letGo } from './pump.js';
+import type { Request } from './request.js';
+import { onAbort } from './signals.js';
+
+/** The side that takes requests out of a mailbox. */
+export interface Consumer {
+  /** Sends what may be sent. */
+  flush(): void;
+  /** Handles replies that have come but were not read yet. */
+  catchUp(): void;
+  /** Ends the running request, and with it the instance. */
+  interrupt(error: ActorError): void;
+}
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/**
+ * Whether a request must wait until it is first before it is sent. Once sent, it could be neither taken
+ * back on abort, nor sent again to a restarted actor if its bytes were moved.
+ */
+const waitsItsTurn = ({ terms, order: { values } }: Request): boolean =>
+  terms.signal !== undefined || isMoved(values[values.length - 1]);
+
+const aborted = (signal: AbortSignal): ActorError =>
+  new ActorError('aborted', 'The call was aborted by its signal', { cause: signal.reason });
+
+/** Requests in order. The first is running, some behind it are already sent, and the rest are not. */
+export class Mailbox {
+  consumer: Consumer | undefined = undefined;
+  /** Called whenever the last request has left. */
+  onEmpty: (() => void) | undefined = undefined;
+  first: Request | undefined = undefined;
+  size = 0;
+  readonly #limit: number;
+  #last: Request | undefined = undefined;
+  #unsent: Request | undefined = undefined;
+  #deadline = Infinity;
+  #timer: NodeJS.Timeout | undefined = undefined;
+  #timerDue = Infinity;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  /** The request that the worker is on. */
+  get running(): Request | undefined {
+    return this.first === this.#unsent ? undefined : this.first;
+  }
+
+  add(request: Request): void {
+    const { signal } = request.terms;
+    if (signal?.aborted) throw aborted(signal);
+    if (this.size > this.#limit) {
+      throw new ActorError(
+        'mailbox_full',
+        `The actor already has ${this.#limit} calls waiting. Await some of them, or raise limits.mailbox`,
+      );
+    }
+    if (signal) request.unlisten = onAbort(signal, () => this.#abort(request, aborted(signal)));
+    request.previous = this.#last;
+    if (this.#last) this.#last.next = request;
+    else this.first = request;
+    this.#last = request;
+    this.#unsent ??= request;
+    if (this.size++ === 0) hold();
+    this.consumer?.flush();
+  }
+
+  /** The next request to send, now counted as sent. With `ahead`, also while another is running. */
+  takeUnsent(ahead: boolean): Request | undefined {
+    const request = this.#unsent;
+    if (!request) return undefined;
+    if (request === this.first) this.#startClock(request);
+    else if (!ahead || waitsItsTurn(request)) return undefined;
+    this.#unsent = request.next;
+    return request;
+  }
+
+  /** Takes out the running request, for the caller to settle. */
+  shift(): Request {
+    const request = this.first as Request;
+    this.#deadline = Infinity;
+    this.#remove(request);
+    const { running } = this;
+    if (running) this.#startClock(running);
+    return request;
+  }
+
+  /** The consumer is gone: fails the running request, and counts the others as never sent. */
+  detach(error: ActorError): void {
+    const { running } = this;
+    this.consumer = undefined;
+    this.#unsent = this.first;
+    this.#deadline = this.#timerDue = Infinity;
+    clearTimeout(this.#timer);
+    if (!running) return;
+    this.#remove(running);
+    running.fail(error);
+  }
+
+  failAll(error: ActorError): void {
+    this.detach(error);
+    while (this.first) this.shift().fail(error);
+  }
+
+  /** Interrupts the running request if its time is up, and says whether it did. */
+  enforceDeadline(): boolean {
+    if (this.#deadline === Infinity || performance.now() < this.#deadline) return false;
+    const ms = this.first?.terms.timeoutMs;
+    this.consumer?.interrupt(
+      new ActorError('timeout', `The call ran for longer than its timeoutMs of ${ms}`),
+    );
+    return true;
+  }
+
+  #remove(request: Request): void {
+    const { previous, next } = request;
+    if (previous) previous.next = next;
+    else this.first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    if (this.#unsent === request) this.#unsent = next;
+    request.previous = request.next = undefined;
+    request.unlisten?.();
+    if (--this.size > 0) return;
+    letGo();
+    this.onEmpty?.();
+  }
+
+  #abort(request: Request, error: ActorError): void {
+    if (request === this.running) this.consumer?.interrupt(error);
+    else {
+      this.#remove(request);
+      request.fail(error);
+    }
+  }
+
+  #startClock({ terms, order }: Request): void {
+    if (terms.timeoutMs === undefined || !runsGuest(order.command)) return;
+    this.#deadline = performance.now() + terms.timeoutMs;
+    // One timer serves a run of calls: setting one for each would cost more than the call.
+    if (this.#deadline < this.#timerDue) this.#setTimer();
+  }
+
+  #setTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timerDue = this.#deadline;
+    const ms = Math.min(Math.ceil(this.#deadline - performance.now()), LONGEST_TIMER_MS);
+    this.#timer = setTimeout(() => this.#onTimer(), Math.max(ms, 1)).unref();
+  }
+
+  #onTimer(): void {
+    this.#timerDue = Infinity;
+    // The guest is not to blame if the parent was too busy to read its reply.
+    this.consumer?.catchUp();
+    if (!this.enforceDeadline() && this.#deadline !== Infinity) this.#setTimer();
+  }
+}

@@ -1,0 +1,76 @@
+import type { ZodType } from 'zod';
+import { explainIssues, lazy, zod } from '../io/libraries.js';
+import { ActorError, show } from '../protocol/errors.js';
+import type { Terms } from './request.js';
+import type { CallOptions, StartOptions } from './types.js';
+
+/** Checks `options`, and gives them as the schema reads them. */
+export function checkOptions<T>(schema: () => ZodType, options: unknown, what: string): T {
+  const parsed = schema().safeParse(options);
+  if (parsed.success) return parsed.data as T;
+  throw new ActorError('invalid_options', `Invalid ${what}: ${explainIssues(parsed.error)}`);
+}
+
+export const aFunction = lazy(() =>
+  zod().custom((value) => typeof value === 'function', 'expected a function'),
+);
+
+export const startSchema = lazy(() => {
+  const z = zod();
+  return z
+    .strictObject({
+      state: z.unknown(),
+      onImport: aFunction(),
+      strict: z.boolean(),
+      limits: z
+        .strictObject({
+          timeoutMs: z.number().positive().or(z.literal(Infinity)),
+          mailbox: z.int().nonnegative(),
+        })
+        .partial(),
+    })
+    .partial();
+});
+
+export const checkStartOptions = (options: unknown): StartOptions =>
+  options === undefined ? {} : checkOptions(startSchema, options, 'start options');
+
+function invalid(name: string, expected: string, value: unknown): ActorError {
+  return new ActorError(
+    'invalid_options',
+    `Invalid call options: ${name} must be ${expected}, but is ${show(value)}`,
+  );
+}
+
+/** The terms of a call with `options`. Checked by hand, as zod would cost more than the call. */
+export function termsFor(base: Terms, options: CallOptions): Terms {
+  if (typeof options !== 'object' || options === null)
+    throw invalid('the third argument', 'an object', options);
+  for (const key in options) {
+    if (key === 'state' || key === 'onImport' || key === 'context' || key === 'signal' || key === 'timeoutMs')
+      continue;
+    throw new ActorError('invalid_options', `Invalid call options: there is no option ${show(key)}`);
+  }
+  const { state, onImport, context, signal, timeoutMs } = options;
+  if (onImport !== undefined && typeof onImport !== 'function')
+    throw invalid('onImport', 'a function', onImport);
+  if (signal !== undefined && !(signal instanceof AbortSignal))
+    throw invalid('signal', 'an AbortSignal', signal);
+  if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs > 0)) {
+    throw invalid('timeoutMs', 'a positive number', timeoutMs);
+  }
+  return {
+    cell: state === undefined ? base.cell : { state },
+    handler: onImport ?? base.handler,
+    context: context === undefined ? base.context : context,
+    timeoutMs: timeoutMs ?? base.timeoutMs,
+    signal,
+  };
+}
+
+export function wantsDrain(options: unknown): boolean {
+  if (options === undefined) return false;
+  return checkOptions<{ drain?: boolean }>(stopSchema, options, 'stop options').drain === true;
+}
+
+const stopSchema = lazy(() => zod().strictObject({ drain: zod().boolean().optional() }));

@@ -1,0 +1,101 @@
+import type { Bytes, Memory } from '../io/memory.js';
+import type { ActorError, ErrorCode } from '../protocol/errors.js';
+import type { Signature } from '../protocol/layout.js';
+import type { Value } from '../protocol/values.js';
+import type { CompiledModule } from './compile.js';
+
+/** The type of `actor.exports` when no better one is given. */
+export type Exports = Record<string, (...args: Value[]) => Promise<Value | Value[] | undefined>>;
+
+/** One call of the guest to an import. */
+export interface ImportCall {
+  readonly module: string;
+  readonly name: string;
+  readonly args: Value[];
+  readonly signature: Signature;
+  /** The suspended guest, reached without waiting for the mailbox. It expires when the handler ends. */
+  readonly actor: GuestAccess;
+}
+
+export interface ImportAnswer<State> {
+  readonly results: readonly Value[];
+  /** The next state. Leave it out to keep the present one. */
+  readonly state?: State;
+}
+
+export type ImportHandler<State = unknown, Context = unknown> = (
+  state: State,
+  call: ImportCall,
+  context: Context,
+) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
+
+export interface CallOptions<State = unknown, Context = unknown> {
+  /** Threaded through this call alone: `actor.state` stays as it is. */
+  readonly state?: State;
+  /** Answers this call's imports in place of the actor's handler. */
+  readonly onImport?: ImportHandler<State, Context>;
+  /** Handed to the handler as it is. */
+  readonly context?: Context;
+  /** Removes the call while it waits. Once it runs, aborting ends the actor. */
+  readonly signal?: AbortSignal;
+  /** Counts from when the call starts running, handlers included. Running out ends the actor. */
+  readonly timeoutMs?: number;
+}
+
+export interface CallResult<State = unknown> {
+  results: Value[];
+  state: State;
+}
+
+export interface Limits {
+  /** The default for every call, and for the start function. */
+  readonly timeoutMs?: number;
+  /** How many calls may wait behind the running one. Default: 100,000. */
+  readonly mailbox?: number;
+}
+
+export interface StartOptions<State = unknown> {
+  readonly state?: State;
+  readonly onImport?: ImportHandler<State>;
+  /** Fail with `link_failed` where an import would fall to `stub`. */
+  readonly strict?: boolean;
+  readonly limits?: Limits;
+}
+
+/** The ways into a guest. Each takes its turn, in the order made, and reads its arguments at once. */
+export interface GuestAccess<E = Exports, State = unknown> {
+  readonly module: CompiledModule;
+  readonly state: State;
+  readonly memory: Memory;
+  /** Each export as a function that gives its bare result: an array for several, `undefined` for none. */
+  readonly exports: E;
+  /** Calls an export by its name, or a function by its table index. */
+  call<S = State, Context = unknown>(
+    target: string | number | bigint,
+    args?: readonly Value[],
+    options?: CallOptions<S, Context>,
+  ): Promise<CallResult<S>>;
+  getGlobal(name: string): Promise<Value>;
+  setGlobal(name: string, value: Value): Promise<void>;
+  /** The image: a copy of the whole linear memory. */
+  serialize(): Promise<Uint8Array>;
+  /** Grows memory to fit the image, writes it, and zeroes what lies past it. */
+  deserialize(image: Bytes): Promise<void>;
+  /** Runs a MessagePack command, and gives the packed `{ results }` or `{ error }`. */
+  send(command: Bytes): Promise<Uint8Array>;
+}
+
+/** Why an actor ended: `'stopped'`, or the code of `error`. */
+export interface Exit {
+  readonly reason: ErrorCode;
+  readonly error?: ActorError;
+}
+
+/** One instance, with its own thread and mailbox. */
+export interface Actor<E = Exports, State = unknown> extends GuestAccess<E, State>, AsyncDisposable {
+  readonly alive: boolean;
+  /** Never rejects. */
+  readonly closed: Promise<Exit>;
+  /** Ends even a spinning guest. Waiting calls reject with `stopped`, or finish first with `drain`. */
+  stop(options?: { readonly drain?: boolean }): Promise<void>;
+}

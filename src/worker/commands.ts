@@ -1,0 +1,71 @@
+import { signatureOf } from '../protocol/layout.js';
+import { Command } from '../protocol/messages.js';
+import { badArguments, canCross, cannotCross, toValues } from '../protocol/values.js';
+import { free, malloc } from './allocator.js';
+import type { Guest } from './guest.js';
+
+function initialize(guest: Guest): void {
+  for (const func of [guest.layout.start, guest.find('function', '_initialize')]) {
+    if (func !== undefined) guest.invoke(guest.func(func), []);
+  }
+}
+
+function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] {
+  const func = guest.funcAt(position as number);
+  const signature = signatureOf(guest.layout, Number(func.name));
+  if (!canCross(signature)) throw cannotCross(`Table slot ${position}`, signature);
+  const args = toValues(signature.params, given);
+  if (!args) throw badArguments(`table slot ${position}`, signature, given);
+  return guest.invoke(func, args);
+}
+
+/** Carries out one command, which the parent has checked. Views of memory are copied when they are sent. */
+export function execute(
+  guest: Guest,
+  command: Command,
+  index: number,
+  values: unknown[],
+): readonly unknown[] {
+  if (command === Command.Call) return guest.invoke(guest.func(index), values);
+  const { memory } = guest;
+  const [first, second] = values;
+  switch (command) {
+    case Command.CallIndirect:
+      return callIndirect(guest, values);
+    case Command.Initialize:
+      initialize(guest);
+      return [];
+    case Command.GetGlobal:
+      return [guest.global(index).value];
+    case Command.SetGlobal:
+      guest.global(index).value = first;
+      return [];
+    case Command.Size:
+      return [memory.size];
+    case Command.Read:
+      return [memory.view(first as number, second as number)];
+    case Command.Write:
+      memory.view(first as number, (second as Uint8Array).length).set(second as Uint8Array);
+      return [];
+    case Command.ReadTerminated:
+      return [memory.terminated(first as number)];
+    case Command.Malloc:
+      return [malloc(guest, first as number)];
+    case Command.Free:
+      free(guest, first as number);
+      return [];
+    case Command.Store: {
+      const bytes = first as Uint8Array;
+      const pointer = malloc(guest, bytes.length);
+      memory.view(pointer, bytes.length).set(bytes);
+      return [pointer];
+    }
+    case Command.Serialize:
+      return [memory.view(0, memory.size)];
+    case Command.Deserialize:
+      memory.load(first as Uint8Array);
+      return [];
+    default:
+      throw new Error(`Command ${command} came out of turn`);
+  }
+}

@@ -1,0 +1,85 @@
+import { ActorError } from '../protocol/errors.js';
+import { type MemoryType, PAGE_BYTES } from '../protocol/layout.js';
+
+/** Node 24 takes the sizes and indices of 64-bit memories and tables as bigints, Node 20 as numbers. */
+export function withIndex<T>(is64: boolean, index: number, use: (index: number) => T): T {
+  if (!is64) return use(index);
+  try {
+    return use(BigInt(index) as unknown as number);
+  } catch (error) {
+    if (error instanceof TypeError) return use(index);
+    throw error;
+  }
+}
+
+const NO_BYTES = new ArrayBuffer(0);
+/** Buffer's fast search takes 32-bit lengths. */
+const SEARCH_BYTES = 2 ** 30;
+
+/** A guest's memory, bounds-checked at its present size. A guest without one has zero bytes. */
+export class GuestMemory {
+  readonly #memory: WebAssembly.Memory | undefined;
+  readonly #type: MemoryType | undefined;
+
+  constructor(memory: WebAssembly.Memory | undefined, type: MemoryType | undefined) {
+    this.#memory = memory;
+    this.#type = type;
+  }
+
+  get buffer(): ArrayBuffer {
+    return this.#memory?.buffer ?? NO_BYTES;
+  }
+
+  get size(): number {
+    return this.buffer.byteLength;
+  }
+
+  /** Valid until guest code runs again, since growth detaches it. */
+  view(offset: number, length: number): Uint8Array {
+    const { buffer } = this;
+    if (offset >= 0 && length >= 0 && offset + length <= buffer.byteLength) {
+      return new Uint8Array(buffer, offset, length);
+    }
+    const memory = this.#memory ? `memory has ${buffer.byteLength} bytes` : 'module has no memory';
+    throw new ActorError('out_of_bounds', `Cannot reach ${length} bytes at offset ${offset}: the ${memory}`);
+  }
+
+  /** The bytes from `pointer` up to the first NUL. */
+  terminated(pointer: number): Uint8Array {
+    this.view(pointer, 1);
+    const { buffer } = this;
+    for (let from = pointer; from < buffer.byteLength; from += SEARCH_BYTES) {
+      const found = Buffer.from(buffer, from, Math.min(SEARCH_BYTES, buffer.byteLength - from)).indexOf(0);
+      if (found >= 0) return this.view(pointer, from + found - pointer);
+    }
+    throw new ActorError('out_of_bounds', `The string at ${pointer} has no NUL before the end of memory`);
+  }
+
+  /** Grows to at least `bytes`, and says whether it could. */
+  growTo(bytes: number): boolean {
+    const pages = Math.ceil((bytes - this.size) / PAGE_BYTES);
+    if (pages <= 0) return true;
+    const memory = this.#memory;
+    if (!memory) return false;
+    try {
+      withIndex(this.#type?.is64 === true, pages, (delta) => memory.grow(delta));
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  load(image: Uint8Array): void {
+    const before = this.size;
+    if (!this.growTo(image.length)) {
+      const max = this.#type ? this.#type.max : 0;
+      const most = max === undefined ? '' : `; its maximum is ${max * PAGE_BYTES}`;
+      throw new ActorError(
+        'limit_exceeded',
+        `The memory cannot grow to the image's ${image.length} bytes${most}`,
+      );
+    }
+    this.view(0, image.length).set(image);
+    if (before > image.length) this.view(image.length, before - image.length).fill(0);
+  }
+}
