@@ -1,0 +1,23 @@
+// A user's program, type-checked against the installed package.
+import { type Actor, ActorError, compile, start, stub } from 'wasm-actors';
+
+/** Compiles only if the two types are the same, so `any` does not pass. */
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+
+const module = await compile(new URL('math.wat', import.meta.url));
+true satisfies Same<typeof module.id, string>;
+
+await using actor = await start(module, { onImport: stub, limits: { timeoutMs: 1000 } });
+actor satisfies Actor;
+
+const { results, state } = await actor.call('pow', [2, 5], {
+  state: { seen: 0 },
+  onImport: ({ seen }, { args: [a, b] }) => ({ results: [Number(a) * Number(b)], state: { seen: seen + 1 } }),
+});
+true satisfies Same<typeof state.seen, number>;
+true satisfies Same<(typeof results)[number], number | bigint>;
+
+const image: Uint8Array = await actor.serialize();
+await actor.deserialize(image).catch((error: unknown) => {
+  if (error instanceof ActorError && error.code === 'invalid_snapshot') console.error(error.message);
+});

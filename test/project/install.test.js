@@ -1,0 +1,99 @@
+import { spawnSync } from 'node:child_process';
+import { cp, mkdir, mkdtemp, readdir, rm, symlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, relative } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { outputOf, outputOfScript, read, root } from './support.js';
+
+const INSTALL_MS = 300_000;
+const { version } = JSON.parse(read('package.json'));
+const nodeTypes = JSON.parse(read('package-lock.json')).packages['node_modules/@types/node'].version;
+const lacksGit = spawnSync('git', ['--version']).status !== 0 && !process.env.CI;
+
+// Inside a git hook these would point the temporary repository at the real one.
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('GIT_')));
+const run = (cwd, command, ...args) => outputOf(command, args, { cwd, env, timeout: INSTALL_MS });
+
+/** Packing builds, so it works on a copy and leaves alone the dist/ that other tests are using. */
+function copyWorkingTree(to) {
+  const left = ['.git', 'dist', 'node_modules'];
+  return cp(root, to, { recursive: true, filter: (path) => !left.includes(relative(root, path)) });
+}
+
+async function asTarball(tree) {
+  await symlink(join(root, 'node_modules'), join(tree, 'node_modules'), 'junction');
+  await run(tree, 'npm', 'pack');
+  return join(tree, `wasm-actors-${version}.tgz`);
+}
+
+async function asGitUrl(tree) {
+  const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.invalid'];
+  await run(tree, 'git', 'init');
+  await run(tree, 'git', 'add', '.');
+  await run(tree, 'git', ...identity, 'commit', '--no-gpg-sign', '-m', 'Working tree');
+  return `git+${pathToFileURL(tree)}`;
+}
+
+for (const { origin, publish, skip } of [
+  { origin: 'a packed tarball', publish: asTarball, skip: false },
+  { origin: `a git URL${lacksGit ? ' (needs git)' : ''}`, publish: asGitUrl, skip: lacksGit },
+]) {
+  describe.skipIf(skip)(`installed from ${origin}`, () => {
+    let scratch;
+    let app;
+
+    beforeAll(async () => {
+      scratch = await mkdtemp(join(tmpdir(), 'wasm-actors-'));
+      const tree = join(scratch, 'tree');
+      await copyWorkingTree(tree);
+      app = join(scratch, 'app');
+      await mkdir(app);
+      await writeFile(join(app, 'package.json'), JSON.stringify({ private: true, type: 'module' }));
+      await cp(join(root, 'fixtures/math.wat'), join(app, 'math.wat'));
+      const packages = [await publish(tree), `@types/node@${nodeTypes}`];
+      await run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+    }, INSTALL_MS);
+
+    afterAll(() => rm(scratch, { recursive: true, force: true }));
+
+    test('it holds the build, the manual and the licence, and no more', async () => {
+      const names = await readdir(join(app, 'node_modules/wasm-actors'));
+      const own = names.filter((name) => name !== 'node_modules');
+      expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'package.json']);
+    });
+
+    test('it runs an actor', async () => {
+      const script = `
+        import { start } from 'wasm-actors';
+        const onImport = (state, { args: [a, b] }) => ({ results: [a * b], state });
+        const actor = await start('math.wat', { onImport });
+        console.log(await actor.exports.pow(2, 5));`;
+      expect(await outputOfScript(script, { cwd: app })).toBe('32\n');
+    });
+
+    test('it runs the command', async () => {
+      const command = join(app, 'node_modules/.bin/wasm-actors');
+      expect(await run(app, command, '--version')).toBe(`${version}\n`);
+      expect(await run(app, command, 'run', 'math.wat', '--invoke', 'fac', '5')).toBe('120\n');
+    });
+
+    test('its types serve a strict program without the DOM library', async () => {
+      const compilerOptions = {
+        target: 'es2023',
+        module: 'nodenext',
+        lib: ['es2023', 'esnext.disposable'],
+        types: ['node'],
+        strict: true,
+        skipLibCheck: false,
+        noEmit: true,
+      };
+      await cp(new URL('consumer.ts', import.meta.url), join(app, 'consumer.ts'));
+      await writeFile(
+        join(app, 'tsconfig.json'),
+        JSON.stringify({ compilerOptions, files: ['consumer.ts'] }),
+      );
+      expect(await run(app, join(root, 'node_modules/.bin/tsc'))).toBe('');
+    });
+  });
+}
