@@ -17,7 +17,11 @@ const { results, state } = await actor.call('pow', [2, 5], {
 true satisfies Same<typeof state.seen, number>;
 true satisfies Same<(typeof results)[number], number | bigint>;
 
+await using typed = await start<{ fac(n: number): Promise<number> }>(module);
+const product = await typed.exports.fac(5);
+true satisfies Same<typeof product, number>;
+
 const image: Uint8Array = await actor.serialize();
 await actor.deserialize(image).catch((error: unknown) => {
-  if (error instanceof ActorError && error.code === 'invalid_snapshot') console.error(error.message);
+  if (error instanceof ActorError && error.code === 'limit_exceeded') console.error(error.message);
 });
