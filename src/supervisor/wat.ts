@@ -3,6 +3,7 @@ import type loadWabt from 'wabt';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { notAModule } from '../wasm/identify.js';
 import type { Loaded } from './source.js';
+import { findTooDeep } from './wat-depth.js';
 
 type Wabt = Awaited<ReturnType<typeof loadWabt>>;
 
@@ -23,6 +24,9 @@ const FEATURES = {
 const STARTS_AS_WAT = /^\s*(;;|\(;|\(\s*(?!component\b)[a-z@])/;
 const UNDECODABLE = '\ufffd';
 
+// wabt recurses on a small stack that nothing guards. From about 145 levels it crashes or never returns.
+const MAX_DEPTH = 128;
+
 let assembler: Promise<Wabt> | undefined;
 
 /** The binary for WAT text, however an editor has saved it. Anything else gets an error saying what it is. */
@@ -30,18 +34,27 @@ export async function assemble({ bytes, label }: Loaded): Promise<Uint8Array<Arr
   const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
   if (!STARTS_AS_WAT.test(text)) throw notAModule(label, bytes, text);
+  const tooDeep = findTooDeep(text, MAX_DEPTH);
+  if (tooDeep !== undefined) {
+    const message =
+      `${label} nests deeper than ${MAX_DEPTH} levels at line ${lineAt(text, tooDeep)}, the limit for WAT. ` +
+      'Convert it to a binary with wat2wasm.';
+    throw new ActorError('limit_exceeded', message);
+  }
 
   const binary = await translate(label, text);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
     // Characters of an unknown code page are harmless in comments: there, changing them changes nothing.
     const other = await translate(label, text.replaceAll(UNDECODABLE, '?'));
     if (Buffer.compare(binary, other) !== 0) {
-      const line = text.slice(0, text.indexOf(UNDECODABLE)).split('\n').length;
+      const line = lineAt(text, text.indexOf(UNDECODABLE));
       throw new ActorError('invalid_wasm', `${label} is not UTF-8, first at line ${line}. Save it as UTF-8.`);
     }
   }
   return binary;
 }
+
+const lineAt = (text: string, offset: number) => text.slice(0, offset).split('\n').length;
 
 /** By the byte-order mark, or else by the zero byte in the first character, which in WAT is ASCII. */
 function encodingOf([first, second, third]: Uint8Array): string {

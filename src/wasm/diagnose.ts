@@ -4,20 +4,20 @@ import { readSections } from './sections.js';
 
 /** How V8 words its refusal of features that it knows but has switched off, or that came after it. */
 const FEATURES: readonly [message: RegExp, feature: string][] = [
-  // Node 20 reads the byte for exnref as an early draft's `noexternref`.
+  // Node 20 knows some bytes by early drafts: exnref as `noexternref`, typed references as string types.
   [
     /exnref|invalid opcode 0x(1f|0?a)\b|invalid value type (0x69\b|'noexternref')/i,
     'exception handling with exnref',
   ],
   [/wasm-gc|unknown type form: (78|79|80|94|95)\b|invalid opcode 0xfb/i, 'garbage collection (GC)'],
-  [/typed.funcref|invalid value type 0x6[34]\b/, 'typed function references'],
+  [/typed.funcref|invalid value type (0x(40|63|64)\b|'string(ref|view_wtf8)')/, 'typed function references'],
   [
     /multi.memory|multiple memories|at most one memory|memory count of \d+ exceeds internal limit of 1\b/i,
     'multiple memories',
   ],
   [/relaxed.simd|opcode 0xfd1[01][\da-f]\b/i, 'relaxed SIMD'],
   [/extended.const|i(32|64)\.(add|sub|mul) is not allowed in constant/, 'extended constant expressions'],
-  [/table64|invalid table .*limits flags/, '64-bit tables'],
+  [/table64|invalid (table elements|element count) limits flags/, '64-bit tables'],
 ];
 
 /** Turns the engine's refusal of a binary into an error that says which kind of fault it has. */

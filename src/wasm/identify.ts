@@ -1,3 +1,4 @@
+// biome-ignore-all lint/suspicious/noControlCharactersInRegex: the patterns are the magic numbers of files
 import { ActorError, type ErrorCode, show } from '../protocol/errors.js';
 import { HEADER } from './sections.js';
 
@@ -16,10 +17,10 @@ const LOOKALIKES: readonly [start: RegExp, what: string, mend: string, code?: Er
     'Use the .wasm it was made from; compile() does the work ahead of time.',
     'unsupported_feature',
   ],
-  [/^\c_\x8b/, 'gzip-compressed', 'Decompress it first, with gunzip.'],
+  [/^\x1f\x8b/, 'gzip-compressed', 'Decompress it first, with gunzip.'],
   [/^\(\xb5\/\xfd/, 'zstd-compressed', 'Decompress it first, with unzstd.'],
   [/^\xfd7zXZ/, 'xz-compressed', 'Decompress it first, with unxz.'],
-  [/^PK\cC\cD/, 'a zip archive', UNPACK],
+  [/^PK\x03\x04/, 'a zip archive', UNPACK],
   [/^.{257}ustar/s, 'a tar archive', UNPACK],
   [/^!<arch>/, 'a static library', 'Link it into a module first.'],
   [/^(\x7fELF|MZ|\xcf\xfa\xed\xfe)/, 'a native program', NATIVE],
