@@ -1,0 +1,29 @@
+import type { Command } from 'commander';
+import { showSignature } from '../protocol/values.js';
+import type { ModuleEntry } from '../supervisor/compile.js';
+import { print, printable } from './output.js';
+
+export function addInspect(program: Command): void {
+  program
+    .command('inspect')
+    .description("list a module's imports and exports, without running it")
+    .argument('<file>', 'a .wasm or .wat file')
+    .option('--json', 'print { id, imports, exports } as JSON')
+    .action(inspect);
+}
+
+async function inspect(file: string, options: { json?: boolean }): Promise<void> {
+  const { compile } = await import('../supervisor/compile.js');
+  const module = await compile(file);
+  if (options.json) print(JSON.stringify(module));
+  else
+    print([`id ${module.id}`, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
+}
+
+const list = (title: string, entries: readonly ModuleEntry[]) =>
+  [`${title} (${entries.length})`].concat(entries.map(line)).join('\n');
+
+function line({ kind, module, name, signature }: ModuleEntry): string {
+  const label = printable(module === undefined ? name : `${module}.${name}`);
+  return `  ${kind.padEnd(8)}  ${label}${signature ? ` ${showSignature(signature)}` : ''}`;
+}

@@ -1,0 +1,36 @@
+import { ActorError, messageOf } from '../protocol/errors.js';
+
+const EXIT_FAILURE = 1;
+export const EXIT_USAGE = 2;
+
+/** What moves the cursor, starts an escape sequence or reorders text on a terminal. */
+const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+
+/** Text from a module, made safe for one line of a terminal. The escapes are JSON's. */
+export const printable = (text: string): string =>
+  text.replace(UNPRINTABLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+const asLines = (text: string) => `${text.split('\n').map(printable).join('\n')}\n`;
+
+export function print(text: string): void {
+  process.stdout.write(asLines(text));
+}
+
+/** Reports a failure and sets the exit code. With `json` the report is the command's output. */
+export function fail(error: unknown, json = false): void {
+  const code = error instanceof ActorError ? error.code : 'crashed';
+  const message = messageOf(error);
+  if (json) print(JSON.stringify({ error: { code, message } }));
+  else process.stderr.write(asLines(`error (${code}): ${message}`));
+  process.exitCode = code === 'invalid_args' ? EXIT_USAGE : EXIT_FAILURE;
+}
+
+/** A reader such as `head` may leave early, which is no failure. Output lost in any other way is one. */
+export function guardStreams(): void {
+  process.stderr.on('error', () => {});
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE') return;
+    process.stderr.write(`error: Cannot write the output: ${error.message}\n`);
+    process.exitCode = EXIT_FAILURE;
+  });
+}
