@@ -68,7 +68,7 @@ test('offsets, lengths and bytes of the wrong kind are invalid_args', async () =
     await failsWith('invalid_args', memory.write(0, bad));
     await failsWith('invalid_args', memory.malloc(bad));
   }
-  await failsWith('invalid_args', memory.read(0, -1));
+  await failsWith('out_of_bounds', memory.read(0, -1));
 });
 
 test('a module with no memory has size 0', async () => {

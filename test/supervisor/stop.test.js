@@ -55,14 +55,17 @@ test('a plain stop cuts a drain short', async () => {
   await Promise.all([actor.stop({ drain: true }), actor.stop(), spinning]);
 });
 
-test.each([false, true])('a handler may stop its own actor, with drain %s', async (drain) => {
+test('a handler may stop its own actor, but not wait for it to drain', async () => {
+  let draining;
   const actor = await startForTest(asking, {
     onImport: () => {
-      actor.stop({ drain });
+      draining = failsWith('would_deadlock', actor.stop({ drain: true }));
+      actor.stop();
       return { results: [1] };
     },
   });
-  expect(await actor.exports.ask(0).catch(({ code }) => code)).toBe(drain ? 1 : 'stopped');
+  await failsWith('stopped', actor.exports.ask(0));
+  await draining;
   expect((await actor.closed).reason).toBe('stopped');
 });
 

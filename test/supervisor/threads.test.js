@@ -26,7 +26,7 @@ test('a dead thread settles every call with crashed, and new actors start', asyn
 test('past the thread limit start fails, until an actor ends', async () => {
   const output = await scriptOutput(
     `${prelude}
-    const [a, b, c] = await Promise.all([1, 2, 3].map(() => outcome(start(input))));
+    const [a, b, c] = [await start(input), await start(input), await outcome(start(input))];
     await a.stop();
     const afterStop = await start(input);
     await outcome(b.call('spin', [], { timeoutMs: 10 }));
