@@ -70,3 +70,8 @@ test('a raw command takes its turn, and is read, when it is sent', async () => {
   bytes.fill(0);
   expect(await Promise.all(calls)).toEqual([1, { results: [2] }, 3]);
 });
+
+test('a raw reply keeps the sign of -0', async () => {
+  const { send } = await connect('(module (func (export "f") (result f64) (f64.const -0)))');
+  expect(await send({ op: 'call', target: 'f' })).toEqual({ results: [-0] });
+});

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, test } from 'vitest';
 import { stub } from 'wasm-actors';
 import { failsWith, startForTest } from '../support.js';
@@ -140,4 +141,13 @@ test('imports of one name keep their own signatures, whatever the name', async (
     state: ['__proto__.then(i32)', '__proto__.then(f64)', '.__proto__(i64)'],
   });
   expect(await actor.exports.direct(0.5)).toBe(0.5);
+});
+
+test("a handler never runs in another caller's async context", async () => {
+  const storage = new AsyncLocalStorage();
+  const actor = await startForTest(asking, {
+    onImport: (_, { args: [caller] }) => ({ results: [storage.getStore() ?? caller] }),
+  });
+  const calls = [1, 2, 3].map((caller) => storage.run(caller, () => actor.exports.ask(caller)));
+  expect(await Promise.all(calls)).toEqual([1, 2, 3]);
 });

@@ -42,3 +42,12 @@ test('start and stop leave nothing behind, whether the actor was idle or in a ha
   expect(bytes).toBeLessThan(4e6);
   expect(threads).toBeLessThan(5);
 });
+
+test('nested calls with a timeout leave nothing behind', async () => {
+  const { bytes } = await growthOf(
+    `const onImport = (_, call) => call.actor.call('echo', [1], { timeoutMs: 60_000 });
+    const actor = await start(module, { onImport });`,
+    'await actor.exports.sum(10_000);',
+  );
+  expect(bytes).toBeLessThan(1e6);
+});

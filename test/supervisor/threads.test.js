@@ -51,3 +51,15 @@ test.runIf(process.platform === 'linux')('exhausted address space is limit_excee
   );
   expect(output).toEqual(['limit_exceeded', 120]);
 });
+
+// Each thread has an event loop, which takes several file descriptors.
+test.runIf(process.platform === 'linux')('running out of file descriptors is limit_exceeded', async () => {
+  const output = await scriptOutput(
+    `${prelude}
+    print(await outcome((async () => {
+      for (let i = 0; i < 64; i++) await start(input);
+    })()));`,
+    { input: plain, launcher: ['sh', '-c', 'ulimit -n 48 && exec "$@"', 'sh'] },
+  );
+  expect(output).toEqual(['limit_exceeded']);
+});

@@ -3,12 +3,12 @@ import { plain } from '../supervisor/guests.js';
 import { failsWith, startForTest } from '../support.js';
 
 const withTable = (table) => `(module ${table}
-  (elem (i32.const 1) $add $wide) (elem declare func $half)
+  (elem (i32.const 1) $add $wide) (elem $spare func $half)
   (func $add (param i32 i32) (result i32) (i32.add (local.get 0) (local.get 1)))
   (func $wide (param i64) (result i64) (local.get 0))
   (func $half (param f64) (result f64) (f64.div (local.get 0) (f64.const 2)))
-  (func (export "replace") (table.set (i32.const 1) (ref.func $half)))
-  (func (export "grow") (result i32) (table.grow (ref.func $half) (i32.const 1))))`;
+  (func (export "replace") (table.init $spare (i32.const 1) (i32.const 0) (i32.const 1)))
+  (func (export "grow") (result i32) (table.grow (table.get (i32.const 1)) (i32.const 1))))`;
 
 test.each([
   ['an exported', '(table (export "table") 4 funcref)'],
@@ -57,4 +57,11 @@ test('arguments are checked against the function in the slot', async () => {
   }
   await failsWith('invalid_args', actor.call(2, [2n ** 64n]));
   expect((await actor.call(1, [2, 3])).results).toEqual([5]);
+});
+
+test('a slot filled by ref.func can be called', async () => {
+  const actor = await startForTest(`(module (table 1 funcref) (elem declare func $seven)
+    (func $seven (result i32) (i32.const 7))
+    (func $fill (table.set (i32.const 0) (ref.func $seven))) (start $fill))`);
+  expect((await actor.call(0)).results).toEqual([7]);
 });
