@@ -16,7 +16,11 @@ export function lazy<T>(make: () => T): () => T {
 }
 
 export const zod = lazy(() => (require('zod') as typeof Zod).z);
-export const msgpackr = lazy(() => require('msgpackr') as typeof Msgpackr);
+
+/** Plain MessagePack, without msgpackr's record extension, so that any language can read it. */
+export const plain = lazy(
+  () => new (require('msgpackr') as typeof Msgpackr).Packr({ useRecords: false, variableMapSize: true }),
+);
 
 /** Every complaint of a failed check, each with the path of its value. */
 export function explainIssues(error: Zod.ZodError): string {

@@ -35,6 +35,17 @@ export function viewOf(bytes: unknown, what: string): Uint8Array {
 
 export const copyOf = (bytes: unknown, what: string): Uint8Array => move(new Uint8Array(viewOf(bytes, what)));
 
+/** The parts in a buffer of their own. Node's and msgpackr's pooled buffers hold others' bytes too. */
+export function join(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);

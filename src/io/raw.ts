@@ -1,7 +1,7 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { ExportIndex } from './calls.js';
-import { explainIssues, lazy, msgpackr, zod } from './libraries.js';
-import { memoryOrders, viewOf } from './memory.js';
+import { explainIssues, lazy, plain, zod } from './libraries.js';
+import { join, memoryOrders, viewOf } from './memory.js';
 import { nothing, type Order, type Place } from './order.js';
 
 const schema = lazy(() => {
@@ -21,21 +21,24 @@ const schema = lazy(() => {
   ]);
 });
 
-/** Plain MessagePack, without msgpackr's record extension, so that any language can read it. */
-const codec = lazy(() => new (msgpackr().Packr)({ useRecords: false, variableMapSize: true }));
-
 function unpack(bytes: unknown): unknown {
   const view = viewOf(bytes, 'command');
   try {
     // msgpackr leaves a property on the view it is given.
-    return codec().unpack(view.subarray());
+    return plain().unpack(view.subarray());
   } catch (cause) {
     throw new ActorError('invalid_args', `The command is not MessagePack: ${messageOf(cause)}`, { cause });
   }
 }
 
-/** A copy, since msgpackr hands out slices of one buffer that holds other replies too. */
-const pack = (reply: object): Uint8Array => new Uint8Array(codec().pack(reply));
+const NEGATIVE_ZERO = Uint8Array.of(0xcb, 0x80, 0, 0, 0, 0, 0, 0, 0);
+
+/** Packs the results one by one, because msgpackr would write -0 as the integer 0. */
+function packResults(results: unknown[]): Uint8Array {
+  const frame = plain().pack({ results: results.map(() => null) });
+  const packed = results.map((value) => (Object.is(value, -0) ? NEGATIVE_ZERO : plain().pack(value)));
+  return join([frame.subarray(0, frame.length - results.length), ...packed]);
+}
 
 function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
   const parsed = schema().safeParse(unpack(bytes));
@@ -62,7 +65,7 @@ function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
 
 /** Runs a packed command. The promise never rejects: a failure is packed as well. */
 export function sendRaw(place: Place, index: ExportIndex, bytes: unknown): Promise<Uint8Array> {
-  return place(() => ({ ...toOrder(bytes, index), finish: (results: unknown[]) => pack({ results }) })).catch(
-    ({ code, message }: ActorError) => pack({ error: { code, message } }),
+  return place(() => ({ ...toOrder(bytes, index), finish: packResults })).catch(
+    ({ code, message }: ActorError) => join([plain().pack({ error: { code, message } })]),
   );
 }

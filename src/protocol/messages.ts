@@ -64,18 +64,27 @@ export const ROOT_FRAME = 0;
 
 /** A module as a worker runs it. */
 export interface Program {
+  /** @internal */
   readonly module: WebAssembly.Module;
   readonly layout: Layout;
 }
 
 /** The piscina task that is one incarnation of an actor. */
 export interface Lease {
-  /** New for each lease, so that a late reply cannot reach the thread's next tenant. */
-  readonly buffer: SharedArrayBuffer;
   /** Left out when the thread's last tenant ran the same one. */
   readonly program: Program | undefined;
   /** Given once, with a thread's first lease. */
-  readonly wiring: { readonly port: MessagePort; readonly doorbell: Int32Array } | undefined;
+  readonly wiring: Wiring | undefined;
+}
+
+/**
+ * A thread's channel. No late reply can reach its next tenant: a thread is only handed back when it owes
+ * none, and is otherwise ended together with its channel.
+ */
+export interface Wiring {
+  readonly rings: SharedArrayBuffer;
+  readonly port: MessagePort;
+  readonly doorbell: Int32Array;
 }
 
 /** Whether a command runs guest code. The others always end, so no timeout applies to them. */

@@ -1,10 +1,12 @@
-import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 
 /*
  * A one-way queue of messages in shared memory, for one writer and one reader.
  *
- * Positions count 16-byte cells and wrap at 32 bits. A message is a header cell (kind, frame, index, count)
- * and a cell for each value (tag, length, eight bytes), followed by the value's bytes if it has any.
+ * Positions count 16-byte cells and wrap at 32 bits. A message is a header cell (serial, frame, index, count
+ * and kind) and a cell for each value (tag, length, eight bytes), followed by the value's bytes if it has any.
+ * It starts on a 64-byte line. The reader polls for the next serial right there, so a small message costs one
+ * trip of one cache line between the cores, which is most of what a call costs.
  * Values that do not fit this form go through the port, and the header alone keeps their place in line.
  *
  * Either side may overflow its stack halfway, so each changes its position only as its last step.
@@ -12,20 +14,23 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 
 const CELLS = 2048;
 const MASK = CELLS - 1;
+const LINE = 4;
 const MESSAGE_CELLS = CELLS / 8;
 
 // Control words, far enough apart that the two cores never fight over a cache line.
-const HEAD = CELLS * 4 + 32;
-const TAIL = HEAD + 32;
+const TAIL = CELLS * 4 + 32;
 const PARKED = TAIL + 32;
 
-export const RING_BYTES = (PARKED + 32) * 4;
+const RING_BYTES = (PARKED + 32) * 4;
 /** Bytes up to this length are copied into the ring if the message has room. */
-export const INLINE_BYTES = (MESSAGE_CELLS - 8) * 16;
+const INLINE_BYTES = (MESSAGE_CELLS - 8) * 16;
 
 const SKIP = 0;
 const ON_PORT = -1;
-const [NUMBER, BIGINT, BYTES, TEXT] = [0, 1, 2, 3] as const;
+const NUMBER = 0;
+const BIGINT = 1;
+const BYTES = 2;
+const TEXT = 3;
 
 /** Bytes whose buffer nobody else holds, so that it can change threads without a copy. */
 const movable = new WeakSet<object>();
@@ -38,6 +43,18 @@ export function move<T extends Uint8Array>(bytes: T): T {
 
 export const isMoved = (value: unknown): value is Uint8Array<ArrayBuffer> =>
   typeof value === 'object' && value !== null && movable.has(value);
+
+let nowhere: MessagePort | undefined;
+
+/** Frees large bytes that came in a message. A parked thread would keep them until its next collection. */
+export function discard(value: unknown): void {
+  if (!(value instanceof Uint8Array) || value.length < 2 ** 24) return;
+  if (!nowhere) {
+    nowhere = new MessageChannel().port1;
+    nowhere.close();
+  }
+  nowhere.postMessage(undefined, [value.buffer as ArrayBuffer]);
+}
 
 /** The cells a message takes, or `Infinity` if a value has no inline form. */
 function cellsFor(values: readonly unknown[]): number {
@@ -75,7 +92,8 @@ class Ring {
   }
 }
 
-const SERIALS = 0x3fffffff;
+const after = (serial: number): number => (serial === 0x3fffffff ? 1 : serial + 1);
+const toLine = (cells: number): number => (cells + LINE - 1) & -LINE;
 
 export class Outbox extends Ring {
   #tail = 0;
@@ -104,27 +122,22 @@ export class Outbox extends Ring {
   /** The caller has made sure of room. */
   write(kind: number, frame: number, index: number, values: readonly unknown[]): void {
     const { words } = this;
-    const serial = (this.serial % SERIALS) + 1;
+    const serial = after(this.serial);
     let cells = cellsFor(values);
     const inline = cells <= MESSAGE_CELLS;
     if (!inline) {
       cells = 1;
       this.#post(serial, values);
     }
-    let start = this.position;
-    let at = start & MASK;
-    if (at + cells > CELLS) {
-      words[at * 4] = SKIP;
-      start += CELLS - at;
-      at = 0;
-    }
-    words[at * 4] = kind;
-    words[at * 4 + 1] = frame;
-    words[at * 4 + 2] = index;
-    words[at * 4 + 3] = inline ? values.length : ON_PORT;
-    if (inline) for (let i = 0; i < values.length; i++) at += this.#put(at + 1, values[i]);
-    const end = (start + cells) | 0;
-    Atomics.store(words, HEAD, end);
+    const polled = this.position & MASK;
+    const first = polled + cells > CELLS ? 0 : polled;
+    const end = (this.position + (first === polled ? 0 : CELLS - polled) + toLine(cells)) | 0;
+    if (inline) for (let i = 0, at = first + 1; i < values.length; i++) at += this.#put(at, values[i]);
+    if (first !== polled) words[polled * 4 + 3] = SKIP;
+    words[first * 4 + 1] = frame;
+    words[first * 4 + 2] = index;
+    words[first * 4 + 3] = ((inline ? values.length : ON_PORT) << 8) | kind;
+    Atomics.store(words, polled * 4, serial);
     this.position = end;
     this.serial = serial;
   }
@@ -174,7 +187,6 @@ export class Outbox extends Ring {
 }
 
 export class Inbox extends Ring {
-  #head = 0;
   #released = 0;
   #posted: { message: { serial: number; values: unknown[] } } | undefined;
   // The header of the message that `read` last returned.
@@ -183,9 +195,7 @@ export class Inbox extends Ring {
   index = 0;
 
   hasMessage(): boolean {
-    if (this.#head !== this.position) return true;
-    this.#head = Atomics.load(this.words, HEAD);
-    return this.#head !== this.position;
+    return Atomics.load(this.words, (this.position & MASK) * 4) === after(this.serial);
   }
 
   /** Blocks until there is a message. */
@@ -203,15 +213,12 @@ export class Inbox extends Ring {
   /** The values of the next message, which `hasMessage` has seen. They share no memory with the ring. */
   read(): unknown[] {
     const { words } = this;
-    const serial = (this.serial % SERIALS) + 1;
-    let start = this.position;
-    if (((start - this.#released) | 0) >= MESSAGE_CELLS) this.#release(start);
-    let first = start & MASK;
-    if (words[first * 4] === SKIP) {
-      start += CELLS - first;
-      first = 0;
-    }
-    const count = words[first * 4 + 3] as number;
+    const serial = after(this.serial);
+    if (((this.position - this.#released) | 0) >= MESSAGE_CELLS) this.#release(this.position);
+    const polled = this.position & MASK;
+    const first = words[polled * 4 + 3] === SKIP ? 0 : polled;
+    const header = words[first * 4 + 3] as number;
+    const count = header >> 8;
     const values: unknown[] = count === ON_PORT ? this.#collect(serial) : new Array(count);
     let at = first + 1;
     for (let i = 0; i < count; i++, at++) {
@@ -228,10 +235,13 @@ export class Inbox extends Ring {
         at += (length + 15) >> 4;
       }
     }
-    this.kind = words[first * 4] as number;
+    const cells = (first === polled ? 0 : CELLS - polled) + toLine(at - first);
+    // Every line may be polled one day, and no guest's bytes must then pass for a serial.
+    for (let line = LINE; line < cells; line += LINE) words[((polled + line) & MASK) * 4] = 0;
+    this.kind = header & 0xff;
     this.frame = words[first * 4 + 1] as number;
     this.index = words[first * 4 + 2] as number;
-    this.position = (start + at - first) | 0;
+    this.position = (this.position + cells) | 0;
     this.serial = serial;
     this.#posted = undefined;
     return values;
@@ -254,5 +264,6 @@ export class Inbox extends Ring {
   }
 }
 
-/** The two rings of a lease's buffer. */
+/** The two rings of a thread's buffer. */
 export const Lane = { Commands: 0, Replies: 1 } as const;
+export const createRings = (): SharedArrayBuffer => new SharedArrayBuffer(2 * RING_BYTES);

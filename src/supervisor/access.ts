@@ -1,8 +1,10 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
 import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
 import type { Order, Place } from '../io/order.js';
 import { sendRaw } from '../io/raw.js';
 import type { Value } from '../protocol/values.js';
+import type { Blueprint } from './blueprint.js';
 import type { CompiledModule } from './compile.js';
 import { termsFor } from './options.js';
 import { asActorError, Request, type Terms } from './request.js';
@@ -10,21 +12,24 @@ import type { CallOptions, CallResult, Exports, GuestAccess } from './types.js';
 
 /** Where a handle's requests go: an actor's mailbox, or an open import. */
 export interface Scope {
-  readonly subject: { readonly module: CompiledModule; readonly index: ExportIndex };
+  readonly subject: Blueprint;
   readonly terms: Terms;
   /** Throws if the request is refused. */
   submit(request: Request): void;
 }
 
+const NO_DESTROY_HOOK = { requireManualDestroy: true };
 const NO_ARGS: readonly Value[] = [];
 const toResult = (results: unknown[], state: unknown): CallResult => ({ results: results as Value[], state });
 const toBare = (results: unknown[]) =>
   (results.length > 1 ? results : results[0]) as Value | Value[] | undefined;
 
-export function submit<T>(scope: Pick<Scope, 'submit'>, order: Order<T>, terms: Terms): Promise<T> {
-  return new Promise((resolve, reject) =>
-    scope.submit(new Request(order, terms, resolve, reject) as Request),
-  );
+export function submit<T>(scope: Omit<Scope, 'terms'>, order: Order<T>, terms: Terms): Promise<T> {
+  return new Promise((resolve) => {
+    const request = new Request(order, terms, resolve);
+    if (scope.subject.routes.length > 0) request.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+    scope.submit(request as Request);
+  });
 }
 
 /** The methods that an actor and `call.actor` share. */

@@ -10,7 +10,7 @@ import type { Request, Terms } from './request.js';
 /** Leases a thread and brings an instance up on it. If that fails, the thread is given back. */
 export async function boot(blueprint: Blueprint, terms: Terms): Promise<Incarnation> {
   const mailbox = new Mailbox(1);
-  const scope = { submit: (request: Request) => mailbox.add(request) };
+  const scope = { subject: blueprint, submit: (request: Request) => mailbox.add(request) };
   const incarnation = new Incarnation(blueprint, mailbox);
   try {
     // Two steps, so that the time a new thread takes does not count against the start function.

@@ -1,6 +1,7 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
 import { Command, Reply, ROOT_FRAME } from '../protocol/messages.js';
-import { Inbox, Lane, Outbox, RING_BYTES } from '../protocol/ring.js';
+import type { Inbox, Outbox } from '../protocol/ring.js';
 import type { Value } from '../protocol/values.js';
 import { Access } from './access.js';
 import type { Blueprint } from './blueprint.js';
@@ -40,12 +41,11 @@ export class Incarnation implements Source, Consumer {
   #ended: Promise<void> | undefined = undefined;
 
   constructor(blueprint: Blueprint, mailbox: Mailbox) {
-    const buffer = new SharedArrayBuffer(2 * RING_BYTES);
     this.thread = Thread.take();
     this.#blueprint = blueprint;
-    this.#outbox = new Outbox(buffer, Lane.Commands, this.thread.port);
-    this.#inbox = new Inbox(buffer, Lane.Replies, this.thread.port);
-    this.#lease = this.thread.lease(buffer, blueprint.program).catch((cause) => {
+    this.#outbox = this.thread.outbox;
+    this.#inbox = this.thread.inbox;
+    this.#lease = this.thread.lease(blueprint.program).catch((cause) => {
       this.catchUp();
       this.interrupt(threadFailure(cause));
     });
@@ -176,7 +176,13 @@ export class Incarnation implements Source, Consumer {
     let outcome: Value[] | ActorError;
     this.inHandler = true;
     try {
-      const answer = handler(cell.state, call, context);
+      const answer = (caller.origin as AsyncResource).runInAsyncScope(
+        handler,
+        undefined,
+        cell.state,
+        call,
+        context,
+      );
       if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function') {
         this.#awaitAnswer(frame, answer);
         return true;
@@ -214,6 +220,7 @@ export class Incarnation implements Source, Consumer {
 
   #resume(frame: Frame, outcome: readonly unknown[] | ActorError): void {
     this.frame = frame.outer;
+    frame.mailbox?.stopClock();
     if (Array.isArray(outcome)) this.#write(Command.Answer, frame.id, 0, outcome);
     else {
       frame.caller.failure ??= outcome as ActorError;

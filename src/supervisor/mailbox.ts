@@ -95,11 +95,15 @@ export class Mailbox {
     const { running } = this;
     this.consumer = undefined;
     this.#unsent = this.first;
-    this.#deadline = this.#timerDue = Infinity;
-    clearTimeout(this.#timer);
+    this.stopClock();
     if (!running) return;
     this.#remove(running);
     running.fail(error);
+  }
+
+  stopClock(): void {
+    this.#deadline = this.#timerDue = Infinity;
+    clearTimeout(this.#timer);
   }
 
   failAll(error: ActorError): void {

@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Order } from '../io/order.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { ImportHandler } from './types.js';
@@ -20,25 +21,20 @@ export interface Terms {
 export class Request<T = unknown> {
   readonly order: Order<T>;
   readonly terms: Terms;
-  readonly #resolve: (value: T) => void;
-  readonly #reject: (error: ActorError) => void;
+  readonly #resolve: (value: T | Promise<never>) => void;
   /** Set when one of its imports fails. It stands, whatever the worker then replies. */
   failure: ActorError | undefined = undefined;
   /** Stops listening to its signal. */
   unlisten: (() => void) | undefined = undefined;
+  /** Lets handlers run in the caller's async context, not in that of whoever woke the pump. */
+  origin: AsyncResource | undefined = undefined;
   previous: Request | undefined = undefined;
   next: Request | undefined = undefined;
 
-  constructor(
-    order: Order<T>,
-    terms: Terms,
-    resolve: (value: T) => void,
-    reject: (error: ActorError) => void,
-  ) {
+  constructor(order: Order<T>, terms: Terms, resolve: (value: T | Promise<never>) => void) {
     this.order = order;
     this.terms = terms;
     this.#resolve = resolve;
-    this.#reject = reject;
   }
 
   succeed(values: unknown[]): void {
@@ -52,8 +48,14 @@ export class Request<T = unknown> {
   /** Rejects with a copy of `error` that carries this request's state. */
   fail(error: ActorError): void {
     const { state } = this.terms.cell;
-    this.#reject(
-      new ActorError(error.code, error.message, 'cause' in error ? { cause: error.cause, state } : { state }),
+    const details = 'cause' in error ? { cause: error.cause, state } : { state };
+    // Made inside the promise chain, the error gets a stack that shows who awaits it.
+    this.#resolve(
+      (async () => {
+        await undefined;
+        await undefined;
+        throw new ActorError(error.code, error.message, details);
+      })(),
     );
   }
 }

@@ -3,6 +3,8 @@ import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { ActorError, show } from '../protocol/errors.js';
 import type { Lease, Program } from '../protocol/messages.js';
+import { createRings, Inbox, Lane, Outbox } from '../protocol/ring.js';
+import { checkAddressSpace } from './address-space.js';
 import { doorbell, rouse } from './pump.js';
 
 const WORKER = new URL('../worker/main.js', import.meta.url).href;
@@ -32,6 +34,7 @@ function unrefThread(worker: object): void {
 }
 
 const warm: Thread[] = [];
+const starting = new Set<Thread>();
 let count = 0;
 
 /**
@@ -39,7 +42,9 @@ let count = 0;
  * threads for every task, and does not say which thread a task will get.
  */
 export class Thread {
-  readonly port: MessagePort;
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  readonly #port: MessagePort;
   readonly #pool: Piscina<Lease, void>;
   readonly #abort = new EventEmitter();
   readonly #expiry = setTimeout(() => this.#idle && this.#end(), WARM_MS).unref();
@@ -47,6 +52,7 @@ export class Thread {
   #program: Program | undefined;
   #worker: object | undefined;
   #exited: Promise<void> = Promise.resolve();
+  #fault: unknown;
   #idle = false;
   #ended = false;
 
@@ -57,11 +63,14 @@ export class Thread {
       return thread;
     }
     const most = maxThreads();
-    if (count < most) return new Thread();
-    throw new ActorError(
-      'limit_exceeded',
-      `All ${most} actor threads of this process are in use. Stop an actor, or raise WASM_ACTORS_MAX_THREADS`,
-    );
+    if (count >= most) {
+      throw new ActorError(
+        'limit_exceeded',
+        `All ${most} actor threads of this process are in use. Stop an actor, or raise WASM_ACTORS_MAX_THREADS`,
+      );
+    }
+    checkAddressSpace(starting.size + 1);
+    return new Thread();
   }
 
   private constructor() {
@@ -81,20 +90,28 @@ export class Thread {
       throw error;
     }
     const { port1, port2 } = new MessageChannel();
-    this.port = port1;
-    this.#wiring = { port: port2, doorbell };
+    const rings = createRings();
+    this.#port = port1;
+    this.inbox = new Inbox(rings, Lane.Replies, port1);
+    this.outbox = new Outbox(rings, Lane.Commands, port1);
+    this.#wiring = { rings, port: port2, doorbell };
     this.#pool.on('workerCreate', (worker: object) => {
       this.#worker = worker;
+      starting.delete(this);
     });
     this.#pool.on('workerDestroy', () => this.#end());
-    this.#pool.on('error', () => this.#end());
+    this.#pool.on('error', (error: unknown) => {
+      this.#fault ??= error;
+      this.#end();
+    });
+    starting.add(this);
     count++;
   }
 
   /** Runs one incarnation. Resolves when the thread is warm again; rejects if it died or was killed. */
-  async lease(buffer: SharedArrayBuffer, program: Program): Promise<void> {
+  async lease(program: Program): Promise<void> {
     const wiring = this.#wiring;
-    const lease = { buffer, wiring, program: program === this.#program ? undefined : program };
+    const lease = { wiring, program: program === this.#program ? undefined : program };
     this.#wiring = undefined;
     this.#program = program;
     try {
@@ -103,7 +120,7 @@ export class Thread {
       await task;
     } catch (error) {
       this.#end();
-      throw error;
+      throw this.#fault ?? error;
     }
     if (this.#ended) return;
     this.#idle = true;
@@ -124,6 +141,10 @@ export class Thread {
 
   #watchExit(): Promise<void> {
     const [worker] = this.#pool.threads;
+    // Ahead of piscina's listener, after which the task only says that it was aborted.
+    worker?.prependListener('error', (error) => {
+      this.#fault ??= error;
+    });
     return new Promise<void>((resolve) => (worker ? worker.once('exit', () => resolve()) : resolve())).then(
       rouse,
     );
@@ -133,10 +154,11 @@ export class Thread {
     if (this.#ended) return;
     this.#ended = true;
     count--;
+    starting.delete(this);
     if (this.#idle) warm.splice(warm.indexOf(this), 1);
     clearTimeout(this.#expiry);
     this.#abort.emit('abort');
     void this.#pool.destroy();
-    this.port.close();
+    this.#port.close();
   }
 }

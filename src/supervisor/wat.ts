@@ -63,11 +63,31 @@ function encodingOf([first, second, third]: Uint8Array): string {
   return 'utf-8';
 }
 
-async function translate(label: string, text: string): Promise<Uint8Array<ArrayBuffer>> {
-  assembler ??= import('wabt').then(({ default: create }) =>
+async function loadAssembler(): Promise<Wabt> {
+  try {
+    const { default: create } = await import('wabt');
     // The factory takes Emscripten's options, which its types leave out. By default it prints when it fails.
-    (create as (options: object) => Promise<Wabt>)({ print() {}, printErr() {} }),
-  );
+    return await (create as (options: object) => Promise<Wabt>)({ print() {}, printErr() {} });
+  } catch (cause) {
+    assembler = undefined;
+    throw new ActorError('limit_exceeded', `The WAT assembler could not start: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+function validate(module: ReturnType<Wabt['parseWat']>): void {
+  const check = module.validate.bind(module) as (features: object) => void;
+  try {
+    check(FEATURES);
+  } catch {
+    // With typed references on, wabt does not take `ref.func` for a funcref.
+    check({ ...FEATURES, function_references: false });
+  }
+}
+
+async function translate(label: string, text: string): Promise<Uint8Array<ArrayBuffer>> {
+  assembler ??= loadAssembler();
   const current = assembler;
   const wabt = await current;
   if (current !== assembler) return translate(label, text);
@@ -75,7 +95,7 @@ async function translate(label: string, text: string): Promise<Uint8Array<ArrayB
     // As bytes, since wabt takes a string for ASCII.
     const module = wabt.parseWat('wat', new TextEncoder().encode(text), FEATURES);
     try {
-      (module.validate as (features: object) => void)(FEATURES);
+      validate(module);
       return module.toBinary({ write_debug_names: true }).buffer.slice();
     } finally {
       module.destroy();

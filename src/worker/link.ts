@@ -1,5 +1,4 @@
-import type { MessagePort } from 'node:worker_threads';
-import type { Reply } from '../protocol/messages.js';
+import type { Reply, Wiring } from '../protocol/messages.js';
 import { Inbox, Lane, Outbox } from '../protocol/ring.js';
 import { CROWDED, Patience, poll, wakeParent } from '../protocol/waiting.js';
 
@@ -10,9 +9,9 @@ export class Link {
   readonly #doorbell: Int32Array;
   readonly #patience = new Patience();
 
-  constructor(buffer: SharedArrayBuffer, port: MessagePort, doorbell: Int32Array) {
-    this.inbox = new Inbox(buffer, Lane.Commands, port);
-    this.outbox = new Outbox(buffer, Lane.Replies, port);
+  constructor({ rings, port, doorbell }: Wiring) {
+    this.inbox = new Inbox(rings, Lane.Commands, port);
+    this.outbox = new Outbox(rings, Lane.Replies, port);
     this.#doorbell = doorbell;
   }
 

@@ -1,5 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import { Command, type Program, Reply, ROOT_FRAME } from '../protocol/messages.js';
+import { discard } from '../protocol/ring.js';
 import { execute } from './commands.js';
 import { Guest, type Host } from './guest.js';
 import type { Link } from './link.js';
@@ -89,5 +90,6 @@ export class Loop implements Host {
       this.#doom = undefined;
     }
     this.#link.send(kind, frame, 0, results);
+    if (command !== Command.Call) values.forEach(discard);
   }
 }

@@ -143,11 +143,19 @@ test('imports of one name keep their own signatures, whatever the name', async (
   expect(await actor.exports.direct(0.5)).toBe(0.5);
 });
 
-test("a handler never runs in another caller's async context", async () => {
+test("a handler runs in its caller's async context", async () => {
   const storage = new AsyncLocalStorage();
   const actor = await startForTest(asking, {
-    onImport: (_, { args: [caller] }) => ({ results: [storage.getStore() ?? caller] }),
+    onImport: () => ({ results: [storage.getStore()] }),
   });
   const calls = [1, 2, 3].map((caller) => storage.run(caller, () => actor.exports.ask(caller)));
   expect(await Promise.all(calls)).toEqual([1, 2, 3]);
+});
+
+test("an error's stack shows who awaited the call", async () => {
+  const actor = await startForTest('(module (func (export "f") unreachable))');
+  async function theCaller() {
+    await actor.call('f');
+  }
+  expect((await failsWith('wasm_trap', theCaller())).stack).toContain('theCaller');
 });

@@ -52,6 +52,18 @@ test.runIf(process.platform === 'linux')('exhausted address space is limit_excee
   expect(output).toEqual(['limit_exceeded', 120]);
 });
 
+test.runIf(process.platform === 'linux')('no address space for a thread is limit_exceeded', async () => {
+  const output = await scriptOutput(
+    `${prelude}
+    const empty = Buffer.from('0061736d01000000', 'hex');
+    const outcomes = [];
+    for (let i = 0; i < 80; i++) outcomes.push(await outcome(start(empty)));
+    print(outcomes.at(-1), await outcome(start('(module)')));`,
+    { launcher: ['sh', '-c', `ulimit -v ${8 * 2 ** 20} && exec "$@"`, 'sh'] },
+  );
+  expect(output).toEqual(['limit_exceeded', 'limit_exceeded']);
+});
+
 // Each thread has an event loop, which takes several file descriptors.
 test.runIf(process.platform === 'linux')('running out of file descriptors is limit_exceeded', async () => {
   const output = await scriptOutput(
