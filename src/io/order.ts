@@ -6,7 +6,7 @@ export interface Order<T> {
   readonly index: number;
   /** Copies: the caller may change what it passed as soon as the method returns. */
   readonly values: readonly unknown[];
-  readonly finish: (values: unknown[], state: unknown) => T;
+  readonly finish: (values: unknown[], state: unknown, fuelUsed: number | undefined) => T;
 }
 
 export function order<T>(

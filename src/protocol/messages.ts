@@ -3,7 +3,8 @@ import type { Layout } from './layout.js';
 
 /**
  * What the parent asks of a worker. Each gets one `Done` or `Failed`, except where noted.
- * The comments read `index, [values] → [results]`.
+ * The comments read `index, [values] → [results]`. In a metered program, a command that runs guest code
+ * has its budget as one more value, and the fuel it used as one more result.
  */
 export const Command = {
   /** Makes the instance. No guest code runs. */
@@ -42,6 +43,10 @@ export const Command = {
   Unwind: 17,
   /** End the task and hand the thread back. No reply. */
   Stop: 18,
+  /** [room to leave ahead of the memory] → [capture, bytes, length of the memory in them, its CRC-32] */
+  Snapshot: 19,
+  /** [capture, memory]. May take the place of `Instantiate`. */
+  Restore: 20,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 

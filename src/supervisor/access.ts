@@ -3,6 +3,7 @@ import type { ExportIndex } from '../io/calls.js';
 import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
 import type { Order, Place } from '../io/order.js';
 import { sendRaw } from '../io/raw.js';
+import { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
 import type { Blueprint } from './blueprint.js';
 import type { CompiledModule } from './compile.js';
@@ -20,9 +21,18 @@ export interface Scope {
 
 const NO_DESTROY_HOOK = { requireManualDestroy: true };
 const NO_ARGS: readonly Value[] = [];
-const toResult = (results: unknown[], state: unknown): CallResult => ({ results: results as Value[], state });
+const toResult = (values: unknown[], state: unknown, fuelUsed: number | undefined): CallResult => {
+  const results = values as Value[];
+  return fuelUsed === undefined ? { results, state } : { results, state, fuelUsed };
+};
 const toBare = (results: unknown[]) =>
   (results.length > 1 ? results : results[0]) as Value | Value[] | undefined;
+
+const midCall = (): ActorError =>
+  new ActorError(
+    'unsupported_feature',
+    'A snapshot cannot hold a call in progress, so call.actor can neither take nor restore one',
+  );
 
 export function submit<T>(scope: Omit<Scope, 'terms'>, order: Order<T>, terms: Terms): Promise<T> {
   return new Promise((resolve) => {
@@ -87,6 +97,14 @@ export class Access implements GuestAccess {
   send(command: Bytes): Promise<Uint8Array> {
     const place: Place = (make) => this.place(make);
     return sendRaw(place, this.#scope.subject.index, command);
+  }
+
+  snapshot(): Promise<Uint8Array> {
+    return Promise.reject(midCall());
+  }
+
+  restore(_snapshot: Bytes): Promise<void> {
+    return Promise.reject(midCall());
   }
 
   protected place<T>(make: () => Order<T>): Promise<T> {

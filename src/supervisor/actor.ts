@@ -1,4 +1,7 @@
 import type { ExportIndex } from '../io/calls.js';
+import type { Bytes } from '../io/memory.js';
+import { readSnapshot } from '../io/snapshot-format.js';
+import { restoreOrder, snapshotOrder } from './snapshots.js';
 import { Access } from './access.js';
 import { draw } from './blueprint.js';
 import { boot } from './boot.js';
@@ -24,6 +27,15 @@ export class ActorHandle extends Access implements Actor {
     return this.#life.closed;
   }
 
+  override snapshot(): Promise<Uint8Array> {
+    return this.place(() => snapshotOrder(this.#life.subject));
+  }
+
+  override restore(snapshot: Bytes): Promise<void> {
+    const { subject, terms } = this.#life;
+    return this.place(() => restoreOrder(subject, readSnapshot(snapshot), terms.cell));
+  }
+
   async stop(options?: { readonly drain?: boolean }): Promise<void> {
     if (wantsDrain(options)) await this.#life.drain();
     await this.#life.stop();
@@ -46,7 +58,8 @@ export async function start<E = Exports, State = unknown>(
   options?: StartOptions<State>,
 ): Promise<Actor<E, State>> {
   const checked = checkStartOptions(options);
-  const life = new Life(draw(await compile(source), checked), checked.state);
-  life.adopt(await boot(life.subject, life.terms));
+  const snapshot = checked.snapshot && readSnapshot(checked.snapshot);
+  const life = new Life(await draw(await compile(source), checked), checked.state);
+  life.adopt(await boot(life.subject, life.terms, snapshot));
   return new ActorHandle(life) as Actor as Actor<E, State>;
 }

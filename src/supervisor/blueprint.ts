@@ -1,6 +1,7 @@
 import { ExportIndex } from '../io/calls.js';
 import type { Program } from '../protocol/messages.js';
-import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
+import type { CompiledModule } from './compile.js';
+import { programOf } from './programs.js';
 import { link, type Route, warningStub } from './imports.js';
 import type { ImportHandler, StartOptions } from './types.js';
 
@@ -14,24 +15,23 @@ export interface Blueprint {
   readonly routes: readonly Route[];
   readonly handler: ImportHandler;
   readonly timeoutMs: number | undefined;
+  readonly fuel: number | undefined;
+  readonly memoryBytes: number | undefined;
   readonly mailbox: number;
 }
 
-/** One object for each artifact, so that a thread knows the program it already has. */
-const programs = new WeakMap<Artifact, Program>();
-
-export function draw(module: CompiledModule, options: StartOptions): Blueprint {
-  const artifact = artifactOf(module) as Artifact;
-  const { layout } = artifact;
-  const program = programs.get(artifact) ?? { module: artifact.module, layout };
-  programs.set(artifact, program);
+export async function draw(module: CompiledModule, options: StartOptions): Promise<Blueprint> {
+  const { timeoutMs, fuel, memoryBytes, mailbox = DEFAULT_MAILBOX } = options.limits ?? {};
+  const program = await programOf(module, { metered: fuel !== undefined, memoryBytes });
   return {
     module,
     program,
-    index: ExportIndex.of(layout),
-    routes: link(layout, options),
+    index: ExportIndex.of(program.layout),
+    routes: link(program.layout, options),
     handler: options.onImport ?? warningStub(),
-    timeoutMs: options.limits?.timeoutMs,
-    mailbox: options.limits?.mailbox ?? DEFAULT_MAILBOX,
+    timeoutMs,
+    fuel,
+    memoryBytes,
+    mailbox,
   };
 }

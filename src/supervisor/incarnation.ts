@@ -1,6 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
-import { Command, Reply, ROOT_FRAME } from '../protocol/messages.js';
+import { Command, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { Inbox, Outbox } from '../protocol/ring.js';
 import type { Value } from '../protocol/values.js';
 import { Access } from './access.js';
@@ -15,6 +15,8 @@ import { Thread } from './threads.js';
 const NO_VALUES: readonly unknown[] = [];
 /** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
 const REPLIES_PER_SWEEP = 256;
+
+const isMetered = ({ terms, order }: Request): boolean => terms.fuel !== undefined && runsGuest(order.command);
 
 function threadFailure(cause: unknown): ActorError {
   const code = (cause as NodeJS.ErrnoException | undefined)?.code;
@@ -141,8 +143,9 @@ export class Incarnation implements Source, Consumer {
     return this.#ended;
   }
 
-  #send(frame: number, { order }: Request): void {
-    this.#write(order.command, frame, order.index, order.values);
+  #send(frame: number, request: Request): void {
+    const { command, index, values } = request.order;
+    this.#write(command, frame, index, isMetered(request) ? [...values, request.terms.fuel] : values);
   }
 
   #write(command: Command, frame: number, index: number, values: readonly unknown[]): void {
@@ -152,8 +155,10 @@ export class Incarnation implements Source, Consumer {
   }
 
   #settle(request: Request, kind: number, values: unknown[]): void {
-    if (request.failure) request.fail(request.failure);
-    else if (kind === Reply.Done) request.succeed(values);
+    if (kind === Reply.Done && !request.failure) {
+      const fuelUsed = isMetered(request) ? (values.pop() as number) : undefined;
+      request.succeed(values, fuelUsed);
+    } else if (request.failure && values[0] !== 'out_of_fuel') request.fail(request.failure);
     else request.fail(new ActorError(values[0] as ErrorCode, values[1] as string));
   }
 

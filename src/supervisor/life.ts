@@ -28,9 +28,9 @@ export class Life implements Scope {
   alive = true;
 
   constructor(blueprint: Blueprint, state: unknown) {
-    const { handler, timeoutMs } = blueprint;
+    const { handler, timeoutMs, fuel } = blueprint;
     this.subject = blueprint;
-    this.terms = { cell: { state }, handler, context: undefined, timeoutMs, signal: undefined };
+    this.terms = { cell: { state }, handler, context: undefined, timeoutMs, fuel, signal: undefined };
     this.#mailbox = new Mailbox(blueprint.mailbox);
     this.closed = new Promise((resolve) => {
       this.#announce = resolve;

@@ -1,3 +1,4 @@
+import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { ActorError, show } from '../protocol/errors.js';
@@ -22,9 +23,12 @@ export const startSchema = lazy(() => {
       state: z.unknown(),
       onImport: aFunction(),
       strict: z.boolean(),
+      snapshot: z.custom((value) => ArrayBuffer.isView(value) || isAnyArrayBuffer(value), 'expected bytes'),
       limits: z
         .strictObject({
           timeoutMs: z.number().positive().or(z.literal(Infinity)),
+          fuel: z.int().nonnegative(),
+          memoryBytes: z.int().nonnegative(),
           mailbox: z.int().nonnegative(),
         })
         .partial(),
@@ -47,11 +51,11 @@ export function termsFor(base: Terms, options: CallOptions): Terms {
   if (typeof options !== 'object' || options === null)
     throw invalid('the third argument', 'an object', options);
   for (const key in options) {
-    if (key === 'state' || key === 'onImport' || key === 'context' || key === 'signal' || key === 'timeoutMs')
-      continue;
+    if (key === 'state' || key === 'onImport' || key === 'context') continue;
+    if (key === 'signal' || key === 'timeoutMs' || key === 'fuel') continue;
     throw new ActorError('invalid_options', `Invalid call options: there is no option ${show(key)}`);
   }
-  const { state, onImport, context, signal, timeoutMs } = options;
+  const { state, onImport, context, signal, timeoutMs, fuel } = options;
   if (onImport !== undefined && typeof onImport !== 'function')
     throw invalid('onImport', 'a function', onImport);
   if (signal !== undefined && !(signal instanceof AbortSignal))
@@ -59,11 +63,16 @@ export function termsFor(base: Terms, options: CallOptions): Terms {
   if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs > 0)) {
     throw invalid('timeoutMs', 'a positive number', timeoutMs);
   }
+  if (fuel !== undefined && !(Number.isSafeInteger(fuel) && fuel >= 0)) throw invalid('fuel', 'a whole number from 0 up', fuel);
+  if (fuel !== undefined && base.fuel === undefined) {
+    throw new ActorError('invalid_options', 'Invalid call options: fuel needs an actor that was started with limits.fuel');
+  }
   return {
     cell: state === undefined ? base.cell : { state },
     handler: onImport ?? base.handler,
     context: context === undefined ? base.context : context,
     timeoutMs: timeoutMs ?? base.timeoutMs,
+    fuel: fuel ?? base.fuel,
     signal,
   };
 }

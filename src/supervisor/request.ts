@@ -14,6 +14,8 @@ export interface Terms {
   readonly handler: ImportHandler;
   readonly context: unknown;
   readonly timeoutMs: number | undefined;
+  /** The budget, if the actor is metered. */
+  readonly fuel: number | undefined;
   readonly signal: AbortSignal | undefined;
 }
 
@@ -37,9 +39,9 @@ export class Request<T = unknown> {
     this.#resolve = resolve;
   }
 
-  succeed(values: unknown[]): void {
+  succeed(values: unknown[], fuelUsed: number | undefined): void {
     try {
-      this.#resolve(this.order.finish(values, this.terms.cell.state));
+      this.#resolve(this.order.finish(values, this.terms.cell.state, fuelUsed));
     } catch (error) {
       this.fail(asActorError(error));
     }

@@ -40,16 +40,24 @@ export interface CallOptions<State = unknown, Context = unknown> {
   readonly signal?: AbortSignal;
   /** Counts from when the call starts running, handlers included. Running out ends the actor. */
   readonly timeoutMs?: number;
+  /** This call's budget, in place of `limits.fuel`, which must be set. */
+  readonly fuel?: number;
 }
 
 export interface CallResult<State = unknown> {
   results: Value[];
   state: State;
+  /** Present when the actor has `limits.fuel`. */
+  fuelUsed?: number;
 }
 
 export interface Limits {
   /** The default for every call, and for the start function. */
   readonly timeoutMs?: number;
+  /** Each call's budget, at about one unit an instruction. Running out is a trap. */
+  readonly fuel?: number;
+  /** The most that all memories together may grow to. Past it, `memory.grow` gives -1. */
+  readonly memoryBytes?: number;
   /** How many calls may wait behind the running one. Default: 100,000. */
   readonly mailbox?: number;
 }
@@ -59,6 +67,8 @@ export interface StartOptions<State = unknown> {
   readonly onImport?: ImportHandler<State>;
   /** Fail with `link_failed` where an import would fall to `stub`. */
   readonly strict?: boolean;
+  /** Carry on from here, with its state in place of `state`. The start function does not run. */
+  readonly snapshot?: Bytes;
   readonly limits?: Limits;
 }
 
@@ -96,6 +106,10 @@ export interface Actor<E = Exports, State = unknown> extends GuestAccess<E, Stat
   readonly alive: boolean;
   /** Never rejects. */
   readonly closed: Promise<Exit>;
+  /** The whole actor: memories, globals, tables, dropped segments and `state`. */
+  snapshot(): Promise<Uint8Array>;
+  /** Becomes what a snapshot of the same module holds. If that fails, the actor is as it was. */
+  restore(snapshot: Bytes): Promise<void>;
   /** Ends even a spinning guest. Waiting calls reject with `stopped`, or finish first with `drain`. */
   stop(options?: { readonly drain?: boolean }): Promise<void>;
 }

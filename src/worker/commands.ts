@@ -2,6 +2,7 @@ import { signatureOf } from '../protocol/layout.js';
 import { Command } from '../protocol/messages.js';
 import { badArguments, canCross, cannotCross, toValues } from '../protocol/values.js';
 import { free, malloc } from './allocator.js';
+import { capture } from './capture.js';
 import type { Guest } from './guest.js';
 
 function initialize(guest: Guest): void {
@@ -65,6 +66,8 @@ export function execute(
     case Command.Deserialize:
       memory.load(first as Uint8Array);
       return [];
+    case Command.Snapshot:
+      return capture(guest, first as number);
     default:
       throw new Error(`Command ${command} came out of turn`);
   }

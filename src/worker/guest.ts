@@ -1,8 +1,9 @@
 import { ActorError } from '../protocol/errors.js';
-import { type ExternKind, type Layout, type Signature, signatureOf, slot } from '../protocol/layout.js';
+import { type ExternKind, type Layout, type Signature, signatureOf, slot, type TableType } from '../protocol/layout.js';
 import type { Program } from '../protocol/messages.js';
 import { canCross, cannotCross, type Value } from '../protocol/values.js';
-import { GuestMemory, withIndex } from './memory.js';
+import { GuestMemory } from './memory.js';
+import { GuestTable } from './table.js';
 
 export type GuestFunction = (...args: unknown[]) => unknown;
 
@@ -23,7 +24,11 @@ function forward(host: Host, func: number, name: string, signature: Signature): 
 /** One instance, with everything in it reachable by index. */
 export class Guest {
   readonly layout: Layout;
+  readonly memories: readonly GuestMemory[];
+  /** The one that pointers refer to. */
   readonly memory: GuestMemory;
+  /** The fuel left, in a metered program. */
+  readonly tank: WebAssembly.Global | undefined;
   readonly #exports: WebAssembly.Exports;
   readonly #functions: GuestFunction[] = [];
   readonly #stackPointer: WebAssembly.Global | undefined;
@@ -36,11 +41,11 @@ export class Guest {
       imports[slot(kind, index)] = forward(host, index, `${module}.${name}`, signatureOf(layout, index));
     }
     this.#exports = new WebAssembly.Instance(module, { '': imports }).exports;
-    const main = this.find('memory', 'memory') ?? 0;
-    this.memory = new GuestMemory(
-      this.#exports[slot('memory', main)] as WebAssembly.Memory,
-      layout.memories[main],
+    this.memories = layout.memories.map(
+      (type, index) => new GuestMemory(this.#exports[slot('memory', index)] as WebAssembly.Memory, type),
     );
+    this.memory = this.memories[this.find('memory', 'memory') ?? 0] ?? new GuestMemory(undefined, undefined);
+    this.tank = this.#exports.fuel as WebAssembly.Global | undefined;
     this.#stackPointer = layout.stackPointer === undefined ? undefined : this.global(layout.stackPointer);
   }
 
@@ -57,6 +62,16 @@ export class Guest {
     return this.#exports[slot('global', index)] as WebAssembly.Global;
   }
 
+  table(index: number): GuestTable {
+    const table = this.#exports[slot('table', index)] as WebAssembly.Table;
+    return new GuestTable(table, this.layout.tables[index] as TableType);
+  }
+
+  /** A function that the rewriter added. */
+  helper(name: string): GuestFunction {
+    return this.#exports[name] as GuestFunction;
+  }
+
   func(index: number): GuestFunction {
     this.#functions[index] ??= this.#exports[slot('function', index)] as GuestFunction;
     return this.#functions[index];
@@ -67,10 +82,10 @@ export class Guest {
     const { tables } = this.layout;
     const index =
       this.find('table', '__indirect_function_table') ?? tables.findIndex((t) => t.element === 'funcref');
-    const table = this.#exports[slot('table', index)] as WebAssembly.Table | undefined;
-    const length = Number(table?.length ?? 0);
+    const table = index < 0 ? undefined : this.table(index);
+    const length = table?.length ?? 0;
     const inside = table && position >= 0 && position < length;
-    const found: unknown = inside && withIndex(tables[index]?.is64 === true, position, (at) => table.get(at));
+    const found = inside && table.get(position);
     if (typeof found === 'function') return found as GuestFunction;
     const why = inside ? 'it is empty' : table ? `the table has ${length} slots` : 'the module has no table';
     throw new ActorError('function_not_found', `No function is in table slot ${position}: ${why}`);

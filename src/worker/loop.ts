@@ -1,6 +1,9 @@
 import { ActorError } from '../protocol/errors.js';
-import { Command, type Program, Reply, ROOT_FRAME } from '../protocol/messages.js';
+import { Command, type Program, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import { discard } from '../protocol/ring.js';
+import type { Capture } from '../protocol/capture.js';
+import { onBudget } from './fuel.js';
+import { fitsInPlace, restore } from './restore.js';
 import { execute } from './commands.js';
 import { Guest, type Host } from './guest.js';
 import type { Link } from './link.js';
@@ -72,17 +75,36 @@ export class Loop implements Host {
     return unwind();
   }
 
+  #execute(frame: number, command: Command, index: number, values: unknown[]): readonly unknown[] {
+    const guest = this.#guest;
+    if (!guest || command === Command.Restore) {
+      this.#guest = this.#instantiate(...(values as [Capture?, Uint8Array?]));
+      return NOTHING;
+    }
+    if (!guest.tank || !runsGuest(command)) return execute(guest, command, index, values);
+    const budget = values.pop() as number;
+    return onBudget(guest.tank, budget, frame !== ROOT_FRAME, () => execute(guest, command, index, values));
+  }
+
+  /** The present instance stays as it is unless this succeeds. */
+  #instantiate(capture?: Capture, data?: Uint8Array): Guest {
+    const inPlace = capture && this.#guest && fitsInPlace(this.#guest, capture);
+    const guest = inPlace ? (this.#guest as Guest) : new Guest(this.#program, this);
+    if (capture && data) restore(guest, capture, data);
+    return guest;
+  }
+
   #serve(frame: number, command: Command, index: number, values: unknown[]): void {
     const outer = this.#frame;
     this.#frame = frame;
     let kind: Reply = Reply.Done;
     let results = NOTHING;
     try {
-      if (this.#guest) results = execute(this.#guest, command, index, values);
-      else this.#guest = new Guest(this.#program, this);
+      results = this.#execute(frame, command, index, values);
       if (this.#doom) unwind();
     } catch (thrown) {
-      const { code, message } = this.#doom ?? toFailure(thrown, this.#program.layout);
+      const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
+      const { code, message } = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#program.layout));
       kind = Reply.Failed;
       results = [code, message];
     } finally {

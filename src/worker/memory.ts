@@ -73,7 +73,8 @@ export class GuestMemory {
     const before = this.size;
     if (!this.growTo(image.length)) {
       const max = this.#type ? this.#type.max : 0;
-      const most = max === undefined ? '' : `; its maximum is ${max * PAGE_BYTES}`;
+      const own = max !== undefined && max * PAGE_BYTES < image.length;
+      const most = own ? `: its maximum is ${max * PAGE_BYTES}` : ': that is past limits.memoryBytes, or more than Node gives';
       throw new ActorError(
         'limit_exceeded',
         `The memory cannot grow to the image's ${image.length} bytes${most}`,

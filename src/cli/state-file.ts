@@ -1,0 +1,28 @@
+import { constants } from 'node:fs';
+import { access, readFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { ActorError, messageOf, show } from '../protocol/errors.js';
+
+const failed = (verb: string, file: string, cause: unknown): ActorError =>
+  new ActorError('invalid_options', `Cannot ${verb} the state file ${show(file)}: ${messageOf(cause)}`, { cause });
+
+/** The snapshot in `file`, or nothing if there is no such file yet. Fails now if it could not be written later. */
+export async function readState(file: string): Promise<Uint8Array | undefined> {
+  await access(dirname(file), constants.W_OK).catch((cause) => {
+    throw failed('write', file, cause);
+  });
+  try {
+    return await readFile(file);
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw failed('read', file, cause);
+  }
+}
+
+/** A crash leaves the old file or the new one, never a mix. */
+export async function writeState(file: string, snapshot: Uint8Array): Promise<void> {
+  const { default: writeAtomically } = await import('write-file-atomic');
+  await writeAtomically(file, Buffer.from(snapshot.buffer, snapshot.byteOffset, snapshot.length)).catch((cause) => {
+    throw failed('write', file, cause);
+  });
+}

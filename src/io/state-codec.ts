@@ -1,0 +1,181 @@
+import { ActorError, show } from '../protocol/errors.js';
+import { viewOf } from './memory.js';
+
+/*
+ * Host state as plain MessagePack values. msgpackr's own extensions would quietly change some of it: -0,
+ * a `__proto__` key, a lone surrogate, a class's instance, a function. The tags are part of stored formats.
+ */
+const Tag = {
+  Undefined: 0,
+  NegativeZero: 1,
+  BigInt: 2,
+  Utf16: 3,
+  Again: 4,
+  Array: 5,
+  Object: 6,
+  Dictionary: 7,
+  Map: 8,
+  Set: 9,
+  Date: 10,
+  Bytes: 11,
+} as const;
+
+const MAX_DEPTH = 1000;
+
+const VIEWS = [
+  Int8Array,
+  Uint8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  Float32Array,
+  Float64Array,
+  BigInt64Array,
+  BigUint64Array,
+  DataView,
+];
+const BYTE_KINDS = new Map<string, (buffer: ArrayBuffer) => object>([
+  ['ArrayBuffer', (buffer) => buffer],
+  ['Buffer', (buffer) => Buffer.from(buffer)],
+  ...VIEWS.map((View) => [View.name, (buffer: ArrayBuffer) => Reflect.construct(View, [buffer])] as const),
+]);
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** Thrown at the value, and given its path on the way out, so that the walk itself builds no strings. */
+class Refusal extends Error {
+  path = '';
+}
+
+/** By name, so that values from another realm, as in a test runner's sandbox, are known too. */
+function kindOf(value: object): string {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === null) return 'Dictionary';
+  return (Object.hasOwn(prototype, 'constructor') && prototype.constructor.name) || 'an unnamed class';
+}
+
+class Encoder {
+  readonly #seen = new Map<object, number>();
+
+  value(value: unknown, depth: number): unknown {
+    if (value === null || typeof value === 'boolean') return value;
+    if (value === undefined) return [Tag.Undefined];
+    if (typeof value === 'number') return Object.is(value, -0) ? [Tag.NegativeZero] : value;
+    if (typeof value === 'bigint') return [Tag.BigInt, value.toString()];
+    if (typeof value === 'string') return LONE_SURROGATE.test(value) ? [Tag.Utf16, Buffer.from(value, 'utf16le')] : value;
+    if (typeof value !== 'object') throw new Refusal(`is a ${typeof value}`);
+    const number = this.#seen.get(value);
+    if (number !== undefined) return [Tag.Again, number];
+    if (depth > MAX_DEPTH) throw new Refusal(`is nested deeper than ${MAX_DEPTH} levels`);
+    this.#seen.set(value, this.#seen.size);
+    return this.#object(value, depth + 1);
+  }
+
+  #object(value: object, depth: number): unknown[] {
+    const kind = kindOf(value);
+    switch (kind) {
+      case 'Array':
+        return this.#entries(Tag.Array, (value as unknown[]).entries(), false, depth);
+      case 'Object':
+      case 'Dictionary':
+        if (Object.getOwnPropertySymbols(value).length > 0) throw new Refusal('has a symbol for a key');
+        return this.#entries(Tag[kind], Object.entries(value), true, depth);
+      case 'Map':
+        return this.#entries(Tag.Map, value as Map<unknown, unknown>, true, depth);
+      case 'Set':
+        return this.#entries(Tag.Set, [...(value as Set<unknown>)].entries(), false, depth);
+      case 'Date':
+        return [Tag.Date, (value as Date).getTime()];
+    }
+    if (!BYTE_KINDS.has(kind)) throw new Refusal(`is an instance of ${kind}`);
+    return [Tag.Bytes, kind, viewOf(value, 'state')];
+  }
+
+  #entries(tag: number, entries: Iterable<[unknown, unknown]>, keyed: boolean, depth: number): unknown[] {
+    const out: unknown[] = [tag];
+    for (const [key, item] of entries) {
+      try {
+        if (keyed) out.push(this.value(key, depth));
+        out.push(this.value(item, depth));
+      } catch (error) {
+        if (error instanceof Refusal && depth <= 20) {
+          const word = typeof key === 'string' && /^[a-z_$][\w$]{0,60}$/i.test(key) && tag !== Tag.Map;
+          error.path = (word ? `.${key}` : `[${show(key)}]`) + error.path;
+        }
+        throw error;
+      }
+    }
+    return out;
+  }
+}
+
+/** Refuses, by its path, whatever would not come back the same. Bytes are not copied: pack the result at once. */
+export function encodeState(state: unknown): unknown {
+  try {
+    return new Encoder().value(state, 0);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    throw new ActorError(
+      'unsupported_feature',
+      `The host state cannot be saved: state${error.path} ${error.message}. It may hold primitives, plain ` +
+        'objects, arrays, Map, Set, Date and bytes; pass anything else as context',
+    );
+  }
+}
+
+function decode(encoded: unknown, seen: unknown[]): unknown {
+  if (!Array.isArray(encoded)) {
+    if (encoded === null || ['boolean', 'number', 'string'].includes(typeof encoded)) return encoded;
+    throw new Error(`${show(encoded)} is no encoded state`);
+  }
+  const [tag, first, second] = encoded as unknown[];
+  const keep = <T>(value: T): T => {
+    seen.push(value);
+    return value;
+  };
+  const fill = <T>(target: T, keyed: boolean, put: (target: T, item: unknown, key: unknown) => unknown): T => {
+    keep(target);
+    for (let i = 1; i < encoded.length; i++) {
+      const key = keyed ? decode(encoded[i++], seen) : undefined;
+      put(target, decode(encoded[i], seen), key);
+    }
+    return target;
+  };
+  switch (tag) {
+    case Tag.Undefined:
+      return undefined;
+    case Tag.NegativeZero:
+      return -0;
+    case Tag.BigInt:
+      return BigInt(first as string);
+    case Tag.Utf16:
+      return Buffer.from(viewOf(first, 'text')).toString('utf16le');
+    case Tag.Again:
+      if (typeof first === 'number' && first in seen) return seen[first];
+      break;
+    case Tag.Array:
+      return fill([] as unknown[], false, (list, item) => list.push(item));
+    case Tag.Object:
+    case Tag.Dictionary:
+      // Defined, not assigned, so that `__proto__` is a key like any other.
+      return fill((tag === Tag.Object ? {} : Object.create(null)) as object, true, (target, value, key) =>
+        Object.defineProperty(target, key as string, { value, writable: true, enumerable: true, configurable: true }),
+      );
+    case Tag.Map:
+      return fill(new Map(), true, (map, item, key) => map.set(key, item));
+    case Tag.Set:
+      return fill(new Set(), false, (set, item) => set.add(item));
+    case Tag.Date:
+      return keep(new Date(first as number));
+    case Tag.Bytes: {
+      const make = BYTE_KINDS.get(first as string);
+      if (make) return keep(make(new Uint8Array(viewOf(second, 'bytes')).buffer));
+    }
+  }
+  throw new Error(`the state holds a bad value under the tag ${show(tag)}`);
+}
+
+/** Throws a plain error if `encoded` is not something that `encodeState` made. */
+export const decodeState = (encoded: unknown): unknown => decode(encoded, []);

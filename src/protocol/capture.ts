@@ -1,0 +1,22 @@
+/**
+ * What a global or a table slot holds: nothing, a function by its index, or the bits of a number in 64-bit
+ * lanes (two for a v128, else one).
+ */
+export type Held = null | number | readonly bigint[];
+
+export interface CapturedMemory {
+  readonly pages: number;
+  /** Offset and length, in turns, of the stretches that are not zero. Their bytes travel apart, end to end. */
+  readonly runs: readonly number[];
+}
+
+/** All of an instance that can change, but for the bytes of its memories. */
+export interface Capture {
+  readonly memories: readonly CapturedMemory[];
+  /** The mutable globals, in order. */
+  readonly globals: readonly Held[];
+  /** The tables that code can change. */
+  readonly tables: readonly { readonly index: number; readonly slots: readonly Held[] }[];
+  /** The numbers of the dropped segments, as `Layout.hidden` counts them. */
+  readonly dropped: readonly number[];
+}

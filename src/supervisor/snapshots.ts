@@ -1,0 +1,38 @@
+import { type Order, order } from '../io/order.js';
+import { findMisfit } from '../io/snapshot-fit.js';
+import { HEAD_BYTES, invalidSnapshot, type OpenedSnapshot, writeSnapshot } from '../io/snapshot-format.js';
+import type { Capture } from '../protocol/capture.js';
+import { ActorError } from '../protocol/errors.js';
+import { PAGE_BYTES } from '../protocol/layout.js';
+import { Command } from '../protocol/messages.js';
+import type { Blueprint } from './blueprint.js';
+import type { StateCell } from './request.js';
+
+export function snapshotOrder({ module }: Blueprint): Order<Uint8Array> {
+  return order(Command.Snapshot, [HEAD_BYTES], (values, state) => {
+    const [capture, bytes, length, checksum] = values as [Capture, Uint8Array, number, number];
+    return writeSnapshot({ module: module.id, capture, state }, { bytes, length, checksum });
+  });
+}
+
+/** Checks all that can be checked without the instance. `cell` gets the state once the rest is in place. */
+export function restoreOrder(blueprint: Blueprint, snapshot: OpenedSnapshot, cell: StateCell): Order<void> {
+  const { module, capture, state, data } = snapshot;
+  if (module !== blueprint.module.id) {
+    throw invalidSnapshot(
+      `is foreign: it was taken of another module, ${module}, and this actor runs ${blueprint.module.id}`,
+    );
+  }
+  const misfit = findMisfit(capture, data.length, blueprint.program.layout);
+  if (misfit) throw invalidSnapshot(`is damaged: its ${misfit} do not fit the module`);
+  const needed = capture.memories.reduce((sum, { pages }) => sum + pages * PAGE_BYTES, 0);
+  if (needed > (blueprint.memoryBytes ?? Infinity)) {
+    throw new ActorError(
+      'limit_exceeded',
+      `The snapshot has ${needed} bytes of memory, but limits.memoryBytes is ${blueprint.memoryBytes}`,
+    );
+  }
+  return order(Command.Restore, [capture, data], () => {
+    cell.state = state;
+  });
+}
