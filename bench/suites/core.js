@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { compute, loopDelay, serialize } from '../core/costs.js';
 import { importRoundTrips, inFlight, oneAtATime, startAndStop } from '../core/rates.js';
 import { inChild, median, pinTo } from '../harness.js';
+import { timeRow } from '../rows.js';
 import { figure } from '../table.js';
 
 const RATES = new URL('../core/rates.js', import.meta.url);
@@ -25,19 +26,6 @@ const rateRow = (work, atLeast, rates) => ({
       median: `${figure(actor)}/s`,
       ratio: `${figure(actor / baseline)} × B (${figure(baseline)}/s)${ofLimit}`,
       met: actor / baseline >= atLeast,
-    };
-  },
-});
-
-const timeRow = (work, atMost, against, times) => ({
-  work,
-  target: `at most ${atMost} ×`,
-  async measure() {
-    const { actor, baseline } = await times();
-    return {
-      median: `${figure(actor)} ms`,
-      ratio: `${figure(actor / baseline)} × ${against} (${figure(baseline)} ms)`,
-      met: actor / baseline <= atMost,
     };
   },
 });

@@ -42,7 +42,10 @@ async function run(
   const module = await compile(file);
   // Checked before the start, so that a mistyped command runs none of the guest's code.
   const args = parseArguments(options.invoke, signatureOfExport(module, options.invoke), words);
-  const actor = await start(module, options.state === undefined ? undefined : { snapshot: await readState(options.state) });
+  const actor = await start(
+    module,
+    options.state === undefined ? undefined : { snapshot: await readState(options.state) },
+  );
   try {
     const { results } = await actor.call(options.invoke, args);
     // Saved first: a result that was printed is never lost.

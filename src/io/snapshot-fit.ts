@@ -5,7 +5,8 @@ import { isNumeric } from '../protocol/values.js';
 const within = (size: number, { min, max = Infinity }: Limits): boolean => size >= min && size <= max;
 
 function holds(type: ValueType, held: Held | undefined): boolean {
-  if (type === 'v128' || isNumeric(type)) return Array.isArray(held) && held.length === (type === 'v128' ? 2 : 1);
+  if (type === 'v128' || isNumeric(type))
+    return Array.isArray(held) && held.length === (type === 'v128' ? 2 : 1);
   return type === 'funcref' ? !Array.isArray(held) : true;
 }
 
@@ -22,14 +23,19 @@ function coveredBy({ pages, runs }: CapturedMemory): number {
 }
 
 /** The part of a capture that no instance of this module could have, if there is one. */
-export function findMisfit({ memories, globals, tables, dropped }: Capture, dataBytes: number, layout: Layout) {
+export function findMisfit(
+  { memories, globals, tables, dropped }: Capture,
+  dataBytes: number,
+  layout: Layout,
+) {
   const memoriesFit =
     memories.length === layout.memories.length &&
     memories.every(({ pages }, i) => within(pages, layout.memories[i] as Limits)) &&
     memories.reduce((sum, memory) => sum + coveredBy(memory), 0) === dataBytes;
   if (!memoriesFit) return 'memories';
   const mutable = layout.globals.filter((global) => global.mutable);
-  if (globals.length !== mutable.length || !mutable.every(({ type }, i) => holds(type, globals[i]))) return 'globals';
+  if (globals.length !== mutable.length || !mutable.every(({ type }, i) => holds(type, globals[i])))
+    return 'globals';
   const tablesFit = tables.every(({ index, slots }) => {
     const type = layout.tables[index];
     return type && within(slots.length, type) && slots.every((held) => holds(type.element, held));

@@ -98,7 +98,8 @@ function checkHead(bytes: Buffer): void {
   }
   if (bytes.length < HEAD_BYTES) throw invalidSnapshot(`is cut off after ${bytes.length} bytes`);
   const length = bytes.readUInt32BE(LENGTH_AT);
-  if (bytes.length < length) throw invalidSnapshot(`is cut off: it has ${bytes.length} of its ${length} bytes`);
+  if (bytes.length < length)
+    throw invalidSnapshot(`is cut off: it has ${bytes.length} of its ${length} bytes`);
   if (bytes.length > length) throw invalidSnapshot(`is damaged: it has ${bytes.length} bytes, not ${length}`);
 }
 

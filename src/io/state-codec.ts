@@ -64,7 +64,8 @@ class Encoder {
     if (value === undefined) return [Tag.Undefined];
     if (typeof value === 'number') return Object.is(value, -0) ? [Tag.NegativeZero] : value;
     if (typeof value === 'bigint') return [Tag.BigInt, value.toString()];
-    if (typeof value === 'string') return LONE_SURROGATE.test(value) ? [Tag.Utf16, Buffer.from(value, 'utf16le')] : value;
+    if (typeof value === 'string')
+      return LONE_SURROGATE.test(value) ? [Tag.Utf16, Buffer.from(value, 'utf16le')] : value;
     if (typeof value !== 'object') throw new Refusal(`is a ${typeof value}`);
     const number = this.#seen.get(value);
     if (number !== undefined) return [Tag.Again, number];
@@ -135,7 +136,11 @@ function decode(encoded: unknown, seen: unknown[]): unknown {
     seen.push(value);
     return value;
   };
-  const fill = <T>(target: T, keyed: boolean, put: (target: T, item: unknown, key: unknown) => unknown): T => {
+  const fill = <T>(
+    target: T,
+    keyed: boolean,
+    put: (target: T, item: unknown, key: unknown) => unknown,
+  ): T => {
     keep(target);
     for (let i = 1; i < encoded.length; i++) {
       const key = keyed ? decode(encoded[i++], seen) : undefined;
@@ -161,7 +166,12 @@ function decode(encoded: unknown, seen: unknown[]): unknown {
     case Tag.Dictionary:
       // Defined, not assigned, so that `__proto__` is a key like any other.
       return fill((tag === Tag.Object ? {} : Object.create(null)) as object, true, (target, value, key) =>
-        Object.defineProperty(target, key as string, { value, writable: true, enumerable: true, configurable: true }),
+        Object.defineProperty(target, key as string, {
+          value,
+          writable: true,
+          enumerable: true,
+          configurable: true,
+        }),
       );
     case Tag.Map:
       return fill(new Map(), true, (map, item, key) => map.set(key, item));

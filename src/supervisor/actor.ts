@@ -1,13 +1,13 @@
 import type { ExportIndex } from '../io/calls.js';
 import type { Bytes } from '../io/memory.js';
 import { readSnapshot } from '../io/snapshot-format.js';
-import { restoreOrder, snapshotOrder } from './snapshots.js';
 import { Access } from './access.js';
 import { draw } from './blueprint.js';
 import { boot } from './boot.js';
 import { type CompiledModule, compile, type Source } from './compile.js';
 import { Life } from './life.js';
 import { checkStartOptions, wantsDrain } from './options.js';
+import { restoreOrder, snapshotOrder } from './snapshots.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 
 /** What users hold of an actor. */

@@ -1,8 +1,8 @@
 import { ExportIndex } from '../io/calls.js';
 import type { Program } from '../protocol/messages.js';
 import type { CompiledModule } from './compile.js';
-import { programOf } from './programs.js';
 import { link, type Route, warningStub } from './imports.js';
+import { programOf } from './programs.js';
 import type { ImportHandler, StartOptions } from './types.js';
 
 const DEFAULT_MAILBOX = 100_000;

@@ -16,7 +16,8 @@ const NO_VALUES: readonly unknown[] = [];
 /** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
 const REPLIES_PER_SWEEP = 256;
 
-const isMetered = ({ terms, order }: Request): boolean => terms.fuel !== undefined && runsGuest(order.command);
+const isMetered = ({ terms, order }: Request): boolean =>
+  terms.fuel !== undefined && runsGuest(order.command);
 
 function threadFailure(cause: unknown): ActorError {
   const code = (cause as NodeJS.ErrnoException | undefined)?.code;

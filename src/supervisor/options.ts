@@ -63,9 +63,13 @@ export function termsFor(base: Terms, options: CallOptions): Terms {
   if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs > 0)) {
     throw invalid('timeoutMs', 'a positive number', timeoutMs);
   }
-  if (fuel !== undefined && !(Number.isSafeInteger(fuel) && fuel >= 0)) throw invalid('fuel', 'a whole number from 0 up', fuel);
+  if (fuel !== undefined && !(Number.isSafeInteger(fuel) && fuel >= 0))
+    throw invalid('fuel', 'a whole number from 0 up', fuel);
   if (fuel !== undefined && base.fuel === undefined) {
-    throw new ActorError('invalid_options', 'Invalid call options: fuel needs an actor that was started with limits.fuel');
+    throw new ActorError(
+      'invalid_options',
+      'Invalid call options: fuel needs an actor that was started with limits.fuel',
+    );
   }
   return {
     cell: state === undefined ? base.cell : { state },

@@ -11,7 +11,8 @@ const CHUNK_BYTES = 2 ** 18;
 const SPARE_BYTES = 2 ** 14;
 const MAX_BYTES = 2 ** 32 - 2 ** 20;
 
-const refuse = (why: string): ActorError => new ActorError('unsupported_feature', `Cannot take a snapshot: ${why}`);
+const refuse = (why: string): ActorError =>
+  new ActorError('unsupported_feature', `Cannot take a snapshot: ${why}`);
 
 function nameOf(guest: Guest, kind: 'global' | 'table', index: number): string {
   const { imports, exports } = guest.layout;
@@ -34,7 +35,8 @@ function toHeld(read: () => unknown): Held | undefined {
 
 function captureGlobal(guest: Guest, index: number, type: string): Held {
   if (type === 'i32' || type === 'i64') return [BigInt(guest.global(index).value)];
-  if (type === 'f32' || type === 'f64' || type === 'v128') return [guest.helper(bitsHelper(index))()].flat() as bigint[];
+  if (type === 'f32' || type === 'f64' || type === 'v128')
+    return [guest.helper(bitsHelper(index))()].flat() as bigint[];
   const held = toHeld(() => guest.global(index).value);
   if (held === undefined) throw refuse(`${nameOf(guest, 'global', index)} holds a live ${type}`);
   return held;
@@ -66,7 +68,9 @@ export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, 
   const { globals, hidden } = guest.layout;
   if (hidden.objects) throw refuse('the module keeps GC objects in its globals, tables or segments');
   const captured: Capture = {
-    globals: globals.flatMap(({ type, mutable }, index) => (mutable ? [captureGlobal(guest, index, type)] : [])),
+    globals: globals.flatMap(({ type, mutable }, index) =>
+      mutable ? [captureGlobal(guest, index, type)] : [],
+    ),
     tables: hidden.tables.map((index) => captureTable(guest, index)),
     dropped: findDropped(guest),
     memories: guest.memories.map((memory) => ({
@@ -81,7 +85,8 @@ export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, 
     forEachRun(captured.memories[index]?.runs ?? [], (offset, size) => {
       length += size;
       // In chunks, so that the checksum finds in the cache what the copy has just read.
-      for (let at = 0; at < size; at += CHUNK_BYTES) chunks.push(memory.view(offset + at, Math.min(CHUNK_BYTES, size - at)));
+      for (let at = 0; at < size; at += CHUNK_BYTES)
+        chunks.push(memory.view(offset + at, Math.min(CHUNK_BYTES, size - at)));
     });
   }
   if (length > MAX_BYTES) throw new ActorError('limit_exceeded', 'A snapshot must be smaller than 4 GiB');

@@ -12,7 +12,11 @@ export function onBudget(
 ): unknown[] {
   const outer = nested ? Number(tank.value) : budget;
   const given = Math.min(outer, budget);
-  const spent = () => new ActorError('out_of_fuel', `The guest used up its ${Math.max(given, 0)} fuel. Give it more, or less work`);
+  const spent = () =>
+    new ActorError(
+      'out_of_fuel',
+      `The guest used up its ${Math.max(given, 0)} fuel. Give it more, or less work`,
+    );
   tank.value = BigInt(given);
   try {
     const results = run();

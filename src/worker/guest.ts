@@ -1,5 +1,12 @@
 import { ActorError } from '../protocol/errors.js';
-import { type ExternKind, type Layout, type Signature, signatureOf, slot, type TableType } from '../protocol/layout.js';
+import {
+  type ExternKind,
+  type Layout,
+  type Signature,
+  signatureOf,
+  slot,
+  type TableType,
+} from '../protocol/layout.js';
 import type { Program } from '../protocol/messages.js';
 import { canCross, cannotCross, type Value } from '../protocol/values.js';
 import { GuestMemory } from './memory.js';

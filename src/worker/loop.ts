@@ -1,12 +1,12 @@
+import type { Capture } from '../protocol/capture.js';
 import { ActorError } from '../protocol/errors.js';
 import { Command, type Program, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import { discard } from '../protocol/ring.js';
-import type { Capture } from '../protocol/capture.js';
-import { onBudget } from './fuel.js';
-import { fitsInPlace, restore } from './restore.js';
 import { execute } from './commands.js';
+import { onBudget } from './fuel.js';
 import { Guest, type Host } from './guest.js';
 import type { Link } from './link.js';
+import { fitsInPlace, restore } from './restore.js';
 import { toFailure, unwind } from './traps.js';
 
 const NOTHING: readonly unknown[] = [];

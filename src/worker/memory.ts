@@ -74,7 +74,9 @@ export class GuestMemory {
     if (!this.growTo(image.length)) {
       const max = this.#type ? this.#type.max : 0;
       const own = max !== undefined && max * PAGE_BYTES < image.length;
-      const most = own ? `: its maximum is ${max * PAGE_BYTES}` : ': that is past limits.memoryBytes, or more than Node gives';
+      const most = own
+        ? `: its maximum is ${max * PAGE_BYTES}`
+        : ': that is past limits.memoryBytes, or more than Node gives';
       throw new ActorError(
         'limit_exceeded',
         `The memory cannot grow to the image's ${image.length} bytes${most}`,

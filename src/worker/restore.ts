@@ -15,7 +15,10 @@ export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture
   return (
     memories.every(({ pages }, index) => guest.memories[index]?.size === pages * PAGE_BYTES) &&
     tables.length === layout.hidden.tables.length &&
-    tables.every(({ index, slots }, i) => index === layout.hidden.tables[i] && guest.table(index).length === slots.length) &&
+    tables.every(
+      ({ index, slots }, i) =>
+        index === layout.hidden.tables[i] && guest.table(index).length === slots.length,
+    ) &&
     findDropped(guest).every((segment) => dropped.includes(segment)) &&
     [...layout.globals.map(({ type }) => type), ...layout.tables.map(({ element }) => element)].every(
       (type) => type !== 'ref' && type !== 'exnref',
@@ -24,7 +27,9 @@ export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture
 }
 
 function referencesOf(guest: Guest): (held: Held) => unknown {
-  const positions = new Map(Array.from(guest.layout.hidden.functions, (index, position) => [index, position]));
+  const positions = new Map(
+    Array.from(guest.layout.hidden.functions, (index, position) => [index, position]),
+  );
   return (held) => {
     if (typeof held !== 'number') return held && Number(held[0]);
     const position = positions.get(held);
@@ -40,7 +45,8 @@ function plan(guest: Guest, capture: Capture): (() => void)[] {
   const globals = mutable.map(([index, { type }], i) => {
     const held = capture.globals[i] as Held;
     const lanes = held as readonly bigint[];
-    if (type === 'f32' || type === 'f64' || type === 'v128') return () => guest.helper(setBitsHelper(index))(...lanes);
+    if (type === 'f32' || type === 'f64' || type === 'v128')
+      return () => guest.helper(setBitsHelper(index))(...lanes);
     const value = type === 'i64' ? lanes[0] : resolve(held);
     return () => {
       guest.global(index).value = value;
@@ -50,11 +56,16 @@ function plan(guest: Guest, capture: Capture): (() => void)[] {
     const values = slots.map(resolve);
     return () => {
       const table = guest.table(index);
-      if (!table.growTo(values.length, values.at(-1))) throw tooLarge(`table ${index} to ${values.length} slots`);
+      if (!table.growTo(values.length, values.at(-1)))
+        throw tooLarge(`table ${index} to ${values.length} slots`);
       for (const [position, value] of values.entries()) table.set(position, value);
     };
   });
-  return [...globals, ...tables, ...capture.dropped.map((segment) => () => guest.helper(DROP_HELPER)(segment))];
+  return [
+    ...globals,
+    ...tables,
+    ...capture.dropped.map((segment) => () => guest.helper(DROP_HELPER)(segment)),
+  ];
 }
 
 const tooLarge = (what: string): ActorError =>

@@ -26,7 +26,8 @@ export class GuestTable {
   /** Grows to at least `length` slots, and says whether it could. */
   growTo(length: number, filler: unknown): boolean {
     try {
-      if (length > this.length) withIndex(this.type.is64, length - this.length, (by) => this.#table.grow(by, filler));
+      if (length > this.length)
+        withIndex(this.type.is64, length - this.length, (by) => this.#table.grow(by, filler));
       return true;
     } catch (error) {
       if (error instanceof RangeError) return false;
