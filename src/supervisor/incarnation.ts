@@ -102,7 +102,9 @@ export class Incarnation implements Source, Consumer {
           break;
         }
         settled = true;
-        this.#settle(mailbox.shift(), inbox.kind, values);
+        const request = mailbox.shift();
+        const error = this.#settle(request, inbox.kind, values);
+        mailbox.onSettled?.(request, error);
         if (this.#ended || !inbox.hasMessage()) break;
       }
       if (!settled) return false;
@@ -155,12 +157,18 @@ export class Incarnation implements Source, Consumer {
     watch(this);
   }
 
-  #settle(request: Request, kind: number, values: unknown[]): void {
+  #settle(request: Request, kind: number, values: unknown[]): ActorError | undefined {
     if (kind === Reply.Done && !request.failure) {
       const fuelUsed = isMetered(request) ? (values.pop() as number) : undefined;
       request.succeed(values, fuelUsed);
-    } else if (request.failure && values[0] !== 'out_of_fuel') request.fail(request.failure);
-    else request.fail(new ActorError(values[0] as ErrorCode, values[1] as string));
+      return undefined;
+    }
+    const error =
+      request.failure && values[0] !== 'out_of_fuel'
+        ? request.failure
+        : new ActorError(values[0] as ErrorCode, values[1] as string);
+    request.fail(error);
+    return error;
   }
 
   #abandonTo(id: number, error: ActorError): void {

@@ -9,7 +9,7 @@ import type { Request, Terms } from './request.js';
 import type { Exit } from './types.js';
 
 const SUSPECT_DEADLOCK_MS = 5000;
-const STOPPED = new ActorError('stopped', 'The actor was stopped');
+export const STOPPED = new ActorError('stopped', 'The actor was stopped');
 
 /** An actor from start to end: its mailbox, its state, and the incarnation that serves them. */
 export class Life implements Scope {
@@ -19,6 +19,8 @@ export class Life implements Scope {
   readonly #mailbox: Mailbox;
   #announce: (exit: Promise<Exit>) => void = () => {};
   #incarnation: Incarnation | undefined;
+  /** Resolves when the thread of the last incarnation is given back. */
+  #vacated: Promise<void> = Promise.resolve();
   /** What new requests are told, from the moment that it drains or ends. */
   #refusal: ActorError | undefined;
   #drained: Promise<void> | undefined;
@@ -26,6 +28,8 @@ export class Life implements Scope {
   #suspicion: NodeJS.Timeout | undefined;
   #warned = false;
   alive = true;
+  /** Called when the instance dies. The life is then paused: `adopt` another, or `end` it. */
+  onDeath = (exit: Exit): void => void this.end(exit);
 
   constructor(blueprint: Blueprint, state: unknown) {
     const { handler, timeoutMs, fuel } = blueprint;
@@ -39,9 +43,31 @@ export class Life implements Scope {
 
   adopt(incarnation: Incarnation): void {
     this.#incarnation = incarnation;
-    incarnation.onDeath = (error) => this.#close({ reason: error.code, error });
+    incarnation.onDeath = (error) => {
+      void this.pause(error);
+      this.onDeath({ reason: error.code, error });
+    };
     incarnation.thread.unref();
     incarnation.serve(this.#mailbox);
+  }
+
+  /** Ends the instance and fails its running request. The others, and new ones, wait for the next `adopt`. */
+  pause(error: ActorError): Promise<void> {
+    const incarnation = this.#incarnation;
+    this.#incarnation = this.#suspect = undefined;
+    if (incarnation) this.#vacated = incarnation.end(error);
+    return this.#vacated;
+  }
+
+  /** Calls `listener` after each reply and before the next request runs, for which none is sent ahead any more. */
+  afterEach(listener: Mailbox['onSettled']): void {
+    this.#mailbox.sendsAhead = false;
+    this.#mailbox.onSettled = listener;
+  }
+
+  /** Makes `request` the next to run. Only while paused, or from the listener of `afterEach`. */
+  submitFirst(request: Request): void {
+    this.#mailbox.addFirst(request);
   }
 
   submit(request: Request): void {
@@ -64,23 +90,27 @@ export class Life implements Scope {
     return this.#drained;
   }
 
-  stop(): Promise<Exit> {
-    this.#close({ reason: 'stopped' });
-    return this.closed;
+  /** Takes requests again after a `drain`. */
+  reopen(): void {
+    if (this.alive) this.#refusal = this.#drained = this.#mailbox.onEmpty = undefined;
   }
 
-  #close(exit: Exit): void {
-    if (!this.alive) return;
+  stop(): Promise<Exit> {
+    return this.end({ reason: 'stopped' });
+  }
+
+  end(exit: Exit): Promise<Exit> {
+    if (!this.alive) return this.closed;
     this.alive = false;
     const { error } = exit;
     this.#refusal = error
       ? new ActorError('stopped', `The actor has ended. ${error.message}`, { cause: error })
       : STOPPED;
     clearTimeout(this.#suspicion);
-    const ended = this.#incarnation?.end(this.#refusal) ?? Promise.resolve();
-    this.#incarnation = this.#suspect = undefined;
+    const ended = this.pause(this.#refusal);
     this.#mailbox.failAll(error?.code === 'crashed' ? error : this.#refusal);
     this.#announce(ended.then(() => exit));
+    return this.closed;
   }
 
   /** Someone is about to wait behind an open import. If it is that import's handler, it waits for ever. */

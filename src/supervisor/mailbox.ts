@@ -33,11 +33,17 @@ export class Mailbox {
   consumer: Consumer | undefined = undefined;
   /** Called whenever the last request has left. */
   onEmpty: (() => void) | undefined = undefined;
+  /** Called when the worker's reply has settled a request. */
+  onSettled: ((request: Request, error: ActorError | undefined) => void) | undefined = undefined;
+  /** Whether requests go to the worker while an earlier one runs. */
+  sendsAhead = true;
   first: Request | undefined = undefined;
   size = 0;
   readonly #limit: number;
   #last: Request | undefined = undefined;
   #unsent: Request | undefined = undefined;
+  /** The last request that was put first. It takes no caller's place. */
+  #exempt: Request | undefined = undefined;
   #deadline = Infinity;
   #timer: NodeJS.Timeout | undefined = undefined;
   #timerDue = Infinity;
@@ -54,7 +60,7 @@ export class Mailbox {
   add(request: Request): void {
     const { signal } = request.terms;
     if (signal?.aborted) throw aborted(signal);
-    if (this.size > this.#limit) {
+    if (this.size > this.#limit && (this.first !== this.#exempt || this.size > this.#limit + 1)) {
       throw new ActorError(
         'mailbox_full',
         `The actor already has ${this.#limit} calls waiting. Await some of them, or raise limits.mailbox`,
@@ -70,12 +76,22 @@ export class Mailbox {
     this.consumer?.flush();
   }
 
+  /** Puts a request ahead of all others, even in a full mailbox. None may have been sent. */
+  addFirst(request: Request): void {
+    request.next = this.first;
+    if (this.first) this.first.previous = request;
+    else this.#last = request;
+    this.first = this.#unsent = this.#exempt = request;
+    if (this.size++ === 0) hold();
+    this.consumer?.flush();
+  }
+
   /** The next request to send, now counted as sent. With `ahead`, also while another is running. */
   takeUnsent(ahead: boolean): Request | undefined {
     const request = this.#unsent;
     if (!request) return undefined;
     if (request === this.first) this.#startClock(request);
-    else if (!ahead || waitsItsTurn(request)) return undefined;
+    else if (!ahead || !this.sendsAhead || waitsItsTurn(request)) return undefined;
     this.#unsent = request.next;
     return request;
   }
