@@ -5,6 +5,8 @@ export type { Value } from './protocol/values.js';
 export { start } from './supervisor/actor.js';
 export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/compile.js';
 export { stub } from './supervisor/imports.js';
+export { supervise } from './supervisor/tree/tree.js';
+export type { ChildSpec, Tree, TreeEvents, TreeOptions } from './supervisor/tree/types.js';
 export type {
   Actor,
   CallOptions,

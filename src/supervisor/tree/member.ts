@@ -1,0 +1,97 @@
+import { nothing } from '../../io/order.js';
+import { ActorError } from '../../protocol/errors.js';
+import type { Actor, Exit } from '../types.js';
+import type { MemberSpec, Restart, Tree } from './types.js';
+
+/** What a supervisor starts and stops: an actor or a tree. It goes up and down any number of times, and ends once. */
+export abstract class Member {
+  readonly id: string;
+  readonly restart: Restart;
+  abstract readonly handle: Actor | Tree;
+  /** A member that is starting is still down. */
+  status: 'down' | 'up' | 'ended' = 'down';
+  hasRun = false;
+  /** Resolves when no start is under way, and the threads that it gave up are gone. */
+  quiet: Promise<unknown> = Promise.resolve();
+  readonly closed: Promise<Exit>;
+  /** Called when it has gone down of its own accord. Without a supervisor, that is its end. */
+  onExit = (exit: Exit): void => void this.end(exit);
+  onCheckpointFailed: (error: ActorError) => void = nothing;
+  #attempt: AbortController | undefined;
+  #exit: Exit | undefined;
+  #announce: (exit: Promise<Exit>) => void = nothing;
+
+  constructor({ id, restart = 'permanent' }: MemberSpec) {
+    this.id = id;
+    this.restart = restart;
+    this.closed = new Promise((resolve) => {
+      this.#announce = resolve;
+    });
+  }
+
+  /** Calls `ready` in the very turn that it is up. `signal` aborts when it is halted, then or later. */
+  protected abstract bringUp(signal: AbortSignal, ready: () => void): Promise<void>;
+  /** No further call may start from the moment that this is called. */
+  protected abstract bringDown(): Promise<unknown>;
+  protected abstract close(exit: Exit): Promise<unknown>;
+
+  /** Rejects if it cannot start. If it is halted meanwhile, this resolves and it stays down. */
+  async start(onUp: () => void): Promise<void> {
+    if (this.status === 'ended') return;
+    this.#attempt = new AbortController();
+    const { signal } = this.#attempt;
+    const ready = () => {
+      this.status = 'up';
+      this.hasRun = true;
+      onUp();
+    };
+    const starting = this.quiet.then(() => (signal.aborted ? undefined : this.bringUp(signal, ready)));
+    this.quiet = starting.catch(nothing);
+    try {
+      await starting;
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    }
+  }
+
+  /** The first start, for which there is no second try: it is up after this, or has ended. */
+  async launch(onUp: () => void = nothing): Promise<void> {
+    try {
+      await this.start(onUp);
+      if (!this.hasRun) throw this.#exit?.error ?? new ActorError('stopped', 'The tree was stopped');
+    } catch (error) {
+      await this.end({ reason: 'stopped' });
+      throw error;
+    }
+  }
+
+  /** Takes it down, or calls off its start. Waiting calls are kept. */
+  halt(): void {
+    if (this.status === 'ended') return;
+    this.status = 'down';
+    this.#attempt?.abort();
+    this.quiet = Promise.all([this.quiet, this.bringDown()]).then(nothing);
+  }
+
+  /** A normal exit, asked for through its handle. */
+  async quit(): Promise<void> {
+    const restarting = this.status === 'down' && this.restart === 'permanent';
+    if (restarting) return;
+    if (this.status !== 'ended') this.exit({ reason: 'stopped' });
+    await (this.#exit ? this.closed : this.quiet);
+  }
+
+  end(exit: Exit): Promise<Exit> {
+    if (this.status === 'ended') return this.closed;
+    this.halt();
+    this.status = 'ended';
+    this.#exit = exit;
+    this.#announce(Promise.all([this.close(exit), this.quiet]).then(() => exit));
+    return this.closed;
+  }
+
+  protected exit(exit: Exit): void {
+    this.halt();
+    this.onExit(exit);
+  }
+}
