@@ -16,7 +16,6 @@ import type { ActorSpec } from './types.js';
 const HALTED = new ActorError('stopped', 'The actor was stopped by its supervisor, or to be restarted');
 const ALLOCATES: readonly Command[] = [Command.Malloc, Command.Free, Command.Store];
 
-const isCall = (command: Command): boolean => runsGuest(command) && !ALLOCATES.includes(command);
 const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
 
 class ChildHandle extends ActorHandle {
@@ -95,9 +94,11 @@ export class Child extends Member {
   }
 
   #review({ order }: Request, error: ActorError | undefined): void {
+    if (!runsGuest(order.command)) return;
     if (error) {
       if (this.#restartOnTrap && isTrap(error)) this.exit({ reason: error.code, error });
-    } else if (isCall(order.command) && ++this.#calls >= this.#checkpointEvery) this.#takeCheckpoint();
+    } else if (!ALLOCATES.includes(order.command) && ++this.#calls >= this.#checkpointEvery)
+      this.#takeCheckpoint();
   }
 
   #takeCheckpoint(): void {

@@ -109,8 +109,10 @@ export class Supervisor extends Member {
     const { id } = member;
     this.#members.set(id, member);
     member.onExit = (exit) => this.#onExit(member, exit);
+    let warned = false;
     member.onCheckpointFailed = (error) => {
-      if (tell(this.handle, 'checkpointFailed', { id, error })) return;
+      if (tell(this.handle, 'checkpointFailed', { id, error }) || warned) return;
+      warned = true;
       warn('CHECKPOINT', `A checkpoint of the child ${show(id)} failed: ${error.message}`);
     };
   }

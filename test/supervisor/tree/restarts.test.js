@@ -11,17 +11,20 @@ const exits = {
   out_of_fuel: (actor) => failsWith('out_of_fuel', actor.call('spin', [], { fuel: 100 })),
   async crashed(actor) {
     const failed = failsWith('crashed', actor.exports.spin());
-    await Promise.all([...workers].map((worker) => worker.terminate()));
+    await killThreads();
     await failed;
   },
 };
 const workers = new Set();
 process.on('worker', (worker) => workers.add(worker));
+const killThreads = () => Promise.all([...workers].map((worker) => worker.terminate()));
 
 describe.each(['permanent', 'transient', 'temporary'])('a %s child', (restart) => {
   for (const [reason, cause] of Object.entries(exits)) {
     const returns = restart === 'permanent' || (restart === 'transient' && reason !== 'stopped');
     test(`${returns ? 'restarts' : 'ends'} after ${reason}`, async () => {
+      // Warm threads go first, so that the restart cannot lease one that is dying too.
+      if (reason === 'crashed') await killThreads();
       const limits = reason === 'out_of_fuel' ? { fuel: 1000 } : {};
       const { tree, restarts } = await plant({
         children: [counter('a', { restart, restartOnTrap: true, limits })],
@@ -37,8 +40,8 @@ describe.each(['permanent', 'transient', 'temporary'])('a %s child', (restart) =
         await failsWith('stopped', actor.exports.next());
         expect((await actor.closed).reason).toBe(reason);
       }
-      expect(seen[0]).toEqual(['a', reason]);
-      expect(restarts.slice(0, 1)).toMatchObject(returns ? [{ id: 'a', reason, restarted: ['a'] }] : []);
+      expect(seen).toEqual([['a', reason]]);
+      expect(restarts).toMatchObject(returns ? [{ id: 'a', reason, restarted: ['a'] }] : []);
       expect(tree.alive).toBe(true);
     });
   }
