@@ -39,6 +39,21 @@ export interface GlobalType {
   readonly mutable: boolean;
 }
 
+/** State that lies beyond a module's memories and mutable globals. */
+export interface Hidden {
+  /** The tables that some code sets, grows, fills, copies into or initializes, in index order. */
+  readonly tables: readonly number[];
+  /**
+   * How many passive segments have contents and are dropped by some code. They are numbered from 0: data
+   * segments, then element segments, each in index order. Stored snapshots depend on this numbering.
+   */
+  readonly segments: number;
+  /** The sorted indices of the functions that can become references, if a table or global could keep one. */
+  readonly functions: Uint32Array;
+  /** Whether a constant expression makes a GC struct or array that has a mutable field. */
+  readonly objects: boolean;
+}
+
 /**
  * What a module declares, as its author wrote it.
  *
@@ -47,6 +62,7 @@ export interface GlobalType {
  * - The other imports come from the module `""`, under `slot(kind, index)`.
  * - It exports under `slot(kind, index)` every memory and table, every mutable or exported global,
  *   every exported function and the start function.
+ * - It exports those of the helpers below that it needs. They use no fuel.
  * - It has no start section: the worker calls `start`, when handlers can already reach the exports.
  */
 export interface Layout {
@@ -62,12 +78,26 @@ export interface Layout {
   readonly start: number | undefined;
   /** The mutable global that an import, an export or the name section calls `__stack_pointer`. */
   readonly stackPointer: number | undefined;
+  readonly hidden: Hidden;
 }
 
 export const PAGE_BYTES = 65536;
 
 /** The name under which the rewritten module imports or exports a thing. */
 export const slot = (kind: ExternKind, index: number): string => `${kind}${index}`;
+
+/** `() → i64`, the bits of a mutable f32 or f64 global; `() → i64, i64` for a v128, low lane first. */
+export const bitsHelper = (global: number): string => `bits${global}`;
+/** Takes what `bitsHelper` gives. */
+export const setBitsHelper = (global: number): string => `setBits${global}`;
+/** `(segment)`: traps if, and only if, that one of `Hidden.segments` has been dropped. */
+export const PROBE_HELPER = 'probe';
+/** `(segment)` */
+export const DROP_HELPER = 'drop';
+/** `(position) → funcref`, for a position in `Hidden.functions`. */
+export const REFERENCE_HELPER = 'reference';
+/** The mutable i64 global of a metered program. A call that leaves it below 0 has run out. */
+export const FUEL_GLOBAL = 'fuel';
 
 export function signatureOf(layout: Layout, func: number): Signature {
   return layout.types[layout.functions[func] as number] as Signature;

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
+import { createHash, subtle } from 'node:crypto';
 import { setFlagsFromString } from 'node:v8';
-import { ActorError, messageOf } from '../protocol/errors.js';
+import { messageOf } from '../protocol/errors.js';
 import {
   type Extern,
   type ExternKind,
@@ -9,11 +9,10 @@ import {
   type Signature,
   signatureOf,
 } from '../protocol/layout.js';
+import type { Program } from '../protocol/messages.js';
 import { diagnose } from '../wasm/diagnose.js';
 import { isBinary } from '../wasm/identify.js';
-import { parse } from '../wasm/parse.js';
-import { rewrite } from '../wasm/rewrite.js';
-import { readSections, writeSections } from '../wasm/sections.js';
+import { buildProgram, LARGE_BYTES } from './rewriting.js';
 import { type Loaded, load, type Source } from './source.js';
 import { assemble } from './wat.js';
 
@@ -39,9 +38,10 @@ export interface CompiledModule {
 export interface Artifact {
   /** The original binary. */
   readonly bytes: Uint8Array;
-  readonly layout: Layout;
-  /** The rewritten module. */
-  readonly module: WebAssembly.Module;
+  /** The module as it runs without limits. */
+  readonly plain: Program;
+  /** The others, which `programOf` keeps. */
+  readonly variants: Map<string, Program | Promise<Program>>;
 }
 
 const MEMORY64_FLAG = '--experimental-wasm-memory64';
@@ -65,8 +65,13 @@ export async function compile(source: Source | CompiledModule): Promise<Compiled
   if (artifactOf(source)) return source as CompiledModule;
   const loaded = await load(source as Source);
   const bytes = isBinary(loaded.bytes) ? loaded.bytes : await assemble(loaded);
-  const id = createHash('sha256').update(bytes).digest('hex');
+  const id = await hash(bytes);
   return cached(id) ?? remember(id, build(id, { bytes, label: loaded.label }));
+}
+
+async function hash(bytes: Uint8Array<ArrayBuffer>): Promise<string> {
+  if (bytes.length < LARGE_BYTES) return createHash('sha256').update(bytes).digest('hex');
+  return Buffer.from(await subtle.digest('SHA-256', bytes)).toString('hex');
 }
 
 function cached(id: string): Promise<CompiledModule> | CompiledModule | undefined {
@@ -92,18 +97,14 @@ async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModu
   await validate(bytes).catch((cause) => {
     throw diagnose(label, bytes, cause);
   });
-  const sections = readSections(bytes);
-  const layout = parse(sections);
-  const module = await WebAssembly.compile(writeSections(rewrite(sections, layout))).catch((cause) => {
-    const message = `${label} passes a limit of the engine once its memories, tables and mutable globals are exported: ${messageOf(cause)}`;
-    throw new ActorError('limit_exceeded', message, { cause });
-  });
+  const plain = await buildProgram(label, bytes, { metered: false, memoryBytes: undefined });
+  const { layout } = plain;
   const compiled = Object.freeze({
     id,
     imports: describe(layout, layout.imports),
     exports: describe(layout, layout.exports),
   });
-  artifacts.set(compiled, { bytes, layout, module });
+  artifacts.set(compiled, { bytes, plain, variants: new Map() });
   return compiled;
 }
 
@@ -118,13 +119,20 @@ async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {
   }
 }
 
+/** Calls are checked against these very objects. */
+function freeze(signature: Signature): Signature {
+  Object.freeze(signature.params);
+  Object.freeze(signature.results);
+  return Object.freeze(signature);
+}
+
 function describe(layout: Layout, externs: readonly (Extern | Import)[]): readonly ModuleEntry[] {
   const entries = externs.map(({ index, kind, name, ...rest }) =>
     Object.freeze({
       kind,
       name,
       ...rest,
-      ...(kind === 'function' && { signature: signatureOf(layout, index) }),
+      ...(kind === 'function' && { signature: freeze(signatureOf(layout, index)) }),
     }),
   );
   return Object.freeze(entries);

@@ -1,19 +1,31 @@
-import type { Extern, ExternKind, GlobalType, Layout, TableType } from '../protocol/layout.js';
-import { skipConstant } from './constant.js';
+import type { Extern, ExternKind, GlobalType, Hidden, Layout } from '../protocol/layout.js';
+import type { Decoder } from './decoder.js';
 import { importedTypes, readImports } from './imports.js';
 import { readGlobalNames } from './names.js';
 import { Reader } from './reader.js';
 import { entriesOf, type Sections } from './sections.js';
-import { readGlobalType, readKind, readMemoryType, readTableType, readTypeGroup } from './types.js';
-
-const TABLE_WITH_INITIALIZER = 0x40;
+import type { Survey } from './survey.js';
+import {
+  type DefinedType,
+  readGlobalType,
+  readKind,
+  readMemoryType,
+  readTableDefinition,
+  readTableType,
+  readTypeGroup,
+} from './types.js';
 
 /** What a module declares. The engine must have validated it: this only reads. */
-export function parse(sections: Sections): Layout {
+export function parse(sections: Sections, survey: Survey): Layout {
+  const types = entriesOf(sections.type, readTypeGroup).flat();
   const imports = readImports(sections);
   const exports = entriesOf(sections.export, readExport);
 
-  const indexSpace = <T>(kind: ExternKind, readType: (reader: Reader) => T, readDefinition = readType) =>
+  const indexSpace = <T>(
+    kind: ExternKind,
+    readType: (reader: Reader) => T,
+    readDefinition: (decoder: Decoder) => T = readType,
+  ) =>
     importedTypes(imports, kind)
       .map((type) => readType(new Reader(type)))
       .concat(entriesOf(sections[kind], readDefinition));
@@ -26,17 +38,18 @@ export function parse(sections: Sections): Layout {
   ].flat();
 
   return {
-    types: entriesOf(sections.type, readTypeGroup).flat(),
+    types: types.map(({ signature }) => signature),
     functions: Uint32Array.from(indexSpace('function', (reader) => reader.uint())),
     // Without the encoded types: they are views of the binary, all of which would go to every thread.
     imports: imports.map(({ kind, module, name, index }) => ({ kind, module, name, index })),
     exports,
     memories: indexSpace('memory', readMemoryType),
-    tables: indexSpace('table', readTableType, readTable),
+    tables: indexSpace('table', readTableType, readTableDefinition),
     globals,
     start: sections.start && new Reader(sections.start).uint(),
     stackPointer: globalNames.find(({ name, index }) => name === '__stack_pointer' && globals[index]?.mutable)
       ?.index,
+    hidden: findHidden(survey, types, globals),
   };
 }
 
@@ -44,16 +57,20 @@ function readExport(reader: Reader): Extern {
   return { name: reader.name(), kind: readKind(reader), index: reader.uint() };
 }
 
-function readGlobal(reader: Reader): GlobalType {
-  const type = readGlobalType(reader);
-  skipConstant(reader);
+function readGlobal(decoder: Decoder): GlobalType {
+  const type = readGlobalType(decoder);
+  decoder.constant();
   return type;
 }
 
-function readTable(reader: Reader): TableType {
-  if (!reader.accept(TABLE_WITH_INITIALIZER)) return readTableType(reader);
-  reader.byte();
-  const type = readTableType(reader);
-  skipConstant(reader);
-  return type;
+function findHidden(survey: Survey, types: readonly DefinedType[], globals: readonly GlobalType[]): Hidden {
+  const keepsReferences =
+    survey.changedTables.size > 0 || globals.some(({ type, mutable }) => mutable && type.endsWith('ref'));
+  return {
+    tables: [...survey.changedTables].sort((a, b) => a - b),
+    segments: survey.segments.length,
+    functions: Uint32Array.from(keepsReferences ? survey.referenced : []).sort(),
+    // Whatever such an object refers to was made by a constant expression too.
+    objects: [...survey.constantObjects].some((type) => types[type]?.fields.some(({ mutable }) => mutable)),
+  };
 }

@@ -67,7 +67,7 @@ export class Reader {
     return utf8.decode(this.take(this.uint()));
   }
 
-  vector<T>(item: (reader: Reader) => T): T[] {
+  vector<T>(item: (reader: this) => T): T[] {
     const items: T[] = [];
     for (let left = this.uint(); left > 0; left--) items.push(item(this));
     return items;

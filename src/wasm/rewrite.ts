@@ -1,12 +1,36 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { type ExternKind, type Layout, slot } from '../protocol/layout.js';
+import { Additions } from './additions.js';
+import { addHelpers } from './helpers.js';
 import { type ImportEntry, importedTypes, readImports } from './imports.js';
-import { prepend, type Sections } from './sections.js';
+import { parse } from './parse.js';
+import { prepend, readSections, type Sections, writeSections } from './sections.js';
+import { survey } from './survey.js';
 import { KINDS, REF } from './types.js';
 import { Writer } from './writer.js';
 
-/** The module that runs, as `Layout` describes it. */
-export function rewrite(sections: Sections, layout: Layout): Sections {
+/** The limits that are built into a module. */
+export interface Variant {
+  readonly metered: boolean;
+  readonly memoryBytes: number | undefined;
+}
+
+export interface Rewritten {
+  readonly binary: Uint8Array<ArrayBuffer>;
+  readonly layout: Layout;
+}
+
+/** The module that runs, as `Layout` describes it. The engine must have validated `bytes`. */
+export function rewrite(bytes: Uint8Array, _variant: Variant): Rewritten {
+  const original = readSections(bytes);
+  const found = survey(original);
+  const layout = parse(original, found);
+  const additions = new Additions(original, layout);
+  addHelpers(additions, layout, found.segments);
+  return { binary: writeSections(additions.applyTo(relink(original, layout))), layout };
+}
+
+function relink(sections: Sections, layout: Layout): Sections {
   const imports = readImports(sections);
   imports.forEach(checkCreatable);
   return {

@@ -1,3 +1,4 @@
+import { Decoder } from './decoder.js';
 import { Reader, unknown } from './reader.js';
 import { Writer } from './writer.js';
 
@@ -59,15 +60,30 @@ export function writeSections(sections: Sections): Uint8Array<ArrayBuffer> {
 }
 
 /** The entries of a section that is a vector. A missing section has none. */
-export function entriesOf<T>(contents: Uint8Array | undefined, entry: (reader: Reader) => T): T[] {
-  return contents ? new Reader(contents).vector(entry) : [];
+export function entriesOf<T>(contents: Uint8Array | undefined, entry: (decoder: Decoder) => T): T[] {
+  return contents ? new Decoder(contents).vector(entry) : [];
 }
 
+export const countOf = (contents: Uint8Array | undefined): number =>
+  contents ? new Reader(contents).uint() : 0;
+
 /** A section that is a vector, with encoded entries put before its own. */
-export function prepend(entries: readonly Uint8Array[], contents: Uint8Array | undefined) {
-  if (entries.length === 0) return contents;
+export const prepend = (entries: readonly Uint8Array[], contents: Uint8Array | undefined) =>
+  entries.length === 0 ? contents : surround(entries, contents, []);
+
+/** The same, with the entries put behind. */
+export const append = (contents: Uint8Array | undefined, entries: readonly Uint8Array[]) =>
+  surround([], contents, entries);
+
+function surround(
+  before: readonly Uint8Array[],
+  contents: Uint8Array | undefined,
+  after: readonly Uint8Array[],
+) {
   const own = new Reader(contents ?? Uint8Array.of(0));
-  const writer = new Writer().uint(entries.length + own.uint());
-  for (const entry of entries) writer.raw(entry);
-  return writer.raw(own.take(own.remaining)).finish();
+  const count = before.length + own.uint() + after.length;
+  const parts = [...before, own.take(own.remaining), ...after];
+  const writer = new Writer(parts.reduce((sum, part) => sum + part.length, 5)).uint(count);
+  for (const part of parts) writer.raw(part);
+  return writer.finish();
 }

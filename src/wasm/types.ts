@@ -7,28 +7,32 @@ import type {
   TableType,
   ValueType,
 } from '../protocol/layout.js';
+import type { Decoder } from './decoder.js';
 import { type Reader, unknown } from './reader.js';
+import type { Writer } from './writer.js';
 
 /** By the byte that stands for each in imports and exports. */
 export const KINDS: readonly ExternKind[] = ['function', 'table', 'memory', 'global', 'tag'];
 
-const NAMED = new Map<number, ValueType>([
-  [0x7f, 'i32'],
-  [0x7e, 'i64'],
-  [0x7d, 'f32'],
-  [0x7c, 'f64'],
-  [0x7b, 'v128'],
-  [0x70, 'funcref'],
-  [0x6f, 'externref'],
-  [0x69, 'exnref'],
-]);
+export const CODES = {
+  i32: 0x7f,
+  i64: 0x7e,
+  f32: 0x7d,
+  f64: 0x7c,
+  v128: 0x7b,
+  funcref: 0x70,
+  externref: 0x6f,
+  exnref: 0x69,
+} as const;
+
+const NAMED = new Map(Object.entries(CODES).map(([name, code]) => [code as number, name as ValueType]));
 
 export const REF = 0x64;
-const REF_NULL = 0x63;
+export const REF_NULL = 0x63;
 const REC = 0x4e;
 const SUB = 0x50;
 const SUB_FINAL = 0x4f;
-const FUNC = 0x60;
+export const FUNC = 0x60;
 const STRUCT = 0x5f;
 const ARRAY = 0x5e;
 
@@ -36,12 +40,15 @@ const HAS_MAX = 1;
 const SHARED = 2;
 const IS_64 = 4;
 
-const NO_FUNCTION: Signature = signature([], []);
+const TABLE_WITH_INITIALIZER = 0x40;
 
-// Frozen, since a compiled module shows these very objects to its users.
-function signature(params: ValueType[], results: ValueType[]): Signature {
-  return Object.freeze({ params: Object.freeze(params), results: Object.freeze(results) });
+/** An entry of the type section. A struct or an array has fields, and an empty signature. */
+export interface DefinedType {
+  readonly signature: Signature;
+  readonly fields: readonly GlobalType[];
 }
+
+const NO_FUNCTION: Signature = { params: [], results: [] };
 
 export function readKind(reader: Reader): ExternKind {
   const code = reader.byte();
@@ -60,19 +67,29 @@ export function readValueType(reader: Reader): ValueType {
 }
 
 /** One entry of the type section: a group of types, each of which takes an index. */
-export function readTypeGroup(reader: Reader): Signature[] {
+export function readTypeGroup(reader: Reader): DefinedType[] {
   return reader.accept(REC) ? reader.vector(readSubtype) : [readSubtype(reader)];
 }
 
-function readSubtype(reader: Reader): Signature {
+function readSubtype(reader: Reader): DefinedType {
   if (reader.accept(SUB) || reader.accept(SUB_FINAL)) reader.vector(() => reader.uint());
   const form = reader.byte();
-  if (form === FUNC) return signature(reader.vector(readValueType), reader.vector(readValueType));
+  if (form === FUNC) {
+    const signature = { params: reader.vector(readValueType), results: reader.vector(readValueType) };
+    return { signature, fields: [] };
+  }
   // A field is encoded as a global's type is.
-  if (form === STRUCT) reader.vector(readGlobalType);
-  else if (form === ARRAY) readGlobalType(reader);
-  else throw unknown('type', form);
-  return NO_FUNCTION;
+  if (form === STRUCT) return { signature: NO_FUNCTION, fields: reader.vector(readGlobalType) };
+  if (form === ARRAY) return { signature: NO_FUNCTION, fields: [readGlobalType(reader)] };
+  throw unknown('type', form);
+}
+
+export function writeLimits(
+  writer: Writer,
+  { min, max, is64, shared }: Limits & { shared?: boolean },
+): Writer {
+  writer.byte((max === undefined ? 0 : HAS_MAX) | (shared ? SHARED : 0) | (is64 ? IS_64 : 0)).uint(min);
+  return max === undefined ? writer : writer.uint(max);
 }
 
 function readLimits(reader: Reader): Limits {
@@ -89,6 +106,15 @@ export function readMemoryType(reader: Reader): MemoryType {
 export function readTableType(reader: Reader): TableType {
   const element = readValueType(reader);
   return { ...readLimits(reader), element };
+}
+
+/** An entry of the table section. `visit` sees the instructions of its initializer. */
+export function readTableDefinition(decoder: Decoder, visit?: Parameters<Decoder['constant']>[0]): TableType {
+  if (!decoder.accept(TABLE_WITH_INITIALIZER)) return readTableType(decoder);
+  decoder.byte();
+  const type = readTableType(decoder);
+  decoder.constant(visit);
+  return type;
 }
 
 export function readGlobalType(reader: Reader): GlobalType {

@@ -1,3 +1,5 @@
+import { FIRST_PREFIX, Op } from './opcodes.js';
+
 const utf8 = new TextEncoder();
 
 /** Builds bytes from the binary format's primitives. */
@@ -5,7 +7,7 @@ export class Writer {
   #bytes: Uint8Array<ArrayBuffer>;
   #length = 0;
 
-  constructor(capacity = 256) {
+  constructor(capacity = 64) {
     this.#bytes = new Uint8Array(capacity);
   }
 
@@ -20,6 +22,21 @@ export class Writer {
     let rest = value;
     for (; rest >= 128; rest = Math.floor(rest / 128)) this.byte((rest % 128) | 0x80);
     return this.byte(rest);
+  }
+
+  /** An instruction, with its first operand if it has one. */
+  op(op: number, operand?: number): this {
+    if (op < FIRST_PREFIX) this.byte(op);
+    else this.byte(op >> 12).uint(op & 0xfff);
+    return operand === undefined ? this : this.uint(operand);
+  }
+
+  i32(value: number): this {
+    return this.byte(Op.I32Const).#int(value);
+  }
+
+  i64(value: number): this {
+    return this.byte(Op.I64Const).#int(value);
   }
 
   raw(bytes: Uint8Array): this {
@@ -40,6 +57,13 @@ export class Writer {
 
   finish(): Uint8Array<ArrayBuffer> {
     return this.#bytes.subarray(0, this.#length);
+  }
+
+  /** A signed LEB128. */
+  #int(value: number): this {
+    let rest = value;
+    for (; rest >= 64 || rest < -64; rest = Math.floor(rest / 128)) this.byte((rest & 0x7f) | 0x80);
+    return this.byte(rest & 0x7f);
   }
 
   #reserve(more: number): void {

@@ -1,0 +1,33 @@
+import type { Program } from '../protocol/messages.js';
+import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
+import { buildProgram } from './rewriting.js';
+
+/** For each module. An actor holds on to its own program, so one that is let go here costs only a rebuild. */
+const MAX_VARIANTS = 8;
+
+/** The module as it runs under these limits: at once, if that variant has been built. */
+export function programOf(
+  module: CompiledModule,
+  { metered, memoryBytes }: { metered: boolean; memoryBytes: number | undefined },
+): Program | Promise<Program> {
+  const { bytes, plain, variants } = artifactOf(module) as Artifact;
+  if (!metered && memoryBytes === undefined) return plain;
+  const key = `${metered} ${memoryBytes}`;
+  const build = async () => {
+    try {
+      const { module } = await buildProgram('The module', bytes, { metered, memoryBytes });
+      const program = { module, layout: plain.layout };
+      if (variants.has(key)) variants.set(key, program);
+      return program;
+    } catch (error) {
+      variants.delete(key);
+      throw error;
+    }
+  };
+  const variant = variants.get(key) ?? build();
+  // A map keeps the order of insertion, so its first key is the one used longest ago.
+  variants.delete(key);
+  variants.set(key, variant);
+  if (variants.size > MAX_VARIANTS) variants.delete(variants.keys().next().value as string);
+  return variant;
+}
