@@ -44,7 +44,7 @@ export function parse(sections: Sections, survey: Survey): Layout {
     imports: imports.map(({ kind, module, name, index }) => ({ kind, module, name, index })),
     exports,
     memories: indexSpace('memory', readMemoryType),
-    tables: indexSpace('table', readTableType, readTableDefinition),
+    tables: indexSpace('table', readTableType, (table) => readTableDefinition(table).type),
     globals,
     start: sections.start && new Reader(sections.start).uint(),
     stackPointer: globalNames.find(({ name, index }) => name === '__stack_pointer' && globals[index]?.mutable)

@@ -1,8 +1,10 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { type ExternKind, type Layout, slot } from '../protocol/layout.js';
 import { Additions } from './additions.js';
+import { type Bounds, boundsUnder, checkCappable, guardGrowth, lowerMaxima } from './cap.js';
 import { addHelpers } from './helpers.js';
 import { type ImportEntry, importedTypes, readImports } from './imports.js';
+import { meter } from './meter.js';
 import { parse } from './parse.js';
 import { prepend, readSections, type Sections, writeSections } from './sections.js';
 import { survey } from './survey.js';
@@ -21,13 +23,23 @@ export interface Rewritten {
 }
 
 /** The module that runs, as `Layout` describes it. The engine must have validated `bytes`. */
-export function rewrite(bytes: Uint8Array, _variant: Variant): Rewritten {
+export function rewrite(bytes: Uint8Array, { metered, memoryBytes }: Variant): Rewritten {
   const original = readSections(bytes);
   const found = survey(original);
   const layout = parse(original, found);
   const additions = new Additions(original, layout);
   addHelpers(additions, layout, found.segments);
-  return { binary: writeSections(additions.applyTo(relink(original, layout))), layout };
+  let sections = relink(original, layout);
+  let bounds: Bounds = layout;
+  if (memoryBytes !== undefined) {
+    checkCappable(sections, layout, found);
+    bounds = boundsUnder(memoryBytes, layout, found, additions);
+    sections = lowerMaxima(sections, bounds);
+  }
+  // The meter calls the guards itself, so that a cap changes no price.
+  if (metered) sections = { ...sections, code: meter(sections.code, layout, bounds, additions) };
+  else if (bounds.guards) sections = { ...sections, code: guardGrowth(sections.code, bounds.guards) };
+  return { binary: writeSections(additions.applyTo(sections)), layout };
 }
 
 function relink(sections: Sections, layout: Layout): Sections {

@@ -64,6 +64,23 @@ export function entriesOf<T>(contents: Uint8Array | undefined, entry: (decoder: 
   return contents ? new Decoder(contents).vector(entry) : [];
 }
 
+/** A code section, with each body as `write` writes it. */
+export function mapBodies(
+  contents: Uint8Array | undefined,
+  write: (body: Uint8Array, code: Writer, position: number) => void,
+): Uint8Array | undefined {
+  if (!contents) return undefined;
+  const reader = new Reader(contents);
+  const count = reader.uint();
+  const section = new Writer(contents.length * 2).uint(count);
+  const code = new Writer();
+  for (let position = 0; position < count; position++) {
+    write(reader.take(reader.uint()), code.clear(), position);
+    section.sized(code.finish());
+  }
+  return section.finish();
+}
+
 export const countOf = (contents: Uint8Array | undefined): number =>
   contents ? new Reader(contents).uint() : 0;
 

@@ -14,6 +14,7 @@ export interface Segment {
 /** What a module's code and constant expressions do, beyond what it declares. */
 export interface Survey {
   readonly changedTables: ReadonlySet<number>;
+  readonly grownTables: ReadonlySet<number>;
   /** In the order of `Hidden.segments`. */
   readonly segments: readonly Segment[];
   readonly referenced: ReadonlySet<number>;
@@ -33,6 +34,7 @@ const EXPRESSIONS = 4;
 /** Reads every instruction once, and so refuses a module with one that is unknown. */
 export function survey(sections: Sections): Survey {
   const changedTables = new Set<number>();
+  const grownTables = new Set<number>();
   const referenced = new Set<number>();
   const constantObjects = new Set<number>();
   const droppedData = new Set<number>();
@@ -45,6 +47,7 @@ export function survey(sections: Sections): Survey {
     while (code.offset < end) {
       const op = code.next();
       if (op < Op.RefFunc && op !== Op.TableSet) continue;
+      if (op === Op.TableGrow) grownTables.add(code.first);
       if (op === Op.RefFunc) referenced.add(code.first);
       else if (op === Op.DataDrop) droppedData.add(code.first);
       else if (op === Op.ElemDrop) droppedElements.add(code.first);
@@ -68,6 +71,7 @@ export function survey(sections: Sections): Survey {
     all.flatMap((segment, index) => (segment.length > 0 && dropped.has(index) ? { ...segment, index } : []));
   return {
     changedTables,
+    grownTables,
     segments: [...droppable(data, droppedData), ...droppable(elements, droppedElements)],
     referenced,
     constantObjects,

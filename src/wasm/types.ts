@@ -108,13 +108,17 @@ export function readTableType(reader: Reader): TableType {
   return { ...readLimits(reader), element };
 }
 
-/** An entry of the table section. `visit` sees the instructions of its initializer. */
-export function readTableDefinition(decoder: Decoder, visit?: Parameters<Decoder['constant']>[0]): TableType {
-  if (!decoder.accept(TABLE_WITH_INITIALIZER)) return readTableType(decoder);
-  decoder.byte();
-  const type = readTableType(decoder);
-  decoder.constant(visit);
-  return type;
+/** An entry of the table section: its type, and the bytes before and behind its limits. */
+export function readTableDefinition(decoder: Decoder, visit?: Parameters<Decoder['constant']>[0]) {
+  const from = decoder.offset;
+  const initialized = decoder.accept(TABLE_WITH_INITIALIZER);
+  if (initialized) decoder.byte();
+  const element = readValueType(decoder);
+  const head = decoder.since(from);
+  const type: TableType = { ...readLimits(decoder), element };
+  const behind = decoder.offset;
+  if (initialized) decoder.constant(visit);
+  return { type, head, initializer: decoder.since(behind) };
 }
 
 export function readGlobalType(reader: Reader): GlobalType {

@@ -46,6 +46,20 @@ export class Writer {
     return this;
   }
 
+  /** A part of `bytes`. Most are so short that a view of them would cost more than the copy. */
+  copy(bytes: Uint8Array, from: number, to: number): this {
+    if (to - from > 64) return this.raw(bytes.subarray(from, to));
+    this.#reserve(to - from);
+    for (let at = from; at < to; at++) this.#bytes[this.#length++] = bytes[at] as number;
+    return this;
+  }
+
+  /** Starts again, over what `finish` has given. */
+  clear(): this {
+    this.#length = 0;
+    return this;
+  }
+
   /** Bytes behind their length. */
   sized(bytes: Uint8Array): this {
     return this.uint(bytes.length).raw(bytes);

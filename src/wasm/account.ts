@@ -1,0 +1,53 @@
+import { Op } from './opcodes.js';
+import { trapIfNegative } from './tolls.js';
+import type { Writer } from './writer.js';
+
+/**
+ * Writes one function's bookkeeping. The fuel that is really left is always the balance less `debt`, which
+ * is known while rewriting, so most runs of code need no instruction of their own to pay.
+ *
+ * The balance is the global `tank`, or a local copy of it that the engine can keep in a register.
+ */
+export class Account {
+  debt = 0;
+  readonly #code: Writer;
+  readonly #tank: number;
+  readonly #local: number | undefined;
+
+  constructor(code: Writer, tank: number, local: number | undefined) {
+    this.#code = code;
+    this.#tank = tank;
+    this.#local = local;
+  }
+
+  /** Moves fuel between the balance and the debt, until the debt is as given. */
+  settle(debt = 0): void {
+    if (debt === this.debt) return;
+    this.#balance()
+      .i64(this.debt - debt)
+      .op(Op.I64Sub)
+      .op(this.#local === undefined ? Op.GlobalSet : Op.LocalSet, this.#local ?? this.#tank);
+    this.debt = debt;
+  }
+
+  /** Makes the tank right, for whoever runs next. */
+  publish(): void {
+    this.settle();
+    if (this.#local !== undefined) this.#balance().op(Op.GlobalSet, this.#tank);
+  }
+
+  /** Takes over from whoever ran last. */
+  resume(): void {
+    if (this.#local !== undefined) this.#code.op(Op.GlobalGet, this.#tank).op(Op.LocalSet, this.#local);
+  }
+
+  check(): void {
+    trapIfNegative(this.#balance(), (code) => {
+      if (this.#local !== undefined) code.i64(-1).op(Op.GlobalSet, this.#tank);
+    });
+  }
+
+  #balance(): Writer {
+    return this.#code.op(this.#local === undefined ? Op.GlobalGet : Op.LocalGet, this.#local ?? this.#tank);
+  }
+}

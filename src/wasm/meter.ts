@@ -1,0 +1,156 @@
+import { FUEL_GLOBAL, type Layout, signatureOf } from '../protocol/layout.js';
+import { Account } from './account.js';
+import type { Additions } from './additions.js';
+import type { Bounds } from './cap.js';
+import { Decoder } from './decoder.js';
+import { type Flow, type Label, readFlow } from './flow.js';
+import { Op } from './opcodes.js';
+import { Reader } from './reader.js';
+import { mapBodies } from './sections.js';
+import { Tolls } from './tolls.js';
+import { CODES } from './types.js';
+import { Writer } from './writer.js';
+
+/** The engine's limit for a function, parameters included. */
+const MAX_LOCALS = 50_000;
+/** A function of up to this price may return without a check, which bounds how far a guest can overdraw. */
+const SMALL = 256;
+const MUTABLE = 1;
+
+interface Meter {
+  readonly tolls: Tolls;
+  readonly importedFunctions: number;
+}
+
+/**
+ * The code section with fuel. It is checked wherever work can repeat or be seen: at the head of each loop,
+ * and before calls and sized instructions.
+ */
+export function meter(section: Uint8Array | undefined, layout: Layout, bounds: Bounds, additions: Additions) {
+  const tank = additions.add('global', new Writer().byte(CODES.i64).byte(MUTABLE).i64(0).op(Op.End));
+  additions.export(FUEL_GLOBAL, 'global', tank);
+  const importedFunctions = layout.imports.filter(({ kind }) => kind === 'function').length;
+  const context = { tolls: new Tolls(additions, bounds, tank), importedFunctions };
+
+  return mapBodies(section, (body, code, position) => {
+    const decoder = new Decoder(body);
+    const locals = decoder.locals();
+    const start = decoder.offset;
+    const flow = readFlow(decoder, locals);
+    const spare = signatureOf(layout, importedFunctions + position).params.length + locals;
+    // A local pays off in loops. `try_table` leaves no place to bring it up to date after a catch.
+    const cached = flow.hasLoop && !flow.hasTryTable && spare < MAX_LOCALS;
+
+    const groups = new Reader(body);
+    code.uint(groups.uint() + (cached ? 1 : 0)).copy(body, groups.offset, start);
+    if (cached) code.uint(1).byte(CODES.i64);
+    writeBody(code, body, start, flow, new Account(code, tank, cached ? spare : undefined), context);
+  });
+}
+
+function writeBody(
+  code: Writer,
+  body: Uint8Array,
+  start: number,
+  flow: Flow,
+  account: Account,
+  meter: Meter,
+) {
+  const large = flow.totalPrice > SMALL;
+  const handOver = (check: boolean) => {
+    account.publish();
+    if (check) account.check();
+  };
+  /** The first way to a label decides its debt. */
+  const goTo = (label: Label, proposed: number) => {
+    label.debt ??= proposed;
+    if (label === flow.exit) handOver(large);
+    else account.settle(label.debt);
+  };
+  let copied = start;
+  let fallsThrough = true;
+
+  account.resume();
+  account.debt = flow.entryPrice;
+  for (const step of flow.steps) {
+    const { op, label, from, to } = step;
+    code.copy(body, copied, from);
+    copied = from;
+    const keep = () => {
+      code.copy(body, from, to);
+      copied = to;
+    };
+    const arrives: boolean = fallsThrough;
+    fallsThrough = true;
+    switch (op) {
+      case Op.Loop:
+        account.settle();
+        keep();
+        account.check();
+        break;
+      case Op.If:
+        if (label.hasElse) label.elseDebt = account.debt;
+        else goTo(label, account.debt);
+        break;
+      case Op.Else:
+        if (arrives) goTo(label, 0);
+        account.debt = label.elseDebt;
+        break;
+      case Op.Catch:
+      case Op.CatchAll:
+        if (arrives) goTo(label, 0);
+        keep();
+        // Whatever throws has published first.
+        account.resume();
+        account.debt = 0;
+        break;
+      case Op.End:
+      case Op.Delegate:
+        if (label.isLoop || label.debt === undefined) break;
+        if (arrives) goTo(label, 0);
+        account.debt = label.debt;
+        break;
+      case Op.BrIf:
+      case Op.BrOnNull:
+      case Op.BrOnNonNull:
+      case Op.BrOnCast:
+      case Op.BrOnCastFail:
+        goTo(label, account.debt);
+        break;
+      case Op.Br:
+      case Op.BrTable:
+        goTo(label, 0);
+        fallsThrough = false;
+        break;
+      case Op.Return:
+      case Op.Throw:
+      case Op.Rethrow:
+      case Op.ThrowRef:
+      case Op.Unreachable:
+        handOver(large && op !== Op.Unreachable);
+        fallsThrough = false;
+        break;
+      case Op.ReturnCall:
+      case Op.ReturnCallIndirect:
+      case Op.ReturnCallRef:
+        handOver(true);
+        fallsThrough = false;
+        break;
+      case Op.Call:
+      case Op.CallIndirect:
+      case Op.CallRef:
+        // The first call of a run pays for all of it. No import may be reached on an empty tank.
+        handOver(account.debt > 0 || large || op !== Op.Call || step.first < meter.importedFunctions);
+        keep();
+        account.resume();
+        break;
+      default:
+        handOver(false);
+        meter.tolls.write(code, step, body.subarray(from, to));
+        copied = to;
+        account.resume();
+    }
+    account.debt += step.price;
+  }
+  code.copy(body, copied, body.length);
+}
