@@ -96,6 +96,8 @@ export const PROBE_HELPER = 'probe';
 export const DROP_HELPER = 'drop';
 /** `(position) → funcref`, for a position in `Hidden.functions`. */
 export const REFERENCE_HELPER = 'reference';
+/** `() → i64`, the pages left under a cap that several memories share. Their maxima alone do not keep it. */
+export const ROOM_HELPER = 'room';
 /** The mutable i64 global of a metered program. A call that leaves it below 0 has run out. */
 export const FUEL_GLOBAL = 'fuel';
 

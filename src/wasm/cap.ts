@@ -1,5 +1,5 @@
 import { ActorError } from '../protocol/errors.js';
-import { type Layout, type Limits, type MemoryType, PAGE_BYTES } from '../protocol/layout.js';
+import { type Layout, type Limits, type MemoryType, PAGE_BYTES, ROOM_HELPER } from '../protocol/layout.js';
 import type { Additions } from './additions.js';
 import { Decoder } from './decoder.js';
 import { Op } from './opcodes.js';
@@ -79,6 +79,7 @@ function addGuards(additions: Additions, memories: readonly Limits[], pages: num
     for (const [index, { is64 }] of memories.entries())
       widen(code.op(Op.MemorySize, index), is64).op(Op.I64Sub);
   });
+  additions.export(ROOM_HELPER, 'function', room);
   // A 64-bit operand that reads as negative passes, but is then past any maximum.
   const guardFor = (is64: boolean) =>
     additions.func([addressType(is64)], [addressType(is64)], (code) => {

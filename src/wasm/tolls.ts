@@ -97,12 +97,16 @@ export class Tolls {
   #wait({ op, first }: Step, instruction: Uint8Array): number {
     const address = addressType(this.#bounds.memories[first]?.is64 === true);
     const params = [address, op === Op.Wait32 ? 'i32' : 'i64', 'i64'] as const;
-    return this.#once(instruction.join(), params, ['i32'], (code) => {
+    // In a function of its own, since Node 20's baseline compiler can lose a local across a wait.
+    const wait = this.#once(`bare ${instruction}`, params, ['i32'], (code) => {
+      code.op(Op.LocalGet, 0).op(Op.LocalGet, 1).op(Op.LocalGet, 2).raw(instruction);
+    });
+    return this.#once(`paid ${instruction}`, params, ['i32'], (code) => {
       const operands = () => code.op(Op.LocalGet, 0).op(Op.LocalGet, 1);
-      operands().i64(0).raw(instruction).i32(TIMED_OUT).op(Op.I32Eq).op(Op.If, VOID);
+      operands().i64(0).op(Op.Call, wait).i32(TIMED_OUT).op(Op.I32Eq).op(Op.If, VOID);
       this.#charge(code, () => code.op(Op.LocalGet, 2));
       code.op(Op.End);
-      operands().op(Op.LocalGet, 2).raw(instruction);
+      operands().op(Op.LocalGet, 2).op(Op.Call, wait);
     });
   }
 
