@@ -97,7 +97,7 @@ async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModu
   await validate(bytes).catch((cause) => {
     throw diagnose(label, bytes, cause);
   });
-  const plain = await buildProgram(label, bytes, { metered: false, memoryBytes: undefined });
+  const plain = await buildProgram({ label, bytes, variant: { metered: false, memoryBytes: undefined } });
   const { layout } = plain;
   const compiled = Object.freeze({
     id,

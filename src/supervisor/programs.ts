@@ -15,7 +15,11 @@ export function programOf(
   const key = `${metered} ${memoryBytes}`;
   const build = async () => {
     try {
-      const { module } = await buildProgram('The module', bytes, { metered, memoryBytes });
+      const { module } = await buildProgram({
+        label: 'The module',
+        bytes,
+        variant: { metered, memoryBytes },
+      });
       const program = { module, layout: plain.layout };
       if (variants.has(key)) variants.set(key, program);
       return program;

@@ -1,14 +1,12 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { ActorError } from '../protocol/errors.js';
-import { rewrite } from '../wasm/rewrite.js';
-import type { Job, Outcome } from './rewriting.js';
+import type { Outcome } from './rewriting.js';
+import { type Job, runJob } from './rewriting-job.js';
 
-const { bytes, variant } = workerData as Job;
-const answer = (outcome: Outcome, moved: ArrayBuffer[] = []) => parentPort?.postMessage(outcome, moved);
+const answer = (outcome: Outcome) => parentPort?.postMessage(outcome);
 
 try {
-  const rewritten = rewrite(bytes, variant);
-  answer(rewritten, [rewritten.binary.buffer]);
+  answer(runJob(workerData as Job));
 } catch (error) {
   if (!(error instanceof ActorError)) throw error;
   answer({ code: error.code, message: error.message });

@@ -17,7 +17,7 @@ export interface Variant {
   readonly memoryBytes: number | undefined;
 }
 
-export interface Rewritten {
+interface Rewritten {
   readonly binary: Uint8Array<ArrayBuffer>;
   readonly layout: Layout;
 }
