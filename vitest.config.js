@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
+  // Lowers the standard decorators in tests, which Node does not run yet.
+  esbuild: { target: 'es2022' },
   test: {
     include: ['test/**/*.test.{js,ts}'],
     testTimeout: 60_000,

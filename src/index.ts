@@ -1,10 +1,11 @@
+export { createImport, effectful, global, pure } from './host/declare.js';
 export type { Memory } from './io/memory.js';
 export { ActorError, type ErrorCode } from './protocol/errors.js';
 export type { Signature, ValueType } from './protocol/layout.js';
 export type { Value } from './protocol/values.js';
 export { start } from './supervisor/actor.js';
 export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/compile.js';
-export { stub } from './supervisor/imports.js';
+export { stub } from './supervisor/routes.js';
 export { supervise } from './supervisor/tree/tree.js';
 export type { ChildSpec, Tree, TreeEvents, TreeOptions } from './supervisor/tree/types.js';
 export type {

@@ -48,7 +48,8 @@ export function join(parts: readonly Uint8Array[]): Uint8Array {
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
-const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
+export const encodeTerminated = (text: string): Uint8Array => move(encoder.encode(`${text}\0`));
+export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 
 export const memoryOrders = {
   size: (): Order<number> => order(Command.Size, [], first<number>),
@@ -61,7 +62,7 @@ export const memoryOrders = {
   writeString(text: unknown): Order<number> {
     if (typeof text !== 'string')
       throw new ActorError('invalid_args', `Expected a string, but got ${show(text)}`);
-    return order(Command.Store, [move(encoder.encode(`${text}\0`))], first<number>);
+    return order(Command.Store, [encodeTerminated(text)], first<number>);
   },
   readString: (pointer: unknown, length: unknown): Order<string> =>
     length === undefined

@@ -43,7 +43,9 @@ export interface Draft {
 const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export function writeSnapshot({ module, capture, state }: Snapshot, draft: Draft): Uint8Array {
-  const fields = { module, ...capture, state: encodeState(state) };
+  const { builtins, ...instance } = capture;
+  const kept = Object.keys(builtins).length > 0 && { builtins: encodeState(builtins) };
+  const fields = { module, ...instance, ...kept, state: encodeState(state) };
   const tail = [plain().pack(fields).subarray(1), FOOT];
   const end = HEAD_BYTES + draft.length;
   const length = tail.reduce((sum, part) => sum + part.length, end);
@@ -74,6 +76,7 @@ const schema = lazy(() => {
     globals: z.array(held),
     tables: z.array(z.strictObject({ index: count, slots: z.array(held) })),
     dropped: z.array(count),
+    builtins: z.array(z.unknown()).optional(),
     state: z.unknown(),
     checksum: count,
   });
@@ -133,7 +136,8 @@ export function readSnapshot(given: unknown): OpenedSnapshot {
     const parsed = schema().safeParse(plain().unpack(bytes));
     if (!parsed.success) throw new Error(explainIssues(parsed.error).slice(0, 300));
     const { module, state, memories, globals, tables, dropped } = parsed.data;
-    const capture = { memories, globals, tables, dropped };
+    const builtins = { ...(decodeState(parsed.data.builtins ?? null) as object) };
+    const capture = { memories, globals, tables, dropped, builtins };
     return { module, capture, state: decodeState(state), data };
   } catch (cause) {
     throw invalidSnapshot(`is damaged: ${messageOf(cause)}`, cause);

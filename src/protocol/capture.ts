@@ -19,4 +19,6 @@ export interface Capture {
   readonly tables: readonly { readonly index: number; readonly slots: readonly Held[] }[];
   /** The numbers of the dropped segments, as `Layout.hidden` counts them. */
   readonly dropped: readonly number[];
+  /** What built-ins keep outside the instance, by their names. */
+  readonly builtins: Readonly<Record<string, unknown>>;
 }

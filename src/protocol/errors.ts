@@ -29,17 +29,28 @@ export class ActorError extends Error {
   readonly code: ErrorCode;
   /** The state as far as the failed call had threaded it. */
   declare readonly state?: unknown;
+  /** With the code `exited`. */
+  declare readonly exitCode?: number;
 
-  constructor(code: ErrorCode, message: string, details?: { cause?: unknown; state?: unknown }) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    details?: { cause?: unknown; state?: unknown; exitCode?: number | undefined },
+  ) {
     super(message, details && 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     if (details?.state !== undefined) this.state = details.state;
+    if (details?.exitCode !== undefined) this.exitCode = details.exitCode;
   }
 
   static {
     ActorError.prototype.name = 'ActorError';
   }
 }
+
+/** What a built-in throws when the guest calls `exit`. It ends the actor. */
+export const exited = (exitCode: number): ActorError =>
+  new ActorError('exited', `The guest exited with code ${exitCode}`, { exitCode });
 
 /** The message of anything thrown, even a value that refuses to become text. */
 export function messageOf(thrown: unknown): string {

@@ -1,3 +1,5 @@
+import { show } from './errors.js';
+
 /** `ref` stands for every reference type that has no name of its own here, such as a struct. */
 export type ValueType = 'i32' | 'i64' | 'f32' | 'f64' | 'v128' | 'funcref' | 'externref' | 'exnref' | 'ref';
 
@@ -104,3 +106,5 @@ export const FUEL_GLOBAL = 'fuel';
 export function signatureOf(layout: Layout, func: number): Signature {
   return layout.types[layout.functions[func] as number] as Signature;
 }
+
+export const labelOf = ({ module, name }: Import): string => show(`${module}.${name}`);

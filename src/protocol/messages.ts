@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Layout } from './layout.js';
+import type { Setup } from './setup.js';
 
 /**
  * What the parent asks of a worker. Each gets one `Done` or `Failed`, except where noted.
@@ -47,6 +48,12 @@ export const Command = {
   Snapshot: 19,
   /** [capture, memory]. May take the place of `Instantiate`. */
   Restore: 20,
+  /** [global, value, …] that the host has set. No reply. */
+  Globals: 21,
+  /** function, [whether it gives a string, ...args] → [...results]. Bytes are passed by pointer. */
+  CCall: 22,
+  /** → [exit code] */
+  Run: 23,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -54,10 +61,12 @@ export type Command = (typeof Command)[keyof typeof Command];
 export const Reply = {
   /** [...results] */
   Done: 1,
-  /** [code, message] */
+  /** [code, message, exit code] */
   Failed: 2,
   /** function, [...args]. Opens a frame, whose id is this message's serial number. */
   Import: 3,
+  /** [global, value, …] that the guest has set, ahead of any of the others. */
+  Globals: 4,
 } as const;
 export type Reply = (typeof Reply)[keyof typeof Reply];
 
@@ -66,6 +75,9 @@ export type Reply = (typeof Reply)[keyof typeof Reply];
  * of an import at any point, and the ids let both sides drop what was meant for a frame that is gone.
  */
 export const ROOT_FRAME = 0;
+
+/** In place of a function's index: a built-in asks for `[op, ...args]` of `OutsideOps`. */
+export const OUTSIDE = -1;
 
 /** A module as a worker runs it. */
 export interface Program {
@@ -78,6 +90,7 @@ export interface Program {
 export interface Lease {
   /** Left out when the thread's last tenant ran the same one. */
   readonly program: Program | undefined;
+  readonly setup: Setup;
   /** Given once, with a thread's first lease. */
   readonly wiring: Wiring | undefined;
 }
@@ -97,6 +110,8 @@ export function runsGuest(command: Command): boolean {
   switch (command) {
     case Command.Call:
     case Command.CallIndirect:
+    case Command.CCall:
+    case Command.Run:
     case Command.Initialize:
     case Command.Malloc:
     case Command.Free:

@@ -12,10 +12,10 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:wor
  * Either side may overflow its stack halfway, so each changes its position only as its last step.
  */
 
-const CELLS = 2048;
+const CELLS = 4096;
 const MASK = CELLS - 1;
 const LINE = 4;
-const MESSAGE_CELLS = CELLS / 8;
+const MESSAGE_CELLS = 256;
 
 // Control words, far enough apart that the two cores never fight over a cache line.
 const TAIL = CELLS * 4 + 32;
@@ -103,9 +103,9 @@ export class Outbox extends Ring {
     return this.#hasFree(2 * MESSAGE_CELLS);
   }
 
-  /** Whether a message fits and still leaves room for the answers that a running call may need. */
+  /** Whether a message fits and still leaves room for the answer that a running call may need, and its globals. */
   get hasSpareRoom(): boolean {
-    return this.#hasFree(5 * MESSAGE_CELLS);
+    return this.#hasFree(6 * MESSAGE_CELLS);
   }
 
   #hasFree(cells: number): boolean {

@@ -72,6 +72,10 @@ export function badArguments(what: string, signature: Signature, given: unknown)
   );
 }
 
+/** A guest's pointer or size. Wasm hands out both as signed. */
+export const toAddress = (value: Value): number =>
+  typeof value === 'bigint' ? Number(BigInt.asUintN(64, value)) : value >>> 0;
+
 /** An address or a length, given as a number or a bigint. */
 export function toSize(value: unknown, what: string): number {
   const size = typeof value === 'bigint' ? Number(value) : value;

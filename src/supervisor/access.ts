@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
+import { type CArguments, type CParam, type CResult, type CReturn, ccallOrder } from '../io/ccall.js';
 import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
 import type { Order, Place } from '../io/order.js';
 import { sendRaw } from '../io/raw.js';
@@ -76,6 +77,24 @@ export class Access implements GuestAccess {
     options?: CallOptions<S, Context>,
   ): Promise<CallResult<S>> {
     return this.#call(target, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
+  }
+
+  ccall<Returns extends CReturn, const Params extends readonly CParam[] = []>(
+    name: string,
+    returns: Returns,
+    params?: Params,
+    args?: CArguments<Params>,
+  ): Promise<CResult<Returns>> {
+    const make = () => ccallOrder(this.#scope.subject.index, name, returns ?? null, params ?? [], args ?? []);
+    return this.place(make) as Promise<CResult<Returns>>;
+  }
+
+  cwrap<Returns extends CReturn, const Params extends readonly CParam[] = []>(
+    name: string,
+    returns: Returns,
+    params?: Params,
+  ) {
+    return (...args: CArguments<Params>) => this.ccall(name, returns, params, args);
   }
 
   getGlobal(name: string): Promise<Value> {

@@ -1,6 +1,9 @@
 import type { ExportIndex } from '../io/calls.js';
 import type { Bytes } from '../io/memory.js';
+import { first, order } from '../io/order.js';
 import { readSnapshot } from '../io/snapshot-format.js';
+import type { ActorError } from '../protocol/errors.js';
+import { Command } from '../protocol/messages.js';
 import { Access } from './access.js';
 import { draw } from './blueprint.js';
 import { boot } from './boot.js';
@@ -25,6 +28,16 @@ export class ActorHandle extends Access implements Actor {
 
   get closed(): Promise<Exit> {
     return this.#life.closed;
+  }
+
+  async run(): Promise<number> {
+    try {
+      return await this.place(() => order(Command.Run, [], first<number>));
+    } catch (error) {
+      const { exitCode } = error as ActorError;
+      if (exitCode === undefined) throw error;
+      return exitCode;
+    }
   }
 
   override snapshot(): Promise<Uint8Array> {

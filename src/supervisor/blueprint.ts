@@ -1,8 +1,13 @@
+import { type Bindings, bind } from '../host/bind.js';
+import type { Grants } from '../host/outside/outside.js';
+import { Input } from '../host/outside/stdio.js';
 import { ExportIndex } from '../io/calls.js';
+import { chooseBuiltins } from '../protocol/builtins.js';
 import type { Program } from '../protocol/messages.js';
+import type { Setup } from '../protocol/setup.js';
 import type { CompiledModule } from './compile.js';
-import { link, type Route, warningStub } from './imports.js';
 import { programOf } from './programs.js';
+import { type Route, routesFor } from './routes.js';
 import type { ImportHandler, StartOptions } from './types.js';
 
 const DEFAULT_MAILBOX = 100_000;
@@ -12,8 +17,11 @@ export interface Blueprint {
   readonly module: CompiledModule;
   readonly program: Program;
   readonly index: ExportIndex;
+  readonly bindings: Bindings;
   readonly routes: readonly Route[];
-  readonly handler: ImportHandler;
+  readonly setup: Omit<Setup, 'globals'>;
+  readonly grants: Grants;
+  readonly handler: ImportHandler | undefined;
   readonly timeoutMs: number | undefined;
   readonly fuel: number | undefined;
   readonly memoryBytes: number | undefined;
@@ -22,13 +30,29 @@ export interface Blueprint {
 
 export async function draw(module: CompiledModule, options: StartOptions): Promise<Blueprint> {
   const { timeoutMs, fuel, memoryBytes, mailbox = DEFAULT_MAILBOX } = options.limits ?? {};
+  const { onImport, stdout, stderr, args = [], env = {} } = options;
   const program = await programOf(module, { metered: fuel !== undefined, memoryBytes });
+  const { layout } = program;
+  const bindings = bind(layout, options.imports ?? {});
+  const builtins = chooseBuiltins(layout, options.builtins ?? []);
+  const preopens = Object.entries(options.preopens ?? {});
   return {
     module,
     program,
-    index: ExportIndex.of(program.layout),
-    routes: link(program.layout, options),
-    handler: options.onImport ?? warningStub(),
+    index: ExportIndex.of(layout),
+    bindings,
+    routes: routesFor(layout, bindings.functions, builtins),
+    setup: {
+      functions: new Map([...bindings.functions].map(([index, member]) => [index, member?.params])),
+      problems: bindings.problems,
+      strict: options.strict === true && !onImport,
+      builtins,
+      args,
+      env,
+      preopens: preopens.map(([path]) => path),
+    },
+    grants: { stdin: new Input(options.stdin), stdout, stderr, preopens },
+    handler: onImport,
     timeoutMs,
     fuel,
     memoryBytes,

@@ -27,7 +27,9 @@ export async function boot(
     await submit(scope, first, terms);
     if (
       !opened &&
-      (blueprint.program.layout.start !== undefined || blueprint.index.functions.has('_initialize'))
+      (blueprint.program.layout.start !== undefined ||
+        blueprint.setup.builtins.length > 0 ||
+        blueprint.index.functions.has('_initialize'))
     ) {
       await submit(scope, order(Command.Initialize, [], nothing), terms);
     }

@@ -1,9 +1,9 @@
 import { ActorError } from '../protocol/errors.js';
 import type { Scope } from './access.js';
 import type { Blueprint } from './blueprint.js';
-import { labelOf, type Route } from './imports.js';
 import { type Consumer, Mailbox } from './mailbox.js';
 import type { Request, Terms } from './request.js';
+import type { Route } from './routes.js';
 
 /** An open import: the guest is suspended in it, and takes only the requests of its handler. */
 export class Frame implements Scope {
@@ -46,7 +46,7 @@ export class Frame implements Scope {
     if (this.outcome) {
       throw new ActorError(
         'stopped',
-        `This call.actor has expired, because the import ${labelOf(this.route)} has ended. Use the actor itself`,
+        `This call.actor has expired, because the import ${this.route.label} has ended. Use the actor itself`,
       );
     }
     if (!this.mailbox) {

@@ -2,14 +2,13 @@ import type { AsyncResource } from 'node:async_hooks';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
 import { Command, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { Inbox, Outbox } from '../protocol/ring.js';
-import type { Value } from '../protocol/values.js';
-import { Access } from './access.js';
 import type { Blueprint } from './blueprint.js';
 import { Frame } from './frame.js';
-import { accept, handlerFailed, type Route } from './imports.js';
 import type { Consumer, Mailbox } from './mailbox.js';
 import { hold, letGo, type Source, unwatch, watch } from './pump.js';
 import type { Request } from './request.js';
+import { askFailed } from './routes.js';
+import { Surroundings } from './surroundings.js';
 import { Thread } from './threads.js';
 
 const NO_VALUES: readonly unknown[] = [];
@@ -37,6 +36,7 @@ export class Incarnation implements Source, Consumer {
   onDeath: ((error: ActorError) => void) | undefined = undefined;
   readonly thread: Thread;
   readonly #blueprint: Blueprint;
+  readonly #surroundings: Surroundings;
   readonly #inbox: Inbox;
   readonly #outbox: Outbox;
   readonly #lease: Promise<void>;
@@ -44,11 +44,12 @@ export class Incarnation implements Source, Consumer {
   #ended: Promise<void> | undefined = undefined;
 
   constructor(blueprint: Blueprint, mailbox: Mailbox) {
+    this.#surroundings = new Surroundings(blueprint);
     this.thread = Thread.take();
     this.#blueprint = blueprint;
     this.#outbox = this.thread.outbox;
     this.#inbox = this.thread.inbox;
-    this.#lease = this.thread.lease(blueprint.program).catch((cause) => {
+    this.#lease = this.thread.lease(blueprint.program, this.#surroundings.setup).catch((cause) => {
       this.catchUp();
       this.interrupt(threadFailure(cause));
     });
@@ -75,7 +76,8 @@ export class Incarnation implements Source, Consumer {
       return;
     }
     while (this.#outbox.hasSpareRoom) {
-      const request = this.#mailbox.takeUnsent(true);
+      // The host's globals are read when a call is sent, which must then be when it starts.
+      const request = this.#mailbox.takeUnsent(!this.#surroundings.globals);
       if (!request) return;
       this.#send(ROOT_FRAME, request);
     }
@@ -101,10 +103,13 @@ export class Incarnation implements Source, Consumer {
           if (this.#answer(mailbox.first as Request, inbox.index, values)) settled = true;
           break;
         }
-        settled = true;
-        const request = mailbox.shift();
-        const error = this.#settle(request, inbox.kind, values);
-        mailbox.onSettled?.(request, error);
+        if (inbox.kind === Reply.Globals) {
+          const failure = this.#surroundings.globals?.apply(values);
+          if (mailbox.first) mailbox.first.failure ??= failure;
+        } else {
+          settled = true;
+          this.#settle(mailbox, inbox.kind, values);
+        }
         if (this.#ended || !inbox.hasMessage()) break;
       }
       if (!settled) return false;
@@ -141,6 +146,7 @@ export class Incarnation implements Source, Consumer {
       this.#outbox.wake();
       this.#ended = this.#lease.then(letGo);
     }
+    this.#surroundings.release();
     this.#abandonTo(ROOT_FRAME, error);
     this.#mailbox.detach(error);
     return this.#ended;
@@ -148,6 +154,7 @@ export class Incarnation implements Source, Consumer {
 
   #send(frame: number, request: Request): void {
     const { command, index, values } = request.order;
+    this.#shareGlobals(frame, request);
     this.#write(command, frame, index, isMetered(request) ? [...values, request.terms.fuel] : values);
   }
 
@@ -157,18 +164,38 @@ export class Incarnation implements Source, Consumer {
     watch(this);
   }
 
-  #settle(request: Request, kind: number, values: unknown[]): ActorError | undefined {
-    if (kind === Reply.Done && !request.failure) {
-      const fuelUsed = isMetered(request) ? (values.pop() as number) : undefined;
-      request.succeed(values, fuelUsed);
-      return undefined;
+  #shareGlobals(frame: number, request: Request): void {
+    const { globals } = this.#surroundings;
+    if (!globals) return;
+    try {
+      const changes = globals.takeChanges();
+      if (changes.length > 0) this.#outbox.write(Command.Globals, frame, 0, changes);
+    } catch (error) {
+      request.failure ??= error as ActorError;
     }
-    const error =
-      request.failure && values[0] !== 'out_of_fuel'
-        ? request.failure
-        : new ActorError(values[0] as ErrorCode, values[1] as string);
-    request.fail(error);
-    return error;
+  }
+
+  #settle(mailbox: Mailbox, kind: number, values: unknown[]): void {
+    const request = mailbox.first as Request;
+    let error = request.failure;
+    if (kind === Reply.Failed) {
+      const [code, message, exitCode] = values as [ErrorCode, string, number];
+      if (code === 'exited') {
+        this.#exit(new ActorError(code, message, { exitCode }));
+        return;
+      }
+      if (!error || code === 'out_of_fuel') error = new ActorError(code, message);
+    } else if (request.order.command === Command.Restore) this.#surroundings.release();
+    mailbox.shift();
+    if (error) request.fail(error);
+    else request.succeed(values, isMetered(request) ? (values.pop() as number) : undefined);
+    mailbox.onSettled?.(request, error);
+  }
+
+  #exit(error: ActorError): void {
+    // With nothing else under way, the worker is idle and its thread can stay warm.
+    if (!this.frame && this.#mailbox.size === 1) this.#mailbox.shift().fail(error);
+    this.interrupt(error);
   }
 
   #abandonTo(id: number, error: ActorError): void {
@@ -181,29 +208,20 @@ export class Incarnation implements Source, Consumer {
 
   /** Runs the handler, and says whether it goes on in a promise. */
   #answer(caller: Request, func: number, args: unknown[]): boolean {
-    const route = this.#blueprint.routes[func] as Route;
+    const route = this.#surroundings.routeOf(func);
     const frame = new Frame(this.#inbox.serial, this.frame, route, caller, this.#blueprint, this);
-    const { cell, handler, context } = caller.terms;
-    const { module, name, signature } = route;
-    const call = { module, name, args: args as Value[], signature, actor: new Access(frame) };
     this.frame = frame;
-    let outcome: Value[] | ActorError;
+    let outcome: readonly unknown[] | ActorError;
     this.inHandler = true;
     try {
-      const answer = (caller.origin as AsyncResource).runInAsyncScope(
-        handler,
-        undefined,
-        cell.state,
-        call,
-        context,
-      );
+      const answer = (caller.origin as AsyncResource).runInAsyncScope(route.ask, route, frame, args);
       if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function') {
         this.#awaitAnswer(frame, answer);
         return true;
       }
-      outcome = frame.outcome ? (frame.outcome as ActorError) : accept(route, answer, cell);
+      outcome = frame.outcome ?? route.accept(answer, caller.terms.cell);
     } catch (thrown) {
-      outcome = handlerFailed(route, thrown);
+      outcome = askFailed(route, thrown);
     } finally {
       this.inHandler = false;
     }
@@ -216,16 +234,16 @@ export class Incarnation implements Source, Consumer {
     const onAnswer = (given: unknown) => {
       try {
         // A call that has failed meanwhile must not change the state any more.
-        if (!frame.outcome) this.#conclude(frame, accept(route, given, caller.terms.cell));
+        if (!frame.outcome) this.#conclude(frame, route.accept(given, caller.terms.cell));
       } catch (thrown) {
         onError(thrown);
       }
     };
-    const onError = (thrown: unknown) => this.#conclude(frame, handlerFailed(route, thrown));
+    const onError = (thrown: unknown) => this.#conclude(frame, askFailed(route, thrown));
     Promise.resolve(answer).then(onAnswer, onError);
   }
 
-  #conclude(frame: Frame, outcome: Value[] | ActorError): void {
+  #conclude(frame: Frame, outcome: readonly unknown[] | ActorError): void {
     if (frame.outcome) return;
     frame.outcome = outcome;
     // A slow synchronous handler keeps the timer from firing.
@@ -235,7 +253,8 @@ export class Incarnation implements Source, Consumer {
   #resume(frame: Frame, outcome: readonly unknown[] | ActorError): void {
     this.frame = frame.outer;
     frame.mailbox?.stopClock();
-    if (Array.isArray(outcome)) this.#write(Command.Answer, frame.id, 0, outcome);
+    this.#shareGlobals(frame.id, frame.caller);
+    if (Array.isArray(outcome) && !frame.caller.failure) this.#write(Command.Answer, frame.id, 0, outcome);
     else {
       frame.caller.failure ??= outcome as ActorError;
       this.#write(Command.Unwind, frame.id, 0, NO_VALUES);

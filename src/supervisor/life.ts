@@ -2,7 +2,6 @@ import { ActorError } from '../protocol/errors.js';
 import type { Scope } from './access.js';
 import type { Blueprint } from './blueprint.js';
 import type { Frame } from './frame.js';
-import { labelOf } from './imports.js';
 import type { Incarnation } from './incarnation.js';
 import { Mailbox } from './mailbox.js';
 import type { Request, Terms } from './request.js';
@@ -119,7 +118,7 @@ export class Life implements Scope {
     if (incarnation.inHandler) {
       throw new ActorError(
         'would_deadlock',
-        `The handler of ${labelOf(frame.route)} used its own actor, which waits for that handler. Use call.actor instead`,
+        `The handler of ${frame.route.label} used its own actor, which waits for that handler. Use call.actor instead`,
       );
     }
     if (this.#warned || frame === this.#suspect) return;
@@ -134,7 +133,7 @@ export class Life implements Scope {
     if (!frame || frame.outcome) return;
     this.#warned = true;
     process.emitWarning(
-      `A call has waited ${SUSPECT_DEADLOCK_MS / 1000} s behind the handler of ${labelOf(frame.route)}. ` +
+      `A call has waited ${SUSPECT_DEADLOCK_MS / 1000} s behind the handler of ${frame.route.label}. ` +
         'If that handler awaits its own actor, this is a deadlock: use call.actor instead',
       { type: 'ActorWarning', code: 'WASM_ACTORS_DEADLOCK' },
     );

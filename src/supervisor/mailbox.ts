@@ -23,7 +23,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  * back on abort, nor sent again to a restarted actor if its bytes were moved.
  */
 const waitsItsTurn = ({ terms, order: { values } }: Request): boolean =>
-  terms.signal !== undefined || isMoved(values[values.length - 1]);
+  terms.signal !== undefined || values.some(isMoved);
 
 const aborted = (signal: AbortSignal): ActorError =>
   new ActorError('aborted', 'The call was aborted by its signal', { cause: signal.reason });

@@ -1,6 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
+import { BUILTINS } from '../protocol/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
 import type { Terms } from './request.js';
 import type { CallOptions, StartOptions } from './types.js';
@@ -16,12 +17,34 @@ export const aFunction = lazy(() =>
   zod().custom((value) => typeof value === 'function', 'expected a function'),
 );
 
+const isObject = (value: unknown): value is object => Object(value) === value;
+
 export const startSchema = lazy(() => {
   const z = zod();
+  const text = z.string().refine((value) => !value.includes('\0'), 'expected no NUL character');
   return z
     .strictObject({
       state: z.unknown(),
       onImport: aFunction(),
+      imports: z
+        .custom<object>(isObject, 'expected an object')
+        .refine((imports) => Object.values(imports).every(isObject), 'expected an object for each module'),
+      builtins: z.union(
+        [z.literal('auto'), z.array(z.enum(BUILTINS))],
+        `expected 'auto' or a list of ${BUILTINS.join(', ')}`,
+      ),
+      args: z.array(text),
+      env: z.record(text.regex(/^[^=]+$/), text),
+      preopens: z.record(text.min(1), text.min(1)),
+      stdin: z.custom(
+        (value) =>
+          typeof value === 'string' ||
+          value instanceof Uint8Array ||
+          (isObject(value) && Symbol.asyncIterator in value),
+        'expected text, bytes or a stream',
+      ),
+      stdout: aFunction(),
+      stderr: aFunction(),
       strict: z.boolean(),
       snapshot: z.custom((value) => ArrayBuffer.isView(value) || isAnyArrayBuffer(value), 'expected bytes'),
       limits: z

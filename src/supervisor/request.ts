@@ -11,7 +11,7 @@ export interface StateCell {
 /** What a request runs under, unless its own options say otherwise. */
 export interface Terms {
   readonly cell: StateCell;
-  readonly handler: ImportHandler;
+  readonly handler: ImportHandler | undefined;
   readonly context: unknown;
   readonly timeoutMs: number | undefined;
   /** The budget, if the actor is metered. */
@@ -50,7 +50,7 @@ export class Request<T = unknown> {
   /** Rejects with a copy of `error` that carries this request's state. */
   fail(error: ActorError): void {
     const { state } = this.terms.cell;
-    const details = 'cause' in error ? { cause: error.cause, state } : { state };
+    const details = { state, exitCode: error.exitCode, ...('cause' in error && { cause: error.cause }) };
     // Made inside the promise chain, the error gets a stack that shows who awaits it.
     this.#resolve(
       (async () => {

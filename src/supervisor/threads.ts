@@ -4,6 +4,7 @@ import { Piscina } from 'piscina';
 import { ActorError, show } from '../protocol/errors.js';
 import type { Lease, Program } from '../protocol/messages.js';
 import { createRings, Inbox, Lane, Outbox } from '../protocol/ring.js';
+import type { Setup } from '../protocol/setup.js';
 import { checkAddressSpace } from './address-space.js';
 import { doorbell, rouse } from './pump.js';
 
@@ -109,9 +110,9 @@ export class Thread {
   }
 
   /** Runs one incarnation. Resolves when the thread is warm again; rejects if it died or was killed. */
-  async lease(program: Program): Promise<void> {
+  async lease(program: Program, setup: Setup): Promise<void> {
     const wiring = this.#wiring;
-    const lease = { wiring, program: program === this.#program ? undefined : program };
+    const lease = { wiring, setup, program: program === this.#program ? undefined : program };
     this.#wiring = undefined;
     this.#program = program;
     try {

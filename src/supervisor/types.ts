@@ -1,4 +1,8 @@
+import type { Imports } from '../host/bind.js';
+import type { Sink, Stdin } from '../host/outside/stdio.js';
+import type { CArguments, CParam, CResult, CReturn } from '../io/ccall.js';
 import type { Bytes, Memory } from '../io/memory.js';
+import type { BuiltinName } from '../protocol/builtins.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { Signature } from '../protocol/layout.js';
 import type { Value } from '../protocol/values.js';
@@ -65,6 +69,20 @@ export interface Limits {
 export interface StartOptions<State = unknown> {
   readonly state?: State;
   readonly onImport?: ImportHandler<State>;
+  /** Host modules by name. They come before built-ins and `onImport`. */
+  readonly imports?: Imports;
+  /** `'auto'` chooses from the module's imports. Default: none. */
+  readonly builtins?: 'auto' | readonly BuiltinName[];
+  /** The program's arguments, its name first. */
+  readonly args?: readonly string[];
+  readonly env?: Readonly<Record<string, string>>;
+  /** The host folder behind each guest path. The guest reaches no other file. */
+  readonly preopens?: Readonly<Record<string, string>>;
+  /** Text, bytes, or a stream such as `process.stdin`. Default: empty. */
+  readonly stdin?: Stdin;
+  /** Given what the guest writes. The guest waits for a promise that it returns. Default: the process's. */
+  readonly stdout?: Sink;
+  readonly stderr?: Sink;
   /** Fail with `link_failed` where an import would fall to `stub`. */
   readonly strict?: boolean;
   /** Carry on from here, with its state in place of `state`. The start function does not run. */
@@ -85,6 +103,19 @@ export interface GuestAccess<E = Exports, State = unknown> {
     args?: readonly Value[],
     options?: CallOptions<S, Context>,
   ): Promise<CallResult<S>>;
+  /** Calls a C function in one turn. Strings and arrays are copied in, and freed again whatever happens. */
+  ccall<Returns extends CReturn, const Params extends readonly CParam[] = []>(
+    name: string,
+    returns: Returns,
+    params?: Params,
+    args?: CArguments<Params>,
+  ): Promise<CResult<Returns>>;
+  /** `ccall`, as a function of the arguments. */
+  cwrap<Returns extends CReturn, const Params extends readonly CParam[] = []>(
+    name: string,
+    returns: Returns,
+    params?: Params,
+  ): (...args: CArguments<Params>) => Promise<CResult<Returns>>;
   getGlobal(name: string): Promise<Value>;
   setGlobal(name: string, value: Value): Promise<void>;
   /** The image: a copy of the whole linear memory. */
@@ -106,6 +137,8 @@ export interface Actor<E = Exports, State = unknown> extends GuestAccess<E, Stat
   readonly alive: boolean;
   /** Never rejects. */
   readonly closed: Promise<Exit>;
+  /** Runs `_start` or `main`, and gives the exit code. A program that calls `exit` ends its actor. */
+  run(): Promise<number>;
   /** The whole actor: memories, globals, tables, dropped segments and `state`. */
   snapshot(): Promise<Uint8Array>;
   /** Becomes what a snapshot of the same module holds. If that fails, the actor is as it was. */

@@ -73,6 +73,9 @@ export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, 
     ),
     tables: hidden.tables.map((index) => captureTable(guest, index)),
     dropped: findDropped(guest),
+    builtins: Object.fromEntries(
+      guest.saveables.map(([name, part]) => [name, part.save?.()]).filter(([, saved]) => saved !== undefined),
+    ),
     memories: guest.memories.map((memory) => ({
       pages: memory.size / PAGE_BYTES,
       runs: findRuns(memory, 0, memory.size),

@@ -1,15 +1,11 @@
 import { signatureOf } from '../protocol/layout.js';
 import { Command } from '../protocol/messages.js';
 import { badArguments, canCross, cannotCross, toValues } from '../protocol/values.js';
-import { free, malloc } from './allocator.js';
+import { free, malloc, store } from './allocator.js';
 import { capture } from './capture.js';
+import { ccall } from './ccall.js';
 import type { Guest } from './guest.js';
-
-function initialize(guest: Guest): void {
-  for (const func of [guest.layout.start, guest.find('function', '_initialize')]) {
-    if (func !== undefined) guest.invoke(guest.func(func), []);
-  }
-}
+import { initialize, run } from './program.js';
 
 function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] {
   const func = guest.funcAt(position as number);
@@ -55,12 +51,12 @@ export function execute(
     case Command.Free:
       free(guest, first as number);
       return [];
-    case Command.Store: {
-      const bytes = first as Uint8Array;
-      const pointer = malloc(guest, bytes.length);
-      memory.view(pointer, bytes.length).set(bytes);
-      return [pointer];
-    }
+    case Command.Store:
+      return [store(guest, first as Uint8Array)];
+    case Command.CCall:
+      return ccall(guest, index, values);
+    case Command.Run:
+      return [run(guest)];
     case Command.Serialize:
       return [memory.view(0, memory.size)];
     case Command.Deserialize:

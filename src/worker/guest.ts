@@ -1,14 +1,21 @@
+import type { BuiltinName } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
 import {
+  type Extern,
   type ExternKind,
+  FUEL_GLOBAL,
   type Layout,
-  type Signature,
-  signatureOf,
   slot,
   type TableType,
 } from '../protocol/layout.js';
 import type { Program } from '../protocol/messages.js';
-import { canCross, cannotCross, type Value } from '../protocol/values.js';
+import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
+import type { Setup } from '../protocol/setup.js';
+import type { Value } from '../protocol/values.js';
+import { findAllocator } from './allocator.js';
+import type { Allocator, Builtin, Saveable } from './builtins/builtin.js';
+import type { Factories } from './builtins/load.js';
+import { link } from './linking.js';
 import { GuestMemory } from './memory.js';
 import { GuestTable } from './table.js';
 
@@ -18,48 +25,76 @@ export type GuestFunction = (...args: unknown[]) => unknown;
 export interface Host {
   /** Blocks until the parent answers. */
   callImport(func: number, args: readonly unknown[]): unknown[];
+  /** The one way to the outside world. Blocks until the parent answers. */
+  outside<Op extends OutsideOp>(op: Op, ...args: Parameters<OutsideOps[Op]>): ReturnType<OutsideOps[Op]>;
   /** Ends the running command with `error`. The guest cannot catch it. */
   fail(error: ActorError): never;
+  /** Runs guest code that cleans up after a failed call, on a little fuel of its own. */
+  tidy(work: () => void): void;
 }
 
-function forward(host: Host, func: number, name: string, signature: Signature): GuestFunction {
-  if (!canCross(signature)) return () => host.fail(cannotCross(`The import ${name}`, signature));
-  if (signature.results.length > 1) return (...args) => host.callImport(func, args);
-  return (...args) => host.callImport(func, args)[0];
+/** What an instance is made from. */
+export interface Recipe {
+  readonly program: Program;
+  readonly setup: Setup;
+  readonly factories: Factories;
 }
 
 /** One instance, with everything in it reachable by index. */
 export class Guest {
   readonly layout: Layout;
+  readonly setup: Setup;
+  readonly host: Host;
+  readonly builtins = new Map<BuiltinName, Builtin>();
   readonly memories: readonly GuestMemory[];
   /** The one that pointers refer to. */
   readonly memory: GuestMemory;
   /** The fuel left, in a metered program. */
   readonly tank: WebAssembly.Global | undefined;
+  /** Its own, if it exports one. */
+  readonly allocator: (Allocator & Saveable) | undefined;
+  readonly #exported: ReadonlyMap<string, Extern>;
   readonly #exports: WebAssembly.Exports;
   readonly #functions: GuestFunction[] = [];
   readonly #stackPointer: WebAssembly.Global | undefined;
 
-  constructor({ module, layout }: Program, host: Host) {
+  constructor(
+    { program: { module, layout }, setup, factories }: Recipe,
+    host: Host,
+    globals: ReadonlyMap<number, Value>,
+  ) {
     this.layout = layout;
-    const imports: WebAssembly.ModuleImports = {};
-    for (const { kind, index, module, name } of layout.imports) {
-      if (kind !== 'function') continue;
-      imports[slot(kind, index)] = forward(host, index, `${module}.${name}`, signatureOf(layout, index));
-    }
-    this.#exports = new WebAssembly.Instance(module, { '': imports }).exports;
+    this.setup = setup;
+    this.host = host;
+    this.#exported = new Map(layout.exports.map((entry) => [entry.name, entry]));
+    this.allocator = findAllocator(this);
+    for (const [name, create] of factories) this.builtins.set(name, create(this));
+    this.#exports = new WebAssembly.Instance(module, link(this, globals)).exports;
     this.memories = layout.memories.map(
       (type, index) => new GuestMemory(this.#exports[slot('memory', index)] as WebAssembly.Memory, type),
     );
     this.memory = this.memories[this.find('memory', 'memory') ?? 0] ?? new GuestMemory(undefined, undefined);
-    this.tank = this.#exports.fuel as WebAssembly.Global | undefined;
+    this.tank = this.#exports[FUEL_GLOBAL] as WebAssembly.Global | undefined;
     this.#stackPointer = layout.stackPointer === undefined ? undefined : this.global(layout.stackPointer);
+    for (const builtin of this.builtins.values()) builtin.attach?.();
+  }
+
+  /** All that keeps state outside the instance, by its name in a snapshot. */
+  get saveables(): [string, Saveable][] {
+    return [...this.builtins, ['allocator', this.allocator ?? {}]];
+  }
+
+  /** Takes fuel for work that a built-in is about to do for the guest. */
+  charge(fuel: number): void {
+    if (!this.tank) return;
+    this.tank.value -= BigInt(Math.ceil(fuel));
+    if (this.tank.value < 0) this.host.fail(new ActorError('out_of_fuel', 'The guest used up its fuel'));
   }
 
   /** The index of the first of `names` that the module exports. */
   find(kind: ExternKind, ...names: string[]): number | undefined {
     for (const name of names) {
-      const found = this.layout.exports.find((entry) => entry.name === name);
+      const found = this.#exported.get(name);
       if (found?.kind === kind) return found.index;
     }
     return undefined;

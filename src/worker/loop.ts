@@ -1,15 +1,19 @@
 import type { Capture } from '../protocol/capture.js';
 import { ActorError } from '../protocol/errors.js';
-import { Command, type Program, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
+import { Command, OUTSIDE, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
+import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
 import { discard } from '../protocol/ring.js';
 import { execute } from './commands.js';
 import { onBudget } from './fuel.js';
-import { Guest, type Host } from './guest.js';
+import { Guest, type Host, type Recipe } from './guest.js';
 import type { Link } from './link.js';
 import { fitsInPlace, restore } from './restore.js';
+import { SharedGlobals } from './shared-globals.js';
 import { toFailure, unwind } from './traps.js';
 
 const NOTHING: readonly unknown[] = [];
+
+const TIDYING_FUEL = 100_000n;
 
 interface Early {
   readonly command: Command;
@@ -20,7 +24,8 @@ interface Early {
 /** Takes commands until told to stop. While the guest is in an import, takes that import's commands. */
 export class Loop implements Host {
   readonly #link: Link;
-  readonly #program: Program;
+  readonly #recipe: Recipe;
+  readonly #shared: SharedGlobals;
   #guest: Guest | undefined;
   /** The frame of the command that is running. */
   #frame = ROOT_FRAME;
@@ -29,9 +34,10 @@ export class Loop implements Host {
   /** Mailbox commands that were in the ring ahead of an import's answer. */
   #early: Early[] = [];
 
-  constructor(link: Link, program: Program) {
+  constructor(link: Link, recipe: Recipe) {
     this.#link = link;
-    this.#program = program;
+    this.#recipe = recipe;
+    this.#shared = new SharedGlobals(recipe.program.layout, recipe.setup.globals);
   }
 
   run(): void {
@@ -42,7 +48,7 @@ export class Loop implements Host {
         this.#early = [];
         for (const { command, index, values } of batch) this.#serve(ROOT_FRAME, command, index, values);
       }
-      const values = this.#link.receive();
+      const values = this.#receive();
       if (inbox.frame !== ROOT_FRAME) continue;
       if (inbox.kind === Command.Stop) return;
       this.#serve(ROOT_FRAME, inbox.kind as Command, inbox.index, values);
@@ -53,10 +59,10 @@ export class Loop implements Host {
     if (this.#doom) unwind();
     const link = this.#link;
     const { inbox } = link;
-    link.send(Reply.Import, this.#frame, func, args);
+    this.#send(Reply.Import, this.#frame, func, args);
     const frame = link.outbox.serial;
     for (;;) {
-      const values = link.receive();
+      const values = this.#receive();
       const command = inbox.kind as Command;
       if (inbox.frame === frame) {
         if (command === Command.Answer) return values;
@@ -70,9 +76,44 @@ export class Loop implements Host {
     }
   }
 
+  outside<Op extends OutsideOp>(op: Op, ...args: Parameters<OutsideOps[Op]>): ReturnType<OutsideOps[Op]> {
+    return this.callImport(OUTSIDE, [op, ...args]) as ReturnType<OutsideOps[Op]>;
+  }
+
+  tidy(work: () => void): void {
+    const tank = this.#guest?.tank;
+    const [doom, fuel] = [this.#doom, tank?.value];
+    if (doom?.code === 'exited') return;
+    this.#doom = undefined;
+    if (tank) tank.value = TIDYING_FUEL;
+    try {
+      work();
+    } finally {
+      this.#doom = doom;
+      if (tank) tank.value = fuel;
+    }
+  }
+
   fail(error: ActorError): never {
     this.#doom ??= error;
     return unwind();
+  }
+
+  #send(kind: Reply, frame: number, index: number, values: readonly unknown[]): void {
+    if (this.#shared.mutable.length > 0 && this.#guest) {
+      const changes = this.#shared.changesOf(this.#guest);
+      if (changes.length > 0) this.#link.send(Reply.Globals, frame, 0, changes);
+      this.#shared.agree(changes);
+    }
+    this.#link.send(kind, frame, index, values);
+  }
+
+  #receive(): unknown[] {
+    for (;;) {
+      const values = this.#link.receive();
+      if (this.#link.inbox.kind !== Command.Globals) return values;
+      this.#shared.agree(values, this.#guest);
+    }
   }
 
   #execute(frame: number, command: Command, index: number, values: unknown[]): readonly unknown[] {
@@ -89,7 +130,7 @@ export class Loop implements Host {
   /** The present instance stays as it is unless this succeeds. */
   #instantiate(capture?: Capture, data?: Uint8Array): Guest {
     const inPlace = capture && this.#guest && fitsInPlace(this.#guest, capture);
-    const guest = inPlace ? (this.#guest as Guest) : new Guest(this.#program, this);
+    const guest = inPlace ? (this.#guest as Guest) : new Guest(this.#recipe, this, this.#shared.values);
     if (capture && data) restore(guest, capture, data);
     return guest;
   }
@@ -104,14 +145,18 @@ export class Loop implements Host {
       if (this.#doom) unwind();
     } catch (thrown) {
       const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
-      const { code, message } = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#program.layout));
+      const {
+        code,
+        message,
+        exitCode = 0,
+      } = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
       kind = Reply.Failed;
-      results = [code, message];
+      results = [code, message, exitCode];
     } finally {
       this.#frame = outer;
       this.#doom = undefined;
     }
-    this.#link.send(kind, frame, 0, results);
+    this.#send(kind, frame, 0, results);
     if (command !== Command.Call) values.forEach(discard);
   }
 }

@@ -1,5 +1,5 @@
 import type { Capture, Held } from '../protocol/capture.js';
-import { ActorError, messageOf } from '../protocol/errors.js';
+import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { DROP_HELPER, PAGE_BYTES, REFERENCE_HELPER, setBitsHelper } from '../protocol/layout.js';
 import { findDropped } from './capture.js';
 import type { Guest } from './guest.js';
@@ -73,8 +73,18 @@ const tooLarge = (what: string): ActorError =>
 
 /** `guest` is a new instance, or one that `fitsInPlace`. */
 export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
+  const parts = guest.saveables;
+  const lacking = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));
+  if (lacking) {
+    throw new ActorError(
+      'invalid_snapshot',
+      `The snapshot holds state of the built-in ${show(lacking)}. Enable that in builtins`,
+    );
+  }
   try {
-    for (const step of plan(guest, capture)) step();
+    const steps = plan(guest, capture);
+    for (const [name, part] of parts) part.load?.(capture.builtins[name]);
+    for (const step of steps) step();
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     throw new ActorError('invalid_snapshot', `The snapshot is damaged: ${messageOf(error)}`);

@@ -3,7 +3,7 @@ import { ActorError, show } from '../../protocol/errors.js';
 import type { Exit } from '../types.js';
 import type { Restart, Strategy, TreeOptions } from './types.js';
 
-const isNormal = ({ error }: Exit): boolean => error === undefined;
+const isNormal = ({ error }: Exit): boolean => error === undefined || error.exitCode === 0;
 
 export const wantsRestart = (restart: Restart, exit: Exit): boolean =>
   restart === 'permanent' || (restart === 'transient' && !isNormal(exit));

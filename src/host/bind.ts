@@ -1,0 +1,126 @@
+import { messageOf, show } from '../protocol/errors.js';
+import {
+  type GlobalType,
+  type Import,
+  type Layout,
+  labelOf,
+  type Signature,
+  signatureOf,
+} from '../protocol/layout.js';
+import type { ParamKind } from '../protocol/setup.js';
+import { explainValue, isNumeric, showSignature, toValue } from '../protocol/values.js';
+import {
+  declarationOf,
+  decoratedMembersOf,
+  type FunctionMember,
+  type GlobalMember,
+  type Member,
+} from './declare.js';
+
+/** Host modules by name: plain objects, or instances of decorated classes. */
+export type Imports = Readonly<Record<string, object>>;
+
+export interface BoundGlobal extends GlobalMember, GlobalType {
+  readonly entry: Import;
+}
+
+/** `imports`, matched against a module. */
+export interface Bindings {
+  /** By function index. One that is listed in `problems` is `undefined`. */
+  readonly functions: ReadonlyMap<number, FunctionMember | undefined>;
+  readonly globals: ReadonlyMap<number, BoundGlobal | undefined>;
+  readonly problems: readonly string[];
+}
+
+/** What every object and function inherits is not on offer: a guest could import `constructor`. */
+function describe(module: object, name: string): PropertyDescriptor | undefined {
+  for (let at = module; at === module || (at && Object.getPrototypeOf(at)); at = Object.getPrototypeOf(at)) {
+    if (at === Function.prototype || (at !== module && name === 'constructor')) break;
+    const found = Object.getOwnPropertyDescriptor(at, name);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+function memberOf(
+  imports: Imports,
+  { module: moduleName, name }: Import,
+  mutable: boolean,
+): Member | undefined {
+  const module = Object.hasOwn(imports, moduleName) ? imports[moduleName] : undefined;
+  if (!module) return undefined;
+  const decorated = decoratedMembersOf(module);
+  if (decorated) return decorated.get(name);
+  const property = describe(module, name);
+  const value: unknown = property && Reflect.get(module, name);
+  if (value === undefined) return undefined;
+  if (typeof value === 'function')
+    return { kind: 'function', call: value.bind(module), ...declarationOf(value) };
+  // A WebAssembly.Global does not tell whether it is mutable, but setting one that is not throws.
+  const boxed = value instanceof WebAssembly.Global;
+  const [owner, key] = boxed ? [value, 'value'] : [module, name];
+  const settable = mutable && (boxed || property?.set);
+  if (settable && boxed) Reflect.set(owner, key, value.value);
+  return {
+    kind: 'global',
+    get: () => Reflect.get(owner, key),
+    set: settable ? (next) => Reflect.set(owner, key, next) : undefined,
+  };
+}
+
+function paramsProblem(params: readonly ParamKind[], signature: Signature): string | undefined {
+  const pointers = params.flatMap((kind) =>
+    kind === 'number' ? [false] : kind === 'cstring' ? [true] : [true, true],
+  );
+  const fits =
+    pointers.length === signature.params.length &&
+    signature.params.every((type, i) => !pointers[i] || type === 'i32' || type === 'i64');
+  return fits
+    ? undefined
+    : `is declared with (${params.join(', ')}), which does not fit ${showSignature(signature)}`;
+}
+
+function globalProblem({ get, set }: GlobalMember, { type, mutable }: GlobalType): string | undefined {
+  if (!isNumeric(type)) return `is a ${type}, which cannot cross between threads`;
+  const value = get();
+  if (toValue(type, value) === undefined) return explainValue(type, value);
+  if (mutable && !set) return 'is mutable, but a constant is given: give an accessor or a WebAssembly.Global';
+  return set && !mutable ? 'is constant, but an accessor is given: give a field' : undefined;
+}
+
+export function bind(layout: Layout, imports: Imports): Bindings {
+  const functions = new Map<number, FunctionMember | undefined>();
+  const globals = new Map<number, BoundGlobal | undefined>();
+  const problems: string[] = [];
+
+  function bindOne(entry: Import): string | undefined {
+    const { kind, index } = entry;
+    const type = layout.globals[index] as GlobalType;
+    const member = memberOf(imports, entry, kind === 'global' && type.mutable);
+    if (!member) return undefined;
+    if (kind !== 'function' && kind !== 'global')
+      return "is made in the actor's thread from its declared type: leave it out";
+    if (member.kind !== kind)
+      return `is given ${member.kind === 'global' ? show(member.get()) : 'a function'}`;
+    if (member.kind === 'function') {
+      functions.set(index, member);
+      return member.params && paramsProblem(member.params, signatureOf(layout, index));
+    }
+    globals.set(index, { ...member, ...type, entry });
+    return globalProblem(member, type);
+  }
+
+  for (const entry of layout.imports) {
+    let problem: string | undefined;
+    try {
+      problem = bindOne(entry);
+    } catch (error) {
+      problem = `cannot be used: ${messageOf(error)}`;
+    }
+    if (!problem) continue;
+    problems.push(`the ${entry.kind} ${labelOf(entry)} ${problem}`);
+    if (entry.kind === 'function') functions.set(entry.index, undefined);
+    if (entry.kind === 'global') globals.set(entry.index, undefined);
+  }
+  return { functions, globals, problems };
+}

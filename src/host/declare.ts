@@ -1,0 +1,138 @@
+import { ActorError, show } from '../protocol/errors.js';
+import type { ParamKind } from '../protocol/setup.js';
+
+/** Any function that the host can offer. */
+export type HostFunction = (...args: never[]) => unknown;
+
+export interface FunctionMember {
+  readonly kind: 'function';
+  readonly call: (...args: unknown[]) => unknown;
+  readonly params: readonly ParamKind[] | undefined;
+  readonly effect: boolean;
+}
+
+export interface GlobalMember {
+  readonly kind: 'global';
+  readonly get: () => unknown;
+  /** Absent from a constant. */
+  readonly set: ((value: unknown) => void) | undefined;
+}
+
+/** What a host module offers under one name. */
+export type Member = FunctionMember | GlobalMember;
+
+export interface ImportOptions {
+  /** How each parameter arrives. `string` and `bytes` take a pointer and a length, `cstring` a pointer. */
+  readonly params?: readonly ParamKind[];
+  /** False promises that it only computes, so a durable actor calls it again in place of recording it. Default: true. */
+  readonly effect?: boolean;
+}
+
+interface MemberOptions {
+  /** The import's name, if it is not the member's. */
+  readonly name?: string;
+}
+
+export type Declaration = Pick<FunctionMember, 'params' | 'effect'>;
+
+const KINDS: readonly unknown[] = ['number', 'string', 'bytes', 'cstring'] satisfies ParamKind[];
+const CHECKS: Record<string, (value: unknown) => boolean> = {
+  name: (value) => typeof value === 'string',
+  effect: (value) => typeof value === 'boolean',
+  params: (value) => Array.isArray(value) && value.every((kind) => KINDS.includes(kind)),
+};
+
+/** By hand: decorators run when a class is loaded, and that should not load zod. */
+function check(what: string, options: unknown, allowed: string[]): void {
+  const refuse = (why: string) => new ActorError('invalid_options', `Invalid options for ${what}: ${why}`);
+  if (typeof options !== 'object' || options === null)
+    throw refuse(`expected ${what}({ … }), but got ${show(options)}`);
+  for (const [key, value] of Object.entries(options)) {
+    if (!allowed.includes(key)) throw refuse(`there is no option ${show(key)}`);
+    if (value === undefined || CHECKS[key]?.(value)) continue;
+    throw refuse(
+      key === 'params'
+        ? `params must be a list of ${KINDS.map(show).join(', ')}`
+        : `${key} cannot be ${show(value)}`,
+    );
+  }
+}
+
+const declarations = new WeakMap<object, Declaration>();
+const decorated = new WeakMap<object, Map<string, Member>>();
+
+export const declarationOf = (func: object): Declaration =>
+  declarations.get(func) ?? { params: undefined, effect: true };
+export const decoratedMembersOf = (module: object): ReadonlyMap<string, Member> | undefined =>
+  decorated.get(module);
+
+/** Declares how a function for `imports` takes its parameters, and whether it has effects. */
+export function createImport<F extends HostFunction>(options: ImportOptions, func: F): F {
+  check('createImport', options, ['params', 'effect']);
+  if (typeof func !== 'function')
+    throw new ActorError('invalid_options', `createImport needs a function, but got ${show(func)}`);
+  // A new function, so that one function can be declared in several ways.
+  const declared = function (this: unknown, ...args: never[]) {
+    return func.apply(this, args);
+  };
+  declarations.set(declared, { params: options.params?.slice(), effect: options.effect ?? true });
+  return declared as F;
+}
+
+type Context = ClassMemberDecoratorContext;
+
+function offer(
+  what: string,
+  options: MemberOptions,
+  context: Context,
+  kinds: string[],
+  make: (self: object) => Member,
+): void {
+  if (!kinds.includes(context?.kind)) {
+    throw new ActorError(
+      'invalid_options',
+      `${what} is a standard decorator for a ${kinds.join(' or ')}. Is experimentalDecorators on?`,
+    );
+  }
+  const name = options.name ?? String(context.name).replace(/^#/, '');
+  (context as ClassMethodDecoratorContext<object>).addInitializer(function () {
+    const members = decorated.get(this) ?? new Map<string, Member>();
+    decorated.set(this, members.set(name, make(this)));
+  });
+}
+
+function method(what: string, effect: boolean, options: MemberOptions & Pick<ImportOptions, 'params'>) {
+  check(what, options, ['name', 'params']);
+  return <This>(
+    _: unknown,
+    context: ClassMethodDecoratorContext<This> | ClassFieldDecoratorContext<This, HostFunction>,
+  ): void =>
+    offer(what, options, context as Context, ['method', 'field'], (self) => ({
+      kind: 'function',
+      call: (...args) => Reflect.apply(context.access.get(self as This), self, args),
+      params: options.params,
+      effect,
+    }));
+}
+
+/** Offers a method that only computes. A durable actor does not record its answers. */
+export const pure = (options: MemberOptions & Pick<ImportOptions, 'params'> = {}) =>
+  method('@pure', false, options);
+
+/** Offers a method that may do anything, and may be async. */
+export const effectful = (options: MemberOptions & Pick<ImportOptions, 'params'> = {}) =>
+  method('@effectful', true, options);
+
+/** Offers a field as a constant global, or an `accessor` as one that both sides can set. */
+export function global(options: MemberOptions = {}) {
+  check('@global', options, ['name']);
+  return <This, V extends number | bigint>(
+    _: unknown,
+    context: ClassFieldDecoratorContext<This, V> | ClassAccessorDecoratorContext<This, V>,
+  ): void =>
+    offer('@global', options, context as Context, ['field', 'accessor'], (self) => ({
+      kind: 'global',
+      get: () => context.access.get(self as This),
+      set: context.kind === 'accessor' ? (value) => context.access.set(self as This, value as V) : undefined,
+    }));
+}

@@ -1,0 +1,65 @@
+import { ActorError, messageOf } from '../protocol/errors.js';
+import { labelOf } from '../protocol/layout.js';
+import { explainValue, toValue, type Value } from '../protocol/values.js';
+import type { Bindings, BoundGlobal } from './bind.js';
+
+function attempt<T>(global: BoundGlobal, use: () => T): T {
+  try {
+    return use();
+  } catch (cause) {
+    throw new ActorError(
+      'import_failed',
+      `The accessor of ${labelOf(global.entry)} threw: ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+}
+
+function read(global: BoundGlobal): Value {
+  const given = attempt(global, global.get);
+  const value = toValue(global.type, given);
+  if (value !== undefined) return value;
+  throw new ActorError(
+    'invalid_response',
+    `The host's global ${labelOf(global.entry)} ${explainValue(global.type, given)}`,
+  );
+}
+
+/** The host's side of one instance's imported globals. Changes travel as index, value, index, value… */
+export class HostGlobals {
+  /** As the worker last knew them. */
+  readonly values = new Map<number, Value>();
+  readonly mutable = new Map<number, BoundGlobal>();
+
+  constructor({ globals }: Bindings) {
+    for (const [index, global] of globals) {
+      // One that failed to link gets a stand-in, so that it is not reported as missing too.
+      this.values.set(index, global ? read(global) : 0);
+      if (global?.mutable) this.mutable.set(index, global);
+    }
+  }
+
+  /** What the host has changed, from now on counted as known to the worker. */
+  takeChanges(): Value[] {
+    const now = [...this.mutable].map(([index, global]) => [index, read(global)] as const);
+    const changes = now.filter(([index, value]) => !Object.is(value, this.values.get(index)));
+    for (const [index, value] of changes) this.values.set(index, value);
+    return changes.flat();
+  }
+
+  /** Hands the guest's changes to the host. A setter that throws does not keep the others from theirs. */
+  apply(changes: readonly unknown[]): ActorError | undefined {
+    let failure: ActorError | undefined;
+    for (let i = 0; i < changes.length; i += 2) {
+      const [index, value] = [changes[i] as number, changes[i + 1] as Value];
+      const global = this.mutable.get(index) as BoundGlobal;
+      this.values.set(index, value);
+      try {
+        attempt(global, () => global.set?.(value));
+      } catch (error) {
+        failure ??= error as ActorError;
+      }
+    }
+    return failure;
+  }
+}

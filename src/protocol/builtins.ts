@@ -1,0 +1,40 @@
+import type { Import, Layout } from './layout.js';
+
+/** In the order that they are asked for an import. */
+export const BUILTINS = ['wasi', 'emscripten', 'libc', 'porffor'] as const;
+export type BuiltinName = (typeof BUILTINS)[number];
+
+/** The import modules that each built-in answers for. There, what nobody implements fails when called. */
+const MODULES: Record<BuiltinName, readonly string[]> = {
+  wasi: ['wasi_snapshot_preview1'],
+  emscripten: ['env', 'GOT.mem', 'GOT.func'],
+  libc: ['env'],
+  porffor: [''],
+};
+
+export const answersFor = (builtin: BuiltinName, module: string): boolean =>
+  MODULES[builtin].includes(module);
+
+const EMSCRIPTEN =
+  /^(invoke_|_?emscripten_|__syscall_|__cxa_find_matching_catch|__resumeException|_\w+_js$|[gs]etTempRet0$|__(memory|table)_base$)/;
+const LIBC =
+  /^_?(v?s?n?printf|iprintf|__small_printf|puts|putchar|[mc]alloc|realloc|free|str[a-z]+|mem[a-z]+|atoi|to(low|upp)er|is(upper|alpha|space|graph|print|x?digit|alnum)|exit|abort|clock(_gettime)?)$/;
+
+/** The built-in that an import is most likely meant for. */
+export function builtinFor({ kind, module, name }: Import, layout: Layout): BuiltinName | undefined {
+  if (answersFor('wasi', module)) return 'wasi';
+  if (module.startsWith('GOT.') || (module === 'env' && EMSCRIPTEN.test(name))) return 'emscripten';
+  if (module === 'env' && kind === 'function' && LIBC.test(name)) return 'libc';
+  return module === '' && isPorffor(layout) ? 'porffor' : undefined;
+}
+
+const isPorffor = ({ exports }: Layout): boolean =>
+  exports.some(({ kind, name }) => kind === 'memory' && name === '$') ||
+  exports.some(({ kind, name }) => kind === 'tag' && name === '0');
+
+export function chooseBuiltins(layout: Layout, option: 'auto' | readonly BuiltinName[]): BuiltinName[] {
+  if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
+  const wanted = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
+  if (isPorffor(layout)) wanted.add('porffor');
+  return BUILTINS.filter((name) => wanted.has(name));
+}

@@ -1,0 +1,39 @@
+import type { GlobalType, Import, Signature } from '../../protocol/layout.js';
+import type { Value } from '../../protocol/values.js';
+import type { Guest, GuestFunction } from '../guest.js';
+
+export interface Allocator {
+  /** Gives 0 when there is no room. */
+  malloc(size: number): number;
+  free(pointer: number): void;
+}
+
+/** State outside the instance that belongs in a snapshot. What `save` gives is a stored format. */
+export interface Saveable {
+  /** Plain data, or `undefined` for nothing. Throws `unsupported_feature`, naming what it cannot hold. */
+  save?(): unknown;
+  /** Takes what `save` gave, `undefined` too, on a new or a used instance. */
+  load?(saved: unknown): void;
+}
+
+/**
+ * Host functions that run in the worker, for one instance. They reach the outside only through
+ * `guest.host.outside`, and end a call by throwing an ActorError, which the guest cannot catch.
+ */
+export interface Builtin extends Saveable {
+  /** Its implementation of an imported function, if it has one that fits the signature. */
+  func(entry: Import, signature: Signature): GuestFunction | undefined;
+  /** The first value of an imported global, if it has one. */
+  global?(entry: Import, type: GlobalType): Value | undefined;
+  /** The instance now exists. Also called ahead of a restore, so it must run no guest code. */
+  attach?(): void;
+  /** After the start function and ahead of `_initialize`. Not called on a restore. */
+  initialize?(): void;
+  /** Serves a guest that exports no allocator. */
+  readonly heap?: Allocator | undefined;
+  /** Runs the program and gives its exit code, if this toolchain has a way of its own. */
+  run?(): number;
+}
+
+/** Called before the instance exists: until `attach`, a guest has only its `layout`, `setup` and `host`. */
+export type BuiltinFactory = (guest: Guest) => Builtin;

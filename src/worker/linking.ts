@@ -1,0 +1,106 @@
+import { ActorError } from '../protocol/errors.js';
+import {
+  type GlobalType,
+  type Import,
+  labelOf,
+  type Signature,
+  signatureOf,
+  slot,
+} from '../protocol/layout.js';
+import type { ParamKind } from '../protocol/setup.js';
+import {
+  canCross,
+  cannotCross,
+  isNumeric,
+  showSignature,
+  toAddress,
+  type Value,
+} from '../protocol/values.js';
+import type { Builtin } from './builtins/builtin.js';
+import type { Guest, GuestFunction } from './guest.js';
+
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+
+/** Turns pointers into what they point at, which then travels with the import's message. */
+function marshal({ memory }: Guest, kinds: readonly ParamKind[], args: unknown[]): unknown[] {
+  let at = 0;
+  const address = () => toAddress(args[at++] as Value);
+  return kinds.map((kind) => {
+    if (kind === 'number') return args[at++];
+    const pointer = address();
+    if (kind === 'cstring') return pointer === 0 ? '' : decoder.decode(memory.terminated(pointer));
+    const bytes = memory.view(pointer, address());
+    return kind === 'string' ? decoder.decode(bytes) : bytes;
+  });
+}
+
+/** An ActorError ends the call for good. Thrown as it is, a guest's `catch_all` could swallow it. */
+function guarded(guest: Guest, entry: Import, func: GuestFunction): GuestFunction {
+  return (...args) => {
+    try {
+      return func(...args);
+    } catch (error) {
+      if (!(error instanceof ActorError)) throw error;
+      const named = new ActorError(error.code, `In the import ${labelOf(entry)}: ${error.message}`);
+      return guest.host.fail(error.code === 'out_of_bounds' ? named : error);
+    }
+  };
+}
+
+function forward(guest: Guest, entry: Import, signature: Signature): GuestFunction {
+  const { host } = guest;
+  const { index } = entry;
+  if (!canCross(signature)) return () => host.fail(cannotCross(`The import ${labelOf(entry)}`, signature));
+  const several = signature.results.length > 1;
+  const send = (args: unknown[]) =>
+    several ? host.callImport(index, args) : host.callImport(index, args)[0];
+  const kinds = guest.setup.functions.get(index);
+  if (!kinds) return (...args) => send(args);
+  return guarded(guest, entry, (...args) => send(marshal(guest, kinds, args)));
+}
+
+function fromBuiltins<T>(guest: Guest, ask: (builtin: Builtin) => T | undefined): T | undefined {
+  for (const builtin of guest.builtins.values()) {
+    const found = ask(builtin);
+    if (found !== undefined) return found;
+  }
+  return undefined;
+}
+
+/** The instance's imports. `given` has the values of the host's globals. */
+export function link(guest: Guest, given: ReadonlyMap<number, Value>): WebAssembly.Imports {
+  const { layout, setup } = guest;
+  const imports: Record<string, unknown> = {};
+  const problems = [...setup.problems];
+  for (const entry of layout.imports) {
+    const { kind, index } = entry;
+    if (kind === 'function') {
+      const signature = signatureOf(layout, index);
+      const bound = setup.functions.has(index);
+      const own = bound ? undefined : fromBuiltins(guest, (builtin) => builtin.func(entry, signature));
+      imports[slot(kind, index)] = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
+      if (setup.strict && !bound && !own) {
+        problems.push(
+          `the function ${labelOf(entry)} ${showSignature(signature)} has no answer: give it in imports, or give onImport`,
+        );
+      }
+    } else if (kind === 'global') {
+      const type = layout.globals[index] as GlobalType;
+      const value = given.get(index) ?? fromBuiltins(guest, (builtin) => builtin.global?.(entry, type));
+      if (value === undefined) {
+        const mend = isNumeric(type.type) ? 'give it in imports' : 'that type cannot cross between threads';
+        problems.push(`the global ${labelOf(entry)} (${type.type}) has no value: ${mend}`);
+      } else if (problems.length === 0) {
+        imports[slot(kind, index)] = new WebAssembly.Global(
+          { value: type.type as 'i32', mutable: type.mutable },
+          value as number,
+        );
+      }
+    }
+  }
+  if (problems.length === 0) return { '': imports as WebAssembly.ModuleImports };
+  throw new ActorError(
+    'link_failed',
+    `Cannot link the module:${problems.map((line) => `\n  - ${line}`).join('')}`,
+  );
+}
