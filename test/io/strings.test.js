@@ -56,7 +56,7 @@ test('a null pointer from the allocator is malloc_failed', async () => {
 test('a missing allocator is named', async () => {
   const { memory } = await startForTest('(module (memory 1))');
   await expect(memory.writeString('a')).rejects.toThrow(/malloc/);
-  await expect(memory.free(8)).rejects.toThrow(/free/);
+  await expect(memory.free(8)).rejects.toThrow(/allocator/);
 });
 
 test('an allocator may grow memory, and point past 2 GiB', async () => {
