@@ -60,7 +60,7 @@ export function execute(
     case Command.Serialize:
       return [memory.view(0, memory.size)];
     case Command.Deserialize:
-      memory.load(first as Uint8Array);
+      memory.load(first as Uint8Array, guest.room);
       return [];
     case Command.Snapshot:
       return capture(guest, first as number);

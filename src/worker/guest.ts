@@ -5,6 +5,8 @@ import {
   type ExternKind,
   FUEL_GLOBAL,
   type Layout,
+  PAGE_BYTES,
+  ROOM_HELPER,
   slot,
   type TableType,
 } from '../protocol/layout.js';
@@ -82,6 +84,12 @@ export class Guest {
   /** All that keeps state outside the instance, by its name in a snapshot. */
   get saveables(): [string, Saveable][] {
     return [...this.builtins, ['allocator', this.allocator ?? {}]];
+  }
+
+  /** The bytes left under a cap that several memories share. */
+  get room(): number {
+    const pages = this.#exports[ROOM_HELPER] as GuestFunction | undefined;
+    return pages ? Number(pages()) * PAGE_BYTES : Infinity;
   }
 
   /** Takes fuel for work that a built-in is about to do for the guest. */

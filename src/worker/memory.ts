@@ -69,9 +69,10 @@ export class GuestMemory {
     }
   }
 
-  load(image: Uint8Array): void {
+  /** `room` is the bytes left under a cap that it shares with other memories. */
+  load(image: Uint8Array, room: number): void {
     const before = this.size;
-    if (!this.growTo(image.length)) {
+    if (image.length > before + room || !this.growTo(image.length)) {
       const max = this.#type ? this.#type.max : 0;
       const own = max !== undefined && max * PAGE_BYTES < image.length;
       const most = own

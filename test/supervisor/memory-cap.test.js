@@ -97,3 +97,17 @@ test.skipIf(nodeMajor < 22).each([
   expect((await failsWith('unsupported_feature', capped(source, 1))).message).toContain(what);
   expect((await startForTest(source)).alive).toBe(true);
 });
+
+test.skipIf(nodeMajor < 22)(
+  'an image counts against the cap that memories share (needs Node 22)',
+  async () => {
+    const actor = await capped(
+      '(module (memory 1) (memory 1) (func (export "grow") (drop (memory.grow 1 (i32.const 2)))))',
+      5,
+    );
+    await actor.exports.grow();
+    await failsWith('limit_exceeded', actor.deserialize(new Uint8Array(2 * PAGE + 1)));
+    await actor.deserialize(new Uint8Array(2 * PAGE));
+    expect(await actor.memory.size()).toBe(2 * PAGE);
+  },
+);
