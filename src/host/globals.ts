@@ -47,6 +47,13 @@ export class HostGlobals {
     return changes.flat();
   }
 
+  /** Counts changes as known to the worker, without a word to the host. */
+  note(changes: Value[]): Value[] {
+    for (let i = 0; i < changes.length; i += 2)
+      this.values.set(changes[i] as number, changes[i + 1] as Value);
+    return changes;
+  }
+
   /** Hands the guest's changes to the host. A setter that throws does not keep the others from theirs. */
   apply(changes: readonly unknown[]): ActorError | undefined {
     let failure: ActorError | undefined;

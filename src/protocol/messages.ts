@@ -6,6 +6,8 @@ import type { Setup } from './setup.js';
  * What the parent asks of a worker. Each gets one `Done` or `Failed`, except where noted.
  * The comments read `index, [values] → [results]`. In a metered program, a command that runs guest code
  * has its budget as one more value, and the fuel it used as one more result.
+ *
+ * Journals store commands by number, with their values: those that change a guest must keep their meaning.
  */
 export const Command = {
   /** Makes the instance. No guest code runs. */

@@ -104,8 +104,7 @@ export class Incarnation implements Source, Consumer {
           break;
         }
         if (inbox.kind === Reply.Globals) {
-          const failure = this.#surroundings.globals?.apply(values);
-          if (mailbox.first) mailbox.first.failure ??= failure;
+          this.#surroundings.takeGlobals(values, mailbox.first);
         } else {
           settled = true;
           this.#settle(mailbox, inbox.kind, values);
@@ -155,6 +154,7 @@ export class Incarnation implements Source, Consumer {
   #send(frame: number, request: Request): void {
     const { command, index, values } = request.order;
     this.#shareGlobals(frame, request);
+    request.terms.tape?.sent(request);
     this.#write(command, frame, index, isMetered(request) ? [...values, request.terms.fuel] : values);
   }
 
@@ -165,14 +165,9 @@ export class Incarnation implements Source, Consumer {
   }
 
   #shareGlobals(frame: number, request: Request): void {
-    const { globals } = this.#surroundings;
-    if (!globals) return;
-    try {
-      const changes = globals.takeChanges();
-      if (changes.length > 0) this.#outbox.write(Command.Globals, frame, 0, changes);
-    } catch (error) {
-      request.failure ??= error as ActorError;
-    }
+    if (!this.#surroundings.globals) return;
+    const changes = this.#surroundings.giveGlobals(request);
+    if (changes.length > 0) this.#outbox.write(Command.Globals, frame, 0, changes);
   }
 
   #settle(mailbox: Mailbox, kind: number, values: unknown[]): void {
@@ -187,8 +182,10 @@ export class Incarnation implements Source, Consumer {
       if (!error || code === 'out_of_fuel') error = new ActorError(code, message);
     } else if (request.order.command === Command.Restore) this.#surroundings.release();
     mailbox.shift();
+    const fuelUsed = !error && isMetered(request) ? (values.pop() as number) : undefined;
+    request.terms.tape?.replied(request, values, error);
     if (error) request.fail(error);
-    else request.succeed(values, isMetered(request) ? (values.pop() as number) : undefined);
+    else request.succeed(values, fuelUsed);
     mailbox.onSettled?.(request, error);
   }
 
@@ -208,7 +205,8 @@ export class Incarnation implements Source, Consumer {
 
   /** Runs the handler, and says whether it goes on in a promise. */
   #answer(caller: Request, func: number, args: unknown[]): boolean {
-    const route = this.#surroundings.routeOf(func);
+    const own = this.#surroundings.routeOf(func);
+    const route = caller.terms.tape?.opened(own, func, args) ?? own;
     const frame = new Frame(this.#inbox.serial, this.frame, route, caller, this.#blueprint, this);
     this.frame = frame;
     let outcome: readonly unknown[] | ActorError;
@@ -254,7 +252,9 @@ export class Incarnation implements Source, Consumer {
     this.frame = frame.outer;
     frame.mailbox?.stopClock();
     this.#shareGlobals(frame.id, frame.caller);
-    if (Array.isArray(outcome) && !frame.caller.failure) this.#write(Command.Answer, frame.id, 0, outcome);
+    const values = Array.isArray(outcome) && !frame.caller.failure ? outcome : undefined;
+    frame.caller.terms.tape?.resumed(frame.route, values);
+    if (values) this.#write(Command.Answer, frame.id, 0, values);
     else {
       frame.caller.failure ??= outcome as ActorError;
       this.#write(Command.Unwind, frame.id, 0, NO_VALUES);

@@ -33,7 +33,15 @@ export class Life implements Scope {
   constructor(blueprint: Blueprint, state: unknown) {
     const { handler, timeoutMs, fuel } = blueprint;
     this.subject = blueprint;
-    this.terms = { cell: { state }, handler, context: undefined, timeoutMs, fuel, signal: undefined };
+    this.terms = {
+      cell: { state },
+      handler,
+      context: undefined,
+      timeoutMs,
+      fuel,
+      signal: undefined,
+      tape: undefined,
+    };
     this.#mailbox = new Mailbox(blueprint.mailbox);
     this.closed = new Promise((resolve) => {
       this.#announce = resolve;

@@ -98,6 +98,7 @@ export function termsFor(base: Terms, options: CallOptions): Terms {
     cell: state === undefined ? base.cell : { state },
     handler: onImport ?? base.handler,
     context: context === undefined ? base.context : context,
+    tape: base.tape,
     timeoutMs: timeoutMs ?? base.timeoutMs,
     fuel: fuel ?? base.fuel,
     signal,

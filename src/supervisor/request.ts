@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Order } from '../io/order.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
+import type { Tape } from './tape.js';
 import type { ImportHandler } from './types.js';
 
 /** Where a call's state lives while handlers thread it: the actor's own, or one that the call brought. */
@@ -17,6 +18,7 @@ export interface Terms {
   /** The budget, if the actor is metered. */
   readonly fuel: number | undefined;
   readonly signal: AbortSignal | undefined;
+  readonly tape: Tape | undefined;
 }
 
 /** An order in a mailbox, with the promise that it must settle. */

@@ -59,7 +59,7 @@ class HandlerRoute implements Route {
   }
 
   ask(frame: Frame, args: unknown[]): unknown {
-    const { cell, handler, context } = frame.caller.terms;
+    const { cell, handler, context, tape } = frame.caller.terms;
     const { module, name } = this.#entry;
     const call = {
       module,
@@ -68,6 +68,7 @@ class HandlerRoute implements Route {
       signature: this.#signature,
       actor: new Access(frame),
     };
+    tape?.annotate(call);
     if (handler) return handler(cell.state, call, context);
     this.#objectToStub();
     return stub(cell.state, call);

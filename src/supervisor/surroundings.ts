@@ -1,8 +1,11 @@
 import { HostGlobals } from '../host/globals.js';
 import { Outside } from '../host/outside/outside.js';
+import type { ActorError } from '../protocol/errors.js';
 import { OUTSIDE } from '../protocol/messages.js';
 import type { Setup } from '../protocol/setup.js';
+import type { Value } from '../protocol/values.js';
 import type { Blueprint } from './blueprint.js';
+import type { Request } from './request.js';
 import type { Route } from './routes.js';
 
 /** What the parent keeps for one instance's imports: the host's globals, and its end of the seam. */
@@ -31,6 +34,28 @@ export class Surroundings {
 
   routeOf(func: number): Route {
     return func === OUTSIDE ? this.#seam : (this.#blueprint.routes[func] as Route);
+  }
+
+  /** The changes of globals that the worker must hear of before it goes on with `request`. */
+  giveGlobals(request: Request): Value[] {
+    const { tape } = request.terms;
+    const globals = this.globals as HostGlobals;
+    try {
+      if (!tape) return globals.takeChanges();
+      return globals.note(tape.globals(tape.live ? globals.takeChanges() : []));
+    } catch (error) {
+      request.failure ??= error as ActorError;
+      return [];
+    }
+  }
+
+  /** The guest has changed globals while it ran `request`. */
+  takeGlobals(changes: unknown[], request: Request | undefined): void {
+    if (request?.terms.tape?.live === false) this.globals?.note(changes as Value[]);
+    else {
+      const failure = this.globals?.apply(changes);
+      if (request) request.failure ??= failure;
+    }
   }
 
   /** Lets go of what the instance held outside, once it has ended or a snapshot has replaced it. */

@@ -1,0 +1,21 @@
+import type { ActorError } from '../protocol/errors.js';
+import type { Value } from '../protocol/values.js';
+import type { Request } from './request.js';
+import type { Route } from './routes.js';
+import type { ImportCall } from './types.js';
+
+/** Sees all that enters a guest under one set of terms: to record it, or to stand in for the outside. */
+export interface Tape {
+  /** Whether the host's globals are in use. If not, they are neither read nor set. */
+  readonly live: boolean;
+  /** Gives the changes of globals that go ahead of the next message. `read` are the host's. */
+  globals(read: Value[]): Value[];
+  sent(request: Request): void;
+  replied(request: Request, values: readonly unknown[], error: ActorError | undefined): void;
+  /** The guest has called an import. Gives the route that answers it. */
+  opened(route: Route, func: number, args: readonly unknown[]): Route;
+  /** The guest goes on with these values, or is unwound. */
+  resumed(route: Route, values: readonly unknown[] | undefined): void;
+  /** Adds to what a handler is told. */
+  annotate(call: ImportCall): void;
+}
