@@ -1,0 +1,41 @@
+import { closeSync, fsyncSync, openSync } from 'node:fs';
+import { mkdir, readFile, realpath, rename, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ActorError } from '../../protocol/errors.js';
+
+const VERSION = 1;
+const FORMAT = /^wasm-actors store (\d+)\s*$/;
+const FILE = 'format';
+
+/** Makes the folder if need be, and gives its real path. Refuses one of another format. */
+export async function findFolder(path: string): Promise<string> {
+  await mkdir(path, { recursive: true });
+  const folder = await realpath(path);
+  const text = await readFile(join(folder, FILE), 'latin1').catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'ENOENT') throw error;
+  });
+  if (text === undefined) return folder;
+  const version = Number(FORMAT.exec(text)?.[1]);
+  if (version === VERSION) return folder;
+  throw new ActorError(
+    'invalid_options',
+    version > VERSION
+      ? `The store ${folder} has format version ${version}, and this release reads ${VERSION}. Upgrade wasm-actors`
+      : `The folder ${folder} is not a wasm-actors store: its file "${FILE}" says something else`,
+  );
+}
+
+/** Gives a folder its format version, and makes the names of its files survive a loss of power. */
+export async function stampFolder(folder: string): Promise<void> {
+  const path = join(folder, FILE);
+  if (await readFile(path).catch(() => false)) return;
+  await writeFile(`${path}.new`, `wasm-actors store ${VERSION}\n`, { flush: true });
+  await rename(`${path}.new`, path);
+  if (process.platform === 'win32') return;
+  const handle = openSync(folder, 'r');
+  try {
+    fsyncSync(handle);
+  } finally {
+    closeSync(handle);
+  }
+}

@@ -1,0 +1,279 @@
+import { randomInt } from 'node:crypto';
+import { join } from 'node:path';
+import { type Database, open, type RootDatabase } from 'lmdb';
+import { ActorError, messageOf } from '../../protocol/errors.js';
+import { findFolder, stampFolder } from './folder.js';
+import { lockFolder } from './folder-lock.js';
+import {
+  type Checkpoint,
+  Fenced,
+  type KeyRecord,
+  type NewActor,
+  type Page,
+  type Position,
+  type Store,
+  type StoredActor,
+} from './store.js';
+
+type Table = Database<Uint8Array, Buffer>;
+
+const OPTIONS = {
+  // With overlapping syncs, a write would resolve before it is on disk.
+  overlappingSync: false,
+  // lmdb's own batch has a promise that nobody handles, so a full disk would end the process. The threshold
+  // groups the writes of one turn of the event loop all the same.
+  eventTurnBatching: false,
+  txnStartThreshold: 2 ** 30,
+  maxDbs: 16,
+};
+const EMPTY = new Uint8Array();
+const SWEEP_MS = 60_000;
+const SWEEP_KEYS = 2000;
+
+const uint64 = (value: number): Buffer => {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigUInt64BE(BigInt(value));
+  return bytes;
+};
+
+// No name holds a control character, so what belongs to one lies between NAME 00 and NAME 01.
+const under = (name: string, rest: Uint8Array): Buffer => Buffer.concat([Buffer.from(`${name}\0`), rest]);
+const allUnder = (name: string) => ({ start: Buffer.from(`${name}\0`), end: Buffer.from(`${name}\x01`) });
+
+const toKeyRecord = (key: string, value: Uint8Array): KeyRecord => ({
+  key,
+  expires: Number(Buffer.from(value.subarray(0, 8)).readBigUInt64BE()),
+  bytes: value.subarray(8),
+});
+
+async function storeFailure(thrown: unknown): Promise<never> {
+  if (thrown instanceof ActorError) throw thrown;
+  // A failed commit has its reason in a second promise, which must not go unhandled.
+  const cause =
+    (await (thrown as { commitError?: Promise<never> }).commitError?.catch((why) => why)) ?? thrown;
+  throw new ActorError('unavailable', `The store failed, perhaps for a full disk: ${messageOf(cause)}`, {
+    cause,
+  });
+}
+
+/** The embedded store. Its tables are laid out in docs/formats.md. */
+class LmdbStore implements Store {
+  readonly shared = false;
+  readonly #root: RootDatabase;
+  readonly #unlock: () => Promise<void>;
+  readonly #modules: Table;
+  readonly #definitions: Table;
+  /** The version of each entry is the position of the journal's last record. */
+  readonly #heads: Table;
+  /** The version of each entry is the position that the checkpoint stands for. */
+  readonly #headers: Table;
+  readonly #snapshots: Table;
+  readonly #journal: Table;
+  readonly #keys: Table;
+  readonly #expiries: Table;
+  readonly #notes: Table;
+  readonly #sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
+  #closed: Promise<void> | undefined;
+
+  constructor(root: RootDatabase, unlock: () => Promise<void>) {
+    const table = (name: string, useVersions = false): Table =>
+      root.openDB({ name, encoding: 'binary', keyEncoding: 'binary', useVersions });
+    this.#root = root;
+    this.#unlock = unlock;
+    this.#modules = table('modules');
+    this.#definitions = table('definitions');
+    this.#heads = table('heads', true);
+    this.#headers = table('headers', true);
+    this.#snapshots = table('snapshots');
+    this.#journal = table('journal');
+    this.#keys = table('keys');
+    this.#expiries = table('expiries');
+    this.#notes = table('notes');
+  }
+
+  putModule(id: string, bytes: Uint8Array): Promise<void> {
+    const key = Buffer.from(id);
+    return this.#use(async () => {
+      const kept = this.#modules.get(key);
+      if (!kept || Buffer.compare(kept, bytes) !== 0) await this.#modules.put(key, bytes);
+    });
+  }
+
+  getModule(id: string): Promise<Uint8Array | undefined> {
+    return this.#use(() => this.#modules.get(Buffer.from(id)));
+  }
+
+  create(name: string, { definition, checkpoint, keys, note }: NewActor): Promise<Position | undefined> {
+    const key = Buffer.from(name);
+    // At random, so that no position of an earlier actor of this name fits.
+    const position = randomInt(1, 2 ** 48);
+    return this.#use(async () => {
+      const created = await this.#heads.ifNoExists(key, () => {
+        void this.#heads.put(key, EMPTY, position);
+        void this.#definitions.put(key, definition);
+        if (note) void this.#notes.put(key, note);
+        this.#putCheckpoint(name, position, checkpoint, keys);
+      });
+      return created ? position : undefined;
+    });
+  }
+
+  getDefinition(name: string): Promise<Uint8Array | undefined> {
+    return this.#use(() => this.#definitions.get(Buffer.from(name)));
+  }
+
+  load(name: string): Promise<StoredActor | undefined> {
+    const key = Buffer.from(name);
+    return this.#use(() => {
+      const definition = this.#definitions.get(key);
+      const head = this.#heads.getEntry(key)?.version;
+      if (!definition && head === undefined) return undefined;
+      const header = this.#headers.getEntry(key);
+      const snapshot = this.#snapshots.get(key);
+      if (!definition || head === undefined || !header || !snapshot)
+        throw new ActorError('crashed', 'a part of it is missing');
+      const records = Array.from(this.#journal.getRange(allUnder(name)), ({ value }) => value);
+      const missing = head - (header.version as number) - records.length;
+      if (missing !== 0) throw new ActorError('crashed', `its journal has a gap of ${missing} records`);
+      return { definition, checkpoint: { header: header.value, snapshot }, records, head };
+    });
+  }
+
+  append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
+    const key = Buffer.from(name);
+    return this.#use(async () => {
+      const written = await this.#heads.ifVersion(key, expected, () => {
+        void this.#heads.put(key, EMPTY, expected + 1);
+        void this.#journal.put(under(name, uint64(expected + 1)), record);
+      });
+      if (!written) throw new Fenced(name);
+      return expected + 1;
+    });
+  }
+
+  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
+    const key = Buffer.from(name);
+    return this.#use(async () => {
+      const base = this.#headers.getEntry(key)?.version;
+      if (base === undefined || !this.#journal.doesExist(under(name, uint64(at)))) return;
+      await this.#headers.ifVersion(key, base, () => {
+        this.#putCheckpoint(name, at, checkpoint, keys);
+        for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
+      });
+    });
+  }
+
+  getKey(name: string, key: string): Promise<KeyRecord | undefined> {
+    return this.#use(() => {
+      const value = this.#keys.get(under(name, Buffer.from(key)));
+      return value && toKeyRecord(key, value);
+    });
+  }
+
+  listKeys(name: string): Promise<KeyRecord[]> {
+    const range = allUnder(name);
+    return this.#use(() =>
+      Array.from(this.#keys.getRange(range), ({ key, value }) =>
+        toKeyRecord(key.toString('utf8', range.start.length), value),
+      ),
+    );
+  }
+
+  putNote(name: string, note: Uint8Array): Promise<void> {
+    const key = Buffer.from(name);
+    return this.#transact(() => {
+      if (this.#heads.doesExist(key)) this.#notes.putSync(key, note);
+    });
+  }
+
+  listNotes(): Promise<Map<string, Uint8Array>> {
+    return this.#use(() => new Map(this.#notes.getRange().map(({ key, value }) => [key.toString(), value])));
+  }
+
+  remove(name: string): Promise<boolean> {
+    const key = Buffer.from(name);
+    return this.#transact(() => {
+      for (const table of [this.#journal, this.#keys]) {
+        for (const each of [...table.getKeys(allUnder(name))]) table.removeSync(each);
+      }
+      const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
+      return tables.map((table) => table.removeSync(key)).includes(true);
+    });
+  }
+
+  list({ after = '', limit }: Page): Promise<[string, Uint8Array][]> {
+    const range = { start: Buffer.from(`${after}\0`), limit };
+    return this.#use(() =>
+      Array.from(this.#definitions.getRange(range), ({ key, value }) => [key.toString(), value]),
+    );
+  }
+
+  close(): Promise<void> {
+    clearTimeout(this.#sweeper);
+    this.#closed ??= this.#root.close().catch(storeFailure).finally(this.#unlock);
+    return this.#closed;
+  }
+
+  async #use<T>(work: () => T | Promise<T>): Promise<T> {
+    if (this.#closed) throw new ActorError('unavailable', 'The store is closed');
+    try {
+      return await work();
+    } catch (error) {
+      return storeFailure(error);
+    }
+  }
+
+  #transact<T>(work: () => T): Promise<T> {
+    return this.#use(() => this.#root.childTransaction(work));
+  }
+
+  #putCheckpoint(
+    name: string,
+    at: Position,
+    { header, snapshot }: Checkpoint,
+    keys: readonly KeyRecord[],
+  ): void {
+    void this.#headers.put(Buffer.from(name), header, at);
+    void this.#snapshots.put(Buffer.from(name), snapshot);
+    for (const { key, expires, bytes } of keys) {
+      const [place, time] = [under(name, Buffer.from(key)), uint64(expires)];
+      void this.#keys.put(place, Buffer.concat([time, bytes]));
+      void this.#expiries.put(Buffer.concat([time, place]), EMPTY);
+    }
+  }
+
+  /** Drops expired keys, a few at a time so that commits are not held up. */
+  async #sweep(): Promise<void> {
+    const due = () => [...this.#expiries.getKeys({ end: uint64(Date.now()), limit: SWEEP_KEYS })];
+    try {
+      while (!this.#closed && due().length > 0) {
+        await this.#transact(() => {
+          for (const entry of due()) {
+            // The key may have been used again since.
+            const time = this.#keys.get(entry.subarray(8))?.subarray(0, 8);
+            if (time && entry.subarray(0, 8).equals(time)) this.#keys.removeSync(entry.subarray(8));
+            this.#expiries.removeSync(entry);
+          }
+        });
+      }
+    } catch {
+      // Calls report a failing store. The next sweep tries again.
+    }
+    if (!this.#closed) setTimeout(() => void this.#sweep(), SWEEP_MS).unref();
+  }
+}
+
+export async function openLmdb(path: string): Promise<Store> {
+  let unlock: (() => Promise<void>) | undefined;
+  try {
+    const folder = await findFolder(path);
+    unlock = await lockFolder(folder);
+    const root = open({ path: join(folder, 'actors.mdb'), ...OPTIONS });
+    await stampFolder(folder);
+    return new LmdbStore(root, unlock);
+  } catch (cause) {
+    await unlock?.();
+    if (cause instanceof ActorError) throw cause;
+    throw new ActorError('unavailable', `Cannot open the store ${path}: ${messageOf(cause)}`, { cause });
+  }
+}

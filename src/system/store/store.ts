@@ -1,0 +1,82 @@
+import { ActorError } from '../../protocol/errors.js';
+
+/**
+ * A place in one actor's journal. It means something only to the store that gave it, grows with every
+ * append, and is not given again when the name is removed and created anew.
+ */
+export type Position = number;
+
+/** What replay starts from. The two parts stay apart so that a large snapshot is never copied to join them. */
+export interface Checkpoint {
+  readonly header: Uint8Array;
+  readonly snapshot: Uint8Array;
+}
+
+/** A key and the answer that it stands for. The store may drop it from `expires` on. */
+export interface KeyRecord {
+  readonly key: string;
+  /** Milliseconds since 1970. */
+  readonly expires: number;
+  readonly bytes: Uint8Array;
+}
+
+export interface NewActor {
+  readonly definition: Uint8Array;
+  readonly checkpoint: Checkpoint;
+  readonly keys: readonly KeyRecord[];
+  readonly note?: Uint8Array | undefined;
+}
+
+export interface StoredActor {
+  readonly definition: Uint8Array;
+  readonly checkpoint: Checkpoint;
+  /** All that was appended after the checkpoint, in order. */
+  readonly records: readonly Uint8Array[];
+  readonly head: Position;
+}
+
+export interface Page {
+  /** Only names that sort after this one, by their UTF-8 bytes. */
+  readonly after?: string | undefined;
+  readonly limit?: number | undefined;
+}
+
+/**
+ * Where actors are kept, as bytes of any size. A write is durable when its promise resolves. Every failure
+ * is an ActorError: `unavailable` if it may pass, `crashed` if stored data is damaged.
+ */
+export interface Store {
+  /** Whether other processes write to it too, so that even a read must prove that it is not stale. */
+  readonly shared: boolean;
+  putModule(id: string, bytes: Uint8Array): Promise<void>;
+  getModule(id: string): Promise<Uint8Array | undefined>;
+  /** All or nothing. Gives `undefined` if the name is taken. */
+  create(name: string, actor: NewActor): Promise<Position | undefined>;
+  getDefinition(name: string): Promise<Uint8Array | undefined>;
+  load(name: string): Promise<StoredActor | undefined>;
+  /** Rejects with `Fenced`, having written nothing, unless the journal ends at `expected`. */
+  append(name: string, expected: Position, record: Uint8Array): Promise<Position>;
+  /**
+   * Keeps `keys`, and only then lets `checkpoint` replace the records up to `at`. Appends go on meanwhile.
+   * Changes no actor that has a later checkpoint, or is not the one that `at` came from.
+   */
+  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void>;
+  getKey(name: string, key: string): Promise<KeyRecord | undefined>;
+  listKeys(name: string): Promise<KeyRecord[]>;
+  /** A note is what others must know of an actor without waking it. It goes when the actor is removed. */
+  putNote(name: string, note: Uint8Array): Promise<void>;
+  listNotes(): Promise<Map<string, Uint8Array>>;
+  /** Says whether there was such an actor. */
+  remove(name: string): Promise<boolean>;
+  /** Names with their definitions, in order. */
+  list(page: Page): Promise<[name: string, definition: Uint8Array][]>;
+  /** Waits for the writes under way. */
+  close(): Promise<void>;
+}
+
+/** Someone else has written to the journal, or removed it. The refused work left no trace. */
+export class Fenced extends ActorError {
+  constructor(name: string) {
+    super('unavailable', `The actor ${JSON.stringify(name)} has moved on without this node. Call again`);
+  }
+}
