@@ -10,7 +10,7 @@ import { programOf } from './programs.js';
 import { type Route, routesFor } from './routes.js';
 import type { ImportHandler, StartOptions } from './types.js';
 
-const DEFAULT_MAILBOX = 100_000;
+export const DEFAULT_MAILBOX = 100_000;
 
 /** All that is needed to give an actor an instance, as often as it needs one. */
 export interface Blueprint {

@@ -25,7 +25,13 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const waitsItsTurn = ({ terms, order: { values } }: Request): boolean =>
   terms.signal !== undefined || values.some(isMoved);
 
-const aborted = (signal: AbortSignal): ActorError =>
+export const mailboxFull = (limit: number): ActorError =>
+  new ActorError(
+    'mailbox_full',
+    `The actor already has ${limit} calls waiting. Await some of them, or raise limits.mailbox`,
+  );
+
+export const aborted = (signal: AbortSignal): ActorError =>
   new ActorError('aborted', 'The call was aborted by its signal', { cause: signal.reason });
 
 /** Requests in order. The first is running, some behind it are already sent, and the rest are not. */
@@ -61,10 +67,7 @@ export class Mailbox {
     const { signal } = request.terms;
     if (signal?.aborted) throw aborted(signal);
     if (this.size > this.#limit && (this.first !== this.#exempt || this.size > this.#limit + 1)) {
-      throw new ActorError(
-        'mailbox_full',
-        `The actor already has ${this.#limit} calls waiting. Await some of them, or raise limits.mailbox`,
-      );
+      throw mailboxFull(this.#limit);
     }
     if (signal) request.unlisten = onAbort(signal, () => this.#abort(request, aborted(signal)));
     request.previous = this.#last;

@@ -1,0 +1,46 @@
+import { sizeOf } from './journal/journal.js';
+import type { Entry } from './journal/records.js';
+import type { Settings } from './options.js';
+
+const LEAST_BYTES = 4 * 2 ** 20;
+// Rough costs, good enough to choose between replaying and storing a snapshot.
+const ENTRY_MS = 0.03;
+const SNAPSHOT_MS = 0.2;
+const SNAPSHOT_BYTES_PER_MS = 500_000;
+
+/** What waking an actor would have to replay. */
+export class Backlog {
+  snapshotBytes = 0;
+  #entries = 0;
+  #runMs = 0;
+  #bytes = 0;
+
+  add(entry: Entry): void {
+    this.#entries++;
+    this.#runMs += entry[1];
+    this.#bytes += sizeOf(entry);
+  }
+
+  /** For a record that only proved a read to be fresh. It is loaded like any other. */
+  addProof(): void {
+    this.#entries++;
+  }
+
+  reset(snapshotBytes: number): void {
+    this.snapshotBytes = snapshotBytes;
+    this.#entries = this.#runMs = this.#bytes = 0;
+  }
+
+  exceeds({ snapshotEvery, snapshotMs }: Settings): boolean {
+    return (
+      this.#entries >= snapshotEvery ||
+      this.#runMs >= snapshotMs ||
+      this.#bytes > Math.max(LEAST_BYTES, this.snapshotBytes)
+    );
+  }
+
+  get dearerThanSnapshot(): boolean {
+    const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / SNAPSHOT_BYTES_PER_MS;
+    return replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;
+  }
+}

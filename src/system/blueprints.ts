@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto';
+import { Input } from '../host/outside/stdio.js';
+import { type Blueprint, draw } from '../supervisor/blueprint.js';
+import { artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
+import type { ImportHandler } from '../supervisor/types.js';
+import { Damage, type Definition } from './journal/records.js';
+import type { Settings } from './options.js';
+import type { Store } from './store/store.js';
+
+/** Awake actors hold their own, so one that is let go here costs only a compilation. */
+const KEPT = 128;
+
+/** Keeps the promises that were used last, but none that failed. */
+class Recent<T> {
+  readonly #kept = new Map<string, Promise<T>>();
+
+  get(key: string, make: () => Promise<T>): Promise<T> {
+    let value = this.#kept.get(key);
+    if (!value) {
+      value = make();
+      value.catch(() => this.#kept.delete(key));
+    }
+    this.#kept.delete(key);
+    this.#kept.set(key, value);
+    if (this.#kept.size > KEPT) this.#kept.delete(this.#kept.keys().next().value as string);
+    return value;
+  }
+}
+
+export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module)?.bytes as Uint8Array;
+
+/** Turns definitions into blueprints, sharing the work between actors of one kind. */
+export class Blueprints {
+  readonly #store: Store;
+  readonly #settings: Settings;
+  readonly #modules = new Recent<CompiledModule>();
+  readonly #saved = new Recent<void>();
+  readonly #drawn = new Recent<Blueprint>();
+
+  constructor(store: Store, settings: Settings) {
+    this.#store = store;
+    this.#settings = settings;
+  }
+
+  save(module: CompiledModule): Promise<void> {
+    return this.#saved.get(module.id, () => this.#store.putModule(module.id, bytesOf(module)));
+  }
+
+  module(id: string): Promise<CompiledModule> {
+    return this.#modules.get(id, async () => {
+      const bytes = await this.#store.getModule(id);
+      if (!bytes) throw new Damage(`its module ${id} is missing`);
+      if (createHash('sha256').update(bytes).digest('hex') !== id)
+        throw new Damage(`its module ${id} is damaged`);
+      return compile(bytes);
+    });
+  }
+
+  /** `given` is the module, if it is not stored yet. */
+  async of(name: string, { module: id, options }: Definition, given?: CompiledModule): Promise<Blueprint> {
+    const { stdin, ...shared } = options;
+    const { onImport, imports, stdout, stderr } = this.#settings;
+    const blueprint = await this.#drawn.get(id + JSON.stringify(shared), async () =>
+      draw(given ?? (await this.module(id)), { ...shared, imports, onImport: onImport as ImportHandler }),
+    );
+    const grants = {
+      stdin: new Input(stdin),
+      stdout: stdout && ((bytes: Buffer) => stdout(bytes, name)),
+      stderr: stderr && ((bytes: Buffer) => stderr(bytes, name)),
+      preopens: [],
+    };
+    return { ...blueprint, grants };
+  }
+}

@@ -1,0 +1,51 @@
+import { ActorError, show } from '../protocol/errors.js';
+import type { Job } from './jobs.js';
+import type { Resident } from './resident.js';
+import type { Turn } from './turn.js';
+
+/** Nothing shows whether a handler awaits a call or only sent it, so one that sent it gets time to return. */
+const GRACE_MS = 1000;
+
+/** The names from `name` to the actor of `turn`, if each one's running call waits for the next. */
+function pathTo(
+  residents: ReadonlyMap<string, Resident>,
+  name: string,
+  turn: Turn,
+  seen = new Set<string>(),
+): string[] | undefined {
+  const running = residents.get(name)?.instance?.turn;
+  if (!turn.open || seen.has(name)) return undefined;
+  if (name === turn.operation.name) return [name];
+  seen.add(name);
+  for (const next of running?.waitsFor ?? []) {
+    const path = pathTo(residents, next, turn, seen);
+    if (path) return [name, ...path];
+  }
+  return undefined;
+}
+
+/** `given` comes from a handler of `caller`. Gives the job to queue, which fails if it would wait for ever. */
+export function watchForDeadlock(residents: ReadonlyMap<string, Resident>, caller: Turn, given: Job): Job {
+  const { name } = given.operation;
+  const { waitsFor } = caller;
+  const refuse = () => {
+    const path = pathTo(residents, name, caller);
+    if (!path) return;
+    const mend = path.length === 1 ? 'Use call.actor instead' : 'Let one of them return first';
+    const circle = [caller.operation.name, ...path].map(show).join(' → ');
+    residents
+      .get(name)
+      ?.jobs.refuse(job, new ActorError('would_deadlock', `Handlers wait in a circle: ${circle}. ${mend}`));
+  };
+  const suspicion = pathTo(residents, name, caller) && setTimeout(refuse, GRACE_MS);
+  const ending =
+    <T>(settle: (outcome: T) => void) =>
+    (outcome: T) => {
+      clearTimeout(suspicion);
+      waitsFor.splice(waitsFor.indexOf(name), 1);
+      settle(outcome);
+    };
+  const job = { ...given, resolve: ending(given.resolve), reject: ending(given.reject) };
+  waitsFor.push(name);
+  return job;
+}

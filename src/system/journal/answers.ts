@@ -1,0 +1,99 @@
+import { createHash } from 'node:crypto';
+import { ActorError, show } from '../../protocol/errors.js';
+import type { Operation, Ticket } from '../operation.js';
+import type { KeyRecord, Store } from '../store/store.js';
+import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
+import { packValue } from './values.js';
+
+/** Far longer than a node goes on repeating one operation. */
+const TICKET_MS = 600_000;
+
+/** An i64 may be given as 5 or as 5n. */
+const normal = (value: unknown): unknown =>
+  Array.isArray(value)
+    ? value.map(normal)
+    : typeof value === 'bigint' && Number.isSafeInteger(Number(value))
+      ? Number(value)
+      : value;
+
+/** Tells a repeat from another use of the same key. */
+export function fingerprintOf({ method, args }: Operation): string {
+  return createHash('sha256')
+    .update(packValue([method, normal(args)]))
+    .digest('base64url')
+    .slice(0, 16);
+}
+
+export const toKeyRecord = ([key, expires, bytes]: Keyed): KeyRecord => ({ key, expires, bytes });
+
+/** The answers that one actor must give again: by key, and by ticket. Each is a packed value. */
+export class Answers {
+  /** The keys that are in the journal. A compaction moves them to the store's table. */
+  readonly recent = new Map<string, Keyed>();
+  readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, Ticketed> }>();
+  readonly #store: Store;
+  readonly #name: string;
+
+  constructor(store: Store, name: string, tickets: readonly Ticketed[]) {
+    this.#store = store;
+    this.#name = name;
+    for (const ticketed of tickets) this.#addTicket(ticketed);
+  }
+
+  /** Those that a checkpoint must keep. */
+  get tickets(): Ticketed[] {
+    const oldest = Date.now() - TICKET_MS;
+    for (const [sender, { bySerial }] of this.#tickets) {
+      if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
+    }
+    return [...this.#tickets.values()].flatMap(({ bySerial }) => [...bySerial.values()]);
+  }
+
+  add([, , , keyed, ticketed]: Entry): void {
+    if (keyed) this.recent.set(keyed[0], keyed);
+    if (ticketed) this.#addTicket(ticketed);
+  }
+
+  byTicket({ sender, serial }: Ticket): Uint8Array | undefined {
+    const known = this.#tickets.get(sender);
+    if (known && serial < known.floor)
+      throw new ActorError('aborted', 'The sender no longer waits for this call');
+    return known?.bySerial.get(serial)?.[4];
+  }
+
+  async byKey(key: string, fingerprint: string): Promise<Uint8Array | undefined> {
+    const keyed = this.recent.get(key);
+    const record = keyed ? toKeyRecord(keyed) : await this.#store.getKey(this.#name, key);
+    if (!record || record.expires <= Date.now()) return undefined;
+    const [first, answer] = reading(this.#name, () => remembered.open(record.bytes));
+    if (first === fingerprint) return answer;
+    throw new ActorError(
+      'invalid_args',
+      `The key ${show(key)} was first used for another function or other arguments. Give each call its own key`,
+    );
+  }
+
+  /** Every key that still counts. */
+  async all(): Promise<Keyed[]> {
+    const recent = new Map(this.recent);
+    const stored = (await this.#store.listKeys(this.#name)).filter(({ key }) => !recent.has(key));
+    const keys = [
+      ...stored.map(({ key, expires, bytes }): Keyed => [key, expires, bytes]),
+      ...recent.values(),
+    ];
+    return keys.filter(([, expires]) => expires > Date.now());
+  }
+
+  #addTicket(ticketed: Ticketed): void {
+    const [sender, serial, floor] = ticketed;
+    const known = this.#tickets.get(sender) ?? { floor, bySerial: new Map<number, Ticketed>() };
+    this.#tickets.set(sender, known);
+    known.floor = Math.max(known.floor, floor);
+    known.bySerial.set(serial, ticketed);
+    // They come nearly in order, and one that is passed over goes a little later.
+    for (const old of known.bySerial.keys()) {
+      if (old >= known.floor) break;
+      known.bySerial.delete(old);
+    }
+  }
+}

@@ -1,0 +1,98 @@
+import type { ActorError } from '../../protocol/errors.js';
+import { asActorError } from '../../supervisor/request.js';
+import type { Position, Store } from '../store/store.js';
+import { batches, type Entry } from './records.js';
+
+/** Told when all that came before is on disk, or why it never will be. */
+export type Waiter = (failure: ActorError | undefined) => void;
+
+interface Group {
+  readonly first: number;
+  readonly entries: Entry[];
+  readonly waiters: Waiter[];
+  bytes: number;
+}
+
+/** Keeps a record within one message of NATS, unless a single entry is larger. */
+const GROUP_BYTES = 256 * 1024;
+
+export const sizeOf = ([events, , state, keyed, ticketed]: Entry): number =>
+  events.length + (state?.length ?? 0) + (keyed?.[2].length ?? 0) + (ticketed?.[4].length ?? 0);
+
+/** One actor's appends. One is in flight at a time, and whatever comes meanwhile shares the next. */
+export class Journal {
+  /** How many entries the actor has ever had, counting those on their way. */
+  entries: number;
+  /** Once an append has failed, the instance is ahead of the store, and nothing more may be answered from it. */
+  failure: ActorError | undefined;
+  readonly #store: Store;
+  readonly #name: string;
+  readonly #groups: Group[] = [];
+  #head: Position;
+  #writing = false;
+  #due: NodeJS.Immediate | undefined;
+
+  constructor(store: Store, name: string, head: Position, entries: number) {
+    this.#store = store;
+    this.#name = name;
+    this.#head = head;
+    this.entries = entries;
+  }
+
+  /** An answer without an entry waits too: it may show what earlier calls did, or come from a former owner. */
+  add(entry: Entry | undefined, waiter: Waiter): void {
+    if (this.failure || !(entry || this.#store.shared || this.#writing || this.#groups.length > 0)) {
+      waiter(this.failure);
+      return;
+    }
+    let group = this.#groups.at(-1);
+    if (!group || group.bytes > GROUP_BYTES) {
+      group = { first: this.entries + 1, entries: [], waiters: [], bytes: 0 };
+      this.#groups.push(group);
+    }
+    group.waiters.push(waiter);
+    if (entry) {
+      group.entries.push(entry);
+      group.bytes += sizeOf(entry);
+      this.entries++;
+    }
+    // Not at once, so that the calls waiting behind this one share its commit; nor later, as they may be slow.
+    if (!this.#writing) this.#due ??= setImmediate(() => this.flush());
+  }
+
+  /** Gives the position just after all that was added so far, once that is on disk. */
+  cut(): Promise<Position> {
+    return new Promise((resolve, reject) => {
+      const waiter: Waiter = (failure) => (failure ? reject(failure) : resolve(this.#head));
+      if (!this.#writing && this.#groups.length === 0) return waiter(this.failure);
+      if (this.#groups.length === 0) this.#groups.push({ first: 0, entries: [], waiters: [], bytes: 0 });
+      const group = this.#groups.at(-1) as Group;
+      group.waiters.push(waiter);
+      group.bytes = Infinity;
+      this.flush();
+    });
+  }
+
+  flush(): void {
+    clearImmediate(this.#due);
+    this.#due = undefined;
+    if (!this.#writing && this.#groups.length > 0) void this.#write();
+  }
+
+  async #write(): Promise<void> {
+    this.#writing = true;
+    for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
+      const { first, entries, waiters } = group;
+      // A group of a cut alone has no number, and answers nobody.
+      if (!this.failure && (entries.length > 0 || (this.#store.shared && first > 0))) {
+        try {
+          this.#head = await this.#store.append(this.#name, this.#head, batches.seal([first, entries]));
+        } catch (error) {
+          this.failure = asActorError(error);
+        }
+      }
+      for (const waiter of waiters) waiter(this.failure);
+    }
+    this.#writing = false;
+  }
+}

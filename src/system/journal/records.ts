@@ -1,0 +1,155 @@
+import { crc32 } from 'node:zlib';
+import type { ZodType } from 'zod';
+import { explainIssues, lazy, plain, zod } from '../../io/libraries.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { keptSchema } from '../options.js';
+import type { SpawnOptions } from '../types.js';
+import { unpack } from './values.js';
+
+/* What a system stores, laid out in docs/formats.md. */
+
+const VERSION = 1;
+const HEAD_BYTES = 5;
+
+/** What never changes about an actor. */
+export interface Definition {
+  readonly module: string;
+  readonly createdAt: number;
+  readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
+}
+
+/** A key, when it expires, and its sealed `Remembered`. */
+export type Keyed = [key: string, expires: number, remembered: Uint8Array];
+export type Ticketed = [sender: string, serial: number, floor: number, time: number, answer: Uint8Array];
+
+/** One operation that changed an actor. `state` is there if that changed too. */
+export type Entry = [
+  events: Uint8Array,
+  runMs: number,
+  state: Uint8Array | null,
+  keyed: Keyed | null,
+  ticketed: Ticketed | null,
+];
+
+/** Entries that were committed together. They count from 1. */
+export type Batch = [first: number, entries: Entry[]];
+
+export interface Header {
+  /** How many entries the snapshot stands for. */
+  readonly entries: number;
+  readonly tickets: Ticketed[];
+}
+
+export type Remembered = [fingerprint: string, answer: Uint8Array];
+
+export interface Archive {
+  readonly definition: Uint8Array;
+  readonly module: Uint8Array;
+  readonly entries: number;
+  readonly snapshot: Uint8Array;
+  readonly keys: Keyed[];
+}
+
+/** Its message completes "…, because". */
+export class Damage extends Error {}
+
+/** A version, a checksum and MessagePack. */
+class Format<T> {
+  readonly #what: string;
+  readonly #schema: () => ZodType;
+
+  constructor(what: string, schema: (z: ReturnType<typeof zod>) => ZodType) {
+    this.#what = what;
+    this.#schema = lazy(() => schema(zod()));
+  }
+
+  seal(value: T): Uint8Array {
+    const body = plain().pack(value);
+    const bytes = Buffer.allocUnsafe(HEAD_BYTES + body.length);
+    bytes[0] = VERSION;
+    bytes.writeUInt32BE(crc32(body), 1);
+    bytes.set(body, HEAD_BYTES);
+    return bytes;
+  }
+
+  open(given: Uint8Array): T {
+    const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
+    const body = bytes.subarray(HEAD_BYTES);
+    if (body.length === 0 || crc32(body) !== bytes.readUInt32BE(1))
+      throw new Damage(`the checksum of ${this.#what} does not match`);
+    if (bytes[0] !== VERSION)
+      throw new Damage(
+        `${this.#what} has format version ${bytes[0]}, and this release reads ${VERSION}. Upgrade wasm-actors`,
+      );
+    try {
+      const parsed = this.#schema().safeParse(unpack(body));
+      if (parsed.success) return parsed.data as T;
+      throw new Error(explainIssues(parsed.error).slice(0, 300));
+    } catch (cause) {
+      throw new Damage(`${this.#what} is malformed: ${messageOf(cause)}`);
+    }
+  }
+}
+
+const parts = lazy(() => {
+  const z = zod();
+  const [count, bytes] = [z.int().nonnegative(), z.instanceof(Uint8Array)];
+  return {
+    count,
+    bytes,
+    keyed: z.tuple([z.string().max(200), count, bytes]),
+    ticketed: z.tuple([z.string(), count, count, count, bytes]),
+  };
+});
+
+export const definitions = new Format<Definition>('its definition', (z) =>
+  z.strictObject({
+    module: z.string().regex(/^[0-9a-f]{64}$/),
+    createdAt: parts().count,
+    options: keptSchema(),
+  }),
+);
+
+export const batches = new Format<Batch>('a journal record', (z) => {
+  const { count, bytes, keyed, ticketed } = parts();
+  return z.tuple([
+    count,
+    z.array(z.tuple([bytes, z.number(), bytes.nullable(), keyed.nullable(), ticketed.nullable()])),
+  ]);
+});
+
+export const headers = new Format<Header>('its checkpoint', (z) =>
+  z.strictObject({ entries: parts().count, tickets: z.array(parts().ticketed) }),
+);
+
+export const remembered = new Format<Remembered>("a key's answer", (z) =>
+  z.tuple([z.string(), parts().bytes]),
+);
+
+export const archives = new Format<Archive>('the archive', (z) => {
+  const { count, bytes, keyed } = parts();
+  return z.strictObject({
+    definition: bytes,
+    module: bytes,
+    entries: count,
+    snapshot: bytes,
+    keys: z.array(keyed),
+  });
+});
+
+export function damaged(name: string, cause: unknown): ActorError {
+  return new ActorError(
+    'crashed',
+    `The actor ${show(name)} cannot be recovered, because ${messageOf(cause)}. Its stored data is kept as it is`,
+    { cause },
+  );
+}
+
+/** Runs what reads an actor's stored data, and names that actor if the data is damaged. */
+export function reading<T>(name: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof Damage ? damaged(name, error) : error;
+  }
+}

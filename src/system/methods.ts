@@ -1,0 +1,38 @@
+import { readSnapshot } from '../io/snapshot-format.js';
+import { restoreOrder, snapshotOrder } from '../supervisor/snapshots.js';
+import { writeArchive } from './archive.js';
+import type { Turn } from './turn.js';
+
+/** What an operation does with its turn. Arguments may come from outside, and are checked by what takes them. */
+export type Method = (turn: Turn, ...args: never[]) => unknown;
+
+const ON_GUEST = ['ccall', 'getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'] as const;
+const ON_MEMORY = ['size', 'read', 'write', 'malloc', 'free', 'writeString', 'readString'] as const;
+
+const invoke = <T extends object>(target: T, name: keyof T, args: unknown[]): unknown =>
+  Reflect.apply(target[name] as () => unknown, target, args);
+
+const OWN: Record<string, Method> = {
+  call: ({ guest }, target: string, args: number[]) => guest.call(target, args),
+  export({ guest }, name: string, args: number[]) {
+    const bound = guest.exports[name];
+    // The plain call says what the module does export.
+    return bound ? bound(...args) : guest.call(String(name));
+  },
+  getState: ({ instance }) => instance.copyOfState(),
+  snapshot: (turn) => turn.place(snapshotOrder(turn.subject)),
+  restore(turn, snapshot: Uint8Array) {
+    turn.stateTouched = true;
+    return turn.place(restoreOrder(turn.subject, readSnapshot(snapshot), turn.terms.cell));
+  },
+  archive: async (turn) => writeArchive(turn.instance, await turn.place(snapshotOrder(turn.subject))),
+};
+
+export const METHODS: ReadonlyMap<string, Method> = new Map<string, Method>([
+  ...Object.entries(OWN),
+  ...ON_GUEST.map((name): [string, Method] => [name, ({ guest }, ...args) => invoke(guest, name, args)]),
+  ...ON_MEMORY.map((name): [string, Method] => [
+    name,
+    ({ guest }, ...args) => invoke(guest.memory, name, args),
+  ]),
+]);

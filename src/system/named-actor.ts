@@ -1,0 +1,100 @@
+import { isAnyArrayBuffer } from 'node:util/types';
+import { type Memory, viewOf } from '../io/memory.js';
+import { ActorError, show } from '../protocol/errors.js';
+import { termsFor } from '../supervisor/options.js';
+import { asActorError, type Terms } from '../supervisor/request.js';
+import { checkKey, checkName } from './names.js';
+import type { Operation, Performer } from './operation.js';
+import type { NamedActor, NamedCallOptions } from './types.js';
+
+/** The caller may change what it passed as soon as the method returns. Three levels reach a ccall's arrays. */
+function copy(value: unknown, depth = 3): unknown {
+  if (typeof value !== 'object' || value === null || depth === 0) return value;
+  if (Array.isArray(value)) return value.map((item) => copy(item, depth - 1));
+  return ArrayBuffer.isView(value) || isAnyArrayBuffer(value) ? new Uint8Array(viewOf(value, 'data')) : value;
+}
+
+/** Only the actor knows whether it is metered, so here any fuel passes. */
+const ANY_TERMS = { fuel: 0 } as Terms;
+
+function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
+  if (typeof options !== 'object' || options === null)
+    throw new ActorError(
+      'invalid_options',
+      `Invalid call options: expected an object, but got ${show(options)}`,
+    );
+  const { key, ...rest } = options;
+  if ('state' in rest || 'onImport' in rest) {
+    throw new ActorError(
+      'invalid_options',
+      'Invalid call options: a named actor has its stored state and the onImport of open(). Pass context instead',
+    );
+  }
+  termsFor(ANY_TERMS, rest);
+  if (key !== undefined) checkKey(key);
+  return options;
+}
+
+/** Never throws. `make` reads the caller's values, so it runs at once. */
+export function ask<T>(performer: Performer, make: () => Operation): Promise<T> {
+  try {
+    const operation = make();
+    checkName(operation.name);
+    return performer.perform(operation) as Promise<T>;
+  } catch (error) {
+    return Promise.reject(asActorError(error));
+  }
+}
+
+/** Every method of a named actor, as an operation. */
+export function namedActor(performer: Performer, name: string): NamedActor {
+  const forward =
+    (method: string) =>
+    (...args: unknown[]): Promise<never> =>
+      ask(performer, () => ({ name, method, args: args.map((arg) => copy(arg)) }));
+  let memory: Memory | undefined;
+  return {
+    name,
+    call: (target, args = [], options = {}) =>
+      ask(performer, () => ({
+        name,
+        method: 'call',
+        args: [target, copy(args)],
+        ...checkCallOptions(options),
+      })),
+    get exports() {
+      // The module is not known here, so any name is a function, except the one that would make this a promise.
+      const get = (_: object, key: unknown) =>
+        typeof key === 'string' && key !== 'then'
+          ? (...args: unknown[]) => forward('export')(key, args)
+          : undefined;
+      return new Proxy({}, { get });
+    },
+    get memory() {
+      memory ??= {
+        size: forward('size'),
+        read: forward('read'),
+        write: forward('write'),
+        malloc: forward('malloc'),
+        free: forward('free'),
+        writeString: forward('writeString'),
+        readString: forward('readString'),
+      };
+      return memory;
+    },
+    ccall: forward('ccall'),
+    cwrap:
+      (func, returns, params) =>
+      (...args) =>
+        forward('ccall')(func, returns, params, args),
+    getGlobal: forward('getGlobal'),
+    setGlobal: forward('setGlobal'),
+    serialize: forward('serialize'),
+    deserialize: forward('deserialize'),
+    send: forward('send'),
+    getState: forward('getState'),
+    snapshot: forward('snapshot'),
+    restore: forward('restore'),
+    describe: forward('describe'),
+  };
+}

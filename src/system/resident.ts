@@ -1,0 +1,192 @@
+import { performance } from 'node:perf_hooks';
+import { ActorError } from '../protocol/errors.js';
+import { DEFAULT_MAILBOX } from '../supervisor/blueprint.js';
+import { aborted, mailboxFull } from '../supervisor/mailbox.js';
+import { asActorError } from '../supervisor/request.js';
+import { onAbort } from '../supervisor/signals.js';
+import type { Instance } from './instance.js';
+import { type Job, Jobs } from './jobs.js';
+import { alreadyExists, notFound } from './names.js';
+import type { Site } from './site.js';
+import type { Holder } from './slots.js';
+import { seedOf, spawn } from './spawning.js';
+import { Fenced } from './store/store.js';
+import { timer } from './timer.js';
+import { wake } from './waking.js';
+
+/** How long a busy actor keeps its thread while others wait for one. */
+const SLICE_MS = 50;
+const REMOVAL_GRACE_MS = 1000;
+
+/** The operations that need no awake actor. */
+export const LIFE_CYCLE = ['spawn', 'import', 'remove'];
+
+const inScope = <T>({ origin }: Job, work: () => T): T => (origin ? origin.runInAsyncScope(work) : work());
+
+/** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
+export class Resident implements Holder {
+  readonly jobs = new Jobs();
+  instance: Instance | undefined;
+  readonly #site: Site;
+  readonly #name: string;
+  readonly #onGone: (resident: Resident) => void;
+  #interrupter = new AbortController();
+  #mailbox: number;
+  #driving = false;
+  #sleepy = false;
+  #awakeSince = 0;
+  #idleTimer: NodeJS.Timeout | undefined;
+  /** Resolves when the last instance's writes have ended. */
+  #settled: Promise<void> = Promise.resolve();
+
+  constructor(site: Site, name: string, onGone: (resident: Resident) => void) {
+    this.#site = site;
+    this.#name = name;
+    this.#onGone = onGone;
+    this.#mailbox = site.settings.limits?.mailbox ?? DEFAULT_MAILBOX;
+  }
+
+  add(job: Job): void {
+    const { signal, method } = job.operation;
+    const ahead = this.jobs.size + (this.instance?.turn ? 1 : 0);
+    if (method === 'remove') {
+      const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), job);
+      const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
+      job.unlisten = () => clearTimeout(grace);
+    } else if (ahead > this.#mailbox) {
+      job.reject(mailboxFull(this.#mailbox));
+      return;
+    } else if (signal) job.unlisten = onAbort(signal, () => this.jobs.refuse(job, aborted(signal)));
+    this.jobs.add(job);
+    if (job.urgent) this.#site.slots.hurry(this);
+    this.#kick();
+  }
+
+  giveWay(): void {
+    this.#sleepy = true;
+    this.#kick();
+  }
+
+  /** Fails the running job and those that wait ahead of `spared`. What is on its way to disk is still answered. */
+  interrupt(error: ActorError, spared?: Job): void {
+    this.jobs.refuseWhile((job) => job !== spared, error);
+    this.#interrupter.abort(error);
+    this.#interrupter = new AbortController();
+    if (this.instance?.turn) void this.instance.life.end({ reason: error.code, error });
+  }
+
+  #kick(): void {
+    if (this.#driving) return;
+    this.#driving = true;
+    void this.#drive();
+  }
+
+  async #drive(): Promise<void> {
+    const { slots, settings } = this.#site;
+    slots.busy(this);
+    for (;;) {
+      const { instance } = this;
+      const job = this.jobs.first;
+      if (instance && this.#mustSleep(instance, job)) await this.#sleep(instance);
+      else if (instance?.backlog.exceeds(settings)) await instance.compact();
+      else if (!job) break;
+      else if (LIFE_CYCLE.includes(job.operation.method)) await this.#changeLife(job);
+      else if (!instance) await this.#wake();
+      else if (this.jobs.take(job)) await inScope(job, () => instance.run(job));
+    }
+    this.#driving = false;
+    if (this.instance) {
+      this.instance.journal.flush();
+      this.#idleTimer?.refresh();
+      slots.idle(this);
+      return;
+    }
+    const settled = this.#settled;
+    await settled;
+    if (!this.#driving && !this.instance && settled === this.#settled) this.#onGone(this);
+  }
+
+  #mustSleep(instance: Instance, job: Job | undefined): boolean {
+    if (!instance.sound || this.#sleepy) return true;
+    return (
+      job !== undefined &&
+      this.#site.slots.pressed &&
+      this.jobs.urgent === 0 &&
+      performance.now() > this.#awakeSince + SLICE_MS
+    );
+  }
+
+  /** Gives the thread back. For an instance that is not sound, this is the rollback: the store has the truth. */
+  async #sleep(instance: Instance, keep = true): Promise<void> {
+    const { slots } = this.#site;
+    slots.leaving(this);
+    if (keep && instance.sound && instance.backlog.dearerThanSnapshot) await instance.compact();
+    this.instance = undefined;
+    this.#sleepy = false;
+    clearTimeout(this.#idleTimer);
+    this.#settled = instance.settled();
+    await instance.life.stop();
+    slots.giveBack(this);
+    const { failure } = instance.journal;
+    if (failure instanceof Fenced) this.jobs.refuseWhile(() => true, failure);
+  }
+
+  async #wake(): Promise<void> {
+    const { slots, store } = this.#site;
+    const { signal } = this.#interrupter;
+    try {
+      // A name that does not exist must not cost another actor its thread.
+      if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
+      await this.#settled;
+      const instance = await this.#occupy(signal, false, () => wake(this.#site, this.#name, signal));
+      // Or each of a run of failing calls would replay it all again.
+      if (instance.backlog.dearerThanSnapshot) await instance.compact();
+    } catch (error) {
+      if (!signal.aborted)
+        this.jobs.refuseWhile((job) => !LIFE_CYCLE.includes(job.operation.method), asActorError(error));
+    }
+  }
+
+  async #occupy(signal: AbortSignal, urgent: boolean, bringUp: () => Promise<Instance>): Promise<Instance> {
+    const { slots, settings } = this.#site;
+    const slot = slots.take(this, signal);
+    if (urgent || this.jobs.urgent > 0) slots.hurry(this);
+    await slot;
+    try {
+      this.instance = await bringUp();
+    } catch (error) {
+      slots.giveBack(this);
+      throw signal.aborted ? signal.reason : error;
+    }
+    this.#awakeSince = performance.now();
+    this.#idleTimer = timer(() => this.#driving || this.giveWay(), settings.idleMs).unref();
+    this.#mailbox = this.instance.life.subject.mailbox;
+    this.jobs.refusePast(this.#mailbox + 1, () => mailboxFull(this.#mailbox));
+    return this.instance;
+  }
+
+  async #changeLife(job: Job): Promise<void> {
+    const { store } = this.#site;
+    const { signal } = this.#interrupter;
+    this.jobs.take(job);
+    try {
+      if (job.operation.method === 'remove') {
+        if (this.instance) await this.#sleep(this.instance, false);
+        await this.#settled;
+        if (!(await store.remove(this.#name))) throw notFound(this.#name);
+      } else {
+        const seed = await seedOf(job.operation);
+        // Asked first, so that the start function has no effects in vain.
+        if (await store.getDefinition(this.#name)) throw alreadyExists(this.#name);
+        // In a cluster, this may be what is left of an actor that another node has removed.
+        if (this.instance) await this.#sleep(this.instance, false);
+        await this.#occupy(signal, job.urgent, () =>
+          inScope(job, () => spawn(this.#site, this.#name, seed, signal)),
+        );
+      }
+      job.resolve(undefined);
+    } catch (error) {
+      job.reject(asActorError(error));
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { ActorError } from '../protocol/errors.js';
+import { onAbort } from '../supervisor/signals.js';
+import { timer } from './timer.js';
+
+export interface Holder {
+  /** It is idle and another needs its thread: it must soon call `giveBack`. */
+  giveWay(): void;
+}
+
+/** The right to be awake. Waiters are served in order, and the actor that has been idle longest makes room. */
+export class Slots {
+  readonly #most: number;
+  readonly #waitMs: number;
+  readonly #holders = new Set<Holder>();
+  readonly #idle = new Set<Holder>();
+  readonly #leaving = new Set<Holder>();
+  readonly #waiting = new Map<Holder, () => void>();
+  #closed = false;
+
+  constructor(most: number, waitMs: number) {
+    this.#most = most;
+    this.#waitMs = waitMs;
+  }
+
+  get used(): number {
+    return this.#holders.size;
+  }
+
+  get full(): boolean {
+    return this.#holders.size >= this.#most;
+  }
+
+  /** Whether someone waits for whom nobody is making room yet. */
+  get pressed(): boolean {
+    return this.#holders.size + this.#waiting.size - this.#leaving.size > this.#most;
+  }
+
+  take(holder: Holder, signal: AbortSignal): Promise<void> {
+    if (signal.aborted) return Promise.reject(signal.reason);
+    if (!this.full) {
+      this.#holders.add(holder);
+      return Promise.resolve();
+    }
+    return new Promise((resolve, reject) => {
+      const end = (error?: unknown) => {
+        this.#waiting.delete(holder);
+        clearTimeout(expiry);
+        unlisten();
+        if (error) return reject(error);
+        this.#holders.add(holder);
+        resolve();
+      };
+      const expiry = timer(() => end(this.#tooLong()), this.#waitMs);
+      const unlisten = onAbort(signal, () => end(signal.reason));
+      this.#waiting.set(holder, end);
+      this.#makeRoom();
+    });
+  }
+
+  /** Lets a waiter in at once, past the limit: an actor that holds a slot is waiting for it. */
+  hurry(holder: Holder): void {
+    this.#waiting.get(holder)?.();
+  }
+
+  idle(holder: Holder): void {
+    this.#idle.add(holder);
+    this.#makeRoom();
+  }
+
+  busy(holder: Holder): void {
+    this.#idle.delete(holder);
+  }
+
+  /** It will call `giveBack` soon. */
+  leaving(holder: Holder): void {
+    this.#idle.delete(holder);
+    this.#leaving.add(holder);
+  }
+
+  giveBack(holder: Holder): void {
+    for (const set of [this.#holders, this.#idle, this.#leaving]) set.delete(holder);
+    for (const admit of this.#waiting.values()) {
+      if (this.full) break;
+      admit();
+    }
+  }
+
+  /** From now on, no actor stays awake without work. */
+  close(): void {
+    this.#closed = true;
+    this.#makeRoom();
+  }
+
+  #makeRoom(): void {
+    if (!this.pressed && !this.#closed) return;
+    for (const holder of this.#idle) {
+      this.leaving(holder);
+      holder.giveWay();
+      if (!this.pressed && !this.#closed) return;
+    }
+  }
+
+  #tooLong(): ActorError {
+    return new ActorError(
+      'unavailable',
+      `No thread came free in ${this.#waitMs} ms: all ${this.#most} awake actors are busy. Call again, or raise maxAwake`,
+    );
+  }
+}

@@ -1,0 +1,79 @@
+import { readSnapshot } from '../io/snapshot-format.js';
+import { ActorError } from '../protocol/errors.js';
+import { submit } from '../supervisor/access.js';
+import { boot } from '../supervisor/boot.js';
+import { type CompiledModule, compile } from '../supervisor/compile.js';
+import { Life } from '../supervisor/life.js';
+import { snapshotOrder } from '../supervisor/snapshots.js';
+import { readArchive } from './archive.js';
+import { Instance } from './instance.js';
+import { toKeyRecord } from './journal/answers.js';
+import { Journal } from './journal/journal.js';
+import { type Definition, definitions, headers, type Keyed } from './journal/records.js';
+import { alreadyExists } from './names.js';
+import type { Operation } from './operation.js';
+import { checkSpawnOptions, within } from './options.js';
+import type { Site } from './site.js';
+import { Turn } from './turn.js';
+import type { SpawnOptions } from './types.js';
+
+/** All that a new actor is made from. */
+export interface Seed {
+  readonly module: CompiledModule;
+  readonly options: SpawnOptions;
+  readonly createdAt: number;
+  readonly entries: number;
+  readonly keys: readonly Keyed[];
+}
+
+/** Reads the arguments of a spawn or an import. */
+export async function seedOf({ method, args }: Operation): Promise<Seed> {
+  if (method === 'spawn') {
+    const [source, options] = args;
+    // As a text from outside would be taken for a path.
+    if (typeof source === 'string') throw new ActorError('invalid_args', 'A module must be sent as bytes');
+    const module = await compile((await source) as Uint8Array);
+    return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
+  }
+  const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
+  const { createdAt, options } = definition;
+  return { module: await compile(module), options: { ...options, snapshot }, createdAt, entries, keys };
+}
+
+/** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
+export async function spawn(site: Site, name: string, seed: Seed, signal: AbortSignal): Promise<Instance> {
+  const { settings, store, blueprints } = site;
+  const { module, createdAt, entries } = seed;
+  const { state, snapshot: given, ...asked } = seed.options;
+  const options = {
+    ...asked,
+    builtins: asked.builtins ?? settings.builtins ?? [],
+    limits: within(settings.limits, asked.limits),
+  };
+  // An option that is `undefined` has no plain MessagePack form.
+  const kept = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  const definition: Definition = { module: module.id, createdAt, options: kept };
+  const opened = given && readSnapshot(given);
+  const life = new Life(await blueprints.of(name, definition, module), state);
+  const header = { entries, tickets: [] };
+  const instance = new Instance(site, name, definition, life, header);
+  const turn = new Turn(instance, { name, method: 'spawn', args: [], signal });
+  life.adopt(await turn.run(() => boot(life.subject, opened ? instance.quiet : turn.terms, opened)));
+  try {
+    const snapshot = await submit(life, snapshotOrder(life.subject), instance.quiet);
+    await blueprints.save(module);
+    const head = await store.create(name, {
+      definition: definitions.seal(definition),
+      checkpoint: { header: headers.seal(header), snapshot },
+      keys: seed.keys.map(toKeyRecord),
+    });
+    if (head === undefined) throw alreadyExists(name);
+    instance.backlog.reset(snapshot.length);
+    instance.begin(new Journal(store, name, head, entries));
+    turn.committed();
+    return instance;
+  } catch (error) {
+    await life.stop();
+    throw error;
+  }
+}

@@ -1,0 +1,132 @@
+import type { Imports } from '../host/bind.js';
+import type { Bytes } from '../io/memory.js';
+import type { Value } from '../protocol/values.js';
+import type { CompiledModule, ModuleEntry, Source } from '../supervisor/compile.js';
+import type {
+  CallOptions,
+  CallResult,
+  Exports,
+  GuestAccess,
+  ImportAnswer,
+  ImportCall,
+  Limits,
+  StartOptions,
+} from '../supervisor/types.js';
+
+export interface NamedImportCall extends ImportCall {
+  /** The name of the actor that calls. */
+  readonly actorName: string;
+  /** Names this one effect, and is the same when the call is made again. Pass it on as an idempotency key. */
+  readonly key: string;
+}
+
+export type NamedImportHandler<State = unknown, Context = unknown> = (
+  state: State,
+  call: NamedImportCall,
+  context: Context,
+) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
+
+export interface OpenOptions<State = unknown> {
+  /** A folder, which is made if it is missing. */
+  readonly store: string | URL;
+  readonly onImport?: NamedImportHandler<State>;
+  readonly imports?: Imports;
+  /** For actors that are spawned without their own. Default: none. */
+  readonly builtins?: StartOptions['builtins'];
+  /** For every actor that is spawned or imported: its default, and the most that it may ask for. */
+  readonly limits?: Limits;
+  /** Given what guests write. Default: the process's. */
+  readonly stdout?: (bytes: Buffer, actorName: string) => unknown;
+  readonly stderr?: (bytes: Buffer, actorName: string) => unknown;
+  /** How many actors hold a thread at once. Default: 64. */
+  readonly maxAwake?: number;
+  /** How long an unused actor stays awake. Default: 30 seconds. */
+  readonly idleMs?: number;
+  /** How long a call waits for a thread before it fails with `unavailable`. Default: 30 seconds. */
+  readonly waitMs?: number;
+  /** How long a key is remembered. Default: 24 hours. */
+  readonly keyMs?: number;
+  /** A snapshot replaces the journal after this many calls. Default: 1,000. */
+  readonly snapshotEvery?: number;
+  /** Or once the guest has run for this long since the last one. Default: 1 second. */
+  readonly snapshotMs?: number;
+}
+
+/** All of it is stored with the actor. */
+export interface SpawnOptions<State = unknown>
+  extends Pick<
+    StartOptions<State>,
+    'state' | 'limits' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'
+  > {
+  readonly stdin?: string | Uint8Array;
+}
+
+export interface NamedCallOptions extends Pick<CallOptions, 'context' | 'timeoutMs' | 'fuel'> {
+  /** The same key again gives the first answer, and runs nothing. */
+  readonly key?: string;
+  /** Removes the call while it waits, and rolls it back if it runs. */
+  readonly signal?: AbortSignal;
+}
+
+export interface ActorInfo {
+  readonly name: string;
+  /** The id of its module. */
+  readonly module: string;
+  /** Milliseconds since 1970. */
+  readonly createdAt: number;
+  readonly status: 'awake' | 'hibernating';
+  /** Calls that are waiting or running. */
+  readonly mailbox: number;
+  /** Known while it is awake. */
+  readonly memoryBytes?: number;
+}
+
+export interface ActorDetails extends ActorInfo {
+  readonly limits: Limits;
+  readonly imports: readonly ModuleEntry[];
+  readonly exports: readonly ModuleEntry[];
+}
+
+/** An actor by its name, wherever it is and awake or not. An answer means that the call is on disk. */
+export interface NamedActor<E = Exports, State = unknown>
+  extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call'> {
+  readonly name: string;
+  /** A call that fails leaves no trace in memory or state. */
+  call(
+    target: string | number | bigint,
+    args?: readonly Value[],
+    options?: NamedCallOptions,
+  ): Promise<CallResult<State>>;
+  getState(): Promise<State>;
+  snapshot(): Promise<Uint8Array>;
+  restore(snapshot: Bytes): Promise<void>;
+  /** Neither wakes it nor waits for its mailbox. */
+  describe(): Promise<ActorDetails>;
+}
+
+export interface ListOptions {
+  /** Begin after this name. */
+  readonly after?: string;
+  readonly limit?: number;
+}
+
+export interface System extends AsyncDisposable {
+  /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
+  spawn<E = Exports, State = unknown>(
+    name: string,
+    source: Source | CompiledModule,
+    options?: SpawnOptions<State>,
+  ): Promise<NamedActor<E, State>>;
+  /** Costs nothing. If there is no such actor, its calls are `not_found`. */
+  actor<E = Exports, State = unknown>(name: string): NamedActor<E, State>;
+  /** In the order of their names' UTF-8 bytes. */
+  list(options?: ListOptions): Promise<ActorInfo[]>;
+  /** Deletes an actor with its data. Calls made earlier get a second to finish. */
+  remove(name: string): Promise<void>;
+  /** An archive: the actor with its module, options and keys. */
+  export(name: string): Promise<Uint8Array>;
+  /** Makes a new actor from an archive. */
+  import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
+  /** Idempotent. Refuses new calls, and gives the others ten seconds to finish. */
+  close(): Promise<void>;
+}

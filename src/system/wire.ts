@@ -1,0 +1,104 @@
+import { explainIssues, lazy, zod } from '../io/libraries.js';
+import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
+import type { CompiledModule } from '../supervisor/compile.js';
+import { asActorError } from '../supervisor/request.js';
+import { bytesOf } from './blueprints.js';
+import { packValue, unpackValue } from './journal/values.js';
+import { checkKey, checkName } from './names.js';
+import type { Operation } from './operation.js';
+
+/* Operations and their outcomes between processes, encoded like host state. */
+
+/** A spawn's module becomes its bytes, which `packOperation` needs. */
+export async function withModuleBytes(operation: Operation): Promise<Operation> {
+  const [module, ...rest] = operation.args;
+  if (operation.method !== 'spawn' || module instanceof Uint8Array) return operation;
+  return { ...operation, args: [bytesOf((await module) as CompiledModule), ...rest] };
+}
+
+export function packOperation({
+  name,
+  method,
+  args,
+  key,
+  ticket,
+  context,
+  timeoutMs,
+  fuel,
+  urgent,
+}: Operation): Uint8Array {
+  try {
+    return packValue([
+      name,
+      method,
+      args,
+      key,
+      context,
+      timeoutMs,
+      fuel,
+      urgent,
+      ticket && [ticket.sender, ticket.serial, ticket.floor],
+    ]);
+  } catch (cause) {
+    const why = messageOf(cause)
+      .replace(/^.*?state\S* /, '')
+      .replace(/\. It may.*/, '');
+    throw new ActorError(
+      'invalid_args',
+      `An argument or the context ${why}, which cannot be sent to another process`,
+      { cause },
+    );
+  }
+}
+
+const schema = lazy(() => {
+  const z = zod();
+  const [text, count] = [z.string(), z.int().nonnegative()];
+  const ms = z.number().or(z.literal(Infinity));
+  const ticket = z.tuple([text.max(200), count, count]);
+  return z.tuple([
+    text,
+    text,
+    z.array(z.unknown()),
+    text.optional(),
+    z.unknown(),
+    ms.optional(),
+    count.optional(),
+    z.boolean().optional(),
+    ticket.optional(),
+  ]);
+});
+
+export function unpackOperation(bytes: Uint8Array): Operation {
+  let parsed: ReturnType<ReturnType<typeof schema>['safeParse']>;
+  try {
+    parsed = schema().safeParse(unpackValue(bytes));
+  } catch (cause) {
+    throw new ActorError('invalid_args', `The operation cannot be read: ${messageOf(cause)}`, { cause });
+  }
+  if (!parsed.success)
+    throw new ActorError('invalid_args', `Invalid operation: ${explainIssues(parsed.error).slice(0, 300)}`);
+  const [name, method, args, key, context, timeoutMs, fuel, urgent, numbers] = parsed.data;
+  const ticket = numbers && { sender: numbers[0], serial: numbers[1], floor: numbers[2] };
+  if (key !== undefined) checkKey(key);
+  return { name: checkName(name), method, args, key, context, timeoutMs, fuel, urgent, ticket };
+}
+
+export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);
+
+export function packFailure(thrown: unknown): Uint8Array {
+  const { code, message, exitCode } = asActorError(thrown);
+  return packValue([undefined, code, message, exitCode]);
+}
+
+/** Gives the answer, or throws the failure. */
+export function unpackOutcome(bytes: Uint8Array): unknown {
+  const [answer, code, message, exitCode] = unpackValue(bytes) as [
+    unknown,
+    ErrorCode | undefined,
+    string,
+    number?,
+  ];
+  if (code === undefined) return answer;
+  throw new ActorError(code, message, { exitCode });
+}
