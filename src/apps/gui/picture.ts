@@ -1,0 +1,39 @@
+// What the browser is sent. This file imports nothing, so that the console's page can share it.
+
+export interface Box {
+  readonly x: number;
+  readonly y: number;
+  readonly width: number;
+  readonly height: number;
+}
+
+/** Letters that look alike. */
+export interface Run {
+  text: string;
+  /** As `#rrggbb`. */
+  readonly color?: string | undefined;
+  readonly selected?: true | undefined;
+}
+
+/** Its box is in pixels, from the top left of its parent. */
+export interface WidgetView extends Box {
+  readonly id: number;
+  readonly kind: 'btn' | 'label' | 'cb' | 'list';
+  readonly lines: readonly (readonly Run[])[];
+  readonly textAlign: 'left' | 'center' | 'right';
+  /** Whether a label has a background. */
+  readonly body: boolean;
+  /** Whether a click can change or tell anything. */
+  readonly clickable: boolean;
+  readonly inactive: boolean;
+  readonly pressed: boolean;
+  readonly toggles: boolean;
+  readonly checked: boolean;
+  readonly children: readonly WidgetView[];
+}
+
+export interface ScreenView {
+  readonly width: number;
+  readonly height: number;
+  readonly widgets: readonly WidgetView[];
+}

@@ -1,0 +1,162 @@
+import { ActorError } from '../../protocol/errors.js';
+
+export const MAX_WIDGETS = 256;
+export const MAX_DEPTH = 8;
+export const MAX_TEXT_BYTES = 1024;
+/** An id must stay positive as an i32. */
+export const MAX_ID = 2 ** 31 - 1;
+
+export const State = { Released: 0, Pressed: 1, ToggledReleased: 2, ToggledPressed: 3, Inactive: 4 } as const;
+
+const NO_SELECTION = 0xffff;
+
+/** The numbers that an app sets and gets: each one's default and its largest value. */
+export const SETTINGS = {
+  events: [0, 1],
+  state: [State.Released, State.Inactive],
+  toggle: [0, 1],
+  inkIn: [0, 0xffff],
+  inkWait: [0, 0xffff],
+  inkOut: [0, 0xffff],
+  longMode: [0, 5],
+  textAlign: [0, 2],
+  recolor: [0, 1],
+  body: [0, 1],
+  speed: [25, 0xffff],
+  selectionStart: [NO_SELECTION, 0xffff],
+  selectionEnd: [NO_SELECTION, 0xffff],
+} as const;
+
+export type Setting = keyof typeof SETTINGS;
+export type Kind = 'btn' | 'label' | 'cb' | 'list';
+
+/** A point in the parent, and which point of the widget is there, in halves of its width and height. */
+export type Anchor = [x: number, y: number, across: number, down: number];
+
+/** What has its default is left out, since this is stored. */
+export interface Widget extends Partial<Record<Setting, number>> {
+  id: number;
+  kind: Kind;
+  /** 0 is the screen. */
+  parent: number;
+  text?: string;
+  at?: Anchor;
+  /** After "delete later": gone for the user, while the app may still use the id. */
+  doomed?: 1;
+}
+
+/** One app's widgets, in the order of their ids. So a parent comes before its children. */
+export interface Screen {
+  lastId: number;
+  /** The widget that was clicked last, or 0. */
+  focus: number;
+  widgets: Widget[];
+}
+
+export const emptyScreen = (): Screen => ({ lastId: 0, focus: 0, widgets: [] });
+
+export const get = (widget: Widget, setting: Setting): number => widget[setting] ?? SETTINGS[setting][0];
+
+export function set(widget: Widget, setting: Setting, value: number): void {
+  const [usual, most] = SETTINGS[setting];
+  const kept = most === 1 ? Math.min(value, 1) : value;
+  if (kept > most) throw new Error(`${setting} must be from 0 to ${most}, but is ${value}`);
+  if (kept === usual) delete widget[setting];
+  else widget[setting] = kept;
+}
+
+export function setText(widget: Widget, text: string): void {
+  refuseLongText(Buffer.byteLength(text));
+  widget.text = text;
+}
+
+export function refuseLongText(bytes: number): void {
+  if (bytes > MAX_TEXT_BYTES)
+    throw new Error(`a text may have ${MAX_TEXT_BYTES} bytes, but this one has ${bytes}`);
+}
+
+/** Released and toggled change places, pressed or not. */
+export function flip(widget: Widget): void {
+  const state = get(widget, 'state');
+  if (state !== State.Inactive) set(widget, 'state', state ^ State.ToggledReleased);
+}
+
+export const toggles = (widget: Widget): boolean => get(widget, 'toggle') === 1;
+
+export const lookUp = (screen: Screen, id: number): Widget | undefined =>
+  screen.widgets.find((widget) => widget.id === id);
+
+export function find(screen: Screen, id: number, kinds?: readonly Kind[]): Widget {
+  const widget = lookUp(screen, id);
+  if (!widget) throw new Error(`this app has no widget ${id}`);
+  if (kinds && !kinds.includes(widget.kind))
+    throw new Error(`widget ${id} is a ${widget.kind}, not a ${kinds.join(' or ')}`);
+  return widget;
+}
+
+export const childrenOf = (screen: Screen, id: number): Widget[] =>
+  screen.widgets.filter((widget) => widget.parent === id && !widget.doomed);
+
+/** The widget and its ancestors, innermost first. */
+export function lineOf(screen: Screen, id: number): Widget[] {
+  const widget = lookUp(screen, id);
+  return widget ? [widget, ...lineOf(screen, widget.parent)] : [];
+}
+
+/** Deletes the chosen widgets with all that is in them. */
+export function remove(screen: Screen, chosen: (widget: Widget) => boolean): void {
+  const gone = new Set<number>();
+  for (const widget of screen.widgets) if (chosen(widget) || gone.has(widget.parent)) gone.add(widget.id);
+  screen.widgets = screen.widgets.filter(({ id }) => !gone.has(id));
+  if (gone.has(screen.focus)) screen.focus = 0;
+}
+
+const sweep = (screen: Screen): void => remove(screen, ({ doomed }) => doomed === 1);
+
+export function add(screen: Screen, parent: number, fields: Omit<Widget, 'id' | 'parent'>): number {
+  if (screen.widgets.length >= MAX_WIDGETS) sweep(screen);
+  if (screen.widgets.length >= MAX_WIDGETS) throw new Error(`an app may have ${MAX_WIDGETS} widgets`);
+  if (screen.lastId >= MAX_ID) throw new Error(`this app has used all ${MAX_ID} widget ids`);
+  if (parent !== 0) find(screen, parent);
+  if (lineOf(screen, parent).length >= MAX_DEPTH) throw new Error(`widgets may nest ${MAX_DEPTH} deep`);
+  screen.widgets.push({ ...fields, id: ++screen.lastId, parent });
+  return screen.lastId;
+}
+
+const Event = {
+  Pressed: 0,
+  Pressing: 1,
+  Short: 3,
+  Clicked: 6,
+  Released: 7,
+  Focused: 12,
+  Changed: 14,
+} as const;
+
+/** Whether the widget is on the screen and wants events. An app may delete it halfway through a click's. */
+export const listens = (screen: Screen, id: number): boolean =>
+  isShown(screen, id) && get(find(screen, id), 'events') === 1;
+
+function isShown(screen: Screen, id: number): boolean {
+  const line = lineOf(screen, id);
+  return line.length > 0 && !line.some(({ doomed }) => doomed);
+}
+
+/** Clicks a widget, and gives the events for `on_widget_event`, in order. */
+export function click(screen: Screen, id: number): number[] {
+  if (!isShown(screen, id)) throw new ActorError('not_found', `The app's screen has no widget ${id}`);
+  sweep(screen);
+  const widget = find(screen, id);
+  if (widget.state === State.Inactive) return [];
+  const events: number[] = [Event.Pressed, Event.Pressing];
+  if (toggles(widget)) {
+    flip(widget);
+    events.push(Event.Changed);
+  }
+  // The click ends with a release, also of a button that the app had set to pressed.
+  set(widget, 'state', get(widget, 'state') & ~State.Pressed);
+  events.push(Event.Short, Event.Clicked, Event.Released);
+  if (screen.focus !== id) events.push(Event.Focused);
+  screen.focus = id;
+  return widget.events ? events : [];
+}
