@@ -1,4 +1,4 @@
-// The other end of the harness's `inChild`.
-const [url, name] = process.argv.slice(2);
+// Prints as JSON what one export of one module gives. See inChild in harness.js.
+const [url, name, given] = process.argv.slice(2);
 const module = await import(url);
-console.log(JSON.stringify(await module[name]()));
+console.log(JSON.stringify(await module[name](...JSON.parse(given))));

@@ -66,9 +66,9 @@ export function pinTo(count) {
 }
 
 /** What the export `name` of the module at `url` returns in a fresh process, run under `prefix`. */
-export async function inChild(url, name, prefix = []) {
+export async function inChild(url, name, prefix = [], given = []) {
   const child = fileURLToPath(new URL('child.js', import.meta.url));
-  const [command, ...args] = [...prefix, process.execPath, child, url.href, name];
+  const [command, ...args] = [...prefix, process.execPath, child, url.href, name, JSON.stringify(given)];
   const { stdout } = await promisify(execFile)(command, args);
   return JSON.parse(stdout);
 }

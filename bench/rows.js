@@ -13,3 +13,17 @@ export const timeRow = (work, atMost, against, times) => ({
     };
   },
 });
+
+/** A row for `rates`, which gives { actor, baseline } in operations a second. */
+export const rateRow = (work, atLeast, against, rates) => ({
+  work,
+  target: `at least ${atLeast} ×`,
+  async measure() {
+    const { actor, baseline } = await rates();
+    return {
+      median: `${figure(actor)}/s`,
+      ratio: `${figure(actor / baseline)} × ${against} (${figure(baseline)}/s)`,
+      met: actor / baseline >= atLeast,
+    };
+  },
+});

@@ -24,9 +24,9 @@ function pathTo(
   return undefined;
 }
 
-/** `given` comes from a handler of `caller`. Gives the job to queue, which fails if it would wait for ever. */
-export function watchForDeadlock(residents: ReadonlyMap<string, Resident>, caller: Turn, given: Job): Job {
-  const { name } = given.operation;
+/** `job` comes from a handler of `caller`. Fails it if it would wait for ever. */
+export function watchForDeadlock(residents: ReadonlyMap<string, Resident>, caller: Turn, job: Job): void {
+  const { name } = job.operation;
   const { waitsFor } = caller;
   const refuse = () => {
     const path = pathTo(residents, name, caller);
@@ -45,7 +45,7 @@ export function watchForDeadlock(residents: ReadonlyMap<string, Resident>, calle
       waitsFor.splice(waitsFor.indexOf(name), 1);
       settle(outcome);
     };
-  const job = { ...given, resolve: ending(given.resolve), reject: ending(given.reject) };
+  job.resolve = ending(job.resolve);
+  job.reject = ending(job.reject);
   waitsFor.push(name);
-  return job;
 }

@@ -4,7 +4,7 @@ import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';
 import { watchForDeadlock } from './deadlock.js';
 import { describe, infoOf } from './describing.js';
-import type { Job } from './jobs.js';
+import { Job } from './jobs.js';
 import { METHODS } from './methods.js';
 import type { Operation, Performer } from './operation.js';
 import type { Settings } from './options.js';
@@ -50,16 +50,11 @@ export class Engine implements Performer {
       if (method === 'describe') return resolve(describe(this.site, name, this.residents.get(name)));
       if (!this.site.methods.has(method) && !LIFE_CYCLE.includes(method))
         throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
-      const origin = this.#handled ? new AsyncResource('ActorCall', NO_DESTROY_HOOK) : undefined;
-      const job: Job = {
-        operation,
-        resolve,
-        reject,
-        origin,
-        urgent: caller !== undefined || operation.urgent === true,
-      };
-      const resident = this.#resident(name);
-      resident.add(caller ? watchForDeadlock(this.residents, caller, job) : job);
+      const job = new Job(operation, resolve, reject);
+      job.urgent = caller !== undefined || operation.urgent === true;
+      if (this.#handled) job.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+      if (caller) watchForDeadlock(this.residents, caller, job);
+      this.#resident(name).add(job);
     });
   }
 

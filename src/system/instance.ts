@@ -2,32 +2,21 @@ import { memoryOrders } from '../io/memory.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { submit } from '../supervisor/access.js';
 import type { Life } from '../supervisor/life.js';
-import { asActorError, type Terms } from '../supervisor/request.js';
+import type { Terms } from '../supervisor/request.js';
 import { snapshotOrder } from '../supervisor/snapshots.js';
-import type { CallResult } from '../supervisor/types.js';
 import { Backlog } from './backlog.js';
-import type { Job } from './jobs.js';
 import { Answers, toKeyRecord } from './journal/answers.js';
 import type { Journal } from './journal/journal.js';
-import {
-  type Definition,
-  type Entry,
-  type Header,
-  headers,
-  type Keyed,
-  remembered,
-  type Ticketed,
-} from './journal/records.js';
+import { type Definition, type Header, headers, type Keyed } from './journal/records.js';
 import { Replayer } from './journal/replayer.js';
 import { packValue, unpackValue } from './journal/values.js';
-import type { Method } from './methods.js';
-import type { Operation } from './operation.js';
 import type { Site } from './site.js';
-import { Turn } from './turn.js';
+import type { Turn } from './turn.js';
 
+const NO_STATE = Uint8Array.from(packValue(undefined));
 const ignore = (): void => {};
 
-/** A named actor from waking until it hibernates or is rolled back. It runs one operation at a time. */
+/** A named actor from waking until it hibernates or is rolled back. */
 export class Instance {
   readonly site: Site;
   readonly name: string;
@@ -38,10 +27,15 @@ export class Instance {
   /** For what the system itself asks of the guest, which must change nothing. */
   readonly quiet: Terms;
   turn: Turn | undefined;
+  /** Turns that the guest has finished, and the journal has not seen yet. */
+  ahead = 0;
+  /** Whether its last calls were. */
+  quick = true;
+  heardAt = 0;
   memoryBytes = 0;
   readonly #firstEntries: number;
   #journal: Journal | undefined;
-  #state: Uint8Array = new Uint8Array();
+  #state: Uint8Array = NO_STATE;
   #spoiled = false;
   #compacting: Promise<void> | undefined;
   #warned = false;
@@ -59,7 +53,7 @@ export class Instance {
   /** The guest and its state now stand where `journal` ends. */
   begin(journal: Journal): void {
     this.#journal = journal;
-    this.#state = packValue(this.life.terms.cell.state);
+    this.noteState(packValue(this.life.terms.cell.state));
   }
 
   get journal(): Journal {
@@ -67,50 +61,28 @@ export class Instance {
   }
 
   get entries(): number {
-    return this.#journal?.entries ?? this.#firstEntries;
+    return (this.#journal?.entries ?? this.#firstEntries) + this.ahead;
   }
 
   /** If not, it has changed in a way that the store will never have, and must make room for one that is loaded anew. */
   get sound(): boolean {
-    return !this.#spoiled && this.life.alive && !this.journal.failure;
+    return !this.#spoiled && this.life.alive && !this.#journal?.failure;
+  }
+
+  spoil(): void {
+    this.#spoiled = true;
+  }
+
+  /** Takes the packed state after a turn, and says whether it differs from the last. */
+  noteState(state: Uint8Array): boolean {
+    if (Buffer.compare(state, this.#state) === 0) return false;
+    this.#state = state;
+    return true;
   }
 
   /** Callers never get the state itself: later calls change it before they are committed. */
   copyOfState(): unknown {
-    return unpackValue(this.#state);
-  }
-
-  /** Resolves when the next job may run, and never rejects. The job is settled when its entry is on disk. */
-  async run({ operation, resolve, reject }: Job): Promise<void> {
-    const method = this.site.methods.get(operation.method) as Method;
-    let turn: Turn | undefined;
-    try {
-      this.turn = turn = new Turn(this, operation);
-      const { key, ticket, args } = operation;
-      const first =
-        (ticket && this.answers.byTicket(ticket)) ??
-        (key === undefined ? undefined : await this.answers.byKey(key, turn.fingerprint));
-      const answer = first
-        ? unpackValue(first)
-        : await turn.run(() => method(turn as Turn, ...(args as never[])));
-      const { spoiled, torn, unrepeatable } = turn.recorder;
-      if (unrepeatable) throw spoiled;
-      // A raw command packs its failure as its answer.
-      this.#spoiled = spoiled !== undefined || torn;
-      const entry = first || this.#spoiled ? undefined : this.#enter(turn, answer);
-      if (!entry && this.site.store.shared) this.backlog.addProof();
-      const done = this.#spoiled ? undefined : turn;
-      this.journal.add(entry, (failure) => {
-        if (failure) return reject(failure);
-        done?.committed();
-        resolve(answer);
-      });
-    } catch (thrown) {
-      if (turn && (turn.recorder.events.length > 0 || turn.stateTouched)) this.#spoiled = true;
-      this.journal.add(undefined, (failure) => reject(failure ?? asActorError(thrown)));
-    } finally {
-      this.turn = undefined;
-    }
+    return this.#state === NO_STATE ? undefined : unpackValue(this.#state);
   }
 
   async measure(): Promise<void> {
@@ -138,34 +110,6 @@ export class Instance {
   async settled(): Promise<void> {
     await this.#journal?.cut().catch(ignore);
     await this.#compacting;
-  }
-
-  #enter(turn: Turn, answer: unknown): Entry | undefined {
-    const { recorder, operation } = turn;
-    const state = recorder.effects > 0 || turn.stateTouched ? packValue(turn.state) : this.#state;
-    const changed = state !== this.#state && Buffer.compare(state, this.#state) !== 0;
-    this.#state = state;
-    if (operation.method === 'call') (answer as CallResult).state = this.copyOfState();
-    if (recorder.events.length === 0 && !changed) return undefined;
-    const entry: Entry = [
-      packValue(recorder.events),
-      recorder.runMs,
-      changed ? state : null,
-      ...this.#receipts(operation, turn, answer),
-    ];
-    this.answers.add(entry);
-    this.backlog.add(entry);
-    return entry;
-  }
-
-  #receipts({ key, ticket }: Operation, turn: Turn, answer: unknown): [Keyed | null, Ticketed | null] {
-    const now = Date.now();
-    if (key !== undefined)
-      return [
-        [key, now + this.site.settings.keyMs, remembered.seal([turn.fingerprint, packValue(answer)])],
-        null,
-      ];
-    return [null, ticket ? [ticket.sender, ticket.serial, ticket.floor, now, packValue(answer)] : null];
   }
 
   async #store(header: Uint8Array, snapshot: Uint8Array, keys: Keyed[]): Promise<void> {

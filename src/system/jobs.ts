@@ -3,46 +3,59 @@ import type { ActorError } from '../protocol/errors.js';
 import type { Operation } from './operation.js';
 
 /** An operation in a mailbox, with the promise that it must settle. */
-export interface Job {
+export class Job {
   readonly operation: Operation;
-  readonly resolve: (answer: unknown) => void;
-  readonly reject: (error: ActorError) => void;
+  resolve: (answer: unknown) => void;
+  reject: (error: ActorError) => void;
   /** Whether a handler waits for it. */
-  readonly urgent: boolean;
+  urgent = false;
   /** Lets handlers run in the caller's async context. */
-  readonly origin: AsyncResource | undefined;
-  /** Stops listening to its signal, once it has left the mailbox. */
-  unlisten?: () => void;
+  origin: AsyncResource | undefined = undefined;
+  /** Called when it leaves the mailbox. */
+  unlisten: (() => void) | undefined = undefined;
+  waiting = false;
+  previous: Job | undefined = undefined;
+  next: Job | undefined = undefined;
+
+  constructor(operation: Operation, resolve: Job['resolve'], reject: Job['reject']) {
+    this.operation = operation;
+    this.resolve = resolve;
+    this.reject = reject;
+  }
+
+  inScope<T>(work: () => T): T {
+    return this.origin ? this.origin.runInAsyncScope(work) : work();
+  }
 }
 
 /** A named actor's waiting jobs, in order. Any one can be taken out. */
 export class Jobs {
-  readonly #all = new Set<Job>();
-  /** Kept, since a new iterator would walk over all the places that were emptied. */
-  #cursor = this.#all.values();
-  #first: Job | undefined;
+  first: Job | undefined = undefined;
+  size = 0;
   urgent = 0;
-
-  get size(): number {
-    return this.#all.size;
-  }
-
-  get first(): Job | undefined {
-    if (this.#first || this.#all.size === 0) return this.#first;
-    this.#first = this.#cursor.next().value;
-    return this.#first;
-  }
+  #last: Job | undefined = undefined;
 
   add(job: Job): void {
-    if (this.#all.size === 0) this.#cursor = this.#all.values();
-    this.#all.add(job);
+    job.waiting = true;
+    job.previous = this.#last;
+    if (this.#last) this.#last.next = job;
+    else this.first = job;
+    this.#last = job;
+    this.size++;
     if (job.urgent) this.urgent++;
   }
 
   /** Says whether it was still waiting. */
   take(job: Job): boolean {
-    if (!this.#all.delete(job)) return false;
-    if (job === this.#first) this.#first = undefined;
+    if (!job.waiting) return false;
+    const { previous, next } = job;
+    if (previous) previous.next = next;
+    else this.first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    job.waiting = false;
+    job.previous = job.next = undefined;
+    this.size--;
     if (job.urgent) this.urgent--;
     job.unlisten?.();
     return true;
@@ -55,11 +68,11 @@ export class Jobs {
 
   /** Fails jobs from the first on, for as long as `test` holds. */
   refuseWhile(test: (job: Job) => boolean, error: ActorError): void {
-    for (let job = this.first; job && test(job); job = this.first) this.refuse(job, error);
+    while (this.first && test(this.first)) this.refuse(this.first, error);
   }
 
   /** Fails all but the first `count`. */
   refusePast(count: number, error: () => ActorError): void {
-    if (this.size > count) for (const job of [...this.#all].slice(count)) this.refuse(job, error());
+    while (this.#last && this.size > count) this.refuse(this.#last, error());
   }
 }

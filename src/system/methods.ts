@@ -9,6 +9,9 @@ export type Method = (turn: Turn, ...args: never[]) => unknown;
 const ON_GUEST = ['ccall', 'getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'] as const;
 const ON_MEMORY = ['size', 'read', 'write', 'malloc', 'free', 'writeString', 'readString'] as const;
 
+/** Those that are one order, sent as soon as they are asked, and so can be sent ahead. */
+export const SINGLE_ORDER: ReadonlySet<string> = new Set(['call', 'export', 'ccall', 'write']);
+
 const invoke = <T extends object>(target: T, name: keyof T, args: unknown[]): unknown =>
   Reflect.apply(target[name] as () => unknown, target, args);
 

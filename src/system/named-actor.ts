@@ -3,6 +3,7 @@ import { type Memory, viewOf } from '../io/memory.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { termsFor } from '../supervisor/options.js';
 import { asActorError, type Terms } from '../supervisor/request.js';
+import type { Exports } from '../supervisor/types.js';
 import { checkKey, checkName } from './names.js';
 import type { Operation, Performer } from './operation.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
@@ -52,6 +53,11 @@ export function namedActor(performer: Performer, name: string): NamedActor {
     (method: string) =>
     (...args: unknown[]): Promise<never> =>
       ask(performer, () => ({ name, method, args: args.map((arg) => copy(arg)) }));
+  const bind =
+    (func: string) =>
+    (...args: unknown[]) =>
+      ask(performer, () => ({ name, method: 'export', args: [func, copy(args)] }));
+  let exports: Exports | undefined;
   let memory: Memory | undefined;
   return {
     name,
@@ -64,11 +70,11 @@ export function namedActor(performer: Performer, name: string): NamedActor {
       })),
     get exports() {
       // The module is not known here, so any name is a function, except the one that would make this a promise.
-      const get = (_: object, key: unknown) =>
-        typeof key === 'string' && key !== 'then'
-          ? (...args: unknown[]) => forward('export')(key, args)
-          : undefined;
-      return new Proxy({}, { get });
+      exports ??= new Proxy(
+        {},
+        { get: (_, key) => (typeof key === 'string' && key !== 'then' ? bind(key) : undefined) },
+      );
+      return exports;
     },
     get memory() {
       memory ??= {

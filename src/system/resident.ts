@@ -7,6 +7,7 @@ import { onAbort } from '../supervisor/signals.js';
 import type { Instance } from './instance.js';
 import { type Job, Jobs } from './jobs.js';
 import { alreadyExists, notFound } from './names.js';
+import { runJobs } from './running.js';
 import type { Site } from './site.js';
 import type { Holder } from './slots.js';
 import { seedOf, spawn } from './spawning.js';
@@ -20,8 +21,6 @@ const REMOVAL_GRACE_MS = 1000;
 
 /** The operations that need no awake actor. */
 export const LIFE_CYCLE = ['spawn', 'import', 'remove'];
-
-const inScope = <T>({ origin }: Job, work: () => T): T => (origin ? origin.runInAsyncScope(work) : work());
 
 /** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
 export class Resident implements Holder {
@@ -78,12 +77,13 @@ export class Resident implements Holder {
   #kick(): void {
     if (this.#driving) return;
     this.#driving = true;
-    void this.#drive();
+    this.#site.slots.busy(this);
+    // A tick runs after all microtasks, so the callers that were answered together come back together.
+    process.nextTick(() => this.#drive());
   }
 
   async #drive(): Promise<void> {
     const { slots, settings } = this.#site;
-    slots.busy(this);
     for (;;) {
       const { instance } = this;
       const job = this.jobs.first;
@@ -92,7 +92,7 @@ export class Resident implements Holder {
       else if (!job) break;
       else if (LIFE_CYCLE.includes(job.operation.method)) await this.#changeLife(job);
       else if (!instance) await this.#wake();
-      else if (this.jobs.take(job)) await inScope(job, () => instance.run(job));
+      else await runJobs(instance, this.jobs);
     }
     this.#driving = false;
     if (this.instance) {
@@ -181,7 +181,7 @@ export class Resident implements Holder {
         // In a cluster, this may be what is left of an actor that another node has removed.
         if (this.instance) await this.#sleep(this.instance, false);
         await this.#occupy(signal, job.urgent, () =>
-          inScope(job, () => spawn(this.#site, this.#name, seed, signal)),
+          job.inScope(() => spawn(this.#site, this.#name, seed, signal)),
         );
       }
       job.resolve(undefined);

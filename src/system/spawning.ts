@@ -1,3 +1,4 @@
+import { nothing } from '../io/order.js';
 import { readSnapshot } from '../io/snapshot-format.js';
 import { ActorError } from '../protocol/errors.js';
 import { submit } from '../supervisor/access.js';
@@ -7,6 +8,7 @@ import { Life } from '../supervisor/life.js';
 import { snapshotOrder } from '../supervisor/snapshots.js';
 import { readArchive } from './archive.js';
 import { Instance } from './instance.js';
+import { Job } from './jobs.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { type Definition, definitions, headers, type Keyed } from './journal/records.js';
@@ -57,9 +59,12 @@ export async function spawn(site: Site, name: string, seed: Seed, signal: AbortS
   const life = new Life(await blueprints.of(name, definition, module), state);
   const header = { entries, tickets: [] };
   const instance = new Instance(site, name, definition, life, header);
-  const turn = new Turn(instance, { name, method: 'spawn', args: [], signal });
-  life.adopt(await turn.run(() => boot(life.subject, opened ? instance.quiet : turn.terms, opened)));
+  const turn = new Turn(instance, new Job({ name, method: 'spawn', args: [], signal }, nothing, nothing));
   try {
+    await turn.run(async () =>
+      life.adopt(await boot(life.subject, opened ? instance.quiet : turn.terms, opened)),
+    );
+    if (turn.error) throw turn.error;
     const snapshot = await submit(life, snapshotOrder(life.subject), instance.quiet);
     await blueprints.save(module);
     const head = await store.create(name, {
@@ -70,9 +75,10 @@ export async function spawn(site: Site, name: string, seed: Seed, signal: AbortS
     if (head === undefined) throw alreadyExists(name);
     instance.backlog.reset(snapshot.length);
     instance.begin(new Journal(store, name, head, entries));
-    turn.committed();
+    turn.settle(true);
     return instance;
   } catch (error) {
+    turn.settle(false);
     await life.stop();
     throw error;
   }

@@ -1,13 +1,17 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Order } from '../io/order.js';
+import type { ActorError } from '../protocol/errors.js';
 import { Access, type Scope, submit } from '../supervisor/access.js';
 import type { Blueprint } from '../supervisor/blueprint.js';
 import { termsFor } from '../supervisor/options.js';
-import type { Request, Terms } from '../supervisor/request.js';
+import { asActorError, type Request, type Terms } from '../supervisor/request.js';
 import type { GuestAccess } from '../supervisor/types.js';
 import type { Instance } from './instance.js';
+import type { Job } from './jobs.js';
 import { fingerprintOf } from './journal/answers.js';
-import { Recorder } from './journal/recorder.js';
+import { Recorder, type Take } from './journal/recorder.js';
+import { packValue } from './journal/values.js';
+import { SINGLE_ORDER } from './methods.js';
 import type { Operation } from './operation.js';
 
 const handling = new AsyncLocalStorage<Turn | undefined>();
@@ -24,31 +28,60 @@ export const apart = <T>(work: () => T): T => (handling.getStore() ? handling.ru
 const least = (asked: number | undefined, most: number | undefined) =>
   asked === undefined || most === undefined ? asked : Math.min(asked, most);
 
-/** One operation's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
-export class Turn implements Scope {
+/** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
+export class Turn implements Scope, Take {
   readonly instance: Instance;
+  readonly job: Job;
   readonly operation: Operation;
-  readonly recorder: Recorder;
+  readonly recorder: Recorder = new Recorder(this);
   readonly terms: Terms;
   readonly guest: GuestAccess = new Access(this);
   /** The names of the actors that its handlers have called, once for each call that is not answered yet. */
   readonly waitsFor: string[] = [];
-  open = true;
+  /** Whether `run` is under way. */
+  open = false;
+  /** Whether it is a single order, and the guest has carried that out. */
+  ended = false;
   /** Whether the state may have changed without a handler. */
   stateTouched = false;
-  readonly #afterCommit: (() => void)[] = [];
-  #fingerprint: string | undefined;
+  answer: unknown = undefined;
+  error: ActorError | undefined = undefined;
+  /** The packed answer that its key or ticket got before. */
+  repeats: Uint8Array | undefined = undefined;
+  #state: Uint8Array | undefined = undefined;
+  #listeners: ((committed: boolean) => void)[] | undefined = undefined;
+  #fingerprint: string | undefined = undefined;
 
-  constructor(instance: Instance, operation: Operation) {
-    const { context, signal, timeoutMs, fuel } = operation;
+  constructor(instance: Instance, job: Job) {
+    const { context, signal, timeoutMs, fuel } = job.operation;
     const { limits } = instance.site.settings;
+    const own = instance.life.terms;
     this.instance = instance;
-    this.operation = operation;
-    this.recorder = new Recorder(operation.name, () => this.#stem());
-    this.terms = termsFor(
-      { ...instance.life.terms, tape: this.recorder },
-      { context, signal, timeoutMs: least(timeoutMs, limits?.timeoutMs), fuel: least(fuel, limits?.fuel) },
-    );
+    this.job = job;
+    this.operation = job.operation;
+    this.terms = {
+      cell: own.cell,
+      handler: own.handler,
+      context,
+      timeoutMs: own.timeoutMs,
+      fuel: own.fuel,
+      signal,
+      tape: this.recorder,
+    };
+    if (timeoutMs === undefined && fuel === undefined) return;
+    try {
+      this.terms = termsFor(this.terms, {
+        signal,
+        timeoutMs: least(timeoutMs, limits?.timeoutMs),
+        fuel: least(fuel, limits?.fuel),
+      });
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  get moot(): boolean {
+    return !this.instance.sound;
   }
 
   get subject(): Blueprint {
@@ -77,34 +110,70 @@ export class Turn implements Scope {
     return submit(this, order, this.terms);
   }
 
-  /** Runs `work` so that `currentTurn` finds this one from its handlers. Tracking slows every promise a little. */
-  async run<T>(work: () => T | Promise<T>): Promise<T> {
+  /** Never rejects: it sets `answer` or `error`. */
+  run(work: () => unknown): Promise<void> {
     const { handler, routes, bindings } = this.subject;
+    // Tracking slows every promise a little, so it is left out where no handler could ask for `currentTurn`.
     const handled = bindings.functions.size > 0 || (handler && routes.length > 0);
-    try {
-      return await (handled ? handling.run(this, work) : work());
-    } finally {
-      this.open = false;
+    this.open = true;
+    return handled ? handling.run(this, () => this.#attempt(work)) : this.#attempt(work);
+  }
+
+  fail(thrown: unknown): void {
+    this.error ??= asActorError(thrown);
+  }
+
+  /** The guest's next call may already be on its way to a handler, so this cannot wait for a promise. */
+  orderEnded(error: ActorError | undefined): void {
+    if (error) this.instance.spoil();
+    else if (SINGLE_ORDER.has(this.operation.method)) {
+      this.ended = true;
+      this.instance.ahead++;
+      try {
+        this.packState();
+      } catch (thrown) {
+        this.fail(thrown);
+        this.instance.spoil();
+      }
     }
   }
 
-  /** `action` runs once the turn is on disk, ahead of its answer, and never if it is rolled back. It must not throw. */
-  afterCommit(action: () => void): void {
-    this.#afterCommit.push(action);
+  /** The state as the turn left it, unless nothing could have changed it. */
+  packState(): Uint8Array | undefined {
+    if (this.recorder.effects > 0 || this.stateTouched) this.#state ??= packValue(this.state);
+    return this.#state;
   }
 
-  committed(): void {
-    for (const action of this.#afterCommit) apart(action);
+  /** `listener` hears whether the turn is on disk or rolled back, ahead of its caller. It must not throw. */
+  onSettled(listener: (committed: boolean) => void): void {
+    this.#listeners ??= [];
+    this.#listeners.push(listener);
+  }
+
+  settle(committed: boolean): void {
+    if (this.#listeners) for (const listener of this.#listeners) apart(() => listener(committed));
   }
 
   /** Without a key, a call is known by its place in the journal, and told from another that failed there. */
-  #stem(): string {
+  annotation(effect: number): object {
     const { name, key, ticket } = this.operation;
     const { definition, entries } = this.instance;
-    const own =
-      key === undefined
-        ? `#${ticket ? `${ticket.sender}.${ticket.serial}` : `${entries + 1}.${this.fingerprint}`}`
-        : encodeURIComponent(key);
-    return `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}`;
+    const place = ticket
+      ? `${encodeURIComponent(ticket.sender)}.${ticket.serial}`
+      : `${entries + 1}.${this.fingerprint}`;
+    const own = key === undefined ? `#${place}` : encodeURIComponent(key);
+    return {
+      actorName: name,
+      key: `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}/${effect}`,
+    };
+  }
+
+  async #attempt(work: () => unknown): Promise<void> {
+    try {
+      this.answer = await work();
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+    this.open = false;
   }
 }

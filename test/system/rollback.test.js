@@ -89,3 +89,22 @@ test('a stack overflow that a handler swallows fails the call, since it could no
   await failsWith('wasm_trap', actor.exports.run());
   expect(await actor.getGlobal('n')).toBe(0);
 });
+
+test('calls that were sent ahead of a failing one reach their handlers once, in order', async () => {
+  const asked = [];
+  const actor = await (await openForTest({ imports: { env: { ask: (n) => asked.push(n) && 0 } } })).spawn(
+    'a',
+    ACCOUNT,
+  );
+  const all = Array.from({ length: 300 }, (_, n) => n);
+  const fails = (n) => n % 37 === 5;
+  const call = (n) =>
+    n % 2
+      ? actor.exports.addAndTrap(1000)
+      : actor.call('add', [1], { fuel: n % 4 ? 1 : undefined, key: n % 4 ? undefined : 'k0' });
+  await actor.call('total', [], { key: 'k0' });
+  const outcomes = await Promise.allSettled(all.map((n) => (fails(n) ? call(n) : actor.exports.addAsked(n))));
+  expect(all.filter((n) => outcomes[n].status === 'rejected')).toEqual(all.filter(fails));
+  expect(asked).toEqual(all.filter((n) => !fails(n)));
+  expect(outcomes.flatMap(({ value }) => value ?? [])).toEqual(asked.map((_, i) => i + 1));
+});

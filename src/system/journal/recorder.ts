@@ -11,9 +11,28 @@ import { type Event, fingerprint, onlyReads, Tag } from './events.js';
 /** Sending takes large bytes away. */
 const keep = (value: unknown): unknown => (isMoved(value) ? new Uint8Array(value) : value);
 
+const REFUSAL = {
+  effect: false,
+  ask(): never {
+    throw new Error('the call is being rolled back');
+  },
+  accept: () => [],
+};
+
+/** What is being recorded. */
+export interface Take {
+  /** Whether the guest is bound to be rolled back, so that the outside must hear no more of it. */
+  readonly moot: boolean;
+  /** When the guest last gave a sign. An order that was sent ahead only starts then. */
+  readonly instance: { heardAt: number };
+  /** An outermost order has been answered. */
+  orderEnded(error: ActorError | undefined): void;
+  /** What the handler of its `effect`th effect is told. */
+  annotation(effect: number): object;
+}
+
 /** Writes down one operation. */
 export class Recorder implements Tape {
-  readonly live = true;
   readonly events: Event[] = [];
   /** Why the instance must be rolled back, if it must. */
   spoiled: ActorError | undefined;
@@ -23,22 +42,18 @@ export class Recorder implements Tape {
   runMs = 0;
   /** How many imports with effects were called. */
   effects = 0;
-  readonly #actorName: string;
-  readonly #stem: () => string;
+  readonly #take: Take;
   #pure = 0;
   /** Commands under way. */
   #depth = 0;
   #since = 0;
 
-  /** `stem` names the operation, in the keys of its effects. */
-  constructor(actorName: string, stem: () => string) {
-    this.#actorName = actorName;
-    this.#stem = stem;
+  constructor(take: Take) {
+    this.#take = take;
   }
 
-  /** Whether the guest was left in the middle of a command. */
-  get torn(): boolean {
-    return this.#depth > 0;
+  get live(): boolean {
+    return !this.#take.moot;
   }
 
   globals(read: Value[]): Value[] {
@@ -55,23 +70,25 @@ export class Recorder implements Tape {
 
   replied({ order }: Request, values: readonly unknown[], error: ActorError | undefined): void {
     if (onlyReads(order.command)) return;
-    this.runMs += performance.now() - this.#since;
-    this.#depth--;
+    this.#clock();
     this.events.push(error ? [Tag.Failed, error.code] : [Tag.Done, fingerprint(values)]);
-    if (!error) return;
-    // How deep a stack can get differs from run to run.
-    const overflow =
-      this.#depth > 0 && error.code === 'wasm_trap' && error.message.includes('stack overflow');
-    this.unrepeatable ||= overflow;
-    if (this.#depth === 0 || overflow) this.spoiled ??= error;
+    if (--this.#depth === 0) {
+      this.spoiled ??= error;
+      this.#take.orderEnded(this.spoiled);
+    } else if (error?.code === 'wasm_trap' && error.message.includes('stack overflow')) {
+      // How deep a stack can get differs from run to run.
+      this.unrepeatable = true;
+      this.spoiled ??= error;
+    }
   }
 
   opened(route: Route, func: number, args: readonly unknown[]): Route {
+    if (this.#take.moot) return { ...REFUSAL, label: route.label };
     if (!route.effect) {
       this.#pure++;
       return route;
     }
-    this.runMs += performance.now() - this.#since;
+    this.#clock();
     this.effects++;
     this.events.push([Tag.Import, func, fingerprint(args)]);
     return route;
@@ -84,6 +101,13 @@ export class Recorder implements Tape {
   }
 
   annotate(call: ImportCall): void {
-    Object.assign(call, { actorName: this.#actorName, key: `${this.#stem()}/${this.effects}` });
+    Object.assign(call, this.#take.annotation(this.effects));
+  }
+
+  #clock(): void {
+    const { instance } = this.#take;
+    const now = performance.now();
+    this.runMs += now - Math.max(this.#since, instance.heardAt);
+    instance.heardAt = now;
   }
 }

@@ -1,0 +1,132 @@
+import { performance } from 'node:perf_hooks';
+import { asActorError } from '../supervisor/request.js';
+import type { CallResult } from '../supervisor/types.js';
+import type { Instance } from './instance.js';
+import type { Job, Jobs } from './jobs.js';
+import { type Entry, remembered } from './journal/records.js';
+import { packValue, unpackValue } from './journal/values.js';
+import { type Method, SINGLE_ORDER } from './methods.js';
+import type { Operation } from './operation.js';
+import { Turn } from './turn.js';
+
+/*
+ * Jobs become turns, and turns entries. Waking a thread costs more than a quick call, so a run of those is sent
+ * at once. All but the first stay in the mailbox meanwhile: if one fails, what the others did is rolled back
+ * with it, no handler has heard of them, and they run again on the next instance.
+ */
+
+const LONGEST_RUN = 128;
+/** Slower calls gain nothing, and a run of them would keep the thread from actors that wait for one. */
+const QUICK_MS = 0.5;
+
+const receiptOf = ({ key, ticket }: Operation): string | undefined =>
+  key === undefined ? ticket && `${ticket.sender}\n${ticket.serial}` : key;
+
+function nextRun(instance: Instance, first: Job): Job[] {
+  const run = [first];
+  if (!first.next || !instance.quick || !SINGLE_ORDER.has(first.operation.method)) return run;
+  const receipts = new Set([receiptOf(first.operation)]);
+  for (let job: Job | undefined = first.next; job && run.length < LONGEST_RUN; job = job.next) {
+    const { operation } = job;
+    const receipt = receiptOf(operation);
+    // A signal or a deadlock could take a job out of the mailbox after the guest has got it.
+    if (!SINGLE_ORDER.has(operation.method) || operation.signal || job.urgent) break;
+    if (receipt !== undefined && receipts.has(receipt)) break;
+    receipts.add(receipt);
+    run.push(job);
+  }
+  return run;
+}
+
+async function findFirstAnswer(turn: Turn): Promise<void> {
+  const { key } = turn.operation;
+  try {
+    if (key !== undefined) turn.repeats = await turn.instance.answers.byKey(key, turn.fingerprint);
+  } catch (error) {
+    turn.fail(error);
+  }
+}
+
+function begin(turn: Turn): Promise<void> | undefined {
+  const { instance, operation } = turn;
+  if (turn.error || turn.repeats) return undefined;
+  const method = instance.site.methods.get(operation.method) as Method;
+  return turn.job.inScope(() =>
+    turn.run(() => {
+      turn.repeats = operation.ticket && instance.answers.byTicket(operation.ticket);
+      return turn.repeats ?? method(turn, ...(operation.args as never[]));
+    }),
+  );
+}
+
+/** The turn's entry, if it changed anything. */
+function entryOf(turn: Turn): Entry | undefined {
+  const { instance, recorder, operation } = turn;
+  const state = turn.packState();
+  const changed = state !== undefined && instance.noteState(state);
+  if (operation.method === 'call') (turn.answer as CallResult).state = instance.copyOfState();
+  if (recorder.events.length === 0 && !changed) return undefined;
+  const { key, ticket } = operation;
+  const entry: Entry = [packValue(recorder.events), recorder.runMs, changed ? state : null, null, null];
+  if (key !== undefined)
+    entry[3] = [
+      key,
+      Date.now() + instance.site.settings.keyMs,
+      remembered.seal([turn.fingerprint, packValue(turn.answer)]),
+    ];
+  else if (ticket)
+    entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
+  instance.answers.add(entry);
+  instance.backlog.add(entry);
+  return entry;
+}
+
+/** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
+function conclude(turn: Turn): boolean {
+  const { instance, recorder, job } = turn;
+  let entry: Entry | undefined;
+  try {
+    if (recorder.unrepeatable) throw recorder.spoiled;
+    if (turn.repeats) turn.answer = unpackValue(turn.repeats);
+    else if (!turn.error && !recorder.spoiled) entry = entryOf(turn);
+  } catch (thrown) {
+    turn.error = asActorError(thrown);
+  }
+  // A raw command packs its failure as its answer, and so spoils without an error.
+  const undone = turn.error
+    ? recorder.events.length > 0 || turn.stateTouched
+    : recorder.spoiled !== undefined;
+  if (undone) instance.spoil();
+  if (turn.ended) instance.ahead--;
+  if (!entry && instance.site.store.shared) instance.backlog.addProof();
+  instance.journal.add(entry, (failure) => {
+    const error = failure ?? turn.error;
+    turn.settle(!error && !undone);
+    if (error) job.reject(error);
+    else job.resolve(turn.answer);
+  });
+  return !undone;
+}
+
+/** Runs the first job, and perhaps some behind it. Never rejects. Each is settled when its entry is on disk. */
+export async function runJobs(instance: Instance, jobs: Jobs): Promise<void> {
+  const began = performance.now();
+  const turns = nextRun(instance, jobs.first as Job).map((job) => new Turn(instance, job));
+  const [first] = turns as [Turn];
+  jobs.take(first.job);
+  instance.turn = first;
+  if (turns.some(({ operation }) => operation.key !== undefined))
+    await Promise.all(turns.map(findFirstAnswer));
+  const running = turns.map(begin);
+  let done = 0;
+  for (const turn of turns) {
+    if (turn !== first && !jobs.take(turn.job)) break;
+    instance.turn = turn;
+    if (turn.open) await running[done];
+    done++;
+    if (!conclude(turn)) break;
+  }
+  if (done < turns.length) instance.spoil();
+  instance.turn = undefined;
+  instance.quick = performance.now() - began < QUICK_MS * Math.max(done, 8);
+}
