@@ -56,8 +56,21 @@ export interface Hidden {
   readonly objects: boolean;
 }
 
+/** Where a module with a `dylink` section is placed. Its memory holds the stack, the data, then free room. */
+export interface Side {
+  readonly stackTop: number;
+  readonly memoryBase: number;
+  /** The first free byte. The memory may end there. */
+  readonly heapBase: number;
+  readonly tableBase: number;
+  /** The functions that `GOT.func` imports name, with the table slots that the rewriter put them in. */
+  readonly pointers: ReadonlyMap<string, { readonly func: number; readonly slot: number }>;
+  /** The imported symbols that may be missing. */
+  readonly weak: readonly string[];
+}
+
 /**
- * What a module declares, as its author wrote it.
+ * What a module declares, as its author wrote it, but that a side module's memory and table are enlarged.
  *
  * The module that runs is a rewritten one, in which no index has moved:
  * - Imported memories, tables and tags are its own, made from their declared types.
@@ -80,6 +93,7 @@ export interface Layout {
   readonly start: number | undefined;
   /** The mutable global that an import, an export or the name section calls `__stack_pointer`. */
   readonly stackPointer: number | undefined;
+  readonly side: Side | undefined;
   readonly hidden: Hidden;
 }
 

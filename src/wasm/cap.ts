@@ -105,8 +105,8 @@ export function checkCappable(sections: Sections, layout: Layout, survey: Survey
   );
 }
 
-/** Writes the maxima of `bounds` into `sections`, which define every memory and table. */
-export function lowerMaxima(sections: Sections, { memories, tables }: Bounds): Sections {
+/** Writes the limits of `bounds` into `sections`, which define every memory and table. */
+export function writeBounds(sections: Sections, { memories, tables }: Bounds): Sections {
   const memory = new Writer().uint(memories.length);
   for (const limits of memories) writeLimits(memory, limits);
   const table = new Writer().uint(tables.length);

@@ -4,6 +4,7 @@ import { importedTypes, readImports } from './imports.js';
 import { readGlobalNames } from './names.js';
 import { Reader } from './reader.js';
 import { entriesOf, type Sections } from './sections.js';
+import { place } from './side.js';
 import type { Survey } from './survey.js';
 import {
   type DefinedType,
@@ -37,19 +38,27 @@ export function parse(sections: Sections, survey: Survey): Layout {
     readGlobalNames(sections),
   ].flat();
 
+  const placed = place(sections.dylink, {
+    imports,
+    exports,
+    memories: indexSpace('memory', readMemoryType),
+    tables: indexSpace('table', readTableType, (table) => readTableDefinition(table).type),
+  });
+  const pointed = [...(placed.side?.pointers.values() ?? [])].map(({ func }) => func);
+  const referenced = pointed.length > 0 ? new Set([...survey.referenced, ...pointed]) : survey.referenced;
+
   return {
     types: types.map(({ signature }) => signature),
     functions: Uint32Array.from(indexSpace('function', (reader) => reader.uint())),
     // Without the encoded types: they are views of the binary, all of which would go to every thread.
     imports: imports.map(({ kind, module, name, index }) => ({ kind, module, name, index })),
     exports,
-    memories: indexSpace('memory', readMemoryType),
-    tables: indexSpace('table', readTableType, (table) => readTableDefinition(table).type),
+    ...placed,
     globals,
     start: sections.start && new Reader(sections.start).uint(),
     stackPointer: globalNames.find(({ name, index }) => name === '__stack_pointer' && globals[index]?.mutable)
       ?.index,
-    hidden: findHidden(survey, types, globals),
+    hidden: findHidden({ ...survey, referenced }, types, globals),
   };
 }
 

@@ -1,12 +1,13 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { type ExternKind, type Layout, slot } from '../protocol/layout.js';
 import { Additions } from './additions.js';
-import { type Bounds, boundsUnder, checkCappable, guardGrowth, lowerMaxima } from './cap.js';
+import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } from './cap.js';
 import { addHelpers } from './helpers.js';
 import { type ImportEntry, importedTypes, readImports } from './imports.js';
 import { meter } from './meter.js';
 import { parse } from './parse.js';
 import { prepend, readSections, type Sections, writeSections } from './sections.js';
+import { addPointers } from './side.js';
 import { survey } from './survey.js';
 import { KINDS, REF } from './types.js';
 import { Writer } from './writer.js';
@@ -29,13 +30,14 @@ export function rewrite(bytes: Uint8Array, { metered, memoryBytes }: Variant): R
   const layout = parse(original, found);
   const additions = new Additions(original, layout);
   addHelpers(additions, layout, found.segments);
+  addPointers(additions, layout);
   let sections = relink(original, layout);
   let bounds: Bounds = layout;
   if (memoryBytes !== undefined) {
     checkCappable(sections, layout, found);
     bounds = boundsUnder(memoryBytes, layout, found, additions);
-    sections = lowerMaxima(sections, bounds);
   }
+  if (memoryBytes !== undefined || layout.side) sections = writeBounds(sections, bounds);
   // The meter calls the guards itself, so that a cap changes no price.
   if (metered) sections = { ...sections, code: meter(sections.code, layout, bounds, additions) };
   else if (bounds.guards) sections = { ...sections, code: guardGrowth(sections.code, bounds.guards) };

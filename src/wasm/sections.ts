@@ -27,14 +27,14 @@ const IDS = {
 type SectionName = keyof typeof IDS;
 
 /** A module as the contents of its sections. A pass replaces the ones it changes and shares the rest. */
-export type Sections = { readonly [name in SectionName]?: Uint8Array | undefined };
+export type Sections = { readonly [name in SectionName | 'dylink']?: Uint8Array | undefined };
 
 const ORDER = Object.keys(IDS) as SectionName[];
 const NAMES = new Map<number, SectionName>(ORDER.map((name) => [IDS[name], name]));
 
 /** Splits a binary into views of its sections. */
 export function readSections(bytes: Uint8Array): Sections {
-  const sections: { [name in SectionName]?: Uint8Array } = {};
+  const sections: { -readonly [name in keyof Sections]: Sections[name] } = {};
   const reader = new Reader(bytes);
   reader.take(HEADER.length);
   while (reader.remaining > 0) {
@@ -42,7 +42,10 @@ export function readSections(bytes: Uint8Array): Sections {
     const name = NAMES.get(id);
     if (!name) throw unknown('section', id);
     const contents = reader.take(reader.uint());
-    if (name !== 'name' || new Reader(contents).name() === 'name') sections[name] ??= contents;
+    const title = name === 'name' ? new Reader(contents).name() : name;
+    if (title === name) sections[name] ??= contents;
+    // Read, but never written back.
+    else if (title === 'dylink' || title === 'dylink.0') sections.dylink ??= contents;
   }
   return sections;
 }
