@@ -1,4 +1,4 @@
-import type { Import, Layout } from './layout.js';
+import { type Import, type Layout, signatureOf } from './layout.js';
 
 /** In the order that they are asked for an import. */
 export const BUILTINS = ['wasi', 'emscripten', 'libc', 'porffor'] as const;
@@ -18,13 +18,20 @@ export const answersFor = (builtin: BuiltinName, module: string): boolean =>
 const EMSCRIPTEN =
   /^(invoke_|_?emscripten_|__syscall_|__cxa_find_matching_catch|__resumeException|_\w+_js$|[gs]etTempRet0$|__(memory|table)_base$)/;
 const LIBC =
-  /^_?(v?s?n?printf|iprintf|__small_printf|puts|putchar|[mc]alloc|realloc|free|str[a-z]+|mem[a-z]+|atoi|to(low|upp)er|is(upper|alpha|space|graph|print|x?digit|alnum)|exit|abort|clock(_gettime)?)$/;
+  /^_?(v?s?n?printf|iprintf|__small_printf|puts|putchar|[mc]alloc|realloc|free|str[a-z]+|mem[a-z]+|atoi|to(low|upp)er|is(upper|alpha|space|graph|print|x?digit|alnum)|exit|abort|clock(_gettime)?|__cxa_(allocate_exception|throw))$/;
+/** With their types, as other guests use these names for imports of their own. */
+const ASSEMBLYSCRIPT =
+  /^(trace i32,i32(,f64){5}:|(seed|Date\.now|performance\.now) :f64|console\.(log|info|debug|warn|error) i32:)$/;
 
 /** The built-in that an import is most likely meant for. */
-export function builtinFor({ kind, module, name }: Import, layout: Layout): BuiltinName | undefined {
+export function builtinFor({ kind, module, name, index }: Import, layout: Layout): BuiltinName | undefined {
   if (answersFor('wasi', module)) return 'wasi';
   if (module.startsWith('GOT.') || (module === 'env' && EMSCRIPTEN.test(name))) return 'emscripten';
-  if (module === 'env' && kind === 'function' && LIBC.test(name)) return 'libc';
+  if (module === 'global' && (name === 'NaN' || name === 'Infinity')) return 'libc';
+  if (module === 'env' && kind === 'function') {
+    const { params, results } = signatureOf(layout, index);
+    if (LIBC.test(name) || ASSEMBLYSCRIPT.test(`${name} ${params}:${results}`)) return 'libc';
+  }
   return module === '' && isPorffor(layout) ? 'porffor' : undefined;
 }
 

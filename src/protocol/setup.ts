@@ -15,6 +15,8 @@ export interface Setup {
   /** Whether a function that would be left to the stub is a problem too. */
   readonly strict: boolean;
   readonly builtins: readonly BuiltinName[];
+  /** The fixed size of the heap that libc runs. Without one it grows with the memory. */
+  readonly heapBytes: number | undefined;
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   /** The guest's paths. Only the parent knows the folders behind them. */

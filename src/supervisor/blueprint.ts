@@ -47,6 +47,7 @@ export async function draw(module: CompiledModule, options: StartOptions): Promi
       problems: bindings.problems,
       strict: options.strict === true && !onImport,
       builtins,
+      heapBytes: options.limits?.heapBytes,
       args,
       env,
       preopens: preopens.map(([path]) => path),

@@ -52,6 +52,7 @@ export const startSchema = lazy(() => {
           timeoutMs: z.number().positive().or(z.literal(Infinity)),
           fuel: z.int().nonnegative(),
           memoryBytes: z.int().nonnegative(),
+          heapBytes: z.int().nonnegative(),
           mailbox: z.int().nonnegative(),
         })
         .partial(),

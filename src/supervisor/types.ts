@@ -62,6 +62,8 @@ export interface Limits {
   readonly fuel?: number;
   /** The most that all memories together may grow to. Past it, `memory.grow` gives -1. */
   readonly memoryBytes?: number;
+  /** The size of the heap that the libc built-in runs. When full, malloc gives 0. Default: it grows. */
+  readonly heapBytes?: number;
   /** How many calls may wait behind the running one. Default: 100,000. */
   readonly mailbox?: number;
 }
