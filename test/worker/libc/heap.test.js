@@ -65,6 +65,15 @@ test('a heap of a fixed size lies at __heap_base, and gives 0 when full', async 
   expect([...(await actor.memory.read(pointers[7], 120))]).toEqual(Array(120).fill(0));
 });
 
+test("a side module's heap lies behind its data", async () => {
+  // The dylink.0 section asks for 28 bytes of data. The memory is imported.
+  const hex = '0061736d01000000 000f0864796c696e6b2e3001041c020000 020f0103656e76066d656d6f7279020000';
+  const actor = await startForTest(Buffer.from(hex.replaceAll(' ', ''), 'hex'), { builtins: ['libc'] });
+  const size = await actor.memory.size();
+  expect(await actor.memory.malloc(8)).toBeGreaterThan(PAGE + 28);
+  expect(await actor.memory.size()).toBe(size);
+});
+
 test('otherwise it grows with the memory, up to the cap', async () => {
   const { actor, c } = await startLibc({ limits: { memoryBytes: 40 * PAGE } });
   expect(await actor.memory.size()).toBe(PAGE);

@@ -98,6 +98,7 @@ export class Heap implements Allocator {
   /** Where the module says that its free memory begins. */
   #declaredBase(): number | undefined {
     const guest = this.#guest;
+    if (guest.layout.side) return guest.layout.side.heapBase;
     const [base, dataEnd] = ['__heap_base', '__data_end'].map((name) => {
       const index = guest.find('global', name) ?? -1;
       const type = guest.layout.globals[index];
