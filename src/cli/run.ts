@@ -2,59 +2,146 @@ import type { Command } from 'commander';
 import { ActorError, show } from '../protocol/errors.js';
 import { toJson, toText } from '../protocol/json.js';
 import type { CompiledModule } from '../supervisor/compile.js';
+import type { Actor, StartOptions } from '../supervisor/types.js';
 import { parseArguments } from './arguments.js';
-import { print } from './output.js';
+import { addFolder, addVariable, grantsFor, LazyStdin, type Pairs } from './grants.js';
+import { fail, print } from './output.js';
 import { readState, writeState } from './state-file.js';
 
 /** Begins with a dash, and not as a negative number does. */
 const OPTION = /^-(?![\d.]|inf|nan|$)/i;
 
+/** What a shell reports for SIGABRT and SIGPIPE. */
+const [EXIT_TRAP, EXIT_BROKEN_PIPE] = [134, 141];
+/** Enough for a program that heeds EPIPE to wind up by itself. */
+const MAX_FAILED_WRITES = 16;
+
 const EXAMPLE = `
-Example:
+After the file, all but the options above goes to the program. After --, those do too.
+
+Examples:
+  wasm-actors run grep.wasm --dir ./logs:/logs --env LANG=C -i error /logs/today
   wasm-actors run math.wasm --invoke pow 2 5`;
+
+interface Options {
+  invoke?: string;
+  state?: string;
+  json?: boolean;
+  dir?: Pairs;
+  env?: Pairs;
+}
 
 export function addRun(program: Command): void {
   program
+    .enablePositionalOptions()
     .command('run')
-    .description('start a module, call one of its functions and print the results')
+    .description('run a program, or call one function of a module and print the results')
     .argument('<file>', 'a .wasm or .wat file')
-    .argument('[args...]', "numbers, read by the function's signature: 7, -7, 0xff, 1.5e3, nan, -inf")
-    .requiredOption('--invoke <name>', 'the exported function to call')
-    .option('--state <file>', 'carry on from this snapshot if it exists, and save the actor to it')
-    .option('--json', 'print { results } as JSON')
-    // Commander would take -0x1 and -inf for options, so unknown ones are told from numbers here.
-    .allowUnknownOption()
+    .argument('[args...]', "the program's arguments; with --invoke, numbers: 7, -7, 0xff, 1.5e3, nan, -inf")
+    .option('--dir <host[:guest]>', 'give the guest this folder, under that path (repeatable)', addFolder)
+    .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
+    .option('--invoke <name>', 'call this exported function')
+    .option(
+      '--state <file>',
+      'with --invoke: carry on from this snapshot if it exists, and save the actor to it',
+    )
+    .option('--json', 'print { results } and failures as JSON')
+    // So that --help and --version after the file are the program's.
+    .passThroughOptions()
     .addHelpText('after', EXAMPLE)
     .action(run);
 }
 
-async function run(
-  file: string,
-  rest: string[],
-  options: { invoke: string; json?: boolean; state?: string },
-  command: Command,
-): Promise<void> {
-  const words = rest.filter((word) => word !== '--');
-  const unknown = [file, ...words].find((word) => OPTION.test(word));
-  if (unknown) command.error(`error: unknown option ${show(unknown)}`);
+/** Takes this command's own options out of the words after the file, up to a `--`. */
+function takeOptions(command: Command, rest: string[]): string[] {
+  const end = rest.includes('--') ? rest.indexOf('--') : rest.length;
+  const { operands, unknown } = command.passThroughOptions(false).parseOptions(rest.slice(0, end));
+  return [...operands, ...unknown, ...rest.slice(end + 1)];
+}
 
-  const { compile, start } = await import('../index.js');
+async function run(file: string, rest: string[], _: unknown, command: Command): Promise<void> {
+  const words = takeOptions(command, rest);
+  const options = command.opts<Options>();
+  const { invoke, state, json } = options;
+  if (invoke !== undefined) {
+    if (words.includes('--help') || words.includes('-h')) command.help();
+    const unknown = words.find((word) => OPTION.test(word));
+    if (unknown) command.error(`error: unknown option ${show(unknown)}`);
+  } else if (state !== undefined) command.error('error: --state needs --invoke, as a program runs only once');
+
+  const stdin = new LazyStdin();
+  try {
+    if (invoke === undefined) await runProgram(file, grantsFor(file, words, options, stdin));
+    else await callFunction(file, invoke, words, options, grantsFor(file, [], options, stdin));
+  } catch (error) {
+    const { code, exitCode } = error as ActorError;
+    // Stopped by `withActor`, for want of a reader.
+    if (code === 'stopped') process.exitCode ??= EXIT_BROKEN_PIPE;
+    // An exit is a failure only where results or a saved state were promised.
+    else if (exitCode !== undefined && (invoke === undefined || (state === undefined && !json)))
+      exitWith(exitCode);
+    else fail(error, json);
+    if (code === 'wasm_trap' && invoke === undefined) process.exitCode = EXIT_TRAP;
+  } finally {
+    stdin.close();
+  }
+}
+
+/** The system keeps eight bits of a code, which must not turn a failure into a success. */
+function exitWith(code: number): void {
+  if (code !== 0) process.exitCode = code & 255 || 1;
+}
+
+async function withActor(
+  module: CompiledModule,
+  options: StartOptions,
+  use: (actor: Actor) => Promise<void>,
+) {
+  const { start } = await import('../index.js');
+  const actor = await start(module, options);
+  // WASI has no SIGPIPE, so a program that ignores EPIPE would print for ever.
+  let failedWrites = 0;
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', () => {
+      if (++failedWrites === MAX_FAILED_WRITES) void actor.stop();
+    });
+  }
+  await use(actor).finally(() => actor.stop());
+}
+
+async function runProgram(file: string, grants: StartOptions): Promise<void> {
+  const { compile } = await import('../index.js');
+  const module = await compile(file);
+  await withActor(module, grants, async (actor) => {
+    try {
+      exitWith(await actor.run());
+    } catch (error) {
+      const { code, message } = error as ActorError;
+      if (code !== 'function_not_found') throw error;
+      throw new ActorError(code, `${message}\nTo call a function, give --invoke NAME`);
+    }
+  });
+}
+
+async function callFunction(
+  file: string,
+  name: string,
+  words: string[],
+  { state, json }: Options,
+  grants: StartOptions,
+): Promise<void> {
+  const { compile } = await import('../index.js');
   const module = await compile(file);
   // Checked before the start, so that a mistyped command runs none of the guest's code.
-  const args = parseArguments(options.invoke, signatureOfExport(module, options.invoke), words);
-  const actor = await start(
-    module,
-    options.state === undefined ? undefined : { snapshot: await readState(options.state) },
-  );
-  try {
-    const { results } = await actor.call(options.invoke, args);
+  const args = parseArguments(name, signatureOfExport(module, name), words);
+  const snapshot = state === undefined ? undefined : await readState(state);
+  await withActor(module, { ...grants, snapshot }, async (actor) => {
+    const { results } = await actor.call(name, args);
     // Saved first: a result that was printed is never lost.
-    if (options.state !== undefined) await writeState(options.state, await actor.snapshot());
-    if (options.json) print(`{"results":${toJson(results)}}`);
+    if (state !== undefined) await writeState(state, await actor.snapshot());
+    if (json) print(`{"results":${toJson(results)}}`);
     else if (results.length > 0) print(results.map(toText).join('\n'));
-  } finally {
-    await actor.stop();
-  }
+  });
 }
 
 function signatureOfExport(module: CompiledModule, name: string) {

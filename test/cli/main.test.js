@@ -22,7 +22,7 @@ test.each([
   [[], /Usage/],
   [['inspekt'], /unknown command/],
   [['inspect'], /missing required argument/],
-  [['run', 'a.wasm'], /--invoke/],
+  [['run', 'a.wasm', '--state', 'a.bin'], /--state needs --invoke/],
 ])('%j is wrong usage', async (args, message) => {
   expect(await cli(...args)).toEqual({ code: 2, stdout: '', stderr: expect.stringMatching(message) });
 });

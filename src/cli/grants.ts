@@ -1,0 +1,53 @@
+import { basename } from 'node:path';
+import { isatty } from 'node:tty';
+import { InvalidArgumentError } from 'commander';
+import { show } from '../protocol/errors.js';
+import type { StartOptions } from '../supervisor/types.js';
+
+export type Pairs = Readonly<Record<string, string>>;
+
+/** A colon, but not that of a Windows drive. */
+const COLON = process.platform === 'win32' ? /(?<!^[a-z]):/i : /:/;
+
+/** Adds `HOST::GUEST`, `HOST:GUEST` or `HOST` to the preopens. */
+export function addFolder(word: string, preopens: Pairs = {}): Pairs {
+  const [host = '', guest = host, ...more] = word.split(word.includes('::') ? '::' : COLON);
+  if (!host || !guest || more.length > 0)
+    throw new InvalidArgumentError('Give HOST or HOST:GUEST, or HOST::GUEST if a path has a colon.');
+  if (Object.hasOwn(preopens, guest))
+    throw new InvalidArgumentError(`The guest path ${show(guest)} has a folder already.`);
+  return { ...preopens, [guest]: host };
+}
+
+/** Adds `NAME=VALUE` to the environment, or this process's `NAME` if it has that. */
+export function addVariable(word: string, env: Pairs = {}): Pairs {
+  const [name, ...parts] = word.split('=');
+  if (!name) throw new InvalidArgumentError('Give NAME=VALUE or NAME.');
+  const value = parts.length > 0 ? parts.join('=') : process.env[name];
+  return typeof value === 'string' ? { ...env, [name]: value } : env;
+}
+
+/** The process's standard input, left alone until the guest reads it: it may be meant for the next command. */
+export class LazyStdin {
+  readonly isTTY = isatty(0);
+  #opened = false;
+
+  [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
+    this.#opened = true;
+    return process.stdin[Symbol.asyncIterator]();
+  }
+
+  /** An open pipe or terminal would keep the process alive. */
+  close(): void {
+    if (this.#opened) process.stdin.destroy();
+  }
+}
+
+export function grantsFor(
+  file: string,
+  args: readonly string[],
+  { dir = {}, env = {} }: { dir?: Pairs; env?: Pairs },
+  stdin: LazyStdin,
+): StartOptions {
+  return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, stdin };
+}
