@@ -1,5 +1,6 @@
 import { type Bindings, bind } from '../host/bind.js';
 import type { Grants } from '../host/outside/outside.js';
+import { pinPreopens } from '../host/outside/paths.js';
 import { Input } from '../host/outside/stdio.js';
 import { ExportIndex } from '../io/calls.js';
 import { chooseBuiltins } from '../protocol/builtins.js';
@@ -35,7 +36,7 @@ export async function draw(module: CompiledModule, options: StartOptions): Promi
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
   const builtins = chooseBuiltins(layout, options.builtins ?? []);
-  const preopens = Object.entries(options.preopens ?? {});
+  const preopens = pinPreopens(options.preopens ?? {});
   return {
     module,
     program,

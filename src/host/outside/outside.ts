@@ -1,7 +1,10 @@
 import { randomFillSync } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { isatty } from 'node:tty';
+import type { FileOps } from '../../protocol/files.js';
 import type { OutsideOp, OutsideOps } from '../../protocol/outside.js';
+import { Files } from './files.js';
+import { sleep } from './sleep.js';
 import { type Input, type Sink, writeToProcess } from './stdio.js';
 
 /** What an actor's options let it reach. */
@@ -9,25 +12,26 @@ export interface Grants {
   readonly stdin: Input;
   readonly stdout: Sink | undefined;
   readonly stderr: Sink | undefined;
-  /** Guest path and host folder. */
+  /** Guest path and host folder, the latter as `pinPreopens` gives it. */
   readonly preopens: readonly (readonly [string, string])[];
 }
 
 type Handlers = {
-  [Op in OutsideOp]: (
+  [Op in Exclude<OutsideOp, keyof FileOps>]: (
     ...args: Parameters<OutsideOps[Op]>
   ) => ReturnType<OutsideOps[Op]> | Promise<ReturnType<OutsideOps[Op]>>;
 };
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const nanoseconds = (ms: number): bigint => BigInt(Math.round(ms * 1000)) * 1000n;
 
 /** The parent's end of the seam, for one instance. */
 export class Outside {
   readonly #closed = new AbortController();
   readonly #handlers: Handlers;
+  readonly #files: Files;
 
-  constructor({ stdin, stdout, stderr }: Grants) {
+  constructor({ stdin, stdout, stderr, preopens }: Grants) {
+    this.#files = new Files(preopens.map(([, folder]) => folder));
     const { signal } = this.#closed;
     this.#handlers = {
       // The monotonic clock starts from the wall's, so that it goes on sensibly in another process.
@@ -36,11 +40,7 @@ export class Outside {
       ],
       random: (length) => [randomFillSync(new Uint8Array(length))],
       async sleep(milliseconds) {
-        // Timers may fire a little early.
-        const end = performance.now() + milliseconds;
-        for (let left = milliseconds; left > 0; left = end - performance.now()) {
-          await sleep(Math.min(Math.ceil(left), LONGEST_TIMER_MS), undefined, { signal });
-        }
+        await sleep(milliseconds, signal);
         return [];
       },
       async write(stream, bytes) {
@@ -51,20 +51,29 @@ export class Outside {
         return [1];
       },
       async read(offset, most) {
-        await stdin.ready();
+        await stdin.wait(Infinity, signal);
         signal.throwIfAborted();
         return [stdin.take(offset, most)];
+      },
+      async readable(offset, milliseconds) {
+        return [(await stdin.wait(milliseconds, signal)) ? stdin.atHand(offset) : -1];
+      },
+      isTerminal(stream) {
+        const sink = stream === 1 ? stdout : stderr;
+        return [(stream === 0 ? stdin.isTerminal : !sink && isatty(stream)) ? 1 : 0];
       },
     };
   }
 
   /** Answers `[op, ...args]`, at once or by a promise. */
   answer([op, ...args]: unknown[]): unknown {
-    return Reflect.apply(this.#handlers[op as OutsideOp], undefined, args);
+    const handler = this.#handlers[op as keyof Handlers];
+    return handler ? Reflect.apply(handler, undefined, args) : this.#files.answer(op as keyof FileOps, args);
   }
 
   /** The instance has ended or was replaced: lets go of all that it held. */
   close(): void {
     this.#closed.abort();
+    this.#files.closeAll();
   }
 }

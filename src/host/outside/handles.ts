@@ -1,0 +1,109 @@
+import { closeSync, constants, fstatSync, openSync, realpathSync } from 'node:fs';
+import { sep } from 'node:path';
+import { type Handle, Open } from '../../protocol/files.js';
+import { type Place, refuse } from './paths.js';
+
+/** Files and folders, beyond the preopens. */
+const MAX_OPEN = 256;
+
+const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } = constants;
+/** In case another process swaps the file for a symlink, a FIFO or a terminal after it was looked at. */
+const WARY = constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
+
+export interface OpenFile {
+  readonly fd: number;
+  /** The same file with O_APPEND, which Node cannot switch on and off. */
+  appending?: number;
+}
+
+/** Known by its real path: it holds no descriptor. */
+export interface OpenFolder {
+  path: string;
+  /** As of the start of the present listing, so that removing an entry does not move the others. */
+  names?: string[];
+}
+
+function openFile({ path, found, slash }: Place, how: number): OpenFile {
+  if (!found && !(how & Open.Create)) refuse('ENOENT');
+  if (found?.isSymbolicLink()) refuse('ELOOP');
+  if (how & Open.Folder) refuse(found ? 'ENOTDIR' : 'EINVAL');
+  if (slash) refuse('EISDIR');
+  // Opening or reading a FIFO or a device could block the event loop.
+  if (found && !found.isFile()) refuse('ENOTSUP');
+  const access = how & Open.Write ? (how & Open.Read ? O_RDWR : O_WRONLY) : O_RDONLY;
+  const create = how & Open.Create ? O_CREAT | (how & Open.Exclusive ? O_EXCL : 0) : 0;
+  const fd = openSync(path, access | create | (how & Open.Truncate ? O_TRUNC : 0) | WARY);
+  try {
+    if (!fstatSync(fd).isFile()) refuse('ENOTSUP');
+    const appends = how & Open.Append && how & Open.Write;
+    return appends ? { fd, appending: openSync(path, O_WRONLY | O_APPEND | WARY) } : { fd };
+  } catch (error) {
+    closeSync(fd);
+    throw error;
+  }
+}
+
+/** What one instance has open. */
+export class Handles {
+  readonly #open: Map<Handle, OpenFile | OpenFolder>;
+  readonly #preopens: number;
+  #next: Handle;
+
+  constructor(preopens: readonly string[]) {
+    this.#open = new Map(preopens.map((path, handle) => [handle, { path }]));
+    this.#preopens = this.#next = preopens.length;
+  }
+
+  get(handle: Handle): OpenFile | OpenFolder {
+    return this.#open.get(handle) ?? refuse('EBADF');
+  }
+
+  file(handle: Handle): OpenFile {
+    const open = this.get(handle);
+    return 'fd' in open ? open : refuse('EISDIR');
+  }
+
+  folder(handle: Handle): OpenFolder {
+    const open = this.get(handle);
+    return 'path' in open ? open : refuse('ENOTDIR');
+  }
+
+  open(place: Place, how: number): Handle {
+    if (this.#open.size - this.#preopens >= MAX_OPEN) refuse('EMFILE');
+    if (place.found && how & Open.Create && how & Open.Exclusive) refuse('EEXIST');
+    const isFolder = place.found?.isDirectory();
+    if (isFolder && how & (Open.Create | Open.Truncate | Open.Write)) refuse('EISDIR');
+    this.#open.set(this.#next, isFolder ? { path: realpathSync.native(place.path) } : openFile(place, how));
+    return this.#next++;
+  }
+
+  /** Open folders go along when the guest renames them, or one above them. */
+  renamed(from: string, to: string): void {
+    for (const [handle, open] of this.#open) {
+      if (handle >= this.#preopens && 'path' in open && (open.path + sep).startsWith(from + sep))
+        open.path = to + open.path.slice(from.length);
+    }
+  }
+
+  close(handle: Handle): void {
+    if (handle < this.#preopens) return;
+    const open = this.get(handle);
+    this.#open.delete(handle);
+    if (!('fd' in open)) return;
+    try {
+      if (open.appending !== undefined) closeSync(open.appending);
+    } finally {
+      closeSync(open.fd);
+    }
+  }
+
+  closeAll(): void {
+    for (const handle of this.#open.keys()) {
+      try {
+        this.close(handle);
+      } catch {
+        // The descriptor is gone even so, and there is no guest left to tell.
+      }
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { errnoOf, Right, refuse } from './abi.js';
+import { type Context, syscall } from './context.js';
+import { checkClock, now } from './process.js';
+
+const MAX_SUBSCRIPTIONS = 4096;
+const [SUBSCRIPTION_BYTES, EVENT_BYTES] = [48, 32];
+const [CLOCK, READ, WRITE] = [0, 1, 2];
+const ABSOLUTE = 1;
+const HANGUP = 1;
+
+interface Subscription {
+  readonly userdata: bigint;
+  readonly type: number;
+  errno: number;
+  /** Milliseconds until it is due. */
+  due: number;
+  onStdin: boolean;
+  /** The bytes that can be read. */
+  length: number;
+}
+
+function subscribe(context: Context, bytes: Buffer, readClock: (clock: number) => bigint): Subscription {
+  const type = bytes.readUInt8(8);
+  if (type > WRITE) refuse('EINVAL');
+  const made = { userdata: bytes.readBigUInt64LE(0), type, errno: 0, due: 0, onStdin: false, length: 0 };
+  const subject = bytes.readUInt32LE(16);
+  made.errno = errnoOf(() => {
+    if (type === CLOCK) {
+      checkClock(subject);
+      const start = bytes.readUInt16LE(40) & ABSOLUTE ? readClock(subject) : 0n;
+      made.due = Math.max(Number(bytes.readBigUInt64LE(24) - start) / 1e6, 0);
+      return;
+    }
+    const { kind, handle, position } = context.state.get(subject, type === READ ? Right.Read : Right.Write);
+    if (type === WRITE) return;
+    if (kind === 'stream') Object.assign(made, { onStdin: true, due: Infinity });
+    else made.length = Math.max(Number(context.files('stat', handle, '', 0)[4]) - position, 0);
+  });
+  return made;
+}
+
+/** Waits for the first of them, and gives all that are then due. Only clocks and standard input ever make it wait. */
+function wait({ guest: { host }, state }: Context, all: Subscription[]): Subscription[] {
+  const soonest = Math.min(...all.map(({ due }) => due));
+  if (all.some(({ onStdin }) => onStdin)) {
+    const [length] = host.outside('readable', state.stdinOffset, soonest);
+    if (length >= 0) {
+      for (const each of all) if (each.onStdin) each.length = length;
+      return all.filter(({ onStdin, due }) => onStdin || due === 0);
+    }
+  } else if (soonest > 0) host.outside('sleep', soonest);
+  return all.filter(({ due }) => due === soonest);
+}
+
+export const pollCalls = {
+  poll_oneoff: syscall('pppp', (context, subscriptionsAt, eventsAt, count, countAt) => {
+    if (count === 0 || count > MAX_SUBSCRIPTIONS) refuse('EINVAL');
+    const given = context.bytes(subscriptionsAt, count * SUBSCRIPTION_BYTES);
+    const [events, result] = [
+      context.bytes(eventsAt, count * EVENT_BYTES),
+      context.bytes(countAt, context.word),
+    ];
+    context.pay(given.length + events.length);
+    const readings: bigint[] = [];
+    const readClock = (clock: number) => (readings[clock] ??= now(context, clock));
+    const all = Array.from({ length: count }, (_, index) =>
+      subscribe(context, given.subarray(index * SUBSCRIPTION_BYTES), readClock),
+    );
+    const due = wait(context, all);
+    for (const [index, { userdata, errno, type, length, onStdin }] of due.entries()) {
+      const event = events.subarray(index * EVENT_BYTES).fill(0, 0, EVENT_BYTES);
+      event.writeBigUInt64LE(userdata);
+      event.writeUInt16LE(errno, 8);
+      event.writeUInt8(type, 10);
+      event.writeBigUInt64LE(BigInt(length), 16);
+      if (onStdin && length === 0) event.writeUInt16LE(HANGUP, 24);
+    }
+    context.writeWord(result, due.length);
+  }),
+};

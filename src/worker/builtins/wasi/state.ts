@@ -1,0 +1,147 @@
+import { ActorError, show } from '../../../protocol/errors.js';
+import type { Handle } from '../../../protocol/files.js';
+import { ALL_RIGHTS, FOLDER_RIGHTS, Right, refuse, STREAM_RIGHTS } from './abi.js';
+
+export interface Descriptor {
+  readonly kind: 'stream' | 'preopen' | 'folder' | 'file';
+  /** For a stream, its own number: 0, 1 or 2. */
+  readonly handle: Handle;
+  /** As the guest knows it. */
+  readonly path: string;
+  rights: number;
+  inheriting: number;
+  flags: number;
+  position: number;
+}
+
+/** A stream's number or a preopen's guest path stands for what is behind the descriptor. */
+type SavedDescriptor = [fd: number, what: number | string, rights: number, inheriting: number, flags: number];
+
+/** A stored format: see docs/formats.md. */
+interface Saved {
+  readonly version: 1;
+  readonly stdinOffset: number;
+  readonly cpuEpoch: bigint | null;
+  readonly preopens: readonly string[];
+  readonly descriptors: readonly SavedDescriptor[];
+}
+
+const STREAMS = [0, 1, 2];
+const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+
+function isSavedDescriptor(entry: unknown): boolean {
+  if (!Array.isArray(entry) || entry.length !== 5) return false;
+  const [fd, what, ...bits] = entry;
+  return [fd, ...bits].every(isCount) && (typeof what === 'string' || STREAMS.includes(what));
+}
+
+function check(given: unknown): Saved {
+  const { version, stdinOffset, cpuEpoch, preopens, descriptors } = Object(given);
+  if (version > 1)
+    throw new ActorError(
+      'invalid_snapshot',
+      "The snapshot's WASI state is from a newer release of wasm-actors",
+    );
+  const sound =
+    version === 1 &&
+    isCount(stdinOffset) &&
+    (cpuEpoch === null || typeof cpuEpoch === 'bigint') &&
+    Array.isArray(preopens) &&
+    Array.isArray(descriptors) &&
+    descriptors.every(isSavedDescriptor);
+  if (!sound) throw new TypeError('its WASI state has the wrong shape');
+  return given as Saved;
+}
+
+/** All that WASI keeps for one instance, which is mostly its descriptors. */
+export class State {
+  stdinOffset = 0;
+  /** When the guest first read a processor-time clock. */
+  cpuEpoch: bigint | null = null;
+  descriptors = new Map<number, Descriptor>();
+  readonly #preopens: readonly string[];
+
+  constructor(preopens: readonly string[]) {
+    this.#preopens = preopens;
+    this.load(undefined);
+  }
+
+  get(fd: number, rights = 0): Descriptor {
+    const descriptor = this.descriptors.get(fd) ?? refuse('EBADF');
+    const lacking = rights & ~descriptor.rights;
+    if (lacking) refuse(lacking & (Right.Read | Right.Write) ? 'EBADF' : 'ENOTCAPABLE');
+    return descriptor;
+  }
+
+  /** One that has positions. */
+  file(fd: number, rights: number): Descriptor {
+    const { kind } = this.get(fd);
+    return kind === 'file' ? this.get(fd, rights) : refuse(kind === 'stream' ? 'ESPIPE' : 'EISDIR');
+  }
+
+  folder(fd: number, rights: number): Descriptor {
+    const { kind } = this.get(fd);
+    return kind === 'folder' || kind === 'preopen' ? this.get(fd, rights) : refuse('ENOTDIR');
+  }
+
+  /** Gives it the lowest free number. */
+  add(descriptor: Descriptor): number {
+    let fd = 0;
+    while (this.descriptors.has(fd)) fd++;
+    this.descriptors.set(fd, descriptor);
+    return fd;
+  }
+
+  save(): Saved {
+    const open = [...this.descriptors.values()].filter(({ kind }) => kind === 'file' || kind === 'folder');
+    if (open.length > 0) {
+      const names = open.slice(0, 5).map(({ kind, path }) => `the ${kind} ${show(path)}`);
+      const more = open.length > names.length ? ` and ${open.length - names.length} more` : '';
+      throw new ActorError(
+        'unsupported_feature',
+        `Cannot take a snapshot: the guest has ${names.join(', ')}${more} open on the host. Let it close that first`,
+      );
+    }
+    const descriptors = [...this.descriptors].map(
+      ([fd, { kind, handle, path, rights, inheriting, flags }]): SavedDescriptor => [
+        fd,
+        kind === 'stream' ? handle : path,
+        rights,
+        inheriting,
+        flags,
+      ],
+    );
+    const { stdinOffset, cpuEpoch } = this;
+    return { version: 1, stdinOffset, cpuEpoch, preopens: this.#preopens, descriptors };
+  }
+
+  /** Changes nothing if it fails. */
+  load(given: unknown): void {
+    const saved = given === undefined ? undefined : check(given);
+    this.descriptors = new Map(
+      saved?.descriptors.map(([fd, what, rights, inheriting, flags]) => [
+        fd,
+        { ...this.#granted(what), rights, inheriting, flags },
+      ]) ?? STREAMS.map((stream) => [stream, this.#granted(stream)]),
+    );
+    for (const path of this.#preopens) if (!saved?.preopens.includes(path)) this.add(this.#granted(path));
+    this.stdinOffset = saved?.stdinOffset ?? 0;
+    this.cpuEpoch = saved?.cpuEpoch ?? null;
+  }
+
+  #granted(what: number | string): Descriptor {
+    const fresh = { flags: 0, position: 0 };
+    if (typeof what === 'number') {
+      const rights = STREAM_RIGHTS | (what === 0 ? Right.Read : Right.Write);
+      return { kind: 'stream', handle: what, path: '', rights, inheriting: 0, ...fresh };
+    }
+    const handle = this.#preopens.indexOf(what);
+    if (handle < 0) {
+      throw new ActorError(
+        'invalid_snapshot',
+        `The snapshot's guest has the preopen ${show(what)}. Give a folder for it in preopens`,
+      );
+    }
+    return { kind: 'preopen', handle, path: what, rights: FOLDER_RIGHTS, inheriting: ALL_RIGHTS, ...fresh };
+  }
+}

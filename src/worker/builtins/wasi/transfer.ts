@@ -1,0 +1,162 @@
+import { Errno, FdFlag, Right, refuse, toPosition } from './abi.js';
+import { CHUNK_BYTES, type Context, syscall } from './context.js';
+import type { Descriptor } from './state.js';
+
+const MAX_VECTORS = 1024;
+/** A longer read or write is cut short, as POSIX allows. */
+const MAX_TRANSFER_BYTES = 2 ** 30;
+const [SET, CURRENT, END] = [0, 1, 2];
+
+/** The memory that a list of iovecs names, handed out a chunk at a time. */
+class Vectors {
+  readonly #parts: Buffer[] = [];
+  #next = 0;
+
+  constructor(context: Context, pointer: number, count: number) {
+    if (count > MAX_VECTORS) refuse('EINVAL');
+    const { word } = context;
+    const list = context.bytes(pointer, count * 2 * word);
+    context.pay(list.length);
+    for (let at = 0; at < list.length; at += 2 * word) {
+      const length = context.readWord(list, at + word);
+      if (length > 0) this.#parts.push(context.bytes(context.readWord(list, at), length));
+    }
+  }
+
+  take(): [parts: Buffer[], length: number] {
+    const parts: Buffer[] = [];
+    let length = 0;
+    while (length < CHUNK_BYTES && this.#next < this.#parts.length) {
+      const whole = this.#parts[this.#next] as Buffer;
+      const part = whole.subarray(0, CHUNK_BYTES - length);
+      if (part.length === whole.length) this.#next++;
+      else this.#parts[this.#next] = whole.subarray(part.length);
+      parts.push(part);
+      length += part.length;
+    }
+    return [parts, length];
+  }
+}
+
+/** Moves one chunk, and says how many of its bytes it moved. */
+type Step = (parts: Buffer[], length: number) => number;
+
+function transfer(
+  context: Context,
+  pointer: number,
+  count: number,
+  resultAt: number,
+  step: Step,
+  once = false,
+): void {
+  const result = context.bytes(resultAt, context.word);
+  const vectors = new Vectors(context, pointer, count);
+  let total = 0;
+  try {
+    while (total < MAX_TRANSFER_BYTES) {
+      const [parts, length] = vectors.take();
+      if (length === 0) break;
+      // Ahead of the step, so that running out of fuel loses no input.
+      context.pay(length);
+      const moved = step(parts, length);
+      total += moved;
+      if (once || moved < length) break;
+    }
+  } catch (thrown) {
+    // What was moved counts. The next call meets the error again.
+    if (total === 0 || !(thrown instanceof Errno)) throw thrown;
+  }
+  context.writeWord(result, total);
+}
+
+function scatter(bytes: Uint8Array, parts: Buffer[]): number {
+  let at = 0;
+  for (const part of parts) {
+    part.set(bytes.subarray(at, at + part.length));
+    at += part.length;
+  }
+  return bytes.length;
+}
+
+const gather = (parts: Buffer[]): Buffer =>
+  parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
+
+function fromStdin({ guest: { host }, state }: Context, { flags }: Descriptor): Step {
+  return (parts, length) => {
+    if (flags & FdFlag.Nonblock && host.outside('readable', state.stdinOffset, 0)[0] < 0) refuse('EAGAIN');
+    const [bytes] = host.outside('read', state.stdinOffset, length);
+    state.stdinOffset += bytes.length;
+    return scatter(bytes, parts);
+  };
+}
+
+function toStream({ guest: { host } }: Context, { handle }: Descriptor): Step {
+  return (parts, length) =>
+    host.outside('write', handle as 1 | 2, gather(parts))[0] ? length : refuse('EPIPE');
+}
+
+function fromFile(context: Context, file: Descriptor): Step {
+  return (parts, length) => {
+    const [bytes] = context.files('readAt', file.handle, file.position, length);
+    file.position += bytes.length;
+    return scatter(bytes, parts);
+  };
+}
+
+function toFile(context: Context, file: Descriptor): Step {
+  return (parts) => {
+    const position = file.flags & FdFlag.Append ? 'end' : file.position;
+    const [written, end] = context.files('writeAt', file.handle, position, gather(parts));
+    file.position = end;
+    if (file.flags & (FdFlag.Dsync | FdFlag.Sync)) context.files('sync', file.handle);
+    return written;
+  };
+}
+
+/** A call with a position of its own, which works on a copy of the descriptor. */
+const positioned = (right: number, stepFor: typeof fromFile) =>
+  syscall('ippjp', (context, fd, pointer, count, position, resultAt) => {
+    const file = context.state.file(fd, right | Right.Seek);
+    const copy = { ...file, position: toPosition(position), flags: file.flags & ~FdFlag.Append };
+    transfer(context, pointer, count, resultAt, stepFor(context, copy));
+  });
+
+export const transferCalls = {
+  fd_read: syscall('ippp', (context, fd, pointer, count, resultAt) => {
+    const { state } = context;
+    const isStream = state.get(fd).kind === 'stream';
+    const step = isStream
+      ? fromStdin(context, state.get(fd, Right.Read))
+      : fromFile(context, state.file(fd, Right.Read));
+    transfer(context, pointer, count, resultAt, step, isStream);
+  }),
+  fd_write: syscall('ippp', (context, fd, pointer, count, resultAt) => {
+    const target = context.state.get(fd, Right.Write);
+    transfer(
+      context,
+      pointer,
+      count,
+      resultAt,
+      (target.kind === 'stream' ? toStream : toFile)(context, target),
+    );
+  }),
+  fd_pread: positioned(Right.Read, fromFile),
+  fd_pwrite: positioned(Right.Write, toFile),
+  fd_seek: syscall('ijip', (context, fd, offset, whence, resultAt) => {
+    const file = context.state.file(fd, whence === CURRENT && offset === 0n ? Right.Tell : Right.Seek);
+    const result = context.bytes(resultAt, 8);
+    if (whence > END) refuse('EINVAL');
+    const origin =
+      whence === SET
+        ? 0n
+        : whence === CURRENT
+          ? BigInt(file.position)
+          : context.files('stat', file.handle, '', 0)[4];
+    file.position = toPosition(origin + BigInt.asIntN(64, offset));
+    result.writeBigUInt64LE(BigInt(file.position));
+  }),
+  fd_tell: syscall('ip', (context, fd, resultAt) => {
+    const { position } = context.state.file(fd, Right.Tell);
+    context.bytes(resultAt, 8).writeBigUInt64LE(BigInt(position));
+  }),
+};
