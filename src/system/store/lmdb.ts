@@ -56,7 +56,7 @@ async function storeFailure(thrown: unknown): Promise<never> {
   });
 }
 
-/** The embedded store. Its tables are laid out in docs/formats.md. */
+/** The embedded store. Its tables are laid out in docs/store-formats.md. */
 class LmdbStore implements Store {
   readonly shared = false;
   readonly #root: RootDatabase;
@@ -154,12 +154,15 @@ class LmdbStore implements Store {
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
     const key = Buffer.from(name);
     return this.#use(async () => {
-      const base = this.#headers.getEntry(key)?.version;
-      if (base === undefined || !this.#journal.doesExist(under(name, uint64(at)))) return;
-      await this.#headers.ifVersion(key, base, () => {
-        this.#putCheckpoint(name, at, checkpoint, keys);
-        for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
-      });
+      // An earlier compaction may commit in between, and this one must still keep its keys.
+      for (let done = false; !done; ) {
+        const base = this.#headers.getEntry(key)?.version;
+        if (base === undefined || !this.#journal.doesExist(under(name, uint64(at)))) return;
+        done = await this.#headers.ifVersion(key, base, () => {
+          this.#putCheckpoint(name, at, checkpoint, keys);
+          for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
+        });
+      }
     });
   }
 

@@ -6,10 +6,16 @@ import { ActorError, messageOf } from '../../../protocol/errors.js';
 /** How long one request waits for its answer. */
 export const REQUEST_MS = 2000;
 /** For how long a request is made again. */
-export const PATIENCE_MS = 4000;
+const PATIENCE_MS = 4000;
 const PAUSE_MS = 100;
-/** JetStream has no leader just now, or the stream's servers are down. */
-const PASSING_CODES = new Set([10008, 10118]);
+/** No leader just now; the stream is offline; the same message id, or the same subject, is still being written. */
+const PASSING_CODES = new Set([10008, 10118, 10158, 10164]);
+
+/** An answer that settles nothing, such as one from a server that is not the leader. */
+export class Unsettled extends Error {}
+
+export const hasCode = (error: unknown, code: number): boolean =>
+  error instanceof JetStreamApiError && error.code === code;
 
 function isNoResponders(error: unknown): boolean {
   return error instanceof errors.NoRespondersError || (error instanceof Error && isNoResponders(error.cause));
@@ -18,8 +24,10 @@ function isNoResponders(error: unknown): boolean {
 /** Whether NATS gave no real answer, so that a request may or may not have had its effect. */
 export const isUnanswered = (error: unknown): boolean =>
   error instanceof errors.TimeoutError ||
+  error instanceof Unsettled ||
   isNoResponders(error) ||
-  (error instanceof JetStreamApiError && PASSING_CODES.has(error.code));
+  // A leader that has just stepped down gives no code.
+  (error instanceof JetStreamApiError && (error.code ? PASSING_CODES.has(error.code) : error.status === 503));
 
 /** Any failure of the NATS client as an ActorError. `note` is a further sentence. */
 export function natsFailure(cause: unknown, note?: string): ActorError {
@@ -31,14 +39,14 @@ export function natsFailure(cause: unknown, note?: string): ActorError {
 }
 
 /** Makes a request, and again for a few seconds while it goes unanswered. It must be harmless to repeat. */
-export async function insist<T>(request: () => Promise<T>, patienceMs = PATIENCE_MS): Promise<T> {
+export async function insist<T>(request: () => Promise<T>): Promise<T> {
   const start = performance.now();
   // Twice at least, as the first failure may be the fault of this process, frozen meanwhile.
   for (let tries = 1; ; tries++) {
     try {
       return await request();
     } catch (error) {
-      if (!isUnanswered(error) || (tries > 1 && performance.now() - start > patienceMs)) throw error;
+      if (!isUnanswered(error) || (tries > 1 && performance.now() - start > PATIENCE_MS)) throw error;
       await sleep(PAUSE_MS);
     }
   }

@@ -1,0 +1,158 @@
+import { randomBytes } from 'node:crypto';
+import type { Checkpoint, KeyRecord, NewActor, Position, StoredActor } from '../store.js';
+import { type Bodies, Missing } from './bodies.js';
+import type { Journals } from './journals.js';
+import type { Keys } from './keys.js';
+import type { Streams } from './namespace.js';
+import { mapSome } from './pacing.js';
+import type { Draft, Message, Stream } from './stream.js';
+import { toToken } from './tokens.js';
+
+const definitionOf = (id: string) => `definition.${id}`;
+const checkpointOf = (id: string) => `checkpoint.${id}`;
+const noteOf = (name: string, id: string) => `note.${toToken(name)}.${id}`;
+
+/** The steps that make, compact and remove an actor, in an order that may be cut short anywhere. */
+export class Actors {
+  readonly #state: Stream;
+  readonly #objects: Stream;
+  readonly #bodies: Bodies;
+  readonly #journals: Journals;
+  readonly #keys: Keys;
+
+  constructor({ state, objects }: Streams, bodies: Bodies, journals: Journals, keys: Keys) {
+    this.#state = state;
+    this.#objects = objects;
+    this.#bodies = bodies;
+    this.#journals = journals;
+    this.#keys = keys;
+  }
+
+  /** The parts go first, under an id that nobody knows until the journal begins. */
+  async create(
+    name: string,
+    { definition, checkpoint, keys, note }: NewActor,
+  ): Promise<Position | undefined> {
+    const { head, last } = await this.#journals.find(name);
+    if (head) return undefined;
+    if (last) await this.#clear(name, last.field('Actor'), last.seq);
+    const id = randomBytes(12).toString('hex');
+    const put = async (subject: string, draft: Promise<Draft>) => this.#state.swap(subject, 0, await draft);
+    await Promise.all([
+      put(definitionOf(id), this.#bodies.pack(`${id}.definition`, {}, definition)),
+      put(checkpointOf(id), this.#packCheckpoint(id, 0, checkpoint)),
+      note && put(noteOf(name, id), this.#bodies.pack(`${id}.note`, {}, note)),
+      this.#keys.put(id, 0, keys),
+    ]);
+    const position = await this.#journals.begin(name, id);
+    if (!position) await this.#dropParts(name, id).catch(() => {});
+    return position;
+  }
+
+  async definition(name: string): Promise<Uint8Array | undefined> {
+    const { head } = await this.#journals.find(name);
+    return head && this.#bodies.unpack(await this.#part(definitionOf(head.id)));
+  }
+
+  async load(name: string): Promise<StoredActor | undefined> {
+    const { head, last } = await this.#journals.find(name);
+    if (!head || !last) return undefined;
+    const [kept, message] = await Promise.all([
+      this.#part(definitionOf(head.id)),
+      this.#part(checkpointOf(head.id)),
+    ]);
+    const [at, split] = [Number(message.field('At')), Number(message.field('Header-Length'))];
+    const [definition, body, records] = await Promise.all([
+      this.#bodies.unpack(kept),
+      this.#bodies.unpack(message),
+      at < head.position ? this.#journals.read(at, last) : [],
+    ]);
+    if (at > head.position && !(await this.#journals.idAt(name, at)))
+      throw new Missing(`the record ${at} of its journal`);
+    const checkpoint = { header: body.subarray(0, split), snapshot: body.subarray(split) };
+    return { definition, checkpoint, records, head: Math.max(at, head.position) };
+  }
+
+  async compact(
+    name: string,
+    at: Position,
+    checkpoint: Checkpoint,
+    keys: readonly KeyRecord[],
+  ): Promise<void> {
+    const id = await this.#journals.idAt(name, at);
+    if (!id) return;
+    const replaceable = async () => {
+      const kept = await this.#state.last(checkpointOf(id));
+      return kept && Number(kept.field('At')) < at ? kept : undefined;
+    };
+    let old = await replaceable();
+    if (!old) return;
+    const [draft] = await Promise.all([
+      this.#packCheckpoint(id, at, checkpoint),
+      this.#keys.put(id, at, keys),
+    ]);
+    while (!(await this.#state.swap(checkpointOf(id), old.seq, draft))) {
+      old = await replaceable();
+      if (!old) return this.#bodies.discard(draft);
+    }
+    await Promise.all([this.#journals.trim(name, at), this.#dropObjects(id, at)]);
+  }
+
+  async putNote(name: string, note: Uint8Array): Promise<void> {
+    const { head } = await this.#journals.find(name);
+    if (!head) return;
+    const subject = noteOf(name, head.id);
+    const draft = await this.#bodies.pack(`${head.id}.note`, {}, note);
+    for (;;) {
+      const old = await this.#state.last(subject);
+      if (await this.#state.swap(subject, old?.seq ?? 0, draft)) return old && this.#bodies.discard(old);
+    }
+  }
+
+  async note(name: string): Promise<Uint8Array | undefined> {
+    const { head } = await this.#journals.find(name);
+    const message = head && (await this.#state.last(noteOf(name, head.id)));
+    return message && this.#bodies.unpack(message);
+  }
+
+  async remove(name: string): Promise<boolean> {
+    const { mark, ended = false } = (await this.#journals.end(name)) ?? {};
+    // The actor is gone either way, and the next to create or remove this name clears up.
+    if (mark) await this.#clear(name, mark.id, mark.position).catch(() => {});
+    return ended;
+  }
+
+  async #clear(name: string, id: string, mark: Position): Promise<void> {
+    await this.#dropParts(name, id);
+    await this.#journals.release(name, mark);
+  }
+
+  async #dropParts(name: string, id: string): Promise<void> {
+    const dropMessage = async (subject: string) => {
+      const message = await this.#state.last(subject);
+      if (message) await this.#state.delete(message.seq);
+    };
+    await Promise.all([
+      ...[definitionOf(id), checkpointOf(id), noteOf(name, id)].map(dropMessage),
+      this.#objects.drop(`${id}.>`),
+      this.#keys.drop(id),
+    ]);
+  }
+
+  /** The objects of records and checkpoints are named by position, so those that a crash left are found too. */
+  async #dropObjects(id: string, before: Position): Promise<void> {
+    const subjects = await this.#objects.subjects(`${id}.>`);
+    const old = subjects.filter((subject) => Number(subject.split('.')[1]) < before);
+    await mapSome(old, 8, (subject) => this.#objects.drop(subject));
+  }
+
+  #packCheckpoint(id: string, at: Position, { header, snapshot }: Checkpoint): Promise<Draft> {
+    return this.#bodies.pack(`${id}.${at}`, { At: at, 'Header-Length': header.length }, header, snapshot);
+  }
+
+  async #part(subject: string): Promise<Message> {
+    const message = await this.#state.last(subject);
+    if (!message) throw new Missing(`the message ${subject}`);
+    return message;
+  }
+}

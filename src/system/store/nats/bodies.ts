@@ -1,0 +1,74 @@
+import { nuid } from '@nats-io/nats-core';
+import { ActorError } from '../../../protocol/errors.js';
+import type { Connection } from './connection.js';
+import { mapSome } from './pacing.js';
+import type { Draft, Fields, Message, Stream } from './stream.js';
+
+const INLINE_BYTES = 512 * 1024;
+const CHUNK_BYTES = 256 * 1024;
+const HEADER_BYTES = 1024;
+const WIDTH = 8;
+
+/** Something that a message refers to is gone: replaced since that was read, or lost. */
+export class Missing extends ActorError {
+  constructor(what: string) {
+    super('crashed', `${what} is missing from NATS`);
+  }
+}
+
+/**
+ * Bodies of any size. One too large for a message becomes an object: chunks on a subject of their own, which the
+ * message lists. NATS's object store is not used, because it deletes by purging (see `Stream`), and its client sends
+ * one chunk at a time and reads through a consumer with no deadline.
+ */
+export class Bodies {
+  readonly #connection: Connection;
+  readonly #objects: Stream;
+  #room = 0;
+
+  constructor(connection: Connection, objects: Stream) {
+    this.#connection = connection;
+    this.#objects = objects;
+    this.#measure();
+  }
+
+  /** A message of `parts`, end to end. If it needs an object, that gets a subject directly below `place`. */
+  async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
+    const room = this.#measure();
+    if (parts.reduce((sum, { length }) => sum + length, 0) <= Math.min(room, INLINE_BYTES))
+      return { fields, data: parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts) };
+    const size = Math.min(room, CHUNK_BYTES);
+    const chunks = parts.flatMap((part) =>
+      Array.from({ length: Math.ceil(part.length / size) }, (_, i) =>
+        part.subarray(i * size, (i + 1) * size),
+      ),
+    );
+    const subject = `${place}.${nuid.next()}`;
+    const seqs = await mapSome(chunks, WIDTH, (data) => this.#objects.add(subject, { fields: {}, data }));
+    return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
+  }
+
+  async unpack(message: Message): Promise<Buffer> {
+    const subject = message.field('Object');
+    if (!subject) return message.data;
+    const chunks = await mapSome(message.data.toString().split(' '), WIDTH, async (seq) => {
+      const chunk = await this.#objects.at(subject, Number(seq));
+      if (!chunk) throw new Missing(`a chunk of the object ${subject}`);
+      return chunk.data;
+    });
+    return Buffer.concat(chunks);
+  }
+
+  /** Deletes the object, if any, of a message that was refused or replaced. One that stays only takes room. */
+  async discard(message: Draft | Message): Promise<void> {
+    const subject = 'fields' in message ? message.fields.Object : message.field('Object');
+    if (subject) await this.#objects.drop(String(subject)).catch(() => {});
+  }
+
+  /** The server's limit is not known while it reconnects. */
+  #measure(): number {
+    const limit = this.#connection.nc.info?.max_payload;
+    if (limit) this.#room = limit - HEADER_BYTES;
+    return Math.max(this.#room, HEADER_BYTES);
+  }
+}

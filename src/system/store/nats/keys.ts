@@ -1,0 +1,83 @@
+import { millis, nanos } from '@nats-io/nats-core';
+import type { KeyRecord } from '../store.js';
+import { Bodies, Missing } from './bodies.js';
+import type { Connection } from './connection.js';
+import { insist } from './failures.js';
+import { SHORTEST_KEY_AGE_MS } from './namespace.js';
+import { mapSome } from './pacing.js';
+import { type Message, ROLLUP, type Stream } from './stream.js';
+import { fromToken, toToken } from './tokens.js';
+
+const WIDTH = 32;
+/** For an object, which is written before its key, and for a server's clock that is set forward. */
+const MARGIN_MS = 600_000;
+/** NATS counts nanoseconds in 63 bits. */
+const LONGEST_AGE_MS = 2 ** 42;
+
+/** The keys of all actors, by their ids. The server drops them by age, so no node has to sweep. */
+export class Keys {
+  readonly #connection: Connection;
+  readonly #stream: Stream;
+  readonly #bodies: Bodies;
+
+  constructor(connection: Connection, stream: Stream) {
+    this.#connection = connection;
+    this.#stream = stream;
+    // In the same stream, so that an object goes when its key does.
+    this.#bodies = new Bodies(connection, stream);
+  }
+
+  /** `at` is the position of the checkpoint that they come with, so that a late one undoes nothing. */
+  async put(id: string, at: number, keys: readonly KeyRecord[]): Promise<void> {
+    if (keys.length === 0) return;
+    await this.#keepUntil(keys.reduce((latest, { expires }) => Math.max(latest, expires), 0));
+    await mapSome(keys, WIDTH, async ({ key, expires, bytes }) => {
+      const subject = `${id}.${toToken(key)}`;
+      const draft = await this.#bodies.pack(subject, { At: at, Expires: expires }, bytes);
+      // A rollup costs the server a search, so only a key that is used again has one.
+      if (await this.#stream.swap(subject, 0, draft)) return;
+      const again = { ...draft, fields: { ...draft.fields, ...ROLLUP } };
+      for (;;) {
+        const old = await this.#stream.last(subject);
+        if (old && Number(old.field('At')) >= at) return;
+        if (await this.#stream.swap(subject, old?.seq ?? 0, again)) return;
+      }
+    });
+  }
+
+  async get(id: string, key: string): Promise<KeyRecord | undefined> {
+    const message = await this.#stream.last(`${id}.${toToken(key)}`);
+    return message && this.#read(key, message);
+  }
+
+  async list(id: string): Promise<KeyRecord[]> {
+    const keys = (await this.#stream.subjects(`${id}.*`)).map((each) => fromToken(each.slice(id.length + 1)));
+    return (await mapSome(keys, WIDTH, (key) => this.get(id, key))).filter((record) => record !== undefined);
+  }
+
+  drop(id: string): Promise<void> {
+    return this.#stream.drop(`${id}.>`);
+  }
+
+  async #read(key: string, message: Message): Promise<KeyRecord | undefined> {
+    const expires = Number(message.field('Expires'));
+    try {
+      return { key, expires, bytes: await this.#bodies.unpack(message) };
+    } catch (error) {
+      if (error instanceof Missing && expires <= Date.now()) return undefined;
+      throw error;
+    }
+  }
+
+  /** Raises the stream's maximum age if need be, by doubling, so that nodes seldom differ on it. */
+  #keepUntil(time: number): Promise<void> {
+    const { streams } = this.#connection.jsm;
+    let age = SHORTEST_KEY_AGE_MS;
+    while (age < time - Date.now() + MARGIN_MS) age *= 2;
+    return insist(async () => {
+      const { max_age } = (await streams.info(this.#stream.name)).config;
+      if (max_age === 0 || millis(max_age) >= age) return;
+      await streams.update(this.#stream.name, { max_age: age > LONGEST_AGE_MS ? 0 : nanos(age) });
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import { errors } from '@nats-io/nats-core';
+
+/** `map` with at most `width` under way. After a failure it starts no more. */
+export async function mapSome<T, R>(
+  items: readonly T[],
+  width: number,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  let next = 0;
+  const lane = async () => {
+    try {
+      for (let i = next++; i < items.length; i = next++) results[i] = await work(items[i] as T);
+    } catch (error) {
+      next = items.length;
+      throw error;
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane));
+  return results;
+}
+
+/** Bounds the bulky requests under way, as a server drops a client that has 64 MB waiting for it. */
+export class Gate {
+  #free = 32;
+  readonly #waiting: { resolve(): void; reject(error: unknown): void }[] = [];
+
+  async pass<T>(request: () => Promise<T>): Promise<T> {
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
+    try {
+      return await request();
+    } catch (error) {
+      // Or else, in an outage, each would wait out the timeouts of all before it.
+      if (error instanceof errors.TimeoutError)
+        for (const { reject } of this.#waiting.splice(0)) reject(error);
+      throw error;
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next.resolve();
+      else this.#free++;
+    }
+  }
+}
