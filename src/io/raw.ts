@@ -34,7 +34,7 @@ function unpack(bytes: unknown): unknown {
 const NEGATIVE_ZERO = Uint8Array.of(0xcb, 0x80, 0, 0, 0, 0, 0, 0, 0);
 
 /** Packs the results one by one, because msgpackr would write -0 as the integer 0. */
-function packResults(results: unknown[]): Uint8Array {
+export function packResults(results: unknown[]): Uint8Array {
   const frame = plain().pack({ results: results.map(() => null) });
   const packed = results.map((value) => (Object.is(value, -0) ? NEGATIVE_ZERO : plain().pack(value)));
   return join([frame.subarray(0, frame.length - results.length), ...packed]);

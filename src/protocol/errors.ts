@@ -22,6 +22,8 @@ export type ErrorCode =
   | 'crashed'
   | 'not_found'
   | 'already_exists'
+  | 'unauthorized'
+  | 'forbidden'
   | 'unavailable';
 
 /** Every failure. Branch on `code`; the message is for people and may change. */

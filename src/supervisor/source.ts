@@ -12,7 +12,7 @@ export interface Loaded {
   readonly label: string;
 }
 
-const MAX_BYTES = 128 * 1024 * 1024;
+export const MAX_MODULE_BYTES = 128 * 1024 * 1024;
 const UNNAMED = 'The source';
 
 const FILE_FAULTS: Readonly<Record<string, string>> = {
@@ -79,7 +79,7 @@ async function readFile(path: string, label: string): Promise<Uint8Array<ArrayBu
       length += bytesRead;
       checkSize(label, length);
       if (length === bytes.length) {
-        const larger = new Uint8Array(Math.min(length * 2, MAX_BYTES + 1));
+        const larger = new Uint8Array(Math.min(length * 2, MAX_MODULE_BYTES + 1));
         larger.set(bytes);
         bytes = larger;
       }
@@ -90,9 +90,9 @@ async function readFile(path: string, label: string): Promise<Uint8Array<ArrayBu
 }
 
 function checkSize(label: string, size: number): void {
-  if (size <= MAX_BYTES) return;
+  if (size <= MAX_MODULE_BYTES) return;
   throw new ActorError(
     'limit_exceeded',
-    `${label} is larger than ${MAX_BYTES / 2 ** 20} MiB, the limit for a module. Strip its debug data, or split it.`,
+    `${label} is larger than ${MAX_MODULE_BYTES / 2 ** 20} MiB, the limit for a module. Strip its debug data, or split it.`,
   );
 }

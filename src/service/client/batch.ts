@@ -1,0 +1,95 @@
+import { randomUUID } from 'node:crypto';
+import { ActorError } from '../../protocol/errors.js';
+import { asActorError } from '../../supervisor/request.js';
+import { onAbort } from '../../supervisor/signals.js';
+import { unpackOutcome } from '../../system/wire.js';
+import { BATCH_HEADER, FRAMES_TYPE, FrameReader, headOf } from '../frames.js';
+import type { Transport } from './transport.js';
+
+/** How long an aborted call waits to hear whether the abort came in time. */
+const CONFIRM_MS = 1000;
+
+/** An operation that is packed and not yet settled. */
+export interface Errand {
+  /** Missing while a spawn's module compiles. */
+  bytes: Uint8Array | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly resolve: (answer: unknown) => void;
+  readonly reject: (error: ActorError) => void;
+  /** Stops listening to its signal, once it has left its queue. */
+  unlisten?: () => void;
+}
+
+/** Told how far a body has come, in either direction. */
+export type Progress = (bytes: number, total: number) => void;
+
+function settle({ resolve, reject }: Errand, outcome: Uint8Array): void {
+  try {
+    resolve(unpackOutcome(outcome));
+  } catch (error) {
+    reject(asActorError(error));
+  }
+}
+
+/** Passes an abort on, and lets the server's answer say whether the call was rolled back. */
+function relayAbort(transport: Transport, errand: Errand, id: string, accepted: Promise<void>): () => void {
+  let timer: NodeJS.Timeout | undefined;
+  const unlisten = onAbort(errand.signal as AbortSignal, () => {
+    accepted.then(() => transport.send({ method: 'DELETE', path: `operations/${id}` })).catch(() => {});
+    const message = 'The call was aborted, but the server has not confirmed it, so it may yet take effect';
+    const cause = errand.signal?.reason;
+    timer = setTimeout(() => errand.reject(new ActorError('aborted', message, { cause })), CONFIRM_MS);
+  });
+  return () => {
+    unlisten();
+    clearTimeout(timer);
+  };
+}
+
+/**
+ * Sends errands in one request and settles each as its outcome comes. If the request fails, that is the caller's
+ * to tell the rest. `onAccepted` is called once the server has put them all in line. One with a signal goes alone.
+ */
+export async function sendBatch(
+  transport: Transport,
+  errands: readonly Errand[],
+  onAccepted: () => void,
+  onProgress: Progress | undefined,
+): Promise<void> {
+  const [first] = errands as [Errand];
+  const id = first.signal && randomUUID();
+  let accept = () => {};
+  const accepted = new Promise<void>((resolve) => {
+    accept = resolve;
+  });
+  const unlisten = id && relayAbort(transport, first, id, accepted);
+  const frames = errands.map(({ bytes }, place) => ({ place, bytes: bytes as Uint8Array }));
+  const reader = new FrameReader();
+  const open = new Map(errands.entries());
+  try {
+    await transport.send({
+      method: 'POST',
+      path: 'operations',
+      headers: { 'content-type': FRAMES_TYPE, ...(id && { [BATCH_HEADER]: id }) },
+      body: Buffer.concat(frames.flatMap((frame) => [headOf(frame), frame.bytes])),
+      onSent: onProgress,
+      onAnswer({ headers }) {
+        if (headers['content-type'] !== FRAMES_TYPE) throw transport.foreign();
+        accept();
+        onAccepted();
+      },
+      onData(part) {
+        for (const { place, bytes } of reader.read(part)) {
+          const errand = open.get(place);
+          if (bytes.length === 0 || !errand) continue;
+          open.delete(place);
+          settle(errand, bytes);
+        }
+        if (reader.held > 0) onProgress?.(reader.held, reader.wanted);
+      },
+    });
+    if (open.size > 0) throw transport.foreign();
+  } finally {
+    unlisten?.();
+  }
+}

@@ -1,0 +1,167 @@
+import { ActorError } from '../../protocol/errors.js';
+import { aborted } from '../../supervisor/mailbox.js';
+import { asActorError } from '../../supervisor/request.js';
+import { onAbort } from '../../supervisor/signals.js';
+import type { Operation, Performer } from '../../system/operation.js';
+import type { ActorInfo, ListOptions } from '../../system/types.js';
+import { packOperation, withModuleBytes } from '../../system/wire.js';
+import { MAX_PAGE } from '../defaults.js';
+import { MAX_BATCH } from '../frames.js';
+import { type Errand, type Progress, sendBatch } from './batch.js';
+import { type Transport, Unreachable } from './transport.js';
+
+const MAX_REQUESTS = 256;
+const BATCH_BYTES = 64 * 1024;
+const CLOSING_GRACE_MS = 10_000;
+
+const closed = () => new ActorError('stopped', 'The client is closed');
+
+/** The errands at the head of `queue` that can share a request. */
+function takeBatch(queue: Set<Errand>): Errand[] {
+  const batch: Errand[] = [];
+  let size = 0;
+  for (const errand of queue) {
+    if (!errand.bytes) break;
+    size += errand.bytes.length;
+    if (batch.length > 0 && (errand.signal || size > BATCH_BYTES)) break;
+    queue.delete(errand);
+    errand.unlisten?.();
+    if (batch.push(errand) === MAX_BATCH || errand.signal) break;
+  }
+  return batch;
+}
+
+/**
+ * Runs operations on a server. Requests may overtake each other, so a name's next request leaves only when
+ * the server has put the last one in line. What gathers meanwhile travels together, and shares a commit.
+ */
+export class Remote implements Performer {
+  readonly #transport: Transport;
+  readonly #onProgress: Progress | undefined;
+  /** By name, what has not been sent. */
+  readonly #queues = new Map<string, Set<Errand>>();
+  /** The names with a request that the server has not accepted yet. */
+  readonly #sending = new Set<string>();
+  /** The names that may have something to send, in turn. */
+  readonly #due = new Set<string>();
+  readonly #unsettled = new Set<Promise<unknown>>();
+  #requests = 0;
+  #closing: Promise<void> | undefined;
+  #cutOff = false;
+
+  constructor(transport: Transport, onProgress?: Progress) {
+    this.#transport = transport;
+    this.#onProgress = onProgress;
+  }
+
+  perform(operation: Operation): Promise<unknown> {
+    return this.#track(() => new Promise((resolve, reject) => this.#enqueue(operation, resolve, reject)));
+  }
+
+  list({ after, limit = Infinity }: ListOptions): Promise<ActorInfo[]> {
+    return this.#track(async () => {
+      const all: ActorInfo[] = [];
+      for (let next = after ?? ''; ; ) {
+        const size = String(Math.min(limit - all.length, MAX_PAGE));
+        const path = `actors?${new URLSearchParams({ limit: size, ...(next && { after: next }) })}`;
+        const page = Object(await this.#transport.json({ method: 'GET', path }));
+        if (!Array.isArray(page.actors)) throw this.#transport.foreign();
+        all.push(...page.actors);
+        if (!page.next || all.length >= limit) return all;
+        next = page.next;
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= (async () => {
+      const grace = setTimeout(() => {
+        this.#cutOff = true;
+        this.#failQueued(closed());
+        this.#transport.close();
+      }, CLOSING_GRACE_MS);
+      await Promise.allSettled(this.#unsettled);
+      clearTimeout(grace);
+      this.#transport.close();
+    })();
+    return this.#closing;
+  }
+
+  #track<T>(begin: () => Promise<T>): Promise<T> {
+    if (this.#closing) return Promise.reject(closed());
+    const outcome = begin();
+    this.#unsettled.add(outcome);
+    return outcome.finally(() => this.#unsettled.delete(outcome));
+  }
+
+  #enqueue(operation: Operation, resolve: Errand['resolve'], reject: Errand['reject']): void {
+    const { name, method, signal } = operation;
+    if (signal?.aborted) throw aborted(signal);
+    const bytes = method === 'spawn' ? undefined : packOperation(operation);
+    const errand: Errand = { bytes, signal, resolve, reject };
+    const queue = this.#queues.get(name) ?? new Set();
+    this.#queues.set(name, queue.add(errand));
+    const withdraw = (error: unknown) => {
+      queue.delete(errand);
+      reject(asActorError(error));
+    };
+    if (signal) errand.unlisten = onAbort(signal, () => withdraw(aborted(signal)));
+    // A little later, so that the calls of one loop leave together.
+    if (bytes) queueMicrotask(() => this.#offer(name));
+    else {
+      withModuleBytes(operation)
+        .then((whole) => {
+          errand.bytes = packOperation(whole);
+        })
+        .catch(withdraw)
+        .then(() => this.#offer(name));
+    }
+  }
+
+  #offer(name: string): void {
+    if (!this.#sending.has(name)) this.#due.add(name);
+    this.#dispatch();
+  }
+
+  #dispatch(): void {
+    for (const name of this.#due) {
+      if (this.#requests >= MAX_REQUESTS) return;
+      this.#due.delete(name);
+      const queue = this.#queues.get(name);
+      const batch = queue ? takeBatch(queue) : [];
+      if (queue?.size === 0) this.#queues.delete(name);
+      if (batch.length > 0) void this.#send(name, batch);
+    }
+  }
+
+  async #send(name: string, batch: Errand[]): Promise<void> {
+    let holding = true;
+    const release = () => {
+      if (holding) this.#sending.delete(name);
+      holding = false;
+      this.#offer(name);
+    };
+    this.#sending.add(name);
+    this.#requests++;
+    try {
+      await sendBatch(this.#transport, batch, release, this.#onProgress);
+    } catch (thrown) {
+      const error = this.#cutOff ? closed() : asActorError(thrown);
+      for (const errand of batch) errand.reject(error);
+      // Or each request in turn would wait out the same silence.
+      if (error instanceof Unreachable) this.#failQueued(error);
+    }
+    this.#requests--;
+    release();
+  }
+
+  #failQueued(error: ActorError): void {
+    for (const queue of this.#queues.values()) {
+      for (const errand of queue) {
+        errand.unlisten?.();
+        errand.reject(error);
+      }
+    }
+    this.#queues.clear();
+  }
+}

@@ -1,0 +1,21 @@
+import { SystemHandle } from '../system/system.js';
+import type { System } from '../system/types.js';
+import { Remote } from './client/remote.js';
+import { Transport } from './client/transport.js';
+import type { ConnectOptions, ServeOptions, Service } from './types.js';
+
+export { ActorError } from '../protocol/errors.js';
+export type { NamedActor, System } from '../system/types.js';
+export type { ConnectOptions, ServeOptions, Service };
+
+/** Opens a store and serves its actors over HTTP. Resolves once it listens. */
+export async function serve<State = unknown>(options: ServeOptions<State>): Promise<Service> {
+  // A program that only connects loads neither the web framework nor the store.
+  const { startService } = await import('./service.js');
+  return startService(options);
+}
+
+/** The system behind a server. Nothing is sent until it is used, and `close` ends only this client. */
+export function connect(url: string | URL, options?: ConnectOptions): System {
+  return new SystemHandle(new Remote(new Transport(url, options)));
+}

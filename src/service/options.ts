@@ -1,0 +1,65 @@
+import { lazy, zod } from '../io/libraries.js';
+import { checkOptions, startSchema } from '../supervisor/options.js';
+import type { OpenOptions } from '../system/types.js';
+import { DEFAULT_LIMITS, DEFAULTS } from './defaults.js';
+import type { ConnectOptions, ServeOptions } from './types.js';
+
+/** The service's own options, checked and with their defaults. */
+export type Settings = Omit<ServeOptions, keyof OpenOptions> & typeof DEFAULTS;
+
+const LONGEST_MS = 3600_000;
+
+const token = () =>
+  zod()
+    .string()
+    .regex(/^[!-~]{1,1000}$/, 'expected 1 to 1,000 ASCII characters without spaces');
+
+const ownSchema = lazy(() => {
+  const z = zod();
+  const bytes = z
+    .int()
+    .positive()
+    .max(2 ** 31 - 1);
+  const host = z
+    .string()
+    .regex(/^([\w.-]+|\[[\da-f:.]+\])$/i, 'expected a host name, without scheme or port');
+  const isLog = (log: unknown) => log === false || typeof Object(log).write === 'function';
+  return z.object({
+    port: z.int().min(0).max(65535).default(DEFAULTS.port),
+    bind: z.string().min(1).default(DEFAULTS.bind),
+    token: token().optional(),
+    allowHosts: z.array(host).optional(),
+    log: z.custom(isLog, 'expected a stream or false').optional(),
+    maxBodyBytes: bytes.default(DEFAULTS.maxBodyBytes),
+    maxUploadBytes: bytes.default(DEFAULTS.maxUploadBytes),
+    maxPending: z.int().positive().default(DEFAULTS.maxPending),
+    stallMs: z.int().positive().max(LONGEST_MS).default(DEFAULTS.stallMs),
+  });
+});
+
+const guestSchema = lazy(() => startSchema().pick({ limits: true, stdout: true, stderr: true }).loose());
+
+const without = (object: object, leave: (key: string, value: unknown) => boolean) =>
+  Object.fromEntries(Object.entries(object).filter(([key, value]) => !leave(key, value)));
+
+/** Parts the service's options from those of `open`, which checks its own. */
+export function checkServeOptions(options: unknown): { settings: Settings; open: OpenOptions } {
+  const given = checkOptions<ServeOptions>(guestSchema, options, 'serve options');
+  const token = given.token ?? (process.env.WASM_ACTORS_TOKEN || undefined);
+  const settings = checkOptions<Settings>(ownSchema, { ...given, token }, 'serve options');
+  const open = {
+    ...without(given, (key) => Object.hasOwn(ownSchema().shape, key)),
+    builtins: given.builtins ?? 'auto',
+    limits: { ...DEFAULT_LIMITS, ...without(given.limits ?? {}, (_, value) => value === undefined) },
+  };
+  return { settings, open: open as OpenOptions };
+}
+
+const connectSchema = lazy(() =>
+  zod()
+    .strictObject({ token: token(), silenceMs: zod().number().min(1000).max(LONGEST_MS) })
+    .partial(),
+);
+
+export const checkConnectOptions = (options: unknown): ConnectOptions =>
+  options === undefined ? {} : checkOptions(connectSchema, options, 'connect options');

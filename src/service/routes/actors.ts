@@ -1,0 +1,117 @@
+import type { FastifyReply } from 'fastify';
+import { zod } from '../../io/libraries.js';
+import { ActorError, messageOf } from '../../protocol/errors.js';
+import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
+import { ask } from '../../system/named-actor.js';
+import type { ActorDetails } from '../../system/types.js';
+import { MAX_PAGE } from '../defaults.js';
+import { type Context, type Route, route } from '../route.js';
+import { actorDetails, actorInfo, count, repeated } from './schemas.js';
+
+const z = zod();
+
+const DEFAULT_PAGE = 100;
+
+const spawnQuery = z.strictObject({
+  timeoutMs: count('How long a call may run', 1),
+  fuel: count('The fuel of each call'),
+  memoryBytes: count('The most memory'),
+  mailbox: count('How many calls may wait'),
+  args: repeated("The guest's arguments, its own name first"),
+  env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
+  stdin: z.string().optional().describe("The guest's standard input"),
+  builtins: z.string().optional().describe('auto, none, or names with commas between them'),
+  strict: z
+    .enum(['true', 'false'])
+    .optional()
+    .describe('Refuse a module with an import that nothing answers'),
+  state: z.string().optional().describe('The host state, as JSON'),
+});
+
+function parseState(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    throw new ActorError('invalid_options', `Invalid query: state is not JSON: ${messageOf(cause)}`);
+  }
+}
+
+const splitPair = (pair: string) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)];
+
+function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
+  const { args, env, stdin, builtins, strict, state, ...limits } = query;
+  return {
+    limits,
+    args,
+    stdin,
+    env: env && Object.fromEntries(env.map(splitPair)),
+    builtins: builtins === 'auto' ? builtins : builtins?.split(',').filter((name) => name !== 'none'),
+    strict: strict && strict === 'true',
+    state: state === undefined ? undefined : parseState(state),
+  };
+}
+
+export const CREATED = { description: 'The new actor', schema: actorDetails };
+
+/** Answers that the actor was made. It is, so the gate may no longer refuse. */
+export async function created(name: string, reply: FastifyReply, { gate }: Context): Promise<ActorDetails> {
+  const details = await gate.inner.perform({ name, method: 'describe', args: [] });
+  reply.code(201).header('location', `/actors/${encodeURIComponent(name)}`);
+  return details as ActorDetails;
+}
+
+export const actorRoutes = (context: Context): Route[] => [
+  route({
+    method: 'GET',
+    path: '/actors',
+    summary: 'List actors, in the order of their names',
+    query: z.strictObject({
+      after: z.string().optional().describe('The "next" of the page before'),
+      limit: count(`Default: ${DEFAULT_PAGE}`, 1, MAX_PAGE),
+    }),
+    answers: {
+      200: {
+        description: 'A page. "next" is there if more follow',
+        schema: z.object({ actors: z.array(actorInfo), next: z.string().optional() }),
+      },
+    },
+    async handle({ query: { after, limit = DEFAULT_PAGE } }) {
+      const found = await context.system.list({ after, limit: limit + 1 });
+      const actors = found.slice(0, limit);
+      return { actors, next: found.length > limit ? actors.at(-1)?.name : undefined };
+    },
+  }),
+  route({
+    method: 'PUT',
+    path: '/actors/:name',
+    summary: 'Make an actor',
+    query: spawnQuery,
+    body: {
+      description: 'The module, as a binary or as WAT',
+      types: ['application/wasm', 'text/plain'],
+      limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
+    },
+    answers: { 201: CREATED },
+    async handle({ params: { name }, query, body, reply }) {
+      await ask(context.gate, () => ({ name, method: 'spawn', args: [body, spawnOptions(query)] }));
+      return created(name, reply, context);
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/actors/:name',
+    summary: 'Describe an actor, without waking it',
+    answers: { 200: { description: 'The actor', schema: actorDetails } },
+    handle: ({ params }) => context.system.actor(params.name).describe(),
+  }),
+  route({
+    method: 'DELETE',
+    path: '/actors/:name',
+    summary: 'Remove an actor with its data',
+    answers: { 204: { description: 'It is gone' } },
+    async handle({ params, reply }) {
+      await context.system.remove(params.name);
+      reply.code(204);
+    },
+  }),
+];

@@ -1,0 +1,97 @@
+import { isUtf8 } from 'node:buffer';
+import { plain, zod } from '../../io/libraries.js';
+import { packResults } from '../../io/raw.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { fromText, toJson } from '../../protocol/json.js';
+import type { Value } from '../../protocol/values.js';
+import type { NamedCallOptions } from '../../system/types.js';
+import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../media.js';
+import { type Context, type Route, route } from '../route.js';
+
+const z = zod();
+
+const NOT_FINITE = /^[+-]?(nan|inf)/i;
+/** No i64 is spelt longer, and a long text is slow to read as a bigint. */
+const MAX_DIGITS = 80;
+const EXPECTED = 'The body must be an object such as { "args": [1, 2] }';
+
+const types = ['application/json', MSGPACK_TYPE];
+const values = z
+  .array(z.union([z.number(), z.string()]))
+  .describe('In JSON, an i64 and "NaN", "Infinity" and "-Infinity" are strings');
+
+/** An argument as the call takes it. What spells no value is left for the call to refuse by its signature. */
+function toArgument(given: unknown): unknown {
+  if (typeof given === 'string' && given.length <= MAX_DIGITS)
+    return fromText(NOT_FINITE.test(given) ? 'f64' : 'i64', given) ?? given;
+  // Some encoders of MessagePack write every integer in 64 bits.
+  if (typeof given === 'bigint' && Number.isSafeInteger(Number(given))) return Number(given);
+  if (typeof given !== 'object' || given === null) return given;
+  throw new ActorError('invalid_args', `An argument must be a number or a string, but is ${show(given)}`);
+}
+
+function parse(body: Buffer, packed: boolean): unknown {
+  if (body.length === 0) return {};
+  try {
+    return packed ? plain().unpack(body) : JSON.parse(body.toString());
+  } catch (cause) {
+    const why = messageOf(cause).slice(0, 200);
+    throw new ActorError('invalid_args', `The body is not ${packed ? 'MessagePack' : 'JSON'}: ${why}`);
+  }
+}
+
+/** Checked by hand, as zod would cost more than the call. */
+function readCall(given: unknown): { args?: unknown[] } & Pick<NamedCallOptions, 'timeoutMs' | 'fuel'> {
+  if (typeof given !== 'object' || given === null || Object.getPrototypeOf(given) !== Object.prototype)
+    throw new ActorError('invalid_args', `${EXPECTED}, but is ${show(given)}`);
+  for (const field in given) {
+    if (field !== 'args' && field !== 'timeoutMs' && field !== 'fuel')
+      throw new ActorError('invalid_args', `${EXPECTED}, but has the field ${show(field)}`);
+  }
+  if ('args' in given && !Array.isArray(given.args))
+    throw new ActorError('invalid_args', `${EXPECTED}, but "args" is ${show(given.args)}`);
+  return given;
+}
+
+/** Node reads headers as Latin-1, and a key must be the same here as in code. */
+function keyOf(header: string | undefined): string | undefined {
+  if (header === undefined) return undefined;
+  const bytes = Buffer.from(header, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : header;
+}
+
+export const callRoutes = ({ system, settings }: Context): Route[] => [
+  route({
+    method: 'POST',
+    path: '/actors/:name/call/:function',
+    summary: 'Call an exported function',
+    negotiates: true,
+    headers: { 'Idempotency-Key': 'The same key again gives the first answer, and runs nothing' },
+    body: {
+      description: 'The arguments, and limits for this call',
+      types,
+      schema: z.object({ args: values, timeoutMs: z.number(), fuel: z.int() }).partial(),
+      limit: settings.maxBodyBytes,
+      optional: true,
+    },
+    answers: {
+      200: { description: 'The results. The call is on disk', types, schema: z.object({ results: values }) },
+    },
+    async handle({ params, body, request: { raw }, reply }) {
+      const { headers } = raw;
+      const { args = [], timeoutMs, fuel } = readCall(parse(body, isMessagePack(headers)));
+      const key = keyOf(headers['idempotency-key'] as string | undefined);
+      const { results, fuelUsed } = await system
+        .actor(params.name)
+        .call(params.function as string, args.map(toArgument) as Value[], {
+          key,
+          timeoutMs: toArgument(timeoutMs) as number,
+          fuel: toArgument(fuel) as number,
+        });
+      if (fuelUsed !== undefined) reply.header('fuel-used', fuelUsed);
+      const packed = wantsMessagePack(headers);
+      reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);
+      return packed ? packResults(results) : `{"results":${toJson(results)}}`;
+    },
+  }),
+];

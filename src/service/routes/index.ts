@@ -1,0 +1,15 @@
+import type { Context, Route } from '../route.js';
+import { actorRoutes } from './actors.js';
+import { callRoutes } from './calls.js';
+import { operationRoutes } from './operations.js';
+import { statusRoutes } from './status.js';
+import { transferRoutes } from './transfers.js';
+
+/** A file of routes is added here. The guards, the limits and the API description follow from that. */
+export const ROUTES: readonly ((context: Context) => Route[])[] = [
+  actorRoutes,
+  callRoutes,
+  transferRoutes,
+  operationRoutes,
+  statusRoutes,
+];

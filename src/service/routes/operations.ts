@@ -1,0 +1,112 @@
+import { ActorError, show } from '../../protocol/errors.js';
+import type { Operation } from '../../system/operation.js';
+import { packAnswer, packFailure, unpackOperation } from '../../system/wire.js';
+import { EMPTY, holdAnswer, tooLarge } from '../body.js';
+import { Refusal } from '../failures.js';
+import { BATCH_HEADER, FRAMES_TYPE, type Frame, HEARTBEAT_MS, headOf, readBatch } from '../frames.js';
+import { type Context, type Exchange, type Route, route } from '../route.js';
+
+/** `upload` may be as large as one. `download` changes nothing, so its answer may be refused for its size. */
+type Kind = 'small' | 'upload' | 'download';
+
+/** All that a client may ask for. The system has other methods, for its own use. */
+const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
+  small: [
+    ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
+    ...['size', 'malloc', 'free', 'describe', 'remove'],
+  ],
+  upload: ['spawn', 'import', 'restore', 'deserialize', 'write', 'writeString'],
+  download: ['snapshot', 'archive', 'serialize', 'read', 'readString'],
+};
+
+const KINDS = new Map(
+  Object.entries(PUBLIC).flatMap(([kind, methods]) => methods.map((method) => [method, kind as Kind])),
+);
+
+const BEAT = headOf({ place: 0, bytes: EMPTY });
+
+/** Arrays may refer to each other, so a few bytes can spell a tree without end. A true one has a byte an item. */
+function checkTree(args: readonly unknown[], bytes: number): void {
+  const arrays = [args];
+  for (let items = 0; arrays.length > 0; ) {
+    const array = arrays.pop() as readonly unknown[];
+    items += array.length;
+    if (items > bytes) throw new ActorError('invalid_args', 'The arguments contain themselves');
+    for (const item of array) if (Array.isArray(item)) arrays.push(item);
+  }
+}
+
+function admit(bytes: Uint8Array, { settings }: Context): Operation {
+  // `ticket` and `urgent` are for nodes of a cluster: they would take others' answers and jump the queue.
+  const { name, method, args, key, context, timeoutMs, fuel } = unpackOperation(bytes);
+  const kind = KINDS.get(method);
+  if (!kind) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
+  if (kind !== 'upload' && bytes.length > settings.maxBodyBytes)
+    throw tooLarge('The call', settings.maxBodyBytes);
+  checkTree(args, bytes.length);
+  return { name, method, args, key, context, timeoutMs, fuel };
+}
+
+export function operationRoutes(context: Context): Route[] {
+  const abortable = new Map<unknown, AbortController>();
+
+  /** The operation is in its mailbox when this returns. */
+  async function outcomeOf({ bytes }: Frame, { reply }: Exchange, signal?: AbortSignal): Promise<Uint8Array> {
+    try {
+      const operation = admit(bytes, context);
+      const answer = packAnswer(await context.gate.perform({ ...operation, signal }));
+      if (KINDS.get(operation.method) === 'download') holdAnswer(reply, answer, context);
+      return answer;
+    } catch (error) {
+      return packFailure(error);
+    }
+  }
+
+  async function performBatch(exchange: Exchange): Promise<void> {
+    const { headers } = exchange.request;
+    if (headers['content-type'] !== FRAMES_TYPE)
+      throw new Refusal(
+        415,
+        'invalid_args',
+        `This server reads ${FRAMES_TYPE}. Use the client of its release`,
+      );
+    const frames = readBatch(exchange.body);
+    const id = headers[BATCH_HEADER];
+    const aborter = id === undefined ? undefined : new AbortController();
+    if (aborter) abortable.set(id, aborter);
+    const { raw } = exchange.reply.hijack();
+    raw.writeHead(200, { 'content-type': FRAMES_TYPE, 'x-accel-buffering': 'no' }).write(BEAT);
+    const beat = setInterval(() => raw.writableLength > 0 || raw.write(BEAT), HEARTBEAT_MS);
+    await Promise.all(
+      frames.map(async (frame) => {
+        const bytes = await outcomeOf(frame, exchange, aborter?.signal);
+        raw.write(headOf({ place: frame.place, bytes }));
+        raw.write(bytes);
+      }),
+    );
+    clearInterval(beat);
+    abortable.delete(id);
+    raw.end();
+  }
+
+  return [
+    route({
+      method: 'POST',
+      path: '/operations',
+      summary: "The route of this package's own client. Other programs use the rest",
+      body: { description: 'Operations', types: [FRAMES_TYPE], limit: context.settings.maxUploadBytes },
+      answers: { 200: { description: 'Their outcomes', types: [FRAMES_TYPE] } },
+      handle: performBatch,
+    }),
+    route({
+      method: 'DELETE',
+      path: '/operations/:id',
+      summary: "Abort a call of this package's own client",
+      answers: { 204: { description: 'It is aborted, unless it had ended' } },
+      async handle({ params, reply }) {
+        abortable.get(params.id)?.abort();
+        reply.code(204);
+      },
+    }),
+  ];
+}

@@ -1,0 +1,48 @@
+import { zod } from '../../io/libraries.js';
+
+const z = zod();
+
+/** A query parameter that is a whole number. Coercion would take an empty one for 0. */
+export const count = (description: string, least = 0, most = Number.MAX_SAFE_INTEGER) =>
+  z
+    .preprocess(
+      (text) => (typeof text === 'string' && /^-?\d+$/.test(text) ? Number(text) : text),
+      z.int().min(least).max(most),
+    )
+    .optional()
+    .describe(description);
+
+/** A query parameter that may be given several times. */
+export const repeated = (description: string, item = z.string()) =>
+  z
+    .preprocess((given) => [given].flat(), z.array(item))
+    .optional()
+    .describe(description);
+
+/* What follows only describes answers. */
+
+const entry = z.object({
+  kind: z.string(),
+  name: z.string(),
+  module: z.string().optional(),
+  signature: z.object({ params: z.array(z.string()), results: z.array(z.string()) }).optional(),
+});
+
+export const actorInfo = z.object({
+  name: z.string(),
+  module: z.string().describe('The SHA-256 of its module'),
+  createdAt: z.number().describe('Milliseconds since 1970'),
+  status: z.enum(['awake', 'hibernating']),
+  mailbox: z.int().describe('Calls that are waiting or running'),
+  memoryBytes: z.int().optional().describe('Known while it is awake'),
+});
+
+export const actorDetails = actorInfo.extend({
+  limits: z.record(z.string(), z.number().nullable()),
+  imports: z.array(entry),
+  exports: z.array(entry),
+});
+
+export const failure = z.object({
+  error: z.object({ code: z.string(), message: z.string(), exitCode: z.int().optional() }),
+});

@@ -1,0 +1,97 @@
+import { lookup } from 'node:dns/promises';
+import { setMaxListeners } from 'node:events';
+import { type AddressInfo, isIPv6 } from 'node:net';
+import type { FastifyInstance } from 'fastify';
+import { ActorError, messageOf, show } from '../protocol/errors.js';
+import { openEngine } from '../system/open.js';
+import { SystemHandle } from '../system/system.js';
+import { Budget } from './budget.js';
+import { Gate } from './gate.js';
+import { Guards } from './guards.js';
+import { createLog } from './log.js';
+import { checkServeOptions, type Settings } from './options.js';
+import { GuestOutput } from './output.js';
+import type { Context } from './route.js';
+import { ROUTES } from './routes/index.js';
+import { createServer } from './server.js';
+import { Stats } from './stats.js';
+import type { Service } from './types.js';
+
+/** How long connections may stay once the store is closed. */
+const FAREWELL_MS = 2000;
+const REACHED_AT: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+
+function cannotListen({ bind, port }: Settings, cause: unknown): ActorError {
+  const taken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
+  const why = taken ? 'the port is in use. Choose another, or 0 for any that is free' : messageOf(cause);
+  return new ActorError('unavailable', `Cannot listen on ${show(bind)}, port ${port}: ${why}`, { cause });
+}
+
+async function shutDown(app: FastifyInstance, { gate, output, log }: Context): Promise<void> {
+  const ended = app.close();
+  // A connection that falls idle after that would be kept alive.
+  const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
+  try {
+    await gate.close();
+  } finally {
+    const cutOff = setTimeout(() => app.server.closeAllConnections(), FAREWELL_MS);
+    await ended;
+    clearInterval(sweep);
+    clearTimeout(cutOff);
+    output.flush();
+  }
+  log.info('Closed');
+}
+
+export async function startService(options: unknown): Promise<Service> {
+  const { settings, open } = checkServeOptions(options);
+  // The address is judged, and then that very one is bound, whatever the name resolves to later.
+  const { address } = await lookup(settings.bind).catch((cause) => {
+    throw cannotListen(settings, cause);
+  });
+  const guards = new Guards(settings, address);
+  const log = createLog(settings);
+  const output = new GuestOutput();
+  output.listen(({ text, ...about }) => log[about.droppedBytes ? 'warn' : 'info'](about, '%s', text));
+  const sink = (stream: 'stdout' | 'stderr') => (bytes: Buffer, actor: string) => {
+    output.write(actor, stream, bytes);
+    return open[stream]?.(bytes, actor);
+  };
+  const stats = new Stats();
+  const performer = stats.watch(
+    await openEngine({ ...open, stdout: sink('stdout'), stderr: sink('stderr') }),
+  );
+  const gate = new Gate(performer, settings.maxPending);
+  const closer = new AbortController();
+  setMaxListeners(0, closer.signal);
+  const context: Context = {
+    settings,
+    gate,
+    system: new SystemHandle(gate),
+    budget: new Budget(2 * settings.maxUploadBytes),
+    log,
+    output,
+    stats,
+    closing: closer.signal,
+    routes: [],
+  };
+  context.routes.push(...ROUTES.flatMap((routesFor) => routesFor(context)));
+  const app = createServer(context, guards);
+  await app.listen({ host: address, port: settings.port }).catch(async (cause) => {
+    closer.abort();
+    await performer.close();
+    throw cannotListen(settings, cause);
+  });
+
+  const { port } = app.server.address() as AddressInfo;
+  const host = REACHED_AT[address] ?? address;
+  const url = `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  log.info({ url }, 'Listening');
+  let closing: Promise<void> | undefined;
+  const close = () => {
+    closer.abort();
+    closing ??= shutDown(app, context);
+    return closing;
+  };
+  return { url, port, system: new SystemHandle(performer), close, [Symbol.asyncDispose]: close };
+}
