@@ -3,6 +3,9 @@ import { fromText } from '../protocol/json.js';
 import type { Signature, ValueType } from '../protocol/layout.js';
 import { badArguments, canCross, cannotCross, type Value } from '../protocol/values.js';
 
+/** Begins with a dash, and not as a negative number does. */
+export const OPTION = /^-(?![\d.]|inf|nan|$)/i;
+
 const SPELLING: Partial<Record<ValueType, string>> = {
   i32: 'a decimal or 0x integer from -2^31 to 2^32-1',
   i64: 'a decimal or 0x integer from -2^63 to 2^64-1',

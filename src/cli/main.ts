@@ -1,9 +1,16 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import { addCall } from './call.js';
+import { addExport } from './export.js';
+import { addImport } from './import.js';
 import { addInspect } from './inspect.js';
+import { addInstall } from './install.js';
+import { addList } from './list.js';
 import { EXIT_USAGE, fail, guardStreams } from './output.js';
 import { addRun } from './run.js';
+import { addServe } from './serve.js';
+import { addUninstall } from './uninstall.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
 
@@ -21,6 +28,13 @@ const program = new Command('wasm-actors')
 // Each command imports the library only when it runs, which keeps --help quick.
 addRun(program);
 addInspect(program);
+addServe(program);
+addInstall(program);
+addList(program);
+addCall(program);
+addUninstall(program);
+addExport(program);
+addImport(program);
 
 guardStreams();
 try {

@@ -3,13 +3,10 @@ import { ActorError, show } from '../protocol/errors.js';
 import { toJson, toText } from '../protocol/json.js';
 import type { CompiledModule } from '../supervisor/compile.js';
 import type { Actor, StartOptions } from '../supervisor/types.js';
-import { parseArguments } from './arguments.js';
+import { OPTION, parseArguments } from './arguments.js';
 import { addFolder, addVariable, grantsFor, LazyStdin, type Pairs } from './grants.js';
 import { fail, print } from './output.js';
 import { readState, writeState } from './state-file.js';
-
-/** Begins with a dash, and not as a negative number does. */
-const OPTION = /^-(?![\d.]|inf|nan|$)/i;
 
 /** What a shell reports for SIGABRT and SIGPIPE. */
 const [EXIT_TRAP, EXIT_BROKEN_PIPE] = [134, 141];

@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { show } from '../protocol/errors.js';
+import type { Limits } from '../supervisor/types.js';
+import { addVariable, type Pairs } from './grants.js';
+import { addLimits, withLimits } from './limits.js';
+import { print } from './output.js';
+import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+
+type Flags = RemoteFlags & Limits & { arg?: string[]; env?: Pairs; strict?: boolean };
+
+export function addInstall(program: Command): void {
+  const command = remoteCommand(program, 'install')
+    .description('make an actor on a server')
+    .argument('<name>', 'its name')
+    .argument('<file>', 'a .wasm or .wat file')
+    .option(
+      '--arg <word>',
+      'an argument for the guest, after its name (repeatable)',
+      (word: string, words: string[] = []) => [...words, word],
+    )
+    .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
+    .option('--strict', 'refuse a module with an import that nothing answers');
+  addLimits(command).option('--json', 'print the actor as JSON').action(install);
+}
+
+async function install(name: string, file: string, flags: Flags): Promise<void> {
+  const { limits, arg, env, strict } = withLimits(flags);
+  const options = { limits, args: arg && [name, ...arg], env, strict };
+  const details = await withServer(flags, async (system) => {
+    const actor = await system.spawn(name, file, options);
+    return flags.json ? actor.describe() : undefined;
+  });
+  print(details ? JSON.stringify(details) : `Installed ${show(name)}`);
+}

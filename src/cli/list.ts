@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import type { ActorInfo } from '../system/types.js';
+import { wholeNumber } from './limits.js';
+import { print, printable } from './output.js';
+import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+
+const HEAD = ['NAME', 'STATUS', 'MEMORY', 'MAILBOX', 'MODULE', 'CREATED'];
+
+export function addList(program: Command): void {
+  remoteCommand(program, 'list')
+    .description("list a server's actors")
+    .option('--after <name>', 'begin after this name')
+    .option('--limit <actors>', 'list no more than these', wholeNumber)
+    .option('--json', 'print { actors } as JSON')
+    .action(list);
+}
+
+const cellsOf = ({ name, status, memoryBytes, mailbox, module, createdAt }: ActorInfo) => [
+  printable(name),
+  status,
+  memoryBytes === undefined ? '-' : `${memoryBytes / 1024} KiB`,
+  String(mailbox),
+  module.slice(0, 12),
+  new Date(createdAt).toISOString().replace(/\.\d+/, ''),
+];
+
+async function list(flags: RemoteFlags & { after?: string; limit?: number }): Promise<void> {
+  const actors = await withServer(flags, (system) => system.list({ after: flags.after, limit: flags.limit }));
+  if (flags.json) return print(JSON.stringify({ actors }));
+  const rows = [HEAD, ...actors.map(cellsOf)];
+  const widths = HEAD.map((_, at) => rows.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0));
+  const line = (row: string[]) => row.map((cell, at) => cell.padEnd(widths[at] as number)).join('  ');
+  print(rows.map((row) => line(row).trimEnd()).join('\n'));
+}

@@ -1,0 +1,41 @@
+import type { Command } from 'commander';
+import type { Transport } from '../service/client/transport.js';
+import { DEFAULT_URL } from '../service/defaults.js';
+import type { System } from '../system/types.js';
+import { ProgressLine } from './progress.js';
+
+export interface RemoteFlags {
+  url?: string;
+  token?: string;
+  json?: boolean;
+}
+
+/** Adds a command that talks to a server. */
+export function remoteCommand(program: Command, name: string): Command {
+  return program
+    .command(name)
+    .option('--url <url>', `the server (env: WASM_ACTORS_URL, default: ${DEFAULT_URL})`)
+    .option('--token <token>', 'its token (env: WASM_ACTORS_TOKEN)');
+}
+
+/** Gives `use` the server's system, and the transport for its other routes. `verb` labels the progress. */
+export async function withServer<T>(
+  flags: RemoteFlags,
+  use: (system: System, transport: Transport) => Promise<T>,
+  verb = 'Sending',
+): Promise<T> {
+  const { Remote } = await import('../service/client/remote.js');
+  const { Transport } = await import('../service/client/transport.js');
+  const { SystemHandle } = await import('../system/system.js');
+  // An empty variable counts as none.
+  const { url = process.env.WASM_ACTORS_URL || DEFAULT_URL, token = process.env.WASM_ACTORS_TOKEN } = flags;
+  const transport = new Transport(url, token ? { token } : undefined);
+  const progress = new ProgressLine(verb);
+  const system = new SystemHandle(new Remote(transport, progress.update));
+  try {
+    return await use(system, transport);
+  } finally {
+    progress.clear();
+    await system.close();
+  }
+}

@@ -1,0 +1,72 @@
+import type { Command } from 'commander';
+import { DEFAULT_LIMITS, DEFAULTS } from '../service/defaults.js';
+import type { ServeOptions } from '../service/types.js';
+import type { Limits } from '../supervisor/types.js';
+import { loadHandlers } from './handlers.js';
+import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
+import { fail, print } from './output.js';
+
+const SIGNALS = ['SIGTERM', 'SIGINT'];
+/** A reader of the log that has stopped reading must not keep the process. */
+const FLUSH_MS = 1000;
+
+/** The other flags are named after the options of `serve`, and go straight to it. */
+type Flags = Omit<ServeOptions, 'imports' | 'allowHosts'> &
+  Limits & { imports?: string; allowHost?: string[] };
+
+export function addServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('serve durable actors over HTTP, until SIGTERM or Ctrl-C')
+    .option('--store <folder>', 'where the actors are kept', 'wasm-actors-data')
+    .option('--port <port>', '0 takes a free one', wholeNumber, DEFAULTS.port)
+    .option('--bind <address>', 'any but loopback needs a token', DEFAULTS.bind)
+    .option('--token <token>', 'what requests must bring (env: WASM_ACTORS_TOKEN)')
+    .option(
+      '--allow-host <name>',
+      'a name that the server goes by (repeatable)',
+      (name: string, names: string[] = []) => [...names, name],
+    )
+    .option('--imports <file>', 'a JavaScript module that exports "imports" or "onImport"');
+  addLimits(command, DEFAULT_LIMITS)
+    .option('--max-awake <actors>', 'how many actors hold a thread at once', wholeNumber)
+    .option('--idle-ms <ms>', 'how long an unused actor stays awake', wholeNumber)
+    .option('--snapshot-every <calls>', 'the longest journal of an actor', wholeNumber)
+    .option('--max-body-bytes <size>', 'the largest body of a call', byteSize, DEFAULTS.maxBodyBytes)
+    .option('--max-upload-bytes <size>', 'the largest upload', byteSize, DEFAULTS.maxUploadBytes)
+    .option(
+      '--max-pending <operations>',
+      'how many may wait or run at once',
+      wholeNumber,
+      DEFAULTS.maxPending,
+    )
+    .option('--stall-ms <ms>', 'how long a request may stall', wholeNumber, DEFAULTS.stallMs)
+    .action((flags: Flags) => serveUntilStopped(flags).catch(fail).then(exit));
+}
+
+/** Resolves at the first signal. A second one finds no listener, and ends the process at once. */
+function signalled(): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = () => {
+      for (const signal of SIGNALS) process.off(signal, stop);
+      resolve();
+    };
+    for (const signal of SIGNALS) process.on(signal, stop);
+  });
+}
+
+async function serveUntilStopped({ imports, allowHost, ...flags }: Flags): Promise<void> {
+  const handlers = imports === undefined ? {} : await loadHandlers(imports);
+  const stopped = signalled();
+  const { serve } = await import('../service/index.js');
+  const service = await serve({ ...withLimits(flags), ...handlers, allowHosts: allowHost });
+  print(`Listening on ${service.url}`);
+  await stopped;
+  await service.close();
+}
+
+/** The user's handlers may hold timers or connections. */
+function exit(): void {
+  setTimeout(() => process.exit(), FLUSH_MS);
+  process.stdout.write('', () => process.stderr.write('', () => process.exit()));
+}
