@@ -7,16 +7,21 @@ const VERSION = 1;
 const FORMAT = /^wasm-actors store (\d+)\s*$/;
 const FILE = 'format';
 
-/** Makes the folder if need be, and gives its real path. Refuses one of another format. */
-export async function findFolder(path: string): Promise<string> {
-  await mkdir(path, { recursive: true });
+/** Makes the folder if need be, and gives its real path and whether it is a store yet. Refuses another format. */
+export async function findFolder(path: string): Promise<{ folder: string; stamped: boolean }> {
+  await mkdir(path, { recursive: true }).catch((cause: NodeJS.ErrnoException) => {
+    if (cause.code !== 'EEXIST' && cause.code !== 'ENOTDIR') throw cause;
+    throw new ActorError('invalid_options', `The store ${path} must be a folder, but a file is in the way`, {
+      cause,
+    });
+  });
   const folder = await realpath(path);
   const text = await readFile(join(folder, FILE), 'latin1').catch((error: NodeJS.ErrnoException) => {
     if (error.code !== 'ENOENT') throw error;
   });
-  if (text === undefined) return folder;
+  if (text === undefined) return { folder, stamped: false };
   const version = Number(FORMAT.exec(text)?.[1]);
-  if (version === VERSION) return folder;
+  if (version === VERSION) return { folder, stamped: true };
   throw new ActorError(
     'invalid_options',
     version > VERSION
@@ -28,7 +33,6 @@ export async function findFolder(path: string): Promise<string> {
 /** Gives a folder its format version, and makes the names of its files survive a loss of power. */
 export async function stampFolder(folder: string): Promise<void> {
   const path = join(folder, FILE);
-  if (await readFile(path).catch(() => false)) return;
   await writeFile(`${path}.new`, `wasm-actors store ${VERSION}\n`, { flush: true });
   await rename(`${path}.new`, path);
   if (process.platform === 'win32') return;

@@ -4,6 +4,7 @@ import { type Database, open, type RootDatabase } from 'lmdb';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { findFolder, stampFolder } from './folder.js';
 import { lockFolder } from './folder-lock.js';
+import { checkLmdbFile } from './lmdb-check.js';
 import {
   type Checkpoint,
   Fenced,
@@ -72,7 +73,7 @@ class LmdbStore implements Store {
   readonly #keys: Table;
   readonly #expiries: Table;
   readonly #notes: Table;
-  readonly #sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
+  #sweeper: NodeJS.Timeout;
   #closed: Promise<void> | undefined;
 
   constructor(root: RootDatabase, unlock: () => Promise<void>) {
@@ -89,6 +90,7 @@ class LmdbStore implements Store {
     this.#keys = table('keys');
     this.#expiries = table('expiries');
     this.#notes = table('notes');
+    this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
   }
 
   putModule(id: string, bytes: Uint8Array): Promise<void> {
@@ -262,19 +264,25 @@ class LmdbStore implements Store {
     } catch {
       // Calls report a failing store. The next sweep tries again.
     }
-    if (!this.#closed) setTimeout(() => void this.#sweep(), SWEEP_MS).unref();
+    if (!this.#closed) this.#sweeper = setTimeout(() => void this.#sweep(), SWEEP_MS).unref();
   }
 }
 
 export async function openLmdb(path: string): Promise<Store> {
   let unlock: (() => Promise<void>) | undefined;
+  let root: RootDatabase | undefined;
   try {
-    const folder = await findFolder(path);
+    const { folder, stamped } = await findFolder(path);
+    const file = join(folder, 'actors.mdb');
     unlock = await lockFolder(folder);
-    const root = open({ path: join(folder, 'actors.mdb'), ...OPTIONS });
-    await stampFolder(folder);
-    return new LmdbStore(root, unlock);
+    if (stamped) checkLmdbFile(file);
+    root = open({ path: file, ...OPTIONS });
+    const store = new LmdbStore(root, unlock);
+    // Only now that the tables are on disk, as a stamped folder without them counts as damaged.
+    if (!stamped) await stampFolder(folder);
+    return store;
   } catch (cause) {
+    await root?.close().catch(() => {});
     await unlock?.();
     if (cause instanceof ActorError) throw cause;
     throw new ActorError('unavailable', `Cannot open the store ${path}: ${messageOf(cause)}`, { cause });

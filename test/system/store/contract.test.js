@@ -1,10 +1,9 @@
-import { describe, onTestFinished } from 'vitest';
-import { openLmdb } from '../../../dist/system/store/lmdb.js';
+import { describe } from 'vitest';
 import { lacksNats } from '../../nats-server.js';
 import { scratchFolder } from '../support.js';
 import { behavesAsAStore } from './contract.js';
 import { settlesRaces } from './contract-races.js';
-import { natsForSuite, natsStore } from './support.js';
+import { folderStore, natsForSuite, natsStore } from './support.js';
 
 function contract(open) {
   behavesAsAStore(open);
@@ -14,11 +13,7 @@ function contract(open) {
 describe('a folder', () => {
   contract(async () => {
     const folder = scratchFolder();
-    const again = async () => {
-      const store = await openLmdb(folder);
-      onTestFinished(() => store.close());
-      return store;
-    };
+    const again = () => folderStore(folder);
     return { store: await again(), again };
   });
 });

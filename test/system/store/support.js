@@ -1,5 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { openLmdb } from '../../../dist/system/store/lmdb.js';
 import { connectNats } from '../../../dist/system/store/nats/connection.js';
 import { openNatsStore } from '../../../dist/system/store/nats/store.js';
 import { startNats } from '../../nats-server.js';
@@ -56,6 +57,12 @@ export async function loaded(store, name) {
 export const namesIn = async (store, page = {}) => (await store.list(page)).map(([name]) => name);
 export const notesIn = async (store) =>
   Object.fromEntries([...(await store.listNotes())].map(([name, note]) => [name, text(note)]));
+
+export async function folderStore(folder) {
+  const store = await openLmdb(folder);
+  onTestFinished(() => store.close());
+  return store;
+}
 
 /** Servers for the tests of one `describe`. The object is filled in before they run. */
 export function natsForSuite(options) {

@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { type JetStreamClient, type JetStreamManager, jetstreamManager } from '@nats-io/jetstream';
 import { credsAuthenticator, errors, type NatsConnection } from '@nats-io/nats-core';
 import { connect, type NodeConnectionOptions } from '@nats-io/transport-node';
@@ -60,9 +61,19 @@ async function logIn(fromUrl: Login, options: Login): Promise<NodeConnectionOpti
 }
 
 /** The client reads the files at each connection, so renewed certificates are taken up. */
-async function secure(tls: NatsOptions['tls'] = {}): Promise<NodeConnectionOptions> {
+async function secure(servers: string[], tls: NatsOptions['tls'] = {}): Promise<NodeConnectionOptions> {
   for (const [option, path] of Object.entries(tls)) if (path) await readOption(`tls.${option}`, path);
-  return { tls };
+  const hosts = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ''));
+  const identity = {
+    // For a server dialled by address, the client would check the certificate against "localhost".
+    checkServerIdentity(name: string, certificate: PeerCertificate) {
+      const faults = (name === 'localhost' ? hosts : [name]).map((host) =>
+        checkServerIdentity(host, certificate),
+      );
+      return faults.includes(undefined) ? undefined : faults[0];
+    },
+  };
+  return { tls: { ...tls, ...identity } };
 }
 
 /** Fails if no server can be reached now. From then on it reconnects for ever. */
@@ -74,7 +85,7 @@ export async function connectNats(url: string, options: NatsOptions = {}): Promi
     ...STAYING_CONNECTED,
     servers,
     ...(await logIn(login, checked)),
-    ...(tls || checked.tls ? await secure(checked.tls) : {}),
+    ...(tls || checked.tls ? await secure(servers, checked.tls) : {}),
   }).catch((cause: unknown) => {
     const at = `NATS at ${servers.join(', ')}`;
     if (cause instanceof errors.AuthorizationError)

@@ -34,6 +34,8 @@ async function reread<T>(read: () => Promise<T>): Promise<T> {
   }
 }
 
+const unlessMissing = (error: unknown) => (error instanceof Missing ? undefined : Promise.reject(error));
+
 function sortedAfter(names: string[], after: string): string[] {
   const start = Buffer.from(after);
   const later = names.map((name) => Buffer.from(name)).filter((name) => name.compare(start) > 0);
@@ -66,11 +68,7 @@ class NatsStore implements Store {
     return this.#use(async () => {
       for (;;) {
         const old = await this.#state.last(subject);
-        const kept =
-          old &&
-          (await this.#bodies
-            .unpack(old)
-            .catch((error) => (error instanceof Missing ? undefined : Promise.reject(error))));
+        const kept = old && (await this.#bodies.unpack(old).catch(unlessMissing));
         if (kept?.equals(bytes)) return;
         const draft = await this.#bodies.pack(subject, {}, bytes);
         if (await this.#state.swap(subject, old?.seq ?? 0, draft)) return old && this.#bodies.discard(old);
@@ -164,9 +162,9 @@ class NatsStore implements Store {
     await Promise.allSettled(this.#busy);
   }
 
-  /** Each name with what `read` gives for it, if anything. */
+  /** Each name with what `read` gives for it, if anything. One damaged actor does not hide the others. */
   async #gather(names: string[], read: (name: string) => Promise<Uint8Array | undefined>) {
-    const values = await mapSome(names, WIDTH, (name) => reread(() => read(name)));
+    const values = await mapSome(names, WIDTH, (name) => reread(() => read(name)).catch(unlessMissing));
     return values.flatMap((value, i): [string, Uint8Array][] => (value ? [[names[i] as string, value]] : []));
   }
 
