@@ -100,3 +100,11 @@ test.each([
   child.stdin.end('text');
   expect(await Promise.all([text(child.stderr), once(child, 'exit')])).toEqual([stderr, [code, null]]);
 });
+
+// Only Linux has /dev/full.
+test.runIf(process.platform === 'linux')('lost output is a failure, told once', () => {
+  const fd = openSync('/dev/full', 'w');
+  onTestFinished(() => closeSync(fd));
+  const { status, stderr } = runSync(['a', 'b'], { stdio: ['ignore', fd, 'pipe'] });
+  expect([status, String(stderr)]).toEqual([1, expect.stringMatching(/^error: .*ENOSPC.*\n$/)]);
+});
