@@ -1,4 +1,5 @@
-import { openEngine } from '../system/open.js';
+import { openVenue } from '../system/open.js';
+import { checkOpenOptions } from '../system/options.js';
 import { SystemHandle } from '../system/system.js';
 import type { OpenOptions, System } from '../system/types.js';
 
@@ -17,5 +18,5 @@ export type {
 
 /** Opens the named, durable actors of a store. */
 export async function open<State = unknown>(options: OpenOptions<State>): Promise<System> {
-  return new SystemHandle(await openEngine(options));
+  return new SystemHandle(await openVenue(checkOpenOptions(options), () => {}));
 }

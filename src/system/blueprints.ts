@@ -5,6 +5,7 @@ import { artifactOf, type CompiledModule, compile } from '../supervisor/compile.
 import type { ImportHandler } from '../supervisor/types.js';
 import { Damage, type Definition } from './journal/records.js';
 import type { Settings } from './options.js';
+import type { Framework } from './site.js';
 import type { Store } from './store/store.js';
 
 /** Awake actors hold their own, so one that is let go here costs only a compilation. */
@@ -57,11 +58,20 @@ export class Blueprints {
   }
 
   /** `given` is the module, if it is not stored yet. */
-  async of(name: string, { module: id, options }: Definition, given?: CompiledModule): Promise<Blueprint> {
+  async of(
+    name: string,
+    { module: id, options, app }: Definition,
+    framework: Framework | undefined,
+    given?: CompiledModule,
+  ): Promise<Blueprint> {
     const { stdin, ...shared } = options;
     const { onImport, imports, stdout, stderr } = this.#settings;
-    const blueprint = await this.#drawn.get(id + JSON.stringify(shared), async () =>
-      draw(given ?? (await this.module(id)), { ...shared, imports, onImport: onImport as ImportHandler }),
+    const blueprint = await this.#drawn.get(JSON.stringify([id, app, shared]), async () =>
+      draw(given ?? (await this.module(id)), {
+        ...shared,
+        imports,
+        onImport: app ? framework?.handler : (onImport as ImportHandler),
+      }),
     );
     const grants = {
       stdin: new Input(stdin),

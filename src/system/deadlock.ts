@@ -1,6 +1,7 @@
 import { ActorError, show } from '../protocol/errors.js';
-import type { Job } from './jobs.js';
+import type { Job, Jobs } from './jobs.js';
 import type { Resident } from './resident.js';
+import { timer } from './timer.js';
 import type { Turn } from './turn.js';
 
 /** Nothing shows whether a handler awaits a call or only sent it, so one that sent it gets time to return. */
@@ -48,4 +49,11 @@ export function watchForDeadlock(residents: ReadonlyMap<string, Resident>, calle
   job.resolve = ending(job.resolve);
   job.reject = ending(job.reject);
   waitsFor.push(name);
+}
+
+/** `job` comes from a handler on another node, where this one cannot see a circle. */
+export function boundWait(jobs: Jobs, job: Job, waitMs: number): void {
+  const why = `A handler's call to ${show(job.operation.name)} has waited for ${waitMs} ms. Handlers may be waiting in a circle`;
+  const limit = timer(() => jobs.refuse(job, new ActorError('would_deadlock', why)), waitMs).unref();
+  job.onLeaving(() => clearTimeout(limit));
 }

@@ -1,24 +1,29 @@
-import { Damage, damaged, definitions, reading } from './journal/records.js';
+import { Damage, type Definition, damaged, definitions, reading } from './journal/records.js';
 import { notFound } from './names.js';
 import type { Resident } from './resident.js';
 import type { Site } from './site.js';
 import type { ActorDetails, ActorInfo } from './types.js';
 
 /** One damaged actor must not hide the others. */
-function openOrBlank(bytes: Uint8Array): { module: string; createdAt: number } {
+function openOrBlank(bytes: Uint8Array): Omit<Definition, 'options'> {
   try {
     return definitions.open(bytes);
   } catch {
-    return { module: '', createdAt: 0 };
+    return { module: '', createdAt: 0, app: false };
   }
 }
 
-export function infoOf(name: string, definition: Uint8Array, resident: Resident | undefined): ActorInfo {
-  const { module, createdAt } = openOrBlank(definition);
+export function infoOf(
+  name: string,
+  definition: Uint8Array | Definition,
+  resident: Resident | undefined,
+): ActorInfo {
+  const { module, createdAt, app } = definition instanceof Uint8Array ? openOrBlank(definition) : definition;
   const instance = resident?.instance;
   const mailbox = (resident?.jobs.size ?? 0) + (instance?.turn ? 1 : 0);
-  if (!instance) return { name, module, createdAt, status: 'hibernating', mailbox };
-  return { name, module, createdAt, status: 'awake', mailbox, memoryBytes: instance.memoryBytes };
+  const info = { name, module, createdAt, app, mailbox };
+  if (!instance) return { ...info, status: 'hibernating' };
+  return { ...info, status: 'awake', memoryBytes: instance.memoryBytes, node: instance.site.nodeId };
 }
 
 export async function describe(

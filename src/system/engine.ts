@@ -1,27 +1,37 @@
 import { AsyncResource } from 'node:async_hooks';
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
 import { ActorError, show } from '../protocol/errors.js';
 import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';
-import { watchForDeadlock } from './deadlock.js';
+import { boundWait, watchForDeadlock } from './deadlock.js';
 import { describe, infoOf } from './describing.js';
 import { Job } from './jobs.js';
 import { METHODS } from './methods.js';
-import type { Operation, Performer } from './operation.js';
+import type { Operation } from './operation.js';
 import type { Settings } from './options.js';
 import { LIFE_CYCLE, Resident } from './resident.js';
 import type { Site } from './site.js';
 import { Slots } from './slots.js';
 import type { Store } from './store/store.js';
 import { currentTurn } from './turn.js';
-import type { ActorInfo, ListOptions } from './types.js';
+import type { ActorInfo, ListOptions, NodeInfo } from './types.js';
 
-const CLOSING_GRACE_MS = 10_000;
+export const CLOSING_GRACE_MS = 10_000;
 const NO_DESTROY_HOOK = { requireManualDestroy: true };
+const ignore = (): void => {};
 
 export const closed = (): ActorError => new ActorError('stopped', 'The system is closed');
 
+const newNodeId = (): string =>
+  `${
+    hostname()
+      .replace(/\..*|[^\w-]/g, '')
+      .slice(0, 24) || 'node'
+  }-${randomBytes(4).toString('hex')}`;
+
 /** Runs operations on the actors of a store, in this process. */
-export class Engine implements Performer {
+export class Engine {
   readonly site: Site;
   readonly residents = new Map<string, Resident>();
   readonly #handled: boolean;
@@ -29,32 +39,51 @@ export class Engine implements Performer {
   #onGone: (() => void) | undefined;
 
   constructor(settings: Settings, store: Store) {
-    const slots = new Slots(settings.maxAwake, settings.waitMs);
     this.site = {
+      nodeId: newNodeId(),
       settings,
       store,
-      slots,
+      slots: new Slots(settings.maxAwake, settings.waitMs),
       blueprints: new Blueprints(store, settings),
       methods: new Map(METHODS),
+      direct: new Map([['describe', ({ name }) => describe(this.site, name, this.residents.get(name))]]),
     };
     this.#handled = Boolean(settings.onImport || settings.imports);
+  }
+
+  get load(): Omit<NodeInfo, 'draining'> {
+    const { nodeId, slots, settings } = this.site;
+    return { id: nodeId, awake: slots.used, maxAwake: settings.maxAwake };
+  }
+
+  /** Notes who is asking, for when the job runs. */
+  jobFor(operation: Operation, resolve: Job['resolve'], reject: Job['reject']): Job {
+    const job = new Job(operation, resolve, reject);
+    job.urgent = operation.urgent === true || currentTurn() !== undefined;
+    if (this.#handled) job.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+    return job;
   }
 
   perform(operation: Operation): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { name, method, signal } = operation;
+      const { methods, direct, framework, settings } = this.site;
       const caller = currentTurn();
       // A call that is being finished may still need others.
       if (this.#closing && !caller) throw closed();
       if (signal?.aborted) throw aborted(signal);
-      if (method === 'describe') return resolve(describe(this.site, name, this.residents.get(name)));
-      if (!this.site.methods.has(method) && !LIFE_CYCLE.includes(method))
-        throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
-      const job = new Job(operation, resolve, reject);
-      job.urgent = caller !== undefined || operation.urgent === true;
-      if (this.#handled) job.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+      if (!methods.has(method) && !LIFE_CYCLE.includes(method)) {
+        const run = direct.get(method);
+        if (!run) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
+        return resolve(run(operation));
+      }
+      if (method === 'remove')
+        for (const last of framework?.farewell(name) ?? []) this.perform(last).catch(ignore);
+      const job = this.jobFor(operation, resolve, reject);
+      const resident = this.#resident(name);
       if (caller) watchForDeadlock(this.residents, caller, job);
-      this.#resident(name).add(job);
+      else if (job.urgent) boundWait(resident.jobs, job, settings.waitMs);
+      resident.add(job);
     });
   }
 
@@ -65,15 +94,22 @@ export class Engine implements Performer {
     return stored.map(([name, definition]) => infoOf(name, definition, this.residents.get(name)));
   }
 
-  close(): Promise<void> {
-    this.#closing ??= this.#close();
+  /** The actors that are awake here. */
+  async census(): Promise<ActorInfo[]> {
+    const awake = [...this.residents.values()].flatMap(({ instance }) => instance ?? []);
+    await Promise.all(awake.map((instance) => instance.measure()));
+    return awake.map(({ name, definition }) => infoOf(name, definition, this.residents.get(name)));
+  }
+
+  close(graceMs = CLOSING_GRACE_MS): Promise<void> {
+    this.#closing ??= this.#close(graceMs);
     return this.#closing;
   }
 
-  async #close(): Promise<void> {
+  async #close(graceMs: number): Promise<void> {
     const cutOff = setInterval(() => {
       for (const resident of this.residents.values()) resident.interrupt(closed());
-    }, CLOSING_GRACE_MS);
+    }, graceMs);
     this.site.slots.close();
     while (this.residents.size > 0) {
       await new Promise<void>((resolve) => {

@@ -11,7 +11,7 @@ import { type Definition, type Header, headers, type Keyed } from './journal/rec
 import { Replayer } from './journal/replayer.js';
 import { packValue, unpackValue } from './journal/values.js';
 import type { Site } from './site.js';
-import type { Turn } from './turn.js';
+import { apart, type Turn } from './turn.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
 const ignore = (): void => {};
@@ -45,7 +45,7 @@ export class Instance {
     this.name = name;
     this.definition = definition;
     this.life = life;
-    this.answers = new Answers(site.store, name, tickets);
+    this.answers = new Answers(site, name, tickets);
     this.quiet = { ...life.terms, tape: new Replayer() };
     this.#firstEntries = entries;
   }
@@ -83,6 +83,12 @@ export class Instance {
   /** Callers never get the state itself: later calls change it before they are committed. */
   copyOfState(): unknown {
     return this.#state === NO_STATE ? undefined : unpackValue(this.#state);
+  }
+
+  /** Shows the framework an app's state, which must be on disk. */
+  report(state = this.#state, entries = this.entries): void {
+    if (this.definition.app)
+      apart(() => this.site.framework?.observe(this.name, unpackValue(state), entries));
   }
 
   async measure(): Promise<void> {

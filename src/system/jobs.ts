@@ -12,7 +12,7 @@ export class Job {
   /** Lets handlers run in the caller's async context. */
   origin: AsyncResource | undefined = undefined;
   /** Called when it leaves the mailbox. */
-  unlisten: (() => void) | undefined = undefined;
+  leave: (() => void) | undefined = undefined;
   waiting = false;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
@@ -21,6 +21,14 @@ export class Job {
     this.operation = operation;
     this.resolve = resolve;
     this.reject = reject;
+  }
+
+  onLeaving(action: () => void): void {
+    const earlier = this.leave;
+    this.leave = () => {
+      earlier?.();
+      action();
+    };
   }
 
   inScope<T>(work: () => T): T {
@@ -57,7 +65,7 @@ export class Jobs {
     job.previous = job.next = undefined;
     this.size--;
     if (job.urgent) this.urgent--;
-    job.unlisten?.();
+    job.leave?.();
     return true;
   }
 

@@ -24,9 +24,10 @@ const OWN: Record<string, Method> = {
   },
   getState: ({ instance }) => instance.copyOfState(),
   snapshot: (turn) => turn.place(snapshotOrder(turn.subject)),
-  restore(turn, snapshot: Uint8Array) {
+  async restore(turn, snapshot: Uint8Array) {
     turn.stateTouched = true;
-    return turn.place(restoreOrder(turn.subject, readSnapshot(snapshot), turn.terms.cell));
+    await turn.place(restoreOrder(turn.subject, readSnapshot(snapshot), turn.terms.cell));
+    if (turn.instance.definition.app) await turn.instance.site.framework?.begin(turn, false);
   },
   archive: async (turn) => writeArchive(turn.instance, await turn.place(snapshotOrder(turn.subject))),
 };

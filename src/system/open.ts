@@ -1,8 +1,21 @@
+import { ActorError } from '../protocol/errors.js';
 import { Engine } from './engine.js';
-import { checkOpenOptions } from './options.js';
-import { openLmdb } from './store/lmdb.js';
+import type { Settings } from './options.js';
+import { isNatsUrl } from './store/nats/options.js';
+import { Lone, type Venue } from './venue.js';
 
-export async function openEngine(options: unknown): Promise<Engine> {
-  const settings = checkOpenOptions(options);
-  return new Engine(settings, await openLmdb(settings.store));
+/** Each store's libraries are loaded only if it is the one. `equip` sees the venue before any operation does. */
+export async function openVenue(settings: Settings, equip: (venue: Venue) => void): Promise<Venue> {
+  const { store, nats } = settings;
+  if (isNatsUrl(store)) return (await import('./cluster/cluster.js')).joinCluster(settings, equip);
+  if (nats) throw new ActorError('invalid_options', 'Invalid open options: nats needs a nats:// store');
+  if (/^[a-z][a-z\d+.-]+:\/\//i.test(store))
+    throw new ActorError(
+      'invalid_options',
+      'Invalid open options: store must be a folder, or a nats:// or tls:// URL',
+    );
+  const { openLmdb } = await import('./store/lmdb.js');
+  const venue = new Lone(new Engine(settings, await openLmdb(store)));
+  equip(venue);
+  return venue;
 }

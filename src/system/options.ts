@@ -5,6 +5,7 @@ import { encodeState } from '../io/state-codec.js';
 import { ActorError } from '../protocol/errors.js';
 import { checkOptions, startSchema } from '../supervisor/options.js';
 import type { Limits } from '../supervisor/types.js';
+import { natsSchema } from './store/nats/options.js';
 import type { ListOptions, OpenOptions, SpawnOptions } from './types.js';
 
 const DEFAULTS = {
@@ -19,7 +20,7 @@ const DEFAULTS = {
 /** The options of `open`, checked and with their defaults. */
 export type Settings = Omit<OpenOptions, 'store'> & typeof DEFAULTS & { readonly store: string };
 
-const openSchema = lazy(() => {
+export const openSchema = lazy(() => {
   const z = zod();
   const endless = z.literal(Infinity);
   return startSchema()
@@ -32,6 +33,9 @@ const openSchema = lazy(() => {
         ],
         'expected the path of a folder, or a nats:// URL',
       ),
+      nats: natsSchema()
+        .extend({ leaseMs: z.int().min(500).max(3600_000).optional() })
+        .optional(),
       maxAwake: z.int().positive().default(DEFAULTS.maxAwake),
       idleMs: z.number().nonnegative().or(endless).default(DEFAULTS.idleMs),
       waitMs: z.number().nonnegative().or(endless).default(DEFAULTS.waitMs),

@@ -10,7 +10,7 @@ import { alreadyExists, notFound } from './names.js';
 import { runJobs } from './running.js';
 import type { Site } from './site.js';
 import type { Holder } from './slots.js';
-import { seedOf, spawn } from './spawning.js';
+import { seedOf, spawn, wasSpawnedBy } from './spawning.js';
 import { Fenced } from './store/store.js';
 import { timer } from './timer.js';
 import { wake } from './waking.js';
@@ -20,7 +20,7 @@ const SLICE_MS = 50;
 const REMOVAL_GRACE_MS = 1000;
 
 /** The operations that need no awake actor. */
-export const LIFE_CYCLE = ['spawn', 'import', 'remove'];
+export const LIFE_CYCLE = ['spawn', 'import', 'remove', 'handOver'];
 
 /** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
 export class Resident implements Holder {
@@ -45,17 +45,22 @@ export class Resident implements Holder {
     this.#mailbox = site.settings.limits?.mailbox ?? DEFAULT_MAILBOX;
   }
 
+  /** Whether it has an instance, or is on its way to one. */
+  get busy(): boolean {
+    return this.#driving || this.instance !== undefined;
+  }
+
   add(job: Job): void {
     const { signal, method } = job.operation;
     const ahead = this.jobs.size + (this.instance?.turn ? 1 : 0);
     if (method === 'remove') {
       const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), job);
       const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
-      job.unlisten = () => clearTimeout(grace);
-    } else if (ahead > this.#mailbox) {
+      job.onLeaving(() => clearTimeout(grace));
+    } else if (ahead > this.#mailbox && method !== 'handOver') {
       job.reject(mailboxFull(this.#mailbox));
       return;
-    } else if (signal) job.unlisten = onAbort(signal, () => this.jobs.refuse(job, aborted(signal)));
+    } else if (signal) job.onLeaving(onAbort(signal, () => this.jobs.refuse(job, aborted(signal))));
     this.jobs.add(job);
     if (job.urgent) this.#site.slots.hurry(this);
     this.#kick();
@@ -103,7 +108,7 @@ export class Resident implements Holder {
     }
     const settled = this.#settled;
     await settled;
-    if (!this.#driving && !this.instance && settled === this.#settled) this.#onGone(this);
+    if (!this.busy && settled === this.#settled) this.#onGone(this);
   }
 
   #mustSleep(instance: Instance, job: Job | undefined): boolean {
@@ -132,18 +137,19 @@ export class Resident implements Holder {
   }
 
   async #wake(): Promise<void> {
-    const { slots, store } = this.#site;
+    const { slots, store, ownership } = this.#site;
     const { signal } = this.#interrupter;
     try {
       // A name that does not exist must not cost another actor its thread.
       if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
       await this.#settled;
+      if (ownership) await ownership.offer(this.#name);
       const instance = await this.#occupy(signal, false, () => wake(this.#site, this.#name, signal));
       // Or each of a run of failing calls would replay it all again.
       if (instance.backlog.dearerThanSnapshot) await instance.compact();
     } catch (error) {
-      if (!signal.aborted)
-        this.jobs.refuseWhile((job) => !LIFE_CYCLE.includes(job.operation.method), asActorError(error));
+      const hit = (job: Job) => error instanceof Fenced || !LIFE_CYCLE.includes(job.operation.method);
+      if (!signal.aborted) this.jobs.refuseWhile(hit, asActorError(error));
     }
   }
 
@@ -158,6 +164,7 @@ export class Resident implements Holder {
       slots.giveBack(this);
       throw signal.aborted ? signal.reason : error;
     }
+    this.instance.report();
     this.#awakeSince = performance.now();
     this.#idleTimer = timer(() => this.#driving || this.giveWay(), settings.idleMs).unref();
     this.#mailbox = this.instance.life.subject.mailbox;
@@ -166,27 +173,48 @@ export class Resident implements Holder {
   }
 
   async #changeLife(job: Job): Promise<void> {
-    const { store } = this.#site;
     const { signal } = this.#interrupter;
+    const { method, args } = job.operation;
     this.jobs.take(job);
     try {
-      if (job.operation.method === 'remove') {
-        if (this.instance) await this.#sleep(this.instance, false);
-        await this.#settled;
-        if (!(await store.remove(this.#name))) throw notFound(this.#name);
-      } else {
-        const seed = await seedOf(job.operation);
-        // Asked first, so that the start function has no effects in vain.
-        if (await store.getDefinition(this.#name)) throw alreadyExists(this.#name);
-        // In a cluster, this may be what is left of an actor that another node has removed.
-        if (this.instance) await this.#sleep(this.instance, false);
-        await this.#occupy(signal, job.urgent, () =>
-          job.inScope(() => spawn(this.#site, this.#name, seed, signal)),
-        );
-      }
+      if (method === 'remove') await this.#remove();
+      else if (method === 'handOver') {
+        await this.#vacate();
+        await (args[0] as () => Promise<void>)();
+        this.jobs.refuseWhile(() => true, new Fenced(this.#name));
+      } else await this.#create(job, signal);
       job.resolve(undefined);
     } catch (error) {
       job.reject(asActorError(error));
+      if (error instanceof Fenced) this.jobs.refuseWhile(() => true, error);
     }
+  }
+
+  async #vacate(): Promise<void> {
+    if (this.instance) await this.#sleep(this.instance, false);
+    await this.#settled;
+  }
+
+  async #remove(): Promise<void> {
+    const { store, ownership, framework } = this.#site;
+    await this.#vacate();
+    await ownership?.confirm(this.#name);
+    if (!(await store.remove(this.#name))) throw notFound(this.#name);
+    framework?.release(this.#name, true);
+  }
+
+  async #create(job: Job, signal: AbortSignal): Promise<void> {
+    const { store, ownership } = this.#site;
+    const seed = await seedOf(job.operation);
+    // Asked first, so that the start function has no effects in vain.
+    const [exists] = await Promise.all([store.getDefinition(this.#name), ownership?.confirm(this.#name)]);
+    if (exists && (await wasSpawnedBy(store, job.operation))) return;
+    if (exists) throw alreadyExists(this.#name);
+    // In a cluster, there may be what is left of an actor that another node has removed.
+    await this.#vacate();
+    if (ownership) await ownership.offer(this.#name);
+    await this.#occupy(signal, job.urgent, () =>
+      job.inScope(() => spawn(this.#site, job.operation, seed, signal)),
+    );
   }
 }

@@ -1,15 +1,53 @@
+import type { CompiledModule } from '../supervisor/compile.js';
+import type { ImportHandler } from '../supervisor/types.js';
 import type { Blueprints } from './blueprints.js';
 import type { Method } from './methods.js';
+import type { Operation } from './operation.js';
 import type { Settings } from './options.js';
 import type { Slots } from './slots.js';
 import type { Store } from './store/store.js';
+import type { Turn } from './turn.js';
+import type { SpawnOptions } from './types.js';
+
+/** How a cluster has its say before this node uses an actor. Both reject with `Fenced` if it is another's. */
+export interface Ownership {
+  /** It is about to wake, and may be passed to a node with more room instead. */
+  offer(name: string): Promise<void>;
+  confirm(name: string): Promise<void>;
+}
+
+/** What makes some actors apps. It lives above this layer. */
+export interface Framework {
+  /** The options to spawn `module` with, if it is an app. */
+  optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined;
+  readonly handler: ImportHandler;
+  /** Gives a new app its state, before any of its code runs. */
+  prepare(turn: Turn): void;
+  /** Ends the turn that makes the app from nothing, or that puts a snapshot in place, which may be anyone's. */
+  begin(turn: Turn, fresh: boolean): Promise<void>;
+  /** The note to create the app with. */
+  noteOf(turn: Turn): Uint8Array;
+  /** Operations to run just ahead of the removal of `name`. They may fail. */
+  farewell(name: string): Operation[];
+  /** This node has the app, and that is its committed state after so many entries. */
+  observe(name: string, state: unknown, entries: number): void;
+  /** The actor is no longer this node's. */
+  release(name: string, removed: boolean): void;
+  /** The apps that this node keeps going, awake or not. */
+  readonly held: ReadonlyMap<string, unknown>;
+}
 
 /** What all the actors of one open system share. */
 export interface Site {
+  readonly nodeId: string;
   readonly settings: Settings;
   readonly store: Store;
   readonly blueprints: Blueprints;
   readonly slots: Slots;
   /** The operations that run in a turn. */
   readonly methods: Map<string, Method>;
+  /** The operations that neither wait for the mailbox nor wake the actor. */
+  readonly direct: Map<string, (operation: Operation) => Promise<unknown>>;
+  ownership?: Ownership;
+  framework?: Framework;
 }

@@ -11,11 +11,20 @@ import { Instance } from './instance.js';
 import { Job } from './jobs.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
-import { type Definition, definitions, headers, type Keyed } from './journal/records.js';
+import {
+  type Definition,
+  definitions,
+  headers,
+  type Keyed,
+  reading,
+  type Ticketed,
+} from './journal/records.js';
+import { packValue } from './journal/values.js';
 import { alreadyExists } from './names.js';
 import type { Operation } from './operation.js';
 import { checkSpawnOptions, within } from './options.js';
 import type { Site } from './site.js';
+import type { Store } from './store/store.js';
 import { Turn } from './turn.js';
 import type { SpawnOptions } from './types.js';
 
@@ -42,28 +51,49 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
   return { module: await compile(module), options: { ...options, snapshot }, createdAt, entries, keys };
 }
 
-/** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
-export async function spawn(site: Site, name: string, seed: Seed, signal: AbortSignal): Promise<Instance> {
-  const { settings, store, blueprints } = site;
-  const { module, createdAt, entries } = seed;
-  const { state, snapshot: given, ...asked } = seed.options;
-  const options = {
-    ...asked,
-    builtins: asked.builtins ?? settings.builtins ?? [],
-    limits: within(settings.limits, asked.limits),
-  };
+/** Whether this very operation made the actor, in an attempt whose answer was lost. */
+export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
+  const stored = ticket && (await store.load(name));
+  if (!stored) return false;
+  const { tickets } = reading(name, () => headers.open(stored.checkpoint.header));
+  return tickets.some(([sender, serial]) => sender === ticket.sender && serial === ticket.serial);
+}
+
+function define({ settings, framework }: Site, { module, createdAt, options: given }: Seed): Definition {
+  const asked = { ...given, builtins: given.builtins ?? settings.builtins ?? [] };
+  const forApp = framework?.optionsFor(module, asked);
+  const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.
-  const kept = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-  const definition: Definition = { module: module.id, createdAt, options: kept };
-  const opened = given && readSnapshot(given);
-  const life = new Life(await blueprints.of(name, definition, module), state);
-  const header = { entries, tickets: [] };
+  const kept = Object.entries(rest).filter(([, value]) => value !== undefined);
+  const options = { ...Object.fromEntries(kept), limits: within(settings.limits, limits) };
+  return { module: module.id, createdAt, options, app: forApp !== undefined };
+}
+
+/** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
+export async function spawn(
+  site: Site,
+  { name, ticket }: Operation,
+  seed: Seed,
+  signal: AbortSignal,
+): Promise<Instance> {
+  const { store, blueprints } = site;
+  const { module, entries, options } = seed;
+  const definition = define(site, seed);
+  const framework = definition.app ? site.framework : undefined;
+  const opened = options.snapshot && readSnapshot(options.snapshot);
+  const life = new Life(await blueprints.of(name, definition, site.framework, module), options.state);
+  const tickets: Ticketed[] = ticket
+    ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
+    : [];
+  const header = { entries, tickets };
   const instance = new Instance(site, name, definition, life, header);
   const turn = new Turn(instance, new Job({ name, method: 'spawn', args: [], signal }, nothing, nothing));
   try {
-    await turn.run(async () =>
-      life.adopt(await boot(life.subject, opened ? instance.quiet : turn.terms, opened)),
-    );
+    await turn.run(async () => {
+      if (!opened) framework?.prepare(turn);
+      life.adopt(await boot(life.subject, opened ? instance.quiet : turn.terms, opened));
+      await framework?.begin(turn, !opened);
+    });
     if (turn.error) throw turn.error;
     const snapshot = await submit(life, snapshotOrder(life.subject), instance.quiet);
     await blueprints.save(module);
@@ -71,6 +101,7 @@ export async function spawn(site: Site, name: string, seed: Seed, signal: AbortS
       definition: definitions.seal(definition),
       checkpoint: { header: headers.seal(header), snapshot },
       keys: seed.keys.map(toKeyRecord),
+      note: framework?.noteOf(turn),
     });
     if (head === undefined) throw alreadyExists(name);
     instance.backlog.reset(snapshot.length);

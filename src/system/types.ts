@@ -13,6 +13,8 @@ import type {
   StartOptions,
 } from '../supervisor/types.js';
 
+import type { NatsOptions } from './store/nats/options.js';
+
 export interface NamedImportCall extends ImportCall {
   /** The name of the actor that calls. */
   readonly actorName: string;
@@ -27,8 +29,12 @@ export type NamedImportHandler<State = unknown, Context = unknown> = (
 ) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
 
 export interface OpenOptions<State = unknown> {
-  /** A folder, which is made if it is missing. */
+  /** A folder, which is made if it is missing, or the nats:// URL of a cluster. */
   readonly store: string | URL;
+  readonly nats?: NatsOptions & {
+    /** How long a node may be silent before it loses its actors, for a namespace that is new. Default: 4 seconds. */
+    readonly leaseMs?: number;
+  };
   readonly onImport?: NamedImportHandler<State>;
   readonly imports?: Imports;
   /** For actors that are spawned without their own. Default: none. */
@@ -77,8 +83,19 @@ export interface ActorInfo {
   readonly status: 'awake' | 'hibernating';
   /** Calls that are waiting or running. */
   readonly mailbox: number;
+  /** Whether it is an app. */
+  readonly app: boolean;
   /** Known while it is awake. */
   readonly memoryBytes?: number;
+  /** The node that it is awake on. */
+  readonly node?: string;
+}
+
+export interface NodeInfo {
+  readonly id: string;
+  readonly awake: number;
+  readonly maxAwake: number;
+  readonly draining: boolean;
 }
 
 export interface ActorDetails extends ActorInfo {
@@ -127,6 +144,14 @@ export interface System extends AsyncDisposable {
   export(name: string): Promise<Uint8Array>;
   /** Makes a new actor from an archive. */
   import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
+  /** The living nodes. An embedded store has one. */
+  nodes(): Promise<NodeInfo[]>;
+  /** The id of the node that owns an actor. */
+  locate(name: string): Promise<string>;
+  /** Moves an actor. Its calls wait meanwhile, and none fails. */
+  migrate(name: string, nodeId: string): Promise<void>;
+  /** Moves this node's actors to the others, for good. It still takes calls, and passes them on. */
+  drain(): Promise<void>;
   /** Idempotent. Refuses new calls, and gives the others ten seconds to finish. */
   close(): Promise<void>;
 }

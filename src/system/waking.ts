@@ -37,7 +37,7 @@ async function recover(
   const header = headers.open(checkpoint.header);
   const entries = entriesAfter(header.entries, records);
   const snapshot = readSnapshot(checkpoint.snapshot);
-  const life = new Life(await site.blueprints.of(name, definition), undefined);
+  const life = new Life(await site.blueprints.of(name, definition, site.framework), undefined);
   const instance = new Instance(site, name, definition, life, header);
   const tape = new Replayer();
   const terms = { ...life.terms, tape, signal };
@@ -71,6 +71,8 @@ export async function wake(site: Site, name: string, signal: AbortSignal): Promi
   const stored = await site.store.load(name).catch((error: ActorError) => {
     throw error.code === 'crashed' ? damaged(name, error) : error;
   });
+  // After the load: whoever takes the actor from here on moves the journal past it, or finds what we add.
+  await site.ownership?.confirm(name);
   if (!stored) throw notFound(name);
   try {
     return await recover(site, name, stored, signal);

@@ -1,12 +1,10 @@
 import { createHash } from 'node:crypto';
 import { ActorError, show } from '../../protocol/errors.js';
 import type { Operation, Ticket } from '../operation.js';
+import type { Site } from '../site.js';
 import type { KeyRecord, Store } from '../store/store.js';
 import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
 import { packValue } from './values.js';
-
-/** Far longer than a node goes on repeating one operation. */
-const TICKET_MS = 600_000;
 
 /** An i64 may be given as 5 or as 5n. */
 const normal = (value: unknown): unknown =>
@@ -33,16 +31,19 @@ export class Answers {
   readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, Ticketed> }>();
   readonly #store: Store;
   readonly #name: string;
+  readonly #keepMs: number;
 
-  constructor(store: Store, name: string, tickets: readonly Ticketed[]) {
+  constructor({ store, settings }: Site, name: string, tickets: readonly Ticketed[]) {
     this.#store = store;
     this.#name = name;
+    // Far longer than a sender goes on repeating one operation, unless it is an app whose node was down.
+    this.#keepMs = Math.max(settings.keyMs, 600_000);
     for (const ticketed of tickets) this.#addTicket(ticketed);
   }
 
   /** Those that a checkpoint must keep. */
   get tickets(): Ticketed[] {
-    const oldest = Date.now() - TICKET_MS;
+    const oldest = Date.now() - this.#keepMs;
     for (const [sender, { bySerial }] of this.#tickets) {
       if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
     }

@@ -15,6 +15,7 @@ const HEAD_BYTES = 5;
 export interface Definition {
   readonly module: string;
   readonly createdAt: number;
+  readonly app: boolean;
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
 }
 
@@ -106,6 +107,7 @@ export const definitions = new Format<Definition>('its definition', (z) =>
   z.strictObject({
     module: z.string().regex(/^[0-9a-f]{64}$/),
     createdAt: parts().count,
+    app: z.boolean(),
     options: keptSchema(),
   }),
 );

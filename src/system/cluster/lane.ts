@@ -1,0 +1,192 @@
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ActorError, show } from '../../protocol/errors.js';
+import { aborted } from '../../supervisor/mailbox.js';
+import { asActorError } from '../../supervisor/request.js';
+import type { Job } from '../jobs.js';
+import type { Operation } from '../operation.js';
+import { Fenced } from '../store/store.js';
+import { packOperation, withModuleBytes } from '../wire.js';
+import { type Caller, Unheard, unknownFate } from './caller.js';
+import type { Claim, Owners } from './owners.js';
+import type { Parcel, Post } from './post.js';
+
+/** How long an operation goes on looking for an owner that takes it. */
+const WANDER_MS = 30_000;
+const PAUSE_MS = 25;
+
+export interface Roads {
+  readonly nodeId: string;
+  readonly owners: Owners;
+  readonly post: Post;
+  readonly caller: Caller;
+  performHere(operation: Operation): Promise<unknown>;
+  onEmpty(name: string): void;
+}
+
+interface Traveller {
+  readonly job: Job;
+  readonly serial: number;
+  /** With its ticket, once it has been to another node. */
+  operation: Operation;
+  parcel: Parcel | undefined;
+  /** Whether an attempt may have run without its answer coming back. */
+  unsure: boolean;
+  turnedAwayAt: number;
+}
+
+/**
+ * This node's operations on one actor, in order, on their way to its owner. When one is turned away, the others
+ * come back first, and then all are sent again in the order that they were made.
+ */
+export class Lane {
+  readonly #roads: Roads;
+  readonly #name: string;
+  /** Those that are not settled, by serial. */
+  readonly #serials = new Set<number>();
+  #waiting: Traveller[] = [];
+  #floor: number;
+  #away = 0;
+  #claim: Claim | undefined;
+  #busy = false;
+  #misses = 0;
+
+  constructor(roads: Roads, name: string, firstSerial: number) {
+    this.#roads = roads;
+    this.#name = name;
+    this.#floor = firstSerial;
+    this.#claim = roads.owners.cached(name);
+  }
+
+  get size(): number {
+    return this.#serials.size;
+  }
+
+  /** Serials rise, also from one lane of an actor to its next. */
+  add(job: Job, serial: number): void {
+    this.#serials.add(serial);
+    this.#waiting.push({
+      job,
+      serial,
+      operation: job.operation,
+      parcel: undefined,
+      unsure: false,
+      turnedAwayAt: 0,
+    });
+    this.#advance();
+  }
+
+  #advance(): void {
+    if (this.#busy || this.#waiting.length === 0 || (!this.#claim && this.#away > 0)) return;
+    this.#busy = true;
+    void (this.#claim ? this.#sendAll(this.#claim) : this.#findOwner());
+  }
+
+  async #findOwner(): Promise<void> {
+    if (this.#misses++ > 1) await sleep(PAUSE_MS);
+    const asked = this.#waiting.length;
+    const creating = this.#waiting.some(
+      ({ operation: { method } }) => method === 'spawn' || method === 'import',
+    );
+    try {
+      this.#claim = await this.#roads.owners.resolve(this.#name, creating);
+    } catch (error) {
+      for (const traveller of this.#waiting.splice(0, asked))
+        this.#fail(traveller, asActorError(error), true);
+    }
+    this.#waiting.sort((a, b) => a.serial - b.serial);
+    this.#busy = false;
+    this.#advance();
+  }
+
+  async #sendAll(claim: Claim): Promise<void> {
+    const { nodeId, caller, performHere } = this.#roads;
+    for (const traveller of this.#waiting.splice(0)) {
+      const { job } = traveller;
+      try {
+        const { signal } = job.operation;
+        if (signal?.aborted) throw traveller.unsure ? unknownFate(aborted(signal).message) : aborted(signal);
+        const packing = claim.node !== nodeId && !traveller.parcel && this.#pack(traveller);
+        if (packing) await packing;
+        if (this.#claim !== claim) this.#waiting.push(traveller);
+        else if (claim.node === nodeId)
+          this.#follow(
+            traveller,
+            job.inScope(() => performHere(traveller.operation)),
+          );
+        else this.#follow(traveller, caller.ask(claim, this.#name, traveller.parcel as Parcel, signal));
+      } catch (error) {
+        this.#fail(traveller, asActorError(error), true);
+      }
+    }
+    this.#busy = false;
+    this.#advance();
+  }
+
+  /** Gives a promise only if it cannot be done at once. */
+  #pack(traveller: Traveller): Promise<void> | undefined {
+    const { nodeId: sender, post } = this.#roads;
+    const { job, serial } = traveller;
+    const own = job.operation.key === undefined ? { sender, serial, floor: this.#floor } : undefined;
+    traveller.operation = { ...job.operation, ticket: job.operation.ticket ?? own, urgent: job.urgent };
+    const keep = (parcel: Parcel) => {
+      traveller.parcel = parcel;
+    };
+    const wrap = (operation: Operation) => post.wrap(packOperation(operation));
+    const parcel =
+      job.operation.method === 'spawn'
+        ? withModuleBytes(traveller.operation).then<Parcel>(wrap)
+        : wrap(traveller.operation);
+    if (parcel instanceof Promise) return parcel.then(keep);
+    keep(parcel);
+    return undefined;
+  }
+
+  #follow(traveller: Traveller, attempt: Promise<unknown>): void {
+    this.#away++;
+    attempt.then(
+      (answer) => {
+        this.#away--;
+        this.#misses = 0;
+        traveller.job.resolve(answer);
+        this.#forget(traveller);
+      },
+      (error) => {
+        this.#away--;
+        if (error instanceof Fenced) this.#turnAway(traveller, error);
+        else this.#fail(traveller, asActorError(error), false);
+      },
+    );
+  }
+
+  #turnAway(traveller: Traveller, error: Fenced): void {
+    this.#claim = undefined;
+    traveller.unsure ||= error instanceof Unheard;
+    traveller.turnedAwayAt ||= performance.now();
+    if (performance.now() - traveller.turnedAwayAt < WANDER_MS) {
+      this.#waiting.push(traveller);
+      this.#advance();
+    } else
+      this.#fail(
+        traveller,
+        new ActorError('unavailable', `No node takes the actor ${show(this.#name)}`),
+        true,
+      );
+  }
+
+  /** Without an owner's verdict, nothing rules out that an earlier attempt ran. */
+  #fail(traveller: Traveller, error: ActorError, noVerdict: boolean): void {
+    const { job, unsure } = traveller;
+    if (unsure && job.operation.method === 'remove' && error.code === 'not_found') job.resolve(undefined);
+    else job.reject(unsure && noVerdict && error.code === 'unavailable' ? unknownFate(error.message) : error);
+    this.#forget(traveller);
+  }
+
+  #forget({ serial, parcel }: Traveller): void {
+    this.#roads.post.discard(parcel);
+    this.#serials.delete(serial);
+    if (this.#serials.size === 0) this.#roads.onEmpty(this.#name);
+    else while (!this.#serials.has(this.#floor)) this.#floor++;
+    this.#advance();
+  }
+}

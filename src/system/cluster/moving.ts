@@ -1,0 +1,86 @@
+import { performance } from 'node:perf_hooks';
+import { ActorError } from '../../protocol/errors.js';
+import type { Engine } from '../engine.js';
+import { notFound } from '../names.js';
+import type { Operation } from '../operation.js';
+import type { Ownership } from '../site.js';
+import { Fenced } from '../store/store.js';
+import { noSuchNode } from '../venue.js';
+import type { Members } from './members.js';
+import type { Owners } from './owners.js';
+
+/** An actor that has just come stays, or two full nodes could pass it back and forth. */
+const SETTLE_MS = 1000;
+
+/** How this node's actors leave it. The store has all of an actor, so only the claim moves. */
+export class Moving implements Ownership {
+  readonly #engine: Engine;
+  readonly #members: Members;
+  readonly #owners: Owners;
+
+  constructor(engine: Engine, members: Members, owners: Owners) {
+    this.#engine = engine;
+    this.#members = members;
+    this.#owners = owners;
+    engine.site.ownership = this;
+    engine.site.direct
+      .set('locate', ({ name }) => this.#locate(name))
+      .set('migrate', (operation) => this.#migrate(operation));
+  }
+
+  async offer(name: string): Promise<void> {
+    const { nodeId, slots, framework } = this.#engine.site;
+    const { draining } = this.#members;
+    const settled = performance.now() - (this.#owners.cached(name)?.seenAt ?? 0) > SETTLE_MS;
+    // An app would lose its connections.
+    if (!draining && !(slots.full && settled && !framework?.held.has(name))) return;
+    const other = this.#members.choose(
+      ({ id, awake, maxAwake }) => id !== nodeId && (draining || awake < maxAwake),
+    );
+    if (!other) return;
+    await this.#pass(name, other.id);
+    throw new Fenced(name);
+  }
+
+  async confirm(name: string): Promise<void> {
+    await this.#owners.confirm(name).catch((error) => {
+      if (error instanceof Fenced && this.#owners.cached(name)?.node !== this.#engine.site.nodeId)
+        this.#engine.site.framework?.release(name, false);
+      throw error;
+    });
+  }
+
+  /** Lets the calls that are already in the mailbox finish, and turns away those that come later. */
+  async handOver(name: string, to: string): Promise<void> {
+    await this.#engine.perform({ name, method: 'handOver', args: [() => this.#pass(name, to)] });
+  }
+
+  async #pass(name: string, to: string): Promise<void> {
+    await this.#owners.pass(name, to);
+    this.#engine.site.framework?.release(name, false);
+  }
+
+  async #locate(name: string): Promise<string> {
+    const { nodeId, store } = this.#engine.site;
+    const [definition] = await Promise.all([store.getDefinition(name), this.confirm(name)]);
+    if (!definition) throw notFound(name);
+    const other = this.#members.draining && this.#members.choose();
+    if (!other) return nodeId;
+    await this.handOver(name, other.id);
+    throw new Fenced(name);
+  }
+
+  /** Turned away like any other operation, it follows the actor, and ends when that is awake in its new place. */
+  async #migrate({ name, args: [to] }: Operation): Promise<string> {
+    const { nodeId, store } = this.#engine.site;
+    const [definition, node] = await Promise.all([store.getDefinition(name), this.#members.find(String(to))]);
+    if (!definition) throw notFound(name);
+    if (!node) throw noSuchNode(to);
+    if (node.draining)
+      throw new ActorError('unavailable', `The node ${node.id} is draining, and takes no actors`);
+    if (node.id === nodeId)
+      return this.#engine.perform({ name, method: 'size', args: [] }).then(() => nodeId);
+    await this.handOver(name, node.id);
+    throw new Fenced(name);
+  }
+}

@@ -1,0 +1,97 @@
+import type { ActorError } from '../../protocol/errors.js';
+import type { Engine } from '../engine.js';
+import type { Operation } from '../operation.js';
+import { Fenced } from '../store/store.js';
+import { packAnswer, packFailure, unpackOperation } from '../wire.js';
+import type { Owners } from './owners.js';
+import type { Message, Post } from './post.js';
+
+type Ask = Extract<Message, ['ask', ...unknown[]]>;
+
+/** The answering side: runs what other nodes ask of this one's actors. */
+export class Reception {
+  /** Once set, whatever the closing engine refuses or cuts off is sent on to another node. */
+  closing = false;
+  readonly #engine: Engine;
+  readonly #post: Post;
+  readonly #owners: Owners;
+  readonly #perform: (operation: Operation) => Promise<unknown>;
+  readonly #working = new Map<string, AbortController | undefined>();
+  /** By actor: what must be let in before the next operation, to keep their order. */
+  readonly #admitting = new Map<string, Promise<unknown>>();
+  #onQuiet: (() => void) | undefined;
+
+  constructor(
+    engine: Engine,
+    post: Post,
+    owners: Owners,
+    perform: (operation: Operation) => Promise<unknown>,
+  ) {
+    this.#engine = engine;
+    this.#post = post;
+    this.#owners = owners;
+    this.#perform = perform;
+  }
+
+  receive(from: string, message: Message): void {
+    if (message[0] === 'ask') void this.#serve(from, message[1], () => this.#run(from, message), message[4]);
+    else if (message[0] === 'census') void this.#serve(from, message[1], () => this.#engine.census(), false);
+    else if (message[0] === 'abort') this.#working.get(`${from} ${message[1]}`)?.abort();
+    else if (message[0] === 'probe')
+      this.#post.send(from, ['unknown', message[1].filter((id) => !this.#working.has(`${from} ${id}`))]);
+  }
+
+  /** Resolves when every answer has been sent. */
+  async quiet(): Promise<void> {
+    if (this.#working.size === 0) return;
+    await new Promise<void>((resolve) => {
+      this.#onQuiet = resolve;
+    });
+  }
+
+  async #serve(from: string, id: number, work: () => Promise<unknown>, abortable: boolean): Promise<void> {
+    const label = `${from} ${id}`;
+    this.#working.set(label, abortable ? new AbortController() : undefined);
+    let outcome: Uint8Array | undefined;
+    try {
+      outcome = packAnswer(await work());
+    } catch (error) {
+      const moved = error instanceof Fenced || (this.closing && (error as ActorError).code === 'stopped');
+      if (!moved) outcome = packFailure(error);
+    }
+    if (!outcome) this.#post.send(from, ['moved', id]);
+    else {
+      const parcel = this.#post.wrap(outcome);
+      this.#post.send(from, [
+        'answer',
+        id,
+        parcel instanceof Promise ? await parcel.catch(packFailure) : parcel,
+      ]);
+    }
+    this.#working.delete(label);
+    if (this.#working.size === 0) this.#onQuiet?.();
+  }
+
+  async #run(from: string, [, id, name, revision, , parcel]: Ask): Promise<unknown> {
+    const signal = this.#working.get(`${from} ${id}`)?.signal;
+    const start = (bytes: Uint8Array) => this.#perform({ ...unpackOperation(bytes), signal });
+    const ahead = this.#admitting.get(name);
+    if (!ahead && typeof parcel !== 'string' && this.#owners.cached(name)?.revision === revision)
+      return start(parcel);
+    const admitted = (async () => {
+      await ahead;
+      const bytes = typeof parcel === 'string' ? await this.#post.unwrap(parcel) : parcel;
+      // One that was sent under an earlier claim may have been given up by its sender long ago.
+      if (
+        this.#owners.cached(name)?.revision !== revision &&
+        (await this.#owners.read(name)).revision !== revision
+      )
+        throw new Fenced(name);
+      return { answer: start(bytes) };
+    })();
+    const last = admitted.catch(() => {});
+    this.#admitting.set(name, last);
+    void last.then(() => this.#admitting.get(name) === last && this.#admitting.delete(name));
+    return (await admitted).answer;
+  }
+}
