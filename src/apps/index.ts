@@ -1,7 +1,5 @@
-import { openVenue } from '../system/open.js';
-import { checkOpenOptions } from '../system/options.js';
-import { SystemHandle } from '../system/system.js';
-import type { OpenOptions, System } from '../system/types.js';
+import { LocalNode, LocalSystem } from './local.js';
+import type { OpenOptions, System } from './types.js';
 
 export { ActorError } from '../protocol/errors.js';
 export type {
@@ -11,12 +9,12 @@ export type {
   NamedCallOptions,
   NamedImportCall,
   NamedImportHandler,
-  OpenOptions,
+  NodeInfo,
   SpawnOptions,
-  System,
 } from '../system/types.js';
+export type { AppEvent, AppResponse, OpenOptions, RequestOptions, SensorDriver, Subscription, System } from './types.js';
 
 /** Opens the named, durable actors of a store. */
 export async function open<State = unknown>(options: OpenOptions<State>): Promise<System> {
-  return new SystemHandle(await openVenue(checkOpenOptions(options), () => {}));
+  return new LocalSystem(await LocalNode.open(options));
 }

@@ -27,7 +27,7 @@ export function infoOf(
 }
 
 export async function describe(
-  { store, blueprints }: Site,
+  { store, blueprints, framework }: Site,
   name: string,
   resident: Resident | undefined,
 ): Promise<ActorDetails> {
@@ -38,5 +38,7 @@ export async function describe(
     throw error instanceof Damage ? damaged(name, error) : error;
   });
   await resident?.instance?.measure();
-  return { ...infoOf(name, bytes, resident), limits: options.limits ?? {}, imports, exports };
+  const info = infoOf(name, bytes, resident);
+  const dropped = info.app && { dropped: framework?.held.get(name)?.dropped ?? 0 };
+  return { ...info, ...dropped, limits: options.limits ?? {}, imports, exports };
 }

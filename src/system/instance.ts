@@ -86,9 +86,9 @@ export class Instance {
   }
 
   /** Shows the framework an app's state, which must be on disk. */
-  report(state = this.#state, entries = this.entries): void {
+  report(state = this.#state): void {
     if (this.definition.app)
-      apart(() => this.site.framework?.observe(this.name, unpackValue(state), entries));
+      apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
   }
 
   async measure(): Promise<void> {

@@ -6,7 +6,7 @@ import { ActorError } from '../protocol/errors.js';
 import { checkOptions, startSchema } from '../supervisor/options.js';
 import type { Limits } from '../supervisor/types.js';
 import { natsSchema } from './store/nats/options.js';
-import type { ListOptions, OpenOptions, SpawnOptions } from './types.js';
+import type { ListOptions, SystemOptions, SpawnOptions } from './types.js';
 
 const DEFAULTS = {
   maxAwake: 64,
@@ -18,13 +18,15 @@ const DEFAULTS = {
 };
 
 /** The options of `open`, checked and with their defaults. */
-export type Settings = Omit<OpenOptions, 'store'> & typeof DEFAULTS & { readonly store: string };
+export type Settings = Omit<SystemOptions, 'store'> & typeof DEFAULTS & { readonly store: string };
+
+const limitsSchema = lazy(() => startSchema().shape.limits.unwrap().extend({ timers: zod().int().min(0).max(1000).optional() }).optional());
 
 export const openSchema = lazy(() => {
   const z = zod();
   const endless = z.literal(Infinity);
   return startSchema()
-    .pick({ onImport: true, imports: true, builtins: true, limits: true, stdout: true, stderr: true })
+    .pick({ onImport: true, imports: true, builtins: true, stdout: true, stderr: true })
     .extend({
       store: z.union(
         [
@@ -33,6 +35,7 @@ export const openSchema = lazy(() => {
         ],
         'expected the path of a folder, or a nats:// URL',
       ),
+      limits: limitsSchema(),
       nats: natsSchema()
         .extend({ leaseMs: z.int().min(500).max(3600_000).optional() })
         .optional(),
@@ -49,14 +52,12 @@ export const openSchema = lazy(() => {
     });
 });
 
-export const checkOpenOptions = (options: unknown): Settings =>
-  checkOptions(openSchema, options, 'open options');
-
 /** The options that a definition keeps. */
 export const keptSchema = lazy(() =>
   startSchema()
-    .pick({ limits: true, builtins: true, args: true, env: true, strict: true })
+    .pick({ builtins: true, args: true, env: true, strict: true })
     .extend({
+      limits: limitsSchema(),
       stdin: zod()
         .custom(
           (value) => typeof value === 'string' || value instanceof Uint8Array,

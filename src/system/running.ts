@@ -99,11 +99,11 @@ function conclude(turn: Turn): boolean {
   if (undone) instance.spoil();
   if (turn.ended) instance.ahead--;
   if (!entry && instance.site.store.shared) instance.backlog.addProof();
-  const [state, entries] = [entry?.[2], instance.journal.entries + 1];
+  const state = entry?.[2];
   instance.journal.add(entry, (failure) => {
     const error = failure ?? turn.error;
     turn.settle(!error && !undone);
-    if (state && !error) instance.report(state, entries);
+    if (state && !error) instance.report(state);
     if (error) job.reject(error);
     else job.resolve(turn.answer);
   });

@@ -29,12 +29,12 @@ export interface Framework {
   noteOf(turn: Turn): Uint8Array;
   /** Operations to run just ahead of the removal of `name`. They may fail. */
   farewell(name: string): Operation[];
-  /** This node has the app, and that is its committed state after so many entries. */
-  observe(name: string, state: unknown, entries: number): void;
+  /** This node has the app, and that is its committed state. */
+  observe(name: string, state: unknown): void;
   /** The actor is no longer this node's. */
   release(name: string, removed: boolean): void;
   /** The apps that this node keeps going, awake or not. */
-  readonly held: ReadonlyMap<string, unknown>;
+  readonly held: ReadonlyMap<string, { readonly dropped: number }>;
 }
 
 /** What all the actors of one open system share. */

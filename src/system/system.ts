@@ -5,10 +5,10 @@ import { packValue, unpackValue } from './journal/values.js';
 import { ask, namedActor } from './named-actor.js';
 import type { Performer } from './operation.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
-import type { ActorInfo, ListOptions, NamedActor, NodeInfo, SpawnOptions, System } from './types.js';
+import type { ActorInfo, ListOptions, NamedActor, NodeInfo, SpawnOptions, ActorSystem } from './types.js';
 
 /** What users hold of a system, local or remote. */
-export class SystemHandle implements System {
+export class SystemHandle implements ActorSystem {
   readonly #performer: Performer;
 
   constructor(performer: Performer) {

@@ -28,7 +28,7 @@ export type NamedImportHandler<State = unknown, Context = unknown> = (
   context: Context,
 ) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
 
-export interface OpenOptions<State = unknown> {
+export interface SystemOptions<State = unknown> {
   /** A folder, which is made if it is missing, or the nats:// URL of a cluster. */
   readonly store: string | URL;
   readonly nats?: NatsOptions & {
@@ -40,7 +40,7 @@ export interface OpenOptions<State = unknown> {
   /** For actors that are spawned without their own. Default: none. */
   readonly builtins?: StartOptions['builtins'];
   /** For every actor that is spawned or imported: its default, and the most that it may ask for. */
-  readonly limits?: Limits;
+  readonly limits?: NamedLimits;
   /** Given what guests write. Default: the process's. */
   readonly stdout?: (bytes: Buffer, actorName: string) => unknown;
   readonly stderr?: (bytes: Buffer, actorName: string) => unknown;
@@ -58,13 +58,19 @@ export interface OpenOptions<State = unknown> {
   readonly snapshotMs?: number;
 }
 
+export interface NamedLimits extends Limits {
+  /** How many timers an app may have. Default: 20. */
+  readonly timers?: number;
+}
+
 /** All of it is stored with the actor. */
 export interface SpawnOptions<State = unknown>
   extends Pick<
     StartOptions<State>,
-    'state' | 'limits' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'
+    'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'
   > {
   readonly stdin?: string | Uint8Array;
+  readonly limits?: NamedLimits;
 }
 
 export interface NamedCallOptions extends Pick<CallOptions, 'context' | 'timeoutMs' | 'fuel'> {
@@ -99,7 +105,9 @@ export interface NodeInfo {
 }
 
 export interface ActorDetails extends ActorInfo {
-  readonly limits: Limits;
+  readonly limits: NamedLimits;
+  /** For an app: how many messages its full mailbox has refused since it came to its node. */
+  readonly dropped?: number;
   readonly imports: readonly ModuleEntry[];
   readonly exports: readonly ModuleEntry[];
 }
@@ -127,7 +135,7 @@ export interface ListOptions {
   readonly limit?: number;
 }
 
-export interface System extends AsyncDisposable {
+export interface ActorSystem extends AsyncDisposable {
   /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
   spawn<E = Exports, State = unknown>(
     name: string,

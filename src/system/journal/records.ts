@@ -55,7 +55,7 @@ export interface Archive {
 export class Damage extends Error {}
 
 /** A version, a checksum and MessagePack. */
-class Format<T> {
+export class RecordFormat<T> {
   readonly #what: string;
   readonly #schema: () => ZodType;
 
@@ -103,7 +103,7 @@ const parts = lazy(() => {
   };
 });
 
-export const definitions = new Format<Definition>('its definition', (z) =>
+export const definitions = new RecordFormat<Definition>('its definition', (z) =>
   z.strictObject({
     module: z.string().regex(/^[0-9a-f]{64}$/),
     createdAt: parts().count,
@@ -112,7 +112,7 @@ export const definitions = new Format<Definition>('its definition', (z) =>
   }),
 );
 
-export const batches = new Format<Batch>('a journal record', (z) => {
+export const batches = new RecordFormat<Batch>('a journal record', (z) => {
   const { count, bytes, keyed, ticketed } = parts();
   return z.tuple([
     count,
@@ -120,15 +120,15 @@ export const batches = new Format<Batch>('a journal record', (z) => {
   ]);
 });
 
-export const headers = new Format<Header>('its checkpoint', (z) =>
+export const headers = new RecordFormat<Header>('its checkpoint', (z) =>
   z.strictObject({ entries: parts().count, tickets: z.array(parts().ticketed) }),
 );
 
-export const remembered = new Format<Remembered>("a key's answer", (z) =>
+export const remembered = new RecordFormat<Remembered>("a key's answer", (z) =>
   z.tuple([z.string(), parts().bytes]),
 );
 
-export const archives = new Format<Archive>('the archive', (z) => {
+export const archives = new RecordFormat<Archive>('the archive', (z) => {
   const { count, bytes, keyed } = parts();
   return z.strictObject({
     definition: bytes,

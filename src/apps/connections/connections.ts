@@ -1,0 +1,128 @@
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import type { Turn } from '../../system/turn.js';
+import type { Attributes } from '../wire/container.js';
+import { Allowed } from './allowed.js';
+import { type Channel, PIECE_BYTES, type Target } from './channel.js';
+import { openTcp } from './tcp.js';
+import { openUart } from './uart.js';
+import { openUdp } from './udp.js';
+
+const MOST_BACKLOG = 2 ** 20;
+const MOST_DATAGRAM = 65_507;
+
+interface Connection {
+  readonly app: string;
+  readonly kind: string;
+  readonly channel: Channel;
+  target: Target | undefined;
+  /** Bytes that wait for their turn to be committed. */
+  held: number;
+}
+
+export interface Listener {
+  /** Says whether the app still has the connection. */
+  data(app: string, token: string, bytes: Uint8Array): Promise<boolean>;
+  closed(app: string, token: string): Promise<void>;
+  report(error: ActorError, app: string): void;
+}
+
+/** The sockets of this node's apps. Nothing is written to one or read from it for a turn that is not committed. */
+export class Connections {
+  readonly #allowed: Allowed;
+  readonly #listener: Listener;
+  readonly #byToken = new Map<string, Connection>();
+
+  constructor(allowed: readonly string[], listener: Listener) {
+    this.#allowed = new Allowed(allowed);
+    this.#listener = listener;
+  }
+
+  has(token: string): boolean {
+    return this.#byToken.has(token);
+  }
+
+  async open(turn: Turn, token: string, kind: string, settings: Attributes): Promise<boolean> {
+    const app = turn.operation.name;
+    const channel = await this.#dial(kind, settings).catch((error) => this.#refuse(app, `open ${show(kind)}`, error));
+    // The watchdog may have ended the turn meanwhile.
+    if (!turn.open) channel?.close();
+    if (!channel || !turn.open) return false;
+    const connection = { app, kind, channel, target: undefined, held: 0 };
+    this.#byToken.set(token, connection);
+    // After the rest of the commit, by which a new app has a keeper to take what comes in.
+    turn.onSettled((committed) => (committed ? setImmediate(() => this.#read(token, connection)) : this.close(token)));
+    return true;
+  }
+
+  /** Sets where a UDP connection sends. */
+  aim(turn: Turn, token: string | undefined, settings: Attributes): boolean {
+    const connection = this.#byToken.get(token ?? '');
+    if (connection?.kind !== 'UDP') return false;
+    const before = connection.target;
+    try {
+      connection.target = this.#allowed.target(settings);
+    } catch (error) {
+      return this.#refuse(connection.app, 'send by UDP', error) ?? false;
+    }
+    turn.onSettled((committed) => {
+      if (!committed) connection.target = before;
+    });
+    return true;
+  }
+
+  send(turn: Turn, token: string | undefined, bytes: Uint8Array): boolean {
+    const connection = this.#byToken.get(token ?? '');
+    if (!connection) return false;
+    const { channel, kind, target } = connection;
+    if (kind === 'UDP' && (!target || bytes.length > MOST_DATAGRAM)) return false;
+    if (channel.backlog + connection.held + bytes.length > MOST_BACKLOG) return false;
+    connection.held += bytes.length;
+    turn.onSettled((committed) => {
+      connection.held -= bytes.length;
+      if (committed) channel.write(bytes, target);
+    });
+    return true;
+  }
+
+  close(token: string): void {
+    this.#byToken.get(token)?.channel.close();
+    this.#byToken.delete(token);
+  }
+
+  /** Those of one app, or all. */
+  closeAll(app?: string): void {
+    for (const [token, connection] of this.#byToken) if (app === undefined || connection.app === app) this.close(token);
+  }
+
+  async #dial(kind: string, settings: Attributes): Promise<Channel> {
+    const within = (key: string, least: number, most: number): number => {
+      const value = settings[key];
+      if (Number.isInteger(value) && Number(value) >= least && Number(value) <= most) return Number(value);
+      throw new Error(`${show(key)} must be a whole number from ${least} to ${most}, but is ${show(value)}`);
+    };
+    if (kind === 'TCP') return openTcp(this.#allowed.target(settings));
+    if (kind === 'UART') return openUart(this.#allowed.device(settings), within('baudrate', 9600, 4_000_000));
+    if (kind !== 'UDP') throw new Error('the kinds are TCP, UDP and UART');
+    return openUdp(settings['bind port'] === 0 ? 0 : within('bind port', 1024, 65535), this.#allowed.hosts());
+  }
+
+  /** The app hears only -1, so the reason goes to whoever runs it. */
+  #refuse(app: string, what: string, cause: unknown): undefined {
+    this.#listener.report(new ActorError('unavailable', `The app cannot ${what}: ${messageOf(cause)}`, { cause }), app);
+    return undefined;
+  }
+
+  async #read(token: string, { app, channel }: Connection): Promise<void> {
+    try {
+      for await (const bytes of channel.incoming) {
+        for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+          if (!this.has(token) || !(await this.#listener.data(app, token, bytes.subarray(at, at + PIECE_BYTES)))) return this.close(token);
+        }
+      }
+    } catch {
+      // To an app, a connection that fails has closed.
+    }
+    if (this.has(token)) await this.#listener.closed(app, token);
+    this.close(token);
+  }
+}

@@ -1,0 +1,29 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import type { Channel, Target } from './channel.js';
+
+const CONNECT_MS = 5000;
+const LINGER_MS = 5000;
+
+export async function openTcp({ host, port }: Target): Promise<Channel> {
+  const socket = connect({ host, port, noDelay: true, keepAlive: true, allowHalfOpen: true });
+  socket.on('error', () => {});
+  try {
+    await once(socket, 'connect', { signal: AbortSignal.timeout(CONNECT_MS) });
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+  return {
+    // A peer that has only stopped sending still gets the app's answers to what it sent.
+    incoming: { [Symbol.asyncIterator]: () => socket.iterator({ destroyOnReturn: false }) },
+    get backlog() {
+      return socket.writableLength;
+    },
+    write: (bytes) => void socket.write(bytes),
+    close() {
+      socket.unref().destroySoon();
+      setTimeout(() => socket.destroy(), LINGER_MS).unref();
+    },
+  };
+}

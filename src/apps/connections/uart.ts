@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Channel, PIECE_BYTES } from './channel.js';
+
+const LINGER_MS = 1000;
+// Not a literal, so that the package builds where the optional library is missing.
+const LIBRARY = '@serialport/bindings-cpp';
+
+interface Port {
+  read(buffer: Buffer, offset: number, length: number): Promise<{ bytesRead: number }>;
+  write(buffer: Buffer): Promise<void>;
+  close(): Promise<void>;
+}
+
+interface Library {
+  autoDetect(): { open(options: { path: string; baudRate: number }): Promise<Port> };
+}
+
+/** Raw, 8 data bits, no parity. */
+export async function openUart(path: string, baudRate: number): Promise<Channel> {
+  const library: Library = await import(LIBRARY).catch((cause) => {
+    throw new Error(`UART needs the optional package ${LIBRARY}`, { cause });
+  });
+  const port = await library.autoDetect().open({ path, baudRate });
+  let [backlog, written] = [0, Promise.resolve()];
+  const close = () => port.close().catch(() => {});
+  async function* incoming() {
+    for (;;) {
+      const buffer = Buffer.alloc(PIECE_BYTES);
+      yield buffer.subarray(0, (await port.read(buffer, 0, PIECE_BYTES)).bytesRead);
+    }
+  }
+  return {
+    incoming: incoming(),
+    get backlog() {
+      return backlog;
+    },
+    write(bytes) {
+      backlog += bytes.length;
+      written = written.then(async () => {
+        await port.write(Buffer.from(bytes)).catch(close);
+        backlog -= bytes.length;
+      });
+    },
+    close: () => void Promise.race([written, sleep(LINGER_MS, undefined, { ref: false })]).then(close),
+  };
+}

@@ -1,0 +1,42 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { Readable } from 'node:stream';
+import { type Channel, PIECE_BYTES } from './channel.js';
+
+const WAITING_DATAGRAMS = 256;
+
+/** Hears only `hosts`, and listens beyond loopback only if one of them is. */
+export async function openUdp(port: number, hosts: readonly string[]): Promise<Channel> {
+  const socket = createSocket('udp4');
+  const incoming = new Readable({ objectMode: true, read() {} });
+  let [sending, closed] = [0, false];
+  socket.on('message', (bytes, { address }) => {
+    const wanted = bytes.length > 0 && hosts.includes(address) && !closed;
+    if (wanted && incoming.readableLength < WAITING_DATAGRAMS) incoming.push(bytes.subarray(0, PIECE_BYTES));
+  });
+  socket.on('error', () => {});
+  try {
+    socket.bind(port, hosts.every((host) => host.startsWith('127.')) ? '127.0.0.1' : '0.0.0.0');
+    await once(socket, 'listening');
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  return {
+    incoming,
+    get backlog() {
+      return closed ? 0 : socket.getSendQueueSize();
+    },
+    write(bytes, target) {
+      if (closed || !target) return;
+      sending++;
+      socket.send(bytes, target.port, target.host, () => --sending === 0 && closed && socket.close());
+    },
+    close() {
+      if (closed) return;
+      closed = true;
+      incoming.push(null);
+      if (sending === 0) socket.close();
+    },
+  };
+}

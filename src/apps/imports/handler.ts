@@ -1,0 +1,45 @@
+import { showSignature } from '../../protocol/values.js';
+import type { ImportCall, ImportHandler } from '../../supervisor/types.js';
+import { currentTurn } from '../../system/turn.js';
+import { GUI_IMPORTS, nativeCall } from '../gui/index.js';
+import type { AppState } from '../state.js';
+import { CONNECTIONS } from './connections.js';
+import type { HostFunction, Services } from './host-call.js';
+import { MESSAGING } from './messaging.js';
+import { SENSORS } from './sensors.js';
+import { TIMERS } from './timers.js';
+
+const FUNCTIONS = new Map<string, HostFunction>([
+  ...Object.entries({ ...MESSAGING, ...TIMERS, ...SENSORS, ...CONNECTIONS }),
+  ...GUI_IMPORTS.map((name): [string, HostFunction] => [
+    name,
+    [3, 0, ({ state, memory }, func, argv, argc) => nativeCall(state.screen, name, func, argv, argc, memory)],
+  ]),
+]);
+
+function find({ module, name, signature }: ImportCall): HostFunction | undefined {
+  const found = module === 'env' ? (FUNCTIONS.get(name) ?? FUNCTIONS.get(name.replace(/^_/, ''))) : undefined;
+  if (!found) return undefined;
+  const expected = showSignature({ params: Array(found[0]).fill('i32'), results: Array(found[1]).fill('i32') });
+  if (showSignature(signature) === expected) return found;
+  throw new Error(`the app imports it as ${showSignature(signature)}, but it is ${expected}`);
+}
+
+/** The framework, as an import handler. What it does not know goes to `fallback`, with a state of its own. */
+export function createHandler(services: Services, fallback: ImportHandler | undefined): ImportHandler<AppState> {
+  return async (state, call, context) => {
+    const found = find(call);
+    if (!found) {
+      if (!fallback) throw new Error('neither the app framework nor its C library has such a function');
+      const answer = await fallback(state.host, call, context);
+      if (Object(answer) === answer && 'state' in answer) state.host = answer.state;
+      return { results: answer?.results };
+    }
+    const [, results, run] = found;
+    const turn = currentTurn();
+    if (!turn) throw new Error('its call has ended');
+    const [a = 0, b = 0, c = 0, d = 0] = call.args.map((arg) => Number(arg) >>> 0);
+    const result = await run({ state, memory: call.actor.memory, turn, services }, a, b, c, d);
+    return { results: results === 1 ? [Number(result)] : [] };
+  };
+}

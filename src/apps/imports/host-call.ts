@@ -1,0 +1,48 @@
+import type { Memory } from '../../io/memory.js';
+import type { Turn } from '../../system/turn.js';
+import type { Connections } from '../connections/connections.js';
+import type { Directory } from '../directory.js';
+import { LIMITS } from '../limits.js';
+import type { AppState } from '../state.js';
+import type { SensorDriver } from '../types.js';
+import { type Attributes, unpackContainer } from '../wire/container.js';
+
+/** What the framework's imports reach beyond the app's own state. */
+export interface Services {
+  readonly directory: Directory;
+  readonly connections: Connections;
+  findSensor(name: string, index: number): SensorDriver | undefined;
+}
+
+/** One call of an app to the framework. `state` is changed in place: a failed turn throws all of it away. */
+export interface HostCall {
+  readonly state: AppState;
+  readonly memory: Memory;
+  readonly turn: Turn;
+  readonly services: Services;
+}
+
+/** An import: how many i32 it takes and gives, and what it does. Arguments come unsigned. */
+export type HostFunction = readonly [
+  params: number,
+  results: 0 | 1,
+  run: (call: HostCall, a: number, b: number, c: number, d: number) => unknown,
+];
+
+export type HostFunctions = Readonly<Record<string, HostFunction>>;
+
+/** A packet or a container: its header and its URL come on top of its payload. */
+export function readBuffer({ memory }: HostCall, pointer: number, length: number): Promise<Uint8Array> {
+  if (length <= LIMITS.payloadBytes + LIMITS.urlBytes + 32) return memory.read(pointer, length);
+  throw new Error(`${length} bytes are more than an app may send at once, which is ${LIMITS.payloadBytes}`);
+}
+
+/** Gives `undefined` for one that is malformed. */
+export async function readContainer(call: HostCall, pointer: number, length: number): Promise<Attributes | undefined> {
+  const bytes = await readBuffer(call, pointer, length);
+  try {
+    return unpackContainer(bytes).attributes;
+  } catch {
+    return undefined;
+  }
+}

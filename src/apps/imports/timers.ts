@@ -1,0 +1,27 @@
+import { performance } from 'node:perf_hooks';
+import { LIMITS } from '../limits.js';
+import type { HostCall, HostFunctions } from './host-call.js';
+
+function create({ state, turn }: HostCall, ms: number, periodic: number, start: number): number {
+  if (state.timers.length >= (turn.instance.definition.options.limits?.timers ?? LIMITS.timers)) return -1;
+  const id = ++state.lastTimer;
+  state.timers.push({ id, ms, periodic: periodic !== 0, due: start ? Date.now() + ms : null });
+  return id;
+}
+
+function change({ state }: HostCall, id: number, changes: { ms?: number; due: number | null }): void {
+  Object.assign(state.timers.find((timer) => timer.id === id) ?? {}, changes);
+}
+
+function destroy({ state }: HostCall, id: number): void {
+  state.timers = state.timers.filter((timer) => timer.id !== id);
+}
+
+export const TIMERS: HostFunctions = {
+  wasm_create_timer: [3, 1, create],
+  wasm_timer_restart: [2, 0, (call, id, ms) => change(call, id, { ms, due: Date.now() + ms })],
+  wasm_timer_cancel: [1, 0, (call, id) => change(call, id, { due: null })],
+  wasm_timer_destroy: [1, 0, destroy],
+  // From the wall clock's time at the start, so that it goes on sensibly in another process.
+  wasm_get_sys_tick_ms: [0, 1, () => (performance.timeOrigin + performance.now()) >>> 0],
+};

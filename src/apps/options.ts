@@ -1,0 +1,30 @@
+import { lazy, zod } from '../io/libraries.js';
+import { aFunction, checkOptions } from '../supervisor/options.js';
+import { openSchema, type Settings } from '../system/options.js';
+import { isAllowance } from './connections/allowed.js';
+import type { AppOptions, SensorDriver } from './types.js';
+
+const schema = lazy(() => {
+  const z = zod();
+  const driver = z.object({
+    name: z.string().min(1).max(256),
+    index: z.int().nonnegative().optional(),
+    intervalMs: z.int().positive().max(2 ** 31 - 1).optional(),
+    read: aFunction(),
+    configure: aFunction().optional(),
+  });
+  // Checked but not copied, as a driver's methods may need their `this`.
+  const sensor = z.unknown().check((context) => {
+    for (const { message, path } of driver.safeParse(context.value).error?.issues ?? [])
+      context.issues.push({ code: 'custom', message, path, input: context.value });
+  });
+  const distinct = (drivers: unknown[]) =>
+    new Set((drivers as SensorDriver[]).map((each) => `${each?.index ?? 0} ${each?.name}`)).size === drivers.length;
+  return openSchema().extend({
+    sensors: z.array(sensor).refine(distinct, 'expected each name and index once').optional(),
+    allowConnect: z.array(z.string().refine(isAllowance, 'expected HOST:PORT or the path of a device')).optional(),
+    onAppError: aFunction().optional(),
+  });
+});
+
+export const checkOpenOptions = (options: unknown): Settings & AppOptions => checkOptions(schema, options, 'open options');
