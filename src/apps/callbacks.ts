@@ -9,14 +9,26 @@ import { OUTSIDE_ID, packRequest, unpackRequest, unpackResponse } from './wire/p
 import { refusal, Status } from './wire/status.js';
 
 /** The name under which a module exports one of the callbacks, if it does. */
-export const exportOf = (has: (name: string) => boolean, name: string): string | undefined => [`_${name}`, name].find(has);
+export const exportOf = (has: (name: string) => boolean, name: string): string | undefined =>
+  [`_${name}`, name].find(has);
 
 /** Calls the app, if it has that callback. Bytes go as a pointer and a length, and are freed afterwards. */
-export async function callBack(turn: Turn, callback: string, ...given: (number | Uint8Array)[]): Promise<boolean> {
+export async function callBack(
+  turn: Turn,
+  callback: string,
+  ...given: (number | Uint8Array)[]
+): Promise<boolean> {
   const name = exportOf((each) => turn.subject.index.functions.has(each), callback);
   if (!name) return false;
-  const args = given.flatMap((arg): (Value | Uint8Array)[] => (typeof arg === 'number' ? [arg] : [arg, arg.length]));
-  await turn.guest.ccall(name, null, args.map((arg) => (typeof arg === 'number' ? 'number' : 'array')), args);
+  const args = given.flatMap((arg): (Value | Uint8Array)[] =>
+    typeof arg === 'number' ? [arg] : [arg, arg.length],
+  );
+  await turn.guest.ccall(
+    name,
+    null,
+    args.map((arg) => (typeof arg === 'number' ? 'number' : 'array')),
+    args,
+  );
   return true;
 }
 
@@ -27,7 +39,8 @@ function refusePending(state: AppState, status: number, why: string, test: (due:
 }
 
 /** What could bring a callback about later, in which the app might still respond. */
-const plansOf = ({ lastSerial, lastHandle, timers }: AppState): string => JSON.stringify([lastSerial, lastHandle, timers]);
+const plansOf = ({ lastSerial, lastHandle, timers }: AppState): string =>
+  JSON.stringify([lastSerial, lastHandle, timers]);
 
 async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: Asker, timeoutMs: number) {
   const given = unpackRequest(packet);
@@ -35,14 +48,21 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: A
   if (state.pending.length >= LIMITS.pending)
     throw new ActorError('mailbox_full', `The app ${show(name)} already owes ${LIMITS.pending} responses`);
   // Callers outside all have one id, so the message's id must tell them apart.
-  const ids = 'token' in asker ? { sender: OUTSIDE_ID, mid: ++state.lastSerial >>> 0 } : { sender: given.sender, mid: given.mid };
+  const ids =
+    'token' in asker
+      ? { sender: OUTSIDE_ID, mid: ++state.lastSerial >>> 0 }
+      : { sender: given.sender, mid: given.mid };
   const entry = { ...ids, asker, due: Date.now() + Math.ceil(timeoutMs) };
   state.pending.push(entry);
   const plans = plansOf(state);
   const called = await callBack(turn, 'on_request', packRequest({ ...given, ...ids }));
   if (state.pending.includes(entry) && (!called || (plansOf(state) === plans && !serves(state, given.url)))) {
     state.pending.splice(state.pending.indexOf(entry), 1);
-    post(state, refusal(Status.NotFound, `The app ${show(name)} does not serve ${show(given.url)}`, ids), asker);
+    post(
+      state,
+      refusal(Status.NotFound, `The app ${show(name)} does not serve ${show(given.url)}`, ids),
+      asker,
+    );
   }
   // The operation's own answer is the quickest way back.
   const at = 'token' in asker ? state.outbox.findIndex(({ to }) => to === asker) : -1;
@@ -53,7 +73,9 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: A
 async function tick(turn: Turn, state: AppState, quietly: boolean, due: number): Promise<void> {
   const now = Math.max(Date.now(), due);
   refusePending(state, Status.Timeout, 'The app did not respond in time', (limit) => limit <= now);
-  const [first] = state.timers.filter((each) => each.due !== null && each.due <= due).sort((a, b) => Number(a.due) - Number(b.due));
+  const [first] = state.timers
+    .filter((each) => each.due !== null && each.due <= due)
+    .sort((a, b) => Number(a.due) - Number(b.due));
   if (!first || first.due === null) return;
   // Counted from when it was due, so that it does not drift. Periods that have passed meanwhile are left out.
   const period = Math.max(first.ms, 1);
@@ -86,10 +108,12 @@ export const CALLBACKS: Record<string, Callback> = {
     if (unpackResponse(packet).receiver === id) await callBack(turn, 'on_response', packet);
   },
   async 'app.sensor'(turn, { sensors }, quietly: boolean, handle: number, reading: Uint8Array) {
-    if (!quietly && sensors.some((each) => each.handle === handle && each.ms > 0)) await callBack(turn, 'on_sensor_event', handle, reading);
+    if (!quietly && sensors.some((each) => each.handle === handle && each.ms > 0))
+      await callBack(turn, 'on_sensor_event', handle, reading);
   },
   async 'app.click'(turn, { screen }, id: number) {
-    for (const event of click(screen, id)) if (listens(screen, id)) await callBack(turn, 'on_widget_event', id, event);
+    for (const event of click(screen, id))
+      if (listens(screen, id)) await callBack(turn, 'on_widget_event', id, event);
   },
   async 'app.destroy'(turn) {
     await callBack(turn, 'on_destroy');

@@ -36,18 +36,25 @@ export class Courier {
     if (to) return this.#respond(to, packet, ticket);
     const request = unpackRequest(packet);
     if (request.action === Action.EVENT) {
-      const outcomes = await Promise.allSettled(this.publish(request, ticket, [from, ticket.sender, ticket.serial]));
+      const outcomes = await Promise.allSettled(
+        this.publish(request, ticket, [from, ticket.sender, ticket.serial]),
+      );
       for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
       return;
     }
     if (/^\/?(applet|event)([/?]|$)/.test(request.url) && !this.#dispatch.directory.route(request.url))
-      return this.#respond({ app: from }, refusal(Status.Forbidden, `Only the host may use ${show(request.url)}`, request), ticket);
+      return this.#respond(
+        { app: from },
+        refusal(Status.Forbidden, `Only the host may use ${show(request.url)}`, request),
+        ticket,
+      );
     try {
       await this.#ask(request, { app: from }, LIMITS.responseMs, ticket);
     } catch (thrown) {
       const error = thrown as ActorError;
       if (mayPass(error)) throw error;
-      if (error.code !== 'aborted') await this.#respond({ app: from }, refusal(statusOf(error), error.message, request), ticket);
+      if (error.code !== 'aborted')
+        await this.#respond({ app: from }, refusal(statusOf(error), error.message, request), ticket);
     }
   }
 
@@ -69,7 +76,10 @@ export class Courier {
         this.#askers.delete(token);
         resolve(response);
       };
-      const expiry = timer(() => end(refusal(Status.Timeout, `No response came in ${timeoutMs} ms`, request)), timeoutMs);
+      const expiry = timer(
+        () => end(refusal(Status.Timeout, `No response came in ${timeoutMs} ms`, request)),
+        timeoutMs,
+      );
       this.#askers.set(token, end);
       this.#ask(request, { token }, timeoutMs).then(
         (response) => response && end(response as Uint8Array),
@@ -86,7 +96,8 @@ export class Courier {
   }
 
   close(): void {
-    for (const end of this.#askers.values()) end(refusal(Status.Unavailable, 'The system is closed', { mid: 0, sender: 0 }));
+    for (const end of this.#askers.values())
+      end(refusal(Status.Unavailable, 'The system is closed', { mid: 0, sender: 0 }));
   }
 
   async #ask(request: RequestPacket, asker: Asker, timeoutMs: number, ticket?: Ticket): Promise<unknown> {
@@ -94,10 +105,12 @@ export class Courier {
     const route = directory.route(request.url);
     if (!route) throw new ActorError('not_found', `No app has registered ${show(request.url)}`);
     const args = [packRequest({ ...request, url: route.url }), asker, timeoutMs];
-    return venue.perform({ name: checkName(route.name), method: 'app.request', args, ticket }).catch((error: ActorError) => {
-      if (isAppsFault(error)) report(error, route.name);
-      throw error;
-    });
+    return venue
+      .perform({ name: checkName(route.name), method: 'app.request', args, ticket })
+      .catch((error: ActorError) => {
+        if (isAppsFault(error)) report(error, route.name);
+        throw error;
+      });
   }
 
   async #respond(to: Asker, packet: Uint8Array, ticket: Ticket): Promise<void> {
@@ -111,7 +124,8 @@ export class Courier {
     await venue.perform({ name, method, args: [packet], ticket }).catch(async (error: ActorError) => {
       if (mayPass(error)) throw error;
       if (isAppsFault(error)) report(error, name);
-      if (error.code === 'mailbox_full') await venue.perform({ name, method: 'app.dropped', args: [] }).catch(() => {});
+      if (error.code === 'mailbox_full')
+        await venue.perform({ name, method: 'app.dropped', args: [] }).catch(() => {});
     });
   }
 }

@@ -8,10 +8,13 @@ export type Note = Pick<AppState, 'id' | 'resources' | 'topics'>;
 const notes = lazy(() => {
   const z = zod();
   const resources = z.array(z.strictObject({ url: z.string(), since: z.number() }));
-  return new RecordFormat<Note>("an app's note", () => z.strictObject({ id: z.int(), resources, topics: z.array(z.string()) }));
+  return new RecordFormat<Note>("an app's note", () =>
+    z.strictObject({ id: z.int(), resources, topics: z.array(z.string()) }),
+  );
 });
 
-export const sealNote = ({ id, resources, topics }: Note): Uint8Array => notes().seal({ id, resources, topics });
+export const sealNote = ({ id, resources, topics }: Note): Uint8Array =>
+  notes().seal({ id, resources, topics });
 
 /** The app's state has the truth, and writes a damaged note anew when it wakes. */
 function openNote(bytes: Uint8Array): Note {
@@ -28,7 +31,9 @@ const patternOf = (resource: string): string => withoutLead(resource).replace(/\
 /** The patterns that would take `url`. */
 function patternsFor(url: string): string[] {
   const path = withoutLead(url);
-  return [...[...path.slice(0, 300).matchAll(/[/?]/g)].map(({ index }) => path.slice(0, index)), path].filter(Boolean);
+  return [...[...path.slice(0, 300).matchAll(/[/?]/g)].map(({ index }) => path.slice(0, index)), path].filter(
+    Boolean,
+  );
 }
 
 export function serves({ resources }: Note, url: string): boolean {
@@ -92,12 +97,19 @@ export class Directory {
 
   #registrations(pattern: string): { name: string; url: string; since: number }[] {
     return [...(this.#byPattern.get(pattern) ?? [])].flatMap((name) =>
-      (this.entries.get(name)?.note.resources ?? []).filter(({ url }) => patternOf(url) === pattern).map((resource) => ({ name, ...resource })),
+      (this.entries.get(name)?.note.resources ?? [])
+        .filter(({ url }) => patternOf(url) === pattern)
+        .map((resource) => ({ name, ...resource })),
     );
   }
 
   #index(name: string, { resources, topics }: Note, present: boolean): void {
-    index(this.#byPattern, resources.map(({ url }) => patternOf(url)), name, present);
+    index(
+      this.#byPattern,
+      resources.map(({ url }) => patternOf(url)),
+      name,
+      present,
+    );
     index(this.#byTopic, topics, name, present);
   }
 }

@@ -17,16 +17,20 @@ import { createHandler } from './imports/handler.js';
 import { type Keep, Keeper } from './keeper.js';
 import { LIMITS } from './limits.js';
 import { Registry } from './registry.js';
+import { reporter } from './reporting.js';
 import { type AppState, adoptState, newState } from './state.js';
 import { type Origin, Subscriptions } from './subscriptions.js';
 import { Sweeper } from './sweeper.js';
 import type { AppOptions } from './types.js';
-import { reporter } from './reporting.js';
 import { unpackRequest } from './wire/packet.js';
 
-type News = ['note', string, Uint8Array | undefined] | ['event', Uint8Array, Origin | undefined] | ['response', string, Uint8Array];
+type News =
+  | ['note', string, Uint8Array | undefined]
+  | ['event', Uint8Array, Origin | undefined]
+  | ['response', string, Uint8Array];
 
-const noApp = (name: string): ActorError => new ActorError('not_found', `The actor ${show(name)} is not an app`);
+const noApp = (name: string): ActorError =>
+  new ActorError('not_found', `The actor ${show(name)} is not an app`);
 
 /** WAMR's application framework on one node: it joins the parts, and plugs them into the system. */
 export class AppFramework implements Framework {
@@ -54,18 +58,24 @@ export class AppFramework implements Framework {
       courier: this.courier,
       report,
       connections: new Connections(allowConnect, {
-        data: async (app, token, bytes) => (await this.held.get(app)?.deliver('app.data', token, bytes)) === true,
+        data: async (app, token, bytes) =>
+          (await this.held.get(app)?.deliver('app.data', token, bytes)) === true,
         closed: async (app, token) => this.held.get(app)?.reportClosed(token),
         report,
       }),
-      findSensor: (name, index) => sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
+      findSensor: (name, index) =>
+        sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
       perform: (name, method, args) => engine.perform({ name, method, args }),
       lose: (name, removed) => {
         this.release(name, removed);
-        if (!removed) venue.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.sweeper.sweep(true));
+        if (!removed)
+          venue.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.sweeper.sweep(true));
       },
     };
-    this.handler = createHandler({ ...this.#keep, directory }, settings.onImport as ImportHandler) as ImportHandler;
+    this.handler = createHandler(
+      { ...this.#keep, directory },
+      settings.onImport as ImportHandler,
+    ) as ImportHandler;
     venue.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
     venue.onUpheaval = () => void this.sweeper.sweep();
     this.#addOperations();
@@ -74,11 +84,17 @@ export class AppFramework implements Framework {
 
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined {
     const layout = artifactOf(module)?.plain.layout;
-    const has = (name: string) => module.exports.some((entry) => entry.name === name && entry.kind === 'function');
+    const has = (name: string) =>
+      module.exports.some((entry) => entry.name === name && entry.kind === 'function');
     if (!layout || !exportOf(has, 'on_init')) return undefined;
     const listed = options.builtins === 'auto' ? [] : (options.builtins ?? []);
     const builtins = chooseBuiltins(layout, [...listed, ...chooseBuiltins(layout, 'auto'), 'libc']);
-    const { timeoutMs = LIMITS.watchdogMs, heapBytes = LIMITS.heapBytes, mailbox = LIMITS.mailbox, timers = LIMITS.timers } = options.limits ?? {};
+    const {
+      timeoutMs = LIMITS.watchdogMs,
+      heapBytes = LIMITS.heapBytes,
+      mailbox = LIMITS.mailbox,
+      timers = LIMITS.timers,
+    } = options.limits ?? {};
     return { ...options, builtins, limits: { ...options.limits, timeoutMs, heapBytes, mailbox, timers } };
   }
 

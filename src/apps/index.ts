@@ -12,7 +12,15 @@ export type {
   NodeInfo,
   SpawnOptions,
 } from '../system/types.js';
-export type { AppEvent, AppResponse, OpenOptions, RequestOptions, SensorDriver, Subscription, System } from './types.js';
+export type {
+  AppEvent,
+  AppResponse,
+  OpenOptions,
+  RequestOptions,
+  SensorDriver,
+  Subscription,
+  System,
+} from './types.js';
 
 /** Opens the named, durable actors of a store. */
 export async function open<State = unknown>(options: OpenOptions<State>): Promise<System> {

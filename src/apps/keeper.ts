@@ -54,7 +54,8 @@ export class Keeper {
     if (this.#stopped) return;
     this.#setAlarm();
     this.#setSensors();
-    for (const { token } of state.connections) if (!this.#keep.connections.has(token)) void this.reportClosed(token);
+    for (const { token } of state.connections)
+      if (!this.#keep.connections.has(token)) void this.reportClosed(token);
   }
 
   stop(): void {
@@ -76,7 +77,8 @@ export class Keeper {
       } catch (thrown) {
         const error = thrown as ActorError;
         if (this.#stopped) break;
-        if (error instanceof Fenced || error.code === 'not_found') return this.#keep.lose(this.#name, !(error instanceof Fenced));
+        if (error instanceof Fenced || error.code === 'not_found')
+          return this.#keep.lose(this.#name, !(error instanceof Fenced));
         if (isAppsFault(error) && !quietly) {
           this.#keep.report(error, this.#name);
           quietly = true;
@@ -100,7 +102,10 @@ export class Keeper {
     clearTimeout(this.#alarm);
     if (this.#ticking || this.#stopped) return;
     const { timers, pending } = this.state;
-    const due = [...timers, ...pending].reduce((first, each) => Math.min(first, each.due ?? Infinity), Infinity);
+    const due = [...timers, ...pending].reduce(
+      (first, each) => Math.min(first, each.due ?? Infinity),
+      Infinity,
+    );
     if (due < Infinity) this.#alarm = timer(() => void this.#tick(due), Math.max(due - Date.now(), 0));
   }
 
@@ -114,8 +119,11 @@ export class Keeper {
   }
 
   #setSensors(): void {
-    const wanted = new Map(this.state.sensors.flatMap((sensor) => (sensor.ms > 0 ? [[JSON.stringify(sensor), sensor]] : [])));
-    for (const [key, interval] of this.#sensors) if (!wanted.has(key) && this.#sensors.delete(key)) clearInterval(interval);
+    const wanted = new Map(
+      this.state.sensors.flatMap((sensor) => (sensor.ms > 0 ? [[JSON.stringify(sensor), sensor]] : [])),
+    );
+    for (const [key, interval] of this.#sensors)
+      if (!wanted.has(key) && this.#sensors.delete(key)) clearInterval(interval);
     for (const [key, { handle, name, index, ms }] of wanted) {
       const driver = this.#keep.findSensor(name, index);
       if (!driver || this.#sensors.has(key)) continue;

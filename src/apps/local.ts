@@ -2,7 +2,7 @@ import { closed } from '../system/engine.js';
 import { openVenue } from '../system/open.js';
 import type { Operation, Performer } from '../system/operation.js';
 import { SystemHandle } from '../system/system.js';
-import type { ListOptions } from '../system/types.js';
+import type { ListOptions, NodeInfo } from '../system/types.js';
 import type { Venue } from '../system/venue.js';
 import { AppFramework } from './framework.js';
 import { checkUrl, toEvent, toMessage, toRequest } from './messages.js';
@@ -51,14 +51,6 @@ export class LocalNode implements Performer {
     return this.venue.list(options);
   }
 
-  nodes() {
-    return this.venue.nodes();
-  }
-
-  drain() {
-    return this.venue.drain();
-  }
-
   close(): Promise<void> {
     this.#closing ??= this.apps.close();
     return this.#closing;
@@ -76,6 +68,14 @@ export class LocalSystem extends SystemHandle implements System {
     this.#node = node;
   }
 
+  nodes(): Promise<NodeInfo[]> {
+    return this.#node.venue.nodes();
+  }
+
+  drain(): Promise<void> {
+    return this.#node.venue.drain();
+  }
+
   async request(url: string, options?: RequestOptions): Promise<AppResponse> {
     const { packet, timeoutMs } = toRequest(url, options);
     const response = unpackResponse(await this.#apps.courier.request(packet, timeoutMs));
@@ -86,7 +86,9 @@ export class LocalSystem extends SystemHandle implements System {
     const deliveries = this.#apps.courier.publish(toEvent(topic, payload, options));
     await new Promise((resolve, reject) => {
       const patience = setTimeout(resolve, PUBLISH_MS);
-      Promise.all(deliveries).then(resolve, reject).finally(() => clearTimeout(patience));
+      Promise.all(deliveries)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(patience));
     });
     return deliveries.length;
   }

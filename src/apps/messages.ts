@@ -16,30 +16,69 @@ const requestSchema = lazy(() => {
   return publishSchema().extend({
     action: z.enum(['GET', 'POST', 'PUT', 'DELETE']).default('GET'),
     payload: z.unknown().optional(),
-    timeoutMs: z.number().positive().max(2 ** 31 - 1).default(5000),
+    timeoutMs: z
+      .number()
+      .positive()
+      .max(2 ** 31 - 1)
+      .default(5000),
   });
 });
 
 export function checkUrl(url: unknown, what: string): string {
-  if (typeof url === 'string' && !/[\0\p{Surrogate}]/u.test(url) && Buffer.byteLength(url) <= LIMITS.urlBytes) return url;
-  throw new ActorError('invalid_args', `${what} must be text of at most ${LIMITS.urlBytes} bytes without a NUL, but is ${show(url)}`);
+  if (typeof url === 'string' && !/[\0\p{Surrogate}]/u.test(url) && Buffer.byteLength(url) <= LIMITS.urlBytes)
+    return url;
+  throw new ActorError(
+    'invalid_args',
+    `${what} must be text of at most ${LIMITS.urlBytes} bytes without a NUL, but is ${show(url)}`,
+  );
 }
 
-function toPacket(action: number, url: string, given: Payload | undefined, format: number | undefined): RequestPacket {
+function toPacket(
+  action: number,
+  url: string,
+  given: Payload | undefined,
+  format: number | undefined,
+): RequestPacket {
   const raw = ArrayBuffer.isView(given) || isAnyArrayBuffer(given);
-  const payload = given === undefined ? new Uint8Array() : raw ? new Uint8Array(viewOf(given, 'payload')) : packContainer(given);
+  const payload =
+    given === undefined
+      ? new Uint8Array()
+      : raw
+        ? new Uint8Array(viewOf(given, 'payload'))
+        : packContainer(given);
   if (payload.length > LIMITS.payloadBytes)
-    throw new ActorError('limit_exceeded', `The payload has ${payload.length} bytes, and the most is ${LIMITS.payloadBytes}`);
+    throw new ActorError(
+      'limit_exceeded',
+      `The payload has ${payload.length} bytes, and the most is ${LIMITS.payloadBytes}`,
+    );
   const own = raw ? Format.Bytes : Format.Container;
-  return { action, url, payload, format: format ?? (given === undefined ? Format.None : own), mid: 0, sender: OUTSIDE_ID };
+  return {
+    action,
+    url,
+    payload,
+    format: format ?? (given === undefined ? Format.None : own),
+    mid: 0,
+    sender: OUTSIDE_ID,
+  };
 }
 
-export function toRequest(url: string, options: RequestOptions = {}): { packet: RequestPacket; timeoutMs: number } {
-  const { action, payload, format, timeoutMs } = checkOptions<Required<RequestOptions>>(requestSchema, options, 'request options');
+export function toRequest(
+  url: string,
+  options: RequestOptions = {},
+): { packet: RequestPacket; timeoutMs: number } {
+  const { action, payload, format, timeoutMs } = checkOptions<Required<RequestOptions>>(
+    requestSchema,
+    options,
+    'request options',
+  );
   return { packet: toPacket(Action[action], checkUrl(url, 'A URL'), payload, format), timeoutMs };
 }
 
-export function toEvent(topic: string, payload: Payload | undefined, options: PublishOptions = {}): RequestPacket {
+export function toEvent(
+  topic: string,
+  payload: Payload | undefined,
+  options: PublishOptions = {},
+): RequestPacket {
   const { format } = checkOptions<PublishOptions>(publishSchema, options, 'publish options');
   return toPacket(Action.EVENT, checkUrl(topic, 'A topic'), payload, format);
 }
@@ -48,7 +87,9 @@ export function toEvent(topic: string, payload: Payload | undefined, options: Pu
 export function toMessage({ format, payload }: { format: number; payload: Uint8Array }): AppMessage {
   const bytes = new Uint8Array(payload);
   try {
-    return format === Format.Container ? { format, bytes, payload: unpackContainer(bytes).attributes } : { format, bytes };
+    return format === Format.Container
+      ? { format, bytes, payload: unpackContainer(bytes).attributes }
+      : { format, bytes };
   } catch {
     return { format, bytes };
   }

@@ -9,7 +9,11 @@ const schema = lazy(() => {
   const driver = z.object({
     name: z.string().min(1).max(256),
     index: z.int().nonnegative().optional(),
-    intervalMs: z.int().positive().max(2 ** 31 - 1).optional(),
+    intervalMs: z
+      .int()
+      .positive()
+      .max(2 ** 31 - 1)
+      .optional(),
     read: aFunction(),
     configure: aFunction().optional(),
   });
@@ -19,12 +23,16 @@ const schema = lazy(() => {
       context.issues.push({ code: 'custom', message, path, input: context.value });
   });
   const distinct = (drivers: unknown[]) =>
-    new Set((drivers as SensorDriver[]).map((each) => `${each?.index ?? 0} ${each?.name}`)).size === drivers.length;
+    new Set((drivers as SensorDriver[]).map((each) => `${each?.index ?? 0} ${each?.name}`)).size ===
+    drivers.length;
   return openSchema().extend({
     sensors: z.array(sensor).refine(distinct, 'expected each name and index once').optional(),
-    allowConnect: z.array(z.string().refine(isAllowance, 'expected HOST:PORT or the path of a device')).optional(),
+    allowConnect: z
+      .array(z.string().refine(isAllowance, 'expected HOST:PORT or the path of a device'))
+      .optional(),
     onAppError: aFunction().optional(),
   });
 });
 
-export const checkOpenOptions = (options: unknown): Settings & AppOptions => checkOptions(schema, options, 'open options');
+export const checkOpenOptions = (options: unknown): Settings & AppOptions =>
+  checkOptions(schema, options, 'open options');

@@ -63,7 +63,10 @@ export class Outbox {
   async #send(letter: Letter): Promise<void> {
     const [sender, { serial }] = [this.#sender, letter];
     const floor = this.#underWay.keys().next().value ?? serial;
-    const arrived = await this.#courier.carry(this.#name, letter, { sender, serial, floor }).then(() => true, () => false);
+    const arrived = await this.#courier.carry(this.#name, letter, { sender, serial, floor }).then(
+      () => true,
+      () => false,
+    );
     if (this.#stopped || sender !== this.#sender) return;
     if (arrived) {
       this.#underWay.delete(serial);
@@ -77,7 +80,8 @@ export class Outbox {
 
   #sendAgain(): void {
     this.#retry = undefined;
-    for (const letter of this.#underWay.values()) if (this.#failed.delete(letter.serial)) void this.#send(letter);
+    for (const letter of this.#underWay.values())
+      if (this.#failed.delete(letter.serial)) void this.#send(letter);
   }
 
   #clearSoon(): void {

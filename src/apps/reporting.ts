@@ -9,10 +9,13 @@ export function reporter(listener: AppOptions['onAppError']): (error: ActorError
   const warn = (error: unknown, name: string) => {
     if (warned.has(name) || warned.size >= MOST_WARNINGS) return;
     warned.add(name);
-    process.emitWarning(`In the app ${show(name)}: ${messageOf(error)}. Give onAppError to hear of every failure`, {
-      type: 'ActorWarning',
-      code: 'WASM_ACTORS_APP',
-    });
+    process.emitWarning(
+      `In the app ${show(name)}: ${messageOf(error)}. Give onAppError to hear of every failure`,
+      {
+        type: 'ActorWarning',
+        code: 'WASM_ACTORS_APP',
+      },
+    );
   };
   if (!listener) return warn;
   return (error, name) => void (async () => listener(error, name))().catch((thrown) => warn(thrown, name));

@@ -49,7 +49,15 @@ export const newToken = (): string => randomBytes(12).toString('base64url');
 
 export function newState(id: number, host: unknown): AppState {
   const counts = { lastSerial: 0, lastTimer: 0, lastHandle: 0 };
-  const lists = { resources: [], topics: [], timers: [], sensors: [], connections: [], pending: [], outbox: [] };
+  const lists = {
+    resources: [],
+    topics: [],
+    timers: [],
+    sensors: [],
+    connections: [],
+    pending: [],
+    outbox: [],
+  };
   return { version: 1, id, sender: newToken(), ...counts, ...lists, screen: emptyScreen(), host };
 }
 
@@ -63,7 +71,9 @@ const schema = lazy(() => {
     lastHandle: u32,
     resources: z.array(z.strictObject({ url: text, since: z.number() })).max(LIMITS.resources),
     topics: z.array(text).max(LIMITS.topics),
-    timers: z.array(z.strictObject({ id: u32, periodic: z.boolean(), ms: u32, due: count.nullable() })).max(1000),
+    timers: z
+      .array(z.strictObject({ id: u32, periodic: z.boolean(), ms: u32, due: count.nullable() }))
+      .max(1000),
     sensors: z.array(z.strictObject({ handle: u32, name: text, index: z.int(), ms: u32 })).max(1000),
     connections: z.array(z.strictObject({ handle: u32, token: text })).max(LIMITS.connections),
     screen: screenSchema(),
@@ -78,7 +88,10 @@ const schema = lazy(() => {
 export function adoptState(given: unknown, id: number): AppState {
   const parsed = schema().safeParse(given);
   if (!parsed.success)
-    throw new ActorError('invalid_snapshot', `The snapshot is not that of an app: ${explainIssues(parsed.error).slice(0, 300)}`);
+    throw new ActorError(
+      'invalid_snapshot',
+      `The snapshot is not that of an app: ${explainIssues(parsed.error).slice(0, 300)}`,
+    );
   const connections = parsed.data.connections.map(({ handle }) => ({ handle, token: newToken() }));
   return { ...newState(id, undefined), ...parsed.data, connections } as AppState;
 }
@@ -88,6 +101,9 @@ export function post(state: AppState, packet: Uint8Array, to: Asker | null): voi
   const { outbox } = state;
   const bytes = outbox.reduce((sum, letter) => sum + letter.packet.length, packet.length);
   if (outbox.length >= LIMITS.outbox || bytes > LIMITS.outboxBytes)
-    throw new ActorError('limit_exceeded', `The app has ${outbox.length} messages of ${bytes} bytes under way, and can send no more`);
+    throw new ActorError(
+      'limit_exceeded',
+      `The app has ${outbox.length} messages of ${bytes} bytes under way, and can send no more`,
+    );
   outbox.push({ serial: ++state.lastSerial, packet, to });
 }

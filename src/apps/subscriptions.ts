@@ -47,7 +47,8 @@ export class EventQueue implements Subscription {
   [Symbol.asyncIterator](): AsyncIterator<AppEvent> {
     return {
       next: async () => {
-        while (this.#events.length === 0 && !this.#ended) await new Promise<void>((wake) => this.#readers.push(wake));
+        while (this.#events.length === 0 && !this.#ended)
+          await new Promise<void>((wake) => this.#readers.push(wake));
         const value = this.#events.shift();
         if (!value && this.#failure) throw this.#failure;
         this.#bytes -= value?.bytes.length ?? 0;
@@ -72,7 +73,9 @@ export class Subscriptions {
 
   add(topic: string | undefined): EventQueue {
     const queues = this.#byTopic.get(topic) ?? new Set();
-    const queue: EventQueue = new EventQueue(() => queues.delete(queue) && queues.size === 0 && this.#byTopic.delete(topic));
+    const queue: EventQueue = new EventQueue(
+      () => queues.delete(queue) && queues.size === 0 && this.#byTopic.delete(topic),
+    );
     this.#byTopic.set(topic, queues.add(queue));
     return queue;
   }
@@ -86,7 +89,8 @@ export class Subscriptions {
     }
     const from = origin && { app: origin[0], appId: packet.sender };
     for (const topic of [packet.url, undefined]) {
-      for (const queue of this.#byTopic.get(topic) ?? []) queue.push({ topic: packet.url, ...toMessage(packet), ...from });
+      for (const queue of this.#byTopic.get(topic) ?? [])
+        queue.push({ topic: packet.url, ...toMessage(packet), ...from });
     }
   }
 

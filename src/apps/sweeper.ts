@@ -31,11 +31,16 @@ export class Sweeper {
     if (this.#sweeping || this.#stopped) return;
     this.#sweeping = true;
     clearTimeout(this.#timer);
-    const done = await this.#callOnAll(duty).then(() => true, () => false);
+    const done = await this.#callOnAll(duty).then(
+      () => true,
+      () => false,
+    );
     this.#sweeping = false;
     if (this.#stopped) return;
-    if (!done || this.#again) this.#timer = setTimeout(() => this.sweep(duty && !done), done ? 0 : RETRY_MS).unref();
-    else if (this.#venue.engine.site.store.shared) this.#timer = setTimeout(() => this.sweep(), ROUTINE_MS).unref();
+    if (!done || this.#again)
+      this.#timer = setTimeout(() => this.sweep(duty && !done), done ? 0 : RETRY_MS).unref();
+    else if (this.#venue.engine.site.store.shared)
+      this.#timer = setTimeout(() => this.sweep(), ROUTINE_MS).unref();
   }
 
   stop(): void {

@@ -1,6 +1,6 @@
 import type { Bytes } from '../io/memory.js';
 import type { ActorError } from '../protocol/errors.js';
-import type { ActorSystem, SystemOptions } from '../system/types.js';
+import type { ActorSystem, NodeInfo, SystemOptions } from '../system/types.js';
 import type { Attributes, GivenAttributes } from './wire/container.js';
 
 /** An object goes as an attribute container, and bytes as they are. */
@@ -80,4 +80,8 @@ export interface AppGateway {
 
 export interface System extends ActorSystem, AppGateway {
   readonly nodeId: string;
+  /** The living nodes. An embedded store has one. */
+  nodes(): Promise<NodeInfo[]>;
+  /** Moves this node's actors to the others, for good. It still takes calls, and passes them on. */
+  drain(): Promise<void>;
 }

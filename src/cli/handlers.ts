@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { OpenOptions } from '../apps/types.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
-import type { OpenOptions } from '../system/types.js';
 
 type Handlers = Pick<OpenOptions, 'imports' | 'onImport'>;
 

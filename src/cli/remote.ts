@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Transport } from '../service/client/transport.js';
 import { DEFAULT_URL } from '../service/defaults.js';
-import type { System } from '../system/types.js';
+import type { ActorSystem } from '../system/types.js';
 import { ProgressLine } from './progress.js';
 
 export interface RemoteFlags {
@@ -21,7 +21,7 @@ export function remoteCommand(program: Command, name: string): Command {
 /** Gives `use` the server's system, and the transport for its other routes. `verb` labels the progress. */
 export async function withServer<T>(
   flags: RemoteFlags,
-  use: (system: System, transport: Transport) => Promise<T>,
+  use: (system: ActorSystem, transport: Transport) => Promise<T>,
   verb = 'Sending',
 ): Promise<T> {
   const { Remote } = await import('../service/client/remote.js');

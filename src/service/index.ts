@@ -1,11 +1,11 @@
 import { SystemHandle } from '../system/system.js';
-import type { System } from '../system/types.js';
+import type { ActorSystem } from '../system/types.js';
 import { Remote } from './client/remote.js';
 import { Transport } from './client/transport.js';
 import type { ConnectOptions, ServeOptions, Service } from './types.js';
 
 export { ActorError } from '../protocol/errors.js';
-export type { NamedActor, System } from '../system/types.js';
+export type { ActorSystem, NamedActor } from '../system/types.js';
 export type { ConnectOptions, ServeOptions, Service };
 
 /** Opens a store and serves its actors over HTTP. Resolves once it listens. */
@@ -16,6 +16,6 @@ export async function serve<State = unknown>(options: ServeOptions<State>): Prom
 }
 
 /** The system behind a server. Nothing is sent until it is used, and `close` ends only this client. */
-export function connect(url: string | URL, options?: ConnectOptions): System {
+export function connect(url: string | URL, options?: ConnectOptions): ActorSystem {
   return new SystemHandle(new Remote(new Transport(url, options)));
 }

@@ -1,6 +1,6 @@
+import type { OpenOptions } from '../apps/types.js';
 import { lazy, zod } from '../io/libraries.js';
 import { checkOptions, startSchema } from '../supervisor/options.js';
-import type { OpenOptions } from '../system/types.js';
 import { DEFAULT_LIMITS, DEFAULTS } from './defaults.js';
 import type { ConnectOptions, ServeOptions } from './types.js';
 

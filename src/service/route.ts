@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import type { ZodObject, ZodType, z } from 'zod';
-import type { System } from '../system/types.js';
+import type { System } from '../apps/types.js';
 import type { Budget } from './budget.js';
 import type { Gate } from './gate.js';
 import type { Settings } from './options.js';

@@ -2,9 +2,8 @@ import { lookup } from 'node:dns/promises';
 import { setMaxListeners } from 'node:events';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import type { FastifyInstance } from 'fastify';
+import { LocalNode, LocalSystem } from '../apps/local.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
-import { openEngine } from '../system/open.js';
-import { SystemHandle } from '../system/system.js';
 import { Budget } from './budget.js';
 import { Gate } from './gate.js';
 import { Guards } from './guards.js';
@@ -58,16 +57,19 @@ export async function startService(options: unknown): Promise<Service> {
     return open[stream]?.(bytes, actor);
   };
   const stats = new Stats();
-  const performer = stats.watch(
-    await openEngine({ ...open, stdout: sink('stdout'), stderr: sink('stderr') }),
-  );
+  const onAppError = (error: ActorError, actor: string) => {
+    output.write(actor, 'stderr', Buffer.from(`error (${error.code}): ${error.message}\n`));
+    return open.onAppError?.(error, actor);
+  };
+  const node = await LocalNode.open({ ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError });
+  const performer = stats.watch(node);
   const gate = new Gate(performer, settings.maxPending);
   const closer = new AbortController();
   setMaxListeners(0, closer.signal);
   const context: Context = {
     settings,
     gate,
-    system: new SystemHandle(gate),
+    system: new LocalSystem(node, gate),
     budget: new Budget(2 * settings.maxUploadBytes),
     log,
     output,
@@ -93,5 +95,5 @@ export async function startService(options: unknown): Promise<Service> {
     closing ??= shutDown(app, context);
     return closing;
   };
-  return { url, port, system: new SystemHandle(performer), close, [Symbol.asyncDispose]: close };
+  return { url, port, system: new LocalSystem(node, performer), close, [Symbol.asyncDispose]: close };
 }

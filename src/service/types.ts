@@ -1,4 +1,4 @@
-import type { OpenOptions, System } from '../system/types.js';
+import type { OpenOptions, System } from '../apps/types.js';
 
 export interface ServeOptions<State = unknown> extends OpenOptions<State> {
   /** 0 takes a free one. Default: 7117. */

@@ -87,8 +87,7 @@ export class Instance {
 
   /** Shows the framework an app's state, which must be on disk. */
   report(state = this.#state): void {
-    if (this.definition.app)
-      apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
+    if (this.definition.app) apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
   }
 
   async measure(): Promise<void> {

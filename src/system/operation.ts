@@ -1,4 +1,4 @@
-import type { ActorInfo, ListOptions, NodeInfo } from './types.js';
+import type { ActorInfo, ListOptions } from './types.js';
 
 /** Numbers one node's attempts to forward, so that a repeat is known without a key that must be kept for a day. */
 export interface Ticket {
@@ -28,7 +28,5 @@ export interface Performer {
   /** Operations on one name take their turns in the order given. */
   perform(operation: Operation): Promise<unknown>;
   list(options: ListOptions): Promise<ActorInfo[]>;
-  nodes(): Promise<NodeInfo[]>;
-  drain(): Promise<void>;
   close(): Promise<void>;
 }

@@ -6,7 +6,7 @@ import { ActorError } from '../protocol/errors.js';
 import { checkOptions, startSchema } from '../supervisor/options.js';
 import type { Limits } from '../supervisor/types.js';
 import { natsSchema } from './store/nats/options.js';
-import type { ListOptions, SystemOptions, SpawnOptions } from './types.js';
+import type { ListOptions, SpawnOptions, SystemOptions } from './types.js';
 
 const DEFAULTS = {
   maxAwake: 64,
@@ -20,7 +20,12 @@ const DEFAULTS = {
 /** The options of `open`, checked and with their defaults. */
 export type Settings = Omit<SystemOptions, 'store'> & typeof DEFAULTS & { readonly store: string };
 
-const limitsSchema = lazy(() => startSchema().shape.limits.unwrap().extend({ timers: zod().int().min(0).max(1000).optional() }).optional());
+const limitsSchema = lazy(() =>
+  startSchema()
+    .shape.limits.unwrap()
+    .extend({ timers: zod().int().min(0).max(1000).optional() })
+    .optional(),
+);
 
 export const openSchema = lazy(() => {
   const z = zod();

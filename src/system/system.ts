@@ -5,7 +5,7 @@ import { packValue, unpackValue } from './journal/values.js';
 import { ask, namedActor } from './named-actor.js';
 import type { Performer } from './operation.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
-import type { ActorInfo, ListOptions, NamedActor, NodeInfo, SpawnOptions, ActorSystem } from './types.js';
+import type { ActorInfo, ActorSystem, ListOptions, NamedActor, SpawnOptions } from './types.js';
 
 /** What users hold of a system, local or remote. */
 export class SystemHandle implements ActorSystem {
@@ -51,20 +51,12 @@ export class SystemHandle implements ActorSystem {
     return this.actor(name);
   }
 
-  nodes(): Promise<NodeInfo[]> {
-    return this.#performer.nodes();
-  }
-
   locate(name: string): Promise<string> {
     return ask(this.#performer, () => ({ name, method: 'locate', args: [] }));
   }
 
   async migrate(name: string, nodeId: string): Promise<void> {
     await ask(this.#performer, () => ({ name, method: 'migrate', args: [nodeId] }));
-  }
-
-  drain(): Promise<void> {
-    return this.#performer.drain();
   }
 
   close(): Promise<void> {

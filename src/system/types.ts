@@ -65,10 +65,7 @@ export interface NamedLimits extends Limits {
 
 /** All of it is stored with the actor. */
 export interface SpawnOptions<State = unknown>
-  extends Pick<
-    StartOptions<State>,
-    'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'
-  > {
+  extends Pick<StartOptions<State>, 'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'> {
   readonly stdin?: string | Uint8Array;
   readonly limits?: NamedLimits;
 }
@@ -152,14 +149,10 @@ export interface ActorSystem extends AsyncDisposable {
   export(name: string): Promise<Uint8Array>;
   /** Makes a new actor from an archive. */
   import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
-  /** The living nodes. An embedded store has one. */
-  nodes(): Promise<NodeInfo[]>;
   /** The id of the node that owns an actor. */
   locate(name: string): Promise<string>;
   /** Moves an actor. Its calls wait meanwhile, and none fails. */
   migrate(name: string, nodeId: string): Promise<void>;
-  /** Moves this node's actors to the others, for good. It still takes calls, and passes them on. */
-  drain(): Promise<void>;
   /** Idempotent. Refuses new calls, and gives the others ten seconds to finish. */
   close(): Promise<void>;
 }

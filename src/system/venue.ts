@@ -9,6 +9,8 @@ export interface Venue extends Performer {
   readonly engine: Engine;
   /** Whether this node should do what only one needs to. Now and then two think so. */
   readonly leads: boolean;
+  nodes(): Promise<NodeInfo[]>;
+  drain(): Promise<void>;
   /** To every other node that is listening just now. */
   broadcast(bytes: Uint8Array): void;
   onBroadcast?: (bytes: Uint8Array) => void;

@@ -5,11 +5,14 @@ import type { Target } from './channel.js';
 const HOST_AND_PORT = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i;
 const DEVICE = /^(\/.|COM\d+$)/;
 
-const normal = (host: string): string => (host.toLowerCase() === 'localhost' ? '127.0.0.1' : host.toLowerCase());
+const normal = (host: string): string =>
+  host.toLowerCase() === 'localhost' ? '127.0.0.1' : host.toLowerCase();
 
 function toTarget(text: string): Target | undefined {
   const [, v6, name, port] = HOST_AND_PORT.exec(text) ?? [];
-  return Number(port) >= 1 && Number(port) <= 65535 ? { host: normal(v6 ?? (name as string)), port: Number(port) } : undefined;
+  return Number(port) >= 1 && Number(port) <= 65535
+    ? { host: normal(v6 ?? (name as string)), port: Number(port) }
+    : undefined;
 }
 
 export const isAllowance = (text: string): boolean => DEVICE.test(text) || toTarget(text) !== undefined;
@@ -32,7 +35,9 @@ export class Allowed {
   }
 
   target({ address, port }: Attributes): Target {
-    const found = typeof address === 'string' && this.#targets.find((each) => each.host === normal(address) && each.port === port);
+    const found =
+      typeof address === 'string' &&
+      this.#targets.find((each) => each.host === normal(address) && each.port === port);
     if (!found) throw denied(`${address}:${port}`);
     return found;
   }

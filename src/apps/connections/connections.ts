@@ -43,14 +43,18 @@ export class Connections {
 
   async open(turn: Turn, token: string, kind: string, settings: Attributes): Promise<boolean> {
     const app = turn.operation.name;
-    const channel = await this.#dial(kind, settings).catch((error) => this.#refuse(app, `open ${show(kind)}`, error));
+    const channel = await this.#dial(kind, settings).catch((error) =>
+      this.#refuse(app, `open ${show(kind)}`, error),
+    );
     // The watchdog may have ended the turn meanwhile.
     if (!turn.open) channel?.close();
     if (!channel || !turn.open) return false;
     const connection = { app, kind, channel, target: undefined, held: 0 };
     this.#byToken.set(token, connection);
     // After the rest of the commit, by which a new app has a keeper to take what comes in.
-    turn.onSettled((committed) => (committed ? setImmediate(() => this.#read(token, connection)) : this.close(token)));
+    turn.onSettled((committed) =>
+      committed ? setImmediate(() => this.#read(token, connection)) : this.close(token),
+    );
     return true;
   }
 
@@ -91,7 +95,8 @@ export class Connections {
 
   /** Those of one app, or all. */
   closeAll(app?: string): void {
-    for (const [token, connection] of this.#byToken) if (app === undefined || connection.app === app) this.close(token);
+    for (const [token, connection] of this.#byToken)
+      if (app === undefined || connection.app === app) this.close(token);
   }
 
   async #dial(kind: string, settings: Attributes): Promise<Channel> {
@@ -108,7 +113,10 @@ export class Connections {
 
   /** The app hears only -1, so the reason goes to whoever runs it. */
   #refuse(app: string, what: string, cause: unknown): undefined {
-    this.#listener.report(new ActorError('unavailable', `The app cannot ${what}: ${messageOf(cause)}`, { cause }), app);
+    this.#listener.report(
+      new ActorError('unavailable', `The app cannot ${what}: ${messageOf(cause)}`, { cause }),
+      app,
+    );
     return undefined;
   }
 
@@ -116,7 +124,11 @@ export class Connections {
     try {
       for await (const bytes of channel.incoming) {
         for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-          if (!this.has(token) || !(await this.#listener.data(app, token, bytes.subarray(at, at + PIECE_BYTES)))) return this.close(token);
+          if (
+            !this.has(token) ||
+            !(await this.#listener.data(app, token, bytes.subarray(at, at + PIECE_BYTES)))
+          )
+            return this.close(token);
         }
       }
     } catch {

@@ -20,13 +20,19 @@ const FUNCTIONS = new Map<string, HostFunction>([
 function find({ module, name, signature }: ImportCall): HostFunction | undefined {
   const found = module === 'env' ? (FUNCTIONS.get(name) ?? FUNCTIONS.get(name.replace(/^_/, ''))) : undefined;
   if (!found) return undefined;
-  const expected = showSignature({ params: Array(found[0]).fill('i32'), results: Array(found[1]).fill('i32') });
+  const expected = showSignature({
+    params: Array(found[0]).fill('i32'),
+    results: Array(found[1]).fill('i32'),
+  });
   if (showSignature(signature) === expected) return found;
   throw new Error(`the app imports it as ${showSignature(signature)}, but it is ${expected}`);
 }
 
 /** The framework, as an import handler. What it does not know goes to `fallback`, with a state of its own. */
-export function createHandler(services: Services, fallback: ImportHandler | undefined): ImportHandler<AppState> {
+export function createHandler(
+  services: Services,
+  fallback: ImportHandler | undefined,
+): ImportHandler<AppState> {
   return async (state, call, context) => {
     const found = find(call);
     if (!found) {

@@ -38,7 +38,11 @@ export function readBuffer({ memory }: HostCall, pointer: number, length: number
 }
 
 /** Gives `undefined` for one that is malformed. */
-export async function readContainer(call: HostCall, pointer: number, length: number): Promise<Attributes | undefined> {
+export async function readContainer(
+  call: HostCall,
+  pointer: number,
+  length: number,
+): Promise<Attributes | undefined> {
   const bytes = await readBuffer(call, pointer, length);
   try {
     return unpackContainer(bytes).attributes;

@@ -11,8 +11,10 @@ const fits = (url: string): boolean => Buffer.byteLength(url) <= LIMITS.patternB
 async function register({ state, memory, turn, services }: HostCall, pointer: number): Promise<void> {
   const url = await memory.readString(pointer);
   const { resources } = state;
-  if (!fits(url) || resources.length >= LIMITS.resources || resources.some((each) => each.url === url)) return;
-  if (!services.directory.isTaken(url, turn.operation.name)) resources.push({ url, since: performance.timeOrigin + performance.now() });
+  if (!fits(url) || resources.length >= LIMITS.resources || resources.some((each) => each.url === url))
+    return;
+  if (!services.directory.isTaken(url, turn.operation.name))
+    resources.push({ url, since: performance.timeOrigin + performance.now() });
 }
 
 async function subscribe({ state: { topics }, memory }: HostCall, pointer: number): Promise<void> {

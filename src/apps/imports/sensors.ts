@@ -1,6 +1,7 @@
 import { type HostCall, type HostFunctions, readContainer } from './host-call.js';
 
-const find = ({ state }: HostCall, handle: number) => state.sensors.find((sensor) => sensor.handle === handle);
+const find = ({ state }: HostCall, handle: number) =>
+  state.sensors.find((sensor) => sensor.handle === handle);
 
 async function open({ state, memory, services }: HostCall, pointer: number, index: number): Promise<number> {
   const name = await memory.readString(pointer);

@@ -51,7 +51,8 @@ export function unpackContainer(given: Uint8Array): { tag: string; attributes: A
   rest = take(length - 4);
   const tag = text();
   const entries: [string, Attribute][] = [];
-  for (let left = take(2).readUInt16LE(); left > 0; left--) entries.push([text(), value(take(1).readUInt8())]);
+  for (let left = take(2).readUInt16LE(); left > 0; left--)
+    entries.push([text(), value(take(1).readUInt8())]);
   // Like the SDK's getters, the first of two with one key counts.
   const seen = new Set<string>();
   return { tag, attributes: Object.fromEntries(entries.filter(([key]) => !seen.has(key) && seen.add(key))) };
@@ -70,7 +71,8 @@ function packText(text: string, what: string): Buffer[] {
   return [uint(bytes.length, 2), bytes];
 }
 
-const isByte = (item: unknown): boolean => Number.isInteger(item) && (item as number) >= -128 && (item as number) < 256;
+const isByte = (item: unknown): boolean =>
+  Number.isInteger(item) && (item as number) >= -128 && (item as number) < 256;
 
 /** Apps' getters never convert, so a whole number goes as an integer, which any narrower getter reads too. */
 function packValue(key: string, value: unknown): Uint8Array[] {
@@ -85,7 +87,11 @@ function packValue(key: string, value: unknown): Uint8Array[] {
     bytes.writeDoubleLE(value);
     return typed(Type.Float64, bytes);
   }
-  if ((typeof value !== 'number' && typeof value !== 'bigint') || value < -(2n ** 63n) || value >= 2n ** 64n) {
+  if (
+    (typeof value !== 'number' && typeof value !== 'bigint') ||
+    value < -(2n ** 63n) ||
+    value >= 2n ** 64n
+  ) {
     throw new ActorError(
       'invalid_args',
       `${what} is ${show(value)}, but a container holds only numbers of up to 64 bits, booleans, text and bytes`,
@@ -97,14 +103,25 @@ function packValue(key: string, value: unknown): Uint8Array[] {
 }
 
 export function packContainer(attributes: GivenAttributes, tag = ''): Uint8Array {
-  const prototype: unknown = typeof attributes === 'object' && attributes && Object.getPrototypeOf(attributes);
+  const prototype: unknown =
+    typeof attributes === 'object' && attributes && Object.getPrototypeOf(attributes);
   if (!attributes || (prototype !== null && (!prototype || Object.getPrototypeOf(prototype) !== null)))
     throw new ActorError('invalid_args', `Attributes must be a plain object, but are ${show(attributes)}`);
   const entries = Object.entries(attributes);
-  if (entries.length > 0xffff) throw new ActorError('invalid_args', 'A container holds at most 65,535 attributes');
-  const body = entries.flatMap(([key, value]) => [...packText(key, "An attribute's key"), ...packValue(key, value)]);
+  if (entries.length > 0xffff)
+    throw new ActorError('invalid_args', 'A container holds at most 65,535 attributes');
+  const body = entries.flatMap(([key, value]) => [
+    ...packText(key, "An attribute's key"),
+    ...packValue(key, value),
+  ]);
   // The SDK cannot read an empty container that has no spare byte.
-  const bytes = Buffer.concat([Buffer.alloc(6), ...packText(tag, 'A tag'), uint(entries.length, 2), ...body, Buffer.alloc(1)]);
+  const bytes = Buffer.concat([
+    Buffer.alloc(6),
+    ...packText(tag, 'A tag'),
+    uint(entries.length, 2),
+    ...body,
+    Buffer.alloc(1),
+  ]);
   bytes.writeUInt32LE(bytes.length - 2, 2);
   return bytes;
 }

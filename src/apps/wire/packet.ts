@@ -41,12 +41,18 @@ function head(length: number, code: number, format: number, mid: number, party: 
   return bytes;
 }
 
-function open(given: Uint8Array, what: string, headBytes: number, lengthOf: (bytes: Buffer) => number): Buffer {
+function open(
+  given: Uint8Array,
+  what: string,
+  headBytes: number,
+  lengthOf: (bytes: Buffer) => number,
+): Buffer {
   const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
   if (bytes.length < headBytes) throw malformed(what, `it has ${bytes.length} bytes, fewer than its header`);
   if (bytes[0] !== VERSION) throw malformed(what, `it has version ${bytes[0]}, not ${VERSION}`);
   const length = headBytes + lengthOf(bytes);
-  if (length !== bytes.length) throw malformed(what, `it has ${bytes.length} bytes, and says that it has ${length}`);
+  if (length !== bytes.length)
+    throw malformed(what, `it has ${bytes.length} bytes, and says that it has ${length}`);
   return bytes;
 }
 
@@ -65,14 +71,20 @@ const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 export function unpackRequest(given: Uint8Array): RequestPacket {
   const bytes = open(given, 'request', REQUEST_HEAD, (all) => all.readUInt16BE(12) + all.readUInt32BE(14));
   const end = REQUEST_HEAD + bytes.readUInt16BE(12);
-  if (bytes.indexOf(0, REQUEST_HEAD) !== end - 1) throw malformed('request', 'its URL does not end with its first NUL');
+  if (bytes.indexOf(0, REQUEST_HEAD) !== end - 1)
+    throw malformed('request', 'its URL does not end with its first NUL');
   let url: string;
   try {
     url = utf8.decode(bytes.subarray(REQUEST_HEAD, end - 1));
   } catch {
     throw malformed('request', 'its URL is not UTF-8');
   }
-  const [action, format, mid, sender] = [bytes.readUInt8(1), bytes.readUInt16BE(2), bytes.readUInt32BE(4), bytes.readUInt32BE(8)];
+  const [action, format, mid, sender] = [
+    bytes.readUInt8(1),
+    bytes.readUInt16BE(2),
+    bytes.readUInt32BE(4),
+    bytes.readUInt32BE(8),
+  ];
   return { action, format, mid, sender, url, payload: bytes.subarray(end) };
 }
 
@@ -85,6 +97,11 @@ export function packResponse({ status, format, mid, receiver, payload }: Respons
 
 export function unpackResponse(given: Uint8Array): ResponsePacket {
   const bytes = open(given, 'response', RESPONSE_HEAD, (all) => all.readUInt32BE(12));
-  const [status, format, mid, receiver] = [bytes.readUInt8(1), bytes.readUInt16BE(2), bytes.readUInt32BE(4), bytes.readUInt32BE(8)];
+  const [status, format, mid, receiver] = [
+    bytes.readUInt8(1),
+    bytes.readUInt16BE(2),
+    bytes.readUInt32BE(4),
+    bytes.readUInt32BE(8),
+  ];
   return { status, format, mid, receiver, payload: bytes.subarray(RESPONSE_HEAD) };
 }

@@ -29,7 +29,11 @@ const BY_CODE: Partial<Record<ErrorCode, number>> = {
 export const statusOf = ({ code }: ActorError): number => BY_CODE[code] ?? Status.Internal;
 
 /** The response to a request that no app has answered, in the form that WAMR's host gives its own errors. */
-export function refusal(status: number, message: string, { mid, sender }: { mid: number; sender: number }): Uint8Array {
+export function refusal(
+  status: number,
+  message: string,
+  { mid, sender }: { mid: number; sender: number },
+): Uint8Array {
   const payload = packContainer({ 'error message': message.replaceAll('\0', '').slice(0, 2000) });
   return packResponse({ status, format: Format.Container, mid, receiver: sender, payload });
 }

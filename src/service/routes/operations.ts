@@ -13,7 +13,7 @@ type Kind = 'small' | 'upload' | 'download';
 const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
   small: [
     ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
-    ...['size', 'malloc', 'free', 'describe', 'remove'],
+    ...['size', 'malloc', 'free', 'describe', 'remove', 'locate', 'migrate'],
   ],
   upload: ['spawn', 'import', 'restore', 'deserialize', 'write', 'writeString'],
   download: ['snapshot', 'archive', 'serialize', 'read', 'readString'],

@@ -34,11 +34,14 @@ export const actorInfo = z.object({
   createdAt: z.number().describe('Milliseconds since 1970'),
   status: z.enum(['awake', 'hibernating']),
   mailbox: z.int().describe('Calls that are waiting or running'),
+  app: z.boolean(),
   memoryBytes: z.int().optional().describe('Known while it is awake'),
+  node: z.string().optional().describe('The node that it is awake on'),
 });
 
 export const actorDetails = actorInfo.extend({
   limits: z.record(z.string(), z.number().nullable()),
+  dropped: z.int().optional().describe("Messages that an app's full mailbox has refused"),
   imports: z.array(entry),
   exports: z.array(entry),
 });
