@@ -10,6 +10,7 @@ import { addList } from './list.js';
 import { EXIT_USAGE, fail, guardStreams } from './output.js';
 import { addRun } from './run.js';
 import { addServe } from './serve.js';
+import { addTypes } from './types.js';
 import { addUninstall } from './uninstall.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
@@ -28,6 +29,7 @@ const program = new Command('wasm-actors')
 // Each command imports the library only when it runs, which keeps --help quick.
 addRun(program);
 addInspect(program);
+addTypes(program);
 addServe(program);
 addInstall(program);
 addList(program);

@@ -68,6 +68,11 @@ export class ExportIndex {
       this.functions.set(name, { index, signature, crosses: canCross(signature) });
       this.names[name] = undefined;
     }
+    // As Porffor's own wrapper names the top-level code.
+    if (layout.porffor && !this.functions.has('main')) {
+      this.functions.set('main', this.callable('m'));
+      this.names.main = undefined;
+    }
   }
 
   callable(name: unknown): Callable {

@@ -32,16 +32,12 @@ export function builtinFor({ kind, module, name, index }: Import, layout: Layout
     const { params, results } = signatureOf(layout, index);
     if (LIBC.test(name) || ASSEMBLYSCRIPT.test(`${name} ${params}:${results}`)) return 'libc';
   }
-  return module === '' && isPorffor(layout) ? 'porffor' : undefined;
+  return module === '' && layout.porffor ? 'porffor' : undefined;
 }
-
-const isPorffor = ({ exports }: Layout): boolean =>
-  exports.some(({ kind, name }) => kind === 'memory' && name === '$') ||
-  exports.some(({ kind, name }) => kind === 'tag' && name === '0');
 
 export function chooseBuiltins(layout: Layout, option: 'auto' | readonly BuiltinName[]): BuiltinName[] {
   if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
   const wanted = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
-  if (isPorffor(layout)) wanted.add('porffor');
+  if (layout.porffor) wanted.add('porffor');
   return BUILTINS.filter((name) => wanted.has(name));
 }

@@ -69,6 +69,14 @@ export interface Side {
   readonly weak: readonly string[];
 }
 
+/** What is known of a module that Porffor compiled. */
+export interface Porffor {
+  /** The function that runs the top-level code. */
+  readonly main: number;
+  /** For each exported function, how many values such as `this` it takes ahead of its own arguments. */
+  readonly hidden: ReadonlyMap<number, number>;
+}
+
 /**
  * What a module declares, as its author wrote it, but that a side module's memory and table are enlarged.
  *
@@ -76,7 +84,7 @@ export interface Side {
  * - Imported memories, tables and tags are its own, made from their declared types.
  * - The other imports come from the module `""`, under `slot(kind, index)`.
  * - It exports under `slot(kind, index)` every memory and table, every mutable or exported global,
- *   every exported function and the start function.
+ *   every exported function and tag, and the start function.
  * - It exports those of the helpers below that it needs. They use no fuel.
  * - It has no start section: the worker calls `start`, when handlers can already reach the exports.
  */
@@ -95,6 +103,7 @@ export interface Layout {
   readonly stackPointer: number | undefined;
   readonly side: Side | undefined;
   readonly hidden: Hidden;
+  readonly porffor: Porffor | undefined;
 }
 
 export const PAGE_BYTES = 65536;
@@ -117,7 +126,7 @@ export const ROOM_HELPER = 'room';
 /** The mutable i64 global of a metered program. A call that leaves it below 0 has run out. */
 export const FUEL_GLOBAL = 'fuel';
 
-export function signatureOf(layout: Layout, func: number): Signature {
+export function signatureOf(layout: Pick<Layout, 'types' | 'functions'>, func: number): Signature {
   return layout.types[layout.functions[func] as number] as Signature;
 }
 

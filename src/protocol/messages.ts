@@ -56,6 +56,8 @@ export const Command = {
   CCall: 22,
   /** → [exit code] */
   Run: 23,
+  /** function, [...tokens of the arguments] → [...tokens of the result]: JavaScript values, for Porffor. */
+  CallWithTokens: 24,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -113,6 +115,7 @@ export function runsGuest(command: Command): boolean {
     case Command.Call:
     case Command.CallIndirect:
     case Command.CCall:
+    case Command.CallWithTokens:
     case Command.Run:
     case Command.Initialize:
     case Command.Malloc:

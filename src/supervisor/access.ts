@@ -3,6 +3,7 @@ import type { ExportIndex } from '../io/calls.js';
 import { type CArguments, type CParam, type CResult, type CReturn, ccallOrder } from '../io/ccall.js';
 import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
 import type { Order, Place } from '../io/order.js';
+import { porfforOrder } from '../io/porffor.js';
 import { sendRaw } from '../io/raw.js';
 import { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
@@ -135,6 +136,9 @@ export class Access implements GuestAccess {
   }
 
   protected bindExport(name: string): Exports[string] {
+    const { index, program, setup } = this.#scope.subject;
+    if (program.layout.porffor && setup.builtins.includes('porffor'))
+      return (...args) => this.place(() => porfforOrder(index, name, args) as Order<Value>);
     return (...args) => this.#call(name, args, toBare, undefined);
   }
 

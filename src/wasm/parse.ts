@@ -2,6 +2,7 @@ import type { Extern, ExternKind, GlobalType, Hidden, Layout } from '../protocol
 import type { Decoder } from './decoder.js';
 import { importedTypes, readImports } from './imports.js';
 import { readGlobalNames } from './names.js';
+import { findPorffor } from './porffor.js';
 import { Reader } from './reader.js';
 import { entriesOf, type Sections } from './sections.js';
 import { place } from './side.js';
@@ -47,7 +48,7 @@ export function parse(sections: Sections, survey: Survey): Layout {
   const pointed = [...(placed.side?.pointers.values() ?? [])].map(({ func }) => func);
   const referenced = pointed.length > 0 ? new Set([...survey.referenced, ...pointed]) : survey.referenced;
 
-  return {
+  const layout = {
     types: types.map(({ signature }) => signature),
     functions: Uint32Array.from(indexSpace('function', (reader) => reader.uint())),
     // Without the encoded types: they are views of the binary, all of which would go to every thread.
@@ -60,6 +61,7 @@ export function parse(sections: Sections, survey: Survey): Layout {
       ?.index,
     hidden: findHidden({ ...survey, referenced }, types, globals),
   };
+  return { ...layout, porffor: findPorffor(sections, layout) };
 }
 
 function readExport(reader: Reader): Extern {

@@ -79,7 +79,9 @@ function writeImports(imports: readonly ImportEntry[]): Uint8Array {
 function writeExports(layout: Layout): Uint8Array {
   const functions = new Set<number>();
   const globals = new Set<number>();
+  const tags = new Set<number>();
   for (const { kind, index } of layout.exports) {
+    if (kind === 'tag') tags.add(index);
     if (kind === 'function') functions.add(index);
     if (kind === 'global') globals.add(index);
   }
@@ -87,7 +89,7 @@ function writeExports(layout: Layout): Uint8Array {
   for (const [index, { mutable }] of layout.globals.entries()) if (mutable) globals.add(index);
 
   const writer = new Writer().uint(
-    functions.size + layout.tables.length + layout.memories.length + globals.size,
+    functions.size + layout.tables.length + layout.memories.length + globals.size + tags.size,
   );
   const write = (kind: ExternKind, indices: Iterable<number>) => {
     for (const index of indices) writer.name(slot(kind, index)).byte(KINDS.indexOf(kind)).uint(index);
@@ -96,5 +98,6 @@ function writeExports(layout: Layout): Uint8Array {
   write('table', layout.tables.keys());
   write('memory', layout.memories.keys());
   write('global', globals);
+  write('tag', tags);
   return writer.finish();
 }

@@ -55,6 +55,8 @@ export function execute(
       return [store(guest, first as Uint8Array)];
     case Command.CCall:
       return ccall(guest, index, values);
+    case Command.CallWithTokens:
+      return guest.builtins.get('porffor')?.callWithTokens?.(index, values) ?? [];
     case Command.Run:
       return [run(guest)];
     case Command.Serialize:

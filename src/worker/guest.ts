@@ -117,6 +117,11 @@ export class Guest {
     return new GuestTable(table, this.layout.tables[index] as TableType);
   }
 
+  /** One that the module exports, as a `WebAssembly.Tag`. */
+  tag(index: number): unknown {
+    return this.#exports[slot('tag', index)];
+  }
+
   /** A function that the rewriter added. */
   helper(name: string): GuestFunction {
     return this.#exports[name] as GuestFunction;

@@ -33,6 +33,8 @@ export interface Builtin extends Saveable {
   readonly heap?: Allocator | undefined;
   /** Runs the program and gives its exit code, if this toolchain has a way of its own. */
   run?(): number;
+  /** Calls an export with JavaScript values, if this toolchain has them. */
+  callWithTokens?(func: number, tokens: readonly unknown[]): unknown[];
 }
 
 /** Called before the instance exists: until `attach`, a guest has only its `layout`, `setup` and `host`. */

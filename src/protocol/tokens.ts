@@ -1,0 +1,42 @@
+/**
+ * JavaScript values as a flat list of numbers and bytes, which the ring and the journal carry as they are.
+ * Each value is one of these, and what its comment says. Journals store the numbers.
+ */
+export const Token = {
+  Undefined: 0,
+  Null: 1,
+  /** 0 or 1 */
+  Boolean: 2,
+  /** the number */
+  Number: 3,
+  /** bytes */
+  Latin1: 4,
+  /** bytes */
+  Utf16: 5,
+  /** its decimal digits */
+  BigInt: 6,
+  /** the number of an earlier value. Those of the tokens from Array on count from 0, as they begin. */
+  Again: 7,
+  /** count, that many values */
+  Array: 8,
+  /** count, that many keys, each with its value */
+  Object: 9,
+  /** as Array */
+  Set: 10,
+  /** as Object */
+  Map: 11,
+  /** milliseconds */
+  Date: 12,
+  /** the name of its class, bytes */
+  Bytes: 13,
+  /** the name of its class, the message as a value */
+  Error: 14,
+} as const;
+
+export const MOST_DEPTH = 500;
+export const MOST_TOKENS = 2 ** 22;
+
+export const textOf = (token: unknown, bytes: Uint8Array): string =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(
+    token === Token.Utf16 ? 'utf16le' : 'latin1',
+  );
