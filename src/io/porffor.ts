@@ -1,6 +1,6 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
-import { MOST_DEPTH, MOST_TOKENS, Token, textOf } from '../protocol/tokens.js';
+import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token, textOf } from '../protocol/tokens.js';
 import type { ExportIndex } from './calls.js';
 import { type Order, order } from './order.js';
 
@@ -19,9 +19,11 @@ function isPlain(value: object): boolean {
 function toTokens(args: readonly unknown[], refuse: (position: number, why: string) => never): unknown[] {
   const tokens: unknown[] = [];
   const seen = new Map<object, number>();
+  let characters = 0;
 
   function put(value: unknown, position: number, depth: number): unknown {
-    if (depth > MOST_DEPTH || tokens.length > MOST_TOKENS)
+    if (typeof value === 'string') characters += value.length;
+    if (depth > MOST_DEPTH || tokens.length > MOST_TOKENS || characters > MOST_BYTES)
       refuse(position, 'is too large or too deeply nested');
     if (value === undefined) return tokens.push(Token.Undefined);
     if (value === null) return tokens.push(Token.Null);

@@ -33,6 +33,7 @@ export const Token = {
   Error: 14,
 } as const;
 
+export const MOST_BYTES = 2 ** 28;
 export const MOST_DEPTH = 500;
 export const MOST_TOKENS = 2 ** 22;
 

@@ -1,5 +1,5 @@
 import { ActorError } from '../../../protocol/errors.js';
-import { MOST_DEPTH, MOST_TOKENS, Token } from '../../../protocol/tokens.js';
+import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token } from '../../../protocol/tokens.js';
 import type { Guest } from '../../guest.js';
 import {
   ERRORS,
@@ -14,7 +14,6 @@ import {
   Type,
 } from './types.js';
 
-const MOST_BYTES = 2 ** 28;
 const VALUE_FUEL = 20;
 /** A bigint from here on is a pointer, plus this. */
 const LARGE = 2 ** 51;
