@@ -161,6 +161,18 @@ describe.skipIf(lacksNats)('a process that dies after any request (needs nats-se
 });
 
 describe.skipIf(lacksNats)('servers that fail (needs nats-server)', () => {
+  test('the leader gives the chunks that a replica does not', async () => {
+    const { store, connection } = await natsStore((await natsForTest()).url);
+    const module = noise('m', LARGE);
+    await store.putModule('m', module);
+    let asked = 0;
+    intercept(connection, (send, subject) =>
+      subject.includes('.DIRECT.') && asked++ % 2 ? Promise.reject(new errors.TimeoutError()) : send(),
+    );
+    expect(digest(await store.getModule('m'))).toBe(digest(module));
+    expect(asked).toBe(5);
+  });
+
   test.each([
     ['kill', 'restart'],
     ['freeze', 'thaw'],

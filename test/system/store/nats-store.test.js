@@ -147,7 +147,7 @@ describe.skipIf(lacksNats)('a namespace in a cluster (needs nats-server)', () =>
       expect((await connection.jsm.streams.info(connection.nameOf(part))).config).toMatchObject({
         num_replicas: 3,
         storage: 'file',
-        allow_direct: false,
+        allow_direct: part === 'objects',
       });
     await natsStore(nats.url, { namespace: 'one' });
     const error = await failsWith('invalid_options', natsStore(nats.url, { namespace: 'one', replicas: 3 }));

@@ -44,16 +44,23 @@ export class Bodies {
       ),
     );
     const subject = `${place}.${nuid.next()}`;
-    const seqs = await mapSome(chunks, WIDTH, (data) => this.#objects.add(subject, { fields: {}, data }));
+    const seqs = await mapSome(chunks, WIDTH, (data, i) =>
+      this.#objects.add(subject, { fields: { Chunk: i }, data }),
+    );
     return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
   }
 
   async unpack(message: Message): Promise<Buffer> {
     const subject = message.field('Object');
     if (!subject) return message.data;
-    const chunks = await mapSome(message.data.toString().split(' '), WIDTH, async (seq) => {
+    let leaderOnly = false;
+    const chunks = await mapSome(message.data.toString().split(' '), WIDTH, async (seq, i) => {
+      const copy = leaderOnly ? undefined : await this.#objects.copyAt(subject, Number(seq));
+      if (copy?.field('Chunk') === `${i}`) return copy.data;
+      // A replica is behind or frozen, and would be for the other chunks too.
+      leaderOnly = true;
       const chunk = await this.#objects.at(subject, Number(seq));
-      if (!chunk) throw new Missing(`a chunk of the object ${subject}`);
+      if (chunk?.field('Chunk') !== `${i}`) throw new Missing(`a chunk of the object ${subject}`);
       return chunk.data;
     });
     return Buffer.concat(chunks);

@@ -74,7 +74,7 @@ async function findStreams(connection: Connection): Promise<Streams> {
     new Stream(connection, await findStream(connection, part, { num_replicas, ...settings }), gate);
   const [journal, objects, keys] = await Promise.all([
     open('journal'),
-    open('objects'),
+    open('objects', { allow_direct: true }),
     open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) }),
   ]);
   return { state, journal, objects, keys };

@@ -4,13 +4,13 @@ import { errors } from '@nats-io/nats-core';
 export async function mapSome<T, R>(
   items: readonly T[],
   width: number,
-  work: (item: T) => Promise<R>,
+  work: (item: T, index: number) => Promise<R>,
 ): Promise<R[]> {
   const results: R[] = [];
   let next = 0;
   const lane = async () => {
     try {
-      for (let i = next++; i < items.length; i = next++) results[i] = await work(items[i] as T);
+      for (let i = next++; i < items.length; i = next++) results[i] = await work(items[i] as T, i);
     } catch (error) {
       next = items.length;
       throw error;

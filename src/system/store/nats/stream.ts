@@ -41,14 +41,15 @@ function toHeaders(fields: Fields) {
 export const predecessorOf = (message: Message): number => Number(message.field('After'));
 
 /**
- * One JetStream stream, with subjects given without its prefix. Every read is answered by the leader, every request
- * is repeated for a few seconds, and no consumer is made.
+ * One JetStream stream, with subjects given without its prefix. The leader answers every read but
+ * `copyAt`, every request is repeated for a few seconds, and no consumer is made.
  */
 export class Stream {
   readonly name: string;
   readonly #connection: Connection;
   readonly #prefix: string;
   readonly #replicated: boolean;
+  readonly #direct: boolean;
   readonly #gate: Gate;
 
   /** For a stream whose one subject ends in `.>`. */
@@ -57,6 +58,7 @@ export class Stream {
     this.#connection = connection;
     this.#prefix = (config.subjects[0] as string).slice(0, -1);
     this.#replicated = config.num_replicas > 1;
+    this.#direct = config.allow_direct;
     this.#gate = gate;
   }
 
@@ -72,6 +74,19 @@ export class Stream {
   async at(subject: string, seq: number): Promise<Message | undefined> {
     const message = await insist(() => this.#get({ seq }));
     return message?.subject === subject ? message : undefined;
+  }
+
+  /**
+   * The same from any replica, without the cost of base64. Only for a message that never changes, and `undefined`
+   * proves nothing.
+   */
+  async copyAt(subject: string, seq: number): Promise<Message | undefined> {
+    if (!this.#direct) return undefined;
+    const reply = await this.#request('DIRECT.GET', { seq }).catch(() => undefined);
+    const field = (name: string) => reply?.headers?.get(name) ?? '';
+    if (!reply || field('Nats-Subject') !== this.#prefix + subject) return undefined;
+    const { buffer, byteOffset, length } = reply.data;
+    return { seq, subject, data: Buffer.from(buffer, byteOffset, length), field };
   }
 
   /** Those that match and hold a message. */
@@ -170,13 +185,14 @@ export class Stream {
     return this.#get({ seq: seq + 1, next_by_subj: this.#prefix + subject });
   }
 
+  #request(api: string, query: object) {
+    const [subject, body] = [`$JS.API.${api}.${this.name}`, JSON.stringify(query)];
+    return this.#gate.pass(() => this.#connection.nc.request(subject, body, { timeout: REQUEST_MS }));
+  }
+
   /** Not the client's `getMessage`, which decodes base64 a byte at a time. */
   async #get(query: object): Promise<Message | undefined> {
-    const [api, body] = [`$JS.API.STREAM.MSG.GET.${this.name}`, JSON.stringify(query)];
-    const reply = await this.#gate.pass(() =>
-      this.#connection.nc.request(api, body, { timeout: REQUEST_MS }),
-    );
-    const { error, message } = reply.json<GetReply>();
+    const { error, message } = (await this.#request('STREAM.MSG.GET', query)).json<GetReply>();
     if (error?.err_code === JetStreamApiCodes.NoMessageFound) return undefined;
     if (error) throw new JetStreamApiError(error);
     const fields = message.hdrs ? MsgHdrsImpl.decode(Buffer.from(message.hdrs, 'base64')) : undefined;
