@@ -100,7 +100,7 @@ export class Instance {
     // Waiting is what bounds the journal when calls come faster than snapshots can be stored.
     await this.#compacting;
     const keys = [...this.answers.recent.values()];
-    const header = headers.seal({ entries: this.entries, tickets: this.answers.tickets });
+    const header = headers.seal({ entries: this.entries, tickets: this.answers.tickets, tail: [] });
     try {
       const snapshot = await submit(this.life, snapshotOrder(this.life.subject), this.quiet);
       this.backlog.reset(snapshot.length);

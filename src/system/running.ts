@@ -72,7 +72,7 @@ function entryOf(turn: Turn): Entry | undefined {
     entry[3] = [
       key,
       Date.now() + instance.site.settings.keyMs,
-      remembered.seal([turn.fingerprint, packValue(turn.answer)]),
+      remembered.seal([turn.fingerprint, packValue(turn.answer), instance.journal.entries + 1]),
     ];
   else if (ticket)
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];

@@ -7,6 +7,7 @@ import { type CompiledModule, compile } from '../supervisor/compile.js';
 import { Life } from '../supervisor/life.js';
 import { snapshotOrder } from '../supervisor/snapshots.js';
 import { readArchive } from './archive.js';
+import { loadHistory } from './history.js';
 import { Instance } from './instance.js';
 import { Job } from './jobs.js';
 import { toKeyRecord } from './journal/answers.js';
@@ -53,10 +54,8 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
 
 /** Whether this very operation made the actor, in an attempt whose answer was lost. */
 export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
-  const stored = ticket && (await store.load(name));
-  if (!stored) return false;
-  const { tickets } = reading(name, () => headers.open(stored.checkpoint.header));
-  return tickets.some(([sender, serial]) => sender === ticket.sender && serial === ticket.serial);
+  const history = ticket && (await loadHistory(store, name));
+  return history?.header.tickets.some(([sender, serial]) => sender === ticket?.sender && serial === ticket.serial) === true;
 }
 
 function define({ settings, framework }: Site, { module, createdAt, options: given }: Seed): Definition {
@@ -85,7 +84,7 @@ export async function spawn(
   const tickets: Ticketed[] = ticket
     ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
     : [];
-  const header = { entries, tickets };
+  const header = { entries, tickets, tail: [] };
   const instance = new Instance(site, name, definition, life, header);
   const turn = new Turn(instance, new Job({ name, method: 'spawn', args: [], signal }, nothing, nothing));
   try {

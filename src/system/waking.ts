@@ -2,6 +2,7 @@ import { readSnapshot } from '../io/snapshot-format.js';
 import { ActorError } from '../protocol/errors.js';
 import { boot } from '../supervisor/boot.js';
 import { Life } from '../supervisor/life.js';
+import { type History, loadHistory } from './history.js';
 import { Instance } from './instance.js';
 import type { Event } from './journal/events.js';
 import { Journal } from './journal/journal.js';
@@ -15,27 +16,9 @@ import type { StoredActor } from './store/store.js';
 /** A replay that strays may never end. This leaves room for a much slower machine. */
 const patienceFor = (runMs: number): number => 10_000 + 50 * runMs;
 
-function entriesAfter(count: number, records: readonly Uint8Array[]): Entry[] {
-  const all: Entry[] = [];
-  for (const record of records) {
-    const [first, entries] = batches.open(record);
-    const next = count + all.length + 1;
-    if (first !== next) throw new Damage(`its journal has a gap: entry ${first} follows entry ${next - 1}`);
-    for (const entry of entries) all.push(entry);
-  }
-  return all;
-}
-
-async function recover(
-  site: Site,
-  name: string,
-  stored: StoredActor,
-  signal: AbortSignal,
-): Promise<Instance> {
-  const { checkpoint, records, head } = stored;
-  const definition = definitions.open(stored.definition);
-  const header = headers.open(checkpoint.header);
-  const entries = entriesAfter(header.entries, records);
+async function recover(site: Site, name: string, history: History, signal: AbortSignal): Promise<Instance> {
+  const { checkpoint, records, head, header, entries } = history;
+  const definition = definitions.open(history.definition);
   const snapshot = readSnapshot(checkpoint.snapshot);
   const life = new Life(await site.blueprints.of(name, definition, site.framework), undefined);
   const instance = new Instance(site, name, definition, life, header);
@@ -68,14 +51,12 @@ async function recover(
 
 /** Brings an actor up from its checkpoint and its journal. No handler runs, and nothing is written. */
 export async function wake(site: Site, name: string, signal: AbortSignal): Promise<Instance> {
-  const stored = await site.store.load(name).catch((error: ActorError) => {
-    throw error.code === 'crashed' ? damaged(name, error) : error;
-  });
+  const history = await loadHistory(site.store, name);
   // After the load: whoever takes the actor from here on moves the journal past it, or finds what we add.
   await site.ownership?.confirm(name);
-  if (!stored) throw notFound(name);
+  if (!history) throw notFound(name);
   try {
-    return await recover(site, name, stored, signal);
+    return await recover(site, name, history, signal);
   } catch (error) {
     throw error instanceof ActorError && error.code !== 'invalid_snapshot' ? error : damaged(name, error);
   }

@@ -1,11 +1,13 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { open as openLmdb } from 'lmdb';
 import { onTestFinished } from 'vitest';
 import { open } from 'wasm-actors/system';
 
 export const ACCOUNT = new URL('../../fixtures/account.wat', import.meta.url);
+export const HISTORY = fileURLToPath(new URL('../../fixtures/history.wat', import.meta.url));
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'wasm-actors-'));

@@ -39,9 +39,11 @@ export interface Header {
   /** How many entries the snapshot stands for. */
   readonly entries: number;
   readonly tickets: Ticketed[];
+  /** Entries that come between the snapshot and the journal, so that a copy can be made in one step. */
+  readonly tail: Entry[];
 }
 
-export type Remembered = [fingerprint: string, answer: Uint8Array];
+export type Remembered = [fingerprint: string, answer: Uint8Array, entry: number];
 
 export interface Archive {
   readonly definition: Uint8Array;
@@ -95,12 +97,10 @@ export class RecordFormat<T> {
 const parts = lazy(() => {
   const z = zod();
   const [count, bytes] = [z.int().nonnegative(), z.instanceof(Uint8Array)];
-  return {
-    count,
-    bytes,
-    keyed: z.tuple([z.string().max(200), count, bytes]),
-    ticketed: z.tuple([z.string(), count, count, count, bytes]),
-  };
+  const keyed = z.tuple([z.string().max(200), count, bytes]);
+  const ticketed = z.tuple([z.string(), count, count, count, bytes]);
+  const entry = z.tuple([bytes, z.number(), bytes.nullable(), keyed.nullable(), ticketed.nullable()]);
+  return { count, bytes, keyed, ticketed, entry };
 });
 
 export const definitions = new RecordFormat<Definition>('its definition', (z) =>
@@ -112,20 +112,14 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
   }),
 );
 
-export const batches = new RecordFormat<Batch>('a journal record', (z) => {
-  const { count, bytes, keyed, ticketed } = parts();
-  return z.tuple([
-    count,
-    z.array(z.tuple([bytes, z.number(), bytes.nullable(), keyed.nullable(), ticketed.nullable()])),
-  ]);
-});
+export const batches = new RecordFormat<Batch>('a journal record', (z) => z.tuple([parts().count, z.array(parts().entry)]));
 
 export const headers = new RecordFormat<Header>('its checkpoint', (z) =>
-  z.strictObject({ entries: parts().count, tickets: z.array(parts().ticketed) }),
+  z.strictObject({ entries: parts().count, tickets: z.array(parts().ticketed), tail: z.array(parts().entry) }),
 );
 
 export const remembered = new RecordFormat<Remembered>("a key's answer", (z) =>
-  z.tuple([z.string(), parts().bytes]),
+  z.tuple([z.string(), parts().bytes, parts().count]),
 );
 
 export const archives = new RecordFormat<Archive>('the archive', (z) => {

@@ -1,0 +1,28 @@
+import type { ActorError } from '../protocol/errors.js';
+import { batches, Damage, damaged, type Entry, type Header, headers, reading } from './journal/records.js';
+import type { Store, StoredActor } from './store/store.js';
+
+/** An actor as the store has it, with its journal read and checked. */
+export interface History extends StoredActor {
+  readonly header: Header;
+  /** All that follows the snapshot. */
+  readonly entries: Entry[];
+}
+
+export async function loadHistory(store: Store, name: string): Promise<History | undefined> {
+  const stored = await store.load(name).catch((error: ActorError) => {
+    throw error.code === 'crashed' ? damaged(name, error) : error;
+  });
+  if (!stored) return undefined;
+  return reading(name, () => {
+    const header = headers.open(stored.checkpoint.header);
+    const entries = [...header.tail];
+    for (const record of stored.records) {
+      const [first, batch] = batches.open(record);
+      const last = header.entries + entries.length;
+      if (first !== last + 1) throw new Damage(`its journal has a gap: entry ${first} follows entry ${last}`);
+      for (const entry of batch) entries.push(entry);
+    }
+    return { ...stored, header, entries };
+  });
+}

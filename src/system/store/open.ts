@@ -1,0 +1,9 @@
+import { ActorError } from '../../protocol/errors.js';
+import type { Store } from './store.js';
+
+/** LMDB is loaded only now, so that a cluster's nodes need no native code. */
+export async function openFolder(path: string): Promise<Store> {
+  if (/^[a-z][a-z\d+.-]+:\/\//i.test(path))
+    throw new ActorError('invalid_options', 'A store must be a folder, or a nats:// or tls:// URL');
+  return (await import('./lmdb.js')).openLmdb(path);
+}

@@ -1,0 +1,79 @@
+import { describe, expect, test } from 'vitest';
+import { lacksNats } from '../../nats-server.js';
+import { failsWith } from '../../support.js';
+import { ACCOUNT, HISTORY, historyOf, openForTest } from '../support.js';
+import { withServer } from './support.js';
+
+/** Each node appends rising ids of its own, five at a time, until `stop`. That gives each node's ids. */
+function load(nodes, name) {
+  let going = true;
+  const all = Promise.all(
+    nodes.map(async (node, n) => {
+      const ids = [];
+      while (going) {
+        const burst = [0, 1, 2, 3, 4].map((i) => n * 1e6 + ids.length + i);
+        await Promise.all(burst.map((id) => node.actor(name).exports.append(id)));
+        ids.push(...burst);
+      }
+      return ids;
+    }),
+  );
+  all.catch(() => {});
+  return () => {
+    going = false;
+    return all;
+  };
+}
+
+async function expectEachOnceInOrder(actor, idsByNode) {
+  const history = await historyOf(actor);
+  expect(history).toHaveLength(idsByNode.flat().length);
+  for (const [n, ids] of idsByNode.entries()) expect(history.filter((id) => Math.floor(id / 1e6) === n)).toEqual(ids);
+}
+
+describe.skipIf(lacksNats)('moving actors (needs nats-server)', () => {
+  const openNodes = withServer();
+
+  test('migration under load fails no call, and keeps the order of each node', async () => {
+    const nodes = await openNodes(3, { snapshotEvery: 100 });
+    const actor = await nodes[0].spawn('a', HISTORY);
+    const stop = load(nodes, 'a');
+    for (let i = 1; i <= 12; i++) {
+      const { nodeId } = nodes[i % 3];
+      await nodes[i % 2].migrate('a', nodeId);
+      expect(await nodes[2].locate('a')).toBe(nodeId);
+    }
+    await expectEachOnceInOrder(actor, await stop());
+    await failsWith('not_found', nodes[0].migrate('a', 'no.such>node'));
+    await failsWith('not_found', nodes[0].migrate('b', nodes[1].nodeId));
+  });
+
+  test('drain empties a node under load, for good, and it still passes calls on', async () => {
+    const nodes = await openNodes(1, { maxAwake: 2 });
+    const [old] = nodes;
+    await failsWith('unavailable', old.drain());
+    for (const name of ['asleep', 'idle', 'busy']) await old.spawn(name, HISTORY);
+    const next = await openForTest({ ...nodes.settings, maxAwake: 8 });
+    const stop = load([old, next], 'busy');
+    await old.drain();
+    expect(await old.nodes()).toContainEqual({ id: old.nodeId, awake: 0, maxAwake: 2, draining: true });
+    await old.spawn('new', ACCOUNT);
+    for (const name of ['asleep', 'idle', 'busy', 'new']) expect(await old.locate(name)).toBe(next.nodeId);
+    await failsWith('unavailable', next.migrate('busy', old.nodeId));
+    await expectEachOnceInOrder(old.actor('busy'), await stop());
+  });
+
+  test('a node that closes under load leaves its actors to the others, and the last one to the store', async () => {
+    const nodes = await openNodes(2, { nats: { leaseMs: 600_000 } });
+    const [staying, leaving] = nodes;
+    await staying.spawn('a', HISTORY);
+    await staying.migrate('a', leaving.nodeId);
+    const stop = load([staying], 'a');
+    await leaving.close();
+    await failsWith('stopped', leaving.actor('a').memory.size());
+    expect((await staying.nodes()).map(({ id }) => id)).toEqual([staying.nodeId]);
+    const ids = await stop();
+    await staying.close();
+    await expectEachOnceInOrder((await openForTest(nodes.settings)).actor('a'), ids);
+  });
+});
