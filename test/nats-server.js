@@ -109,7 +109,7 @@ const formed = (servers) =>
  * Starts `size` servers on loopback; several form one JetStream cluster. `config` is added to the file of each,
  * and `jetstream` to its block of that name, which `false` leaves out. Call `stop` in `afterAll` or `onTestFinished`.
  */
-export async function startNats({ size = 1, config = '', jetstream = '' } = {}) {
+export async function startNats({ size = 1, config = '', jetstream = '', advertise = true } = {}) {
   if (!program) throw new Error('nats-server is not installed');
   const folder = mkdtempSync(join(tmpdir(), 'wasm-actors-nats-'));
   const ports = await freePorts(size * 2);
@@ -122,7 +122,9 @@ export async function startNats({ size = 1, config = '', jetstream = '' } = {}) 
       jetstream === false
         ? ''
         : `jetstream { store_dir: ${JSON.stringify(join(folder, name))}\n${jetstream} }`,
-      size > 1 ? `cluster { name: test, listen: "${routes[i]}", routes: ${JSON.stringify(peers)} }` : '',
+      size > 1
+        ? `cluster { name: test, listen: "${routes[i]}", routes: ${JSON.stringify(peers)}, no_advertise: ${!advertise} }`
+        : '',
       config,
     ];
     writeFileSync(join(folder, `${name}.conf`), lines.join('\n'));

@@ -122,6 +122,7 @@ export function encodeState(state: unknown): unknown {
       'unsupported_feature',
       `The host state cannot be saved: state${error.path} ${error.message}. It may hold primitives, plain ` +
         'objects, arrays, Map, Set, Date and bytes; pass anything else as context',
+      { cause: error },
     );
   }
 }

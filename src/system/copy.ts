@@ -16,9 +16,13 @@ export interface Copied {
 }
 
 async function withStore<T>(place: string, nats: NatsOptions, use: (store: Store) => Promise<T>): Promise<T> {
-  const connection = isNatsUrl(place) ? await (await import('./store/nats/connection.js')).connectNats(place, nats) : undefined;
+  const connection = isNatsUrl(place)
+    ? await (await import('./store/nats/connection.js')).connectNats(place, nats)
+    : undefined;
   try {
-    const store = await (connection ? (await import('./store/nats/store.js')).openNatsStore(connection) : openFolder(place));
+    const store = await (connection
+      ? (await import('./store/nats/store.js')).openNatsStore(connection)
+      : openFolder(place));
     return await use(store).finally(() => store.close());
   } finally {
     await connection?.close();
@@ -48,7 +52,8 @@ class Copier {
     const listed = await this.#from.listKeys(name);
     const keys = reading(name, () => listed.filter(({ bytes }) => remembered.open(bytes)[2] <= last));
     const whole = { header: headers.seal({ ...header, tail: entries }), snapshot: checkpoint.snapshot };
-    if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) === undefined) throw alreadyExists(name);
+    if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) === undefined)
+      throw alreadyExists(name);
     return true;
   }
 
@@ -60,8 +65,14 @@ class Copier {
 }
 
 /** Copies every actor of one store into another. It replaces none, and goes on past one that is damaged. */
-export async function copyStore(from: string, to: string, nats: NatsOptions, onProgress: (done: number, total: number) => void): Promise<Copied> {
-  if (!isNatsUrl(from) && !existsSync(`${from}/format`)) throw new ActorError('not_found', `There is no store at ${show(from)}`);
+export async function copyStore(
+  from: string,
+  to: string,
+  nats: NatsOptions,
+  onProgress: (done: number, total: number) => void,
+): Promise<Copied> {
+  if (!isNatsUrl(from) && !existsSync(`${from}/format`))
+    throw new ActorError('not_found', `There is no store at ${show(from)}`);
   return withStore(from, nats, (source) =>
     withStore(to, nats, async (target) => {
       const [all, outcome] = [await source.list({}), { copied: 0, failed: [] } as Copied];

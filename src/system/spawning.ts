@@ -12,14 +12,7 @@ import { Instance } from './instance.js';
 import { Job } from './jobs.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
-import {
-  type Definition,
-  definitions,
-  headers,
-  type Keyed,
-  reading,
-  type Ticketed,
-} from './journal/records.js';
+import { type Definition, definitions, headers, type Keyed, type Ticketed } from './journal/records.js';
 import { packValue } from './journal/values.js';
 import { alreadyExists } from './names.js';
 import type { Operation } from './operation.js';
@@ -55,7 +48,11 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
 /** Whether this very operation made the actor, in an attempt whose answer was lost. */
 export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
   const history = ticket && (await loadHistory(store, name));
-  return history?.header.tickets.some(([sender, serial]) => sender === ticket?.sender && serial === ticket.serial) === true;
+  return (
+    history?.header.tickets.some(
+      ([sender, serial]) => sender === ticket?.sender && serial === ticket.serial,
+    ) === true
+  );
 }
 
 function define({ settings, framework }: Site, { module, createdAt, options: given }: Seed): Definition {

@@ -6,12 +6,11 @@ import { type History, loadHistory } from './history.js';
 import { Instance } from './instance.js';
 import type { Event } from './journal/events.js';
 import { Journal } from './journal/journal.js';
-import { batches, Damage, damaged, definitions, type Entry, headers } from './journal/records.js';
+import { damaged, definitions } from './journal/records.js';
 import { Replayer } from './journal/replayer.js';
 import { unpackValue } from './journal/values.js';
 import { notFound } from './names.js';
 import type { Site } from './site.js';
-import type { StoredActor } from './store/store.js';
 
 /** A replay that strays may never end. This leaves room for a much slower machine. */
 const patienceFor = (runMs: number): number => 10_000 + 50 * runMs;

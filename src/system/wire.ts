@@ -40,12 +40,10 @@ export function packOperation({
       ticket && [ticket.sender, ticket.serial, ticket.floor],
     ]);
   } catch (cause) {
-    const why = messageOf(cause)
-      .replace(/^.*?state\S* /, '')
-      .replace(/\. It may.*/, '');
+    const why = ((cause as Error).cause as Error | undefined)?.message ?? `is unfit: ${messageOf(cause)}`;
     throw new ActorError(
       'invalid_args',
-      `An argument or the context ${why}, which cannot be sent to another process`,
+      `An argument or a part of the context ${why}, which cannot be sent to another process`,
       { cause },
     );
   }

@@ -112,10 +112,16 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
   }),
 );
 
-export const batches = new RecordFormat<Batch>('a journal record', (z) => z.tuple([parts().count, z.array(parts().entry)]));
+export const batches = new RecordFormat<Batch>('a journal record', (z) =>
+  z.tuple([parts().count, z.array(parts().entry)]),
+);
 
 export const headers = new RecordFormat<Header>('its checkpoint', (z) =>
-  z.strictObject({ entries: parts().count, tickets: z.array(parts().ticketed), tail: z.array(parts().entry) }),
+  z.strictObject({
+    entries: parts().count,
+    tickets: z.array(parts().ticketed),
+    tail: z.array(parts().entry),
+  }),
 );
 
 export const remembered = new RecordFormat<Remembered>("a key's answer", (z) =>

@@ -32,14 +32,17 @@ describe.skipIf(lacksNats)('failover (needs nats-server)', () => {
   test.each([
     ['read', (victim) => victim.call('a', 'total'), 11],
     ['write', (victim) => victim.call('a', 'add', [100]), 111],
-  ])('a frozen node that thaws does not %s its stale memory, nor run what was sent to it', async (_, use, total) => {
-    const { victim, actor } = await withVictim();
-    victim.freeze();
-    expect(await actor.exports.add(10)).toBe(11);
-    const stale = use(victim);
-    victim.thaw();
-    expect([await stale, await actor.exports.total()]).toEqual([total, total]);
-  });
+  ])(
+    'a frozen node that thaws does not %s its stale memory, nor run what was sent to it',
+    async (_, use, total) => {
+      const { victim, actor } = await withVictim();
+      victim.freeze();
+      expect(await actor.exports.add(10)).toBe(11);
+      const stale = use(victim);
+      victim.thaw();
+      expect([await stale, await actor.exports.total()]).toEqual([total, total]);
+    },
+  );
 
   test('a node that is cut off says so, and serves again when it is back', async () => {
     const { victim, link, actor } = await withVictim(true);
@@ -57,7 +60,13 @@ describe.skipIf(lacksNats)('failover (needs nats-server)', () => {
     const [here, there] = [await openForTest({ store: nats.url }), await openForTest({ store: nats.url })];
     await (await here.spawn('a', ACCOUNT)).exports.add(1);
     await nats.servers[0].kill();
-    const uses = (node) => [node.actor('a').call('add', [1], { key: 'k' }), node.actor('b').exports.total(), node.list(), node.nodes(), node.spawn('c', ACCOUNT)];
+    const uses = (node) => [
+      node.actor('a').call('add', [1], { key: 'k' }),
+      node.actor('b').exports.total(),
+      node.list(),
+      node.nodes(),
+      node.spawn('c', ACCOUNT),
+    ];
     await Promise.all([here, there].flatMap(uses).map((use) => failsWith('unavailable', use)));
     await nats.servers[0].restart();
     for (const node of [here, there])

@@ -24,7 +24,11 @@ test.skipIf(lacksNats)(
     const nats = await startNats({ size: 3, advertise: false });
     onTestFinished(() => nats.stop());
     const settings = { nats: { replicas: 3, leaseMs: LEASE_MS }, snapshotEvery: 50 };
-    const links = [await startLink(nats.servers), await startLink(nats.servers), await startLink(nats.servers)];
+    const links = [
+      await startLink(nats.servers),
+      await startLink(nats.servers),
+      await startLink(nats.servers),
+    ];
     const join = (i) => eventually(() => startNode({ ...settings, store: links[i].url }));
     const nodes = [await join(0), await join(1), await join(2)];
     for (const name of ACTORS) await nodes[0].ask('spawn', name, HISTORY);
@@ -50,7 +54,8 @@ test.skipIf(lacksNats)(
         // A call without a key is made once: forwarding must repeat it safely by itself.
         const key = kind > 15 ? undefined : `k${id}`;
         if (func === 'append') sent.get(name).add(id);
-        const once = () => Promise.race([attempt(nodes[roll(3)], name, func, id, key), sleep(IMPATIENCE_MS, false)]);
+        const once = () =>
+          Promise.race([attempt(nodes[roll(3)], name, func, id, key), sleep(IMPATIENCE_MS, false)]);
         while (!(await once()) && key && surprises.length === 0);
         await sleep(roll(10));
       }
@@ -85,7 +90,10 @@ test.skipIf(lacksNats)(
         nats.servers[i].thaw();
       },
     };
-    const [plan] = fc.sample(fc.shuffledSubarray([...Object.keys(faults), 'freeze a node'], { minLength: 6 }), { seed: SEED, numRuns: 1 });
+    const [plan] = fc.sample(
+      fc.shuffledSubarray([...Object.keys(faults), 'freeze a node'], { minLength: 6 }),
+      { seed: SEED, numRuns: 1 },
+    );
     try {
       for (const fault of plan) {
         const victim = roll(3);
@@ -94,7 +102,12 @@ test.skipIf(lacksNats)(
         await sleep(roll(300));
         await faults[fault](victim);
         const before = answers.length;
-        await eventually(() => expect(new Set(answers.slice(before).map(({ name }) => name)).size, `after "${fault}" ${surprises}`).toBe(ACTORS.length));
+        await eventually(() =>
+          expect(
+            new Set(answers.slice(before).map(({ name }) => name)).size,
+            `after "${fault}" ${surprises}`,
+          ).toBe(ACTORS.length),
+        );
       }
     } finally {
       going = false;
@@ -107,8 +120,14 @@ test.skipIf(lacksNats)(
     for (const name of ACTORS) {
       const history = await eventually(() => historyOf(reader.actor(name)));
       expect(history.length - new Set(history).size, `calls that ran twice on ${name}`).toBe(0);
-      expect(history.filter((id) => !sent.get(name).has(id)), 'failed calls that left a trace').toEqual([]);
-      expect(answers.filter((answer) => answer.name === name && history[answer.place] !== answer.id), 'answers that history denies').toEqual([]);
+      expect(
+        history.filter((id) => !sent.get(name).has(id)),
+        'failed calls that left a trace',
+      ).toEqual([]);
+      expect(
+        answers.filter((answer) => answer.name === name && history[answer.place] !== answer.id),
+        'answers that history denies',
+      ).toEqual([]);
     }
   },
   400_000,

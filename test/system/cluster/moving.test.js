@@ -28,7 +28,8 @@ function load(nodes, name) {
 async function expectEachOnceInOrder(actor, idsByNode) {
   const history = await historyOf(actor);
   expect(history).toHaveLength(idsByNode.flat().length);
-  for (const [n, ids] of idsByNode.entries()) expect(history.filter((id) => Math.floor(id / 1e6) === n)).toEqual(ids);
+  for (const [n, ids] of idsByNode.entries())
+    expect(history.filter((id) => Math.floor(id / 1e6) === n)).toEqual(ids);
 }
 
 describe.skipIf(lacksNats)('moving actors (needs nats-server)', () => {

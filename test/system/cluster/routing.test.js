@@ -33,7 +33,10 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
       { onImport: (state, _, context) => ({ results: [Number(context.amount)], state: state + 1 }) },
       { state: 0 },
     );
-    expect(await actor.call('addAsked', [0], { context: { amount: 5n } })).toEqual({ results: [6], state: 1 });
+    expect(await actor.call('addAsked', [0], { context: { amount: 5n } })).toEqual({
+      results: [6],
+      state: 1,
+    });
     expect(await there.actor('a').exports.add(1)).toBe(7);
     for (const node of [here, there]) {
       expect(await node.locate('a')).toBe(there.nodeId);
@@ -50,11 +53,16 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
 
   test('a key counts once, whichever node is asked', async () => {
     const { here, there } = await withRemoteActor({ snapshotEvery: 3 });
-    const call = (node, key) => node.actor('a').call('add', [1], { key }).then(({ results }) => results[0]);
+    const call = (node, key) =>
+      node
+        .actor('a')
+        .call('add', [1], { key })
+        .then(({ results }) => results[0]);
     const keys = ['k', 'a.b *', '>', 'é', 'n'];
     const first = await Promise.all(keys.map((key) => call(here, key)));
     await there.migrate('a', here.nodeId);
-    for (const node of [here, there]) expect(await Promise.all(keys.map((key) => call(node, key)))).toEqual(first);
+    for (const node of [here, there])
+      expect(await Promise.all(keys.map((key) => call(node, key)))).toEqual(first);
     expect(first).toEqual([1, 2, 3, 4, 5]);
   });
 
@@ -62,11 +70,22 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
     const nodes = await openNodes(3);
     for (const name of ['a.b', '*', '>', 'a b/é']) {
       const outcomes = await Promise.allSettled(nodes.map((node) => node.spawn(name, ACCOUNT)));
-      expect(outcomes.map(({ reason }) => reason?.code).sort()).toEqual(['already_exists', 'already_exists', undefined]);
-      expect((await Promise.all(nodes.map((node) => node.actor(name).exports.add(1)))).sort()).toEqual([1, 2, 3]);
+      expect(outcomes.map(({ reason }) => reason?.code).sort()).toEqual([
+        'already_exists',
+        'already_exists',
+        undefined,
+      ]);
+      expect((await Promise.all(nodes.map((node) => node.actor(name).exports.add(1)))).sort()).toEqual([
+        1, 2, 3,
+      ]);
       await nodes[1].remove(name);
       for (const node of nodes) await failsWith('not_found', node.actor(name).exports.add(1));
-      const again = [nodes[2].spawn(name, ACCOUNT), nodes[2].actor(name).exports.add(5), nodes[2].remove(name), nodes[2].spawn(name, ACCOUNT)];
+      const again = [
+        nodes[2].spawn(name, ACCOUNT),
+        nodes[2].actor(name).exports.add(5),
+        nodes[2].remove(name),
+        nodes[2].spawn(name, ACCOUNT),
+      ];
       expect((await Promise.all(again))[1]).toBe(5);
       expect(await nodes[0].actor(name).exports.total()).toBe(0);
     }
@@ -87,7 +106,15 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
     await (await full.spawn('a', ACCOUNT)).exports.add(1);
     await full.spawn('b', ACCOUNT);
     const roomy = await openForTest({ ...nodes.settings, maxAwake: 8 });
-    const owners = () => Promise.all(['a', 'b'].map((name) => full.actor(name).exports.total().then(() => full.locate(name))));
+    const owners = () =>
+      Promise.all(
+        ['a', 'b'].map((name) =>
+          full
+            .actor(name)
+            .exports.total()
+            .then(() => full.locate(name)),
+        ),
+      );
     await expect.poll(owners, { timeout: 20_000 }).toContain(roomy.nodeId);
     expect(await full.actor('a').exports.total()).toBe(1);
   });
@@ -95,7 +122,11 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
   test('modules and payloads larger than a message work, and keep their order', async () => {
     const { here, there, actor } = await withRemoteActor();
     const image = randomBytes(48 * 65536);
-    const [, total, back] = await Promise.all([actor.deserialize(image), actor.exports.add(0), actor.serialize()]);
+    const [, total, back] = await Promise.all([
+      actor.deserialize(image),
+      actor.exports.add(0),
+      actor.serialize(),
+    ]);
     expect([total, image.equals(back)]).toEqual([image.readInt32LE(), true]);
     const large = Buffer.from(`(module (memory 32) (data (i32.const 0) "${'x'.repeat(1_500_000)}"))`);
     for (const name of ['b', 'c']) await here.spawn(name, large);
@@ -105,18 +136,24 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
   test('a slow call on another node is waited for, and made once', async () => {
     const gate = deferred();
     let asked = 0;
-    const { actor } = await withRemoteActor({ nats: { leaseMs: 2000 }, imports: { env: { ask: () => ++asked && gate.promise } } });
+    const { actor } = await withRemoteActor({
+      nats: { leaseMs: 2000 },
+      imports: { env: { ask: () => ++asked && gate.promise } },
+    });
     setTimeout(gate.resolve, 7000, 4);
     expect([await actor.exports.addAsked(0), asked]).toEqual([5, 1]);
   });
 
   test('handlers that wait in a circle across nodes fail', async () => {
-    const ask = (_, { actorName }) => nodes[actorName === 'a' ? 0 : 1].actor(actorName === 'a' ? 'b' : 'a').exports.addAsked(0);
+    const ask = (_, { actorName }) =>
+      nodes[actorName === 'a' ? 0 : 1].actor(actorName === 'a' ? 'b' : 'a').exports.addAsked(0);
     const nodes = await openNodes(2, { waitMs: 500, onImport: ask });
     for (const [i, name] of ['a', 'b'].entries()) {
       await nodes[0].spawn(name, ACCOUNT);
       await nodes[0].migrate(name, nodes[i].nodeId);
     }
-    expect((await failsWith('import_failed', nodes[0].actor('a').exports.addAsked(0))).message).toMatch(/circle/);
+    expect((await failsWith('import_failed', nodes[0].actor('a').exports.addAsked(0))).message).toMatch(
+      /circle/,
+    );
   });
 });
