@@ -90,8 +90,7 @@ export class Caller {
 
   async #open({ name, resolve, reject }: Attempt, parcel: Parcel): Promise<void> {
     try {
-      const bytes =
-        typeof parcel === 'string' ? await this.#post.unwrap(parcel).catch(() => undefined) : parcel;
+      const bytes = Array.isArray(parcel) ? await this.#post.unwrap(parcel).catch(() => undefined) : parcel;
       this.#post.discard(parcel);
       if (!bytes) throw new Unheard(name);
       resolve(unpackOutcome(bytes));

@@ -11,13 +11,12 @@ import { Fenced } from '../store/store.js';
 import { currentTurn } from '../turn.js';
 import type { ActorInfo, ListOptions, NodeInfo } from '../types.js';
 import { nowhereToGo, type Venue } from '../venue.js';
-import { openBucket } from './buckets.js';
 import { Caller, unknownFate } from './caller.js';
 import { Lane, type Roads } from './lane.js';
 import { Members } from './members.js';
 import { Moving } from './moving.js';
 import { Owners } from './owners.js';
-import { EVERYONE, Post } from './post.js';
+import { EVERYONE, type Parcel, Post } from './post.js';
 import { Reception } from './reception.js';
 
 const DEFAULT_LEASE_MS = 4000;
@@ -59,7 +58,9 @@ class Cluster implements Venue {
     post.listen((from, message) => {
       caller.receive(from, message);
       this.#reception.receive(from, message);
-      if (message[0] === 'broadcast') this.onBroadcast?.(message[1]);
+      if (message[0] !== 'broadcast') return;
+      if (Array.isArray(message[1])) post.unwrap(message[1]).then(this.onBroadcast).catch(ignore);
+      else this.onBroadcast?.(message[1]);
     });
   }
 
@@ -88,7 +89,11 @@ class Cluster implements Venue {
   }
 
   broadcast(bytes: Uint8Array): void {
-    if (this.#members.others.length > 0) this.#roads.post.send(EVERYONE, ['broadcast', bytes]);
+    if (this.#members.others.length === 0) return;
+    const { post } = this.#roads;
+    const [news, send] = [post.wrap(bytes), (parcel: Parcel) => post.send(EVERYONE, ['broadcast', parcel])];
+    if (news instanceof Promise) news.then(send, ignore);
+    else send(news);
   }
 
   async drain(): Promise<void> {
@@ -170,7 +175,7 @@ export async function joinCluster(settings: Settings, equip: (venue: Venue) => v
     const store = await openNatsStore(connection);
     const engine = new Engine(settings, store);
     const members = await Members.open(connection, leaseMs, () => engine.load);
-    const owners = new Owners(await openBucket(connection, 'owners'), members, store);
+    const owners = await Owners.open(connection, members, store);
     const cluster = new Cluster(
       connection,
       engine,

@@ -1,17 +1,14 @@
 import { performance } from 'node:perf_hooks';
-import { JetStreamApiCodes, JetStreamApiError } from '@nats-io/jetstream';
-import type { KV } from '@nats-io/kv';
 import { notFound } from '../names.js';
+import type { Connection } from '../store/nats/connection.js';
+import { Gate } from '../store/nats/pacing.js';
+import { Stream } from '../store/nats/stream.js';
 import { toToken } from '../store/nats/tokens.js';
 import { Fenced, type Store } from '../store/store.js';
-import { ask } from './buckets.js';
+import { ask, asUnavailable, openBucket } from './buckets.js';
 import type { Members } from './members.js';
 
 const CACHED = 50_000;
-const WRONG_REVISION: number[] = [
-  JetStreamApiCodes.StreamWrongLastSequence,
-  JetStreamApiCodes.StreamWrongLastSequenceUnknown,
-];
 
 /** An actor's entry in the bucket of owners. With no entry, `node` is empty and `revision` is 0. */
 export interface Claim {
@@ -26,14 +23,21 @@ export interface Claim {
  * of two that both think they own one, the journal lets only one go on.
  */
 export class Owners {
-  readonly #bucket: KV;
+  readonly #bucket: Stream;
   readonly #members: Members;
   readonly #store: Store;
   /** Two generations: dropping the oldest keys of one large map gets slow. */
   #recent = new Map<string, Claim>();
   #older = new Map<string, Claim>();
 
-  constructor(bucket: KV, members: Members, store: Store) {
+  /** The bucket is used as its stream, whose `swap` is atomic on older clusters too. */
+  static async open(connection: Connection, members: Members, store: Store): Promise<Owners> {
+    const bucket = await openBucket(connection, 'owners');
+    const { streamInfo } = await ask(() => bucket.status());
+    return new Owners(new Stream(connection, streamInfo, new Gate()), members, store);
+  }
+
+  private constructor(bucket: Stream, members: Members, store: Store) {
     this.#bucket = bucket;
     this.#members = members;
     this.#store = store;
@@ -45,8 +49,8 @@ export class Owners {
   }
 
   async read(name: string): Promise<Claim> {
-    const entry = await ask(() => this.#bucket.get(toToken(name)));
-    return this.#note(name, entry?.string() ?? '', entry?.revision ?? 0);
+    const entry = await this.#bucket.last(toToken(name)).catch(asUnavailable);
+    return this.#note(name, entry?.data.toString() ?? '', entry?.seq ?? 0);
   }
 
   /** The actor's living owner, chosen now if it has none. */
@@ -76,11 +80,9 @@ export class Owners {
   }
 
   async #swap(name: string, { revision }: Claim, node: string): Promise<Claim | undefined> {
-    const written = await ask(() =>
-      this.#bucket.put(toToken(name), node, { previousSeq: revision }).catch((error) => {
-        if (!(error instanceof JetStreamApiError && WRONG_REVISION.includes(error.code))) throw error;
-      }),
-    );
+    const written = await this.#bucket
+      .swap(toToken(name), revision, { fields: {}, data: Buffer.from(node) })
+      .catch(asUnavailable);
     return written ? this.#note(name, node, written) : undefined;
   }
 

@@ -1,15 +1,15 @@
-import { randomUUID } from 'node:crypto';
 import { nanos } from '@nats-io/nats-core';
-import { type ObjectStore, Objm } from '@nats-io/obj';
 import { plain } from '../../io/libraries.js';
-import { ActorError } from '../../protocol/errors.js';
 import { unpack } from '../journal/values.js';
+import { Bodies } from '../store/nats/bodies.js';
 import type { Connection } from '../store/nats/connection.js';
-import { natsFailure } from '../store/nats/failures.js';
-import { ask } from './buckets.js';
+import { findStream } from '../store/nats/namespace.js';
+import { Gate } from '../store/nats/pacing.js';
+import { Stream } from '../store/nats/stream.js';
+import { asUnavailable } from './buckets.js';
 
-/** Bytes, or the name of the object that holds them if they are too many for a message. */
-export type Parcel = Uint8Array | string;
+/** Bytes, or the object that holds them if they are too many for a message. */
+export type Parcel = Uint8Array | [subject: string, chunks: Uint8Array];
 
 /** What nodes tell each other. `id` numbers one attempt of the asking node. A kind that is not known is ignored. */
 export type Message =
@@ -23,30 +23,25 @@ export type Message =
   | [kind: 'moved', id: number]
   /** The reply to a probe. */
   | [kind: 'unknown', ids: number[]]
-  | [kind: 'broadcast', bytes: Uint8Array];
+  | [kind: 'broadcast', news: Parcel];
 
 export const EVERYONE = '=all';
 
 const PARCEL_MS = 600_000;
-/** Room for the rest of a message, and for NATS's own. */
-const ENVELOPE_BYTES = 2048;
-const fetchMs = (bytes: number): number => 10_000 + bytes / 2000;
 
 /** Messages between nodes. Any may be lost, and those between two nodes keep their order. */
 export class Post {
   readonly #connection: Connection;
-  readonly #parcels: ObjectStore;
+  readonly #parcels: Bodies;
   readonly #inbox: string;
 
   static async open(connection: Connection, nodeId: string): Promise<Post> {
-    const { js, nameOf, replicas } = connection;
-    const parcels = await ask(() =>
-      new Objm(js).create(nameOf('parcels'), { ttl: nanos(PARCEL_MS), replicas }),
-    );
-    return new Post(connection, parcels, nodeId);
+    const settings = { num_replicas: connection.replicas, max_age: nanos(PARCEL_MS), allow_direct: true };
+    const info = await findStream(connection, 'parcels', settings).catch(asUnavailable);
+    return new Post(connection, new Bodies(connection, new Stream(connection, info, new Gate())), nodeId);
   }
 
-  private constructor(connection: Connection, parcels: ObjectStore, nodeId: string) {
+  private constructor(connection: Connection, parcels: Bodies, nodeId: string) {
     this.#connection = connection;
     this.#parcels = parcels;
     this.#inbox = this.#subjectOf(nodeId);
@@ -75,32 +70,23 @@ export class Post {
     }
   }
 
-  wrap(bytes: Uint8Array): Uint8Array | Promise<string> {
-    if (bytes.length + ENVELOPE_BYTES <= (this.#connection.nc.info?.max_payload ?? 2 ** 20)) return bytes;
-    const name = `${randomUUID()}_${bytes.length}`;
-    return ask(() => this.#parcels.putBlob({ name }, bytes)).then(() => name);
+  wrap(bytes: Uint8Array): Parcel | Promise<Parcel> {
+    if (this.#parcels.fits(bytes.length)) return bytes;
+    return this.#parcels
+      .pack('parcel', {}, bytes)
+      .then(({ fields, data }): Parcel => [String(fields.Object), data], asUnavailable);
   }
 
-  async unwrap(name: string): Promise<Uint8Array> {
-    let timer: NodeJS.Timeout | undefined;
-    // The library waits for ever for a part that never comes.
-    const tooLong = new Promise<null>((resolve) => {
-      timer = setTimeout(resolve, fetchMs(Number(name.split('_')[1])), null);
-    });
-    try {
-      const bytes = await Promise.race([this.#parcels.getBlob(name), tooLong]);
-      if (bytes) return bytes;
-      throw new ActorError('unavailable', 'A large message between nodes was lost');
-    } catch (error) {
-      throw natsFailure(error);
-    } finally {
-      clearTimeout(timer);
-    }
+  async unwrap(parcel: Parcel): Promise<Uint8Array> {
+    if (parcel instanceof Uint8Array) return parcel;
+    return this.#parcels
+      .unpack({ field: () => parcel[0], data: Buffer.from(parcel[1]) })
+      .catch(asUnavailable);
   }
 
   /** One that is left behind expires. */
   discard(parcel: Parcel | undefined): void {
-    if (typeof parcel === 'string') this.#parcels.delete(parcel).catch(() => {});
+    if (Array.isArray(parcel)) void this.#parcels.discard({ fields: { Object: parcel[0] }, data: parcel[1] });
   }
 
   #subjectOf(node: string): string {

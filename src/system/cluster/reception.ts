@@ -76,11 +76,11 @@ export class Reception {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
     const start = (bytes: Uint8Array) => this.#perform({ ...unpackOperation(bytes), signal });
     const ahead = this.#admitting.get(name);
-    if (!ahead && typeof parcel !== 'string' && this.#owners.cached(name)?.revision === revision)
+    if (!ahead && !Array.isArray(parcel) && this.#owners.cached(name)?.revision === revision)
       return start(parcel);
     const admitted = (async () => {
       await ahead;
-      const bytes = typeof parcel === 'string' ? await this.#post.unwrap(parcel) : parcel;
+      const bytes = await this.#post.unwrap(parcel);
       // One that was sent under an earlier claim may have been given up by its sender long ago.
       if (
         this.#owners.cached(name)?.revision !== revision &&

@@ -32,12 +32,16 @@ export class Bodies {
     this.#measure();
   }
 
+  /** Whether so many bytes need no object. */
+  fits(length: number): boolean {
+    return length <= Math.min(this.#measure(), INLINE_BYTES);
+  }
+
   /** A message of `parts`, end to end. If it needs an object, that gets a subject directly below `place`. */
   async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
-    const room = this.#measure();
-    if (parts.reduce((sum, { length }) => sum + length, 0) <= Math.min(room, INLINE_BYTES))
+    if (this.fits(parts.reduce((sum, { length }) => sum + length, 0)))
       return { fields, data: parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts) };
-    const size = Math.min(room, CHUNK_BYTES);
+    const size = Math.min(this.#measure(), CHUNK_BYTES);
     const chunks = parts.flatMap((part) =>
       Array.from({ length: Math.ceil(part.length / size) }, (_, i) =>
         part.subarray(i * size, (i + 1) * size),
@@ -50,7 +54,7 @@ export class Bodies {
     return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
   }
 
-  async unpack(message: Message): Promise<Buffer> {
+  async unpack(message: Pick<Message, 'field' | 'data'>): Promise<Buffer> {
     const subject = message.field('Object');
     if (!subject) return message.data;
     let leaderOnly = false;

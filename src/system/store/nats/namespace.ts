@@ -21,7 +21,7 @@ const NAME_IN_USE = 10058;
 const TOO_FEW_SERVERS = 10074;
 export const SHORTEST_KEY_AGE_MS = 3600_000;
 
-function findStream(
+export function findStream(
   connection: Connection,
   part: string,
   settings: Partial<StreamConfig>,
