@@ -1,20 +1,19 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { checkName } from '../system/names.js';
-import type { Ticket } from '../system/operation.js';
+import type { Performer, Ticket } from '../system/operation.js';
 import { timer } from '../system/timer.js';
-import type { Venue } from '../system/venue.js';
 import type { Directory } from './directory.js';
 import { LIMITS } from './limits.js';
 import { type Asker, type Letter, newToken } from './state.js';
 import type { Origin, Subscriptions } from './subscriptions.js';
-import { Action, packRequest, type RequestPacket, unpackRequest } from './wire/packet.js';
+import { Action, OUTSIDE_ID, packRequest, type RequestPacket, unpackRequest } from './wire/packet.js';
 import { refusal, Status, statusOf } from './wire/status.js';
 
 /** The failures after which the same message may well get through. */
 export const mayPass = ({ code }: ActorError): boolean => code === 'unavailable' || code === 'stopped';
 
 export interface Dispatch {
-  readonly venue: Venue;
+  readonly venue: Performer;
   readonly directory: Directory;
   readonly subscriptions: Subscriptions;
   tell(kind: 'event' | 'response', ...values: unknown[]): void;
@@ -83,7 +82,7 @@ export class Courier {
       this.#askers.set(token, end);
       this.#ask(request, { token }, timeoutMs).then(
         (response) => response && end(response as Uint8Array),
-        (error: ActorError) => end(refusal(statusOf(error), error.message, request)),
+        (error: ActorError) => end(refusal(statusOf(error), error.message, request, error.code)),
       );
     });
   }
@@ -97,7 +96,7 @@ export class Courier {
 
   close(): void {
     for (const end of this.#askers.values())
-      end(refusal(Status.Unavailable, 'The system is closed', { mid: 0, sender: 0 }));
+      end(refusal(Status.Unavailable, 'The system is closed', { mid: 0, sender: OUTSIDE_ID }, 'stopped'));
   }
 
   async #ask(request: RequestPacket, asker: Asker, timeoutMs: number, ticket?: Ticket): Promise<unknown> {

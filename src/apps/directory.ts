@@ -57,6 +57,8 @@ export class Directory {
   readonly #byPattern = new Map<string, Set<string>>();
   readonly #byTopic = new Map<string, Set<string>>();
   #lastId = 0;
+  /** An app has come or gone, on any node. */
+  onTurnover: (() => void) | undefined;
 
   nextId(): number {
     return ++this.#lastId;
@@ -66,6 +68,7 @@ export class Directory {
   set(name: string, bytes: Uint8Array | undefined): boolean {
     const old = this.entries.get(name);
     if (old && bytes ? Buffer.compare(old.bytes, bytes) === 0 : !old && !bytes) return false;
+    if (!old || !bytes) this.onTurnover?.();
     if (old) this.#index(name, old.note, false);
     this.entries.delete(name);
     if (!bytes) return true;

@@ -3,7 +3,7 @@ import { ActorError, show } from '../protocol/errors.js';
 import { artifactOf, type CompiledModule } from '../supervisor/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
-import type { Operation } from '../system/operation.js';
+import type { Operation, Performer } from '../system/operation.js';
 import type { Framework } from '../system/site.js';
 import type { Turn } from '../system/turn.js';
 import type { SpawnOptions } from '../system/types.js';
@@ -29,6 +29,9 @@ type News =
   | ['event', Uint8Array, Origin | undefined]
   | ['response', string, Uint8Array];
 
+/** Stands between the framework and the apps' mailboxes, to count the callbacks. */
+export type Watch = (inner: Performer) => Performer;
+
 const noApp = (name: string): ActorError =>
   new ActorError('not_found', `The actor ${show(name)} is not an app`);
 
@@ -44,15 +47,26 @@ export class AppFramework implements Framework {
   readonly #keep: Keep;
   #stopped = false;
 
-  constructor(venue: Venue, { sensors = [], allowConnect = [], onAppError }: AppOptions) {
+  constructor(
+    venue: Venue,
+    { sensors = [], allowConnect = [], onAppError }: AppOptions,
+    watch: Watch = (inner) => inner,
+  ) {
     const { engine } = venue;
+    const here = watch(engine);
     const { store, settings } = engine.site;
     const report = reporter(onAppError);
     const tell = (...news: unknown[]) => store.shared && venue.broadcast(packValue(news));
     this.#venue = venue;
     this.registry = new Registry(store, (name, note) => tell('note', name, note));
     const { directory } = this.registry;
-    this.courier = new Courier({ venue, directory, subscriptions: this.subscriptions, tell, report });
+    this.courier = new Courier({
+      venue: watch(venue),
+      directory,
+      subscriptions: this.subscriptions,
+      tell,
+      report,
+    });
     this.sweeper = new Sweeper(venue, this.registry, report);
     this.#keep = {
       courier: this.courier,
@@ -65,7 +79,7 @@ export class AppFramework implements Framework {
       }),
       findSensor: (name, index) =>
         sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
-      perform: (name, method, args) => engine.perform({ name, method, args }),
+      perform: (name, method, args) => here.perform({ name, method, args }),
       lose: (name, removed) => {
         this.release(name, removed);
         if (!removed)

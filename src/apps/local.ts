@@ -1,17 +1,35 @@
 import { closed } from '../system/engine.js';
 import { openVenue } from '../system/open.js';
 import type { Operation, Performer } from '../system/operation.js';
-import { SystemHandle } from '../system/system.js';
-import type { ListOptions, NodeInfo } from '../system/types.js';
+import type { ListOptions } from '../system/types.js';
 import type { Venue } from '../system/venue.js';
-import { AppFramework } from './framework.js';
-import { checkUrl, toEvent, toMessage, toRequest } from './messages.js';
+import { AppFramework, type Watch } from './framework.js';
+import { AppSystemHandle, type NodeMethod } from './handle.js';
+import { readEvent, readRequest } from './messages.js';
 import { checkOpenOptions } from './options.js';
-import type { AppResponse, Payload, PublishOptions, RequestOptions, Subscription, System } from './types.js';
-import { unpackResponse } from './wire/packet.js';
+import type { System } from './types.js';
 
 /** A slow subscriber must not hold up whoever publishes. */
 const PUBLISH_MS = 1000;
+
+const OWN: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
+  nodes: ({ venue }) => venue.nodes(),
+  drain: ({ venue }) => venue.drain(),
+  async request({ apps }, bytes, patience) {
+    const { packet, timeoutMs } = readRequest(bytes, patience);
+    return apps.courier.request(packet, timeoutMs);
+  },
+  async publish({ apps }, bytes) {
+    const deliveries = apps.courier.publish(readEvent(bytes));
+    await new Promise((resolve, reject) => {
+      const patience = setTimeout(resolve, PUBLISH_MS);
+      Promise.all(deliveries)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(patience));
+    });
+    return deliveries.length;
+  },
+};
 
 /** This process's node, with its apps. */
 export class LocalNode implements Performer {
@@ -19,11 +37,11 @@ export class LocalNode implements Performer {
   readonly apps: AppFramework;
   #closing: Promise<void> | undefined;
 
-  static async open(options: unknown): Promise<LocalNode> {
+  static async open(options: unknown, watch?: Watch): Promise<LocalNode> {
     const settings = checkOpenOptions(options);
     let node = undefined as LocalNode | undefined;
     await openVenue(settings, (venue) => {
-      node = new LocalNode(venue, new AppFramework(venue, settings));
+      node = new LocalNode(venue, new AppFramework(venue, settings, watch));
     });
     const { apps } = node as LocalNode;
     await apps.registry.refresh(apps.held).catch(async (error) => {
@@ -43,8 +61,10 @@ export class LocalNode implements Performer {
     return this.#closing !== undefined;
   }
 
-  perform(operation: Operation) {
-    return this.venue.perform(operation);
+  perform(operation: Operation): Promise<unknown> {
+    const { method, args } = operation;
+    if (!Object.hasOwn(OWN, method)) return this.venue.perform(operation);
+    return this.closed ? Promise.reject(closed()) : OWN[method as NodeMethod](this, ...args);
   }
 
   list(options: ListOptions) {
@@ -57,48 +77,15 @@ export class LocalNode implements Performer {
   }
 }
 
-export class LocalSystem extends SystemHandle implements System {
+export class LocalSystem extends AppSystemHandle implements System {
   readonly nodeId: string;
-  readonly #node: LocalNode;
 
   /** `performer` may stand between users and `node`, to watch them. */
   constructor(node: LocalNode, performer: Performer = node) {
-    super(performer);
-    this.nodeId = node.venue.engine.site.nodeId;
-    this.#node = node;
-  }
-
-  nodes(): Promise<NodeInfo[]> {
-    return this.#node.venue.nodes();
-  }
-
-  drain(): Promise<void> {
-    return this.#node.venue.drain();
-  }
-
-  async request(url: string, options?: RequestOptions): Promise<AppResponse> {
-    const { packet, timeoutMs } = toRequest(url, options);
-    const response = unpackResponse(await this.#apps.courier.request(packet, timeoutMs));
-    return { status: response.status, ...toMessage(response) };
-  }
-
-  async publish(topic: string, payload?: Payload, options?: PublishOptions): Promise<number> {
-    const deliveries = this.#apps.courier.publish(toEvent(topic, payload, options));
-    await new Promise((resolve, reject) => {
-      const patience = setTimeout(resolve, PUBLISH_MS);
-      Promise.all(deliveries)
-        .then(resolve, reject)
-        .finally(() => clearTimeout(patience));
+    super(performer, async (topic) => {
+      if (node.closed) throw closed();
+      return node.apps.subscriptions.add(topic);
     });
-    return deliveries.length;
-  }
-
-  async subscribe(topic?: string): Promise<Subscription> {
-    return this.#apps.subscriptions.add(topic === undefined ? undefined : checkUrl(topic, 'A topic'));
-  }
-
-  get #apps(): AppFramework {
-    if (this.#node.closed) throw closed();
-    return this.#node.apps;
+    this.nodeId = node.venue.engine.site.nodeId;
   }
 }

@@ -4,9 +4,17 @@ import { viewOf } from '../io/memory.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { checkOptions } from '../supervisor/options.js';
 import { LIMITS } from './limits.js';
-import type { AppMessage, Payload, PublishOptions, RequestOptions } from './types.js';
+import type { AppMessage, AppResponse, Payload, PublishOptions, RequestOptions } from './types.js';
 import { packContainer, unpackContainer } from './wire/container.js';
-import { Action, Format, OUTSIDE_ID, type RequestPacket } from './wire/packet.js';
+import {
+  Action,
+  Format,
+  OUTSIDE_ID,
+  type RequestPacket,
+  unpackRequest,
+  unpackResponse,
+} from './wire/packet.js';
+import { readRefusal } from './wire/status.js';
 
 /* Between what users give and get, and packets. */
 
@@ -81,6 +89,34 @@ export function toEvent(
 ): RequestPacket {
   const { format } = checkOptions<PublishOptions>(publishSchema, options, 'publish options');
   return toPacket(Action.EVENT, checkUrl(topic, 'A topic'), payload, format);
+}
+
+/* An operation may come from another process, so its packet is held to the same limits again. */
+
+export const actionName = (action: number): RequestOptions['action'] =>
+  (['GET', 'POST', 'PUT', 'DELETE'] as const).find((name) => Action[name] === action);
+
+const unpack = (bytes: unknown): RequestPacket => unpackRequest(viewOf(bytes as Uint8Array, 'packet'));
+
+export function readRequest(bytes: unknown, timeoutMs: unknown): ReturnType<typeof toRequest> {
+  const { url, action, format, payload } = unpack(bytes);
+  return toRequest(url, {
+    action: actionName(action) ?? action,
+    format,
+    payload,
+    timeoutMs,
+  } as RequestOptions);
+}
+
+export function readEvent(bytes: unknown): RequestPacket {
+  const { url, format, payload } = unpack(bytes);
+  return toEvent(url, payload, { format });
+}
+
+export function toResponse(bytes: Uint8Array): AppResponse {
+  const packet = unpackResponse(bytes);
+  const error = readRefusal(packet);
+  return { status: packet.status, ...toMessage(packet), ...(error && { error }) };
 }
 
 /** Payloads pass between apps unread, so one may be malformed: its bytes are given all the same. */

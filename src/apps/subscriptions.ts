@@ -88,9 +88,13 @@ export class Subscriptions {
       this.#lastSerials.set(sender, serial);
     }
     const from = origin && { app: origin[0], appId: packet.sender };
+    // One for all, or many subscribers would hold a copy each.
+    let event: AppEvent | undefined;
     for (const topic of [packet.url, undefined]) {
-      for (const queue of this.#byTopic.get(topic) ?? [])
-        queue.push({ topic: packet.url, ...toMessage(packet), ...from });
+      for (const queue of this.#byTopic.get(topic) ?? []) {
+        event ??= { topic: packet.url, ...toMessage(packet), ...from };
+        queue.push(event);
+      }
     }
   }
 

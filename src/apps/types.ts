@@ -1,5 +1,5 @@
 import type { Bytes } from '../io/memory.js';
-import type { ActorError } from '../protocol/errors.js';
+import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { ActorSystem, NodeInfo, SystemOptions } from '../system/types.js';
 import type { Attributes, GivenAttributes } from './wire/container.js';
 
@@ -30,6 +30,8 @@ export interface AppMessage {
 export interface AppResponse extends AppMessage {
   /** As in CoAP: 69 is content, 132 not found. */
   readonly status: number;
+  /** Set if the status is the host's, because no app has responded. */
+  readonly error?: { readonly code: ErrorCode; readonly message: string };
 }
 
 export interface AppEvent extends AppMessage {

@@ -61,7 +61,10 @@ export async function startService(options: unknown): Promise<Service> {
     output.write(actor, 'stderr', Buffer.from(`error (${error.code}): ${error.message}\n`));
     return open.onAppError?.(error, actor);
   };
-  const node = await LocalNode.open({ ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError });
+  const node = await LocalNode.open(
+    { ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError },
+    (inner) => stats.watch(inner),
+  );
   const performer = stats.watch(node);
   const gate = new Gate(performer, settings.maxPending);
   const closer = new AbortController();

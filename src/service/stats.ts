@@ -4,7 +4,8 @@ import type { ActorError } from '../protocol/errors.js';
 import type { Performer } from '../system/operation.js';
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];
-const CALLS = new Set(['call', 'export', 'ccall', 'send']);
+const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
+const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each) => `app.${each}`)]);
 
 /** Since the service started. Two readings give a rate and the latencies between them. */
 export interface Totals {

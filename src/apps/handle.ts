@@ -1,0 +1,48 @@
+import type { Performer } from '../system/operation.js';
+import { SystemHandle } from '../system/system.js';
+import type { NodeInfo } from '../system/types.js';
+import { checkUrl, toEvent, toRequest, toResponse } from './messages.js';
+import type { AppResponse, Payload, PublishOptions, RequestOptions, Subscription, System } from './types.js';
+import { packRequest } from './wire/packet.js';
+
+type Subscribe = (topic: string | undefined) => Promise<Subscription>;
+
+/** The operations that are for a node as a whole. Their name means nothing. */
+export type NodeMethod = 'request' | 'publish' | 'nodes' | 'drain';
+
+/** What users hold of a system with its apps and nodes, local or remote. */
+export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeId'> {
+  readonly #performer: Performer;
+  readonly #subscribe: Subscribe;
+
+  constructor(performer: Performer, subscribe: Subscribe) {
+    super(performer);
+    this.#performer = performer;
+    this.#subscribe = subscribe;
+  }
+
+  nodes(): Promise<NodeInfo[]> {
+    return this.#ask('nodes');
+  }
+
+  drain(): Promise<void> {
+    return this.#ask('drain');
+  }
+
+  async request(url: string, options?: RequestOptions): Promise<AppResponse> {
+    const { packet, timeoutMs } = toRequest(url, options);
+    return toResponse(await this.#ask('request', packRequest(packet), timeoutMs));
+  }
+
+  async publish(topic: string, payload?: Payload, options?: PublishOptions): Promise<number> {
+    return this.#ask('publish', packRequest(toEvent(topic, payload, options)));
+  }
+
+  async subscribe(topic?: string): Promise<Subscription> {
+    return this.#subscribe(topic === undefined ? undefined : checkUrl(topic, 'A topic'));
+  }
+
+  #ask<T>(method: NodeMethod, ...args: unknown[]): Promise<T> {
+    return this.#performer.perform({ name: 'node', method, args }) as Promise<T>;
+  }
+}
