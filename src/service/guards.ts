@@ -45,17 +45,17 @@ export class Guards {
   }
 
   /** Why the request is refused, if it is. */
-  check(headers: IncomingHttpHeaders, open: boolean): ActorError | undefined {
+  check(headers: IncomingHttpHeaders, isOpen: () => boolean): ActorError | undefined {
     const { host = '', origin, authorization = '' } = headers;
     if (!this.#isOwn(host))
       return new ActorError('forbidden', `This server does not go by ${show(host)}. See --allow-host`);
     // A browser sends no Origin for an image or a link, but it does say whose page asks.
     const foreign =
       origin === undefined
-        ? !open && headers['sec-fetch-site']?.endsWith('-site')
+        ? headers['sec-fetch-site']?.endsWith('-site') && !isOpen()
         : !this.#isOwnOrigin(origin, host);
     if (foreign) return new ActorError('forbidden', 'Pages of other origins may not use this server');
-    if (open || !this.#token) return undefined;
+    if (!this.#token || isOpen()) return undefined;
     const given = BEARER.exec(authorization)?.[1];
     if (given === undefined)
       return new ActorError('unauthorized', 'This server needs its token, as "Authorization: Bearer TOKEN"');

@@ -62,7 +62,7 @@ export function createServer(context: Context, guards: Guards): FastifyInstance 
   app.setNotFoundHandler((request, reply) => refuseUnknown(app, request, reply));
   app.addHook('onRequest', (request, _, done) => {
     if (closing.aborted) return done(new ActorError('unavailable', 'The server is shutting down'));
-    done(guards.check(request.raw.headers, routeOf(request)?.open === true));
+    done(guards.check(request.raw.headers, () => routeOf(request)?.open === true));
   });
   for (const route of context.routes)
     app.route({

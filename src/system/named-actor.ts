@@ -18,7 +18,7 @@ function copy(value: unknown, depth = 3): unknown {
 /** Only the actor knows whether it is metered, so here any fuel passes. */
 const ANY_TERMS = { fuel: 0 } as Terms;
 
-function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
+export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
   if (typeof options !== 'object' || options === null)
     throw new ActorError(
       'invalid_options',

@@ -3,7 +3,9 @@ import { plain, zod } from '../../io/libraries.js';
 import { packResults } from '../../io/raw.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { fromText, toJson } from '../../protocol/json.js';
-import type { Value } from '../../protocol/values.js';
+import type { CallResult } from '../../supervisor/types.js';
+import { checkCallOptions } from '../../system/named-actor.js';
+import { checkName } from '../../system/names.js';
 import type { NamedCallOptions } from '../../system/types.js';
 import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../media.js';
 import { type Context, type Route, route } from '../route.js';
@@ -60,7 +62,20 @@ function keyOf(header: string | undefined): string | undefined {
   return isUtf8(bytes) ? bytes.toString() : header;
 }
 
-export const callRoutes = ({ system, settings }: Context): Route[] => [
+let reading: Promise<void> | undefined;
+
+/** Resolves once all requests that have arrived are read. Calls that enter together share a thread's wake-up. */
+function othersRead(): Promise<void> {
+  reading ??= new Promise((resolve) =>
+    setImmediate(() => {
+      reading = undefined;
+      resolve();
+    }),
+  );
+  return reading;
+}
+
+export const callRoutes = ({ gate, settings }: Context): Route[] => [
   route({
     method: 'POST',
     path: '/actors/:name/call/:function',
@@ -81,13 +96,19 @@ export const callRoutes = ({ system, settings }: Context): Route[] => [
       const { headers } = raw;
       const { args = [], timeoutMs, fuel } = readCall(parse(body, isMessagePack(headers)));
       const key = keyOf(headers['idempotency-key'] as string | undefined);
-      const { results, fuelUsed } = await system
-        .actor(params.name)
-        .call(params.function as string, args.map(toArgument) as Value[], {
-          key,
-          timeoutMs: toArgument(timeoutMs) as number,
-          fuel: toArgument(fuel) as number,
-        });
+      const terms = checkCallOptions({
+        key,
+        timeoutMs: toArgument(timeoutMs),
+        fuel: toArgument(fuel),
+      } as NamedCallOptions);
+      const operation = {
+        name: checkName(params.name),
+        method: 'call',
+        args: [params.function, args.map(toArgument)],
+        ...terms,
+      };
+      await othersRead();
+      const { results, fuelUsed } = (await gate.perform(operation)) as CallResult;
       if (fuelUsed !== undefined) reply.header('fuel-used', fuelUsed);
       const packed = wantsMessagePack(headers);
       reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);
