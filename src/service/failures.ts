@@ -50,7 +50,10 @@ export class Refusal extends ActorError {
 }
 
 function classify(thrown: unknown, log: Logger): ActorError {
-  if (thrown instanceof ActorError) return thrown;
+  if (thrown instanceof ActorError) {
+    if (thrown.code === 'crashed') log.error({ err: thrown }, 'An actor crashed');
+    return thrown;
+  }
   const status = Object(thrown).statusCode as number;
   if (status >= 400 && status < 500)
     return new Refusal(status, 'invalid_args', messageOf(thrown).slice(0, 300));

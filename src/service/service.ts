@@ -98,5 +98,7 @@ export async function startService(options: unknown): Promise<Service> {
     closing ??= shutDown(app, context);
     return closing;
   };
-  return { url, port, system: new LocalSystem(node, performer), close, [Symbol.asyncDispose]: close };
+  // A server without its store would only fail, so closing the one closes the other.
+  const system = new LocalSystem(node, { ...performer, close });
+  return { url, port, system, close, [Symbol.asyncDispose]: close };
 }

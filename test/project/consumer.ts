@@ -1,5 +1,6 @@
 // A user's program, type-checked against the installed package.
 import { type Actor, ActorError, compile, start, stub } from 'wasm-actors';
+import { connect, serve } from 'wasm-actors/service';
 
 /** Compiles only if the two types are the same, so `any` does not pass. */
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -25,3 +26,8 @@ const image: Uint8Array = await actor.serialize();
 await actor.deserialize(image).catch((error: unknown) => {
   if (error instanceof ActorError && error.code === 'limit_exceeded') console.error(error.message);
 });
+
+await using service = await serve({ store: 'data', port: 0, log: process.stderr });
+await using client = connect(service.url);
+const remote = await client.actor<{ fac(n: number): Promise<number> }>('math').exports.fac(5);
+true satisfies Same<typeof remote, number>;

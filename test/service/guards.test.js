@@ -167,3 +167,13 @@ test.each([
   gate.resolve(0);
   expect((await Promise.all(calls)).map((answer) => answer.status)).toEqual([200, 200]);
 });
+
+test('closing waits for no stalled request, and lets the store go', async () => {
+  const store = scratchFolder();
+  const service = await serveForTest({ store, stallMs: 3600_000 });
+  await service.client.spawn('a', ACCOUNT);
+  const { answer } = rawRequest(service.port, put(1e6) + 'x'.repeat(1e5));
+  await expect.poll(() => metric(service, 'wasm_actors_transfer_bytes'), { timeout: 9000 }).toBe(1e5);
+  await Promise.all([service.system.close(), answer]);
+  expect(await (await serveForTest({ store })).client.list()).toMatchObject([{ name: 'a' }]);
+});
