@@ -1,0 +1,70 @@
+import { fileURLToPath } from 'node:url';
+import { describe, expect, test } from 'vitest';
+import { eventually, lacksNats } from '../../nats-server.js';
+import { startNode } from './processes.js';
+import { withServer } from './support.js';
+
+const example = (name) => fileURLToPath(new URL(`../../../examples/apps/${name}.wasm`, import.meta.url));
+
+/** Gathers the counts of the example publisher's events. */
+async function listen(node) {
+  const counts = [];
+  const subscription = await node.subscribe('alert/overheat');
+  void (async () => {
+    for await (const { payload } of subscription) counts.push(payload.count);
+  })();
+  const more = (count, seen = counts.length) =>
+    eventually(() => expect(counts.length).toBeGreaterThanOrEqual(seen + count));
+  return { counts, more };
+}
+
+describe.skipIf(lacksNats)('apps in a cluster (needs nats-server)', () => {
+  const openNodes = withServer();
+  const quiet = { stdout() {} };
+
+  async function install(node, name, nodeId) {
+    await node.spawn(name, example(name));
+    await node.migrate(name, nodeId);
+  }
+
+  test('requests and events cross nodes', async () => {
+    const [one, two, three] = await openNodes(3, quiet);
+    await install(one, 'request-handler', two.nodeId);
+    await install(two, 'subscriber', three.nodeId);
+    expect(await one.request('/echo', { payload: { a: 1 } })).toMatchObject({
+      status: 69,
+      payload: { a: 1 },
+    });
+    const outside = await listen(three);
+    expect(await two.publish('alert/overheat', { count: 7 })).toBe(1);
+    await outside.more(1, 0);
+    await eventually(async () => expect((await one.request('/alerts')).payload).toEqual({ alerts: 1 }));
+    await install(three, 'request-sender', one.nodeId);
+    await eventually(async () =>
+      expect((await three.request('/total')).payload.total).toBeGreaterThanOrEqual(10),
+    );
+    await three.remove('request-handler');
+    for (const node of [one, two, three]) expect((await node.request('/echo')).status).toBe(132);
+  });
+
+  test('timers go on after a node dies and after one closes, with no caller, and no event is lost or doubled', async () => {
+    const nodes = await openNodes(2, { ...quiet, nats: { leaseMs: 1500 } });
+    const [staying, leaving] = nodes;
+    const victim = await startNode(nodes.settings);
+    const { counts, more } = await listen(staying);
+    await install(staying, 'subscriber', staying.nodeId);
+    await install(staying, 'publisher', victim.id);
+    await more(2);
+    await victim.kill();
+    await more(3);
+    await staying.migrate('publisher', leaving.nodeId);
+    await more(1);
+    await leaving.close();
+    await more(2);
+    await staying.remove('publisher');
+    expect(counts).toEqual(counts.map((_, i) => i + 1));
+    await eventually(async () =>
+      expect((await staying.request('/alerts')).payload).toEqual({ alerts: counts.length }),
+    );
+  });
+});
