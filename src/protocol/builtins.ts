@@ -35,9 +35,26 @@ export function builtinFor({ kind, module, name, index }: Import, layout: Layout
   return module === '' && layout.porffor ? 'porffor' : undefined;
 }
 
+/** Emscripten's highest optimization levels rename every import and export to a letter or two. */
+export const isMinified = ({ imports, exports }: Layout): boolean =>
+  imports.some(({ name }) => name === 'a') &&
+  imports.every(({ module }) => module === 'a') &&
+  [...imports, ...exports].some(({ kind }) => kind === 'memory') &&
+  [...imports, ...exports].every(({ name }) => name.length <= 2 || name === 'memory');
+
+/** A small module may import only plain C names, but still export what Emscripten's JavaScript calls. */
+export const isEmscripten = (layout: Layout): boolean =>
+  layout.side !== undefined ||
+  layout.imports.some((entry) => builtinFor(entry, layout) === 'emscripten') ||
+  layout.exports.some(({ name }) => /^(_?emscripten_stack_|stackAlloc$|setThrew$)/.test(name)) ||
+  isMinified(layout);
+
 export function chooseBuiltins(layout: Layout, option: 'auto' | readonly BuiltinName[]): BuiltinName[] {
   if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
   const wanted = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
+  if (isEmscripten(layout)) wanted.add('emscripten');
+  // A side module has no allocator for strings and buffers.
+  if (layout.side) wanted.add('libc');
   if (layout.porffor) wanted.add('porffor');
   return BUILTINS.filter((name) => wanted.has(name));
 }

@@ -64,7 +64,8 @@ function findPointers(
   const slots = new Map<number, number>();
   const pointers = new Map<string, { func: number; slot: number }>();
   for (const { module, name } of imports) {
-    const func = module === 'GOT.func' ? functions.get(name) : undefined;
+    // An export that takes an i64 as two halves is a wrapper, and the function itself has the longer name.
+    const func = module === 'GOT.func' ? (functions.get(`orig$${name}`) ?? functions.get(name)) : undefined;
     if (func === undefined) continue;
     // Two names of one function must compare equal.
     const slot = slots.get(func) ?? firstSlot + slots.size;

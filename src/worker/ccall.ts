@@ -6,7 +6,7 @@ import { findRoutine, free, store } from './allocator.js';
 import type { Guest } from './guest.js';
 
 /** Emscripten's stack is 64 KiB by default, and nothing guards its end. */
-const MOST_ON_STACK = 2 ** 14;
+export const MOST_ON_STACK = 2 ** 14;
 
 /** Hands out room for the length of one call. */
 interface Scratch {

@@ -152,6 +152,8 @@ export class Loop implements Host {
       } = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
       kind = Reply.Failed;
       results = [code, message, exitCode];
+      if (frame === ROOT_FRAME)
+        for (const builtin of this.#guest?.builtins.values() ?? []) builtin.abandon?.();
     } finally {
       this.#frame = outer;
       this.#doom = undefined;

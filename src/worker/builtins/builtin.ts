@@ -29,6 +29,8 @@ export interface Builtin extends Saveable {
   attach?(): void;
   /** After the start function and ahead of `_initialize`. Not called on a restore. */
   initialize?(): void;
+  /** A call from the mailbox has failed, and no frame of the guest is left. */
+  abandon?(): void;
   /** Serves a guest that exports no allocator. */
   readonly heap?: Allocator | undefined;
   /** Runs the program and gives its exit code, if this toolchain has a way of its own. */

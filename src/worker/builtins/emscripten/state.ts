@@ -1,0 +1,40 @@
+const VERSION = 1;
+
+/** All that this built-in keeps outside the guest's memory. docs/formats.md describes its stored form. */
+export interface State {
+  /** The second result of the last function that had one. */
+  tempRet: number;
+  /** How many times `saveSetjmp` has run. */
+  setjmps: number;
+  /** The monotonic clock, in microseconds, when the guest first called `clock`. */
+  clockStart: number;
+  /** The C++ exception that is looking for a handler. */
+  thrown: number;
+  /** How many are thrown and not yet caught. */
+  uncaught: number;
+  /** Those whose handlers are running, the innermost last. */
+  caught: number[];
+}
+
+export const freshState = (): State => ({
+  tempRet: 0,
+  setjmps: 0,
+  clockStart: 0,
+  thrown: 0,
+  uncaught: 0,
+  caught: [],
+});
+
+export function saveState(state: State): unknown {
+  const used = Object.values(state).flat().some(Boolean);
+  return used ? { version: VERSION, ...state } : undefined;
+}
+
+export function loadState(saved: unknown): State {
+  if (saved === undefined) return freshState();
+  const { version, tempRet, setjmps, clockStart, thrown, uncaught, caught } = Object(saved);
+  const numbers = [tempRet, setjmps, clockStart, thrown, uncaught];
+  if (version !== VERSION || !Array.isArray(caught) || ![...numbers, ...caught].every(Number.isSafeInteger))
+    throw new TypeError(`the state of emscripten is not of version ${VERSION}`);
+  return { tempRet, setjmps, clockStart, thrown, uncaught, caught: [...caught] };
+}

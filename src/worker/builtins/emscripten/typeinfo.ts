@@ -1,0 +1,54 @@
+import { ActorError, show } from '../../../protocol/errors.js';
+import type { Runtime } from './runtime.js';
+
+const SINGLE_BASE = 'N10__cxxabiv120__si_class_type_infoE';
+const MOST_BASES = 64;
+const SIMPLE = new Map(
+  Object.entries({ i: 'int', j: 'unsigned', l: 'long', x: 'long long', d: 'double', PKc: 'const char*' }),
+);
+
+/** A `std::type_info` is a table of virtual functions, a mangled name and, for some classes, a base. */
+const nameOf = (runtime: Runtime, type: number): string =>
+  runtime.shown(runtime.loadWord(type + runtime.word));
+
+export const isPointer = (runtime: Runtime, type: number): boolean => nameOf(runtime, type).startsWith('P');
+
+/** Knows plain and qualified names. Others stay mangled. */
+function demangle(mangled: string): string {
+  let rest = mangled.replace(/^N(.*)E$/, '$1').replace(/^St/, '3std');
+  const parts: string[] = [];
+  for (let digits = /^\d+/.exec(rest); digits; digits = /^\d+/.exec(rest)) {
+    const end = digits[0].length + Number(digits[0]);
+    parts.push(rest.slice(digits[0].length, end));
+    rest = rest.slice(end);
+  }
+  return rest === '' ? parts.join('::') : (SIMPLE.get(mangled) ?? mangled);
+}
+
+/** What `what()` says, for a class that descends from `std::exception` by single inheritance. */
+function reasonOf(runtime: Runtime, object: number, type: number): string | undefined {
+  const { word } = runtime;
+  for (let at = type, left = MOST_BASES; left > 0; at = runtime.loadWord(at + 2 * word), left--) {
+    if (nameOf(runtime, at) === 'St9exception') {
+      // It comes behind the two destructors.
+      const what = runtime.loadWord(runtime.loadWord(object) + 2 * word);
+      return runtime.shown(runtime.callPointer(what, object));
+    }
+    const kind = runtime.loadWord(runtime.loadWord(at) - word);
+    if (nameOf(runtime, kind) !== SINGLE_BASE) break;
+  }
+  return undefined;
+}
+
+/** As much as can be told of a thrown object. */
+export function describe(runtime: Runtime, object: number, type: number): string {
+  let text = 'a C++ exception';
+  try {
+    text += ` of type ${demangle(nameOf(runtime, type))}`;
+    const reason = reasonOf(runtime, object, type);
+    if (reason !== undefined) text += ` (${show(reason)})`;
+  } catch (error) {
+    if (!(error instanceof ActorError && error.code === 'out_of_bounds')) throw error;
+  }
+  return text;
+}

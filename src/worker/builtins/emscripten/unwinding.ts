@@ -1,0 +1,101 @@
+import { ActorError } from '../../../protocol/errors.js';
+import { type Signature, signatureOf } from '../../../protocol/layout.js';
+import { showSignature, zeroOf } from '../../../protocol/values.js';
+import type { GuestFunction } from '../../guest.js';
+import { Cell, COSTLY, type Runtime } from './runtime.js';
+
+/** The only thing that `invoke_*` catches. Its message is seen when the jump leaves a call made from a handler. */
+const JUMP = Object.assign(new Error('a longjmp or a C++ exception left the call'), { stack: '' });
+
+interface Stack {
+  save(): unknown;
+  restore(top: unknown): void;
+}
+
+/** Jumps out of guest code. The compiler routes each call that may jump through an `invoke_*` import. */
+export class Unwinding {
+  readonly #runtime: Runtime;
+  /** How many `invoke_*` are running. */
+  #depth = 0;
+  #stack: Stack | undefined;
+  /** By slot, unless the guest can change a table. */
+  readonly #targets: Map<unknown, GuestFunction> | undefined;
+  readonly #setThrew: ((threw: number, value: number) => unknown) | undefined;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#targets = runtime.guest.layout.hidden.tables.length === 0 ? new Map() : undefined;
+    this.#setThrew = runtime.exported('setThrew', '_setThrew');
+  }
+
+  /** Whether a jump could land anywhere. */
+  get watched(): boolean {
+    return this.#depth > 0;
+  }
+
+  jump(): never {
+    this.#runtime.guest.charge(COSTLY);
+    throw JUMP;
+  }
+
+  /** Tells the code behind an `invoke_*` that it was left by a jump. The first word counts. */
+  setThrew(threw: number, value: number): void {
+    const runtime = this.#runtime;
+    if (this.#setThrew) this.#setThrew(threw, value);
+    else if (!runtime.guest.layout.side) {
+      throw new ActorError('import_failed', 'The module jumps, but exports no setThrew. Link it with emcc');
+    } else if (runtime.loadWord(Cell.threw) === 0) {
+      runtime.store(Cell.threw, threw);
+      runtime.store(Cell.threwValue, value, 4);
+    }
+  }
+
+  /** The import `invoke_<letters>`, which takes a function pointer and that function's arguments. */
+  invoker(letters: string, signature: Signature): GuestFunction {
+    const { guest } = this.#runtime;
+    // Where an i64 travels as two halves, only this export can join them.
+    const helper = guest.find('function', `dynCall_${letters}`);
+    const fits =
+      helper !== undefined && showSignature(signatureOf(guest.layout, helper)) === showSignature(signature);
+    const [nothing] = signature.results.map(zeroOf);
+    return (pointer, ...args) => {
+      this.#stack ??= this.#findStack();
+      const top = this.#stack.save();
+      this.#depth++;
+      try {
+        return fits ? guest.func(helper)(pointer, ...args) : this.#target(pointer)(...args);
+      } catch (thrown) {
+        if (thrown !== JUMP) throw thrown;
+        this.#stack.restore(top);
+        this.setThrew(1, 0);
+        return nothing;
+      } finally {
+        this.#depth--;
+      }
+    };
+  }
+
+  #target(pointer: unknown): GuestFunction {
+    const known = this.#targets?.get(pointer);
+    if (known) return known;
+    const found = this.#runtime.functionAt(Number(pointer));
+    this.#targets?.set(pointer, found);
+    return found;
+  }
+
+  #findStack(): Stack {
+    const { guest } = this.#runtime;
+    const save = guest.find('function', 'emscripten_stack_get_current', 'stackSave');
+    const restore = guest.find('function', '_emscripten_stack_restore', 'stackRestore');
+    if (save !== undefined && restore !== undefined)
+      return { save: guest.func(save), restore: guest.func(restore) };
+    const { stackPointer } = guest.layout;
+    const global = stackPointer === undefined ? { value: 0 } : guest.global(stackPointer);
+    return {
+      save: () => global.value,
+      restore(top) {
+        global.value = top;
+      },
+    };
+  }
+}
