@@ -34,8 +34,17 @@ function marshal({ memory }: Guest, kinds: readonly ParamKind[], args: unknown[]
   });
 }
 
+const UNGUARDED = new WeakSet<GuestFunction>();
+
+/** Marks an import that fails only through `host.fail`. Whatever passes through a guard is thrown a second time. */
+export function unguarded(func: GuestFunction): GuestFunction {
+  UNGUARDED.add(func);
+  return func;
+}
+
 /** An ActorError ends the call for good. Thrown as it is, a guest's `catch_all` could swallow it. */
 function guarded(guest: Guest, entry: Import, func: GuestFunction): GuestFunction {
+  if (UNGUARDED.has(func)) return func;
   return (...args) => {
     try {
       return func(...args);

@@ -64,6 +64,7 @@ const emscripten: BuiltinFactory = (guest) => {
       const name = entry.name.replace(FIND_CATCH, '$1');
       const letters = /^invoke_([vijfdp]+)$/.exec(name)?.[1];
       if (letters) return unwinding.invoker(letters, signature);
+      if (name === '_emscripten_throw_longjmp') return unwinding.longjmp;
       // Releases differ in which names have a leading underscore.
       return (
         linker?.func(entry, signature) ??

@@ -1,7 +1,7 @@
 import { ActorError } from '../../../protocol/errors.js';
-import { signatureOf } from '../../../protocol/layout.js';
+import { signatureOf, type ValueType } from '../../../protocol/layout.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
-import type { Guest } from '../../guest.js';
+import type { Guest, GuestFunction } from '../../guest.js';
 import { toFailure } from '../../traps.js';
 import { freshState, type State } from './state.js';
 
@@ -18,6 +18,11 @@ export type Callee = (...args: number[]) => number;
 export const COSTLY = 100;
 
 const SHOWN_BYTES = 500;
+
+function call(func: GuestFunction, params: readonly ValueType[], args: readonly number[]): number {
+  const result = func(...params.map((type, i) => (type === 'i64' ? BigInt(args[i] ?? 0) : args[i])));
+  return toAddress((result as Value | undefined) ?? 0);
+}
 
 /** What the parts of this built-in share: its state, and the ways into the guest. */
 export class Runtime {
@@ -37,11 +42,13 @@ export class Runtime {
   /** The first of `names` that the module exports as a function. */
   exported(...names: string[]): Callee | undefined {
     const index = this.guest.find('function', ...names);
-    return index === undefined ? undefined : (...args) => this.#call(index, this.guest.func(index), args);
+    if (index === undefined) return undefined;
+    const { params } = signatureOf(this.guest.layout, index);
+    return (...args) => call(this.guest.func(index), params, args);
   }
 
   /** As `guest.funcAt`, but a bad pointer is the guest's fault, as in `call_indirect`. */
-  functionAt(pointer: number): ReturnType<Guest['func']> {
+  functionAt(pointer: number): GuestFunction {
     try {
       return this.guest.funcAt(pointer);
     } catch (error) {
@@ -52,13 +59,7 @@ export class Runtime {
 
   callPointer(pointer: number, ...args: number[]): number {
     const func = this.functionAt(pointer);
-    return this.#call(Number(func.name), func, args);
-  }
-
-  #call(index: number, func: ReturnType<Guest['func']>, args: readonly number[]): number {
-    const { params } = signatureOf(this.guest.layout, index);
-    const result = func(...params.map((type, i) => (type === 'i64' ? BigInt(args[i] ?? 0) : args[i])));
-    return toAddress((result as Value | undefined) ?? 0);
+    return call(func, signatureOf(this.guest.layout, Number(func.name)).params, args);
   }
 
   /** Gives the second result of an import, which newer modules keep for themselves. */
@@ -109,6 +110,6 @@ export class Runtime {
 
   /** Ends the call as a trap does, with the guest's stack in the message. */
   trap(why: string): never {
-    throw toFailure(new WebAssembly.RuntimeError(why), this.guest.layout);
+    return this.guest.host.fail(toFailure(new WebAssembly.RuntimeError(why), this.guest.layout));
   }
 }

@@ -3,17 +3,14 @@ import type { Library } from './library.js';
 import type { Runtime } from './runtime.js';
 import type { Unwinding } from './unwinding.js';
 
-/** A main module has all but `_emscripten_throw_longjmp` inside. A side module imports the rest. */
+/** What a main module has inside, and a side module imports. */
 export function setjmp(runtime: Runtime, unwinding: Unwinding): Library {
   const { guest, word } = runtime;
   const entryBytes = 2 * word;
 
-  const jump = () =>
-    unwinding.watched ? unwinding.jump() : runtime.trap('it called longjmp with no setjmp running');
-
   function longjmp(buffer: number, value: number): void {
     unwinding.setThrew(buffer, value || 1);
-    jump();
+    unwinding.longjmp();
   }
 
   /** A function's table has an id and a label for each `setjmp` that it has run, then a zero. */
@@ -37,7 +34,6 @@ export function setjmp(runtime: Runtime, unwinding: Unwinding): Library {
   const labelAt = (entry: number) => runtime.fields(entry + word, 4).getInt32(0, true);
 
   return {
-    _emscripten_throw_longjmp: jump,
     'emscripten_longjmp pi': longjmp,
     'emscripten_longjmp_jmpbuf pi': longjmp,
     'longjmp pi': longjmp,

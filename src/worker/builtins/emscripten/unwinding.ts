@@ -2,6 +2,7 @@ import { ActorError } from '../../../protocol/errors.js';
 import { type Signature, signatureOf } from '../../../protocol/layout.js';
 import { showSignature, zeroOf } from '../../../protocol/values.js';
 import type { GuestFunction } from '../../guest.js';
+import { unguarded } from '../../linking.js';
 import { Cell, COSTLY, type Runtime } from './runtime.js';
 
 /** The only thing that `invoke_*` catches. Its message is seen when the jump leaves a call made from a handler. */
@@ -38,12 +39,21 @@ export class Unwinding {
     throw JUMP;
   }
 
+  /** The import `_emscripten_throw_longjmp`. Each frame makes a throw slower, so it does not call `jump`. */
+  readonly longjmp = unguarded(() => {
+    if (!this.watched) this.#runtime.trap('it called longjmp with no setjmp running');
+    this.#runtime.guest.charge(COSTLY);
+    throw JUMP;
+  });
+
   /** Tells the code behind an `invoke_*` that it was left by a jump. The first word counts. */
   setThrew(threw: number, value: number): void {
     const runtime = this.#runtime;
     if (this.#setThrew) this.#setThrew(threw, value);
     else if (!runtime.guest.layout.side) {
-      throw new ActorError('import_failed', 'The module jumps, but exports no setThrew. Link it with emcc');
+      runtime.guest.host.fail(
+        new ActorError('import_failed', 'The module jumps, but exports no setThrew. Link it with emcc'),
+      );
     } else if (runtime.loadWord(Cell.threw) === 0) {
       runtime.store(Cell.threw, threw);
       runtime.store(Cell.threwValue, value, 4);
@@ -58,7 +68,7 @@ export class Unwinding {
     const fits =
       helper !== undefined && showSignature(signatureOf(guest.layout, helper)) === showSignature(signature);
     const [nothing] = signature.results.map(zeroOf);
-    return (pointer, ...args) => {
+    return unguarded((pointer, ...args) => {
       this.#stack ??= this.#findStack();
       const top = this.#stack.save();
       this.#depth++;
@@ -72,7 +82,7 @@ export class Unwinding {
       } finally {
         this.#depth--;
       }
-    };
+    });
   }
 
   #target(pointer: unknown): GuestFunction {
