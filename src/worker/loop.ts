@@ -68,7 +68,7 @@ export class Loop implements Host {
         if (command === Command.Answer) return values;
         // The parent holds the real error.
         if (command === Command.Unwind) this.fail(new ActorError('import_failed', 'An import failed'));
-        this.#serve(frame, command, inbox.index, values);
+        this.#serveNested(frame, command, inbox.index, values);
       } else if (inbox.frame === ROOT_FRAME) {
         // No call between reading and keeping it, since a call could overflow the stack.
         this.#early[this.#early.length] = { command, index: inbox.index, values };
@@ -133,6 +133,16 @@ export class Loop implements Host {
     const guest = inPlace ? (this.#guest as Guest) : new Guest(this.#recipe, this, this.#shared.values);
     if (capture && data) restore(guest, capture, data);
     return guest;
+  }
+
+  #serveNested(frame: number, command: Command, index: number, values: unknown[]): void {
+    const endings: ((() => void) | undefined)[] = [];
+    for (const builtin of this.#guest?.builtins.values() ?? []) endings.push(builtin.nest?.());
+    try {
+      this.#serve(frame, command, index, values);
+    } finally {
+      for (const end of endings) end?.();
+    }
   }
 
   #serve(frame: number, command: Command, index: number, values: unknown[]): void {

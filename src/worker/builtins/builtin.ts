@@ -31,6 +31,8 @@ export interface Builtin extends Saveable {
   initialize?(): void;
   /** A call from the mailbox has failed, and no frame of the guest is left. */
   abandon?(): void;
+  /** A handler is calling into the suspended guest. Gives what to do when that call has ended, however it did. */
+  nest?(): () => void;
   /** Serves a guest that exports no allocator. */
   readonly heap?: Allocator | undefined;
   /** Runs the program and gives its exit code, if this toolchain has a way of its own. */

@@ -55,11 +55,11 @@ describe.each(['exceptions', 'exceptions-counted', 'exceptions-64'])('%s', (name
   test('an exception does not pass from a nested call into the call that waits', async () => {
     const onImport = async (state, { actor }) => {
       const error = await failsWith('wasm_trap', actor.call('uncaught'));
-      expect(error.message).toContain('C++ exception');
+      expect(error.message).toContain('no more pears');
       return { results: [5], state };
     };
     const { exports } = await startAuto(source, { onImport });
-    expect(await exports.catchAll(2)).toBe(5);
+    expect([await exports.catchAll(2), await exports.leaks()]).toEqual([5, 0]);
   });
 });
 

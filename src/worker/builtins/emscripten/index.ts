@@ -84,6 +84,7 @@ const emscripten: BuiltinFactory = (guest) => {
       runtime.exported('__wasm_apply_data_relocs')?.();
       construct(guest);
     },
+    nest: () => unwinding.nest(),
     abandon() {
       Object.assign(runtime.state, { thrown: 0, uncaught: 0, caught: [] });
     },

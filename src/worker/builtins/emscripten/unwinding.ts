@@ -5,8 +5,8 @@ import type { GuestFunction } from '../../guest.js';
 import { unguarded } from '../../linking.js';
 import { Cell, COSTLY, type Runtime } from './runtime.js';
 
-/** The only thing that `invoke_*` catches. Its message is seen when the jump leaves a call made from a handler. */
-const JUMP = Object.assign(new Error('a longjmp or a C++ exception left the call'), { stack: '' });
+/** The only thing that `invoke_*` catches. It is never thrown unless one is running. */
+const JUMP = Symbol('jump');
 
 interface Stack {
   save(): unknown;
@@ -32,6 +32,20 @@ export class Unwinding {
   /** Whether a jump could land anywhere. */
   get watched(): boolean {
     return this.#depth > 0;
+  }
+
+  /** No jump can cross a handler, so a call from one starts afresh. Gives the way back. */
+  nest(): () => void {
+    const depth = this.#depth;
+    const { state } = this.#runtime;
+    const { thrown, uncaught, caught } = state;
+    const handlers = caught.length;
+    this.#depth = 0;
+    return () => {
+      this.#depth = depth;
+      Object.assign(state, { thrown, uncaught });
+      caught.splice(handlers);
+    };
   }
 
   jump(): never {
