@@ -3,10 +3,12 @@ import { pathToFileURL } from 'node:url';
 import type { OpenOptions } from '../apps/types.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 
-type Handlers = Pick<OpenOptions, 'imports' | 'onImport'>;
+type Handlers = Pick<OpenOptions, 'imports' | 'onImport' | 'sensors'>;
 
-function pick({ imports, onImport }: Handlers): Handlers | undefined {
-  return imports === undefined && onImport === undefined ? undefined : { imports, onImport };
+function pick({ imports, onImport, sensors }: Handlers): Handlers | undefined {
+  return [imports, onImport, sensors].every((each) => each === undefined)
+    ? undefined
+    : { imports, onImport, sensors };
 }
 
 /** The import handlers that the user's module exports. */
@@ -19,11 +21,13 @@ export async function loadHandlers(file: string): Promise<Handlers> {
   // CommonJS has all its exports in the default one, and only those that Node can guess beside it.
   const named = { ...pick(Object(fallback)), ...loaded };
   const handlers = pick(named);
+  // Sensors alone, by name, leave the default export its meaning.
+  if (handlers && (handlers.imports || handlers.onImport || pick(Object(fallback)))) return handlers;
+  if (typeof fallback === 'function') return { ...handlers, onImport: fallback };
+  if (Object.keys(Object(fallback)).length > 0) return { ...handlers, imports: fallback };
   if (handlers) return handlers;
-  if (typeof fallback === 'function') return { onImport: fallback };
-  if (Object.keys(Object(fallback)).length > 0) return { imports: fallback };
   throw new ActorError(
     'invalid_options',
-    `${show(file)} has no handlers. Export "imports", "onImport" or both, or one of them as the default`,
+    `${show(file)} has no handlers. Export any of "imports", "onImport" and "sensors", or one of the first two as the default`,
   );
 }

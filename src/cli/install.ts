@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { show } from '../protocol/errors.js';
-import type { Limits } from '../supervisor/types.js';
+import type { NamedLimits } from '../system/types.js';
 import { addVariable, type Pairs } from './grants.js';
-import { addLimits, withLimits } from './limits.js';
+import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
 import { print } from './output.js';
 import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
 
-type Flags = RemoteFlags & Limits & { arg?: string[]; env?: Pairs; strict?: boolean };
+type Flags = RemoteFlags & NamedLimits & { arg?: string[]; env?: Pairs; strict?: boolean };
 
 export function addInstall(program: Command): void {
   const command = remoteCommand(program, 'install')
@@ -20,12 +20,16 @@ export function addInstall(program: Command): void {
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
     .option('--strict', 'refuse a module with an import that nothing answers');
-  addLimits(command).option('--json', 'print the actor as JSON').action(install);
+  addLimits(command)
+    .option('--heap-bytes <size>', 'the heap that an app is given, such as 16KiB', byteSize)
+    .option('--timers <count>', 'how many timers an app may have', wholeNumber)
+    .option('--json', 'print the actor as JSON')
+    .action(install);
 }
 
 async function install(name: string, file: string, flags: Flags): Promise<void> {
-  const { limits, arg, env, strict } = withLimits(flags);
-  const options = { limits, args: arg && [name, ...arg], env, strict };
+  const { limits, heapBytes, timers, arg, env, strict } = withLimits(flags);
+  const options = { limits: { ...limits, heapBytes, timers }, args: arg && [name, ...arg], env, strict };
   const details = await withServer(flags, async (system) => {
     const actor = await system.spawn(name, file, options);
     return flags.json ? actor.describe() : undefined;

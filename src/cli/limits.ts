@@ -17,7 +17,12 @@ export function byteSize(word: string): number {
 /** The flags for `limits`, each named after its option. */
 export function addLimits(command: Command, defaults: Limits = {}): Command {
   return command
-    .option('--timeout-ms <ms>', 'how long a call may run', wholeNumber, defaults.timeoutMs)
+    .option(
+      '--timeout-ms <ms>',
+      "how long a call may run: an app's watchdog",
+      wholeNumber,
+      defaults.timeoutMs,
+    )
     .option(
       '--memory-bytes <size>',
       'the most memory of an actor, such as 64MiB',

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { ActorInfo } from '../system/types.js';
 import { wholeNumber } from './limits.js';
-import { print, printable } from './output.js';
+import { print, printable, printTable } from './output.js';
 import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
 
 const HEAD = ['NAME', 'STATUS', 'MEMORY', 'MAILBOX', 'MODULE', 'CREATED'];
@@ -27,8 +27,5 @@ const cellsOf = ({ name, status, memoryBytes, mailbox, module, createdAt }: Acto
 async function list(flags: RemoteFlags & { after?: string; limit?: number }): Promise<void> {
   const actors = await withServer(flags, (system) => system.list({ after: flags.after, limit: flags.limit }));
   if (flags.json) return print(JSON.stringify({ actors }));
-  const rows = [HEAD, ...actors.map(cellsOf)];
-  const widths = HEAD.map((_, at) => rows.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0));
-  const line = (row: string[]) => row.map((cell, at) => cell.padEnd(widths[at] as number)).join('  ');
-  print(rows.map((row) => line(row).trimEnd()).join('\n'));
+  printTable([HEAD, ...actors.map(cellsOf)]);
 }

@@ -2,14 +2,20 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { addCall } from './call.js';
+import { addDrain } from './drain.js';
 import { addExport } from './export.js';
 import { addImport } from './import.js';
 import { addInspect } from './inspect.js';
 import { addInstall } from './install.js';
 import { addList } from './list.js';
+import { addMigrate } from './migrate.js';
+import { addNodes } from './nodes.js';
 import { EXIT_USAGE, fail, guardStreams } from './output.js';
+import { addPublish } from './publish.js';
+import { addRequest } from './request.js';
 import { addRun } from './run.js';
 import { addServe } from './serve.js';
+import { addSubscribe } from './subscribe.js';
 import { addTypes } from './types.js';
 import { addUninstall } from './uninstall.js';
 
@@ -37,6 +43,12 @@ addCall(program);
 addUninstall(program);
 addExport(program);
 addImport(program);
+addRequest(program);
+addPublish(program);
+addSubscribe(program);
+addNodes(program);
+addMigrate(program);
+addDrain(program);
 
 guardStreams();
 try {

@@ -1,6 +1,6 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
 
-const EXIT_FAILURE = 1;
+export const EXIT_FAILURE = 1;
 export const EXIT_USAGE = 2;
 
 /** What moves the cursor, starts an escape sequence or reorders text on a terminal. */
@@ -14,6 +14,15 @@ const asLines = (text: string) => `${text.split('\n').map(printable).join('\n')}
 
 export function print(text: string): void {
   process.stdout.write(asLines(text));
+}
+
+export function printTable(rows: readonly (readonly string[])[]): void {
+  const widths = (rows[0] ?? []).map((_, at) =>
+    rows.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0),
+  );
+  const line = (row: readonly string[]) =>
+    row.map((cell, at) => cell.padEnd(widths[at] as number)).join('  ');
+  print(rows.map((row) => line(row).trimEnd()).join('\n'));
 }
 
 /** Reports a failure and sets the exit code. With `json` the report is the command's output. */

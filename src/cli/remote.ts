@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Transport } from '../service/client/transport.js';
 import { DEFAULT_URL } from '../service/defaults.js';
-import type { ActorSystem } from '../system/types.js';
+import type { RemoteSystem } from '../service/types.js';
 import { ProgressLine } from './progress.js';
 
 export interface RemoteFlags {
@@ -21,17 +21,16 @@ export function remoteCommand(program: Command, name: string): Command {
 /** Gives `use` the server's system, and the transport for its other routes. `verb` labels the progress. */
 export async function withServer<T>(
   flags: RemoteFlags,
-  use: (system: ActorSystem, transport: Transport) => Promise<T>,
+  use: (system: RemoteSystem, transport: Transport) => Promise<T>,
   verb = 'Sending',
 ): Promise<T> {
-  const { Remote } = await import('../service/client/remote.js');
+  const { Client } = await import('../service/client/system.js');
   const { Transport } = await import('../service/client/transport.js');
-  const { SystemHandle } = await import('../system/system.js');
   // An empty variable counts as none.
   const { url = process.env.WASM_ACTORS_URL || DEFAULT_URL, token = process.env.WASM_ACTORS_TOKEN } = flags;
   const transport = new Transport(url, token ? { token } : undefined);
   const progress = new ProgressLine(verb);
-  const system = new SystemHandle(new Remote(transport, progress.update));
+  const system = new Client(transport, progress.update);
   try {
     return await use(system, transport);
   } finally {

@@ -4,6 +4,7 @@ import type { ServeOptions } from '../service/types.js';
 import type { Limits } from '../supervisor/types.js';
 import { loadHandlers } from './handlers.js';
 import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
+import { addNatsFlags, type NatsFlags, withNats } from './nats.js';
 import { fail, print } from './output.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'];
@@ -12,13 +13,18 @@ const FLUSH_MS = 1000;
 
 /** The other flags are named after the options of `serve`, and go straight to it. */
 type Flags = Omit<ServeOptions, 'imports' | 'allowHosts'> &
-  Limits & { imports?: string; allowHost?: string[] };
+  Limits &
+  NatsFlags & { imports?: string; allowHost?: string[] };
 
 export function addServe(program: Command): void {
   const command = program
     .command('serve')
     .description('serve durable actors over HTTP, until SIGTERM or Ctrl-C')
-    .option('--store <folder>', 'where the actors are kept', 'wasm-actors-data')
+    .option(
+      '--store <folder|url>',
+      'where the actors are kept: a folder, or nats://HOST:PORT',
+      'wasm-actors-data',
+    )
     .option('--port <port>', '0 takes a free one', wholeNumber, DEFAULTS.port)
     .option('--bind <address>', 'any but loopback needs a token', DEFAULTS.bind)
     .option('--token <token>', 'what requests must bring (env: WASM_ACTORS_TOKEN)')
@@ -27,7 +33,14 @@ export function addServe(program: Command): void {
       'a name that the server goes by (repeatable)',
       (name: string, names: string[] = []) => [...names, name],
     )
-    .option('--imports <file>', 'a JavaScript module that exports "imports" or "onImport"');
+    .option('--imports <file>', 'a JavaScript module that exports "imports", "onImport" or "sensors"')
+    .option('--link-port <port>', "serve WAMR's host_tool on 127.0.0.1, without a token", wholeNumber)
+    .option(
+      '--allow-connect <target>',
+      'a HOST:PORT or serial device that apps may open (repeatable)',
+      (target: string, targets: string[] = []) => [...targets, target],
+    );
+  addNatsFlags(command);
   addLimits(command, DEFAULT_LIMITS)
     .option('--max-awake <actors>', 'how many actors hold a thread at once', wholeNumber)
     .option('--idle-ms <ms>', 'how long an unused actor stays awake', wholeNumber)
@@ -39,6 +52,12 @@ export function addServe(program: Command): void {
       'how many may wait or run at once',
       wholeNumber,
       DEFAULTS.maxPending,
+    )
+    .option(
+      '--max-subscribers <count>',
+      'how many subscriptions there may be',
+      wholeNumber,
+      DEFAULTS.maxSubscribers,
     )
     .option('--stall-ms <ms>', 'how long a request may stall', wholeNumber, DEFAULTS.stallMs)
     .action((flags: Flags) => serveUntilStopped(flags).catch(fail).then(exit));
@@ -59,8 +78,10 @@ async function serveUntilStopped({ imports, allowHost, ...flags }: Flags): Promi
   const handlers = imports === undefined ? {} : await loadHandlers(imports);
   const stopped = signalled();
   const { serve } = await import('../service/index.js');
-  const service = await serve({ ...withLimits(flags), ...handlers, allowHosts: allowHost });
-  print(`Listening on ${service.url}`);
+  const service = await serve({ ...withNats(withLimits(flags)), ...handlers, allowHosts: allowHost });
+  const link =
+    service.linkPort === undefined ? '' : `\nhost_tool can connect to 127.0.0.1:${service.linkPort}`;
+  print(`Listening on ${service.url}${link}`);
   await stopped;
   await service.close();
 }

@@ -21,7 +21,7 @@ export const tooLarge = (what: string, limit: number): ActorError =>
 export const weightOf = (body: Uint8Array): number => (body.length > SMALL_BYTES ? body.length : 0);
 
 /** Bytes that arrive in parts, in one buffer that grows: a part may be a single byte, and costs far more. */
-class Gathered {
+export class Gathered {
   length = 0;
   readonly #budget: Budget;
   readonly #most: number;

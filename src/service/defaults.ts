@@ -6,6 +6,7 @@ export const DEFAULTS = {
   maxBodyBytes: MIB,
   maxUploadBytes: 512 * MIB,
   maxPending: 50_000,
+  maxSubscribers: 1000,
   stallMs: 10_000,
 };
 

@@ -1,12 +1,10 @@
-import { SystemHandle } from '../system/system.js';
-import type { ActorSystem } from '../system/types.js';
-import { Remote } from './client/remote.js';
+import { Client } from './client/system.js';
 import { Transport } from './client/transport.js';
-import type { ConnectOptions, ServeOptions, Service } from './types.js';
+import type { ConnectOptions, RemoteSystem, ServeOptions, Service } from './types.js';
 
 export { ActorError } from '../protocol/errors.js';
 export type { ActorSystem, NamedActor } from '../system/types.js';
-export type { ConnectOptions, ServeOptions, Service };
+export type { ConnectOptions, RemoteSystem, ServeOptions, Service };
 
 /** Opens a store and serves its actors over HTTP. Resolves once it listens. */
 export async function serve<State = unknown>(options: ServeOptions<State>): Promise<Service> {
@@ -16,6 +14,6 @@ export async function serve<State = unknown>(options: ServeOptions<State>): Prom
 }
 
 /** The system behind a server. Nothing is sent until it is used, and `close` ends only this client. */
-export function connect(url: string | URL, options?: ConnectOptions): ActorSystem {
-  return new SystemHandle(new Remote(new Transport(url, options)));
+export function connect(url: string | URL, options?: ConnectOptions): RemoteSystem {
+  return new Client(new Transport(url, options));
 }

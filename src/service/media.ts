@@ -3,6 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 export const JSON_TYPE = 'application/json; charset=utf-8';
 export const MSGPACK_TYPE = 'application/msgpack';
 export const BYTES_TYPE = 'application/octet-stream';
+export const EVENTS_TYPE = 'text/event-stream';
 
 const MSGPACK = /application\/(x-|vnd\.)?msgpack/i;
 

@@ -2,6 +2,7 @@ import type { OpenOptions } from '../apps/types.js';
 import { lazy, zod } from '../io/libraries.js';
 import { checkOptions, startSchema } from '../supervisor/options.js';
 import { DEFAULT_LIMITS, DEFAULTS } from './defaults.js';
+import { withOwnSensors } from './sensors.js';
 import type { ConnectOptions, ServeOptions } from './types.js';
 
 /** The service's own options, checked and with their defaults. */
@@ -27,12 +28,14 @@ const ownSchema = lazy(() => {
   return z.object({
     port: z.int().min(0).max(65535).default(DEFAULTS.port),
     bind: z.string().min(1).default(DEFAULTS.bind),
+    linkPort: z.int().min(0).max(65535).optional(),
     token: token().optional(),
     allowHosts: z.array(host).optional(),
     log: z.custom(isLog, 'expected a stream or false').optional(),
     maxBodyBytes: bytes.default(DEFAULTS.maxBodyBytes),
     maxUploadBytes: bytes.default(DEFAULTS.maxUploadBytes),
     maxPending: z.int().positive().default(DEFAULTS.maxPending),
+    maxSubscribers: z.int().nonnegative().default(DEFAULTS.maxSubscribers),
     stallMs: z.int().positive().max(LONGEST_MS).default(DEFAULTS.stallMs),
   });
 });
@@ -49,6 +52,7 @@ export function checkServeOptions(options: unknown): { settings: Settings; open:
   const settings = checkOptions<Settings>(ownSchema, { ...given, token }, 'serve options');
   const open = {
     ...without(given, (key) => Object.hasOwn(ownSchema().shape, key)),
+    sensors: withOwnSensors(given.sensors),
     builtins: given.builtins ?? 'auto',
     limits: { ...DEFAULT_LIMITS, ...without(given.limits ?? {}, (_, value) => value === undefined) },
   };

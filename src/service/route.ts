@@ -7,6 +7,7 @@ import type { Gate } from './gate.js';
 import type { Settings } from './options.js';
 import type { GuestOutput } from './output.js';
 import type { Stats } from './stats.js';
+import type { Subscribers } from './subscribers.js';
 
 /** What routes work with. */
 export interface Context {
@@ -19,6 +20,7 @@ export interface Context {
   readonly log: Logger;
   readonly output: GuestOutput;
   readonly stats: Stats;
+  readonly subscribers: Subscribers;
   /** Fires when the service begins to close. An answer that streams for ever must end then. */
   readonly closing: AbortSignal;
   /** All of them, once the service listens. */

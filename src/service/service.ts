@@ -7,6 +7,7 @@ import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { Budget } from './budget.js';
 import { Gate } from './gate.js';
 import { Guards } from './guards.js';
+import { LINK_ADDRESS, openLink } from './link/link.js';
 import { createLog } from './log.js';
 import { checkServeOptions, type Settings } from './options.js';
 import { GuestOutput } from './output.js';
@@ -14,13 +15,14 @@ import type { Context } from './route.js';
 import { ROUTES } from './routes/index.js';
 import { createServer } from './server.js';
 import { Stats } from './stats.js';
+import { Subscribers } from './subscribers.js';
 import type { Service } from './types.js';
 
 /** How long connections may stay once the store is closed. */
 const FAREWELL_MS = 2000;
 const REACHED_AT: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
-function cannotListen({ bind, port }: Settings, cause: unknown): ActorError {
+function cannotListen({ bind, port }: Pick<Settings, 'bind' | 'port'>, cause: unknown): ActorError {
   const taken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
   const why = taken ? 'the port is in use. Choose another, or 0 for any that is free' : messageOf(cause);
   return new ActorError('unavailable', `Cannot listen on ${show(bind)}, port ${port}: ${why}`, { cause });
@@ -69,29 +71,38 @@ export async function startService(options: unknown): Promise<Service> {
   const gate = new Gate(performer, settings.maxPending);
   const closer = new AbortController();
   setMaxListeners(0, closer.signal);
+  const gated = new LocalSystem(node, gate);
   const context: Context = {
     settings,
     gate,
-    system: new LocalSystem(node, gate),
+    system: gated,
     budget: new Budget(2 * settings.maxUploadBytes),
     log,
     output,
     stats,
+    subscribers: new Subscribers(gated, settings.maxSubscribers),
     closing: closer.signal,
     routes: [],
   };
   context.routes.push(...ROUTES.flatMap((routesFor) => routesFor(context)));
   const app = createServer(context, guards);
-  await app.listen({ host: address, port: settings.port }).catch(async (cause) => {
+  const giveUp = (bind: string, port: number) => async (cause: unknown) => {
     closer.abort();
     await performer.close();
-    throw cannotListen(settings, cause);
-  });
+    throw cannotListen({ bind, port }, cause);
+  };
+  const linkPort =
+    settings.linkPort === undefined
+      ? undefined
+      : await openLink(settings.linkPort, context, node.apps.registry.directory).catch(
+          giveUp(LINK_ADDRESS, settings.linkPort),
+        );
+  await app.listen({ host: address, port: settings.port }).catch(giveUp(settings.bind, settings.port));
 
   const { port } = app.server.address() as AddressInfo;
   const host = REACHED_AT[address] ?? address;
   const url = `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
-  log.info({ url }, 'Listening');
+  log.info({ url, linkPort }, 'Listening');
   let closing: Promise<void> | undefined;
   const close = () => {
     closer.abort();
@@ -100,5 +111,5 @@ export async function startService(options: unknown): Promise<Service> {
   };
   // A server without its store would only fail, so closing the one closes the other.
   const system = new LocalSystem(node, { ...performer, close });
-  return { url, port, system, close, [Symbol.asyncDispose]: close };
+  return { url, port, linkPort, system, close, [Symbol.asyncDispose]: close };
 }

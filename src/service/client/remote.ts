@@ -14,7 +14,7 @@ const MAX_REQUESTS = 256;
 const BATCH_BYTES = 64 * 1024;
 const CLOSING_GRACE_MS = 10_000;
 
-const closed = () => new ActorError('stopped', 'The client is closed');
+export const closed = () => new ActorError('stopped', 'The client is closed');
 
 /** The errands at the head of `queue` that can share a request. */
 function takeBatch(queue: Set<Errand>): Errand[] {

@@ -17,6 +17,7 @@ export interface Request {
   readonly path: string;
   readonly headers?: OutgoingHttpHeaders;
   readonly body?: Buffer;
+  readonly signal?: AbortSignal;
   readonly onSent?: (bytes: number, total: number) => void;
   /** Told of an answer with a status of success, before any of its body. It may throw. */
   readonly onAnswer?: (answer: IncomingMessage) => void;
@@ -69,10 +70,20 @@ export class Transport {
   }
 
   /** Resolves when the answer has ended. */
-  send({ method, path, headers, body = Buffer.alloc(0), onSent, onAnswer, onData }: Request): Promise<void> {
+  send({
+    method,
+    path,
+    headers,
+    body = Buffer.alloc(0),
+    signal,
+    onSent,
+    onAnswer,
+    onData,
+  }: Request): Promise<void> {
     return new Promise((resolve, reject) => {
       const request = this.#protocol.request(new URL(path, this.#base), {
         method,
+        signal,
         agent: this.#agent,
         headers: { ...this.#headers, ...headers, 'content-length': body.length },
       });

@@ -13,10 +13,12 @@ const z = zod();
 const DEFAULT_PAGE = 100;
 
 const spawnQuery = z.strictObject({
-  timeoutMs: count('How long a call may run', 1),
+  timeoutMs: count('How long a call may run. For an app, this is the watchdog', 1),
   fuel: count('The fuel of each call'),
   memoryBytes: count('The most memory'),
   mailbox: count('How many calls may wait'),
+  heapBytes: count('The size of the heap that an app is given'),
+  timers: count('How many timers an app may have'),
   args: repeated("The guest's arguments, its own name first"),
   env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
   stdin: z.string().optional().describe("The guest's standard input"),

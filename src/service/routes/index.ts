@@ -1,6 +1,9 @@
 import type { Context, Route } from '../route.js';
 import { actorRoutes } from './actors.js';
+import { appRoutes } from './apps.js';
 import { callRoutes } from './calls.js';
+import { eventRoutes } from './events.js';
+import { nodeRoutes } from './nodes.js';
 import { operationRoutes } from './operations.js';
 import { statusRoutes } from './status.js';
 import { transferRoutes } from './transfers.js';
@@ -10,6 +13,9 @@ export const ROUTES: readonly ((context: Context) => Route[])[] = [
   actorRoutes,
   callRoutes,
   transferRoutes,
+  appRoutes,
+  eventRoutes,
+  nodeRoutes,
   operationRoutes,
   statusRoutes,
 ];

@@ -14,6 +14,7 @@ const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
   small: [
     ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
     ...['size', 'malloc', 'free', 'describe', 'remove', 'locate', 'migrate'],
+    ...['request', 'publish', 'nodes', 'drain'],
   ],
   upload: ['spawn', 'import', 'restore', 'deserialize', 'write', 'writeString'],
   download: ['snapshot', 'archive', 'serialize', 'read', 'readString'],

@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { wholeNumber } from './limits.js';
+
+export interface NatsFlags {
+  natsNamespace?: string;
+  natsReplicas?: number;
+  natsLeaseMs?: number;
+  natsCreds?: string;
+  natsCa?: string;
+  natsCert?: string;
+  natsKey?: string;
+}
+
+/** None takes a secret itself, which would show in the list of processes. */
+export const addNatsFlags = (command: Command): Command =>
+  command
+    .option('--nats-namespace <name>', 'lets systems share a NATS server')
+    .option('--nats-replicas <count>', 'how many servers keep each write, for a new namespace', wholeNumber)
+    .option('--nats-lease-ms <ms>', 'how long a node may be silent, for a new namespace', wholeNumber)
+    .option('--nats-creds <file>', "a .creds file, with a user's JWT and seed")
+    .option('--nats-ca <file>', 'the PEM certificates to trust')
+    .option('--nats-cert <file>', "this client's PEM certificate")
+    .option('--nats-key <file>', 'its key');
+
+const unlessEmpty = <T extends object>(options: T): T | undefined =>
+  Object.values(options).some((value) => value !== undefined) ? options : undefined;
+
+/** Gathers those flags under `nats`, and leaves the others. */
+export function withNats<T extends NatsFlags>(flags: T) {
+  const { natsNamespace, natsReplicas, natsLeaseMs, natsCreds, natsCa, natsCert, natsKey, ...rest } = flags;
+  const tls = unlessEmpty({ caFile: natsCa, certFile: natsCert, keyFile: natsKey });
+  const nats = {
+    namespace: natsNamespace,
+    replicas: natsReplicas,
+    leaseMs: natsLeaseMs,
+    credsFile: natsCreds,
+    tls,
+  };
+  return { ...rest, nats: unlessEmpty(nats) };
+}

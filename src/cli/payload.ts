@@ -1,0 +1,43 @@
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import type { Command } from 'commander';
+import { LIMITS } from '../apps/limits.js';
+import type { Payload } from '../apps/types.js';
+import { ActorError, messageOf, show } from '../protocol/errors.js';
+import { payloadOfJson } from '../service/payloads.js';
+import { wholeNumber } from './limits.js';
+
+export interface PayloadFlags {
+  file?: string;
+  format?: number;
+}
+
+export const addPayload = (command: Command): Command =>
+  command
+    .argument(
+      '[payload]',
+      'a JSON object, which goes as an attribute container, or other text, which goes as bytes',
+    )
+    .option('--file <file>', 'send the bytes of this file instead; - is standard input')
+    .option('--format <number>', "WAMR's number for the payload's format", wholeNumber);
+
+export async function readPayload(
+  text: string | undefined,
+  { file }: PayloadFlags,
+): Promise<Payload | undefined> {
+  if (file === undefined) {
+    if (text === undefined) return undefined;
+    return /^\s*\{/.test(text) ? payloadOfJson(Buffer.from(text)) : Buffer.from(text);
+  }
+  if (text !== undefined) throw new ActorError('invalid_args', 'Give a payload or --file, but not both');
+  // One byte past the limit is enough to refuse it.
+  const source = createReadStream(file, { end: LIMITS.payloadBytes, ...(file === '-' && { fd: 0 }) });
+  const bytes = await buffer(source).catch((cause) => {
+    throw new ActorError('not_found', `Cannot read ${show(file)}: ${messageOf(cause)}`, { cause });
+  });
+  if (bytes.length <= LIMITS.payloadBytes) return bytes;
+  throw new ActorError(
+    'limit_exceeded',
+    `${show(file)} has more than the ${LIMITS.payloadBytes} bytes of a payload`,
+  );
+}

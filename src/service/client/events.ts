@@ -1,0 +1,72 @@
+import { StringDecoder } from 'node:string_decoder';
+import { toMessage } from '../../apps/messages.js';
+import { EventQueue } from '../../apps/subscriptions.js';
+import type { Subscription } from '../../apps/types.js';
+import { ActorError } from '../../protocol/errors.js';
+import { HEARTBEAT_MS } from '../frames.js';
+import { EVENTS_TYPE } from '../media.js';
+import type { Transport } from './transport.js';
+
+/** Far more than the largest event takes. */
+const MAX_BLOCK_LENGTH = 2 ** 21;
+const BLOCK = /^(event: dropped\n)?data: (.*)$/s;
+
+/** Gives a function that takes the parts of the server's stream, and fills `queue`. */
+function readerFor(queue: EventQueue, transport: Transport): (part: Buffer) => void {
+  const decoder = new StringDecoder();
+  let rest = '';
+  let droppedThere = 0;
+  return (part) => {
+    const blocks = (rest + decoder.write(part)).split('\n\n');
+    rest = blocks.pop() as string;
+    if (rest.length > MAX_BLOCK_LENGTH) throw transport.foreign();
+    for (const block of blocks) {
+      const [, isNotice, data] = BLOCK.exec(block) ?? [];
+      if (data === undefined) continue;
+      const { dropped, format, base64, ...origin } = JSON.parse(data);
+      if (isNotice) {
+        queue.dropped += dropped - droppedThere;
+        droppedThere = dropped;
+      } else queue.push({ ...origin, ...toMessage({ format, payload: Buffer.from(base64, 'base64') }) });
+    }
+  };
+}
+
+/** Resolves once the server has the subscription. `closing` ends it in peace, and losing the server with an error. */
+export function subscribe(
+  transport: Transport,
+  topic: string | undefined,
+  closing: AbortSignal,
+): Promise<Subscription> {
+  return new Promise((resolve, reject) => {
+    closing.throwIfAborted();
+    const hangUp = new AbortController();
+    const queue = new EventQueue(() => {
+      closing.removeEventListener('abort', onClosing);
+      hangUp.abort();
+    });
+    function onClosing(): void {
+      reject(closing.reason);
+      queue.end();
+    }
+    function fail(error: unknown): void {
+      reject(error);
+      queue.end(error);
+    }
+    closing.addEventListener('abort', onClosing);
+    // In the query, as a path cannot hold every topic.
+    const query = { raw: 'true', heartbeatMs: String(HEARTBEAT_MS), ...(topic !== undefined && { topic }) };
+    transport
+      .send({
+        method: 'GET',
+        path: `events?${new URLSearchParams(query)}`,
+        signal: hangUp.signal,
+        onAnswer({ headers }) {
+          if (headers['content-type'] !== EVENTS_TYPE) throw transport.foreign();
+          resolve(queue);
+        },
+        onData: readerFor(queue, transport),
+      })
+      .then(() => fail(new ActorError('unavailable', 'The server has shut down')), fail);
+  });
+}

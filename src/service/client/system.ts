@@ -1,0 +1,23 @@
+import { setMaxListeners } from 'node:events';
+import { AppSystemHandle } from '../../apps/handle.js';
+import type { Progress } from './batch.js';
+import { subscribe } from './events.js';
+import { closed, Remote } from './remote.js';
+import type { Transport } from './transport.js';
+
+/** The system behind a server. */
+export class Client extends AppSystemHandle {
+  readonly #closer: AbortController;
+
+  constructor(transport: Transport, onProgress?: Progress) {
+    const closer = new AbortController();
+    setMaxListeners(0, closer.signal);
+    super(new Remote(transport, onProgress), (topic) => subscribe(transport, topic, closer.signal));
+    this.#closer = closer;
+  }
+
+  override close(): Promise<void> {
+    this.#closer.abort(closed());
+    return super.close();
+  }
+}

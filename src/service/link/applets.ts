@@ -1,0 +1,127 @@
+import { exportOf } from '../../apps/callbacks.js';
+import type { Directory } from '../../apps/directory.js';
+import type { System } from '../../apps/types.js';
+import { type Attributes, packContainer } from '../../apps/wire/container.js';
+import {
+  Action,
+  Format,
+  OUTSIDE_ID,
+  type RequestPacket,
+  type ResponsePacket,
+} from '../../apps/wire/packet.js';
+import { Status } from '../../apps/wire/status.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import { compile } from '../../supervisor/compile.js';
+import { inParallel } from '../../system/parallel.js';
+import type { ActorDetails } from '../../system/types.js';
+import { isBinary } from '../../wasm/identify.js';
+import { MIB } from '../defaults.js';
+
+/* `/applet`: install, query and uninstall. The link has no token, so all but apps is out of its reach. */
+
+export type Reply = Omit<ResponsePacket, 'mid'>;
+type Parameters = ReadonlyMap<string, string>;
+
+const INFO_TAG = 'Applets Info';
+const QUERIES_AT_ONCE = 16;
+
+export const bare = (status: number): Reply => ({
+  status,
+  format: Format.None,
+  receiver: 0,
+  payload: new Uint8Array(),
+});
+
+const info = (attributes: Attributes): Reply => ({
+  status: Status.Content,
+  format: Format.Container,
+  receiver: OUTSIDE_ID,
+  payload: packContainer(attributes, INFO_TAG),
+});
+
+/** `host_tool` escapes nothing, so nothing is decoded. */
+function parametersOf(url: string): Parameters {
+  const pairs = url.replace(/^[^?]*/, '').matchAll(/[?&]([^=&]+)=([^&]*)/g);
+  return new Map([...pairs].map(([, key, value]) => [key as string, value as string]));
+}
+
+function numberOf(parameters: Parameters, key: string, least: number, most: number): number | undefined {
+  const text = parameters.get(key);
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text)) return Math.min(Math.max(Number(text), least), most);
+  throw new ActorError('invalid_options', `${key} must be a whole number, but is ${show(text)}`);
+}
+
+async function describeApp(system: System, name: string): Promise<ActorDetails | undefined> {
+  const details = await system
+    .actor(name)
+    .describe()
+    .catch((error: ActorError) => {
+      if (error.code !== 'not_found') throw error;
+    });
+  return details?.app ? details : undefined;
+}
+
+async function findApp(system: System, name: string): Promise<ActorDetails> {
+  const details = await describeApp(system, name);
+  if (!details) throw new ActorError('not_found', `There is no app named ${show(name)}`);
+  return details;
+}
+
+const heapOf = ({ limits }: ActorDetails): number => limits.heapBytes ?? 0;
+
+async function install(
+  system: System,
+  name: string,
+  parameters: Parameters,
+  bytes: Uint8Array,
+): Promise<Reply> {
+  const limits = {
+    heapBytes: numberOf(parameters, 'heap', 256, 512 * MIB),
+    timers: numberOf(parameters, 'timers', 0, 1000),
+    timeoutMs: numberOf(parameters, 'wd', 1, 2 ** 31 - 1),
+  };
+  if (!isBinary(bytes)) throw new ActorError('invalid_wasm', 'The file is not a WebAssembly binary');
+  const module = await compile(bytes);
+  const has = (wanted: string) =>
+    module.exports.some((each) => each.name === wanted && each.kind === 'function');
+  if (!exportOf(has, 'on_init'))
+    throw new ActorError('invalid_wasm', 'The module is not an app: it does not export on_init');
+  await system.spawn(name, module, { limits });
+  return bare(Status.Created);
+}
+
+async function listAll(system: System, directory: Directory): Promise<Reply> {
+  const names = [...directory.entries].sort(([, a], [, b]) => b.note.id - a.note.id).map(([name]) => name);
+  const found = new Map<string, ActorDetails | undefined>();
+  await inParallel(names, QUERIES_AT_ONCE, async (name) => {
+    found.set(name, await describeApp(system, name));
+  });
+  const apps = names.flatMap((name) => found.get(name) ?? []);
+  const rows = apps.flatMap((app, at) => [
+    [`applet${at + 1}`, app.name],
+    [`heap${at + 1}`, heapOf(app)],
+  ]);
+  return info({ num: apps.length, ...Object.fromEntries(rows) });
+}
+
+export async function manage(
+  system: System,
+  directory: Directory,
+  { action, url, payload }: RequestPacket,
+): Promise<Reply> {
+  const parameters = parametersOf(url);
+  const [name, type = 'wasm'] = [parameters.get('name'), parameters.get('type')];
+  if (type !== 'wasm')
+    throw new ActorError('invalid_options', `An app's type must be wasm, but is ${show(type)}`);
+  if (action === Action.GET)
+    return name === undefined
+      ? listAll(system, directory)
+      : info({ name, heap: heapOf(await findApp(system, name)) });
+  if (name === undefined || (action !== Action.PUT && action !== Action.DELETE))
+    throw new ActorError('invalid_args', '/applet takes GET, or PUT or DELETE with ?name=NAME');
+  if (action === Action.PUT) return install(system, name, parameters, payload);
+  await findApp(system, name);
+  await system.remove(name);
+  return bare(Status.Deleted);
+}

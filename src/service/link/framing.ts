@@ -1,0 +1,107 @@
+import { ActorError } from '../../protocol/errors.js';
+import { Gathered, tooLarge, weightOf } from '../body.js';
+import type { Budget } from '../budget.js';
+
+/* A frame is the bytes 12 34, a type of 16 bits, a length of 32, both big-endian, and a packet of that length. */
+
+export const FrameType = { Request: 2, Response: 3, Install: 4 } as const;
+
+const MAGIC = Buffer.of(0x12, 0x34, 0);
+const HEAD_BYTES = 8;
+/** The start of a packet, up to the end of its message id. */
+const ID_BYTES = 8;
+
+export interface Frame {
+  readonly type: number;
+  readonly body: Buffer;
+  /** Why the frame cannot be taken. Then `body` is only its start, and no frame follows. */
+  readonly refusal?: ActorError;
+}
+
+export function packFrame(type: number, body: Uint8Array): Buffer {
+  const head = Buffer.alloc(HEAD_BYTES);
+  MAGIC.copy(head);
+  head.writeUInt16BE(type, 2);
+  head.writeUInt32BE(body.length, 4);
+  return Buffer.concat([head, body]);
+}
+
+/**
+ * Finds the frames in bytes that arrive in parts. Unlike WAMR's host it skips nothing, or else any web page
+ * could send it a frame as the body of an HTTP request.
+ */
+export class Deframer {
+  readonly #budget: Budget;
+  readonly #limits: ReadonlyMap<number, number>;
+  /** The head, and the start of the body. */
+  #start = Buffer.alloc(0);
+  #body: Gathered | undefined;
+
+  /** `limits` has the longest body for each type that there is. */
+  constructor(budget: Budget, limits: ReadonlyMap<number, number>) {
+    this.#budget = budget;
+    this.#limits = limits;
+  }
+
+  get midFrame(): boolean {
+    return this.#start.length > 0;
+  }
+
+  /** Throws at the first byte that is no part of a frame. A body counts against the budget until the next is asked for. */
+  *read(part: Buffer): Generator<Frame> {
+    let rest = part;
+    const take = (length: number): Buffer => {
+      const taken = rest.subarray(0, Math.max(length, 0));
+      rest = rest.subarray(taken.length);
+      return taken;
+    };
+    const fill = (length: number): boolean => {
+      if (this.#start.length < length)
+        this.#start = Buffer.concat([this.#start, take(length - this.#start.length)]);
+      return this.#start.length >= length;
+    };
+    while (rest.length > 0) {
+      const headed = fill(HEAD_BYTES);
+      this.#checkStart();
+      if (!headed) return;
+      const [type, length] = [this.#start.readUInt16BE(2), this.#start.readUInt32BE(4)];
+      if (!fill(HEAD_BYTES + Math.min(length, ID_BYTES))) return;
+      const begun = this.#start.subarray(HEAD_BYTES);
+      try {
+        const body = this.#body ?? this.#begin(type, length, begun);
+        body.add(take(length - body.length));
+        if (body.length < length) return;
+      } catch (refusal) {
+        yield { type, body: begun, refusal: refusal as ActorError };
+        return;
+      }
+      yield { type, body: (this.#body as Gathered).bytes };
+      this.release();
+    }
+  }
+
+  /** Forgets the frame that is under way. */
+  release(): void {
+    if (this.#body) this.#budget.give(weightOf(this.#body.bytes));
+    this.#body = undefined;
+    this.#start = Buffer.alloc(0);
+  }
+
+  #checkStart(): void {
+    const start = this.#start;
+    const magic = start.subarray(0, MAGIC.length);
+    if (
+      !magic.equals(MAGIC.subarray(0, magic.length)) ||
+      (start.length > 3 && !this.#limits.has(start.readUInt16BE(2)))
+    )
+      throw new ActorError('invalid_args', `A frame cannot begin with ${start.toString('hex', 0, 4)}`);
+  }
+
+  #begin(type: number, length: number, begun: Buffer): Gathered {
+    const limit = this.#limits.get(type) as number;
+    if (length > limit) throw tooLarge('The frame', limit);
+    this.#body = new Gathered(this.#budget, length);
+    this.#body.add(begun);
+    return this.#body;
+  }
+}

@@ -1,0 +1,132 @@
+import type { Socket } from 'node:net';
+import type { Directory } from '../../apps/directory.js';
+import { LIMITS } from '../../apps/limits.js';
+import { actionName } from '../../apps/messages.js';
+import {
+  Action,
+  OUTSIDE_ID,
+  packRequest,
+  packResponse,
+  type RequestPacket,
+  unpackRequest,
+} from '../../apps/wire/packet.js';
+import { refusal, Status } from '../../apps/wire/status.js';
+import { ActorError, messageOf } from '../../protocol/errors.js';
+import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
+import { Refusal } from '../failures.js';
+import type { Context } from '../route.js';
+import { bare, manage, type Reply } from './applets.js';
+import { Deframer, type Frame, FrameType, packFrame } from './framing.js';
+import { Pacer } from './pacer.js';
+import { Topics } from './topics.js';
+
+const APPLET = /^\/?applet([/?]|$)/;
+const EVENT = /^\/?event\/(.*)$/s;
+/** For a packet's head and its URL. */
+const OVERHEAD_BYTES = 2 * LIMITS.urlBytes;
+
+/** One connection. It takes a frame at a time, and reads no more until that is answered. */
+export class Session {
+  readonly topics: Topics;
+  readonly #socket: Socket;
+  readonly #context: Context;
+  readonly #directory: Directory;
+  readonly #pacer: Pacer;
+  readonly #deframer: Deframer;
+  #busy = false;
+
+  constructor(socket: Socket, context: Context, directory: Directory) {
+    const { budget, settings, subscribers } = context;
+    const message = LIMITS.payloadBytes + OVERHEAD_BYTES;
+    const limits = new Map([
+      [FrameType.Request, message],
+      [FrameType.Response, message],
+      [FrameType.Install, Math.min(settings.maxUploadBytes, MAX_MODULE_BYTES) + OVERHEAD_BYTES],
+    ]);
+    this.#socket = socket;
+    this.#context = context;
+    this.#directory = directory;
+    this.#pacer = new Pacer(socket);
+    this.#deframer = new Deframer(budget, limits);
+    this.topics = new Topics(subscribers, ({ topic, format, bytes, appId = OUTSIDE_ID }) => {
+      const event = { action: Action.EVENT, format, mid: 0, sender: appId, url: topic, payload: bytes };
+      return this.#pacer.send(packFrame(FrameType.Request, packRequest(event)));
+    });
+  }
+
+  /** Resolves when the connection has ended. */
+  async run(): Promise<void> {
+    const socket = this.#socket;
+    const { settings, log } = this.#context;
+    socket.on('error', () => {});
+    socket.setTimeout(settings.stallMs).on('timeout', () => {
+      if (socket.writableLength > 0 || (this.#deframer.midFrame && !this.#busy)) socket.destroy();
+    });
+    try {
+      await this.#converse();
+      // What is left of a refused frame is read and dropped: closing at once would lose the answer to a reset.
+      socket.end().resume();
+      const linger = setTimeout(() => socket.destroy(), settings.stallMs).unref();
+      socket.once('close', () => clearTimeout(linger));
+    } catch (error) {
+      if (error instanceof ActorError) log.warn('Closed a connection to the link: %s', error.message);
+      socket.destroy();
+    }
+    this.#deframer.release();
+    this.topics.close();
+  }
+
+  /** A frame that is under way still gets its answer. */
+  end(): void {
+    if (!this.#busy || this.#socket.writableLength > 0) this.#socket.destroy();
+  }
+
+  async #converse(): Promise<void> {
+    for await (const part of this.#socket.iterator({ destroyOnReturn: false })) {
+      for (const frame of this.#deframer.read(part)) {
+        if (this.#socket.destroyed) return;
+        this.#busy = true;
+        const response = await this.#respond(frame);
+        if (response) await this.#pacer.send(packFrame(FrameType.Response, response));
+        this.#busy = false;
+        if (this.#context.closing.aborted) return this.#socket.destroySoon();
+        if (frame.refusal) return;
+        this.topics.flow();
+      }
+    }
+  }
+
+  async #respond({ type, body, refusal: refused }: Frame): Promise<Uint8Array | undefined> {
+    // The link is asked nothing, so a response is for no one.
+    if (type === FrameType.Response) return undefined;
+    const mid = body.length < 8 ? 0 : body.readUInt32BE(4);
+    try {
+      if (refused) throw refused;
+      const reply = await this.#answer(unpackRequest(body));
+      return reply && packResponse({ ...reply, mid });
+    } catch (error) {
+      const status = error instanceof Refusal ? error.status : Status.Internal;
+      return refusal(status, messageOf(error), { mid, sender: 0 });
+    }
+  }
+
+  async #answer(request: RequestPacket): Promise<Reply | undefined> {
+    const { system } = this.#context;
+    const { url, format, payload } = request;
+    if (request.action === Action.EVENT) return void (await system.publish(url, payload, { format }));
+    const action = actionName(request.action);
+    if (!action) throw new ActorError('invalid_args', `There is no action ${request.action}`);
+    if (APPLET.test(url)) return manage(system, this.#directory, request);
+    const topic = EVENT.exec(url)?.[1];
+    if (topic !== undefined) {
+      if (action === 'PUT') await this.topics.add(topic);
+      else if (action === 'DELETE') this.topics.remove(topic);
+      else throw new ActorError('invalid_args', '/event/ takes PUT or DELETE');
+      return bare(Status.Content);
+    }
+    // In time for `host_tool` to hear of it before it gives up.
+    const response = await system.request(url, { action, payload, format, timeoutMs: LIMITS.responseMs });
+    if (response.error) throw new Refusal(response.status, response.error.code, response.error.message);
+    return { ...response, receiver: OUTSIDE_ID, payload: response.bytes };
+  }
+}

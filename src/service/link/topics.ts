@@ -1,0 +1,58 @@
+import { EventQueue } from '../../apps/subscriptions.js';
+import type { AppEvent, Subscription } from '../../apps/types.js';
+import { Format } from '../../apps/wire/packet.js';
+import { ActorError } from '../../protocol/errors.js';
+import type { Subscribers } from '../subscribers.js';
+
+/** A response waits behind one event of each. */
+const MAX_TOPICS = 16;
+/** The link's own event, which no app can fake. */
+const TURNOVER: AppEvent = { topic: '/applets', format: Format.None, bytes: new Uint8Array() };
+
+type Send = (event: AppEvent) => Promise<unknown>;
+
+/** One connection's subscriptions. */
+export class Topics {
+  readonly #subscribers: Subscribers;
+  readonly #send: Send;
+  readonly #all = new Map<string, Subscription>();
+  readonly #held: Subscription[] = [];
+
+  constructor(subscribers: Subscribers, send: Send) {
+    this.#subscribers = subscribers;
+    this.#send = send;
+  }
+
+  /** Its events are held until `flow`, so that the response comes before them. */
+  async add(topic: string): Promise<void> {
+    if (this.#all.has(topic)) return;
+    if (this.#all.size >= MAX_TOPICS)
+      throw new ActorError('limit_exceeded', `A connection may subscribe to ${MAX_TOPICS} topics`);
+    const events = topic === TURNOVER.topic ? new EventQueue(() => {}) : await this.#subscribers.add(topic);
+    this.#all.set(topic, events);
+    this.#held.push(events);
+  }
+
+  flow(): void {
+    for (const events of this.#held.splice(0)) void this.#relay(events);
+  }
+
+  remove(topic: string): void {
+    const events = this.#all.get(topic);
+    if (events) this.#subscribers.remove(events);
+    this.#all.delete(topic);
+  }
+
+  /** An app has come or gone. */
+  tellTurnover(): void {
+    (this.#all.get(TURNOVER.topic) as EventQueue | undefined)?.push(TURNOVER);
+  }
+
+  close(): void {
+    for (const topic of this.#all.keys()) this.remove(topic);
+  }
+
+  async #relay(events: Subscription): Promise<void> {
+    for await (const event of events) await this.#send(event);
+  }
+}

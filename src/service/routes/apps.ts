@@ -1,0 +1,82 @@
+import { checkName } from '../../system/names.js';
+import { Refusal } from '../failures.js';
+import { BYTES_TYPE, JSON_TYPE } from '../media.js';
+import { attributesToJson } from '../payloads.js';
+import { type Context, type Exchange, type Route, route } from '../route.js';
+import { FORMAT_HEADER, numberIn, PAYLOAD, payloadBody, payloadOf } from './messages.js';
+
+const ACTIONS = ['GET', 'POST', 'PUT', 'DELETE'] as const;
+
+/** CoAP's c.dd is the number 32c + dd, and these mean what HTTP's cdd does. */
+const ALIKE = new Set([
+  201, 400, 401, 403, 404, 405, 406, 409, 412, 413, 415, 422, 429, 500, 501, 502, 503, 504,
+]);
+const DELETED_OR_CHANGED = [66, 68];
+
+function httpStatusOf(status: number, empty: boolean): number {
+  const alike = (status >> 5) * 100 + (status & 31);
+  if (ALIKE.has(alike)) return alike;
+  if (alike >= 400) return alike < 500 ? 400 : 500;
+  return empty && DELETED_OR_CHANGED.includes(status) ? 204 : 200;
+}
+
+/** A guest chooses neither the type nor any header, and a browser runs nothing that it has sent. */
+const INERT = {
+  'x-content-type-options': 'nosniff',
+  'content-security-policy': "sandbox; default-src 'none'",
+  'cache-control': 'no-store',
+};
+
+const TARGETS = [
+  {
+    path: '/app/:name/*',
+    summary: 'Send a request to one app',
+    prefixOf: ({ params: { name } }: Exchange) =>
+      `/app/${checkName(name).includes('/') ? encodeURIComponent(name) : name}/`,
+  },
+  {
+    path: '/resources/*',
+    summary: 'Send a request to the app that has registered the path',
+    prefixOf: () => '/',
+  },
+];
+
+export function appRoutes(context: Context): Route[] {
+  async function forward(prefix: string, action: (typeof ACTIONS)[number], exchange: Exchange) {
+    const { params, request, reply } = exchange;
+    const query = /\?.*/.exec(request.url)?.[0] ?? '';
+    const { status, format, bytes, payload, error } = await context.system.request(
+      prefix + params['*'] + query,
+      {
+        action,
+        payload: payloadOf(exchange),
+        format: numberIn(request.headers, 'App-Format'),
+        timeoutMs: numberIn(request.headers, 'Timeout-Ms'),
+      },
+    );
+    const httpStatus = httpStatusOf(status, bytes.length === 0);
+    reply.headers(INERT).header('app-status', status);
+    if (error) throw new Refusal(httpStatus, error.code, error.message);
+    const body = payload ? Buffer.from(attributesToJson(payload)) : Buffer.from(bytes);
+    reply.code(httpStatus).header('app-format', format);
+    return reply.type(payload ? JSON_TYPE : BYTES_TYPE).send(body);
+  }
+
+  return TARGETS.flatMap(({ path, summary, prefixOf }) =>
+    ACTIONS.map((method) =>
+      route({
+        method,
+        path,
+        summary,
+        headers: { ...FORMAT_HEADER, 'Timeout-Ms': 'How long to wait for the response. Default: 5,000' },
+        ...(method !== 'GET' && { body: payloadBody(context.settings) }),
+        answers: {
+          200: { ...PAYLOAD, description: "The app's payload. Its status is mapped, and is in App-Status" },
+          201: { ...PAYLOAD, description: 'The same, for the status 65' },
+          204: { description: 'The status 66 or 68, without a payload' },
+        },
+        handle: (exchange) => forward(prefixOf(exchange), method, exchange),
+      }),
+    ),
+  );
+}

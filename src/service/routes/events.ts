@@ -1,0 +1,111 @@
+import type { ServerResponse } from 'node:http';
+import type { Subscription } from '../../apps/types.js';
+import { zod } from '../../io/libraries.js';
+import { EVENTS_TYPE } from '../media.js';
+import { eventToJson } from '../payloads.js';
+import { type Context, type Exchange, type Route, route } from '../route.js';
+import { FORMAT_HEADER, numberIn, payloadBody, payloadOf } from './messages.js';
+import { count } from './schemas.js';
+
+const z = zod();
+
+const HEARTBEAT_MS = 15_000;
+const HEADERS = {
+  'content-type': EVENTS_TYPE,
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+  'x-accel-buffering': 'no',
+};
+
+const streamQuery = z.strictObject({
+  raw: z.enum(['true', 'false']).optional().describe('Give attribute containers as "base64" too'),
+  heartbeatMs: count(`How often a comment is sent. Default: ${HEARTBEAT_MS}`, 100, 3600_000),
+});
+type StreamQuery = ReturnType<typeof streamQuery.parse>;
+
+const STREAM = {
+  200: {
+    description: 'Server-sent events. One named "dropped" says how many this reader has been too slow for',
+    types: [EVENTS_TYPE],
+  },
+};
+
+/** Takes an event from the bounded queue only when the connection has room for it. */
+async function relay(events: Subscription, out: ServerResponse, raw: boolean): Promise<void> {
+  let told = 0;
+  for await (const event of events) {
+    let text = `data: ${eventToJson(event, raw)}\n\n`;
+    if (events.dropped > told) {
+      told = events.dropped;
+      text += `event: dropped\ndata: {"dropped":${told}}\n\n`;
+    }
+    if (!out.write(text)) await new Promise((resolve) => out.once('drain', resolve));
+  }
+}
+
+export function eventRoutes({ system, subscribers, settings, stats, closing }: Context): Route[] {
+  stats.expose('wasm_actors_subscribers', 'Subscriptions from outside', () => subscribers.count);
+  stats.expose(
+    'wasm_actors_dropped_events_total',
+    'Events that those were too slow for',
+    () => subscribers.dropped,
+  );
+
+  async function stream(topic: string | undefined, { query, request, reply }: Exchange<StreamQuery>) {
+    if (request.method === 'HEAD') return reply.headers(HEADERS).send();
+    const events = await subscribers.add(topic);
+    const { socket } = request.raw;
+    const { raw: out } = reply.hijack();
+    const beat = setInterval(
+      () => out.writableLength > 0 || out.write(':\n\n'),
+      query.heartbeatMs ?? HEARTBEAT_MS,
+    );
+    const end = () => {
+      clearInterval(beat);
+      subscribers.remove(events);
+      closing.removeEventListener('abort', end);
+      socket.off('close', end);
+      out.end();
+    };
+    // The socket's, since an answer that waits its turn on a pipelined connection hears nothing of a close.
+    socket.setMaxListeners(0).on('close', end);
+    closing.addEventListener('abort', end);
+    out.writeHead(200, HEADERS).write(':\n\n');
+    if (socket.destroyed || closing.aborted) end();
+    else void relay(events, out, query.raw === 'true').then(end, end);
+    return reply;
+  }
+
+  return [
+    route({
+      method: 'POST',
+      path: '/events/*',
+      summary: 'Publish an event. The path is its topic',
+      headers: FORMAT_HEADER,
+      body: payloadBody(settings),
+      answers: { 200: { description: 'How many apps subscribe to it', schema: z.object({ apps: z.int() }) } },
+      async handle(exchange) {
+        const format = numberIn(exchange.request.headers, 'App-Format');
+        return {
+          apps: await system.publish(exchange.params['*'] as string, payloadOf(exchange), { format }),
+        };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/events/*',
+      summary: 'Subscribe to a topic, which is the path',
+      query: streamQuery,
+      answers: STREAM,
+      handle: (exchange) => stream(exchange.params['*'], exchange),
+    }),
+    route({
+      method: 'GET',
+      path: '/events',
+      summary: 'Subscribe to every topic',
+      query: streamQuery.extend({ topic: z.string().optional().describe('To this one alone') }),
+      answers: STREAM,
+      handle: (exchange) => stream(exchange.query.topic, exchange),
+    }),
+  ];
+}

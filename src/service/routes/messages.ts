@@ -1,0 +1,44 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { LIMITS } from '../../apps/limits.js';
+import type { Payload } from '../../apps/types.js';
+import { zod } from '../../io/libraries.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import { BYTES_TYPE } from '../media.js';
+import type { Settings } from '../options.js';
+import { payloadOfJson } from '../payloads.js';
+import type { Exchange } from '../route.js';
+
+/* What the routes for requests and for events share. */
+
+const JSON_MEDIA = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
+/** What curl calls any body. No true form is a JSON object. */
+const FORM_MEDIA = /^application\/x-www-form-urlencoded\s*(;|$)/i;
+
+export const FORMAT_HEADER = { 'App-Format': "WAMR's number for the payload's format. Default: 99 or 98" };
+
+export const PAYLOAD = { types: ['application/json', BYTES_TYPE], schema: zod().looseObject({}) };
+
+export const payloadBody = ({ maxBodyBytes }: Settings) => ({
+  ...PAYLOAD,
+  description: `A JSON object goes as an attribute container, and all else as bytes: at most ${LIMITS.payloadBytes}`,
+  limit: maxBodyBytes,
+  optional: true,
+});
+
+export function payloadOf({ body, request }: Exchange): Payload | undefined {
+  const type = request.headers['content-type'] ?? '';
+  if (body.length === 0) return undefined;
+  if (JSON_MEDIA.test(type)) return payloadOfJson(body);
+  try {
+    return FORM_MEDIA.test(type) ? payloadOfJson(body) : body;
+  } catch {
+    return body;
+  }
+}
+
+export function numberIn(headers: IncomingHttpHeaders, name: string): number | undefined {
+  const text = headers[name.toLowerCase()];
+  if (text === undefined) return undefined;
+  if (/^\d{1,10}$/.test(String(text))) return Number(text);
+  throw new ActorError('invalid_options', `The header ${name} must be a whole number, but is ${show(text)}`);
+}

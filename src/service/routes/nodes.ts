@@ -1,0 +1,108 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Gauge } from 'prom-client';
+import { zod } from '../../io/libraries.js';
+import { checkOptions } from '../../supervisor/options.js';
+import type { NodeInfo } from '../../system/types.js';
+import { payloadOfJson } from '../payloads.js';
+import { type Context, type Route, route } from '../route.js';
+
+const z = zod();
+
+/** The other metrics matter most while the store does not answer. */
+const SCRAPE_MS = 1000;
+
+const owner = z.strictObject({ node: z.string().describe("A node's id") });
+const nodeInfo = z.object({ id: z.string(), awake: z.int(), maxAwake: z.int(), draining: z.boolean() });
+
+function exposeNodes({ stats, gate }: Context): void {
+  let asking: Promise<NodeInfo[]> | undefined;
+  /** Once for all the metrics of a scrape, and past the gate, which a busy server would keep shut. */
+  function read(): Promise<NodeInfo[]> {
+    const asked = () =>
+      gate.inner.perform({ name: 'node', method: 'nodes', args: [] }) as Promise<NodeInfo[]>;
+    asking ??= Promise.race([asked().catch(() => []), sleep(SCRAPE_MS, [], { ref: false })]).finally(() => {
+      asking = undefined;
+    });
+    return asking;
+  }
+  const gauge = (
+    name: string,
+    help: string,
+    fill: (gauge: Gauge, nodes: NodeInfo[]) => void,
+    labelNames: string[] = [],
+  ) =>
+    new Gauge({
+      name,
+      help,
+      labelNames,
+      registers: [stats.registry],
+      async collect() {
+        const nodes = await read();
+        this.reset();
+        fill(this, nodes);
+      },
+    });
+  const byNode = (name: string, help: string, field: 'awake' | 'maxAwake' | 'draining') =>
+    gauge(
+      name,
+      help,
+      (own, nodes) => {
+        for (const node of nodes) own.set({ node: node.id }, Number(node[field]));
+      },
+      ['node'],
+    );
+  gauge('wasm_actors_nodes', 'Living nodes, or 0 if the store does not answer', (own, nodes) =>
+    own.set(nodes.length),
+  );
+  byNode('wasm_actors_node_awake', 'Actors that hold a thread', 'awake');
+  byNode('wasm_actors_node_max_awake', 'How many may', 'maxAwake');
+  byNode('wasm_actors_node_draining', '1 once the node takes no more actors', 'draining');
+}
+
+export function nodeRoutes(context: Context): Route[] {
+  const { system, settings } = context;
+  exposeNodes(context);
+  return [
+    route({
+      method: 'GET',
+      path: '/nodes',
+      summary: 'List the living nodes',
+      answers: {
+        200: {
+          description: 'An embedded store has one',
+          schema: z.object({ nodes: z.array(nodeInfo), self: z.string().describe('The one that answers') }),
+        },
+      },
+      handle: async () => ({ nodes: await system.nodes(), self: system.nodeId }),
+    }),
+    route({
+      method: 'GET',
+      path: '/actors/:name/node',
+      summary: 'Find the node that owns an actor',
+      answers: { 200: { description: 'Its owner', schema: owner } },
+      handle: async ({ params }) => ({ node: await system.locate(params.name) }),
+    }),
+    route({
+      method: 'PUT',
+      path: '/actors/:name/node',
+      summary: 'Move an actor to a node. Its calls wait meanwhile',
+      body: { description: 'Its next owner', schema: owner, limit: settings.maxBodyBytes },
+      answers: { 204: { description: 'It has moved' } },
+      async handle({ params, body, reply }) {
+        const { node } = checkOptions<{ node: string }>(() => owner, payloadOfJson(body), 'body');
+        await system.migrate(params.name, node);
+        reply.code(204);
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/drain',
+      summary: "Move this node's actors to the others, for good",
+      answers: { 204: { description: 'It is empty. It still takes calls, and passes them on' } },
+      async handle({ reply }) {
+        await system.drain();
+        reply.code(204);
+      },
+    }),
+  ];
+}

@@ -1,0 +1,47 @@
+import type { Subscription, System } from '../apps/types.js';
+import { ActorError } from '../protocol/errors.js';
+
+/** The subscriptions of those outside the process: how many there may be, and what they have missed. */
+export class Subscribers {
+  readonly #system: System;
+  readonly #most: number;
+  readonly #live = new Set<Subscription>();
+  #count = 0;
+  #droppedByEnded = 0;
+
+  constructor(system: System, most: number) {
+    this.#system = system;
+    this.#most = most;
+  }
+
+  get count(): number {
+    return this.#count;
+  }
+
+  get dropped(): number {
+    return [...this.#live].reduce((sum, { dropped }) => sum + dropped, this.#droppedByEnded);
+  }
+
+  /** It holds its place until it is given to `remove`. */
+  async add(topic: string | undefined): Promise<Subscription> {
+    if (this.#count >= this.#most)
+      throw new ActorError(
+        'unavailable',
+        `The server has ${this.#most} subscribers, the limit. Try again later`,
+      );
+    this.#count++;
+    const subscription = await this.#system.subscribe(topic).catch((error) => {
+      this.#count--;
+      throw error;
+    });
+    this.#live.add(subscription);
+    return subscription;
+  }
+
+  remove(subscription: Subscription): void {
+    subscription.close();
+    if (!this.#live.delete(subscription)) return;
+    this.#count--;
+    this.#droppedByEnded += subscription.dropped;
+  }
+}
