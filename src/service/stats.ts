@@ -7,20 +7,13 @@ const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_00
 const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
 const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each) => `app.${each}`)]);
 
-/** Since the service started. Two readings give a rate and the latencies between them. */
-export interface Totals {
-  readonly calls: number;
-  readonly failures: number;
-  /** From arrival to the answer being on disk, summed. */
-  readonly totalMs: number;
-  /** How many calls took at most `ms`. */
-  readonly buckets: readonly { readonly ms: number; readonly calls: number }[];
-}
+type Listener = (ms: number, failed: boolean) => void;
 
 /** Counts and times calls, for Prometheus and for the console. No label holds a name: there are too many. */
 export class Stats {
   readonly registry = new Registry();
   readonly #outcomes = new Map<string, number>([['ok', 0]]);
+  readonly #listeners = new Set<Listener>();
   readonly #latency = new Histogram({
     name: 'wasm_actors_call_seconds',
     help: 'From the arrival of a call until its answer is on disk',
@@ -74,17 +67,16 @@ export class Stats {
     };
   }
 
-  async totals(): Promise<Totals> {
-    const succeeded = this.#outcomes.get('ok') as number;
-    // Running counts by bucket, then that of all calls, then the sum.
-    const values = (await this.#latency.get()).values.map(({ value }) => value);
-    const [calls = 0, seconds = 0] = values.slice(BUCKETS_MS.length);
-    const buckets = BUCKETS_MS.map((ms, at) => ({ ms, calls: values[at] ?? 0 }));
-    return { calls, failures: calls - succeeded, totalMs: seconds * 1000, buckets };
+  /** Tells `listener` of each call that ends, until the returned function is called. */
+  listen(listener: Listener): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
   }
 
   #record(outcome: string, began: number): void {
     this.#outcomes.set(outcome, (this.#outcomes.get(outcome) ?? 0) + 1);
-    this.#latency.observe((performance.now() - began) / 1000);
+    const ms = performance.now() - began;
+    this.#latency.observe(ms / 1000);
+    for (const listener of this.#listeners) listener(ms, outcome !== 'ok');
   }
 }

@@ -1,3 +1,4 @@
+import { consoleRoutes } from '../console/routes.js';
 import type { Context, Route } from '../route.js';
 import { actorRoutes } from './actors.js';
 import { appRoutes } from './apps.js';
@@ -18,4 +19,5 @@ export const ROUTES: readonly ((context: Context) => Route[])[] = [
   nodeRoutes,
   operationRoutes,
   statusRoutes,
+  consoleRoutes,
 ];

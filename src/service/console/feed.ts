@@ -1,0 +1,93 @@
+import type { Socket } from 'node:net';
+import { createHistogram, performance } from 'node:perf_hooks';
+import type { Writable } from 'node:stream';
+import { ActorError } from '../../protocol/errors.js';
+import type { Context } from '../route.js';
+import { relayEvents, relayLogs } from './lines.js';
+import type { Message, NodeStats, Stats } from './messages.js';
+import { Reader } from './reader.js';
+
+const MAX_READERS = 64;
+const FLUSH_MS = 100;
+const STATS_MS = 1000;
+
+/** Gives `send` the stats of each second, until the returned function is called. */
+function sample({ stats, system }: Context, send: (stats: Stats) => void): () => void {
+  // Finer than the buckets of the metrics, which would make every quantile a guess.
+  const micros = createHistogram();
+  let failures = 0;
+  let since = performance.now();
+  let nodes: readonly NodeStats[] = [];
+  let asking = false;
+
+  const unlisten = stats.listen((ms, failed) => {
+    micros.record(Math.max(1, Math.round(ms * 1000)));
+    if (failed) failures++;
+  });
+
+  function report(): void {
+    const now = performance.now();
+    const perSecond = (count: number): number => (count * 1000) / (now - since);
+    const [p50, p99] = [micros.percentile(50) / 1000, micros.percentile(99) / 1000];
+    const latency = micros.count > 0 ? { p50, p99 } : undefined;
+    const rates = { calls: perSecond(micros.count), failures: perSecond(failures) };
+    send({ type: 'stats', ...rates, latency, nodeId: system.nodeId, nodes });
+    micros.reset();
+    [failures, since] = [0, now];
+  }
+
+  /** Apart from the report, which must go on while a cluster's store does not answer. */
+  async function askForNodes(): Promise<void> {
+    if (asking) return;
+    asking = true;
+    nodes = await system.nodes().catch(() => []);
+    asking = false;
+  }
+
+  void askForNodes();
+  const timer = setInterval(() => {
+    report();
+    void askForNodes();
+  }, STATS_MS);
+  return () => {
+    clearInterval(timer);
+    unlisten();
+  };
+}
+
+/** Stats, logs and events for the open consoles. While there is none, it costs nothing. */
+export class Feed {
+  readonly #context: Context;
+  readonly #readers = new Map<Writable, Reader>();
+  #stops: (() => void)[] = [];
+
+  constructor(context: Context) {
+    this.#context = context;
+    context.closing.addEventListener('abort', () => {
+      for (const out of this.#readers.keys()) out.destroy();
+    });
+  }
+
+  /** Writes to `out` until `socket` closes, which an answer that waits on a pipelined connection would not hear. */
+  attach(out: Writable, socket: Socket): void {
+    if (this.#readers.size >= MAX_READERS)
+      throw new ActorError('unavailable', `${MAX_READERS} consoles are open already, which is the limit`);
+    if (this.#readers.size === 0) this.#start();
+    this.#readers.set(out, new Reader(out));
+    socket.once('close', () => {
+      this.#readers.delete(out);
+      if (this.#readers.size === 0) for (const stop of this.#stops.splice(0)) stop();
+    });
+  }
+
+  #start(): void {
+    const send = (message: Message): void => {
+      for (const reader of this.#readers.values()) reader.add(message);
+    };
+    const flusher = setInterval(() => {
+      for (const reader of this.#readers.values()) reader.flush();
+    }, FLUSH_MS);
+    const sources = [sample, relayLogs, relayEvents].map((start) => start(this.#context, send));
+    this.#stops = [() => clearInterval(flusher), ...sources];
+  }
+}

@@ -1,0 +1,38 @@
+import { isUtf8 } from 'node:buffer';
+import { inspect } from 'node:util';
+import type { AppEvent } from '../../apps/types.js';
+import type { Context } from '../route.js';
+import type { Dropped, Line } from './messages.js';
+import { MAX_TEXT_LENGTH } from './reader.js';
+
+const ONE_LINE = { breakLength: Number.POSITIVE_INFINITY, compact: true, maxArrayLength: 16 };
+
+/** Gives `send` what guests write, until the returned function is called. */
+export const relayLogs = ({ output }: Context, send: (line: Line) => void): (() => void) =>
+  output.listen(({ actor, stream, text, droppedBytes }) => {
+    const error = stream === 'stderr' || droppedBytes !== undefined;
+    send({ type: 'log', time: Date.now(), source: actor, text, error });
+  });
+
+function textOf({ payload, bytes }: AppEvent): string {
+  if (payload) return inspect({ ...payload }, ONE_LINE);
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (isUtf8(buffer)) return buffer.toString('utf8', 0, 4 * MAX_TEXT_LENGTH).replace(/\0$/, '');
+  return `0x${buffer.toString('hex', 0, MAX_TEXT_LENGTH)}`;
+}
+
+/** Gives `send` the events of every topic, until the returned function is called. */
+export function relayEvents({ system, log }: Context, send: (line: Line | Dropped) => void): () => void {
+  const subscribing = system.subscribe();
+  async function relay(): Promise<void> {
+    const events = await subscribing;
+    let dropped = 0;
+    for await (const event of events) {
+      if (events.dropped > dropped) send({ type: 'dropped', of: 'event', count: events.dropped - dropped });
+      dropped = events.dropped;
+      send({ type: 'event', time: Date.now(), source: event.topic, text: textOf(event), from: event.app });
+    }
+  }
+  relay().catch((error) => log.warn({ err: error }, 'The console gets no more events'));
+  return () => void subscribing.then((events) => events.close()).catch(() => {});
+}

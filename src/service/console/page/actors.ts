@@ -1,0 +1,109 @@
+import { type Actor, Refusal, read, refresher } from './api.js';
+import { byId, h, keyed, type Part, span, write } from './dom.js';
+import { count, size } from './format.js';
+import { linkTo, select, selected } from './selection.js';
+
+const PAGE = 50;
+
+const body = byId('actors', 'tbody');
+const find = byId('find', 'input');
+const previous = byId('previous', 'button');
+const next = byId('next', 'button');
+const note = byId('no-actors', 'p');
+
+/** The name that each page after the first begins after. Only the last page is ever loaded. */
+let trail: string[] = [];
+let shown: readonly Actor[] = [];
+
+function row({ name }: Actor): Part<Actor> {
+  const tag = span('tag', 'app');
+  const status = span('status');
+  const node = h('td', { className: 'node quiet' });
+  const memory = h('td', { className: 'number' });
+  const mailbox = h('td', { className: 'number' });
+  const link = h('a', { href: linkTo(name), title: name }, name);
+  const cells = [h('td', {}, span('name', link, tag)), h('td', {}, status), node, memory, mailbox];
+  const element = h('tr', { onclick: () => select(name) }, ...cells);
+  return {
+    element,
+    show(actor) {
+      element.ariaCurrent = name === selected() ? 'true' : null;
+      tag.hidden = !actor.app;
+      status.className = `status ${actor.status === 'awake' ? 'good' : ''}`;
+      write(status, actor.status);
+      write(node, actor.node ?? '–');
+      write(memory, actor.memoryBytes ? size(actor.memoryBytes) : '–');
+      write(mailbox, count(actor.mailbox));
+      memory.classList.toggle('quiet', !actor.memoryBytes);
+      mailbox.classList.toggle('quiet', actor.mailbox === 0);
+    },
+  };
+}
+
+const showRows = keyed(body, ({ name }) => name, row);
+
+function show(page: { actors: readonly Actor[]; more: boolean }, ifEmpty: string): void {
+  shown = page.actors;
+  showRows(shown);
+  const [focused, other] = document.activeElement === next ? [next, previous] : [previous, next];
+  const hadFocus = document.activeElement === focused;
+  previous.disabled = trail.length === 0;
+  next.disabled = !page.more;
+  if (hadFocus && focused.disabled) other.focus();
+  note.hidden = shown.length > 0;
+  write(note, ifEmpty);
+}
+
+/** Text that sorts just before the names that begin with `prefix`. */
+function justBefore(prefix: string): string {
+  const points = [...prefix].map((letter) => letter.codePointAt(0) as number);
+  const last = points.pop();
+  if (!last) return '';
+  // The surrogates, which lie just under U+E000, are no letters.
+  return String.fromCodePoint(...points, last === 0xe000 ? 0xd7ff : last - 1, 0x10ffff);
+}
+
+async function load(): Promise<{ actors: Actor[]; more: boolean }> {
+  const prefix = find.value;
+  const query = new URLSearchParams({ after: trail.at(-1) ?? justBefore(prefix), limit: `${PAGE + 1}` });
+  const page = await read<{ actors: Actor[] }>(`actors?${query}`);
+  const found = page.actors.filter(({ name }) => name.startsWith(prefix));
+  return { actors: found.slice(0, PAGE), more: found.length > PAGE };
+}
+
+export const actors = refresher(
+  load,
+  (page) => {
+    if (page.actors.length === 0 && trail.length > 0) return turnTo(trail.slice(0, -1));
+    show(
+      page,
+      find.value ? 'No name begins like that.' : 'No actors yet. Drop a module here to install one.',
+    );
+  },
+  // While the server is away, the last page stays.
+  (error) => error instanceof Refusal && show({ actors: [], more: false }, error.message),
+);
+
+function turnTo(pages: string[]): void {
+  trail = pages;
+  byId('listing', 'div').scrollTop = 0;
+  actors.now();
+}
+
+find.oninput = () => turnTo([]);
+previous.onclick = () => turnTo(trail.slice(0, -1));
+next.onclick = () => {
+  const last = shown.at(-1)?.name;
+  if (last !== undefined && last !== trail.at(-1)) turnTo([...trail, last]);
+};
+addEventListener('hashchange', () => showRows(shown));
+
+body.onkeydown = (event) => {
+  const current = document.activeElement?.closest('tr');
+  const neighbour = { ArrowUp: current?.previousElementSibling, ArrowDown: current?.nextElementSibling }[
+    event.key
+  ];
+  if (!neighbour) return;
+  event.preventDefault();
+  neighbour.querySelector('a')?.focus();
+};

@@ -1,0 +1,75 @@
+import { authorization } from './token.js';
+
+export interface Actor {
+  readonly name: string;
+  readonly module: string;
+  readonly status: string;
+  readonly mailbox: number;
+  readonly memoryBytes?: number;
+  readonly app?: boolean;
+  readonly node?: string;
+}
+
+export interface Export {
+  readonly name: string;
+  readonly signature?: { readonly params: readonly string[]; readonly results: readonly string[] };
+}
+
+export interface Details extends Actor {
+  readonly createdAt: number;
+  readonly exports: readonly Export[];
+}
+
+/** The server answered, and said no. */
+export class Refusal extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Paths are relative, so that the console also works under a proxy's prefix. */
+export const actorPath = (name: string): string => `actors/${encodeURIComponent(name)}`;
+
+export async function send(path: string, init: RequestInit = {}): Promise<Response> {
+  const headers = { ...init.headers, ...authorization() };
+  const response = await fetch(path, { ...init, headers, cache: 'no-store' }).catch((cause) => {
+    throw new Error('The server did not answer', { cause });
+  });
+  if (response.ok) return response;
+  const body: { error?: { code: string; message: string } } = await response.json().catch(() => ({}));
+  const reason = body.error
+    ? `${body.error.code}: ${body.error.message}`
+    : `The server answered ${response.status}`;
+  throw new Refusal(response.status, reason);
+}
+
+const READ_TIMEOUT_MS = 10_000;
+
+export const read = async <Body>(path: string): Promise<Body> =>
+  (await send(path, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) })).json();
+
+/** Reads something again and again, and shows only the newest answer. */
+export function refresher<Body>(
+  load: () => Promise<Body>,
+  show: (body: Body) => void,
+  fail: (error: unknown) => void,
+): { now(): void; tick(): void } {
+  let latest: Promise<Body> | undefined;
+  function now(): void {
+    const mine = load();
+    latest = mine;
+    const ifLatest =
+      <Value>(use: (value: Value) => void) =>
+      (value: Value) => {
+        if (latest !== mine) return;
+        latest = undefined;
+        use(value);
+      };
+    mine.then(ifLatest(show), ifLatest(fail));
+  }
+  // A slow server is not given a second request to be slow with.
+  return { now, tick: () => void (latest || document.hidden || now()) };
+}

@@ -1,0 +1,54 @@
+type Tags = HTMLElementTagNameMap;
+
+/** An element. Strings become text nodes: the page has no way to turn text into markup. */
+export function h<Tag extends keyof Tags>(
+  tag: Tag,
+  properties: Partial<Tags[Tag]> = {},
+  ...children: (Node | string)[]
+): Tags[Tag] {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+export const span = (className: string, ...children: (Node | string)[]): HTMLSpanElement =>
+  h('span', { className }, ...children);
+
+export function byId<Tag extends keyof Tags>(id: string, tag: Tag): Tags[Tag] {
+  const element = document.querySelector<Tags[Tag]>(`${tag}#${id}`);
+  if (!element) throw new Error(`The page has no ${tag}#${id}`);
+  return element;
+}
+
+/** Leaves equal text alone, so that the user's selection in it survives. */
+export function write(element: Element, text: string): void {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export interface Part<Item> {
+  readonly element: HTMLElement;
+  show(item: Item): void;
+}
+
+/** Keeps a parent's children in step with a list. Those that stay are not moved, which would lose the focus. */
+export function keyed<Item>(
+  parent: Element,
+  keyOf: (item: Item) => unknown,
+  make: (item: Item) => Part<Item>,
+): (items: readonly Item[]) => void {
+  const parts = new Map<unknown, Part<Item>>();
+  return (items) => {
+    const keys = new Set(items.map(keyOf));
+    for (const [key, { element }] of parts) {
+      if (keys.has(key)) continue;
+      element.remove();
+      parts.delete(key);
+    }
+    items.forEach((item, i) => {
+      const part = parts.get(keyOf(item)) ?? make(item);
+      parts.set(keyOf(item), part);
+      part.show(item);
+      if (parent.children[i] !== part.element) parent.insertBefore(part.element, parent.children[i] ?? null);
+    });
+  };
+}

@@ -1,0 +1,81 @@
+import { actorPath, send } from './api.js';
+import { byId } from './dom.js';
+import { messageOf, size } from './format.js';
+import { select } from './selection.js';
+
+const dialog = byId('install', 'dialog');
+const name = byId('install-name', 'input');
+const problem = byId('install-error', 'p');
+const picker = byId('file', 'input');
+const veil = byId('drop', 'div');
+
+/** The first is in the dialog. */
+const files: File[] = [];
+let upload: AbortController | undefined;
+
+function offerNext(): void {
+  const [file] = files;
+  if (!file || dialog.open) return;
+  byId('install-file', 'p').textContent = `${file.name}, ${size(file.size)}`;
+  name.value = file.name.replace(/\.(wasm|wat)$/i, '');
+  problem.textContent = '';
+  dialog.showModal();
+  name.select();
+}
+
+async function install(): Promise<void> {
+  const chosen = name.value;
+  // A URL would take these as steps in its path.
+  if (chosen === '.' || chosen === '..') throw new Error(`An actor cannot be named "${chosen}"`);
+  upload = new AbortController();
+  const headers = { 'content-type': 'application/wasm' };
+  await send(actorPath(chosen), { method: 'PUT', headers, body: files[0] ?? null, signal: upload.signal });
+  dialog.close();
+  select(chosen);
+}
+
+dialog.onsubmit = async (event) => {
+  event.preventDefault();
+  if (dialog.ariaBusy) return;
+  dialog.ariaBusy = 'true';
+  problem.textContent = '';
+  const [file] = files;
+  await install().catch((error) => {
+    if (file === files[0]) problem.textContent = messageOf(error);
+  });
+  dialog.ariaBusy = null;
+};
+dialog.onclose = () => {
+  upload?.abort();
+  files.shift();
+  offerNext();
+};
+byId('install-cancel', 'button').onclick = () => dialog.close();
+
+function offer(chosen: FileList | null | undefined): void {
+  files.push(...(chosen ?? []));
+  offerNext();
+}
+
+byId('choose', 'button').onclick = () => picker.click();
+picker.onchange = () => {
+  offer(picker.files);
+  picker.value = '';
+};
+
+const hasFiles = (event: DragEvent): boolean => event.dataTransfer?.types.includes('Files') ?? false;
+
+addEventListener('dragover', (event) => {
+  if (!hasFiles(event)) return;
+  event.preventDefault();
+  veil.hidden = false;
+});
+addEventListener('dragleave', (event) => {
+  if (!event.relatedTarget) veil.hidden = true;
+});
+addEventListener('drop', (event) => {
+  if (!hasFiles(event)) return;
+  event.preventDefault();
+  veil.hidden = true;
+  offer(event.dataTransfer?.files);
+});

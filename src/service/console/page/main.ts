@@ -1,0 +1,69 @@
+import type { Message } from '../messages.js';
+import { actors } from './actors.js';
+import { detail, tickScreen } from './detail.js';
+import { byId, write } from './dom.js';
+import { follow, type Link } from './feed.js';
+import { count, duration } from './format.js';
+import './install.js';
+import { showNodes } from './nodes.js';
+import { plot } from './plot.js';
+import { stream } from './stream.js';
+
+const SCREEN_MS = 250;
+const LINKS = {
+  live: ['Live', 'good'],
+  lost: ['Reconnecting', 'bad'],
+  locked: ['Needs the token', 'bad'],
+} as const;
+
+const addRate = plot(byId('rate', 'section'), 'Calls per second', count, [
+  { label: 'all', tone: 'main' },
+  { label: 'failed', tone: 'bad' },
+]);
+const addLatency = plot(byId('latency', 'section'), 'Latency', duration, [
+  { label: 'p50', tone: 'main' },
+  { label: 'p99', tone: 'second' },
+]);
+const streams = {
+  log: stream(byId('logs', 'section'), 'Logs', 'What guests print appears here.'),
+  event: stream(byId('events', 'section'), 'Events', 'Published events appear here.'),
+};
+
+let link: Link | undefined;
+
+function onLink(next: Link): void {
+  link = next;
+  const [label, tone] = LINKS[link];
+  const status = byId('link', 'span');
+  status.className = `status ${tone}`;
+  write(status, label);
+  document.body.classList.toggle('stale', link !== 'live');
+  if (link === 'live') refresh();
+}
+
+function refresh(): void {
+  actors.tick();
+  detail.tick();
+}
+
+function onMessage(message: Message): void {
+  if (message.type === 'dropped') streams[message.of].missed(message.count);
+  else if (message.type !== 'stats') streams[message.type].add(message);
+  else {
+    addRate([message.calls, message.failures]);
+    addLatency([message.latency?.p50, message.latency?.p99]);
+    showNodes(message);
+  }
+}
+
+setInterval(() => {
+  if (link === 'live') return refresh();
+  // Time passes in the plots too.
+  addRate([]);
+  addLatency([]);
+}, 1000);
+setInterval(() => link === 'live' && tickScreen(), SCREEN_MS);
+// Installing and uninstalling both change the selection.
+addEventListener('hashchange', actors.now);
+
+await follow(onLink, onMessage);

@@ -1,0 +1,42 @@
+import type { Writable } from 'node:stream';
+import type { Line, Message, Stats } from './messages.js';
+
+/** Of each kind, so that a flood of logs does not push the events out. */
+const MAX_WAITING = 200;
+export const MAX_TEXT_LENGTH = 2000;
+
+const cut = (text: string): string =>
+  text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
+
+/** What waits for one open console. However slowly that reads, this holds only the newest of everything. */
+export class Reader {
+  readonly #out: Writable;
+  readonly #waiting: Record<Line['type'], Line[]> = { log: [], event: [] };
+  readonly #dropped = { log: 0, event: 0 };
+  #stats: Stats | undefined;
+
+  constructor(out: Writable) {
+    this.#out = out;
+  }
+
+  add(message: Message): void {
+    if (message.type === 'stats') this.#stats = message;
+    else if (message.type === 'dropped') this.#dropped[message.of] += message.count;
+    else if (this.#waiting[message.type].push({ ...message, text: cut(message.text) }) > MAX_WAITING) {
+      this.#waiting[message.type].shift();
+      this.#dropped[message.type]++;
+    }
+  }
+
+  flush(): void {
+    if (this.#out.writableNeedDrain) return;
+    const messages: Message[] = this.#stats ? [this.#stats] : [];
+    this.#stats = undefined;
+    for (const of of ['log', 'event'] as const) {
+      if (this.#dropped[of] > 0) messages.push({ type: 'dropped', of, count: this.#dropped[of] });
+      this.#dropped[of] = 0;
+      messages.push(...this.#waiting[of].splice(0));
+    }
+    if (messages.length > 0) this.#out.write(messages.map((each) => `${JSON.stringify(each)}\n`).join(''));
+  }
+}

@@ -1,0 +1,74 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, onTestFinished } from 'vitest';
+
+const onPath = ['chromium', 'chromium-browser'].flatMap((name) =>
+  (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)),
+);
+const executablePath = process.env.CHROMIUM || onPath.find((path) => existsSync(path));
+const missing = !executablePath && !process.env.CI;
+const PATIENCE_MS = 20_000;
+
+let browser;
+
+/** A suite with a browser. */
+export function inChromium(title, body) {
+  describe.skipIf(missing)(missing ? `${title} (needs chromium on PATH or in CHROMIUM)` : title, () => {
+    beforeAll(async () => {
+      expect(executablePath, 'chromium on PATH or in CHROMIUM').toBeDefined();
+      browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+    });
+    afterAll(() => browser?.close());
+    body();
+  });
+}
+
+/** Its `say` writes what is at address 100 to a stream. */
+export const SPEAKER = Buffer.from(`(module
+  (import "wasi_snapshot_preview1" "fd_write" (func $write (param i32 i32 i32 i32) (result i32)))
+  (memory (export "memory") 1)
+  (func (export "say") (param $fd i32) (param $length i32)
+    (i32.store (i32.const 0) (i32.const 100))
+    (i32.store (i32.const 4) (local.get $length))
+    (drop (call $write (local.get $fd) (i32.const 0) (i32.const 1) (i32.const 8)))))`);
+
+/** Makes an actor of `SPEAKER` print `text`. */
+export async function say(actor, text, fd = 1) {
+  const bytes = Buffer.from(`${text}\n`);
+  await actor.memory.write(100, bytes);
+  await actor.call('say', [fd, bytes.length]);
+}
+
+/**
+ * Opens the console. The test fails if the page asks anything of another origin, throws, or logs an error
+ * other than the browser's own note of a failed request that `expected` matches.
+ */
+export async function openConsole(service, { expected = /^$/, hash = '', ...options } = {}) {
+  const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options });
+  const page = await context.newPage();
+  page.setDefaultTimeout(PATIENCE_MS);
+  const [urls, errors] = [[], []];
+  page.on('request', (request) => urls.push(request.url()));
+  page.on('pageerror', (error) => errors.push(error.stack));
+  page.on('console', (message) => {
+    const text = message.text();
+    const foreseen = text.startsWith('Failed to load resource') && expected.test(text);
+    if (['error', 'warning'].includes(message.type()) && !foreseen) errors.push(text);
+  });
+  onTestFinished(async () => {
+    await context.close();
+    expect(errors).toEqual([]);
+    expect([...new Set(urls.map((url) => new URL(url).origin))]).toEqual([service.url]);
+  });
+  await page.goto(`${service.url}/${hash}`);
+  return { page, urls };
+}
+
+export const eventually = (read) => expect.poll(read, { timeout: PATIENCE_MS });
+
+export const textIn = (page, selector) => eventually(() => page.locator(selector).innerText());
+
+export const untilLive = (page) => textIn(page, '#link').toBe('Live');
+
+export const namesIn = (page) => eventually(() => page.locator('#actors a').allTextContents());
