@@ -116,7 +116,7 @@ export class Session {
     if (request.action === Action.EVENT) return void (await system.publish(url, payload, { format }));
     const action = actionName(request.action);
     if (!action) throw new ActorError('invalid_args', `There is no action ${request.action}`);
-    if (APPLET.test(url)) return manage(system, this.#directory, request);
+    if (APPLET.test(url)) return manage(this.#context, this.#directory, request);
     const topic = EVENT.exec(url)?.[1];
     if (topic !== undefined) {
       if (action === 'PUT') await this.topics.add(topic);
