@@ -1,5 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
@@ -46,12 +47,14 @@ export function check(actual, expected) {
   if (actual !== expected) throw new Error(`Wrong result: got ${actual}, expected ${expected}`);
 }
 
-/** A plain WebAssembly.Module of a WAT file, for baselines that must not touch the library. */
-export async function plainModule(url) {
+/** The binary of a WAT file, for baselines that must not touch the library. */
+export async function assemble(url) {
   const { default: loadWabt } = await import('wabt');
   const parsed = (await loadWabt()).parseWat(url.pathname, await readFile(url, 'utf8'));
-  return new WebAssembly.Module(parsed.toBinary({}).buffer);
+  return parsed.toBinary({}).buffer;
 }
+
+export const plainModule = async (url) => new WebAssembly.Module(await assemble(url));
 
 /** The command prefix that pins a process to `count` of our cores, or undefined without taskset. */
 export function pinTo(count) {
@@ -71,4 +74,11 @@ export async function inChild(url, name, prefix = [], given = []) {
   const [command, ...args] = [...prefix, process.execPath, child, url.href, name, JSON.stringify(given)];
   const { stdout } = await promisify(execFile)(command, args);
   return JSON.parse(stdout);
+}
+
+/** `inChild`, in a process that has just `count` cores. */
+export function onCores(count, url, name, given) {
+  if (availableParallelism() < count) return { skipped: `needs ${count} cores` };
+  const prefix = availableParallelism() === count ? [] : pinTo(count);
+  return prefix ? inChild(url, name, prefix, given) : { skipped: 'needs taskset' };
 }

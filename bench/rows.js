@@ -19,7 +19,8 @@ export const rateRow = (work, atLeast, against, rates) => ({
   work,
   target: `at least ${atLeast} ×`,
   async measure() {
-    const { actor, baseline } = await rates();
+    const { actor, baseline, skipped } = await rates();
+    if (skipped) return { skipped };
     return {
       median: `${figure(actor)}/s`,
       ratio: `${figure(actor / baseline)} × ${against} (${figure(baseline)}/s)`,

@@ -1,7 +1,7 @@
-// Each export gives operations a second: { actor, baseline } and, where there is one, { limit }.
+// Batches of work, and measurements that give operations a second: { actor, baseline }.
 import { compile, start } from 'wasm-actors';
 import { check, interleave, rate } from '../harness.js';
-import { openExchange, openPiscina } from './baselines.js';
+import { openPiscina } from './baselines.js';
 import { MATH, withActors } from './guests.js';
 
 const BATCH = 100;
@@ -15,17 +15,17 @@ export async function actorCalls(actor) {
   return BATCH;
 }
 
-async function piscinaCalls(piscina) {
+export async function piscinaCalls(piscina) {
   for (let i = 0; i < BATCH; i++) check(await piscina.add(i, 1), i + 1);
   return BATCH;
 }
 
-async function exchangeCalls(exchange) {
+export async function exchangeCalls(exchange) {
   for (let i = 0; i < BATCH; i++) check(await exchange.add(i, 1), i + 1);
   return BATCH;
 }
 
-async function againstPiscina(contenders) {
+export async function againstPiscina(contenders) {
   const piscina = await openPiscina();
   try {
     return await interleave({ ...contenders, baseline: () => rate(() => piscinaCalls(piscina)) });
@@ -34,61 +34,45 @@ async function againstPiscina(contenders) {
   }
 }
 
-async function againstBoth(actorBatch, exchangeBatch) {
-  const exchange = await openExchange();
-  try {
-    return await withActors(MATH, 1, ([actor]) =>
-      againstPiscina({
-        actor: () => rate(() => actorBatch(actor)),
-        limit: () => rate(() => exchangeBatch(exchange)),
-      }),
-    );
-  } finally {
-    await exchange.close();
-  }
+const onImport = (seen, { args }) => ({ results: [Math.imul(args[0], args[1])], state: seen + 1 });
+
+export async function actorImports(actor) {
+  const { results, state } = await actor.call('pow', [3, EXPONENT], { state: 0, onImport });
+  check(results[0], POWER);
+  check(state, EXPONENT);
+  return EXPONENT;
 }
 
-export const oneAtATime = () => againstBoth(actorCalls, exchangeCalls);
+export async function exchangeImports(exchange) {
+  check(await exchange.pow(3, EXPONENT, Math.imul), POWER);
+  return EXPONENT;
+}
+
+const onOneActor = (batch) =>
+  withActors(MATH, 1, ([actor]) => againstPiscina({ actor: () => rate(() => batch(actor)) }));
+
+export const oneAtATime = () => onOneActor(actorCalls);
+export const importRoundTrips = () => onOneActor(actorImports);
 
 export function inFlight() {
-  return againstBoth(async (actor) => {
+  return onOneActor(async (actor) => {
     const calls = [];
     for (let i = 0; i < IN_FLIGHT; i++) calls.push(actor.call('add', [i, 1]));
     const answers = await Promise.all(calls);
     for (let i = 0; i < IN_FLIGHT; i++) check(answers[i].results[0], i + 1);
     return IN_FLIGHT;
-  }, exchangeCalls);
-}
-
-export function importRoundTrips() {
-  const onImport = (seen, { args }) => ({ results: [Math.imul(args[0], args[1])], state: seen + 1 });
-  return againstBoth(
-    async (actor) => {
-      const { results, state } = await actor.call('pow', [3, EXPONENT], { state: 0, onImport });
-      check(results[0], POWER);
-      check(state, EXPONENT);
-      return EXPONENT;
-    },
-    async (exchange) => {
-      check(await exchange.pow(3, EXPONENT, Math.imul), POWER);
-      return EXPONENT;
-    },
-  );
-}
-
-export function eightActors() {
-  return withActors(MATH, 8, (actors) => {
-    // Every actor must finish its share, so none can be starved to make the sum look good.
-    const batch = async () => {
-      const counts = await Promise.all(actors.map(actorCalls));
-      return counts.reduce((sum, count) => sum + count);
-    };
-    return againstPiscina({ actor: () => rate(batch) });
   });
 }
 
-export function oneActor() {
-  return withActors(MATH, 1, ([actor]) => againstPiscina({ actor: () => rate(() => actorCalls(actor)) }));
+export function manyActors(count) {
+  return withActors(MATH, count, (actors) => {
+    // Every actor must finish its share, so none can be starved to make the sum look good.
+    const batch = async () => {
+      const counts = await Promise.all(actors.map(actorCalls));
+      return counts.reduce((sum, each) => sum + each);
+    };
+    return againstPiscina({ actor: () => rate(batch) });
+  });
 }
 
 export async function startAndStop() {

@@ -1,46 +1,24 @@
-import { availableParallelism } from 'node:os';
 import { compute, loopDelay, serialize } from '../core/costs.js';
 import { importRoundTrips, inFlight, oneAtATime, startAndStop } from '../core/rates.js';
-import { inChild, median, pinTo } from '../harness.js';
-import { timeRow } from '../rows.js';
+import { inChild, median, onCores } from '../harness.js';
+import { rateRow, timeRow } from '../rows.js';
 import { figure } from '../table.js';
 
 const RATES = new URL('../core/rates.js', import.meta.url);
 const COSTS = new URL('../core/costs.js', import.meta.url);
 
-/** A measurement from rates.js, with its baseline, in a process that has just `count` cores. */
-function onCores(count, name) {
-  if (availableParallelism() < count) return { skipped: `needs ${count} cores` };
-  const prefix = availableParallelism() === count ? [] : pinTo(count);
-  return prefix ? inChild(RATES, name, prefix) : { skipped: 'needs taskset' };
-}
-
-const rateRow = (work, atLeast, rates) => ({
-  work,
-  target: `${atLeast} × B`,
-  async measure() {
-    const { actor, baseline, limit, skipped } = await rates();
-    if (skipped) return { skipped };
-    const ofLimit = limit ? `, ${figure(actor / limit)} × limit (${figure(limit)}/s)` : '';
-    return {
-      median: `${figure(actor)}/s`,
-      ratio: `${figure(actor / baseline)} × B (${figure(baseline)}/s)${ofLimit}`,
-      met: actor / baseline >= atLeast,
-    };
-  },
-});
+const againstB = (work, atLeast, rates) => rateRow(work, atLeast, 'B', rates);
 
 export const legend = `B: piscina.run of the same wasm function, one call at a time.
-Limit: a bare polling shared-memory exchange inside a piscina task, one call at a time.
 No CPU: under 0.05% of a core for each actor, which allows for the measuring itself.`;
 
 export const rows = [
-  rateRow('Calls, one at a time', 20, oneAtATime),
-  rateRow('Calls, 500 in flight on one actor', 40, inFlight),
-  rateRow('Import round trips, synchronous handler', 25, importRoundTrips),
-  rateRow('8 actors busy at once on two cores, in all', 1.5, () => onCores(2, 'eightActors')),
-  rateRow('Pinned to one core', 1, () => onCores(1, 'oneActor')),
-  rateRow('Start and stop, compiled module, warm thread', 0.2, startAndStop),
+  againstB('Calls, one at a time', 20, oneAtATime),
+  againstB('Calls, 500 in flight on one actor', 40, inFlight),
+  againstB('Import round trips, synchronous handler', 25, importRoundTrips),
+  againstB('8 actors busy at once on two cores, in all', 1.5, () => onCores(2, RATES, 'manyActors', [8])),
+  againstB('Pinned to one core', 1, () => onCores(1, RATES, 'manyActors', [1])),
+  againstB('Start and stop, compiled module, warm thread', 0.2, startAndStop),
   timeRow('Guest compute, fib(32)', 1.05, 'a plain instance', compute),
   timeRow('serialize, 12 MiB', 1.5, 'one copy', serialize),
   {
