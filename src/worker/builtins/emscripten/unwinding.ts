@@ -20,12 +20,12 @@ export class Unwinding {
   #depth = 0;
   #stack: Stack | undefined;
   /** By slot, unless the guest can change a table. */
-  readonly #targets: Map<unknown, GuestFunction> | undefined;
+  readonly #targets: GuestFunction[] | undefined;
   readonly #setThrew: ((threw: number, value: number) => unknown) | undefined;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
-    this.#targets = runtime.guest.layout.hidden.tables.length === 0 ? new Map() : undefined;
+    this.#targets = runtime.guest.layout.hidden.tables.length === 0 ? [] : undefined;
     this.#setThrew = runtime.exported('setThrew', '_setThrew');
   }
 
@@ -82,28 +82,30 @@ export class Unwinding {
     const fits =
       helper !== undefined && showSignature(signatureOf(guest.layout, helper)) === showSignature(signature);
     const [nothing] = signature.results.map(zeroOf);
-    return unguarded((pointer, ...args) => {
+    const few = signature.params.length <= 4;
+    return unguarded((...args) => {
       this.#stack ??= this.#findStack();
       const top = this.#stack.save();
-      this.#depth++;
+      const target = fits ? guest.func(helper) : this.#target(Number(args[0]));
+      const depth = this.#depth++;
+      let result: unknown = nothing;
       try {
-        return fits ? guest.func(helper)(pointer, ...args) : this.#target(pointer)(...args);
+        // Extra arguments are ignored, and spreading a list is slow.
+        result = fits ? target(...args) : few ? target(args[1], args[2], args[3]) : target(...args.slice(1));
       } catch (thrown) {
+        this.#depth = depth;
         if (thrown !== JUMP) throw thrown;
         this.#stack.restore(top);
         this.setThrew(1, 0);
-        return nothing;
-      } finally {
-        this.#depth--;
       }
+      this.#depth = depth;
+      return result;
     });
   }
 
-  #target(pointer: unknown): GuestFunction {
-    const known = this.#targets?.get(pointer);
-    if (known) return known;
-    const found = this.#runtime.functionAt(Number(pointer));
-    this.#targets?.set(pointer, found);
+  #target(pointer: number): GuestFunction {
+    const found = this.#targets?.[pointer] ?? this.#runtime.functionAt(pointer);
+    if (this.#targets) this.#targets[pointer] = found;
     return found;
   }
 
