@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { addCall } from './call.js';
+import { addCopy } from './copy.js';
 import { addDrain } from './drain.js';
 import { addExport } from './export.js';
 import { addImport } from './import.js';
@@ -49,6 +50,7 @@ addSubscribe(program);
 addNodes(program);
 addMigrate(program);
 addDrain(program);
+addCopy(program);
 
 guardStreams();
 try {

@@ -15,14 +15,19 @@ export class ProgressLine {
   }
 
   readonly update = (bytes: number, total: number): void => {
-    if (!process.stderr.isTTY || total < MIB) return;
-    if (bytes < total && performance.now() < (this.#drawnAt ?? -Infinity) + REDRAW_MS) return;
-    this.#drawnAt = performance.now();
-    const percent = Math.floor((100 * bytes) / total);
-    process.stderr.write(`${CLEAR_LINE}${this.#verb} ${inMib(bytes)} of ${inMib(total)} MiB (${percent}%)`);
+    if (total >= MIB) this.#draw(bytes, total, `${inMib(bytes)} of ${inMib(total)} MiB`);
   };
+
+  readonly count = (done: number, total: number): void => this.#draw(done, total, `${done} of ${total}`);
 
   clear(): void {
     if (this.#drawnAt !== undefined) process.stderr.write(CLEAR_LINE);
+  }
+
+  #draw(done: number, total: number, amount: string): void {
+    if (!process.stderr.isTTY) return;
+    if (done < total && performance.now() < (this.#drawnAt ?? -Infinity) + REDRAW_MS) return;
+    this.#drawnAt = performance.now();
+    process.stderr.write(`${CLEAR_LINE}${this.#verb} ${amount} (${Math.floor((100 * done) / total)}%)`);
   }
 }

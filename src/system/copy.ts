@@ -4,9 +4,13 @@ import { loadHistory } from './history.js';
 import { damaged, definitions, headers, reading, remembered } from './journal/records.js';
 import { alreadyExists } from './names.js';
 import { inParallel } from './parallel.js';
-import { isNatsUrl, type NatsOptions } from './store/nats/options.js';
+import { isNatsUrl } from './store/nats/options.js';
 import { openFolder } from './store/open.js';
 import type { Store } from './store/store.js';
+
+import type { SystemOptions } from './types.js';
+
+type Nats = NonNullable<SystemOptions['nats']>;
 
 const AT_ONCE = 16;
 
@@ -15,7 +19,11 @@ export interface Copied {
   readonly failed: { name: string; error: ActorError }[];
 }
 
-async function withStore<T>(place: string, nats: NatsOptions, use: (store: Store) => Promise<T>): Promise<T> {
+async function withStore<T>(
+  place: string,
+  { leaseMs, ...nats }: Nats,
+  use: (store: Store) => Promise<T>,
+): Promise<T> {
   const connection = isNatsUrl(place)
     ? await (await import('./store/nats/connection.js')).connectNats(place, nats)
     : undefined;
@@ -68,7 +76,7 @@ class Copier {
 export async function copyStore(
   from: string,
   to: string,
-  nats: NatsOptions,
+  nats: Nats,
   onProgress: (done: number, total: number) => void,
 ): Promise<Copied> {
   if (!isNatsUrl(from) && !existsSync(`${from}/format`))

@@ -92,7 +92,7 @@ export async function spawn(
     });
     if (turn.error) throw turn.error;
     const snapshot = await submit(life, snapshotOrder(life.subject), instance.quiet);
-    await blueprints.save(module);
+    await Promise.all([blueprints.save(module), instance.measure()]);
     const head = await store.create(name, {
       definition: definitions.seal(definition),
       checkpoint: { header: headers.seal(header), snapshot },

@@ -88,7 +88,7 @@ export interface ActorInfo {
   readonly mailbox: number;
   /** Whether it is an app. */
   readonly app: boolean;
-  /** Known while it is awake. */
+  /** Known while it is awake. During a call, it is the size that was last seen. */
   readonly memoryBytes?: number;
   /** The node that it is awake on. */
   readonly node?: string;

@@ -1,5 +1,6 @@
 import { readSnapshot } from '../io/snapshot-format.js';
 import { ActorError } from '../protocol/errors.js';
+import { PAGE_BYTES } from '../protocol/layout.js';
 import { boot } from '../supervisor/boot.js';
 import { Life } from '../supervisor/life.js';
 import { type History, loadHistory } from './history.js';
@@ -40,6 +41,7 @@ async function recover(site: Site, name: string, history: History, signal: Abort
     for (let i = entries.length; i < records.length; i++) instance.backlog.addProof();
     const state = entries.findLast((entry) => entry[2])?.[2];
     if (state) life.terms.cell.state = unpackValue(state);
+    instance.memoryBytes = (snapshot.capture.memories[0]?.pages ?? 0) * PAGE_BYTES;
     instance.begin(new Journal(site.store, name, head, header.entries + entries.length));
     return instance;
   } catch (error) {

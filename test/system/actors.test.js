@@ -24,6 +24,17 @@ test('an actor is spawned, called, listed and removed', async () => {
   expect(await (await system.spawn('cart-7', ACCOUNT)).exports.total()).toBe(0);
 });
 
+test('an actor that has been busy since it woke still has a size', async () => {
+  const [entered, gate] = [deferred(), deferred()];
+  const handle = await restartable({ imports: { env: { ask: () => entered.resolve() ?? gate.promise } } });
+  await handle.system.spawn('a', ACCOUNT);
+  const call = (await handle.reopen()).actor('a').exports.addAsked(0);
+  await entered.promise;
+  expect(await handle.system.list()).toMatchObject([{ mailbox: 1, memoryBytes: 65536 }]);
+  gate.resolve(0);
+  await call;
+});
+
 test('operations take their turns in the order made, with arguments as they were', async () => {
   const system = await openForTest();
   const [actor, args, bytes] = [system.actor('a'), [5], Uint8Array.of(9)];

@@ -1,0 +1,30 @@
+import type { Command } from 'commander';
+import { ActorError, show } from '../protocol/errors.js';
+import { addNatsFlags, type NatsFlags, withNats } from './nats.js';
+import { fail, print } from './output.js';
+import { ProgressLine } from './progress.js';
+
+const EXAMPLES = `
+Examples:
+  wasm-actors copy ./data nats://127.0.0.1
+  wasm-actors copy nats://127.0.0.1 ./backup`;
+
+export function addCopy(program: Command): void {
+  const command = program
+    .command('copy')
+    .description('copy every actor of one store into another, replacing none')
+    .argument('<from>', 'a folder that is not in use, or a nats:// URL')
+    .argument('<to>', 'the same; a folder is made if it is missing');
+  addNatsFlags(command).addHelpText('after', EXAMPLES).action(copy);
+}
+
+async function copy(from: string, to: string, flags: NatsFlags): Promise<void> {
+  const { copyStore } = await import('../system/copy.js');
+  const progress = new ProgressLine('Copied');
+  const { copied, failed } = await copyStore(from, to, withNats(flags).nats ?? {}, progress.count).finally(
+    () => progress.clear(),
+  );
+  print(`Copied ${copied} of ${copied + failed.length} actors`);
+  for (const { name, error } of failed)
+    fail(new ActorError(error.code, `${show(name)} was not copied. ${error.message}`));
+}

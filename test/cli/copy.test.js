@@ -1,0 +1,66 @@
+import { describe, expect, test } from 'vitest';
+import { lacksNats } from '../nats-server.js';
+import { withServer } from '../system/cluster/support.js';
+import { ACCOUNT, HISTORY, historyOf, openForTest, scratchFolder, withTable } from '../system/support.js';
+import { cli } from './command.js';
+
+const HANDLER = new URL('../../examples/apps/request-handler.wasm', import.meta.url);
+
+test('copy replaces no actor, goes on past a damaged one, and needs a store that is there and free', async () => {
+  const [from, to] = [scratchFolder(), scratchFolder()];
+  expect((await cli('copy', from, to)).stderr).toMatch(/not_found/);
+  const [source, target] = [await openForTest({ store: from }), await openForTest({ store: to })];
+  for (const name of ['damaged', 'good', 'taken']) await (await source.spawn(name, ACCOUNT)).exports.add(1);
+  await target.spawn('taken', ACCOUNT);
+  expect((await cli('copy', from, to)).stderr).toMatch(/in use/);
+  await Promise.all([source.close(), target.close()]);
+  await withTable(from, 'snapshots', (table) => table.remove(Buffer.from('damaged')));
+  const { code, stdout, stderr } = await cli('copy', from, to);
+  expect([code, stdout]).toEqual([1, 'Copied 1 of 3 actors\n']);
+  expect(stderr).toMatch(/crashed.*"damaged" was not copied/);
+  expect(stderr).toMatch(/already_exists.*"taken" was not copied/);
+  const copy = await openForTest({ store: to });
+  expect([await copy.actor('good').exports.total(), await copy.actor('taken').exports.total()]).toEqual([
+    1, 0,
+  ]);
+});
+
+describe.skipIf(lacksNats)('copy (needs nats-server)', () => {
+  const openNodes = withServer();
+
+  test('takes a folder into a cluster, and a busy cluster back out, with keys and apps', async () => {
+    const [folder, backup] = [scratchFolder(), scratchFolder()];
+    const { settings } = await openNodes(0, { snapshotEvery: 5 });
+    const flags = ['--nats-namespace', settings.nats.namespace];
+    const append = async (system, id) =>
+      (await system.actor('a').call('append', [id], { key: `k${id}` })).results[0];
+    const first = await openForTest({ store: folder, snapshotEvery: 5 });
+    await first.spawn('a', HISTORY);
+    await first.spawn('app', HANDLER);
+    await first.request('/total', { action: 'POST', payload: { amount: 3 } });
+    let count = 0;
+    while (count < 7) await append(first, count++);
+    await first.close();
+    expect(await cli('copy', folder, settings.store, ...flags)).toEqual({
+      code: 0,
+      stdout: 'Copied 2 of 2 actors\n',
+      stderr: '',
+    });
+
+    const node = await openForTest(settings);
+    expect([await append(node, 0), await append(node, 6)]).toEqual([0, 6]);
+    let outcome;
+    void cli('copy', settings.store, backup, ...flags).then((ended) => {
+      outcome = ended;
+    });
+    while (!outcome) await append(node, count++);
+    expect(outcome).toMatchObject({ code: 0 });
+
+    // Each call is either in the backup with its key, or in it not at all.
+    const restored = await openForTest({ store: backup });
+    const ids = Array.from({ length: count }, (_, id) => id);
+    expect(await Promise.all(ids.map((id) => append(restored, id)))).toEqual(ids);
+    expect(await historyOf(restored.actor('a'))).toEqual(ids);
+    expect((await restored.request('/total')).payload).toEqual({ total: 3 });
+  });
+});
