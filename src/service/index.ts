@@ -3,7 +3,6 @@ import { Transport } from './client/transport.js';
 import type { ConnectOptions, RemoteSystem, ServeOptions, Service } from './types.js';
 
 export { ActorError } from '../protocol/errors.js';
-export type { ActorSystem, NamedActor } from '../system/types.js';
 export type { ConnectOptions, RemoteSystem, ServeOptions, Service };
 
 /** Opens a store and serves its actors over HTTP. Resolves once it listens. */

@@ -10,16 +10,27 @@ const lines = (list) => `${list.join('\n')}\n`;
 
 test("the package's exports and their types are the listed ones", async () => {
   const typed = Object.entries(JSON.parse(read('package.json')).exports).filter(([, { types }]) => types);
-  const entries = Object.fromEntries(typed.map(([path, { types }]) => [`wasm-actors${path.slice(1)}`, types.slice(2)]));
+  const entries = Object.fromEntries(
+    typed.map(([path, { types }]) => [`wasm-actors${path.slice(1)}`, types.slice(2)]),
+  );
   await expect(publicDeclarations(entries)).toMatchFileSnapshot('api/exports.txt');
 });
 
 test('the commands and their flags are the listed ones', async () => {
-  const terms = (help, heading) => help.split(`${heading}:\n`)[1].split('\n\n')[0].match(/(?<=^ {2})\S+( \S+)*/gm);
+  const terms = (help, heading) =>
+    help
+      .split(`${heading}:\n`)[1]
+      .split('\n\n')[0]
+      .match(/(?<=^ {2})\S+( \S+)*/gm);
   const listed = [];
-  for (const command of terms((await cli('--help')).stdout, 'Commands').filter((each) => !each.startsWith('help'))) {
+  for (const command of terms((await cli('--help')).stdout, 'Commands').filter(
+    (each) => !each.startsWith('help'),
+  )) {
     const flags = terms((await cli(command.split(' ')[0], '--help')).stdout, 'Options');
-    listed.push(command.replace(' [options]', ''), ...flags.filter((flag) => flag !== '-h, --help').map((flag) => `  ${flag}`));
+    listed.push(
+      command.replace(' [options]', ''),
+      ...flags.filter((flag) => flag !== '-h, --help').map((flag) => `  ${flag}`),
+    );
   }
   await expect(lines(listed)).toMatchFileSnapshot('api/commands.txt');
 });
@@ -30,7 +41,11 @@ test('the routes and their parameters are the listed ones', async () => {
   const { paths } = await (await fetch(`${service.url}/openapi.json`)).json();
   const routes = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, { parameters = [] }]) =>
-      [path, method.toUpperCase(), ...parameters.flatMap((each) => (each.in === 'path' ? [] : each.name))].join(' '),
+      [
+        path,
+        method.toUpperCase(),
+        ...parameters.flatMap((each) => (each.in === 'path' ? [] : each.name)),
+      ].join(' '),
     ),
   );
   await expect(lines(routes.sort())).toMatchFileSnapshot('api/routes.txt');

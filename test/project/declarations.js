@@ -10,10 +10,13 @@ function parse(path) {
   const [declared, borrowed, exported] = [new Map(), new Map(), []];
   for (const statement of text.trim().split(/\n(?=[a-z])/)) {
     const [, name] = DECLARED.exec(statement) ?? [];
-    const [, list = /^export(?: type)? \{([^}]*)\}/.exec(statement)?.[1] ?? '', from] = BORROWED.exec(statement) ?? [];
+    const [, list = /^export(?: type)? \{([^}]*)\}/.exec(statement)?.[1] ?? '', from] =
+      BORROWED.exec(statement) ?? [];
     const names = name ? [name] : (list.match(/\w+(?=\s*(,|$))/g) ?? []);
-    if (name) declared.set(name, [...(declared.get(name) ?? []), statement.replace(/^(export )?(declare )?/, '')]);
-    for (const each of from ? names : []) borrowed.set(each, posix.join(posix.dirname(path), from).replace(/\.js$/, '.d.ts'));
+    if (name)
+      declared.set(name, [...(declared.get(name) ?? []), statement.replace(/^(export )?(declare )?/, '')]);
+    for (const each of from ? names : [])
+      borrowed.set(each, posix.join(posix.dirname(path), from).replace(/\.js$/, '.d.ts'));
     if (statement.startsWith('export')) exported.push(...names);
   }
   return { declared, borrowed, exported };
@@ -30,7 +33,9 @@ export function publicDeclarations(entries) {
     for (const text of declared.get(name) ?? []) {
       found.push({ name, text });
       // Not the names of members or parameters.
-      for (const word of text.replace(/'[^']*'/g, '').match(/\b(?:[A-Z]\w*\b(?![?:(])|(?<=typeof )\w+)/g) ?? []) visit(path, word);
+      for (const word of text.replace(/'[^']*'/g, '').match(/\b(?:[A-Z]\w*\b(?![?:(])|(?<=typeof )\w+)/g) ??
+        [])
+        visit(path, word);
     }
   }
   const heads = Object.entries(entries).map(([entry, path]) => {
