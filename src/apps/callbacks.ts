@@ -3,8 +3,9 @@ import type { Value } from '../protocol/values.js';
 import type { Turn } from '../system/turn.js';
 import { serves } from './directory.js';
 import { click, listens } from './gui/index.js';
+import { hasActed } from './imports/handler.js';
 import { LIMITS } from './limits.js';
-import { type AppState, type Asker, post } from './state.js';
+import { type AppState, type Asker, type Pending, post } from './state.js';
 import { OUTSIDE_ID, packRequest, unpackRequest, unpackResponse } from './wire/packet.js';
 import { refusal, Status } from './wire/status.js';
 
@@ -18,11 +19,14 @@ export async function callBack(
   callback: string,
   ...given: (number | Uint8Array)[]
 ): Promise<boolean> {
-  const name = exportOf((each) => turn.subject.index.functions.has(each), callback);
+  const { index } = turn.subject;
+  const name = exportOf((each) => index.functions.has(each), callback);
   if (!name) return false;
   const args = given.flatMap((arg): (Value | Uint8Array)[] =>
     typeof arg === 'number' ? [arg] : [arg, arg.length],
   );
+  // As on WAMR's host, a callback may leave out the parameters at its end.
+  args.length = Math.min(args.length, index.callable(name).signature.params.length);
   await turn.guest.ccall(
     name,
     null,
@@ -32,55 +36,49 @@ export async function callBack(
   return true;
 }
 
+const refuse = (state: AppState, { sender, askedAs, asker }: Pending, status: number, why: string): void =>
+  post(state, refusal(status, why, { sender, mid: askedAs }), asker);
+
 function refusePending(state: AppState, status: number, why: string, test: (due: number) => boolean): void {
   const refused = state.pending.filter(({ due }) => test(due));
   state.pending = state.pending.filter(({ due }) => !test(due));
-  for (const request of refused) post(state, refusal(status, why, request), request.asker);
+  for (const request of refused) refuse(state, request, status, why);
 }
-
-/** What could bring a callback about later, in which the app might still respond. */
-const plansOf = ({ lastSerial, lastHandle, timers }: AppState): string =>
-  JSON.stringify([lastSerial, lastHandle, timers]);
 
 async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: Asker, timeoutMs: number) {
   const given = unpackRequest(packet);
   const { name } = turn.operation;
   if (state.pending.length >= LIMITS.pending)
     throw new ActorError('mailbox_full', `The app ${show(name)} already owes ${LIMITS.pending} responses`);
-  // Callers outside all have one id, so the message's id must tell them apart.
-  const ids =
-    'token' in asker
-      ? { sender: OUTSIDE_ID, mid: ++state.lastSerial >>> 0 }
-      : { sender: given.sender, mid: given.mid };
-  const entry = { ...ids, asker, due: Date.now() + Math.ceil(timeoutMs) };
+  const sender = 'token' in asker ? OUTSIDE_ID : given.sender;
+  let { mid } = given;
+  // Callers outside all have one id, and two nodes may give out the same, so the message's id must tell them apart.
+  const isTaken = () => state.pending.some((each) => each.sender === sender && each.mid === mid);
+  if ('token' in asker) mid = ++state.lastSerial >>> 0;
+  while (isTaken()) mid = ++state.lastSerial >>> 0;
+  const entry = { sender, mid, askedAs: given.mid, asker, due: Date.now() + Math.ceil(timeoutMs) };
   state.pending.push(entry);
-  const plans = plansOf(state);
-  const called = await callBack(turn, 'on_request', packRequest({ ...given, ...ids }));
-  if (state.pending.includes(entry) && (!called || (plansOf(state) === plans && !serves(state, given.url)))) {
+  const called = await callBack(turn, 'on_request', packRequest({ ...given, sender, mid }));
+  // The SDK passes over a URL that it has no handler for. An app that has acted on it may yet respond.
+  if (state.pending.includes(entry) && !(called && (hasActed(turn) || serves(state, given.url)))) {
     state.pending.splice(state.pending.indexOf(entry), 1);
-    post(
-      state,
-      refusal(Status.NotFound, `The app ${show(name)} does not serve ${show(given.url)}`, ids),
-      asker,
-    );
+    refuse(state, entry, Status.NotFound, `The app ${show(name)} does not serve ${show(given.url)}`);
   }
   // The operation's own answer is the quickest way back.
   const at = 'token' in asker ? state.outbox.findIndex(({ to }) => to === asker) : -1;
   return at < 0 ? undefined : state.outbox.splice(at, 1)[0]?.packet;
 }
 
-/** Fires the first timer that is due by `due`. */
-async function tick(turn: Turn, state: AppState, quietly: boolean, due: number): Promise<void> {
+/** Ends the requests that are overdue, and fires the timer `id` if it is still set for `due`. */
+async function tick(turn: Turn, state: AppState, quietly: boolean, due: number, id: number): Promise<void> {
   const now = Math.max(Date.now(), due);
   refusePending(state, Status.Timeout, 'The app did not respond in time', (limit) => limit <= now);
-  const [first] = state.timers
-    .filter((each) => each.due !== null && each.due <= due)
-    .sort((a, b) => Number(a.due) - Number(b.due));
-  if (!first || first.due === null) return;
+  const timer = state.timers.find((each) => each.id === id && each.due === due);
+  if (!timer) return;
   // Counted from when it was due, so that it does not drift. Periods that have passed meanwhile are left out.
-  const period = Math.max(first.ms, 1);
-  first.due = first.periodic ? first.due + period * (Math.floor((now - first.due) / period) + 1) : null;
-  if (!quietly) await callBack(turn, 'on_timer_callback', first.id);
+  const period = Math.max(timer.ms, 1);
+  timer.due = timer.periodic ? due + period * (Math.floor((now - due) / period) + 1) : null;
+  if (!quietly) await callBack(turn, 'on_timer_callback', id);
 }
 
 /** No bytes mean that the connection has closed. Says whether the app still has it. */
@@ -103,9 +101,13 @@ export const CALLBACKS: Record<string, Callback> = {
   async 'app.event'(turn, _, packet: Uint8Array) {
     await callBack(turn, 'on_request', packet);
   },
-  async 'app.response'(turn, { id }, packet: Uint8Array) {
+  async 'app.response'(turn, state, packet: Uint8Array) {
+    const { ticket } = turn.operation;
+    // The host's refusal has the request's own ticket. A request that was refused must not run after a restart.
+    if (ticket?.sender === state.sender)
+      state.outbox = state.outbox.filter(({ serial }) => serial !== ticket.serial);
     // It may be for an earlier app of the same name.
-    if (unpackResponse(packet).receiver === id) await callBack(turn, 'on_response', packet);
+    if (unpackResponse(packet).receiver === state.id) await callBack(turn, 'on_response', packet);
   },
   async 'app.sensor'(turn, { sensors }, quietly: boolean, handle: number, reading: Uint8Array) {
     if (!quietly && sensors.some((each) => each.handle === handle && each.ms > 0))

@@ -1,5 +1,5 @@
 import { ActorError, show } from '../protocol/errors.js';
-import { checkName } from '../system/names.js';
+import { checkName, notFound } from '../system/names.js';
 import type { Performer, Ticket } from '../system/operation.js';
 import { timer } from '../system/timer.js';
 import type { Directory } from './directory.js';
@@ -25,6 +25,8 @@ export class Courier {
   readonly #dispatch: Dispatch;
   /** The callers outside that wait for a response, by token. */
   readonly #askers = new Map<string, (response: Uint8Array) => void>();
+  /** By app: the bytes of the events that it has yet to handle. */
+  readonly #unread = new Map<string, number>();
 
   constructor(dispatch: Dispatch) {
     this.#dispatch = dispatch;
@@ -63,7 +65,7 @@ export class Courier {
     const packet = packRequest(event);
     subscriptions.emit(event, origin);
     tell('event', packet, origin);
-    return directory.subscribers(event.url).map((name) => this.#hand(name, 'app.event', packet, ticket));
+    return directory.subscribers(event.url).map((name) => this.#offer(name, packet, ticket));
   }
 
   /** From outside. Always gives a packed response. */
@@ -103,9 +105,14 @@ export class Courier {
     const { directory, venue, report } = this.#dispatch;
     const route = directory.route(request.url);
     if (!route) throw new ActorError('not_found', `No app has registered ${show(request.url)}`);
+    try {
+      checkName(route.name);
+    } catch {
+      throw notFound(route.name);
+    }
     const args = [packRequest({ ...request, url: route.url }), asker, timeoutMs];
     return venue
-      .perform({ name: checkName(route.name), method: 'app.request', args, ticket })
+      .perform({ name: route.name, method: 'app.request', args, ticket })
       .catch((error: ActorError) => {
         if (isAppsFault(error)) report(error, route.name);
         throw error;
@@ -117,14 +124,31 @@ export class Courier {
     else if (!this.answer(to.token, packet)) this.#dispatch.tell('response', to.token, packet);
   }
 
+  /** An event stays in its sender's outbox until it is handled, which a slow subscriber must not fill. */
+  async #offer(name: string, event: Uint8Array, ticket: Ticket | undefined): Promise<void> {
+    const unread = (this.#unread.get(name) ?? 0) + event.length;
+    if (unread > LIMITS.unreadBytes) return this.#drop(name);
+    this.#unread.set(name, unread);
+    try {
+      await this.#hand(name, 'app.event', event, ticket);
+    } finally {
+      const left = (this.#unread.get(name) ?? 0) - event.length;
+      if (left > 0) this.#unread.set(name, left);
+      else this.#unread.delete(name);
+    }
+  }
+
+  async #drop(name: string): Promise<void> {
+    await this.#dispatch.venue.perform({ name, method: 'app.dropped', args: [] }).catch(() => {});
+  }
+
   /** What the receiver makes of it is no concern of the sender's. */
   async #hand(name: string, method: string, packet: Uint8Array, ticket: Ticket | undefined): Promise<void> {
     const { venue, report } = this.#dispatch;
     await venue.perform({ name, method, args: [packet], ticket }).catch(async (error: ActorError) => {
       if (mayPass(error)) throw error;
       if (isAppsFault(error)) report(error, name);
-      if (error.code === 'mailbox_full')
-        await venue.perform({ name, method: 'app.dropped', args: [] }).catch(() => {});
+      if (error.code === 'mailbox_full') await this.#drop(name);
     });
   }
 }

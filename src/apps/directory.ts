@@ -90,20 +90,20 @@ export class Directory {
 
   /** The app that a request goes to, and the URL that it sees. No registration can take a request to a named app. */
   route(url: string): { name: string; url: string } | undefined {
-    const named = /^\/?app\/([^/]*)(?:\/(.*))?$/s.exec(url);
+    const named = /^\/?app\/([^/?]*)\/?(.*)$/s.exec(url);
     if (named) return { name: decodeName(named[1] as string, this.entries), url: named[2] ?? '' };
     const [newest] = patternsFor(url)
       .flatMap((pattern) => this.#registrations(pattern))
-      .sort((a, b) => b.since - a.since);
+      // A copy of an app has the same times, and the original stays ahead of it.
+      .sort((a, b) => b.since - a.since || a.id - b.id);
     return newest && { name: newest.name, url };
   }
 
-  #registrations(pattern: string): { name: string; url: string; since: number }[] {
-    return [...(this.#byPattern.get(pattern) ?? [])].flatMap((name) =>
-      (this.entries.get(name)?.note.resources ?? [])
-        .filter(({ url }) => patternOf(url) === pattern)
-        .map((resource) => ({ name, ...resource })),
-    );
+  #registrations(pattern: string): { name: string; id: number; url: string; since: number }[] {
+    return [...(this.#byPattern.get(pattern) ?? [])].flatMap((name) => {
+      const { id = 0, resources = [] } = this.entries.get(name)?.note ?? {};
+      return resources.filter(({ url }) => patternOf(url) === pattern).map((each) => ({ name, id, ...each }));
+    });
   }
 
   #index(name: string, { resources, topics }: Note, present: boolean): void {

@@ -1,6 +1,5 @@
-import { chooseBuiltins } from '../protocol/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
-import { artifactOf, type CompiledModule } from '../supervisor/compile.js';
+import type { CompiledModule } from '../supervisor/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
 import type { Operation, Performer } from '../system/operation.js';
@@ -8,17 +7,17 @@ import type { Framework } from '../system/site.js';
 import type { Turn } from '../system/turn.js';
 import type { SpawnOptions } from '../system/types.js';
 import type { Venue } from '../system/venue.js';
-import { CALLBACKS, callBack, exportOf } from './callbacks.js';
+import { CALLBACKS, callBack } from './callbacks.js';
 import { Connections } from './connections/connections.js';
 import { Courier } from './courier.js';
 import { sealNote } from './directory.js';
 import { viewOf } from './gui/index.js';
 import { createHandler } from './imports/handler.js';
+import { optionsForApp } from './installing.js';
 import { type Keep, Keeper } from './keeper.js';
-import { LIMITS } from './limits.js';
 import { Registry } from './registry.js';
 import { reporter } from './reporting.js';
-import { type AppState, adoptState, newState } from './state.js';
+import { type AppState, adoptState, checkVersion, newState } from './state.js';
 import { type Origin, Subscriptions } from './subscriptions.js';
 import { Sweeper } from './sweeper.js';
 import type { AppOptions } from './types.js';
@@ -87,7 +86,7 @@ export class AppFramework implements Framework {
       },
     };
     this.handler = createHandler(
-      { ...this.#keep, directory },
+      { ...this.#keep, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
       settings.onImport as ImportHandler,
     ) as ImportHandler;
     venue.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
@@ -97,29 +96,24 @@ export class AppFramework implements Framework {
   }
 
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined {
-    const layout = artifactOf(module)?.plain.layout;
-    const has = (name: string) =>
-      module.exports.some((entry) => entry.name === name && entry.kind === 'function');
-    if (!layout || !exportOf(has, 'on_init')) return undefined;
-    const listed = options.builtins === 'auto' ? [] : (options.builtins ?? []);
-    const builtins = chooseBuiltins(layout, [...listed, ...chooseBuiltins(layout, 'auto'), 'libc']);
-    const {
-      timeoutMs = LIMITS.watchdogMs,
-      heapBytes = LIMITS.heapBytes,
-      mailbox = LIMITS.mailbox,
-      timers = LIMITS.timers,
-    } = options.limits ?? {};
-    return { ...options, builtins, limits: { ...options.limits, timeoutMs, heapBytes, mailbox, timers } };
+    return optionsForApp(module, options, this.#venue.engine.site.settings.limits);
   }
 
   prepare(turn: Turn): void {
     turn.state = newState(this.registry.directory.nextId(), turn.state);
   }
 
-  async begin(turn: Turn, fresh: boolean): Promise<void> {
-    const own = this.held.get(turn.operation.name)?.state;
-    if (fresh) await callBack(turn, 'on_init');
-    else turn.state = adoptState(turn.state, own?.id ?? this.registry.directory.nextId());
+  begin(turn: Turn): Promise<unknown> {
+    return callBack(turn, 'on_init');
+  }
+
+  adopt(turn: Turn, replaced?: unknown): void {
+    const own = (replaced as AppState | undefined) ?? newState(this.registry.directory.nextId(), undefined);
+    turn.state = adoptState(turn.state, own);
+  }
+
+  check(state: unknown): void {
+    checkVersion(state);
   }
 
   noteOf(turn: Turn): Uint8Array {
@@ -146,11 +140,11 @@ export class AppFramework implements Framework {
     if (removed) this.registry.announce(name, undefined);
   }
 
-  /** Wakes no app any more, closes the venue, and then ends what callers and peers still hold. */
+  /** Wakes no app for its timers any more, closes the venue, and then ends what callers and peers still hold. */
   async close(): Promise<void> {
     this.#stopped = true;
     this.sweeper.stop();
-    for (const keeper of this.held.values()) keeper.stop();
+    for (const keeper of this.held.values()) keeper.close();
     await this.#venue.close().finally(() => {
       this.#keep.connections.closeAll();
       this.courier.close();

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { Fenced } from '../system/store/store.js';
@@ -41,6 +42,7 @@ export class Keeper {
     this.#name = name;
     this.#keep = keep;
     this.state = state;
+    setMaxListeners(0, this.#stopper.signal);
     this.outbox = new Outbox(name, keep.courier, () => this.deliver('app.idle'));
   }
 
@@ -49,6 +51,9 @@ export class Keeper {
   }
 
   observe(state: AppState): void {
+    // A restore takes connections away without the app closing them.
+    for (const { token } of this.state.connections)
+      if (!state.connections.some((each) => each.token === token)) this.#keep.connections.close(token);
     this.state = state;
     this.outbox.observe(state);
     if (this.#stopped) return;
@@ -63,6 +68,12 @@ export class Keeper {
     this.outbox.stop();
     clearTimeout(this.#alarm);
     for (const interval of this.#sensors.values()) clearInterval(interval);
+  }
+
+  /** With one last turn, if the next process would otherwise send again what has arrived. */
+  close(): void {
+    if (this.outbox.stale) this.#keep.perform(this.#name, 'app.idle', []).catch(() => {});
+    this.stop();
   }
 
   /**
@@ -101,18 +112,17 @@ export class Keeper {
   #setAlarm(): void {
     clearTimeout(this.#alarm);
     if (this.#ticking || this.#stopped) return;
-    const { timers, pending } = this.state;
-    const due = [...timers, ...pending].reduce(
-      (first, each) => Math.min(first, each.due ?? Infinity),
-      Infinity,
-    );
-    if (due < Infinity) this.#alarm = timer(() => void this.#tick(due), Math.max(due - Date.now(), 0));
+    let [due, id] = [Infinity, 0];
+    for (const each of this.state.timers)
+      if (each.due !== null && each.due < due) [due, id] = [each.due, each.id];
+    for (const each of this.state.pending) if (each.due < due) [due, id] = [each.due, 0];
+    if (due < Infinity) this.#alarm = timer(() => void this.#tick(due, id), Math.max(due - Date.now(), 0));
   }
 
-  async #tick(due: number): Promise<void> {
+  async #tick(due: number, id: number): Promise<void> {
     if (Date.now() >= due) {
       this.#ticking = true;
-      await this.deliver('app.tick', due);
+      await this.deliver('app.tick', due, id);
       this.#ticking = false;
     }
     this.#setAlarm();

@@ -15,6 +15,8 @@ export const LIMITS = {
   patternBytes: 256,
   urlBytes: 4096,
   payloadBytes: 256 * 1024,
+  /** Of the events from one node that wait for it. */
+  unreadBytes: 2 * 2 ** 20,
   /** Messages that it has sent, and their receivers have not handled yet. */
   outbox: 8192,
   outboxBytes: 4 * 2 ** 20,

@@ -15,6 +15,7 @@ export class Outbox {
   /** In the order of their serials. */
   readonly #underWay = new Map<number, Letter>();
   readonly #failed = new Set<number>();
+  #committed: readonly Letter[] = [];
   #sender = '';
   #lastSerial = 0;
   #retry: NodeJS.Timeout | undefined;
@@ -28,6 +29,11 @@ export class Outbox {
     this.#clear = clear;
   }
 
+  /** Whether the committed state has letters that have arrived. */
+  get stale(): boolean {
+    return this.#arrived.size > 0;
+  }
+
   /** In a turn: forgets the letters that have arrived. */
   prune(state: AppState): void {
     if (this.#arrived.size > 0 && state.sender === this.#sender)
@@ -35,6 +41,7 @@ export class Outbox {
   }
 
   observe({ sender, outbox }: AppState): void {
+    this.#committed = outbox;
     if (sender !== this.#sender) {
       [this.#sender, this.#lastSerial] = [sender, 0];
       for (const letters of [this.#arrived, this.#underWay, this.#failed]) letters.clear();
@@ -70,6 +77,7 @@ export class Outbox {
     if (this.#stopped || sender !== this.#sender) return;
     if (arrived) {
       this.#underWay.delete(serial);
+      if (!this.#committed.some((each) => each.serial === serial)) return;
       this.#arrived.add(serial);
       this.#clearSoon();
     } else {

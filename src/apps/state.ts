@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
-import { ActorError } from '../protocol/errors.js';
+import { ActorError, show } from '../protocol/errors.js';
+import { Damage } from '../system/journal/records.js';
 import { emptyScreen, type Screen, screenSchema } from './gui/index.js';
 import { LIMITS } from './limits.js';
 
@@ -22,6 +23,15 @@ export interface Letter {
   readonly to: Asker | null;
 }
 
+/** A request that waits for the app's response. The app knows it by `sender` and `mid`, and its asker by `askedAs`. */
+export interface Pending {
+  readonly sender: number;
+  readonly mid: number;
+  readonly askedAs: number;
+  readonly asker: Asker;
+  readonly due: number;
+}
+
 /** All that the host keeps for an app. It is the actor's state, and so is stored, and rolled back with the guest. */
 export interface AppState {
   readonly version: 1;
@@ -37,7 +47,7 @@ export interface AppState {
   sensors: { handle: number; name: string; index: number; ms: number }[];
   /** `token` names the socket, which only the process that opened it has. */
   connections: { handle: number; token: string }[];
-  pending: { sender: number; mid: number; asker: Asker; due: number }[];
+  pending: Pending[];
   /** What committed callbacks have sent, until it is known to have arrived. */
   outbox: Letter[];
   screen: Screen;
@@ -61,6 +71,14 @@ export function newState(id: number, host: unknown): AppState {
   return { version: 1, id, sender: newToken(), ...counts, ...lists, screen: emptyScreen(), host };
 }
 
+export function checkVersion(state: unknown): void {
+  const { version } = Object(state);
+  if (version !== 1)
+    throw new Damage(
+      `its state has format version ${show(version)}, and this release reads 1. Upgrade wasm-actors`,
+    );
+}
+
 const schema = lazy(() => {
   const z = zod();
   const [count, text] = [z.int().nonnegative(), z.string().max(LIMITS.patternBytes)];
@@ -82,10 +100,10 @@ const schema = lazy(() => {
 });
 
 /**
- * The state in a snapshot, made this app's own. What was under way then is the business of the app it was taken
- * of: its messages are not sent again, and its connections report closed.
+ * The state in a snapshot, for the app that has `own` now. What was under way then is not sent again, and its
+ * connections report closed. What the app has sent and been asked since stays its business.
  */
-export function adoptState(given: unknown, id: number): AppState {
+export function adoptState(given: unknown, own: AppState): AppState {
   const parsed = schema().safeParse(given);
   if (!parsed.success)
     throw new ActorError(
@@ -93,7 +111,7 @@ export function adoptState(given: unknown, id: number): AppState {
       `The snapshot is not that of an app: ${explainIssues(parsed.error).slice(0, 300)}`,
     );
   const connections = parsed.data.connections.map(({ handle }) => ({ handle, token: newToken() }));
-  return { ...newState(id, undefined), ...parsed.data, connections } as AppState;
+  return { ...own, ...parsed.data, connections } as AppState;
 }
 
 /** Throws if the outbox is full, which fails the callback. */

@@ -77,10 +77,12 @@ export class Engine {
         if (!run) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
         return resolve(run(operation));
       }
-      if (method === 'remove')
-        for (const last of framework?.farewell(name) ?? []) this.perform(last).catch(ignore);
       const job = this.jobFor(operation, resolve, reject);
       const resident = this.#resident(name);
+      if (method === 'remove') {
+        for (const last of framework?.farewell(name) ?? [])
+          resident.add(Object.assign(this.jobFor(last, ignore, ignore), { exempt: true }));
+      }
       if (caller) watchForDeadlock(this.residents, caller, job);
       else if (job.urgent) boundWait(resident.jobs, job, settings.waitMs);
       resident.add(job);

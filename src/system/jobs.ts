@@ -9,6 +9,8 @@ export class Job {
   reject: (error: ActorError) => void;
   /** Whether a handler waits for it. */
   urgent = false;
+  /** Whether it has a place even in a full mailbox. */
+  exempt = false;
   /** Lets handlers run in the caller's async context. */
   origin: AsyncResource | undefined = undefined;
   /** Called when it leaves the mailbox. */
@@ -79,8 +81,12 @@ export class Jobs {
     while (this.first && test(this.first)) this.refuse(this.first, error);
   }
 
-  /** Fails all but the first `count`. */
+  /** Fails all but the first `count`, and those that are exempt. */
   refusePast(count: number, error: () => ActorError): void {
-    while (this.#last && this.size > count) this.refuse(this.#last, error());
+    for (let job = this.#last, place = this.size; job && place > count; place--) {
+      const { previous } = job;
+      if (!job.exempt) this.refuse(job, error());
+      job = previous;
+    }
   }
 }

@@ -25,9 +25,10 @@ const OWN: Record<string, Method> = {
   getState: ({ instance }) => instance.copyOfState(),
   snapshot: (turn) => turn.place(snapshotOrder(turn.subject)),
   async restore(turn, snapshot: Uint8Array) {
+    const replaced = turn.state;
     turn.stateTouched = true;
     await turn.place(restoreOrder(turn.subject, readSnapshot(snapshot), turn.terms.cell));
-    if (turn.instance.definition.app) await turn.instance.site.framework?.begin(turn, false);
+    if (turn.instance.definition.app) turn.instance.site.framework?.adopt(turn, replaced);
   },
   archive: async (turn) => writeArchive(turn.instance, await turn.place(snapshotOrder(turn.subject))),
 };

@@ -53,11 +53,12 @@ export class Resident implements Holder {
   add(job: Job): void {
     const { signal, method } = job.operation;
     const ahead = this.jobs.size + (this.instance?.turn ? 1 : 0);
+    job.exempt ||= method === 'remove' || method === 'handOver';
     if (method === 'remove') {
       const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), job);
       const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
       job.onLeaving(() => clearTimeout(grace));
-    } else if (ahead > this.#mailbox && method !== 'handOver') {
+    } else if (ahead > this.#mailbox && !job.exempt) {
       job.reject(mailboxFull(this.#mailbox));
       return;
     } else if (signal) job.onLeaving(onAbort(signal, () => this.jobs.refuse(job, aborted(signal))));

@@ -23,8 +23,12 @@ export interface Framework {
   readonly handler: ImportHandler;
   /** Gives a new app its state, before any of its code runs. */
   prepare(turn: Turn): void;
-  /** Ends the turn that makes the app from nothing, or that puts a snapshot in place, which may be anyone's. */
-  begin(turn: Turn, fresh: boolean): Promise<void>;
+  /** Ends the turn that makes the app from nothing. */
+  begin(turn: Turn): Promise<unknown>;
+  /** Ends the turn that puts a snapshot in place, which may be anyone's. `replaced` is the app's state before it. */
+  adopt(turn: Turn, replaced?: unknown): void;
+  /** Throws if a stored state is not one that this release reads. */
+  check(state: unknown): void;
   /** The note to create the app with. */
   noteOf(turn: Turn): Uint8Array;
   /** Operations to run just ahead of the removal of `name`. They may fail. */

@@ -88,7 +88,8 @@ export async function spawn(
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);
       life.adopt(await boot(life.subject, opened ? instance.quiet : turn.terms, opened));
-      await framework?.begin(turn, !opened);
+      if (opened) framework?.adopt(turn);
+      else await framework?.begin(turn);
     });
     if (turn.error) throw turn.error;
     const snapshot = await submit(life, snapshotOrder(life.subject), instance.quiet);

@@ -42,6 +42,7 @@ async function recover(site: Site, name: string, history: History, signal: Abort
     const state = entries.findLast((entry) => entry[2])?.[2];
     if (state) life.terms.cell.state = unpackValue(state);
     instance.memoryBytes = (snapshot.capture.memories[0]?.pages ?? 0) * PAGE_BYTES;
+    if (definition.app) site.framework?.check(life.terms.cell.state);
     instance.begin(new Journal(site.store, name, head, header.entries + entries.length));
     return instance;
   } catch (error) {

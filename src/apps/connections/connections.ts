@@ -15,6 +15,8 @@ interface Connection {
   readonly kind: string;
   readonly channel: Channel;
   target: Target | undefined;
+  /** What `target` is as of the last commit. */
+  kept?: Target | undefined;
   /** Bytes that wait for their turn to be committed. */
   held: number;
 }
@@ -62,14 +64,15 @@ export class Connections {
   aim(turn: Turn, token: string | undefined, settings: Attributes): boolean {
     const connection = this.#byToken.get(token ?? '');
     if (connection?.kind !== 'UDP') return false;
-    const before = connection.target;
     try {
       connection.target = this.#allowed.target(settings);
     } catch (error) {
       return this.#refuse(connection.app, 'send by UDP', error) ?? false;
     }
+    const { target } = connection;
     turn.onSettled((committed) => {
-      if (!committed) connection.target = before;
+      if (committed) connection.kept = target;
+      else connection.target = connection.kept;
     });
     return true;
   }

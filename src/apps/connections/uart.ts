@@ -6,6 +6,8 @@ const LINGER_MS = 1000;
 const LIBRARY = '@serialport/bindings-cpp';
 
 interface Port {
+  /** Not on Windows. */
+  readonly poller?: { once(event: 'disconnect', listener: () => void): unknown };
   read(buffer: Buffer, offset: number, length: number): Promise<{ bytesRead: number }>;
   write(buffer: Buffer): Promise<void>;
   close(): Promise<void>;
@@ -23,6 +25,9 @@ export async function openUart(path: string, baudRate: number): Promise<Channel>
   const port = await library.autoDetect().open({ path, baudRate });
   let [backlog, written] = [0, Promise.resolve()];
   const close = () => port.close().catch(() => {});
+  // A device that has hung up reads as empty, and the library would try again without end.
+  // Closing gives this event too, and must not be entered twice.
+  port.poller?.once('disconnect', () => setImmediate(close));
   async function* incoming() {
     for (;;) {
       const buffer = Buffer.alloc(PIECE_BYTES);

@@ -1,6 +1,6 @@
 import { showSignature } from '../../protocol/values.js';
 import type { ImportCall, ImportHandler } from '../../supervisor/types.js';
-import { currentTurn } from '../../system/turn.js';
+import { currentTurn, type Turn } from '../../system/turn.js';
 import { GUI_IMPORTS, nativeCall } from '../gui/index.js';
 import type { AppState } from '../state.js';
 import { CONNECTIONS } from './connections.js';
@@ -17,14 +17,27 @@ const FUNCTIONS = new Map<string, HostFunction>([
   ]),
 ]);
 
+const isI32 = (type: string): boolean => type === 'i32';
+const acted = new WeakSet<Turn>();
+
+/** Whether the app has called the framework in this turn. */
+export const hasActed = (turn: Turn): boolean => acted.has(turn);
+
 function find({ module, name, signature }: ImportCall): HostFunction | undefined {
   const found = module === 'env' ? (FUNCTIONS.get(name) ?? FUNCTIONS.get(name.replace(/^_/, ''))) : undefined;
   if (!found) return undefined;
+  const { params, results } = signature;
+  if (
+    params.length === found[0] &&
+    results.length === found[1] &&
+    params.every(isI32) &&
+    results.every(isI32)
+  )
+    return found;
   const expected = showSignature({
     params: Array(found[0]).fill('i32'),
     results: Array(found[1]).fill('i32'),
   });
-  if (showSignature(signature) === expected) return found;
   throw new Error(`the app imports it as ${showSignature(signature)}, but it is ${expected}`);
 }
 
@@ -44,6 +57,8 @@ export function createHandler(
     const [, results, run] = found;
     const turn = currentTurn();
     if (!turn) throw new Error('its call has ended');
+    if (!acted.has(turn)) services.prune(turn.operation.name, state);
+    acted.add(turn);
     const [a = 0, b = 0, c = 0, d = 0] = call.args.map((arg) => Number(arg) >>> 0);
     const result = await run({ state, memory: call.actor.memory, turn, services }, a, b, c, d);
     return { results: results === 1 ? [Number(result)] : [] };

@@ -12,6 +12,8 @@ export interface Services {
   readonly directory: Directory;
   readonly connections: Connections;
   findSensor(name: string, index: number): SensorDriver | undefined;
+  /** Makes room in the app's outbox. */
+  prune(name: string, state: AppState): void;
 }
 
 /** One call of an app to the framework. `state` is changed in place: a failed turn throws all of it away. */

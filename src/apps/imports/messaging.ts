@@ -2,7 +2,13 @@ import { performance } from 'node:perf_hooks';
 import { LIMITS } from '../limits.js';
 import { checkUrl } from '../messages.js';
 import { post } from '../state.js';
-import { packRequest, type ResponsePacket, unpackRequest, unpackResponse } from '../wire/packet.js';
+import {
+  packRequest,
+  packResponse,
+  type ResponsePacket,
+  unpackRequest,
+  unpackResponse,
+} from '../wire/packet.js';
 import { type HostCall, type HostFunctions, readBuffer } from './host-call.js';
 
 const fits = (url: string): boolean => Buffer.byteLength(url) <= LIMITS.patternBytes;
@@ -44,7 +50,7 @@ async function respond(call: HostCall, pointer: number, length: number): Promise
   const request = pending.find(({ sender, mid }) => sender === response.receiver && mid === response.mid);
   if (!request) return 0;
   pending.splice(pending.indexOf(request), 1);
-  post(call.state, packet, request.asker);
+  post(call.state, packResponse({ ...response, mid: request.askedAs }), request.asker);
   return 1;
 }
 
