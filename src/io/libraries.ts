@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import type * as V8 from 'node:v8';
 import type * as Msgpackr from 'msgpackr';
 import type * as Zod from 'zod';
 
@@ -17,10 +18,15 @@ export function lazy<T>(make: () => T): () => T {
 
 export const zod = lazy(() => (require('zod') as typeof Zod).z);
 
-/** Plain MessagePack, without msgpackr's record extension, so that any language can read it. */
-export const plain = lazy(
-  () => new (require('msgpackr') as typeof Msgpackr).Packr({ useRecords: false, variableMapSize: true }),
-);
+export const msgpackr = lazy(() => require('msgpackr') as typeof Msgpackr);
+
+export const heapBytes = lazy(() => (require('node:v8') as typeof V8).getHeapStatistics().heap_size_limit);
+
+/**
+ * For `safeParse` of what may be large: zod would otherwise make a complaint of each of a million bad items.
+ * The option is not in its public types, so a test holds it to this.
+ */
+export const FIRST_FAULT = { abortEarly: true } as Zod.core.ParseContext<Zod.core.$ZodIssue>;
 
 /** Every complaint of a failed check, each with the path of its value. */
 export function explainIssues(error: Zod.ZodError): string {

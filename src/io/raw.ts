@@ -1,7 +1,8 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { ExportIndex } from './calls.js';
-import { explainIssues, lazy, plain, zod } from './libraries.js';
+import { explainIssues, lazy, zod } from './libraries.js';
 import { join, memoryOrders, viewOf } from './memory.js';
+import { pack, unpack } from './msgpack.js';
 import { nothing, type Order, type Place } from './order.js';
 
 const schema = lazy(() => {
@@ -21,12 +22,12 @@ const schema = lazy(() => {
   ]);
 });
 
-function unpack(bytes: unknown): unknown {
+function readCommand(bytes: unknown): unknown {
   const view = viewOf(bytes, 'command');
   try {
-    // msgpackr leaves a property on the view it is given.
-    return plain().unpack(view.subarray());
+    return unpack(view);
   } catch (cause) {
+    if (cause instanceof ActorError) throw cause;
     throw new ActorError('invalid_args', `The command is not MessagePack: ${messageOf(cause)}`, { cause });
   }
 }
@@ -35,13 +36,13 @@ const NEGATIVE_ZERO = Uint8Array.of(0xcb, 0x80, 0, 0, 0, 0, 0, 0, 0);
 
 /** Packs the results one by one, because msgpackr would write -0 as the integer 0. */
 export function packResults(results: unknown[]): Uint8Array {
-  const frame = plain().pack({ results: results.map(() => null) });
-  const packed = results.map((value) => (Object.is(value, -0) ? NEGATIVE_ZERO : plain().pack(value)));
+  const frame = pack({ results: results.map(() => null) });
+  const packed = results.map((value) => (Object.is(value, -0) ? NEGATIVE_ZERO : pack(value)));
   return join([frame.subarray(0, frame.length - results.length), ...packed]);
 }
 
 function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
-  const parsed = schema().safeParse(unpack(bytes));
+  const parsed = schema().safeParse(readCommand(bytes));
   if (!parsed.success)
     throw new ActorError('invalid_args', `Invalid command: ${explainIssues(parsed.error)}`);
   const command = parsed.data;
@@ -66,6 +67,6 @@ function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
 /** Runs a packed command. The promise never rejects: a failure is packed as well. */
 export function sendRaw(place: Place, index: ExportIndex, bytes: unknown): Promise<Uint8Array> {
   return place(() => ({ ...toOrder(bytes, index), finish: packResults })).catch(
-    ({ code, message }: ActorError) => join([plain().pack({ error: { code, message } })]),
+    ({ code, message }: ActorError) => join([pack({ error: { code, message } })]),
   );
 }

@@ -2,8 +2,9 @@ import { crc32 } from 'node:zlib';
 import type { Capture } from '../protocol/capture.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { move } from '../protocol/ring.js';
-import { explainIssues, lazy, plain, zod } from './libraries.js';
+import { explainIssues, FIRST_FAULT, lazy, zod } from './libraries.js';
 import { join, viewOf } from './memory.js';
+import { pack, unpack } from './msgpack.js';
 import { decodeState, encodeState } from './state-codec.js';
 
 /*
@@ -46,7 +47,7 @@ export function writeSnapshot({ module, capture, state }: Snapshot, draft: Draft
   const { builtins, ...instance } = capture;
   const kept = Object.keys(builtins).length > 0 && { builtins: encodeState(builtins) };
   const fields = { module, ...instance, ...kept, state: encodeState(state) };
-  const tail = [plain().pack(fields).subarray(1), FOOT];
+  const tail = [pack(fields).subarray(1), FOOT];
   const end = HEAD_BYTES + draft.length;
   const length = tail.reduce((sum, part) => sum + part.length, end);
   if (length > MAX_BYTES) throw new ActorError('limit_exceeded', 'A snapshot must be smaller than 4 GiB');
@@ -133,13 +134,14 @@ export function readSnapshot(given: unknown): OpenedSnapshot {
   checkHead(bytes);
   const data = verifiedData(bytes);
   try {
-    const parsed = schema().safeParse(plain().unpack(bytes));
+    const parsed = schema().safeParse(unpack(bytes), FIRST_FAULT);
     if (!parsed.success) throw new Error(explainIssues(parsed.error).slice(0, 300));
     const { module, state, memories, globals, tables, dropped } = parsed.data;
     const builtins = { ...(decodeState(parsed.data.builtins ?? null) as object) };
     const capture = { memories, globals, tables, dropped, builtins };
     return { module, capture, state: decodeState(state), data };
   } catch (cause) {
+    if (cause instanceof ActorError) throw cause;
     throw invalidSnapshot(`is damaged: ${messageOf(cause)}`, cause);
   }
 }

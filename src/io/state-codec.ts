@@ -1,5 +1,6 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { viewOf } from './memory.js';
+import { checkRoom } from './msgpack.js';
 
 /*
  * Host state as plain MessagePack values. msgpackr's own extensions would quietly change some of it: -0,
@@ -21,6 +22,10 @@ const Tag = {
 } as const;
 
 const MAX_DEPTH = 1000;
+/** Reading a bigint takes more than linear time. */
+const MAX_DIGITS = 100_000;
+/** One for all, since a sparse array has many holes and takes no memory for them. */
+const UNDEFINED = [Tag.Undefined];
 
 const VIEWS = [
   Int8Array,
@@ -42,7 +47,9 @@ const BYTE_KINDS = new Map<string, (buffer: ArrayBuffer) => object>([
   ...VIEWS.map((View) => [View.name, (buffer: ArrayBuffer) => Reflect.construct(View, [buffer])] as const),
 ]);
 
+/** UTF-8 has no lone surrogate, and msgpackr without its native part drops a byte-order mark. */
 const LONE_SURROGATE = /\p{Surrogate}/u;
+const BYTE_ORDER_MARK = 0xfeff;
 
 /** Thrown at the value, and given its path on the way out, so that the walk itself builds no strings. */
 class Refusal extends Error {
@@ -61,11 +68,17 @@ class Encoder {
 
   value(value: unknown, depth: number): unknown {
     if (value === null || typeof value === 'boolean') return value;
-    if (value === undefined) return [Tag.Undefined];
+    if (value === undefined) return UNDEFINED;
     if (typeof value === 'number') return Object.is(value, -0) ? [Tag.NegativeZero] : value;
-    if (typeof value === 'bigint') return [Tag.BigInt, value.toString()];
+    if (typeof value === 'bigint') {
+      const digits = value.toString();
+      if (digits.length > MAX_DIGITS) throw new Refusal(`is a bigint of over ${MAX_DIGITS} digits`);
+      return [Tag.BigInt, digits];
+    }
     if (typeof value === 'string')
-      return LONE_SURROGATE.test(value) ? [Tag.Utf16, Buffer.from(value, 'utf16le')] : value;
+      return value.charCodeAt(0) === BYTE_ORDER_MARK || LONE_SURROGATE.test(value)
+        ? [Tag.Utf16, Buffer.from(value, 'utf16le')]
+        : value;
     if (typeof value !== 'object') throw new Refusal(`is a ${typeof value}`);
     const number = this.#seen.get(value);
     if (number !== undefined) return [Tag.Again, number];
@@ -78,6 +91,7 @@ class Encoder {
     const kind = kindOf(value);
     switch (kind) {
       case 'Array':
+        checkRoom((value as unknown[]).length);
         return this.#entries(Tag.Array, (value as unknown[]).entries(), false, depth);
       case 'Object':
       case 'Dictionary':
@@ -127,6 +141,12 @@ export function encodeState(state: unknown): unknown {
   }
 }
 
+/** Anything else would be turned into text, which for arrays that share their parts has no end. */
+function asKey(key: unknown): string {
+  if (typeof key === 'string') return key;
+  throw new Error(`the state has ${show(key)} for a key`);
+}
+
 function decode(encoded: unknown, seen: unknown[]): unknown {
   if (!Array.isArray(encoded)) {
     if (encoded === null || ['boolean', 'number', 'string'].includes(typeof encoded)) return encoded;
@@ -155,7 +175,8 @@ function decode(encoded: unknown, seen: unknown[]): unknown {
     case Tag.NegativeZero:
       return -0;
     case Tag.BigInt:
-      return BigInt(first as string);
+      if (typeof first === 'string' && first.length <= MAX_DIGITS) return BigInt(first);
+      break;
     case Tag.Utf16:
       return Buffer.from(viewOf(first, 'text')).toString('utf16le');
     case Tag.Again:
@@ -167,7 +188,7 @@ function decode(encoded: unknown, seen: unknown[]): unknown {
     case Tag.Dictionary:
       // Defined, not assigned, so that `__proto__` is a key like any other.
       return fill((tag === Tag.Object ? {} : Object.create(null)) as object, true, (target, value, key) =>
-        Object.defineProperty(target, key as string, {
+        Object.defineProperty(target, asKey(key), {
           value,
           writable: true,
           enumerable: true,

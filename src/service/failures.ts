@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
-import { plain } from '../io/libraries.js';
+import { pack } from '../io/msgpack.js';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
 import { JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from './media.js';
 import { routeOf } from './route.js';
@@ -79,7 +79,7 @@ export function sendFailure(
   const body = { error: { code, message, ...(exitCode !== undefined && { exitCode }) } };
   reply.code(status);
   if (routeOf(request)?.negotiates && wantsMessagePack(request.headers))
-    reply.type(MSGPACK_TYPE).send(plain().pack(body));
+    reply.type(MSGPACK_TYPE).send(pack(body));
   else reply.type(JSON_TYPE).send(JSON.stringify(body));
 }
 

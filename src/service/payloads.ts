@@ -1,5 +1,6 @@
 import type { AppEvent, AppMessage, Payload } from '../apps/types.js';
 import type { Attribute, Attributes } from '../apps/wire/container.js';
+import { parseJson } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { toJson } from '../protocol/json.js';
 
@@ -21,7 +22,7 @@ export function attributesToJson(attributes: Attributes): string {
 /** The attributes of a JSON object. Other JSON stays the bytes that it is. */
 export function payloadOfJson(bytes: Buffer): Payload {
   try {
-    const value: unknown = JSON.parse(bytes.toString());
+    const value: unknown = parseJson(bytes);
     return typeof value === 'object' && value !== null && !Array.isArray(value) ? (value as Payload) : bytes;
   } catch (cause) {
     throw new ActorError('invalid_args', `The payload is not JSON: ${messageOf(cause).slice(0, 200)}`);

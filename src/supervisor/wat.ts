@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type loadWabt from 'wabt';
+import { encodingOf } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { notAModule } from '../wasm/identify.js';
 import type { Loaded } from './source.js';
@@ -55,13 +56,6 @@ export async function assemble({ bytes, label }: Loaded): Promise<Uint8Array<Arr
 }
 
 const lineAt = (text: string, offset: number) => text.slice(0, offset).split('\n').length;
-
-/** By the byte-order mark, or else by the zero byte in the first character, which in WAT is ASCII. */
-function encodingOf([first, second, third]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0)) return 'utf-16be';
-  return 'utf-8';
-}
 
 async function loadAssembler(): Promise<Wabt> {
   try {

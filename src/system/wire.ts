@@ -72,6 +72,7 @@ export function unpackOperation(bytes: Uint8Array): Operation {
   try {
     parsed = schema().safeParse(unpackValue(bytes));
   } catch (cause) {
+    if (cause instanceof ActorError) throw cause;
     throw new ActorError('invalid_args', `The operation cannot be read: ${messageOf(cause)}`, { cause });
   }
   if (!parsed.success)

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { plain, zod } from '../../io/libraries.js';
+import { zod } from '../../io/libraries.js';
+import { unpack } from '../../io/msgpack.js';
 import { packResults } from '../../io/raw.js';
+import { parseJson } from '../../io/text.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { fromText, toJson } from '../../protocol/json.js';
 import type { CallResult } from '../../supervisor/types.js';
@@ -35,7 +37,7 @@ function toArgument(given: unknown): unknown {
 function parse(body: Buffer, packed: boolean): unknown {
   if (body.length === 0) return {};
   try {
-    return packed ? plain().unpack(body) : JSON.parse(body.toString());
+    return packed ? unpack(body) : parseJson(body);
   } catch (cause) {
     const why = messageOf(cause).slice(0, 200);
     throw new ActorError('invalid_args', `The body is not ${packed ? 'MessagePack' : 'JSON'}: ${why}`);

@@ -1,6 +1,5 @@
 import { nanos } from '@nats-io/nats-core';
-import { plain } from '../../io/libraries.js';
-import { unpack } from '../journal/values.js';
+import { pack, unpack } from '../../io/msgpack.js';
 import { Bodies } from '../store/nats/bodies.js';
 import type { Connection } from '../store/nats/connection.js';
 import { findStream } from '../store/nats/namespace.js';
@@ -64,7 +63,7 @@ export class Post {
 
   send(node: string, message: Message): void {
     try {
-      this.#connection.nc.publish(this.#subjectOf(node), plain().pack(message), { reply: this.#inbox });
+      this.#connection.nc.publish(this.#subjectOf(node), pack(message), { reply: this.#inbox });
     } catch {
       // Lost, like any other: the asking node finds out by its probes.
     }

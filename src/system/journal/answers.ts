@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { checkRoom } from '../../io/msgpack.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { Site } from '../site.js';
@@ -6,13 +7,19 @@ import type { KeyRecord, Store } from '../store/store.js';
 import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
 import { packValue } from './values.js';
 
-/** An i64 may be given as 5 or as 5n. */
-const normal = (value: unknown): unknown =>
-  Array.isArray(value)
-    ? value.map(normal)
-    : typeof value === 'bigint' && Number.isSafeInteger(Number(value))
-      ? Number(value)
-      : value;
+/** An i64 may be given as 5 or as 5n. Each array is walked once, as they may share their parts. */
+function normal(value: unknown, seen = new Map<unknown, unknown[]>()): unknown {
+  if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) return Number(value);
+  if (!Array.isArray(value)) return value;
+  let copy = seen.get(value);
+  if (!copy) {
+    checkRoom(value.length);
+    copy = [];
+    seen.set(value, copy);
+    for (const item of value) copy.push(normal(item, seen));
+  }
+  return copy;
+}
 
 /** Tells a repeat from another use of the same key. */
 export function fingerprintOf({ method, args }: Operation): string {

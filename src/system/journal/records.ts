@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import type { ZodType } from 'zod';
-import { explainIssues, lazy, plain, zod } from '../../io/libraries.js';
+import { explainIssues, FIRST_FAULT, lazy, zod } from '../../io/libraries.js';
+import { pack, unpack } from '../../io/msgpack.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { keptSchema } from '../options.js';
 import type { SpawnOptions } from '../types.js';
-import { unpack } from './values.js';
 
 /* What a system stores, laid out in docs/formats.md. */
 
@@ -67,7 +67,7 @@ export class RecordFormat<T> {
   }
 
   seal(value: T): Uint8Array {
-    const body = plain().pack(value);
+    const body = pack(value);
     const bytes = Buffer.allocUnsafe(HEAD_BYTES + body.length);
     bytes[0] = VERSION;
     bytes.writeUInt32BE(crc32(body), 1);
@@ -85,10 +85,11 @@ export class RecordFormat<T> {
         `${this.#what} has format version ${bytes[0]}, and this release reads ${VERSION}. Upgrade wasm-actors`,
       );
     try {
-      const parsed = this.#schema().safeParse(unpack(body));
+      const parsed = this.#schema().safeParse(unpack(body), FIRST_FAULT);
       if (parsed.success) return parsed.data as T;
       throw new Error(explainIssues(parsed.error).slice(0, 300));
     } catch (cause) {
+      if (cause instanceof ActorError) throw cause;
       throw new Damage(`${this.#what} is malformed: ${messageOf(cause)}`);
     }
   }
