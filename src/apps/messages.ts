@@ -49,11 +49,7 @@ function toPacket(
 ): RequestPacket {
   const raw = ArrayBuffer.isView(given) || isAnyArrayBuffer(given);
   const payload =
-    given === undefined
-      ? new Uint8Array()
-      : raw
-        ? new Uint8Array(viewOf(given, 'payload'))
-        : packContainer(given);
+    given === undefined ? new Uint8Array() : raw ? viewOf(given, 'payload') : packContainer(given);
   if (payload.length > LIMITS.payloadBytes)
     throw new ActorError(
       'limit_exceeded',
@@ -63,7 +59,7 @@ function toPacket(
   return {
     action,
     url,
-    payload,
+    payload: raw ? new Uint8Array(payload) : payload,
     format: format ?? (given === undefined ? Format.None : own),
     mid: 0,
     sender: OUTSIDE_ID,

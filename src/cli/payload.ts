@@ -18,12 +18,15 @@ export const addPayload = (command: Command): Command =>
       '[payload]',
       'a JSON object, which goes as an attribute container, or other text, which goes as bytes',
     )
-    .option('--file <file>', 'send the bytes of this file instead; - is standard input')
+    .option(
+      '--file <file>',
+      'send this file instead: as bytes, or as JSON if it is named .json; - is standard input',
+    )
     .option('--format <number>', "WAMR's number for the payload's format", wholeNumber);
 
 export async function readPayload(
   text: string | undefined,
-  { file }: PayloadFlags,
+  { file, format }: PayloadFlags,
 ): Promise<Payload | undefined> {
   if (file === undefined) {
     if (text === undefined) return undefined;
@@ -35,7 +38,8 @@ export async function readPayload(
   const bytes = await buffer(source).catch((cause) => {
     throw new ActorError('not_found', `Cannot read ${show(file)}: ${messageOf(cause)}`, { cause });
   });
-  if (bytes.length <= LIMITS.payloadBytes) return bytes;
+  const isJson = format === undefined && /\.json$/i.test(file);
+  if (bytes.length <= LIMITS.payloadBytes) return isJson ? payloadOfJson(bytes) : bytes;
   throw new ActorError(
     'limit_exceeded',
     `${show(file)} has more than the ${LIMITS.payloadBytes} bytes of a payload`,

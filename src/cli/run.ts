@@ -4,6 +4,7 @@ import { toJson, toText } from '../protocol/json.js';
 import type { CompiledModule } from '../supervisor/compile.js';
 import type { Actor, StartOptions } from '../supervisor/types.js';
 import { OPTION, parseArguments } from './arguments.js';
+import { dynamicToJson, dynamicToText, parseDynamic } from './dynamic.js';
 import { addFolder, addVariable, grantsFor, LazyStdin, type Pairs } from './grants.js';
 import { fail, print } from './output.js';
 import { readState, writeState } from './state-file.js';
@@ -130,15 +131,39 @@ async function callFunction(
   const { compile } = await import('../index.js');
   const module = await compile(file);
   // Checked before the start, so that a mistyped command runs none of the guest's code.
-  const args = parseArguments(name, signatureOfExport(module, name), words);
+  const invoke = await invocationOf(module, name, words, json);
   const snapshot = state === undefined ? undefined : await readState(state);
   await withActor(module, { ...grants, snapshot }, async (actor) => {
-    const { results } = await actor.call(name, args);
+    const lines = await invoke(actor);
     // Saved first: a result that was printed is never lost.
     if (state !== undefined) await writeState(state, await actor.snapshot());
-    if (json) print(`{"results":${toJson(results)}}`);
-    else if (results.length > 0) print(results.map(toText).join('\n'));
+    if (lines.length > 0) print(lines.join('\n'));
   });
+}
+
+/** Reads the arguments, and gives what makes the call and spells its results. */
+async function invocationOf(
+  module: CompiledModule,
+  name: string,
+  words: string[],
+  json: boolean | undefined,
+): Promise<(actor: Actor) => Promise<string[]>> {
+  const signature = signatureOfExport(module, name);
+  const { programOf } = await import('../supervisor/programs.js');
+  const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
+  if (layout.porffor) {
+    const args = words.map(parseDynamic);
+    return async (actor) => {
+      const result = await (actor.exports[name] as (...args: unknown[]) => Promise<unknown>)(...args);
+      const results = result === undefined ? [] : [result];
+      return json ? [`{"results":${dynamicToJson(results)}}`] : results.map(dynamicToText);
+    };
+  }
+  const args = parseArguments(name, signature, words);
+  return async (actor) => {
+    const { results } = await actor.call(name, args);
+    return json ? [`{"results":${toJson(results)}}`] : results.map(toText);
+  };
 }
 
 function signatureOfExport(module: CompiledModule, name: string) {
