@@ -31,6 +31,17 @@ const EMPTY = new Uint8Array();
 const SWEEP_MS = 60_000;
 const SWEEP_KEYS = 2000;
 
+/** LMDB writes a value in one system call, which stops short of 2 GiB. That fails the commit for all who share it. */
+const MAX_VALUE_MIB = 2047;
+
+function checkSizes(...values: (Uint8Array | undefined)[]): void {
+  if (values.every((value) => !value || value.length <= MAX_VALUE_MIB * 2 ** 20)) return;
+  throw new ActorError(
+    'limit_exceeded',
+    `A snapshot or a journal record in a folder is at most ${MAX_VALUE_MIB} MiB. Lower limits.memoryBytes`,
+  );
+}
+
 const uint64 = (value: number): Buffer => {
   const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigUInt64BE(BigInt(value));
@@ -110,6 +121,7 @@ class LmdbStore implements Store {
     // At random, so that no position of an earlier actor of this name fits.
     const position = randomInt(1, 2 ** 48);
     return this.#use(async () => {
+      checkSizes(definition, checkpoint.header, checkpoint.snapshot, note);
       const created = await this.#heads.ifNoExists(key, () => {
         void this.#heads.put(key, EMPTY, position);
         void this.#definitions.put(key, definition);
@@ -144,6 +156,7 @@ class LmdbStore implements Store {
   append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
     const key = Buffer.from(name);
     return this.#use(async () => {
+      checkSizes(record);
       const written = await this.#heads.ifVersion(key, expected, () => {
         void this.#heads.put(key, EMPTY, expected + 1);
         void this.#journal.put(under(name, uint64(expected + 1)), record);
@@ -156,6 +169,7 @@ class LmdbStore implements Store {
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
     const key = Buffer.from(name);
     return this.#use(async () => {
+      checkSizes(checkpoint.header, checkpoint.snapshot);
       // An earlier compaction may commit in between, and this one must still keep its keys.
       for (let done = false; !done; ) {
         const base = this.#headers.getEntry(key)?.version;

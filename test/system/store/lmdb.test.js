@@ -36,6 +36,20 @@ test('a folder is opened once in a process, by whatever path', async () => {
   expect(await namesIn(await folderStore(link))).toEqual(['a']);
 });
 
+test('a value too large for LMDB is refused, and spares the writes beside it', async () => {
+  const store = await folderStore(scratchFolder());
+  const huge = Buffer.alloc(2047 * 2 ** 20 + 1);
+  const tooLarge = { header: Buffer.from('h'), snapshot: huge };
+  const head = await store.create('a', newActor('one'));
+  await Promise.all([
+    failsWith('limit_exceeded', store.create('b', { ...newActor('two'), checkpoint: tooLarge })),
+    failsWith('limit_exceeded', store.append('a', head, huge)),
+    failsWith('limit_exceeded', store.compact('a', head, tooLarge, [])),
+    store.create('c', newActor('three')),
+  ]);
+  expect(await namesIn(store)).toEqual(['a', 'c']);
+});
+
 test('a second process is refused, and after kill -9 finds all that was acknowledged', async () => {
   const folder = scratchFolder();
   const script = `${PRELUDE}
