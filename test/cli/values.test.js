@@ -36,6 +36,12 @@ test.each([
   expect((await cli('request', '/echo', '--file', file, '--url', url)).stdout).toBe('{"city":"Zürich"}\n');
 });
 
+test("broken JSON under curl's default type is refused, and does not pass for bytes", async () => {
+  const { ask } = await serveHandler();
+  const asCurl = { 'content-type': 'application/x-www-form-urlencoded' };
+  await refused(400, 'invalid_args', ask('POST', '/resources/echo', '{"a":1,}', asCurl));
+});
+
 test('JSON in a code page is refused, not changed', async () => {
   const { ask } = await serveHandler();
   const body = Buffer.from('{"city":"Zürich"}', 'latin1');

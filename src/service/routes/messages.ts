@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { LIMITS } from '../../apps/limits.js';
 import type { Payload } from '../../apps/types.js';
 import { zod } from '../../io/libraries.js';
+import { encodingOf } from '../../io/text.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { BYTES_TYPE } from '../media.js';
 import type { Settings } from '../options.js';
@@ -25,15 +26,14 @@ export const payloadBody = ({ maxBodyBytes }: Settings) => ({
   optional: true,
 });
 
+const beginsAsObject = (body: Buffer): boolean =>
+  /^\s*\{/.test(new TextDecoder(encodingOf(body)).decode(body));
+
 export function payloadOf({ body, request }: Exchange): Payload | undefined {
   const type = request.headers['content-type'] ?? '';
   if (body.length === 0) return undefined;
-  if (JSON_MEDIA.test(type)) return payloadOfJson(body);
-  try {
-    return FORM_MEDIA.test(type) ? payloadOfJson(body) : body;
-  } catch {
-    return body;
-  }
+  const isJson = JSON_MEDIA.test(type) || (FORM_MEDIA.test(type) && beginsAsObject(body));
+  return isJson ? payloadOfJson(body) : body;
 }
 
 export function numberIn(headers: IncomingHttpHeaders, name: string): number | undefined {
