@@ -98,13 +98,14 @@ test("the host's failures have the usual body, which an app cannot pass itself o
     expect(answer.headers['app-status']).toBe(own);
   }
   await refused(413, 'limit_exceeded', ask('PUT', '/resources/echo', Buffer.alloc(256 * 1024 + 1)));
-  await system.spawn(
-    'forger',
-    appThat(
-      '(i32.store offset=8 (local.get $at) (i32.const 0)) (call $respond (local.get $at) (i32.const 129) (i32.const 0))',
-    ),
-  );
-  await refused(404, 'not_found', ask('GET', '/app/forger/x'));
+  // It responds as the host does, to the receiver 0, and then as itself.
+  const forger = appThat(`(i32.load offset=8 (local.get $at)) (local.set $size)
+    (i32.store offset=8 (local.get $at) (i32.const 0))
+    (call $respond (local.get $at) (i32.const 129) (i32.const 0))
+    (i32.store offset=8 (local.get $at) (local.get $size))
+    (call $respond (local.get $at) (i32.const 133) (i32.const 0))`);
+  await system.spawn('forger', forger);
+  expect(await ask('GET', '/app/forger/x')).toMatchObject({ status: 405, text: '' });
 });
 
 test('the guards and the limit on operations cover the routes for apps and nodes', async () => {
