@@ -11,7 +11,7 @@ const LARGE = 2n ** 51n;
 const WIDE = /[^\0-\xff]/;
 
 /** By its depth, so that objects from another realm pass too. */
-function isPlain(value: object): boolean {
+export function isPlain(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

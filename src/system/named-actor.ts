@@ -4,16 +4,18 @@ import { ActorError, show } from '../protocol/errors.js';
 import { termsFor } from '../supervisor/options.js';
 import { asActorError, type Terms } from '../supervisor/request.js';
 import type { Exports } from '../supervisor/types.js';
+import { mapArguments } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 import type { Operation, Performer } from './operation.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
 
-/** The caller may change what it passed as soon as the method returns. Three levels reach a ccall's arrays. */
-function copy(value: unknown, depth = 3): unknown {
-  if (typeof value !== 'object' || value === null || depth === 0) return value;
-  if (Array.isArray(value)) return value.map((item) => copy(item, depth - 1));
-  return ArrayBuffer.isView(value) || isAnyArrayBuffer(value) ? new Uint8Array(viewOf(value, 'data')) : value;
-}
+const copyBytes = (value: unknown): unknown =>
+  typeof value === 'object' && (ArrayBuffer.isView(value) || isAnyArrayBuffer(value))
+    ? new Uint8Array(viewOf(value, 'data'))
+    : value;
+
+/** The caller may change what it passed as soon as the method returns. */
+const copy = (value: unknown): unknown => mapArguments(value, copyBytes);
 
 /** Only the actor knows whether it is metered, so here any fuel passes. */
 const ANY_TERMS = { fuel: 0 } as Terms;

@@ -1,32 +1,26 @@
 import { createHash } from 'node:crypto';
-import { checkRoom } from '../../io/msgpack.js';
-import { ActorError, show } from '../../protocol/errors.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { mapArguments } from '../arguments.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { Site } from '../site.js';
 import type { KeyRecord, Store } from '../store/store.js';
 import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
 import { packValue } from './values.js';
 
-/** An i64 may be given as 5 or as 5n. Each array is walked once, as they may share their parts. */
-function normal(value: unknown, seen = new Map<unknown, unknown[]>()): unknown {
-  if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) return Number(value);
-  if (!Array.isArray(value)) return value;
-  let copy = seen.get(value);
-  if (!copy) {
-    checkRoom(value.length);
-    copy = [];
-    seen.set(value, copy);
-    for (const item of value) copy.push(normal(item, seen));
-  }
-  return copy;
-}
+/** An i64 may be given as 5 or as 5n. */
+const normal = (value: unknown): unknown =>
+  typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 
 /** Tells a repeat from another use of the same key. */
 export function fingerprintOf({ method, args }: Operation): string {
-  return createHash('sha256')
-    .update(packValue([method, normal(args)]))
-    .digest('base64url')
-    .slice(0, 16);
+  try {
+    const packed = packValue([method, mapArguments(args, normal)]);
+    return createHash('sha256').update(packed).digest('base64url').slice(0, 16);
+  } catch (cause) {
+    if ((cause as ActorError).code !== 'unsupported_feature') throw cause;
+    const why = messageOf((cause as ActorError).cause);
+    throw new ActorError('invalid_args', `An argument ${why}, which no guest can take`, { cause });
+  }
 }
 
 export const toKeyRecord = ([key, expires, bytes]: Keyed): KeyRecord => ({ key, expires, bytes });
