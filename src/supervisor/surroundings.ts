@@ -8,6 +8,11 @@ import type { Blueprint } from './blueprint.js';
 import type { Request } from './request.js';
 import type { Route } from './routes.js';
 
+function blame(request: Request, failure: ActorError): void {
+  request.failure ??= failure;
+  request.terms.tape?.accessorFailed(request);
+}
+
 /** What the parent keeps for one instance's imports: the host's globals, and its end of the seam. */
 export class Surroundings {
   readonly setup: Setup;
@@ -44,7 +49,7 @@ export class Surroundings {
       if (!tape) return globals.takeChanges();
       return globals.note(tape.globals(tape.live ? globals.takeChanges() : []));
     } catch (error) {
-      request.failure ??= error as ActorError;
+      blame(request, error as ActorError);
       return [];
     }
   }
@@ -54,7 +59,7 @@ export class Surroundings {
     if (request?.terms.tape?.live === false) this.globals?.note(changes as Value[]);
     else {
       const failure = this.globals?.apply(changes);
-      if (request) request.failure ??= failure;
+      if (request && failure) blame(request, failure);
     }
   }
 

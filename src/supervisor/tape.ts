@@ -10,6 +10,8 @@ export interface Tape {
   readonly live: boolean;
   /** Gives the changes of globals that go ahead of the next message. `read` are the host's. */
   globals(read: Value[]): Value[];
+  /** A host's global could not be read or set, and `request` has that for its failure. */
+  accessorFailed(request: Request): void;
   sent(request: Request): void;
   replied(request: Request, values: readonly unknown[], error: ActorError | undefined): void;
   /** The guest has called an import. Gives the route that answers it. */

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { ActorError } from '../protocol/errors.js';
 import { asActorError } from '../supervisor/request.js';
 import type { CallResult } from '../supervisor/types.js';
 import type { Instance } from './instance.js';
@@ -81,6 +82,12 @@ function entryOf(turn: Turn): Entry | undefined {
   return entry;
 }
 
+/** As it comes from the guest, an error holds the actor's own state, with all that is being rolled back. */
+function withState(error: ActorError, state: unknown): ActorError {
+  const details = { state, exitCode: error.exitCode, ...('cause' in error && { cause: error.cause }) };
+  return new ActorError(error.code, error.message, details);
+}
+
 /** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
 function conclude(turn: Turn): boolean {
   const { instance, recorder, job } = turn;
@@ -88,15 +95,14 @@ function conclude(turn: Turn): boolean {
   try {
     if (recorder.unrepeatable) throw recorder.spoiled;
     if (turn.repeats) turn.answer = unpackValue(turn.repeats);
-    else if (!turn.error && !recorder.spoiled) entry = entryOf(turn);
+    else if (!turn.error && recorder.whole) entry = entryOf(turn);
   } catch (thrown) {
     turn.error = asActorError(thrown);
   }
   // A raw command packs its failure as its answer, and so spoils without an error.
-  const undone = turn.error
-    ? recorder.events.length > 0 || turn.stateTouched
-    : recorder.spoiled !== undefined;
+  const undone = turn.error ? recorder.events.length > 0 || turn.stateTouched : !recorder.whole;
   if (undone) instance.spoil();
+  if (turn.error?.state !== undefined) turn.error = withState(turn.error, instance.copyOfState());
   if (turn.ended) instance.ahead--;
   if (!entry && instance.site.store.shared) instance.backlog.addProof();
   const state = entry?.[2];

@@ -166,3 +166,50 @@ test('a durable actor answers as a plain one that never saw the failed calls', a
   );
   await fc.assert(property, { seed: 5, numRuns: 25 });
 });
+
+const RATED =
+  Buffer.from(`(module (import "env" "rate" (global $rate (mut i32))) (import "env" "ask" (func $ask))
+  (memory 1) (func (export "total") (result i32) (i32.load (i32.const 0))) (func (export "ask") (call $ask))
+  (func (export "add") (i32.store (i32.const 0) (i32.add (i32.load (i32.const 0)) (global.get $rate)))))`);
+
+test('a mutable global may differ after a restart, and its accessor may fail under a handler', async () => {
+  let [rate, broken] = [5, false];
+  const env = {
+    get rate() {
+      if (broken) throw new Error('no rate');
+      return rate;
+    },
+    set rate(value) {
+      rate = value;
+    },
+  };
+  async function onImport(_, { actor }) {
+    broken = true;
+    const nested = actor.exports.add();
+    broken = false;
+    await nested.catch(() => {});
+    return { results: [] };
+  }
+  const handle = await restartable({ imports: { env }, onImport });
+  await keepJournal(handle, 'a', RATED);
+  await handle.system.actor('a').exports.add();
+  await handle.reopen({}, () => {
+    rate = 7;
+  });
+  await handle.system.actor('a').exports.add();
+  expect(await handle.system.actor('a').exports.total()).toBe(12);
+  await failsWith('import_failed', handle.system.actor('a').exports.ask());
+  expect(await (await handle.reopen()).actor('a').exports.total()).toBe(12);
+});
+
+test('replay repeats a wrong answer that an outer handler caught', async () => {
+  async function onImport(_, { args: [outer], actor }) {
+    if (!outer) return { results: ['text'] };
+    await failsWith('invalid_response', actor.exports.addAsked(0));
+    return { results: [10] };
+  }
+  const handle = await restartable({ onImport });
+  await keepJournal(handle, 'a', ACCOUNT);
+  expect(await handle.system.actor('a').exports.addAsked(1)).toBe(12);
+  expect(await (await handle.reopen({ onImport: never })).actor('a').exports.total()).toBe(12);
+});

@@ -108,3 +108,22 @@ test('calls that were sent ahead of a failing one reach their handlers once, in 
   expect(asked).toEqual(all.filter((n) => !fails(n)));
   expect(outcomes.flatMap(({ value }) => value ?? [])).toEqual(asked.map((_, i) => i + 1));
 });
+
+test.each([
+  ['timeout', '(loop $ever (br $ever))'],
+  ['exited', '(call $exit (i32.const 3))'],
+])('a raw command that ends its guest with %s is not journalled', async (code, ending) => {
+  const source = Buffer.from(`(module (import "wasi_snapshot_preview1" "proc_exit" (func $exit (param i32)))
+    (memory (export "memory") 1) (func (export "end") (i32.store8 (i32.const 0) (i32.const 1)) ${ending}))`);
+  const system = await openForTest({ builtins: ['wasi'] });
+  const actor = await system.spawn('a', source, { limits: code === 'timeout' ? { timeoutMs: 500 } : {} });
+  expect(unpack(await actor.send(pack({ op: 'call', target: 'end' }))).error.code).toBe(code);
+  expect([...(await actor.memory.read(0, 1))]).toEqual([0]);
+});
+
+test("a failure shows the state that stands, and not the actor's own", async () => {
+  const actor = await (await openForTest({ onImport })).spawn('a', ACCOUNT, { state: { asked: [] } });
+  expect((await failsWith('import_failed', actor.exports.addAsked(1))).state).toEqual({ asked: [] });
+  (await failsWith('out_of_bounds', actor.memory.read(2 ** 20, 1))).state.asked.push('mine');
+  expect((await actor.call('addAsked', [10])).state).toEqual({ asked: [10] });
+});

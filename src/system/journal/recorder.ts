@@ -46,6 +46,7 @@ export class Recorder implements Tape {
   #pure = 0;
   /** Commands under way. */
   #depth = 0;
+  #outermost: Request | undefined;
   #since = 0;
 
   constructor(take: Take) {
@@ -56,13 +57,28 @@ export class Recorder implements Tape {
     return !this.#take.moot;
   }
 
+  /** Whether the record stands for all that the guest did. One that was ended in a command never replied. */
+  get whole(): boolean {
+    return !this.spoiled && this.#depth === 0;
+  }
+
   globals(read: Value[]): Value[] {
     if (read.length > 0) this.events.push([Tag.Globals, this.#pure, ...read]);
     return read;
   }
 
-  sent({ order: { command, index, values }, terms }: Request): void {
+  accessorFailed(request: Request): void {
+    // Replay asks no accessor, so there the command would go well.
+    if (this.#depth > 0 && request !== this.#outermost) this.#cannotRepeat(request.failure);
+  }
+
+  sent(request: Request): void {
+    const {
+      order: { command, index, values },
+      terms,
+    } = request;
     if (onlyReads(command)) return;
+    if (this.#depth === 0) this.#outermost = request;
     this.events.push([Tag.Sent, command, index, terms.fuel ?? null, ...values.map(keep)]);
     this.#depth++;
     this.#since = performance.now();
@@ -77,8 +93,7 @@ export class Recorder implements Tape {
       this.#take.orderEnded(this.spoiled);
     } else if (error?.code === 'wasm_trap' && error.message.includes('stack overflow')) {
       // How deep a stack can get differs from run to run.
-      this.unrepeatable = true;
-      this.spoiled ??= error;
+      this.#cannotRepeat(error);
     }
   }
 
@@ -102,6 +117,11 @@ export class Recorder implements Tape {
 
   annotate(call: ImportCall): void {
     Object.assign(call, this.#take.annotation(this.effects));
+  }
+
+  #cannotRepeat(error: ActorError | undefined): void {
+    this.unrepeatable = true;
+    this.spoiled ??= error;
   }
 
   #clock(): void {

@@ -14,6 +14,9 @@ import { Damage } from './records.js';
 /** These say nothing of the record: another try may go well. */
 const MISHAPS = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
 
+/** Whatever was wrong with a handler, the guest was unwound, and replay does that by throwing. */
+const asReplayed = (code: unknown): unknown => (code === 'invalid_response' ? 'import_failed' : code);
+
 /** Plays entries to a guest in place of the outside. With none, it keeps the host's globals out of a command. */
 export class Replayer implements Tape {
   readonly live = false;
@@ -57,6 +60,7 @@ export class Replayer implements Tape {
     };
   }
 
+  accessorFailed(): void {}
   sent(): void {}
   replied(): void {}
   resumed(): void {}
@@ -99,7 +103,7 @@ export class Replayer implements Tape {
     if (typeof outcome === 'number') {
       if (ending !== Tag.Done) this.#strayed ??= 'the guest returned early';
       else if (detail !== outcome) this.#strayed ??= 'the guest gave other results';
-    } else if (ending !== Tag.Failed || detail !== outcome.code) {
+    } else if (ending !== Tag.Failed || asReplayed(detail) !== asReplayed(outcome.code)) {
       if (!nested && MISHAPS.includes(outcome.code)) throw outcome;
       this.#strayed ??= outcome.message;
     }
