@@ -34,6 +34,9 @@ function unrefThread(worker: object): void {
   (Reflect.get(worker, key as symbol) as { unref(): void }).unref();
 }
 
+/** The process has all the threads that it may have. Nothing has run. */
+export class NoThread extends ActorError {}
+
 const warm: Thread[] = [];
 const starting = new Set<Thread>();
 let count = 0;
@@ -65,7 +68,7 @@ export class Thread {
     }
     const most = maxThreads();
     if (count >= most) {
-      throw new ActorError(
+      throw new NoThread(
         'limit_exceeded',
         `All ${most} actor threads of this process are in use. Stop an actor, or raise WASM_ACTORS_MAX_THREADS`,
       );

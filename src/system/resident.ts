@@ -4,6 +4,7 @@ import { DEFAULT_MAILBOX } from '../supervisor/blueprint.js';
 import { aborted, mailboxFull } from '../supervisor/mailbox.js';
 import { asActorError } from '../supervisor/request.js';
 import { onAbort } from '../supervisor/signals.js';
+import { NoThread } from '../supervisor/threads.js';
 import type { Instance } from './instance.js';
 import { type Job, Jobs } from './jobs.js';
 import { alreadyExists, notFound } from './names.js';
@@ -160,7 +161,13 @@ export class Resident implements Holder {
     if (urgent || this.jobs.urgent > 0) slots.hurry(this);
     await slot;
     try {
-      this.instance = await bringUp();
+      while (!this.instance) {
+        this.instance = await bringUp().catch((error) => {
+          const thread = error instanceof NoThread && slots.nextThread(this, signal);
+          if (!thread) throw error;
+          return thread.then(() => undefined);
+        });
+      }
     } catch (error) {
       slots.giveBack(this);
       throw signal.aborted ? signal.reason : error;

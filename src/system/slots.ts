@@ -1,5 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import { onAbort } from '../supervisor/signals.js';
+import { maxThreads } from '../supervisor/threads.js';
 import { timer } from './timer.js';
 
 export interface Holder {
@@ -9,16 +10,18 @@ export interface Holder {
 
 /** The right to be awake. Waiters are served in order, and the actor that has been idle longest makes room. */
 export class Slots {
-  readonly #most: number;
+  readonly most: number;
   readonly #waitMs: number;
   readonly #holders = new Set<Holder>();
   readonly #idle = new Set<Holder>();
   readonly #leaving = new Set<Holder>();
   readonly #waiting = new Map<Holder, () => void>();
+  /** Holders for which the process had no thread. */
+  readonly #threadless = new Map<Holder, () => void>();
   #closed = false;
 
   constructor(most: number, waitMs: number) {
-    this.#most = most;
+    this.most = Math.min(most, maxThreads());
     this.#waitMs = waitMs;
   }
 
@@ -27,12 +30,13 @@ export class Slots {
   }
 
   get full(): boolean {
-    return this.#holders.size >= this.#most;
+    return this.#holders.size >= this.most;
   }
 
   /** Whether someone waits for whom nobody is making room yet. */
   get pressed(): boolean {
-    return this.#holders.size + this.#waiting.size - this.#leaving.size > this.#most;
+    const over = Math.max(this.#holders.size + this.#waiting.size - this.most, this.#threadless.size);
+    return over > this.#leaving.size;
   }
 
   take(holder: Holder, signal: AbortSignal): Promise<void> {
@@ -41,20 +45,13 @@ export class Slots {
       this.#holders.add(holder);
       return Promise.resolve();
     }
-    return new Promise((resolve, reject) => {
-      const end = (error?: unknown) => {
-        this.#waiting.delete(holder);
-        clearTimeout(expiry);
-        unlisten();
-        if (error) return reject(error);
-        this.#holders.add(holder);
-        resolve();
-      };
-      const expiry = timer(() => end(this.#tooLong()), this.#waitMs);
-      const unlisten = onAbort(signal, () => end(signal.reason));
-      this.#waiting.set(holder, end);
-      this.#makeRoom();
-    });
+    return this.#wait(this.#waiting, holder, signal);
+  }
+
+  /** The process has no thread for `holder`. Resolves when another gives one back. Nothing, if no other has one. */
+  nextThread(holder: Holder, signal: AbortSignal): Promise<void> | undefined {
+    if (signal.aborted || this.#holders.size - this.#threadless.size <= 1) return undefined;
+    return this.#wait(this.#threadless, holder, signal);
   }
 
   /** Lets a waiter in at once, past the limit: an actor that holds a slot is waiting for it. */
@@ -79,6 +76,7 @@ export class Slots {
 
   giveBack(holder: Holder): void {
     for (const set of [this.#holders, this.#idle, this.#leaving]) set.delete(holder);
+    this.#threadless.values().next().value?.();
     for (const admit of this.#waiting.values()) {
       if (this.full) break;
       admit();
@@ -91,6 +89,23 @@ export class Slots {
     this.#makeRoom();
   }
 
+  #wait(line: Map<Holder, () => void>, holder: Holder, signal: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const end = (error?: unknown) => {
+        line.delete(holder);
+        clearTimeout(expiry);
+        unlisten();
+        if (error) return reject(error);
+        this.#holders.add(holder);
+        resolve();
+      };
+      const expiry = timer(() => end(this.#tooLong()), this.#waitMs);
+      const unlisten = onAbort(signal, () => end(signal.reason));
+      line.set(holder, end);
+      this.#makeRoom();
+    });
+  }
+
   #makeRoom(): void {
     if (!this.pressed && !this.#closed) return;
     for (const holder of this.#idle) {
@@ -101,9 +116,10 @@ export class Slots {
   }
 
   #tooLong(): ActorError {
+    const limit = this.full && this.most < maxThreads() ? 'maxAwake' : 'WASM_ACTORS_MAX_THREADS';
     return new ActorError(
       'unavailable',
-      `No thread came free in ${this.#waitMs} ms: all ${this.#most} awake actors are busy. Call again, or raise maxAwake`,
+      `No thread came free in ${this.#waitMs} ms: all awake actors are busy. Call again, or raise ${limit}`,
     );
   }
 }
