@@ -38,6 +38,7 @@ export class Instance {
   #state: Uint8Array = NO_STATE;
   #spoiled = false;
   #compacting: Promise<void> | undefined;
+  #measuring: Promise<number> | undefined;
   #warned = false;
 
   constructor(site: Site, name: string, definition: Definition, life: Life, { entries, tickets }: Header) {
@@ -90,9 +91,12 @@ export class Instance {
     if (this.definition.app) apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
   }
 
+  /** Those who ask at once share one order, as each takes room in the guest's mailbox. */
   async measure(): Promise<void> {
-    if (!this.turn)
-      this.memoryBytes = await submit(this.life, memoryOrders.size(), this.quiet).catch(() => 0);
+    if (this.turn) return;
+    this.#measuring ??= submit(this.life, memoryOrders.size(), this.quiet).catch(() => this.memoryBytes);
+    this.memoryBytes = await this.#measuring;
+    this.#measuring = undefined;
   }
 
   /** Takes a snapshot, which replaces the journal in the background. If it fails, the journal just grows. */
