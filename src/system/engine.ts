@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import { ActorError, show } from '../protocol/errors.js';
 import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';
-import { boundWait, watchForDeadlock } from './deadlock.js';
+import { boundWait, Waits } from './deadlock.js';
 import { describe, infoOf } from './describing.js';
 import { Job } from './jobs.js';
 import { METHODS } from './methods.js';
@@ -34,6 +34,7 @@ const newNodeId = (): string =>
 export class Engine {
   readonly site: Site;
   readonly residents = new Map<string, Resident>();
+  readonly #waits = new Waits();
   readonly #handled: boolean;
   #closing: Promise<void> | undefined;
   #onGone: (() => void) | undefined;
@@ -52,8 +53,8 @@ export class Engine {
   }
 
   get load(): Omit<NodeInfo, 'draining'> {
-    const { nodeId, slots, settings } = this.site;
-    return { id: nodeId, awake: slots.used, maxAwake: settings.maxAwake };
+    const { nodeId, slots } = this.site;
+    return { id: nodeId, awake: slots.used, maxAwake: slots.most };
   }
 
   /** Notes who is asking, for when the job runs. */
@@ -67,7 +68,7 @@ export class Engine {
   perform(operation: Operation): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { name, method, signal } = operation;
-      const { methods, direct, framework, settings } = this.site;
+      const { methods, direct, framework, settings, store } = this.site;
       const caller = currentTurn();
       // A call that is being finished may still need others.
       if (this.#closing && !caller) throw closed();
@@ -83,8 +84,8 @@ export class Engine {
         for (const last of framework?.farewell(name) ?? [])
           resident.add(Object.assign(this.jobFor(last, ignore, ignore), { exempt: true }));
       }
-      if (caller) watchForDeadlock(this.residents, caller, job);
-      else if (job.urgent) boundWait(resident.jobs, job, settings.waitMs);
+      if (caller) this.#waits.watch(caller, job, resident.jobs);
+      if (job.urgent && (!caller || store.shared)) boundWait(resident.jobs, job, settings.waitMs);
       resident.add(job);
     });
   }

@@ -36,8 +36,6 @@ export class Turn implements Scope, Take {
   readonly recorder: Recorder = new Recorder(this);
   readonly terms: Terms;
   readonly guest: GuestAccess = new Access(this);
-  /** The names of the actors that its handlers have called, once for each call that is not answered yet. */
-  readonly waitsFor: string[] = [];
   /** Whether `run` is under way. */
   open = false;
   /** Whether it is a single order, and the guest has carried that out. */

@@ -77,4 +77,27 @@ describe.skipIf(lacksNats)('moving actors (needs nats-server)', () => {
     await staying.close();
     await expectEachOnceInOrder((await openForTest(nodes.settings)).actor('a'), ids);
   });
+
+  test.each(['drain', 'close'])('no spawn fails or is lost when its node is told to %s', async (leave) => {
+    const [staying, leaving] = await openNodes(2, { maxAwake: 4 });
+    const names = Array.from({ length: 12 }, (_, i) => `a${i}`);
+    const spawns = names.map((name, i) => (i % 2 ? staying : leaving).spawn(name, ACCOUNT));
+    await Promise.race(spawns);
+    await Promise.all([leaving[leave](), ...spawns]);
+    for (const name of names) {
+      expect(await staying.actor(name).exports.add(1)).toBe(1);
+      expect(await staying.locate(name)).toBe(staying.nodeId);
+    }
+  });
+
+  test('nodes that all close at once finish their calls', async () => {
+    const nodes = await openNodes(2);
+    const calls = nodes.flatMap((node, i) => [
+      node.spawn(`a${i}`, ACCOUNT),
+      node.actor(`a${i}`).exports.add(1),
+    ]);
+    await Promise.all([...calls, ...nodes.map((node) => node.close())]);
+    const next = await openForTest(nodes.settings);
+    expect([await next.actor('a0').exports.total(), await next.actor('a1').exports.total()]).toEqual([1, 1]);
+  });
 });

@@ -156,4 +156,19 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
       /circle/,
     );
   });
+
+  test('a circle fails that leaves a node and closes on it', async () => {
+    const [next, homes] = [
+      { a: 'b', b: 'c', c: 'a' },
+      { a: 0, b: 1, c: 0 },
+    ];
+    const ask = (_, { actorName }) => nodes[homes[actorName]].actor(next[actorName]).exports.addAsked(0);
+    const nodes = await openNodes(2, { waitMs: 500, onImport: ask });
+    for (const [name, home] of Object.entries(homes)) {
+      await nodes[0].spawn(name, ACCOUNT);
+      await nodes[0].migrate(name, nodes[home].nodeId);
+    }
+    const { message } = await failsWith('import_failed', nodes[0].actor('a').exports.addAsked(0));
+    expect(message).toMatch(/circle/);
+  }, 8000);
 });

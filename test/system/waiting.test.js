@@ -1,0 +1,69 @@
+import { expect, test } from 'vitest';
+import { failsWith, scriptOutput } from '../support.js';
+import { ACCOUNT, openForTest, scratchFolder } from './support.js';
+
+const ASKS_AT_START = Buffer.from(`(module (import "env" "ask" (func $ask (param i32) (result i32)))
+  (func $start (drop (call $ask (i32.const 0)))) (start $start) (func (export "addAsked") (param i32)))`);
+
+test('a circle through a start function fails', async () => {
+  const onImport = (_, { actorName }) => system.actor(actorName === 'a' ? 'b' : 'a').exports.addAsked(0);
+  const system = await openForTest({ onImport });
+  await system.spawn('b', ACCOUNT);
+  expect((await failsWith('import_failed', system.spawn('a', ASKS_AT_START))).message).toMatch(/circle/);
+}, 8000);
+
+test('a circle between calls that were sent ahead fails', async () => {
+  async function onImport(_, { actorName, args: [crosses] }) {
+    if (crosses) await system.actor(actorName === 'a' ? 'b' : 'a').exports.total();
+    return { results: [0] };
+  }
+  const system = await openForTest({ onImport });
+  const actors = [await system.spawn('a', ACCOUNT), await system.spawn('b', ACCOUNT)];
+  const calls = actors.flatMap(({ exports }) => [exports.add(1), exports.addAsked(1)]);
+  // Holds the event loop once the calls are sent, so that all their replies are read at once.
+  process.nextTick(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200));
+  const failures = (await Promise.allSettled(calls)).flatMap(({ reason }) => reason?.message ?? []);
+  expect(failures).toContainEqual(expect.stringMatching(/circle/));
+}, 8000);
+
+test('a handler that awaits the removal of its own actor is refused, and one that sends it is not', async () => {
+  let removal;
+  async function ask(awaits) {
+    removal = system.remove('a');
+    return awaits ? removal : 0;
+  }
+  const system = await openForTest({ imports: { env: { ask } } });
+  const { exports } = await system.spawn('a', ACCOUNT);
+  expect((await failsWith('import_failed', exports.addAsked(1))).message).toMatch(/circle/);
+  expect(await exports.addAsked(0)).toBe(1);
+  await removal;
+  expect(await system.list()).toEqual([]);
+});
+
+test('looking at an actor takes no room in its mailbox', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn('a', ACCOUNT, { limits: { mailbox: 1 } });
+  const seen = await Promise.all(Array.from({ length: 10 }, () => actor.describe()));
+  expect(seen.map(({ memoryBytes }) => memoryBytes)).toEqual(seen.map(() => 65536));
+});
+
+test("actors share the process's threads when those are fewer than maxAwake", async () => {
+  const body = `
+    const { open } = await import('wasm-actors/system');
+    const ask = (i) => system.actor('a' + i).exports.total();
+    const system = await open({ store: input, imports: { env: { ask } } });
+    const plain = await start('fixtures/counter.wat');
+    const actors = await Promise.all([0, 1, 2, 3, 4, 5].map((i) => system.spawn('a' + i, 'fixtures/account.wat')));
+    await Promise.all(actors.map(({ exports }) => exports.add(1)));
+    const totals = [];
+    for (const i of [1, 2, 3]) totals.push(await actors[0].exports.addAsked(i));
+    await system.close();
+    const others = [plain, await start('fixtures/counter.wat'), await start('fixtures/counter.wat')];
+    const again = await open({ store: input });
+    const refusal = await again.actor('a0').exports.total().catch(({ code }) => code);
+    await others[0].stop();
+    console.log(JSON.stringify([totals, refusal, await again.actor('a0').exports.total()]));
+    await again.close();`;
+  const options = { input: scratchFolder(), env: { WASM_ACTORS_MAX_THREADS: '3' } };
+  expect(await scriptOutput(body, options)).toEqual([[3, 5, 7], 'limit_exceeded', 7]);
+});
