@@ -26,17 +26,18 @@ typedef struct { int status; Payload payload; uint32_t id; } Response;
 
 // ---- Callbacks
 
-#define OPTIONAL __attribute__((weak))
+// Under a name of its own, which cannot clash with the export that calls it.
+#define APP_OPTIONAL(name) __asm__("app_own_" #name) __attribute__((weak))
 __attribute__((export_name("on_init"))) void on_init(void);
 __attribute__((export_name("on_destroy"))) void on_destroy(void);
 __attribute__((export_name("on_timer_callback"))) void on_timer(int timer);
 __attribute__((export_name("on_widget_event"))) void on_widget(int widget, int event);
 // No bytes mean that the connection has closed.
 __attribute__((export_name("on_connection_data"))) void on_data(int connection, const char *bytes, int size);
-OPTIONAL void on_request(const Request *request);
-OPTIONAL void on_response(const Response *response);
-OPTIONAL void on_event(const char *topic, Payload payload);
-OPTIONAL void on_reading(int sensor, Payload reading);
+void on_request(const Request *request) APP_OPTIONAL(request);
+void on_response(const Response *response) APP_OPTIONAL(response);
+void on_event(const char *topic, Payload payload) APP_OPTIONAL(event);
+void on_reading(int sensor, Payload reading) APP_OPTIONAL(reading);
 
 // ---- What the host gives
 

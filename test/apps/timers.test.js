@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, test, vi } from 'vitest';
 import { deferred } from '../support.js';
 import { range, stage, until } from './puppet.js';
@@ -84,12 +85,13 @@ test('a tick that fails is rolled back, reported and skipped', async () => {
 });
 
 test('only the timer that failed is skipped', async () => {
+  const outside = AsyncLocalStorage.snapshot();
   const puppet = await (await stage()).install('app', {
     timer(app, { id }) {
       if (id !== 1) return;
       app.trap();
       // This comes between the failed turn and the one that skips it.
-      puppet.does((again) => again.timer_destroy(1));
+      outside(() => puppet.does((again) => again.timer_destroy(1)));
     },
   });
   // So that both are due in the same millisecond.

@@ -60,7 +60,7 @@ for (const { origin, publish, skip } of [
     test('it holds the build, the manual and the licence, and no more', async () => {
       const names = await readdir(join(app, 'node_modules/wasm-actors'));
       const own = names.filter((name) => name !== 'node_modules');
-      expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'package.json']);
+      expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'examples', 'package.json']);
     });
 
     test('it runs an actor', async () => {
