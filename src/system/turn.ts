@@ -110,9 +110,10 @@ export class Turn implements Scope, Take {
 
   /** Never rejects: it sets `answer` or `error`. */
   run(work: () => unknown): Promise<void> {
-    const { handler, routes, bindings } = this.subject;
+    const { handler, routes, bindings, grants, setup } = this.subject;
     // Tracking slows every promise a little, so it is left out where no handler could ask for `currentTurn`.
-    const handled = bindings.functions.size > 0 || (handler && routes.length > 0);
+    const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
+    const handled = bindings.functions.size > 0 || prints || (handler && routes.length > 0);
     this.open = true;
     return handled ? handling.run(this, () => this.#attempt(work)) : this.#attempt(work);
   }

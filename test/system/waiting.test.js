@@ -67,3 +67,11 @@ test("actors share the process's threads when those are fewer than maxAwake", as
   const options = { input: scratchFolder(), env: { WASM_ACTORS_MAX_THREADS: '3' } };
   expect(await scriptOutput(body, options)).toEqual([[3, 5, 7], 'limit_exceeded', 7]);
 });
+
+test('output that goes to another actor does not starve for a thread', async () => {
+  const stdout = () => system.actor('log').exports.add(1);
+  const system = await openForTest({ maxAwake: 1, builtins: 'auto', stdout });
+  const log = await system.spawn('log', ACCOUNT);
+  await (await system.spawn('a', new URL('../../fixtures/bare.wasm', import.meta.url))).exports.mixed();
+  expect(await log.exports.total()).toBe(1);
+});
