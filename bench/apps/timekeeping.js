@@ -32,7 +32,7 @@ export const keepTime = (count) =>
   withFolder((store) =>
     withSystem({ store }, async (system) => {
       const module = await compile(new URL('clock.wat', import.meta.url));
-      await inParallel(count, 8, (i) => system.spawn(`a${i}`, module));
+      await inParallel(count, 64, (i) => system.spawn(`a${i}`, module));
       await sleep(WARM_MS);
       const [from, cpu] = [tickMs(), process.cpuUsage()];
       await sleep(WINDOW_MS);

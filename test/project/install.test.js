@@ -57,7 +57,7 @@ for (const { origin, publish, skip } of [
 
     afterAll(() => rm(scratch, { recursive: true, force: true }));
 
-    test('it holds the build, the manual and the licence, and no more', async () => {
+    test('it holds the build, the manual, the example apps and the licence, and no more', async () => {
       const names = await readdir(join(app, 'node_modules/wasm-actors'));
       const own = names.filter((name) => name !== 'node_modules');
       expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'examples', 'package.json']);
