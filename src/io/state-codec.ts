@@ -82,7 +82,7 @@ class Encoder {
     if (typeof value !== 'object') throw new Refusal(`is a ${typeof value}`);
     const number = this.#seen.get(value);
     if (number !== undefined) return [Tag.Again, number];
-    if (depth > MAX_DEPTH) throw new Refusal(`is nested deeper than ${MAX_DEPTH} levels`);
+    if (depth >= MAX_DEPTH) throw new Refusal(`is nested deeper than ${MAX_DEPTH} levels`);
     this.#seen.set(value, this.#seen.size);
     return this.#object(value, depth + 1);
   }

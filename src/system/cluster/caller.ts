@@ -32,6 +32,7 @@ export class Caller {
   readonly #inquiring = new Set<string>();
   readonly #timer = setInterval(() => this.#check(), CHECK_MS).unref();
   #lastId = 0;
+  #closed: ActorError | undefined;
 
   constructor(post: Post, members: Members) {
     this.#post = post;
@@ -45,6 +46,7 @@ export class Caller {
     signal: AbortSignal | undefined,
   ): Promise<unknown> {
     return new Promise((resolve, reject) => {
+      if (this.#closed) throw this.#closed;
       const id = ++this.#lastId;
       // The owner's verdict is awaited, since only it knows whether the call was committed first.
       const unlisten = signal && onAbort(signal, () => this.#post.send(node, ['abort', id]));
@@ -84,6 +86,7 @@ export class Caller {
   }
 
   close(error: ActorError): void {
+    this.#closed = error;
     clearInterval(this.#timer);
     for (const id of this.#attempts.keys()) this.#fail(id, () => error);
   }

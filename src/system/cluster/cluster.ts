@@ -131,7 +131,7 @@ class Cluster implements Venue {
       const most = Math.max(this.engine.site.settings.limits?.mailbox ?? 0, DEFAULT_MAILBOX);
       if (lane.size > most) throw mailboxFull(most);
       this.#lanes.set(name, lane);
-      lane.add(this.engine.jobFor(operation, resolve, reject), serial);
+      lane.add(this.engine.jobFor(operation, resolve, reject));
     });
   }
 

@@ -46,15 +46,17 @@ export class Lane {
   readonly #serials = new Set<number>();
   #waiting: Traveller[] = [];
   #floor: number;
+  #nextSerial: number;
   #away = 0;
   #claim: Claim | undefined;
   #busy = false;
   #misses = 0;
 
+  /** `firstSerial` is above all that an earlier lane of this actor has used. */
   constructor(roads: Roads, name: string, firstSerial: number) {
     this.#roads = roads;
     this.#name = name;
-    this.#floor = firstSerial;
+    this.#floor = this.#nextSerial = firstSerial;
     this.#claim = roads.owners.cached(name);
   }
 
@@ -62,8 +64,8 @@ export class Lane {
     return this.#serials.size;
   }
 
-  /** Serials rise, also from one lane of an actor to its next. */
-  add(job: Job, serial: number): void {
+  add(job: Job): void {
+    const serial = this.#nextSerial++;
     this.#serials.add(serial);
     this.#waiting.push({
       job,
