@@ -74,6 +74,6 @@ test('importing the package loads no library that only some uses need', async ()
     await import('wasm-actors');
     for (const path in createRequire(process.cwd() + '/').cache) console.log(pathToFileURL(path).href);
   `);
-  expect(loaded).toContain('/dist/protocol/errors.js');
+  expect(loaded).toContain('/dist/supervisor/core.js');
   expect(LOADED_ON_DEMAND.filter((name) => loaded.includes(`/node_modules/${name}/`))).toEqual([]);
 });

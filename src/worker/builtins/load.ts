@@ -3,12 +3,14 @@ import type { BuiltinFactory } from './builtin.js';
 
 export type Factories = readonly (readonly [BuiltinName, BuiltinFactory])[];
 
-/** Each is the default export of its folder, loaded only into the threads that need it. */
+const LOADERS: Record<BuiltinName, () => Promise<{ default: BuiltinFactory }>> = {
+  wasi: () => import('./wasi/index.js'),
+  emscripten: () => import('./emscripten/index.js'),
+  libc: () => import('./libc/index.js'),
+  porffor: () => import('./porffor/index.js'),
+};
+
+/** Each is loaded only into the threads that need it. */
 export function loadBuiltins(names: readonly BuiltinName[]): Promise<Factories> {
-  return Promise.all(
-    names.map(async (name) => {
-      const loaded: { default: BuiltinFactory } = await import(`./${name}/index.js`);
-      return [name, loaded.default] as const;
-    }),
-  );
+  return Promise.all(names.map(async (name) => [name, (await LOADERS[name]()).default] as const));
 }
