@@ -44,8 +44,10 @@ export const Command = {
   Answer: 16,
   /** The open import failed: end the call that made it. No reply. */
   Unwind: 17,
-  /** End the task and hand the thread back. No reply. */
+  /** Ends an incarnation. The next message, whenever it comes, is a `Lease`. No reply. */
   Stop: 18,
+  /** [lease], or nothing for one like the last. No reply. */
+  Lease: 0xff,
   /** [room to leave ahead of the memory] → [capture, bytes, length of the memory in them, its CRC-32] */
   Snapshot: 19,
   /** [capture, memory]. May take the place of `Instantiate`. */
@@ -90,13 +92,10 @@ export interface Program {
   readonly layout: Layout;
 }
 
-/** The piscina task that is one incarnation of an actor. */
+/** What a thread needs for one incarnation of an actor. Each part is left out if its last tenant had the same. */
 export interface Lease {
-  /** Left out when the thread's last tenant ran the same one. */
-  readonly program: Program | undefined;
-  readonly setup: Setup;
-  /** Given once, with a thread's first lease. */
-  readonly wiring: Wiring | undefined;
+  readonly program?: Program;
+  readonly setup?: Setup;
 }
 
 /**
@@ -107,6 +106,8 @@ export interface Wiring {
   readonly rings: SharedArrayBuffer;
   readonly port: MessagePort;
   readonly doorbell: Int32Array;
+  /** By which the doorbell names this thread. Never 0. */
+  readonly id: number;
 }
 
 /** Whether a command runs guest code. The others always end, so no timeout applies to them. */

@@ -6,8 +6,12 @@ import { performance } from 'node:perf_hooks';
 
 /** 1 while the parent wants to be woken. */
 export const PARENT_PARKED = 0;
-/** 1 while busy threads outnumber the cores: one that polled would keep its own peer from running. */
-export const CROWDED = 32;
+/**
+ * The id of the one worker that may poll, or one of the two values below. While busy threads outnumber the cores,
+ * one that polled would keep its own peer from running, unless the parent attends to it alone.
+ */
+export const POLLER = 32;
+export const [ANYONE, NOBODY] = [0, -1];
 
 export const createDoorbell = (): Int32Array => new Int32Array(new SharedArrayBuffer(256));
 

@@ -11,6 +11,7 @@ import { type CompiledModule, compile, type Source } from './compile.js';
 import { Life } from './life.js';
 import { checkStartOptions, wantsDrain } from './options.js';
 import { restoreOrder, snapshotOrder } from './snapshots.js';
+import { Thread } from './threads.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 
 /** What users hold of an actor. */
@@ -72,7 +73,9 @@ export async function start<E = Exports, State = unknown>(
 ): Promise<Actor<E, State>> {
   const checked = checkStartOptions(options);
   const snapshot = checked.snapshot && readSnapshot(checked.snapshot);
-  const life = new Life(await draw(await compile(source), checked), checked.state);
+  const compiling = compile(source);
+  Thread.prepare();
+  const life = new Life(await draw(await compiling, checked), checked.state);
   life.adopt(await boot(life.subject, life.terms, snapshot));
   return new ActorHandle(life) as Actor as Actor<E, State>;
 }

@@ -20,7 +20,8 @@ export interface Blueprint {
   readonly index: ExportIndex;
   readonly bindings: Bindings;
   readonly routes: readonly Route[];
-  readonly setup: Omit<Setup, 'globals'>;
+  /** Without the host's globals, which are read for each instance. */
+  readonly setup: Setup;
   readonly grants: Grants;
   readonly handler: ImportHandler | undefined;
   readonly timeoutMs: number | undefined;
@@ -45,6 +46,7 @@ export async function draw(module: CompiledModule, options: StartOptions): Promi
     routes: routesFor(layout, bindings.functions, builtins),
     setup: {
       functions: new Map([...bindings.functions].map(([index, member]) => [index, member?.params])),
+      globals: new Map(),
       problems: bindings.problems,
       strict: options.strict === true && !onImport,
       builtins,

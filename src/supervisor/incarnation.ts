@@ -5,7 +5,7 @@ import type { Inbox, Outbox } from '../protocol/ring.js';
 import type { Blueprint } from './blueprint.js';
 import { Frame } from './frame.js';
 import type { Consumer, Mailbox } from './mailbox.js';
-import { hold, letGo, type Source, unwatch, watch } from './pump.js';
+import { Favour, hold, letGo, type Source, unwatch, watch } from './pump.js';
 import type { Request } from './request.js';
 import { askFailed } from './routes.js';
 import { Surroundings } from './surroundings.js';
@@ -28,6 +28,7 @@ function threadFailure(cause: unknown): ActorError {
 /** One instance on one leased thread: sends it a mailbox's requests, and answers its imports. */
 export class Incarnation implements Source, Consumer {
   watchedAt = -1;
+  readonly favour = new Favour();
   /** Whether a handler is on the stack right now. */
   inHandler = false;
   /** The innermost open import. */
@@ -39,7 +40,6 @@ export class Incarnation implements Source, Consumer {
   readonly #surroundings: Surroundings;
   readonly #inbox: Inbox;
   readonly #outbox: Outbox;
-  readonly #lease: Promise<void>;
   #mailbox: Mailbox;
   #ended: Promise<void> | undefined = undefined;
 
@@ -49,7 +49,7 @@ export class Incarnation implements Source, Consumer {
     this.#blueprint = blueprint;
     this.#outbox = this.thread.outbox;
     this.#inbox = this.thread.inbox;
-    this.#lease = this.thread.lease(blueprint.program, this.#surroundings.setup).catch((cause) => {
+    this.thread.lease(blueprint.program, this.#surroundings.setup, (cause) => {
       this.catchUp();
       this.interrupt(threadFailure(cause));
     });
@@ -68,19 +68,20 @@ export class Incarnation implements Source, Consumer {
   flush(): void {
     if (this.#ended) return;
     const { frame } = this;
+    const { serial } = this.#outbox;
     if (frame) {
       // One at a time: the ring keeps room for just one message beyond the mailbox's.
       const request = frame.mailbox?.takeUnsent(false);
       if (request) this.#send(frame.id, request);
       else if (frame.outcome && !frame.mailbox?.first) this.#resume(frame, frame.outcome);
-      return;
     }
-    while (this.#outbox.hasSpareRoom) {
+    while (!frame && this.#outbox.hasSpareRoom) {
       // The host's globals are read when a call is sent, which must then be when it starts.
       const request = this.#mailbox.takeUnsent(!this.#surroundings.globals);
-      if (!request) return;
+      if (!request) break;
       this.#send(ROOT_FRAME, request);
     }
+    if (this.#outbox.serial !== serial) this.#outbox.wake();
   }
 
   hasMessage(): boolean {
@@ -137,13 +138,13 @@ export class Incarnation implements Source, Consumer {
   /** Fails the running request with `error`. Resolves when the thread is warm again, or gone. */
   end(error: ActorError): Promise<void> {
     if (this.#ended) return this.#ended;
-    hold();
     unwatch(this);
-    if (this.#mailbox.running) this.#ended = this.thread.kill().then(letGo);
-    else {
-      this.#outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
-      this.#outbox.wake();
-      this.#ended = this.#lease.then(letGo);
+    if (this.#mailbox.running) {
+      hold();
+      this.#ended = this.thread.kill().then(letGo);
+    } else {
+      this.thread.release();
+      this.#ended = Promise.resolve();
     }
     this.#surroundings.release();
     this.#abandonTo(ROOT_FRAME, error);
@@ -160,7 +161,6 @@ export class Incarnation implements Source, Consumer {
 
   #write(command: Command, frame: number, index: number, values: readonly unknown[]): void {
     this.#outbox.write(command, frame, index, values);
-    this.#outbox.wake();
     watch(this);
   }
 

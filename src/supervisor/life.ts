@@ -54,7 +54,6 @@ export class Life implements Scope {
       void this.pause(error);
       this.onDeath({ reason: error.code, error });
     };
-    incarnation.thread.unref();
     incarnation.serve(this.#mailbox);
   }
 
@@ -84,6 +83,10 @@ export class Life implements Scope {
     }
     if (this.#incarnation?.frame) this.#checkDeadlock(this.#incarnation);
     this.#mailbox.add(request);
+  }
+
+  gather<T>(work: () => T): T {
+    return this.#mailbox.gather(work);
   }
 
   /** Refuses new requests, and resolves when the others are through. */

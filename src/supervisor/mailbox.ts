@@ -50,6 +50,7 @@ export class Mailbox {
   #unsent: Request | undefined = undefined;
   /** The last request that was put first. It takes no caller's place. */
   #exempt: Request | undefined = undefined;
+  #gathering = false;
   #deadline = Infinity;
   #timer: NodeJS.Timeout | undefined = undefined;
   #timerDue = Infinity;
@@ -76,7 +77,18 @@ export class Mailbox {
     this.#last = request;
     this.#unsent ??= request;
     if (this.size++ === 0) hold();
-    this.consumer?.flush();
+    if (!this.#gathering) this.consumer?.flush();
+  }
+
+  /** Sends the requests that `work` adds only when it is done, so that one wake-up serves them all. */
+  gather<T>(work: () => T): T {
+    this.#gathering = true;
+    try {
+      return work();
+    } finally {
+      this.#gathering = false;
+      this.consumer?.flush();
+    }
   }
 
   /** Puts a request ahead of all others, even in a full mailbox. None may have been sent. */

@@ -1,16 +1,31 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { setImmediate, setInterval } from 'node:timers';
-import { CROWDED, createDoorbell, PARENT_PARKED, Patience, poll } from '../protocol/waiting.js';
+import {
+  ANYONE,
+  createDoorbell,
+  NOBODY,
+  PARENT_PARKED,
+  Patience,
+  POLLER,
+  poll,
+} from '../protocol/waiting.js';
 
 /*
  * The one reader of all workers' replies. It waits in the cheapest way that has lately paid: by polling while
  * there is a core to spare, by blocking for a moment, and otherwise asynchronously.
  */
 
+/** Whether it has lately paid to attend to a source alone, and when it last had that. */
+export class Favour extends Patience {
+  turn = 0;
+}
+
 export interface Source {
   /** Its place in the pump's list, or -1. */
   watchedAt: number;
+  readonly thread: { readonly id: number };
+  readonly favour: Favour;
   hasMessage(): boolean;
   /** Handles the messages that have come, and says whether a promise may have settled. */
   receive(): boolean;
@@ -19,6 +34,8 @@ export interface Source {
 /** Replies found by polling resolve in microtasks, which would starve timers and sockets without this. */
 const SLICE_MS = 1;
 const BLOCK_MS = 0.25;
+/** For how long a favourite is served once it is awake. The others' replies wait meanwhile. */
+const FAVOUR_MS = 0.05;
 
 export const doorbell = createDoorbell();
 const cores = availableParallelism();
@@ -37,16 +54,24 @@ let scheduled = false;
 let parked = false;
 let sliceEnd = 0;
 let holds = 0;
+let favourite: Source | undefined;
+/** 0 until the favourite has answered. */
+let favourEnd = 0;
+let lastTurn = 0;
 /** `Atomics.waitAsync` does not keep Node alive. */
 let keepAlive: NodeJS.Timeout | undefined;
 
 export function watch(source: Source): void {
   if (source.watchedAt < 0) {
     source.watchedAt = watched.push(source) - 1;
-    const crowded = watched.length >= cores ? 1 : 0;
-    if (doorbell[CROWDED] !== crowded) doorbell[CROWDED] = crowded;
+    appointPoller();
   }
   schedule();
+}
+
+function appointPoller(): void {
+  const poller = favourite ? favourite.thread.id : watched.length >= cores ? NOBODY : ANYONE;
+  if (doorbell[POLLER] !== poller) Atomics.store(doorbell, POLLER, poller);
 }
 
 export function unwatch(source: Source): void {
@@ -91,17 +116,25 @@ function resume(): void {
 function run(): void {
   // `scheduled` stays set while running, so that what is sent meanwhile needs no run of its own.
   while (watched.length > 0) {
-    if (performance.now() > sliceEnd) {
+    const now = performance.now();
+    if (now > sliceEnd) {
       setImmediate(resume);
       return;
     }
-    if (!anyWatched.hasMessage() && !linger() && park()) break;
-    if (sweep()) {
+    let anySettled: boolean;
+    if (favourite && staysFavourite(favourite, now)) anySettled = favourite.receive();
+    else if (!anyWatched.hasMessage() && !linger() && park()) break;
+    else anySettled = sweep();
+    if (!anySettled) continue;
+    // Ticks that are queued from a tick run ahead of microtasks, and so ahead of the favourite's caller.
+    if (favourite) void settled.then(runAfterMicrotasks);
+    else {
       scheduled = false;
       schedule();
-      return;
     }
+    return;
   }
+  if (favourite) choose(undefined);
   scheduled = false;
   if (holds > 0) {
     keepAlive ??= setInterval(() => {}, 2 ** 30);
@@ -109,19 +142,51 @@ function run(): void {
   } else keepAlive?.unref();
 }
 
+function runAfterMicrotasks(): void {
+  process.nextTick(run);
+}
+
+function choose(source: Source | undefined): void {
+  favourite = source;
+  favourEnd = 0;
+  appointPoller();
+  if (source) source.favour.turn = ++lastTurn;
+}
+
+/** Waits for its next message, unless its time is up or it has turned out not to be in a quick exchange. */
+function staysFavourite(source: Source, now: number): boolean {
+  if (favourEnd === 0 || now < favourEnd) {
+    const answered = source.watchedAt >= 0 && poll(source);
+    if (favourEnd === 0 && source.favour.record(answered)) favourEnd = performance.now() + FAVOUR_MS;
+    if (answered) return true;
+  }
+  choose(undefined);
+  return false;
+}
+
+/**
+ * In a crowd, waking a thread costs as much as dozens of quick calls. So sources whose callers come straight
+ * back are not woken for one call each, but take turns at a run of calls, in which both sides poll.
+ */
 function sweep(): boolean {
+  const choosing = watched.length >= cores && cores > 1;
+  let next: Source | undefined;
   let anySettled = false;
   // Backwards, because a source that is done leaves the list.
   for (let i = watched.length - 1; i >= 0; i--) {
     const source = watched[i];
-    if (source?.hasMessage() && source.receive()) anySettled = true;
+    if (!source?.hasMessage()) continue;
+    if (!choosing || !source.favour.worthTrying()) anySettled = source.receive() || anySettled;
+    else if (!next || source.favour.turn < next.favour.turn) next = source;
   }
-  return anySettled;
+  if (!next || next.watchedAt < 0 || !next.hasMessage()) return anySettled;
+  choose(next);
+  return next.receive() || anySettled;
 }
 
 /** Waits without leaving this turn of the event loop, and says whether a message came. */
 function linger(): boolean {
-  if (doorbell[CROWDED] === 0 && polling.worthTrying()) return polling.record(poll(anyWatched));
+  if (doorbell[POLLER] === ANYONE && polling.worthTrying()) return polling.record(poll(anyWatched));
   if (!blocking.worthTrying()) return false;
   Atomics.store(doorbell, PARENT_PARKED, 1);
   if (!anyWatched.hasMessage()) Atomics.wait(doorbell, PARENT_PARKED, 1, BLOCK_MS);

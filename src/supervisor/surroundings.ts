@@ -34,7 +34,8 @@ export class Surroundings {
     const globals = new HostGlobals(blueprint.bindings);
     this.#blueprint = blueprint;
     this.globals = globals.mutable.size > 0 ? globals : undefined;
-    this.setup = { ...blueprint.setup, globals: globals.values };
+    // The same object tells a thread that it has this setup already.
+    this.setup = globals.values.size > 0 ? { ...blueprint.setup, globals: globals.values } : blueprint.setup;
   }
 
   routeOf(func: number): Route {

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { ActorError, show } from '../protocol/errors.js';
-import type { Lease, Program } from '../protocol/messages.js';
+import { Command, type Lease, type Program, ROOT_FRAME, type Wiring } from '../protocol/messages.js';
 import { createRings, Inbox, Lane, Outbox } from '../protocol/ring.js';
 import type { Setup } from '../protocol/setup.js';
 import { checkAddressSpace } from './address-space.js';
@@ -24,7 +24,7 @@ export function maxThreads(): number {
 }
 
 /**
- * piscina keeps the process alive while a task runs, and an idle actor is a running task. It has no option
+ * piscina keeps the process alive while a task runs, and ours always does. It has no option
  * for this, so we reach its own record of the thread. That is why its version is pinned.
  */
 function unrefThread(worker: object): void {
@@ -37,25 +37,28 @@ function unrefThread(worker: object): void {
 /** The process has all the threads that it may have. Nothing has run. */
 export class NoThread extends ActorError {}
 
+const NO_VALUES: readonly unknown[] = [];
+
 const warm: Thread[] = [];
 const starting = new Set<Thread>();
 let count = 0;
+let lastId = 0;
 
 /**
- * A worker thread, leased to one actor at a time. Each has a pool of its own: a shared pool walks all its
- * threads for every task, and does not say which thread a task will get.
+ * A worker thread, leased to one actor at a time. Each has a pool of its own, with one task that lasts as long as
+ * it does: a task for each lease would cost two trips through the event loop.
  */
 export class Thread {
+  readonly id = ++lastId;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly #port: MessagePort;
-  readonly #pool: Piscina<Lease, void>;
+  readonly #pool: Piscina<Wiring, never>;
   readonly #abort = new EventEmitter();
-  readonly #expiry = setTimeout(() => this.#idle && this.#end(), WARM_MS).unref();
-  #wiring: Lease['wiring'];
-  #program: Program | undefined;
-  #worker: object | undefined;
-  #exited: Promise<void> = Promise.resolve();
+  readonly #exited: Promise<void>;
+  readonly #expiry: NodeJS.Timeout;
+  #last: Lease = {};
+  #onDeath: ((cause: unknown) => void) | undefined;
   #fault: unknown;
   #idle = false;
   #ended = false;
@@ -77,31 +80,36 @@ export class Thread {
     return new Thread();
   }
 
-  private constructor() {
+  /** Lets the process's first thread start while its module is still being compiled. */
+  static prepare(): void {
     try {
-      this.#pool = new Piscina({
-        filename: WORKER,
-        minThreads: 0,
-        maxThreads: 1,
-        idleTimeout: Infinity,
-        recordTiming: false,
-        // The parent's loaders and preloads have no business in an actor's thread.
-        execArgv: [],
-        env: {},
-      });
-    } catch (error) {
-      clearTimeout(this.#expiry);
-      throw error;
+      if (count === 0) Thread.take().#rest();
+    } catch {
+      // The lease will say so.
     }
+  }
+
+  private constructor() {
+    this.#pool = new Piscina({
+      filename: WORKER,
+      minThreads: 0,
+      maxThreads: 1,
+      idleTimeout: Infinity,
+      recordTiming: false,
+      // The parent's loaders and preloads have no business in an actor's thread.
+      execArgv: [],
+      env: {},
+    });
     const { port1, port2 } = new MessageChannel();
     const rings = createRings();
     this.#port = port1;
     this.inbox = new Inbox(rings, Lane.Replies, port1);
     this.outbox = new Outbox(rings, Lane.Commands, port1);
-    this.#wiring = { rings, port: port2, doorbell };
+    this.#expiry = setTimeout(() => this.#idle && this.#end(), WARM_MS).unref();
     this.#pool.on('workerCreate', (worker: object) => {
-      this.#worker = worker;
       starting.delete(this);
+      // Once piscina has handed it the task. From then on, only pending calls keep the process alive.
+      process.nextTick(unrefThread, worker);
     });
     this.#pool.on('workerDestroy', () => this.#end());
     this.#pool.on('error', (error: unknown) => {
@@ -110,37 +118,42 @@ export class Thread {
     });
     starting.add(this);
     count++;
-  }
-
-  /** Runs one incarnation. Resolves when the thread is warm again; rejects if it died or was killed. */
-  async lease(program: Program, setup: Setup): Promise<void> {
-    const wiring = this.#wiring;
-    const lease = { wiring, setup, program: program === this.#program ? undefined : program };
-    this.#wiring = undefined;
-    this.#program = program;
-    try {
-      const task = this.#pool.run(lease, { signal: this.#abort, transferList: wiring ? [wiring.port] : [] });
-      if (wiring) this.#exited = this.#watchExit();
-      await task;
-    } catch (error) {
+    const wiring = { rings, port: port2, doorbell, id: this.id };
+    this.#pool.run(wiring, { signal: this.#abort, transferList: [port2] }).catch((error) => {
       this.#end();
-      throw this.#fault ?? error;
-    }
-    if (this.#ended) return;
-    this.#idle = true;
-    warm.push(this);
-    this.#expiry.refresh();
+      this.#onDeath?.(this.#fault ?? error);
+    });
+    this.#exited = this.#watchExit();
   }
 
-  /** From here on, only pending calls keep the process alive. */
-  unref(): void {
-    if (this.#worker) unrefThread(this.#worker);
+  /** Begins an incarnation. The worker hears of it with its first command. */
+  lease(program: Program, setup: Setup, onDeath: (cause: unknown) => void): void {
+    const last = this.#last;
+    const same = program === last.program && setup === last.setup;
+    const lease: Lease = program === last.program ? { setup } : { program, setup };
+    this.#last = { program, setup };
+    this.#onDeath = onDeath;
+    this.outbox.write(Command.Lease, ROOT_FRAME, 0, same ? NO_VALUES : [lease]);
+  }
+
+  /** Ends the incarnation of a worker that owes no reply. There is nothing to wait for, or to wake it for. */
+  release(): void {
+    this.#onDeath = undefined;
+    if (this.#ended) return;
+    this.outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
+    this.#rest();
   }
 
   /** Ends the thread whatever it is doing. Resolves once it is gone. */
   kill(): Promise<void> {
     this.#end();
     return this.#exited;
+  }
+
+  #rest(): void {
+    this.#idle = true;
+    warm.push(this);
+    this.#expiry.refresh();
   }
 
   #watchExit(): Promise<void> {

@@ -125,7 +125,7 @@ export async function runJobs(instance: Instance, jobs: Jobs): Promise<void> {
   instance.turn = first;
   if (turns.some(({ operation }) => operation.key !== undefined))
     await Promise.all(turns.map(findFirstAnswer));
-  const running = turns.map(begin);
+  const running = instance.life.gather(() => turns.map(begin));
   let done = 0;
   for (const turn of turns) {
     if (turn !== first && !jobs.take(turn.job)) break;

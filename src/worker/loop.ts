@@ -27,6 +27,8 @@ export class Loop implements Host {
   readonly #recipe: Recipe;
   readonly #shared: SharedGlobals;
   #guest: Guest | undefined;
+  /** The last tenant's instance. A snapshot overwrites all of it, for less than a new one costs in page faults. */
+  #spare: Guest | undefined;
   /** The frame of the command that is running. */
   #frame = ROOT_FRAME;
   /** Why the running command must fail, whatever the guest makes of the unwinding. */
@@ -50,9 +52,11 @@ export class Loop implements Host {
       }
       const values = this.#receive();
       if (inbox.frame !== ROOT_FRAME) continue;
-      if (inbox.kind === Command.Stop) return;
+      if (inbox.kind === Command.Stop) break;
       this.#serve(ROOT_FRAME, inbox.kind as Command, inbox.index, values);
     }
+    this.#spare = this.#guest;
+    this.#guest = undefined;
   }
 
   callImport(func: number, args: readonly unknown[]): unknown[] {
@@ -129,8 +133,10 @@ export class Loop implements Host {
 
   /** The present instance stays as it is unless this succeeds. */
   #instantiate(capture?: Capture, data?: Uint8Array): Guest {
-    const inPlace = capture && this.#guest && fitsInPlace(this.#guest, capture);
-    const guest = inPlace ? (this.#guest as Guest) : new Guest(this.#recipe, this, this.#shared.values);
+    const used = this.#guest ?? this.#spare;
+    this.#spare = undefined;
+    const inPlace = capture && used && fitsInPlace(used, capture);
+    const guest = inPlace ? used : new Guest(this.#recipe, this, this.#shared.values);
     if (capture && data) restore(guest, capture, data);
     return guest;
   }

@@ -1,16 +1,23 @@
-import type { Lease, Program } from '../protocol/messages.js';
+import type { Lease, Wiring } from '../protocol/messages.js';
 import { loadBuiltins } from './builtins/load.js';
+import type { Recipe } from './guest.js';
 import { Link } from './link.js';
 import { Loop } from './loop.js';
 
-let link: Link | undefined;
-let program: Program | undefined;
-
-/** The piscina task: one incarnation of an actor, from start to stop. */
-export default async function live(lease: Lease): Promise<void> {
-  if (lease.wiring) link = new Link(lease.wiring);
-  program = lease.program ?? program;
-  if (!link || !program) throw new Error('A thread got its first lease without a port or a program');
-  const { setup } = lease;
-  new Loop(link, { program, setup, factories: await loadBuiltins(setup.builtins) }).run();
+/** The piscina task, which lasts as long as its thread and serves one incarnation after another. */
+export default async function serve(wiring: Wiring): Promise<never> {
+  const link = new Link(wiring);
+  let recipe: Recipe | undefined;
+  let loop: Loop | undefined;
+  for (;;) {
+    const [lease] = link.receive() as [Lease?];
+    if (lease) {
+      const { program = recipe?.program, setup = recipe?.setup } = lease;
+      if (!program || !setup) throw new Error('A thread got its first lease without a program');
+      loop = undefined;
+      recipe = { program, setup, factories: await loadBuiltins(setup.builtins) };
+    }
+    loop ??= new Loop(link, recipe as Recipe);
+    loop.run();
+  }
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -55,4 +56,20 @@ test('timers fire during a hot import loop', async () => {
   await actor.exports.run();
   clearInterval(timer);
   expect(ticks).toBeGreaterThanOrEqual(20);
+});
+
+test('in a crowd of hot loops, every actor gets its turns, and a spinning one holds up none', async () => {
+  const crowd = await Promise.all(
+    Array.from({ length: availableParallelism() + 4 }, () => startForTest(plain)),
+  );
+  const spinner = await startForTest('(module (func (export "spin") (loop (br 0))))');
+  spinner.exports.spin().catch(() => {});
+  const counts = crowd.map(() => 0);
+  await Promise.all(
+    crowd.map(async (actor, n) => {
+      for (; Math.min(...counts) < 2000; counts[n]++)
+        expect(await actor.exports.echo(counts[n])).toBe(counts[n]);
+    }),
+  );
+  expect(spinner.alive).toBe(true);
 });
