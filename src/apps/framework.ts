@@ -78,7 +78,7 @@ export class AppFramework implements Framework {
       }),
       findSensor: (name, index) =>
         sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
-      perform: (name, method, args) => here.perform({ name, method, args }),
+      perform: (name, method, args) => here.perform({ name, method, args, passing: true }),
       lose: (name, removed) => {
         this.release(name, removed);
         if (!removed)

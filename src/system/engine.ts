@@ -15,6 +15,7 @@ import type { Site } from './site.js';
 import { Slots } from './slots.js';
 import type { Store } from './store/store.js';
 import { currentTurn } from './turn.js';
+import { Turnstile } from './turnstile.js';
 import type { ActorInfo, ListOptions, NodeInfo } from './types.js';
 
 export const CLOSING_GRACE_MS = 10_000;
@@ -45,6 +46,7 @@ export class Engine {
       settings,
       store,
       slots: new Slots(settings.maxAwake, settings.waitMs),
+      turnstile: new Turnstile(),
       blueprints: new Blueprints(store, settings),
       methods: new Map(METHODS),
       direct: new Map([['describe', ({ name }) => describe(this.site, name, this.residents.get(name))]]),

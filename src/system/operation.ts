@@ -21,6 +21,8 @@ export interface Operation {
   readonly signal?: AbortSignal | undefined;
   /** A handler on another node waits for it, holding a thread, so it must not wait for one itself. */
   readonly urgent?: boolean | undefined;
+  /** No caller made it, so it is no sign that the actor will be needed again soon. */
+  readonly passing?: boolean;
 }
 
 /** What stands behind a `System`: this process, a cluster or a server. No method throws: it rejects. */

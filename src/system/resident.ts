@@ -34,6 +34,8 @@ export class Resident implements Holder {
   #mailbox: number;
   #driving = false;
   #sleepy = false;
+  /** Whether it has woken only for a passing operation. */
+  #passing = false;
   #awakeSince = 0;
   #idleTimer: NodeJS.Timeout | undefined;
   /** Resolves when the last instance's writes have ended. */
@@ -64,6 +66,7 @@ export class Resident implements Holder {
       return;
     } else if (signal) job.onLeaving(onAbort(signal, () => this.jobs.refuse(job, aborted(signal))));
     this.jobs.add(job);
+    if (!job.operation.passing) this.#endPassing();
     if (job.urgent) this.#site.slots.hurry(this);
     this.#kick();
   }
@@ -105,12 +108,18 @@ export class Resident implements Holder {
     if (this.instance) {
       this.instance.journal.flush();
       this.#idleTimer?.refresh();
-      slots.idle(this);
-      return;
+      slots.idle(this, this.#passing);
     }
+    this.#endPassing();
+    if (this.instance) return;
     const settled = this.#settled;
     await settled;
     if (!this.busy && settled === this.#settled) this.#onGone(this);
+  }
+
+  #endPassing(): void {
+    if (this.#passing) this.#site.turnstile.excuse(this);
+    this.#passing = false;
   }
 
   #mustSleep(instance: Instance, job: Job | undefined): boolean {
@@ -146,6 +155,8 @@ export class Resident implements Holder {
       if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
       await this.#settled;
       if (ownership) await ownership.offer(this.#name);
+      this.#passing = this.jobs.size === 1 && this.jobs.first?.operation.passing === true;
+      if (this.#passing) await this.#site.turnstile.enter(this);
       const instance = await this.#occupy(signal, false, () => wake(this.#site, this.#name, signal));
       // Or each of a run of failing calls would replay it all again.
       if (instance.backlog.dearerThanSnapshot) await instance.compact();

@@ -7,6 +7,7 @@ import type { Settings } from './options.js';
 import type { Slots } from './slots.js';
 import type { Store } from './store/store.js';
 import type { Turn } from './turn.js';
+import type { Turnstile } from './turnstile.js';
 import type { SpawnOptions } from './types.js';
 
 /** How a cluster has its say before this node uses an actor. Both reject with `Fenced` if it is another's. */
@@ -48,6 +49,8 @@ export interface Site {
   readonly store: Store;
   readonly blueprints: Blueprints;
   readonly slots: Slots;
+  /** For actors that wake for a passing operation. */
+  readonly turnstile: Turnstile;
   /** The operations that run in a turn. */
   readonly methods: Map<string, Method>;
   /** The operations that neither wait for the mailbox nor wake the actor. */

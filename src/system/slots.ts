@@ -14,6 +14,8 @@ export class Slots {
   readonly #waitMs: number;
   readonly #holders = new Set<Holder>();
   readonly #idle = new Set<Holder>();
+  /** Idle too. Many timers would otherwise push out the actors in use, and take each thread in turn, all cold. */
+  readonly #passing: Holder[] = [];
   readonly #leaving = new Set<Holder>();
   readonly #waiting = new Map<Holder, () => void>();
   /** Holders for which the process had no thread. */
@@ -59,23 +61,27 @@ export class Slots {
     this.#waiting.get(holder)?.();
   }
 
-  idle(holder: Holder): void {
+  /** One that is `passing` makes room ahead of all others. */
+  idle(holder: Holder, passing: boolean): void {
     this.#idle.add(holder);
+    if (passing) this.#passing.push(holder);
     this.#makeRoom();
   }
 
   busy(holder: Holder): void {
-    this.#idle.delete(holder);
+    const at = this.#idle.delete(holder) ? this.#passing.lastIndexOf(holder) : -1;
+    if (at >= 0) this.#passing.splice(at, 1);
   }
 
   /** It will call `giveBack` soon. */
   leaving(holder: Holder): void {
-    this.#idle.delete(holder);
+    this.busy(holder);
     this.#leaving.add(holder);
   }
 
   giveBack(holder: Holder): void {
-    for (const set of [this.#holders, this.#idle, this.#leaving]) set.delete(holder);
+    this.#holders.delete(holder);
+    this.#leaving.delete(holder);
     this.#threadless.values().next().value?.();
     for (const admit of this.#waiting.values()) {
       if (this.full) break;
@@ -107,11 +113,10 @@ export class Slots {
   }
 
   #makeRoom(): void {
-    if (!this.pressed && !this.#closed) return;
-    for (const holder of this.#idle) {
+    while (this.#idle.size > 0 && (this.pressed || this.#closed)) {
+      const holder = this.#passing.at(-1) ?? (this.#idle.values().next().value as Holder);
       this.leaving(holder);
       holder.giveWay();
-      if (!this.pressed && !this.#closed) return;
     }
   }
 

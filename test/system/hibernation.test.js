@@ -124,3 +124,43 @@ test('a handler may send its own actor a call that it does not await', async () 
   const system = await spawnAll({ imports: { env: { ask } } }, 'a');
   expect([await system.actor('a').exports.addAsked(0), await sent]).toEqual([1, 11]);
 });
+
+test('actors that take turns on one thread see nothing of each other', async () => {
+  const source = Buffer.from(`(module (import "env" "malloc" (func $malloc (param i32) (result i32)))
+    (memory (export "memory") 1) (table 2 funcref) (elem declare func $one) (data $secret "x")
+    (global $g (export "g") (mut i32) (i32.const 0)) (func $one (result i32) (i32.const 1))
+    (func (export "litter") (global.set $g (call $malloc (i32.const 100))) (i32.store (i32.const 5000) (i32.const 7))
+      (table.set (i32.const 1) (ref.func $one)))
+    (func (export "drop") (data.drop $secret))
+    (func (export "init") (memory.init $secret (i32.const 0) (i32.const 0) (i32.const 1))))`);
+  const system = await openForTest({ maxAwake: 1, builtins: ['libc'] });
+  const [messy, clean] = [await system.spawn('messy', source), await system.spawn('clean', source)];
+  // Then both have memories of one size, which lets the instance be used again.
+  for (const actor of [messy, clean]) await actor.memory.free(await actor.memory.malloc(1));
+  await clean.restore(await clean.snapshot());
+  for (let i = 0; i < 20; i++) await clean.exports.init();
+  const before = await clean.snapshot();
+  for (const mess of ['litter', 'drop']) {
+    await messy.call(mess);
+    expect(Buffer.compare(await clean.snapshot(), before)).toBe(0);
+  }
+});
+
+test("apps' timers do not push out the actors that callers use", async () => {
+  const ticking =
+    Buffer.from(`(module (import "env" "wasm_create_timer" (func $timer (param i32 i32 i32) (result i32)))
+    (import "env" "tick" (func $tick)) (memory 1) (func (export "on_timer_callback") (param i32) (call $tick))
+    (func (export "on_init") (drop (call $timer (i32.const 1000) (i32.const 1) (i32.const 1)))))`);
+  let ticks = 0;
+  const system = await openForTest({ maxAwake: 12, imports: { env: { tick: () => void ticks++ } } });
+  for (let i = 0; i < 24; i++) await system.spawn(`app${i}`, ticking);
+  const untilTicks = (more, from = ticks) =>
+    vi.waitFor(() => expect(ticks).toBeGreaterThan(from + more), 30_000);
+  await untilTicks(24);
+  // Under load an app may tick twice in a row and count as used, so this need not hold in every round.
+  await vi.waitFor(async () => {
+    await system.spawn('used', ACCOUNT).catch(() => system.actor('used').exports.total());
+    await untilTicks(24);
+    expect(await statuses(system)).toMatchObject({ used: 'awake' });
+  }, 40_000);
+});

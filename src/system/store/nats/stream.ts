@@ -1,5 +1,5 @@
 import { type ApiError, JetStreamApiCodes, JetStreamApiError, type StreamInfo } from '@nats-io/jetstream';
-import { headers, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
+import { headers, type MsgHdrs, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
 import type { Connection } from './connection.js';
 import { hasCode, insist, isUnanswered, natsFailure, REQUEST_MS, Unsettled } from './failures.js';
 import { type Gate, mapSome } from './pacing.js';
@@ -101,7 +101,7 @@ export class Stream {
 
   /** Adds a message, perhaps more than once. Gives the sequence of one copy. */
   async add(subject: string, { fields, data }: Draft): Promise<number> {
-    const publish = () => this.#publish(subject, fields, data);
+    const publish = () => this.#publish(subject, toHeaders(fields), data);
     return (await insist(() => this.#gate.pass(publish))).seq;
   }
 
@@ -111,15 +111,13 @@ export class Stream {
    */
   async swap(subject: string, expected: number, { fields, data }: Draft): Promise<number | undefined> {
     const write = nuid.next();
-    const all = {
-      ...fields,
-      After: expected,
-      Write: write,
-      'Nats-Expected-Last-Subject-Sequence': expected,
-      // A cluster before 2.9.21 checks an expected sequence other than 0 only ahead of replication, and so admits
-      // all who race. It checks ids after replication, so rivals share one and only the first is kept.
-      'Nats-Msg-Id': expected || write,
-    };
+    const all = toHeaders(fields);
+    all.set('After', `${expected}`);
+    all.set('Write', write);
+    all.set('Nats-Expected-Last-Subject-Sequence', `${expected}`);
+    // A cluster before 2.9.21 checks an expected sequence other than 0 only ahead of replication, and so admits
+    // all who race. It checks ids after replication, so rivals share one and only the first is kept.
+    all.set('Nats-Msg-Id', `${expected || write}`);
     let doubt = false;
     const attempt = async () => {
       try {
@@ -177,8 +175,8 @@ export class Stream {
     await insist(() => this.#connection.jsm.streams.purge(this.name, { filter: this.#prefix + filter, seq }));
   }
 
-  #publish(subject: string, fields: Fields, data: Uint8Array) {
-    return this.#connection.js.publish(this.#prefix + subject, data, { headers: toHeaders(fields) });
+  #publish(subject: string, fields: MsgHdrs, data: Uint8Array) {
+    return this.#connection.js.publish(this.#prefix + subject, data, { headers: fields });
   }
 
   #next(subject: string, seq: number): Promise<Message | undefined> {
