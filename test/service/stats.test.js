@@ -2,16 +2,18 @@ import { expect, test } from 'vitest';
 import { ActorError } from 'wasm-actors';
 import { Stats } from '../../dist/service/stats.js';
 
-test('the totals count calls and their failures, and nothing else', async () => {
-  const stats = new Stats();
-  expect(await stats.totals()).toMatchObject({ calls: 0, failures: 0, totalMs: 0 });
+test('calls and their failures are counted, and nothing else', async () => {
+  const [stats, heard] = [new Stats(), []];
+  stats.listen((ms, failed) => heard.push([ms > 0, failed]));
   const { perform } = stats.watch({
     perform: async ({ name }) => name === 'good' || Promise.reject(new ActorError('wasm_trap', 'Trapped')),
   });
   const operations = ['call', 'export', 'describe'].map((method) => ({ name: 'good', method }));
   await Promise.allSettled([...operations, { name: 'bad', method: 'call' }].map(perform));
-  const totals = await stats.totals();
-  expect(totals).toMatchObject({ calls: 3, failures: 1 });
-  expect(totals.totalMs).toBeGreaterThan(0);
-  expect(totals.buckets.at(-1)).toEqual({ ms: 10_000, calls: 3 });
+  expect(heard).toEqual([
+    [true, false],
+    [true, false],
+    [true, true],
+  ]);
+  expect(await stats.registry.metrics()).toMatch(/outcome="ok"} 2\n.*outcome="wasm_trap"} 1\n/);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { journalLength, keepJournal, restartable } from './support.js';
+import { journalLength, restartable } from './support.js';
 
 const fixture = (name) => new URL(`../../fixtures/${name}.wasm`, import.meta.url);
 
@@ -28,8 +28,8 @@ test.each([
   ['porffor', fixture('shapes'), ({ exports }) => exports.describe({ a: ['é', '€'] }, 2)],
 ])('replay of a metered guest with the %s built-in ends where the guest did', async (_, source, step) => {
   let printed = 0;
-  const handle = await restartable({ builtins: 'auto', stdout: () => printed++ });
-  await keepJournal(handle, 'a', source, { stdin: 'abcdefgh', limits: { fuel: 1e9 } });
+  const handle = await restartable({ abrupt: true, builtins: 'auto', stdout: () => printed++ });
+  await handle.system.spawn('a', source, { stdin: 'abcdefgh', limits: { fuel: 1e9 } });
   for (let round = 0; round < 2; round++) {
     await step(handle.system.actor('a'));
     const [before, lines] = [await handle.system.actor('a').snapshot(), printed];

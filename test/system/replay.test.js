@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createImport, start } from 'wasm-actors';
 import { failsWith } from '../support.js';
-import { ACCOUNT, journalLength, keepJournal, restartable, withTable } from './support.js';
+import { ACCOUNT, journalLength, restartable, withTable } from './support.js';
 
 const never = () => {
   throw new Error('A handler ran in replay');
@@ -18,8 +18,8 @@ test('replay gives recorded answers, and repeats what handlers did to the guest'
     void actor.setGlobal('calls', await actor.exports.total());
     return { results: [Math.floor(Math.random() * 1e6)], state: state + 1 };
   }
-  const handle = await restartable({ onImport });
-  await keepJournal(handle, 'a', ACCOUNT, { state: 0 });
+  const handle = await restartable({ abrupt: true, onImport });
+  await handle.system.spawn('a', ACCOUNT, { state: 0 });
   await handle.system.actor('a').exports.addAsked(3);
   const before = await handle.system.actor('a').snapshot();
   await handle.reopen({ onImport: never }, async () => expect(await journalLength(handle.store)).toBe(1));
@@ -28,8 +28,8 @@ test('replay gives recorded answers, and repeats what handlers did to the guest'
 
 test('a pure import is not journalled but asked again, and one that strays stops that actor alone', async () => {
   const pure = (answer) => ({ imports: { env: { ask: createImport({ effect: false }, () => answer) } } });
-  const handle = await restartable(pure(5));
-  await keepJournal(handle, 'a', ACCOUNT);
+  const handle = await restartable({ abrupt: true, ...pure(5) });
+  await handle.system.spawn('a', ACCOUNT);
   await handle.system.spawn('b', ACCOUNT);
   await handle.system.actor('a').exports.addAsked(0);
   const system = await handle.reopen(pure(6));
@@ -60,8 +60,8 @@ test("the host's mutable globals are replayed as they were, and never set by rep
       rate = value;
     },
   };
-  const handle = await restartable({ imports: { env } });
-  await keepJournal(handle, 'a', source);
+  const handle = await restartable({ abrupt: true, imports: { env } });
+  await handle.system.spawn('a', source);
   rate = 2;
   await handle.system.actor('a').exports.step();
   rate = 3;
@@ -75,21 +75,23 @@ test.each([
   ['count', { snapshotEvery: 10 }],
   ['time', { snapshotMs: 1e-6 }],
 ])('snapshots bound the journal by %s', async (_, options) => {
-  const handle = await restartable(options);
-  await keepJournal(handle, 'a', ACCOUNT);
+  const handle = await restartable({ abrupt: true, ...options });
+  await handle.system.spawn('a', ACCOUNT);
   for (let i = 0; i < 23; i++) await handle.system.actor('a').exports.add(1);
+  // The last snapshot may still be on its way.
   await handle.reopen({}, async () =>
-    expect(await journalLength(handle.store)).toBe(options.snapshotEvery ? 3 : 0),
+    expect(await journalLength(handle.store)).toBeLessThanOrEqual(options.snapshotEvery ? 13 : 2),
   );
   expect(await handle.system.actor('a').exports.total()).toBe(23);
 });
 
 test('calls that wait on one actor share commits', async () => {
-  const handle = await restartable();
-  await keepJournal(handle, 'a', ACCOUNT);
+  const handle = await restartable({ abrupt: true });
+  await handle.system.spawn('a', ACCOUNT);
   await Promise.all(Array.from({ length: 200 }, () => handle.system.actor('a').exports.add(1)));
-  await handle.system.close();
-  expect(await journalLength(handle.store)).toBeLessThan(150);
+  await handle.reopen({}, async () =>
+    expect(await journalLength(handle.store)).toSatisfy((n) => n > 0 && n < 150),
+  );
 });
 
 const flip = (table, index = 0) => {
@@ -114,8 +116,8 @@ test.each([
   ['modules', flip, /module \w+ is damaged/],
   ['modules', drop(0), /module \w+ is missing/],
 ])('damage to the %s is named, and the data kept (%#)', async (name, damage, cause) => {
-  const handle = await restartable();
-  await keepJournal(handle, 'a', ACCOUNT);
+  const handle = await restartable({ abrupt: true });
+  await handle.system.spawn('a', ACCOUNT);
   for (let i = 0; i < 3; i++) await handle.system.actor('a').exports.add(1);
   let whole;
   const system = await handle.reopen({}, () =>
@@ -190,8 +192,8 @@ test('a mutable global may differ after a restart, and its accessor may fail und
     await nested.catch(() => {});
     return { results: [] };
   }
-  const handle = await restartable({ imports: { env }, onImport });
-  await keepJournal(handle, 'a', RATED);
+  const handle = await restartable({ abrupt: true, imports: { env }, onImport });
+  await handle.system.spawn('a', RATED);
   await handle.system.actor('a').exports.add();
   await handle.reopen({}, () => {
     rate = 7;
@@ -208,8 +210,8 @@ test('replay repeats a wrong answer that an outer handler caught', async () => {
     await failsWith('invalid_response', actor.exports.addAsked(0));
     return { results: [10] };
   }
-  const handle = await restartable({ onImport });
-  await keepJournal(handle, 'a', ACCOUNT);
+  const handle = await restartable({ abrupt: true, onImport });
+  await handle.system.spawn('a', ACCOUNT);
   expect(await handle.system.actor('a').exports.addAsked(1)).toBe(12);
   expect(await (await handle.reopen({ onImport: never })).actor('a').exports.total()).toBe(12);
 });

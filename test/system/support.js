@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -23,33 +23,26 @@ export async function openForTest(options) {
 }
 
 /**
- * Gives `{ system, store, reopen }`. The journal survives a `reopen`, because the actors of these tests are
- * closed with fewer calls behind them than make a snapshot pay, or by `keepJournal`.
+ * Gives `{ system, store, reopen }`. Closing may replace a journal by a snapshot, depending on how long its calls
+ * took. With `abrupt`, a `reopen` finds the store as it was before the close, as after a kill.
  */
-export async function restartable(options) {
+export async function restartable({ abrupt, ...given } = {}) {
   const store = scratchFolder();
+  const file = join(store, 'actors.mdb');
+  const options = { store, ...(abrupt && { snapshotMs: 1e9 }), ...given };
   const handle = {
     store,
-    system: await openForTest({ store, ...options }),
+    system: await openForTest(options),
     async reopen(changes, meanwhile) {
+      const before = abrupt && readFileSync(file);
       await handle.system.close();
+      if (before) writeFileSync(file, before);
       await meanwhile?.();
-      handle.system = await openForTest({ store, ...options, ...changes });
+      handle.system = await openForTest({ ...options, ...changes });
       return handle.system;
     },
   };
   return handle;
-}
-
-/** Makes an actor's snapshot so large that hibernating leaves its journal to be replayed. */
-export async function keepJournal(handle, name, source, options) {
-  const draft = await handle.system.spawn('draft', source, options);
-  const image = new Uint8Array(8 * 2 ** 20).fill(1, 65536);
-  image.set(await draft.memory.read(0, 65536));
-  await draft.deserialize(image);
-  const snapshot = await draft.snapshot();
-  await handle.system.remove('draft');
-  await handle.system.spawn(name, source, { ...options, snapshot });
 }
 
 /** Hands `use` one table of a closed store. */
