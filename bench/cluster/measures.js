@@ -9,6 +9,8 @@ import { check, interleave, median } from '../harness.js';
 import { adder } from '../system/durable.js';
 import { closedLoop, withSystem } from '../system/stores.js';
 
+/** Node takes some seconds to optimise code that runs only thousands of times in one. */
+const WARM_MS = 6000;
 const RECORD = Buffer.alloc(64, 1);
 
 /** One server, a node in this process and one in another, which owns the counter "a". */
@@ -36,6 +38,7 @@ export const callRates = (forwarded) =>
     const js = jsm.jetstream();
     const add = adder(actor);
     const publish = async () => check((await js.publish('bare', RECORD)).stream, 'bare');
+    for (const operation of [add, publish]) await closedLoop([operation], WARM_MS);
     return interleave({ actor: () => closedLoop([add]), baseline: () => closedLoop([publish]) }).finally(() =>
       nc.close(),
     );

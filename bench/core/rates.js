@@ -65,7 +65,9 @@ export function inFlight() {
 }
 
 export function manyActors(count) {
-  return withActors(MATH, count, (actors) => {
+  return withActors(MATH, count, async (actors) => {
+    // Each thread optimises its code by itself, so each gets the warm-up that the baseline's one thread gets.
+    for (const actor of actors) await rate(() => actorCalls(actor));
     // Every actor must finish its share, so none can be starved to make the sum look good.
     const batch = async () => {
       const counts = await Promise.all(actors.map(actorCalls));

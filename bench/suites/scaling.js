@@ -36,13 +36,11 @@ const moveMemory = (mebibytes) =>
     return ms;
   });
 
-const fillMailbox = (depth) =>
-  withActors(MATH, 1, ([actor]) =>
-    time(
-      () => Promise.all(Array.from({ length: depth }, (_, i) => actor.exports.add(i, 1))),
-      (sums) => check(sums.at(-1), depth),
-    ),
-  );
+async function fillMailbox(depth) {
+  const actor = await start(MATH, { limits: { mailbox: depth } });
+  const fill = () => Promise.all(Array.from({ length: depth }, (_, i) => actor.exports.add(i, 1)));
+  return time(fill, (sums) => check(sums.at(-1), depth)).finally(() => actor.stop());
+}
 
 /** A failed call makes the next one load the actor again, with all of its journal. */
 const replay = (entries) =>
@@ -75,7 +73,7 @@ export const legend =
 export const rows = [
   row('Start a module of 10 MB', 1, startModule),
   row('Snapshot and restore 640 MiB', 64, moveMemory, 3),
-  row('A mailbox 100,000 deep', 10_000, fillMailbox, 9),
+  row('A mailbox 1,000,000 deep', 100_000, fillMailbox),
   row('Replay a journal of 10,000 calls', 1000, replay),
   row('Spawn and wake 10,000 actors', 1000, spawnAndCall, 3),
 ];

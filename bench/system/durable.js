@@ -45,7 +45,7 @@ export const wakeAndCall = () =>
       const adders = await spawnAdders(system, 2);
       async function medianOf(pick) {
         const times = [];
-        for (let i = 0; i < 60; i++) times.push(await time(pick(i), () => {}));
+        for (let i = 0; i < 300; i++) times.push(await time(pick(i), () => {}));
         return median(times);
       }
       return interleave({
