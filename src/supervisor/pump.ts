@@ -18,7 +18,8 @@ import {
 
 /** Whether it has lately paid to attend to a source alone, and when it last had that. */
 export class Favour extends Patience {
-  turn = 0;
+  /** Not 0, or a stream of new actors would go ahead of an old one for ever. */
+  turn = ++lastTurn;
 }
 
 export interface Source {
