@@ -127,6 +127,18 @@ test.each([
   await Promise.all([client.list(), ...calls].map((asked) => failsWith('unavailable', asked)));
 });
 
+test('a port that nothing listens on is told, with what to do', async () => {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const client = connectForTest(`http://127.0.0.1:${server.address().port}`);
+  await once(server.close(), 'close');
+  await expect(client.list()).rejects.toMatchObject({
+    code: 'unavailable',
+    message: expect.stringMatching(/nothing listens there.*wasm-actors serve/),
+    cause: { code: 'ECONNREFUSED' },
+  });
+});
+
 test('bad URLs, options and tokens are told', async () => {
   for (const given of [['localhost:1'], [undefined], ['http://localhost', { tokn: 't' }]])
     expect(() => connect(...given)).toThrow(expect.objectContaining({ code: 'invalid_options' }));

@@ -160,7 +160,11 @@ export class Transport {
 
   #unreachable(cause: unknown): ActorError {
     // For a name with several addresses, Node's error has a code but no message.
-    const why = messageOf(cause) || Object(cause).code;
+    const { code } = Object(cause);
+    const why =
+      code === 'ECONNREFUSED'
+        ? 'nothing listens there. Start one with `wasm-actors serve`, and wait until it prints "Listening"'
+        : messageOf(cause) || code;
     return new Unreachable('unavailable', `No answer from the server at ${this.#base}: ${why}`, { cause });
   }
 }
