@@ -1,6 +1,7 @@
 // A user's program, type-checked against the installed package.
 import { type Actor, ActorError, compile, start, stub } from 'wasm-actors';
 import { connect, serve } from 'wasm-actors/service';
+import { open } from 'wasm-actors/system';
 
 /** Compiles only if the two types are the same, so `any` does not pass. */
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -31,3 +32,11 @@ await using service = await serve({ store: 'data', port: 0, log: process.stderr 
 await using client = connect(service.url);
 const remote = await client.actor<{ fac(n: number): Promise<number> }>('math').exports.fac(5);
 true satisfies Same<typeof remote, number>;
+
+await using system = await open<number>({
+  store: 'data',
+  onImport: (seen, { key }) => ({ results: [key.length], state: seen + 1 }),
+});
+const named = await system.spawn<{ fac(n: number): Promise<number> }, number>('math', module, { state: 0 });
+const both = [await named.exports.fac(5), await named.getState()] as const;
+true satisfies Same<typeof both, readonly [number, number]>;
