@@ -112,7 +112,7 @@ async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {
   try {
     await WebAssembly.compile(bytes);
   } catch (error) {
-    // Only Node 20 asks for the flag. It is set on demand, as any change of flags slows the start of threads.
+    // Only Node 20 asks for the flag. It is set on demand, since a change of flags slows the start of threads.
     if (!process.versions.node.startsWith('20.') || !messageOf(error).includes(MEMORY64_FLAG)) throw error;
     setFlagsFromString(MEMORY64_FLAG);
     await WebAssembly.compile(bytes);
