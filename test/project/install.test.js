@@ -52,7 +52,10 @@ for (const { origin, publish, skip } of [
       await writeFile(join(app, 'package.json'), JSON.stringify({ private: true, type: 'module' }));
       await cp(join(root, 'fixtures/math.wat'), join(app, 'math.wat'));
       const packages = [await publish(tree), `@types/node@${nodeTypes}`];
-      await run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+      const install = () =>
+        run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+      // npm does not try again when a download breaks off midway.
+      await install().catch(install).catch(install);
     }, INSTALL_MS);
 
     afterAll(() => rm(scratch, { recursive: true, force: true }));
