@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Channel, PIECE_BYTES } from './channel.js';
 
@@ -5,9 +6,27 @@ const LINGER_MS = 1000;
 // Not a literal, so that the package builds where the optional library is missing.
 const LIBRARY = '@serialport/bindings-cpp';
 
+const FLAGS = { readable: 1, writable: 2, disconnect: 4 };
+
+interface Poller extends EventEmitter {
+  poll(flags: number): void;
+}
+
+/** The library watches only for what was asked last, so a read that waits would leave a waiting write stuck. */
+function watchAll(poller: Poller): void {
+  const poll = poller.poll.bind(poller);
+  poller.poll = (asked) =>
+    poll(
+      Object.entries(FLAGS).reduce(
+        (all, [event, flag]) => (poller.listenerCount(event) > 0 ? all | flag : all),
+        asked,
+      ),
+    );
+}
+
 interface Port {
   /** Not on Windows. */
-  readonly poller?: { once(event: 'disconnect', listener: () => void): unknown };
+  readonly poller?: Poller;
   read(buffer: Buffer, offset: number, length: number): Promise<{ bytesRead: number }>;
   write(buffer: Buffer): Promise<void>;
   close(): Promise<void>;
@@ -25,6 +44,7 @@ export async function openUart(path: string, baudRate: number): Promise<Channel>
   const port = await library.autoDetect().open({ path, baudRate });
   let [backlog, written] = [0, Promise.resolve()];
   const close = () => port.close().catch(() => {});
+  if (port.poller) watchAll(port.poller);
   // A device that has hung up reads as empty, and the library would try again without end.
   // Closing gives this event too, and must not be entered twice.
   port.poller?.once('disconnect', () => setImmediate(close));
