@@ -33,6 +33,10 @@ export function viewOf(bytes: unknown, what: string): Uint8Array {
   );
 }
 
+/** A view, not a copy. */
+export const asBuffer = (bytes: Uint8Array): Buffer =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+
 export const copyOf = (bytes: unknown, what: string): Uint8Array => move(new Uint8Array(viewOf(bytes, what)));
 
 /** The parts in a buffer of their own. Node's and msgpackr's pooled buffers hold others' bytes too. */

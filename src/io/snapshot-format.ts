@@ -3,7 +3,7 @@ import type { Capture } from '../protocol/capture.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { move } from '../protocol/ring.js';
 import { explainIssues, FIRST_FAULT, lazy, zod } from './libraries.js';
-import { join, viewOf } from './memory.js';
+import { asBuffer, join, viewOf } from './memory.js';
 import { pack, unpack } from './msgpack.js';
 import { decodeState, encodeState } from './state-codec.js';
 
@@ -40,8 +40,6 @@ export interface Draft {
   readonly length: number;
   readonly checksum: number;
 }
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export function writeSnapshot({ module, capture, state }: Snapshot, draft: Draft): Uint8Array {
   const { builtins, ...instance } = capture;

@@ -59,3 +59,6 @@ export class Patience {
     return paid;
   }
 }
+
+/** Node fires a longer timer at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;

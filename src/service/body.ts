@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { asBuffer } from '../io/memory.js';
 import { ActorError } from '../protocol/errors.js';
 import { type Budget, SMALL_BYTES } from './budget.js';
 import { Refusal } from './failures.js';
@@ -116,5 +117,5 @@ export function holdAnswer(reply: FastifyReply, bytes: Uint8Array, { settings, b
 export function sendBytes(reply: FastifyReply, bytes: Uint8Array, context: Context): FastifyReply {
   holdAnswer(reply, bytes, context);
   reply.type(BYTES_TYPE).header('x-content-type-options', 'nosniff');
-  return reply.send(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  return reply.send(asBuffer(bytes));
 }

@@ -1,5 +1,6 @@
 import type { AppEvent, AppMessage, Payload } from '../apps/types.js';
 import type { Attribute, Attributes } from '../apps/wire/container.js';
+import { asBuffer } from '../io/memory.js';
 import { parseJson } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { toJson } from '../protocol/json.js';
@@ -34,7 +35,7 @@ export function messageFields({ format, payload, bytes }: AppMessage, raw = fals
   const content =
     payload && !raw
       ? `"payload":${attributesToJson(payload)}`
-      : `"base64":"${Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64')}"`;
+      : `"base64":"${asBuffer(bytes).toString('base64')}"`;
   return `"format":${format},${content}`;
 }
 

@@ -21,7 +21,7 @@ export interface Scope {
   submit(request: Request): void;
 }
 
-const NO_DESTROY_HOOK = { requireManualDestroy: true };
+export const NO_DESTROY_HOOK = { requireManualDestroy: true };
 const NO_ARGS: readonly Value[] = [];
 const toResult = (values: unknown[], state: unknown, fuelUsed: number | undefined): CallResult => {
   const results = values as Value[];

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { ActorError } from '../protocol/errors.js';
 import { runsGuest } from '../protocol/messages.js';
 import { isMoved } from '../protocol/ring.js';
+import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
 import { hold, letGo } from './pump.js';
 import type { Request } from './request.js';
 import { onAbort } from './signals.js';
@@ -15,8 +16,6 @@ export interface Consumer {
   /** Ends the running request, and with it the instance. */
   interrupt(error: ActorError): void;
 }
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Whether a request must wait until it is first before it is sent. Once sent, it could be neither taken

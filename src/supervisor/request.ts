@@ -52,16 +52,21 @@ export class Request<T = unknown> {
   /** Rejects with a copy of `error` that carries this request's state. */
   fail(error: ActorError): void {
     const { state } = this.terms.cell;
-    const details = { state, exitCode: error.exitCode, ...('cause' in error && { cause: error.cause }) };
     // Made inside the promise chain, the error gets a stack that shows who awaits it.
     this.#resolve(
       (async () => {
         await undefined;
         await undefined;
-        throw new ActorError(error.code, error.message, details);
+        throw withState(error, state);
       })(),
     );
   }
+}
+
+/** A copy of `error` that carries `state`. */
+export function withState(error: ActorError, state: unknown): ActorError {
+  const details = { state, exitCode: error.exitCode, ...('cause' in error && { cause: error.cause }) };
+  return new ActorError(error.code, error.message, details);
 }
 
 /** For what checking or copying a caller's values throws: a getter's error, or an allocation that failed. */

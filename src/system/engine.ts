@@ -1,7 +1,9 @@
 import { AsyncResource } from 'node:async_hooks';
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
+import { nothing } from '../io/order.js';
 import { ActorError, show } from '../protocol/errors.js';
+import { NO_DESTROY_HOOK } from '../supervisor/access.js';
 import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';
 import { boundWait, Waits } from './deadlock.js';
@@ -19,8 +21,6 @@ import { Turnstile } from './turnstile.js';
 import type { ActorInfo, ListOptions, NodeInfo } from './types.js';
 
 export const CLOSING_GRACE_MS = 10_000;
-const NO_DESTROY_HOOK = { requireManualDestroy: true };
-const ignore = (): void => {};
 
 export const closed = (): ActorError => new ActorError('stopped', 'The system is closed');
 
@@ -84,7 +84,7 @@ export class Engine {
       const resident = this.#resident(name);
       if (method === 'remove') {
         for (const last of framework?.farewell(name) ?? [])
-          resident.add(Object.assign(this.jobFor(last, ignore, ignore), { exempt: true }));
+          resident.add(Object.assign(this.jobFor(last, nothing, nothing), { exempt: true }));
       }
       if (caller) this.#waits.watch(caller, job, resident.jobs);
       if (job.urgent && (!caller || store.shared)) boundWait(resident.jobs, job, settings.waitMs);

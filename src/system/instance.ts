@@ -1,4 +1,5 @@
 import { memoryOrders } from '../io/memory.js';
+import { nothing } from '../io/order.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { submit } from '../supervisor/access.js';
 import type { Life } from '../supervisor/life.js';
@@ -14,7 +15,6 @@ import type { Site } from './site.js';
 import { apart, type Turn } from './turn.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
-const ignore = (): void => {};
 
 /** A named actor from waking until it hibernates or is rolled back. */
 export class Instance {
@@ -117,7 +117,7 @@ export class Instance {
 
   /** Resolves when nothing more is being written. */
   async settled(): Promise<void> {
-    await this.#journal?.cut().catch(ignore);
+    await this.#journal?.cut().catch(nothing);
     await this.#compacting;
   }
 

@@ -1,6 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { ActorError } from '../protocol/errors.js';
-import { asActorError } from '../supervisor/request.js';
+import { asActorError, withState } from '../supervisor/request.js';
 import type { CallResult } from '../supervisor/types.js';
 import type { Instance } from './instance.js';
 import type { Job, Jobs } from './jobs.js';
@@ -82,12 +81,6 @@ function entryOf(turn: Turn): Entry | undefined {
   return entry;
 }
 
-/** As it comes from the guest, an error holds the actor's own state, with all that is being rolled back. */
-function withState(error: ActorError, state: unknown): ActorError {
-  const details = { state, exitCode: error.exitCode, ...('cause' in error && { cause: error.cause }) };
-  return new ActorError(error.code, error.message, details);
-}
-
 /** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
 function conclude(turn: Turn): boolean {
   const { instance, recorder, job } = turn;
@@ -102,6 +95,7 @@ function conclude(turn: Turn): boolean {
   // A raw command packs its failure as its answer, and so spoils without an error.
   const undone = turn.error ? recorder.events.length > 0 || turn.stateTouched : !recorder.whole;
   if (undone) instance.spoil();
+  // As it comes from the guest, an error holds the actor's own state, with all that is being rolled back.
   if (turn.error?.state !== undefined) turn.error = withState(turn.error, instance.copyOfState());
   if (turn.ended) instance.ahead--;
   if (!entry && instance.site.store.shared) instance.backlog.addProof();

@@ -1,5 +1,5 @@
-const LONGEST_MS = 2 ** 31 - 1;
+import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
 
 /** Node would fire a longer timer at once. Here it waits for 24 days, which stands in for ever. */
 export const timer = (action: () => void, ms: number): NodeJS.Timeout =>
-  setTimeout(action, Math.min(ms, LONGEST_MS));
+  setTimeout(action, Math.min(ms, LONGEST_TIMER_MS));

@@ -1,3 +1,4 @@
+import { asBuffer } from '../../io/memory.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { malformed } from './packet.js';
 
@@ -27,7 +28,7 @@ const FIXED: Record<number, [number, (bytes: Buffer) => Attribute]> = {
 
 export function unpackContainer(given: Uint8Array): { tag: string; attributes: Attributes } {
   const refuse = (why: string) => malformed('attribute container', why);
-  let rest = Buffer.from(given.buffer, given.byteOffset, given.length);
+  let rest = asBuffer(given);
   const take = (length: number): Buffer => {
     if (length > rest.length) throw refuse('it is cut off');
     const taken = rest.subarray(0, length);

@@ -1,3 +1,4 @@
+import { asBuffer } from '../../io/memory.js';
 import { ActorError } from '../../protocol/errors.js';
 
 /* WAMR's packed requests and responses. All numbers are big-endian. */
@@ -47,7 +48,7 @@ function open(
   headBytes: number,
   lengthOf: (bytes: Buffer) => number,
 ): Buffer {
-  const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
+  const bytes = asBuffer(given);
   if (bytes.length < headBytes) throw malformed(what, `it has ${bytes.length} bytes, fewer than its header`);
   if (bytes[0] !== VERSION) throw malformed(what, `it has version ${bytes[0]}, not ${VERSION}`);
   const length = headBytes + lengthOf(bytes);

@@ -1,7 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+import { LONGEST_TIMER_MS } from '../../protocol/waiting.js';
 
 /** For at least so long, which may be for ever. A bare timer can fire a little early. */
 export async function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { inspect } from 'node:util';
 import type { AppEvent } from '../../apps/types.js';
+import { asBuffer } from '../../io/memory.js';
 import type { Context } from '../route.js';
 import type { Dropped, Line } from './messages.js';
 import { MAX_TEXT_LENGTH } from './reader.js';
@@ -16,7 +17,7 @@ export const relayLogs = ({ output }: Context, send: (line: Line) => void): (() 
 
 function textOf({ payload, bytes }: AppEvent): string {
   if (payload) return inspect({ ...payload }, ONE_LINE);
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const buffer = asBuffer(bytes);
   if (isUtf8(buffer)) return buffer.toString('utf8', 0, 4 * MAX_TEXT_LENGTH).replace(/\0$/, '');
   return `0x${buffer.toString('hex', 0, MAX_TEXT_LENGTH)}`;
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { nothing } from '../../io/order.js';
 import { DEFAULT_MAILBOX } from '../../supervisor/blueprint.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
 import { CLOSING_GRACE_MS, closed, Engine } from '../engine.js';
@@ -22,7 +23,6 @@ import { Reception } from './reception.js';
 const DEFAULT_LEASE_MS = 4000;
 const CENSUS_MS = 1000;
 const MOVES_AT_ONCE = 16;
-const ignore = (): void => {};
 
 /** One node of a system on NATS: takes any operation, and sees that the actor's owner runs it. */
 class Cluster implements Venue {
@@ -59,7 +59,7 @@ class Cluster implements Venue {
       caller.receive(from, message);
       this.#reception.receive(from, message);
       if (message[0] !== 'broadcast') return;
-      if (Array.isArray(message[1])) post.unwrap(message[1]).then(this.onBroadcast).catch(ignore);
+      if (Array.isArray(message[1])) post.unwrap(message[1]).then(this.onBroadcast).catch(nothing);
       else this.onBroadcast?.(message[1]);
     });
   }
@@ -92,7 +92,7 @@ class Cluster implements Venue {
     if (this.#members.others.length === 0) return;
     const { post } = this.#roads;
     const [news, send] = [post.wrap(bytes), (parcel: Parcel) => post.send(EVERYONE, ['broadcast', parcel])];
-    if (news instanceof Promise) news.then(send, ignore);
+    if (news instanceof Promise) news.then(send, nothing);
     else send(news);
   }
 
@@ -113,7 +113,7 @@ class Cluster implements Venue {
         if (!(error instanceof Fenced)) throw error;
       });
       // No caller may ever come to wake an app, whose timers must go on.
-      if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(ignore);
+      if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(nothing);
     });
   }
 
@@ -138,7 +138,7 @@ class Cluster implements Venue {
   async #close(): Promise<void> {
     const patience = new AbortController();
     const emptied = async () => {
-      await this.drain().catch(ignore);
+      await this.drain().catch(nothing);
       while (this.#lanes.size > 0) await sleep(10, undefined, patience);
     };
     await Promise.race([emptied(), sleep(CLOSING_GRACE_MS, undefined, patience)]);
@@ -148,7 +148,10 @@ class Cluster implements Venue {
     try {
       await this.engine.close(this.#lanes.size > 0 ? 0 : undefined);
       await this.#reception.quiet();
-      await Promise.race([this.#connection.nc.flush().catch(ignore), sleep(1000, undefined, { ref: false })]);
+      await Promise.race([
+        this.#connection.nc.flush().catch(nothing),
+        sleep(1000, undefined, { ref: false }),
+      ]);
     } finally {
       this.#roads.caller.close(unknownFate('The system is closed'));
       await this.#connection.close();
@@ -162,8 +165,8 @@ class Cluster implements Venue {
     // A name without an actor needs no owner.
     return performed.finally(async () => {
       const { owners } = this.#roads;
-      const gone = await this.engine.site.store.getDefinition(name).then((found) => !found, ignore);
-      if (gone && !this.engine.residents.get(name)?.busy) await owners.pass(name, '').catch(ignore);
+      const gone = await this.engine.site.store.getDefinition(name).then((found) => !found, nothing);
+      if (gone && !this.engine.residents.get(name)?.busy) await owners.pass(name, '').catch(nothing);
     });
   }
 }

@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { ZodType } from 'zod';
 import { explainIssues, FIRST_FAULT, lazy, zod } from '../../io/libraries.js';
+import { asBuffer } from '../../io/memory.js';
 import { pack, unpack } from '../../io/msgpack.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { keptSchema } from '../options.js';
@@ -76,7 +77,7 @@ export class RecordFormat<T> {
   }
 
   open(given: Uint8Array): T {
-    const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
+    const bytes = asBuffer(given);
     const body = bytes.subarray(HEAD_BYTES);
     if (body.length === 0 || crc32(body) !== bytes.readUInt32BE(1))
       throw new Damage(`the checksum of ${this.#what} does not match`);
