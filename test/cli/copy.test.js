@@ -1,10 +1,42 @@
 import { describe, expect, test } from 'vitest';
 import { lacksNats } from '../nats-server.js';
 import { withServer } from '../system/cluster/support.js';
-import { ACCOUNT, HISTORY, historyOf, openForTest, scratchFolder, withTable } from '../system/support.js';
+import {
+  ACCOUNT,
+  HISTORY,
+  historyOf,
+  openForTest,
+  restartable,
+  scratchFolder,
+  withTable,
+} from '../system/support.js';
 import { cli } from './command.js';
 
 const HANDLER = new URL('../../examples/apps/request-handler.wasm', import.meta.url);
+
+const append = async (system, id) =>
+  (await system.actor('a').call('append', [id], { key: `k${id}` })).results[0];
+
+/** Copies an actor whose keyed calls are all in its journal still. The copy must repeat none of them. */
+async function expectKeysToLast(settings, ...flags) {
+  const ids = Array.from({ length: 50 }, (_, id) => id);
+  const source = await restartable({ abrupt: true });
+  await source.system.spawn('a', HISTORY);
+  for (const id of ids) await append(source.system, id);
+  await source.reopen({}, async () => {
+    expect(await cli('copy', source.store, settings.store, ...flags)).toMatchObject({ code: 0 });
+  });
+  // Waking takes a snapshot, before the copy has a record of its own.
+  for (let opened = 0; opened < 2; opened++) {
+    const copy = await openForTest({ ...settings, snapshotEvery: 5 });
+    for (const id of ids) expect(await append(copy, id)).toBe(id);
+    expect(await historyOf(copy.actor('a'))).toEqual(ids);
+    await copy.close();
+  }
+}
+
+test('a copy in a folder keeps the keys of calls that came after the last snapshot', () =>
+  expectKeysToLast({ store: scratchFolder() }));
 
 test('copy replaces no actor, goes on past a damaged one, and needs a store that is there and free', async () => {
   const [from, to] = [scratchFolder(), scratchFolder()];
@@ -28,12 +60,15 @@ test('copy replaces no actor, goes on past a damaged one, and needs a store that
 describe.skipIf(lacksNats)('copy (needs nats-server)', () => {
   const openNodes = withServer();
 
+  test('a copy in a cluster keeps the keys of calls that came after the last snapshot', async () => {
+    const { settings } = await openNodes(0);
+    await expectKeysToLast(settings, '--nats-namespace', settings.nats.namespace);
+  });
+
   test('takes a folder into a cluster, and a busy cluster back out, with keys and apps', async () => {
     const [folder, backup] = [scratchFolder(), scratchFolder()];
     const { settings } = await openNodes(0, { snapshotEvery: 5 });
     const flags = ['--nats-namespace', settings.nats.namespace];
-    const append = async (system, id) =>
-      (await system.actor('a').call('append', [id], { key: `k${id}` })).results[0];
     const first = await openForTest({ store: folder, snapshotEvery: 5 });
     await first.spawn('a', HISTORY);
     await first.spawn('app', HANDLER);

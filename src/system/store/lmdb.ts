@@ -173,7 +173,8 @@ class LmdbStore implements Store {
       // An earlier compaction may commit in between, and this one must still keep its keys.
       for (let done = false; !done; ) {
         const base = this.#headers.getEntry(key)?.version;
-        if (base === undefined || !this.#journal.doesExist(under(name, uint64(at)))) return;
+        if (base === undefined) return;
+        if (at !== base && !this.#journal.doesExist(under(name, uint64(at)))) return;
         done = await this.#headers.ifVersion(key, base, () => {
           this.#putCheckpoint(name, at, checkpoint, keys);
           for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));

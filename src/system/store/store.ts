@@ -58,6 +58,7 @@ export interface Store {
   append(name: string, expected: Position, record: Uint8Array): Promise<Position>;
   /**
    * Keeps `keys`, and only then lets `checkpoint` replace the records up to `at`. Appends go on meanwhile.
+   * `at` may be the position that `create` gave, as a copied actor has entries before its first record.
    * Changes no actor that has a later checkpoint, or is not the one that `at` came from.
    */
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void>;

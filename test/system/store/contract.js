@@ -157,6 +157,26 @@ export function behavesAsAStore(open) {
     expect(await loaded(store, 'a')).toMatchObject({ header: 'at z', records: ['next'], head });
   });
 
+  // The first actor has the lowest position that a store gives.
+  test('a checkpoint may stand where the journal begins, with or without records after it', async () => {
+    const { store } = await open();
+    for (const [name, records] of Object.entries({ first: [], second: ['x'] })) {
+      const begin = await store.create(name, newActor('one'));
+      const head = (await appendAll(store, name, begin, records)).at(-1) ?? begin;
+      const key = keyRecord('k', name);
+      await store.compact(name, begin, checkpoint('at the beginning'), [key]);
+      expect(await loaded(store, name)).toEqual({
+        definition: 'one',
+        header: 'at the beginning',
+        records,
+        head,
+      });
+      expect(await store.getKey(name, 'k')).toEqual(key);
+      await appendAll(store, name, head, ['y']);
+      expect((await loaded(store, name)).records).toEqual([...records, 'y']);
+    }
+  });
+
   test('long journals that were written in turns each load in order', async () => {
     const { store } = await open();
     const records = (name) => range(100).map((i) => `${name}${i}`);

@@ -148,8 +148,10 @@ export class Stream {
     });
   }
 
-  /** Deletes the messages of `subject` before the sequence `seq`, which is above 1. */
+  /** Deletes the messages of `subject` before the sequence `seq`. */
   async trim(subject: string, seq: number): Promise<void> {
+    // Nothing comes before 1, and the server takes it to mean all.
+    if (seq <= 1) return;
     if (this.#mayPurge) return this.#purge(subject, seq);
     for (let old = await this.next(subject, 0); old && old.seq < seq; )
       [old] = await Promise.all([this.next(subject, old.seq), this.delete(old.seq)]);
