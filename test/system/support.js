@@ -22,21 +22,25 @@ export async function openForTest(options) {
   return system;
 }
 
-/**
- * Gives `{ system, store, reopen }`. Closing may replace a journal by a snapshot, depending on how long its calls
- * took. With `abrupt`, a `reopen` finds the store as it was before the close, as after a kill.
- */
+/** Leaves a folder as a kill would. A plain close may replace a journal by a snapshot. */
+export async function closeAbruptly(system, store) {
+  const file = join(store, 'actors.mdb');
+  let [before, again] = [undefined, readFileSync(file)];
+  // A snapshot may be on its way to disk.
+  while (!before?.equals(again)) [before, again] = [again, readFileSync(file)];
+  await system.close();
+  writeFileSync(file, before);
+}
+
+/** Gives `{ system, store, reopen }`. With `abrupt`, a `reopen` finds the store as after a kill. */
 export async function restartable({ abrupt, ...given } = {}) {
   const store = scratchFolder();
-  const file = join(store, 'actors.mdb');
   const options = { store, ...(abrupt && { snapshotMs: 1e9 }), ...given };
   const handle = {
     store,
     system: await openForTest(options),
     async reopen(changes, meanwhile) {
-      const before = abrupt && readFileSync(file);
-      await handle.system.close();
-      if (before) writeFileSync(file, before);
+      await (abrupt ? closeAbruptly(handle.system, store) : handle.system.close());
       await meanwhile?.();
       handle.system = await openForTest({ ...options, ...changes });
       return handle.system;
