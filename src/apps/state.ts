@@ -123,5 +123,7 @@ export function post(state: AppState, packet: Uint8Array, to: Asker | null): voi
       'limit_exceeded',
       `The app has ${outbox.length} messages of ${bytes} bytes under way, and can send no more`,
     );
-  outbox.push({ serial: ++state.lastSerial, packet, to });
+  // An app that is copied back from a backup would count again through serials that its receivers have had.
+  state.lastSerial = Math.max(state.lastSerial + 1, Date.now() * 1000);
+  outbox.push({ serial: state.lastSerial, packet, to });
 }

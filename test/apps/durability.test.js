@@ -3,8 +3,9 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { start } from 'wasm-actors';
 import { Directory } from '../../dist/apps/directory.js';
+import { cli } from '../cli/command.js';
 import { failsWith } from '../support.js';
-import { withTable } from '../system/support.js';
+import { scratchFolder, withTable } from '../system/support.js';
 import { example, PUPPET, server, stage, take, until } from './puppet.js';
 
 const LONG = { timeoutMs: 50_000 };
@@ -190,4 +191,20 @@ test("an app's state and note of version 1 open", async () => {
   const directory = new Directory();
   directory.set('app', sample('app-note-1.bin'));
   expect([directory.route('/kept').name, directory.subscribers('kept')]).toEqual(['app', ['app']]);
+});
+
+test('an app that is copied back from a backup is heard by those who heard its later self', async () => {
+  const [rig, backup] = [await stage(), scratchFolder()];
+  const sink = await rig.install('sink', { init: (app) => app.sub_event('t') });
+  const source = await rig.install('source');
+  const publish = (n) => source.does((app) => app.publish('t', { n }));
+  await rig.reopen({}, () => cli('copy', rig.store, backup));
+  for (const n of [1, 2]) await publish(n);
+  await sink.hears('event', 2);
+  await rig.system.remove('source');
+  await rig.reopen({}, async () =>
+    expect((await cli('copy', backup, rig.store)).stdout).toBe('Copied 1 of 2 actors\n'),
+  );
+  for (const n of [3, 4, 5]) await publish(n);
+  expect((await sink.hears('event', 3)).map(({ payload }) => payload.n)).toEqual([1, 2, 3, 4, 5]);
 });
