@@ -43,6 +43,7 @@ export class Engine {
   constructor(settings: Settings, store: Store) {
     this.site = {
       nodeId: newNodeId(),
+      openedAt: Date.now(),
       settings,
       store,
       slots: new Slots(settings.maxAwake, settings.waitMs),

@@ -45,6 +45,8 @@ export interface Framework {
 /** What all the actors of one open system share. */
 export interface Site {
   readonly nodeId: string;
+  /** Milliseconds since 1970. */
+  readonly openedAt: number;
   readonly settings: Settings;
   readonly store: Store;
   readonly blueprints: Blueprints;

@@ -1,12 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { start } from 'wasm-actors';
 import { Directory } from '../../dist/apps/directory.js';
 import { cli } from '../cli/command.js';
 import { failsWith } from '../support.js';
 import { scratchFolder, withTable } from '../system/support.js';
-import { example, PUPPET, server, stage, take, until } from './puppet.js';
+import { example, PUPPET, range, server, stage, take, until } from './puppet.js';
 
 const LONG = { timeoutMs: 50_000 };
 const busy = (name) => ({
@@ -207,4 +207,21 @@ test('an app that is copied back from a backup is heard by those who heard its l
   );
   for (const n of [3, 4, 5]) await publish(n);
   expect((await sink.hears('event', 3)).map(({ payload }) => payload.n)).toEqual([1, 2, 3, 4, 5]);
+});
+
+test('an event is not given again when the system was down for longer than keyMs', async () => {
+  const rig = await stage({ abrupt: true, snapshotEvery: 1e6 });
+  const sink = await rig.install('sink', { init: (app) => app.sub_event('t') });
+  // They wake in the order of their names, so the sink has taken its snapshot before the source's turn comes.
+  for (const i of range(8)) await rig.install(`sleeper ${i}`);
+  const source = await rig.install('source');
+  await source.does((app) => app.publish('t', { n: 1 }));
+  await sink.hears('event');
+  onTestFinished(() => vi.useRealTimers());
+  await rig.reopen({ snapshotEvery: 1 }, () =>
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 25 * 3600_000 }),
+  );
+  await sink.heard('event');
+  await source.does((app) => app.publish('t', { n: 2 }));
+  expect((await sink.hears('event', 2)).map(({ payload }) => payload.n)).toEqual([1, 2]);
 });

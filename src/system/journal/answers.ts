@@ -7,6 +7,9 @@ import type { KeyRecord, Store } from '../store/store.js';
 import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
 import { packValue } from './values.js';
 
+/** Far longer than a sender that is running goes on repeating one operation. */
+const REPEAT_MS = 600_000;
+
 /** An i64 may be given as 5 or as 5n. */
 const normal = (value: unknown): unknown =>
   typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
@@ -33,18 +36,20 @@ export class Answers {
   readonly #store: Store;
   readonly #name: string;
   readonly #keepMs: number;
+  readonly #openedAt: number;
 
-  constructor({ store, settings }: Site, name: string, tickets: readonly Ticketed[]) {
+  constructor({ store, settings, openedAt }: Site, name: string, tickets: readonly Ticketed[]) {
     this.#store = store;
     this.#name = name;
-    // Far longer than a sender goes on repeating one operation, unless it is an app whose node was down.
-    this.#keepMs = Math.max(settings.keyMs, 600_000);
+    this.#keepMs = Math.max(settings.keyMs, REPEAT_MS);
+    this.#openedAt = openedAt;
     for (const ticketed of tickets) this.#addTicket(ticketed);
   }
 
   /** Those that a checkpoint must keep. */
   get tickets(): Ticketed[] {
-    const oldest = Date.now() - this.#keepMs;
+    // However long the system was down, its apps now send again what is in their outboxes.
+    const oldest = Date.now() < this.#openedAt + REPEAT_MS ? 0 : Date.now() - this.#keepMs;
     for (const [sender, { bySerial }] of this.#tickets) {
       if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
     }
