@@ -48,6 +48,7 @@ export class LocalNode implements Performer {
       await apps.close();
       throw error;
     });
+    await apps.registry.recover();
     void apps.sweeper.sweep(true);
     return node as LocalNode;
   }

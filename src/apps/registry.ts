@@ -1,5 +1,7 @@
+import { loadHistory, stateOf } from '../system/history.js';
 import type { Store } from '../system/store/store.js';
-import { Directory } from './directory.js';
+import { Directory, sealNote } from './directory.js';
+import { type AppState, checkVersion } from './state.js';
 
 /** Keeps this node's directory, the store's notes and the other nodes' directories in step. */
 export class Registry {
@@ -39,6 +41,24 @@ export class Registry {
       if (fresher.has(name)) continue;
       if (!held.has(name) || !own) this.directory.set(name, note);
       else if (!note || Buffer.compare(note, own) !== 0) void this.#write(name);
+    }
+  }
+
+  /**
+   * Before any app runs: a kill may have come between a commit and its note. In a cluster the app's owner may
+   * be running, and knows better.
+   */
+  async recover(): Promise<void> {
+    if (this.#store.shared) return;
+    for (const name of [...this.directory.entries.keys()]) {
+      try {
+        const history = await loadHistory(this.#store, name);
+        const state = (history && stateOf(history)) as AppState;
+        checkVersion(state);
+        this.announce(name, sealNote(state));
+      } catch {
+        // Waking it reports the damage.
+      }
     }
   }
 

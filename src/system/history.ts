@@ -1,5 +1,7 @@
+import { readSnapshot } from '../io/snapshot-format.js';
 import type { ActorError } from '../protocol/errors.js';
 import { batches, Damage, damaged, type Entry, type Header, headers, reading } from './journal/records.js';
+import { unpackValue } from './journal/values.js';
 import type { Store, StoredActor } from './store/store.js';
 
 /** An actor as the store has it, with its journal read and checked. */
@@ -25,4 +27,10 @@ export async function loadHistory(store: Store, name: string): Promise<History |
     }
     return { ...stored, header, entries };
   });
+}
+
+/** The committed state, which takes no guest to find. */
+export function stateOf({ entries, checkpoint }: History): unknown {
+  const packed = entries.findLast((entry) => entry[2])?.[2];
+  return packed ? unpackValue(packed) : readSnapshot(checkpoint.snapshot).state;
 }

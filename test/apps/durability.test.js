@@ -225,3 +225,14 @@ test('an event is not given again when the system was down for longer than keyMs
   await source.does((app) => app.publish('t', { n: 2 }));
   expect((await sink.hears('event', 2)).map(({ payload }) => payload.n)).toEqual([1, 2]);
 });
+
+test('a subscription and a resource count from the start, when a kill came before their note', async () => {
+  const rig = await stage();
+  const puppet = await rig.install('app', server('app'));
+  const [name, kept] = [Buffer.from('app'), {}];
+  await rig.reopen({}, () => withTable(rig.store, 'notes', (notes) => (kept.note = notes.get(name))));
+  await puppet.does((app) => app.sub_event('news').then(() => app.register_resource('/mine')));
+  await rig.reopen({}, () => withTable(rig.store, 'notes', (notes) => notes.put(name, kept.note)));
+  const [heard, { status }] = await Promise.all([rig.system.publish('news'), rig.system.request('/mine')]);
+  expect([heard, status]).toEqual([1, 69]);
+});
