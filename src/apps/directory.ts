@@ -64,6 +64,11 @@ export class Directory {
     return ++this.#lastId;
   }
 
+  /** No new app gets this id. */
+  reserve(id: number): void {
+    this.#lastId = Math.max(this.#lastId, id);
+  }
+
   /** Says whether that was news. No bytes remove the app. */
   set(name: string, bytes: Uint8Array | undefined): boolean {
     const old = this.entries.get(name);
@@ -75,7 +80,7 @@ export class Directory {
     const note = openNote(bytes);
     this.entries.set(name, { bytes: new Uint8Array(bytes), note });
     this.#index(name, note, true);
-    this.#lastId = Math.max(this.#lastId, note.id);
+    this.reserve(note.id);
     return true;
   }
 

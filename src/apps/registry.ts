@@ -2,6 +2,7 @@ import { loadHistory, stateOf } from '../system/history.js';
 import type { Store } from '../system/store/store.js';
 import { Directory, sealNote } from './directory.js';
 import { type AppState, checkVersion } from './state.js';
+import { unpackResponse } from './wire/packet.js';
 
 /** Keeps this node's directory, the store's notes and the other nodes' directories in step. */
 export class Registry {
@@ -56,6 +57,10 @@ export class Registry {
         const state = (history && stateOf(history)) as AppState;
         checkVersion(state);
         this.announce(name, sealNote(state));
+        // An asker that was removed has no note, and only its id tells it from the next app of its name.
+        for (const { asker, sender } of state.pending) if ('app' in asker) this.directory.reserve(sender);
+        for (const { to, packet } of state.outbox)
+          if (to && 'app' in to) this.directory.reserve(unpackResponse(packet).receiver);
       } catch {
         // Waking it reports the damage.
       }

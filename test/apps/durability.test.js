@@ -236,3 +236,15 @@ test('a subscription and a resource count from the start, when a kill came befor
   const [heard, { status }] = await Promise.all([rig.system.publish('news'), rig.system.request('/mine')]);
   expect([heard, status]).toEqual([1, 69]);
 });
+
+test('a response for an app that was removed before a restart does not go to the next of its name', async () => {
+  const rig = await stage();
+  const slow = await rig.install('slow', { init: (app) => app.register_resource('/slow') });
+  await rig.install('asker', { init: (app) => app.ask('/slow') });
+  const [request] = await slow.hears('request');
+  await rig.system.remove('asker');
+  await rig.reopen();
+  const next = await rig.install('asker');
+  await slow.does((app) => app.reply(request, 69));
+  expect(await next.heard('response')).toEqual([]);
+});
