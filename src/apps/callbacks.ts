@@ -98,6 +98,8 @@ export const CALLBACKS: Record<string, Callback> = {
   'app.tick': tick,
   'app.data': data,
   'app.idle': () => {},
+  /** In place of a callback that failed. A ticket is only journalled with a change. */
+  'app.skip': (_, state) => void state.lastSerial++,
   async 'app.event'(turn, _, packet: Uint8Array) {
     await callBack(turn, 'on_request', packet);
   },

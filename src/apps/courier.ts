@@ -147,8 +147,11 @@ export class Courier {
     const { venue, report } = this.#dispatch;
     await venue.perform({ name, method, args: [packet], ticket }).catch(async (error: ActorError) => {
       if (mayPass(error)) throw error;
-      if (isAppsFault(error)) report(error, name);
       if (error.code === 'mailbox_full') await this.#drop(name);
+      if (!isAppsFault(error)) return;
+      report(error, name);
+      // The rollback has also undone the note that it had this ticket.
+      if (ticket) await venue.perform({ name, method: 'app.skip', args: [], ticket }).catch(() => {});
     });
   }
 }

@@ -248,3 +248,19 @@ test('a response for an app that was removed before a restart does not go to the
   await slow.does((app) => app.reply(request, 69));
   expect(await next.heard('response')).toEqual([]);
 });
+
+test('an event whose callback failed is not given again after a kill', async () => {
+  const rig = await stage({ abrupt: true });
+  const sink = await rig.install('sink', {
+    init: (app) => app.sub_event('t'),
+    event: (app) => sink.tried('event').length === 1 && app.trap(),
+  });
+  const source = await rig.install('source');
+  const publish = (app, n) => app.publish('t', { n });
+  await source.does((app) => publish(app, 1).then(() => publish(app, 2)));
+  await until(() => expect(rig.errors).toHaveLength(1));
+  await sink.hears('event');
+  await rig.reopen();
+  await source.does((app) => publish(app, 3));
+  expect((await sink.hears('event', 2)).map(({ payload }) => payload.n)).toEqual([2, 3]);
+});
