@@ -90,7 +90,11 @@ export class AppFramework implements Framework {
       settings.onImport as ImportHandler,
     ) as ImportHandler;
     venue.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
-    venue.onUpheaval = () => void this.sweeper.sweep();
+    venue.onUpheaval = (outOfTouch) => {
+      // Another node may have had these apps meanwhile, and only a turn finds that out.
+      if (outOfTouch) for (const keeper of this.held.values()) void keeper.deliver('app.idle');
+      void this.sweeper.sweep();
+    };
     this.#addOperations();
     engine.site.framework = this;
   }

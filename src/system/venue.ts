@@ -15,7 +15,7 @@ export interface Venue extends Performer {
   broadcast(bytes: Uint8Array): void;
   onBroadcast?: (bytes: Uint8Array) => void;
   /** A node has gone, or this one was out of touch. */
-  onUpheaval?: () => void;
+  onUpheaval?: (outOfTouch: boolean) => void;
 }
 
 export const noSuchNode = (id: unknown): ActorError =>

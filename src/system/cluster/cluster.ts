@@ -28,7 +28,7 @@ const MOVES_AT_ONCE = 16;
 class Cluster implements Venue {
   readonly engine: Engine;
   onBroadcast?: (bytes: Uint8Array) => void;
-  onUpheaval?: () => void;
+  onUpheaval?: (outOfTouch: boolean) => void;
   readonly #connection: Connection;
   readonly #members: Members;
   readonly #moving: Moving;
@@ -54,7 +54,7 @@ class Cluster implements Venue {
       performHere,
       onEmpty: (name) => this.#lanes.delete(name),
     };
-    members.onUpheaval = () => this.onUpheaval?.();
+    members.onUpheaval = (outOfTouch) => this.onUpheaval?.(outOfTouch);
     post.listen((from, message) => {
       caller.receive(from, message);
       this.#reception.receive(from, message);

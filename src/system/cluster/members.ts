@@ -32,7 +32,7 @@ const fullness = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
 export class Members {
   readonly leaseMs: number;
   draining = false;
-  onUpheaval: (() => void) | undefined;
+  onUpheaval: ((outOfTouch: boolean) => void) | undefined;
   readonly #connection: Connection;
   readonly #bucket: KV;
   readonly #name: string;
@@ -135,7 +135,7 @@ export class Members {
   #hear(id: string, info: NodeInfo | undefined): void {
     if (id === this.self.id) return;
     if (info) this.#heard.set(id, { info, at: performance.now() });
-    else if (this.#heard.delete(id)) this.onUpheaval?.();
+    else if (this.#heard.delete(id)) this.onUpheaval?.(false);
   }
 
   #beat(): void {
@@ -146,7 +146,7 @@ export class Members {
       () => {
         const silence = performance.now() - this.#beatenAt;
         this.#beatenAt += silence;
-        if (silence > this.leaseMs / 2) this.onUpheaval?.();
+        if (silence > this.leaseMs / 2) this.onUpheaval?.(true);
       },
       () => {},
     );

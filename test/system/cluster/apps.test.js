@@ -1,10 +1,19 @@
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { eventually, lacksNats } from '../../nats-server.js';
-import { startNode } from './processes.js';
+import { openForTest } from '../support.js';
+import { startLink, startNode } from './processes.js';
 import { withServer } from './support.js';
 
 const example = (name) => fileURLToPath(new URL(`../../../examples/apps/${name}.wasm`, import.meta.url));
+
+const ALARM = Buffer.from(`(module
+  (func $timer (import "env" "wasm_create_timer") (param i32 i32 i32) (result i32))
+  (func $ring (import "test" "ring"))
+  (memory (export "memory") 1)
+  (func (export "on_init"))
+  (func (export "on_timer_callback") (call $ring))
+  (func (export "set") (result i32) (call $timer (i32.const 2000) (i32.const 0) (i32.const 1))))`);
 
 /** Gathers the counts of the example publisher's events. */
 async function listen(node) {
@@ -66,5 +75,20 @@ describe.skipIf(lacksNats)('apps in a cluster (needs nats-server)', () => {
     await eventually(async () =>
       expect((await staying.request('/alerts')).payload).toEqual({ alerts: counts.length }),
     );
+  });
+
+  test('a node that was cut off keeps the timers that its app has set elsewhere meanwhile', async () => {
+    const { settings, nats } = await openNodes(0, { nats: { leaseMs: 1500 } });
+    const link = await startLink(nats.servers);
+    let rung = 0;
+    const first = await openForTest({ ...settings, store: link.url, onImport: () => void rung++ });
+    await first.spawn('alarm', ALARM);
+    const second = await startNode(settings);
+    link.cut();
+    await eventually(async () => expect(await second.ask('locate', 'alarm')).toBe(second.id));
+    await second.call('alarm', 'set');
+    await second.kill();
+    link.mend();
+    await eventually(() => expect(rung).toBe(1));
   });
 });
