@@ -29,8 +29,11 @@ export async function loadHistory(store: Store, name: string): Promise<History |
   });
 }
 
+/** The packed state that the journal ends with, if any entry has changed it. */
+export const lastStateIn = (entries: readonly Entry[]) => entries.findLast((entry) => entry[2])?.[2];
+
 /** The committed state, which takes no guest to find. */
 export function stateOf({ entries, checkpoint }: History): unknown {
-  const packed = entries.findLast((entry) => entry[2])?.[2];
+  const packed = lastStateIn(entries);
   return packed ? unpackValue(packed) : readSnapshot(checkpoint.snapshot).state;
 }

@@ -3,7 +3,7 @@ import { ActorError } from '../protocol/errors.js';
 import { PAGE_BYTES } from '../protocol/layout.js';
 import { boot } from '../supervisor/boot.js';
 import { Life } from '../supervisor/life.js';
-import { type History, loadHistory } from './history.js';
+import { type History, lastStateIn, loadHistory } from './history.js';
 import { Instance } from './instance.js';
 import type { Event } from './journal/events.js';
 import { Journal } from './journal/journal.js';
@@ -39,7 +39,7 @@ async function recover(site: Site, name: string, history: History, signal: Abort
       instance.backlog.add(entry);
     }
     for (let i = entries.length; i < records.length; i++) instance.backlog.addProof();
-    const state = entries.findLast((entry) => entry[2])?.[2];
+    const state = lastStateIn(entries);
     if (state) life.terms.cell.state = unpackValue(state);
     instance.memoryBytes = (snapshot.capture.memories[0]?.pages ?? 0) * PAGE_BYTES;
     if (definition.app) site.framework?.check(life.terms.cell.state);
