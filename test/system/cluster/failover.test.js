@@ -54,6 +54,20 @@ describe.skipIf(lacksNats)('failover (needs nats-server)', () => {
     expect(await eventually(() => victim.call('a', 'add', [1], { key: 'k' }))).toBe(12);
   });
 
+  test('an actor that took the name of a removed one survives a killed server', async () => {
+    const nats = await startNats();
+    onTestFinished(() => nats.stop());
+    const system = await openForTest({ store: nats.url, snapshotMs: 1e9 });
+    // With an earlier message in the stream, the server is slow to note a deletion on disk.
+    for (const name of ['first', 'a']) await system.spawn(name, ACCOUNT);
+    await system.remove('a');
+    await (await system.spawn('a', ACCOUNT)).exports.add(5);
+    await nats.servers[0].restart();
+    const next = await openForTest({ store: nats.url });
+    await eventually(() => system.migrate('a', next.nodeId), 10_000);
+    expect(await next.actor('a').exports.total()).toBe(5);
+  });
+
   test('without NATS calls fail with unavailable, and all recovers when it is back', async () => {
     const nats = await startNats();
     onTestFinished(() => nats.stop());

@@ -76,7 +76,9 @@ export class Journals {
 
   /** The records after `at`, or after the beginning for 0, up to and including `last`. */
   async read(at: Position, last: Message): Promise<Uint8Array[]> {
-    const messages = [...(await this.#between(last.subject, at, predecessorOf(last))), last];
+    const found = [...(await this.#between(last.subject, at, predecessorOf(last))), last];
+    // A server that is killed may forget a deletion, and bring back the `end` of an earlier actor of this name.
+    const messages = found.filter((message) => message.field('Actor') === last.field('Actor'));
     let previous = at;
     for (const message of messages) {
       if (predecessorOf(message) !== previous)
