@@ -91,6 +91,14 @@ describe.skipIf(lacksNats)('a namespace (needs nats-server)', () => {
     expect(ages).toEqual([1, 32, 32, 0]);
   });
 
+  test('keeps the longest key when shorter ones come at the same time', async () => {
+    const { store, connection } = await natsStore(nats.url);
+    const withKey = (hours) => newActor('x', { keys: [keyRecord('k', 'x', Date.now() + hours * HOUR_MS)] });
+    await Promise.all([24, 6, 1].map((hours) => store.create(`${hours}`, withKey(hours))));
+    const { config } = await connection.jsm.streams.info(connection.nameOf('keys'));
+    expect(config.max_age / 1e6 / HOUR_MS).toBe(32);
+  });
+
   test.each([
     ['journal', 1],
     ['journal', 2],

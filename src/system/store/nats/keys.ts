@@ -19,6 +19,8 @@ export class Keys {
   readonly #connection: Connection;
   readonly #stream: Stream;
   readonly #bodies: Bodies;
+  /** The most that any key has needed here, so that no update undoes a larger one made at the same time. */
+  #age = SHORTEST_KEY_AGE_MS;
 
   constructor(connection: Connection, stream: Stream) {
     this.#connection = connection;
@@ -72,12 +74,14 @@ export class Keys {
   /** Raises the stream's maximum age if need be, by doubling, so that nodes seldom differ on it. */
   #keepUntil(time: number): Promise<void> {
     const { streams } = this.#connection.jsm;
-    let age = SHORTEST_KEY_AGE_MS;
-    while (age < time - Date.now() + MARGIN_MS) age *= 2;
+    while (this.#age < time - Date.now() + MARGIN_MS) this.#age *= 2;
     return insist(async () => {
-      const { max_age } = (await streams.info(this.#stream.name)).config;
-      if (max_age === 0 || millis(max_age) >= age) return;
-      await streams.update(this.#stream.name, { max_age: age > LONGEST_AGE_MS ? 0 : nanos(age) });
+      for (;;) {
+        const { max_age } = (await streams.info(this.#stream.name)).config;
+        const age = this.#age;
+        if (max_age === 0 || millis(max_age) >= age) return;
+        await streams.update(this.#stream.name, { max_age: age > LONGEST_AGE_MS ? 0 : nanos(age) });
+      }
     });
   }
 }
