@@ -22,6 +22,8 @@ import { Reception } from './reception.js';
 
 const DEFAULT_LEASE_MS = 4000;
 const CENSUS_MS = 1000;
+/** Past the lease: far longer than a node goes on asking after an answer. */
+const PROBED_MS = 30_000;
 const MOVES_AT_ONCE = 16;
 
 /** One node of a system on NATS: takes any operation, and sees that the actor's owner runs it. */
@@ -45,7 +47,7 @@ class Cluster implements Venue {
     this.#connection = connection;
     this.#members = members;
     this.#moving = new Moving(engine, members, owners);
-    this.#reception = new Reception(engine, post, owners, performHere);
+    this.#reception = new Reception(engine, post, owners, performHere, members.leaseMs + PROBED_MS);
     this.#roads = {
       nodeId: engine.site.nodeId,
       owners,

@@ -8,6 +8,9 @@ import type { Message, Post } from './post.js';
 
 type Ask = Extract<Message, ['ask', ...unknown[]]>;
 
+/** An actor's journal knows a repeat only while the actor lasts, which these begin and end. */
+const UNREPEATABLE = ['spawn', 'import', 'remove'];
+
 /** The answering side: runs what other nodes ask of this one's actors. */
 export class Reception {
   /** Once set, whatever the closing engine refuses or cuts off is sent on to another node. */
@@ -19,6 +22,9 @@ export class Reception {
   readonly #working = new Map<string, AbortController | undefined>();
   /** By actor: what must be let in before the next operation, to keep their order. */
   readonly #admitting = new Map<string, Promise<unknown>>();
+  /** The answers to unrepeatable operations, to be sent again if they are lost. Empty while one is under way. */
+  readonly #kept = new Map<string, Message | undefined>();
+  readonly #keepMs: number;
   #onQuiet: (() => void) | undefined;
 
   constructor(
@@ -26,19 +32,27 @@ export class Reception {
     post: Post,
     owners: Owners,
     perform: (operation: Operation) => Promise<unknown>,
+    keepMs: number,
   ) {
     this.#engine = engine;
     this.#post = post;
     this.#owners = owners;
     this.#perform = perform;
+    this.#keepMs = keepMs;
   }
 
   receive(from: string, message: Message): void {
     if (message[0] === 'ask') void this.#serve(from, message[1], () => this.#run(from, message), message[4]);
     else if (message[0] === 'census') void this.#serve(from, message[1], () => this.#engine.census(), false);
     else if (message[0] === 'abort') this.#working.get(`${from} ${message[1]}`)?.abort();
-    else if (message[0] === 'probe')
-      this.#post.send(from, ['unknown', message[1].filter((id) => !this.#working.has(`${from} ${id}`))]);
+    else if (message[0] === 'probe') {
+      const unknown = message[1].filter((id) => !this.#working.has(`${from} ${id}`));
+      for (const id of unknown) {
+        const answer = this.#kept.get(`${from} ${id}`);
+        if (answer) this.#post.send(from, answer);
+      }
+      this.#post.send(from, ['unknown', unknown]);
+    }
   }
 
   /** Resolves when every answer has been sent. */
@@ -59,14 +73,15 @@ export class Reception {
       const moved = error instanceof Fenced || (this.closing && (error as ActorError).code === 'stopped');
       if (!moved) outcome = packFailure(error);
     }
-    if (!outcome) this.#post.send(from, ['moved', id]);
-    else {
+    let reply: Message = ['moved', id];
+    if (outcome) {
       const parcel = this.#post.wrap(outcome);
-      this.#post.send(from, [
-        'answer',
-        id,
-        parcel instanceof Promise ? await parcel.catch(packFailure) : parcel,
-      ]);
+      reply = ['answer', id, parcel instanceof Promise ? await parcel.catch(packFailure) : parcel];
+    }
+    this.#post.send(from, reply);
+    if (this.#kept.has(label)) {
+      this.#kept.set(label, reply);
+      setTimeout(() => this.#kept.delete(label), this.#keepMs).unref();
     }
     this.#working.delete(label);
     if (this.#working.size === 0) this.#onQuiet?.();
@@ -74,7 +89,11 @@ export class Reception {
 
   async #run(from: string, [, id, name, revision, , parcel]: Ask): Promise<unknown> {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
-    const start = (bytes: Uint8Array) => this.#perform({ ...unpackOperation(bytes), signal });
+    const start = (bytes: Uint8Array) => {
+      const operation = { ...unpackOperation(bytes), signal };
+      if (UNREPEATABLE.includes(operation.method)) this.#kept.set(`${from} ${id}`, undefined);
+      return this.#perform(operation);
+    };
     const ahead = this.#admitting.get(name);
     if (!ahead && !Array.isArray(parcel) && this.#owners.cached(name)?.revision === revision)
       return start(parcel);

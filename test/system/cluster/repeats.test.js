@@ -1,0 +1,65 @@
+import { describe, expect, test } from 'vitest';
+import { eventually, lacksNats } from '../../nats-server.js';
+import { deferred } from '../../support.js';
+import { ACCOUNT, openForTest } from '../support.js';
+import { startLink } from './processes.js';
+import { withServer } from './support.js';
+
+describe.skipIf(lacksNats)('an answer that is lost (needs nats-server)', () => {
+  const openNodes = withServer();
+
+  /** `there` owns every actor, and `here` reaches it by a link. The guest's question is answered by `hooks.ask`. */
+  async function withLink(options) {
+    const hooks = { ask: () => 0 };
+    const imports = { env: { ask: () => hooks.ask() } };
+    const nodes = await openNodes(1, { ...options, imports, nats: { leaseMs: 60_000 } });
+    const link = await startLink(nodes.nats.servers);
+    const here = await openForTest({ ...nodes.settings, store: link.url });
+    await here.drain();
+    return { here, there: nodes[0], link, hooks };
+  }
+
+  /** Cuts the link when the guest next asks, and resolves then. */
+  function cutOnQuestion(link, hooks) {
+    const cut = deferred();
+    hooks.ask = () => {
+      hooks.ask = () => 0;
+      link.cut();
+      cut.resolve();
+      return 0;
+    };
+    return cut.promise;
+  }
+
+  test('a remove does not take the next actor of that name', async () => {
+    const { here, there, link, hooks } = await withLink();
+    const actor = await there.spawn('a', ACCOUNT);
+    const gate = deferred();
+    hooks.ask = () => gate.promise;
+    const slow = actor.exports.addAsked(0).catch(() => {});
+    const removal = here.remove('a');
+    await expect.poll(async () => (await actor.describe()).mailbox, { interval: 5 }).toBe(2);
+    link.cut();
+    gate.resolve(0);
+    await slow;
+    await eventually(() => there.spawn('a', ACCOUNT));
+    expect(await actor.exports.add(5)).toBe(5);
+    link.mend();
+    await removal;
+    expect(await actor.exports.total()).toBe(5);
+  });
+
+  test('a spawn does not bring back an actor that was removed since', async () => {
+    const { here, there, link, hooks } = await withLink();
+    const cut = cutOnQuestion(link, hooks);
+    const spawning = here.spawn(
+      'a',
+      Buffer.from('(module (import "env" "ask" (func $ask)) (func $start (call $ask)) (start $start))'),
+    );
+    await cut;
+    await there.remove('a');
+    link.mend();
+    await spawning;
+    expect(await there.list()).toEqual([]);
+  });
+});
