@@ -14,6 +14,8 @@ import type { Parcel, Post } from './post.js';
 /** How long an operation goes on looking for an owner that takes it. */
 const WANDER_MS = 30_000;
 const PAUSE_MS = 25;
+/** These can meet a repeat before the actor has looked for its first answer. */
+const NO_VERDICT = ['unavailable', 'mailbox_full', 'aborted', 'would_deadlock', 'stopped'];
 
 export interface Roads {
   readonly nodeId: string;
@@ -93,8 +95,7 @@ export class Lane {
     try {
       this.#claim = await this.#roads.owners.resolve(this.#name, creating);
     } catch (error) {
-      for (const traveller of this.#waiting.splice(0, asked))
-        this.#fail(traveller, asActorError(error), true);
+      for (const traveller of this.#waiting.splice(0, asked)) this.#fail(traveller, asActorError(error));
     }
     this.#waiting.sort((a, b) => a.serial - b.serial);
     this.#busy = false;
@@ -107,7 +108,7 @@ export class Lane {
       const { job } = traveller;
       try {
         const { signal } = job.operation;
-        if (signal?.aborted) throw traveller.unsure ? unknownFate(aborted(signal).message) : aborted(signal);
+        if (signal?.aborted) throw aborted(signal);
         const packing = claim.node !== nodeId && !traveller.parcel && this.#pack(traveller);
         if (packing) await packing;
         if (this.#claim !== claim) this.#waiting.push(traveller);
@@ -118,7 +119,7 @@ export class Lane {
           );
         else this.#follow(traveller, caller.ask(claim, this.#name, traveller.parcel as Parcel, signal));
       } catch (error) {
-        this.#fail(traveller, asActorError(error), true);
+        this.#fail(traveller, asActorError(error));
       }
     }
     this.#busy = false;
@@ -156,7 +157,7 @@ export class Lane {
       (error) => {
         this.#away--;
         if (error instanceof Fenced) this.#turnAway(traveller, error);
-        else this.#fail(traveller, asActorError(error), false);
+        else this.#fail(traveller, asActorError(error));
       },
     );
   }
@@ -169,18 +170,14 @@ export class Lane {
       this.#waiting.push(traveller);
       this.#advance();
     } else
-      this.#fail(
-        traveller,
-        new ActorError('unavailable', `No node takes the actor ${show(this.#name)}`),
-        true,
-      );
+      this.#fail(traveller, new ActorError('unavailable', `No node takes the actor ${show(this.#name)}`));
   }
 
   /** Without an owner's verdict, nothing rules out that an earlier attempt ran. */
-  #fail(traveller: Traveller, error: ActorError, noVerdict: boolean): void {
+  #fail(traveller: Traveller, error: ActorError): void {
     const { job, unsure } = traveller;
     if (unsure && job.operation.method === 'remove' && error.code === 'not_found') job.resolve(undefined);
-    else job.reject(unsure && noVerdict && error.code === 'unavailable' ? unknownFate(error.message) : error);
+    else job.reject(unsure && NO_VERDICT.includes(error.code) ? unknownFate(error.message) : error);
     this.#forget(traveller);
   }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { eventually, lacksNats } from '../../nats-server.js';
-import { deferred } from '../../support.js';
+import { deferred, failsWith } from '../../support.js';
 import { ACCOUNT, openForTest } from '../support.js';
 import { startLink } from './processes.js';
 import { withServer } from './support.js';
@@ -61,5 +61,29 @@ describe.skipIf(lacksNats)('an answer that is lost (needs nats-server)', () => {
     link.mend();
     await spawning;
     expect(await there.list()).toEqual([]);
+  });
+
+  test.each([
+    ['a full mailbox', { mailbox: 0 }],
+    ['its signal', {}],
+  ])('a call that ran is not reported as undone when %s stops its repeat', async (why, limits) => {
+    const { here, there, link, hooks } = await withLink();
+    const actor = await there.spawn('a', ACCOUNT, { limits });
+    const [cut, gate, patience] = [cutOnQuestion(link, hooks), deferred(), new AbortController()];
+    const call = here.actor('a').call('addAsked', [0], { signal: patience.signal });
+    call.catch(() => {});
+    await cut;
+    expect(await eventually(() => actor.exports.total())).toBe(1);
+    hooks.ask = () => gate.promise;
+    const slow = actor.exports.addAsked(0);
+    link.mend();
+    if (why === 'its signal') {
+      await expect.poll(async () => (await actor.describe()).mailbox, { timeout: 20_000 }).toBe(2);
+      patience.abort();
+    }
+    await Promise.allSettled([call]);
+    gate.resolve(0);
+    expect(await slow).toBe(2);
+    expect((await failsWith('unavailable', call)).message).toMatch(/may or may not have run/);
   });
 });
