@@ -3,6 +3,7 @@ import { asActorError, withState } from '../supervisor/request.js';
 import type { CallResult } from '../supervisor/types.js';
 import type { Instance } from './instance.js';
 import type { Job, Jobs } from './jobs.js';
+import { REPEAT_MS } from './journal/answers.js';
 import { type Entry, remembered } from './journal/records.js';
 import { packValue, unpackValue } from './journal/values.js';
 import { type Method, SINGLE_ORDER } from './methods.js';
@@ -74,7 +75,8 @@ function entryOf(turn: Turn): Entry | undefined {
       Date.now() + instance.site.settings.keyMs,
       remembered.seal([turn.fingerprint, packValue(turn.answer), instance.journal.entries + 1]),
     ];
-  else if (ticket)
+  // A key does a ticket's work, unless it may expire before the repeat comes.
+  if (ticket && (key === undefined || instance.site.settings.keyMs < REPEAT_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
   instance.answers.add(entry);
   instance.backlog.add(entry);

@@ -130,7 +130,7 @@ export class Lane {
   #pack(traveller: Traveller): Promise<void> | undefined {
     const { nodeId: sender, post } = this.#roads;
     const { job, serial } = traveller;
-    const own = job.operation.key === undefined ? { sender, serial, floor: this.#floor } : undefined;
+    const own = { sender, serial, floor: this.#floor };
     traveller.operation = { ...job.operation, ticket: job.operation.ticket ?? own, urgent: job.urgent };
     const keep = (parcel: Parcel) => {
       traveller.parcel = parcel;

@@ -8,7 +8,7 @@ import { type Entry, type Keyed, reading, remembered, type Ticketed } from './re
 import { packValue } from './values.js';
 
 /** Far longer than a sender that is running goes on repeating one operation. */
-const REPEAT_MS = 600_000;
+export const REPEAT_MS = 600_000;
 
 /** An i64 may be given as 5 or as 5n. */
 const normal = (value: unknown): unknown =>

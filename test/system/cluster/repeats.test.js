@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { eventually, lacksNats } from '../../nats-server.js';
 import { deferred, failsWith } from '../../support.js';
@@ -85,5 +86,17 @@ describe.skipIf(lacksNats)('an answer that is lost (needs nats-server)', () => {
     gate.resolve(0);
     expect(await slow).toBe(2);
     expect((await failsWith('unavailable', call)).message).toMatch(/may or may not have run/);
+  });
+
+  test('a call runs once though its key has expired by the time it is repeated', async () => {
+    const { here, there, link, hooks } = await withLink({ keyMs: 200 });
+    const actor = await there.spawn('a', ACCOUNT);
+    const cut = cutOnQuestion(link, hooks);
+    const call = here.actor('a').call('addAsked', [0], { key: 'k' });
+    await cut;
+    expect(await actor.exports.total()).toBe(1);
+    await sleep(200);
+    link.mend();
+    expect([(await call).results, await actor.exports.total()]).toEqual([[1], 1]);
   });
 });
