@@ -146,6 +146,7 @@ export class Lane {
   }
 
   #follow(traveller: Traveller, attempt: Promise<unknown>): void {
+    const sentAt = performance.now();
     this.#away++;
     attempt.then(
       (answer) => {
@@ -156,15 +157,18 @@ export class Lane {
       },
       (error) => {
         this.#away--;
-        if (error instanceof Fenced) this.#turnAway(traveller, error);
+        if (error instanceof Fenced) this.#turnAway(traveller, error, sentAt);
         else this.#fail(traveller, asActorError(error));
       },
     );
   }
 
-  #turnAway(traveller: Traveller, error: Fenced): void {
+  #turnAway(traveller: Traveller, error: Fenced, sentAt: number): void {
     this.#claim = undefined;
     traveller.unsure ||= error instanceof Unheard;
+    // The time that it waited in an owner's mailbox was not spent looking for one.
+    if (traveller.turnedAwayAt && !(error instanceof Unheard))
+      traveller.turnedAwayAt += performance.now() - sentAt;
     traveller.turnedAwayAt ||= performance.now();
     if (performance.now() - traveller.turnedAwayAt < WANDER_MS) {
       this.#waiting.push(traveller);

@@ -1,6 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lacksNats } from '../../nats-server.js';
-import { failsWith } from '../../support.js';
+import { deferred, failsWith } from '../../support.js';
 import { ACCOUNT, HISTORY, historyOf, openForTest } from '../support.js';
 import { withServer } from './support.js';
 
@@ -47,6 +47,28 @@ describe.skipIf(lacksNats)('moving actors (needs nats-server)', () => {
     await expectEachOnceInOrder(actor, await stop());
     await failsWith('not_found', nodes[0].migrate('a', 'no.such>node'));
     await failsWith('not_found', nodes[0].migrate('b', nodes[1].nodeId));
+  });
+
+  test('a call that was sent on once, and then waits long behind a migration, does not fail', async () => {
+    const gate = deferred();
+    const options = { imports: { env: { ask: () => gate.promise } }, nats: { leaseMs: 600_000 } };
+    const [first, second, third] = await openNodes(3, options);
+    await third.spawn('a', ACCOUNT, { limits: { timeoutMs: 600_000 } });
+    await third.migrate('a', first.nodeId);
+    await first.migrate('a', second.nodeId);
+    const actor = second.actor('a');
+    await actor.exports.total();
+    const waiting = (count) => expect.poll(async () => (await actor.describe()).mailbox).toBe(count);
+    const ahead = [actor.exports.addAsked(0), second.migrate('a', first.nodeId)];
+    await waiting(2);
+    // This node still takes the first for the owner.
+    const call = third.actor('a').exports.add(1);
+    await waiting(3);
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 31_000);
+    onTestFinished(() => clock.mockRestore());
+    gate.resolve(0);
+    expect(await Promise.all([...ahead, call])).toEqual([1, undefined, 2]);
   });
 
   test('drain empties a node under load, for good, and it still passes calls on', async () => {
