@@ -112,7 +112,9 @@ class Cluster implements Venue {
       if (!node) throw nowhereToGo();
       const isApp = site.framework?.held.has(name);
       await this.#moving.handOver(name, node.id).catch((error) => {
-        if (!(error instanceof Fenced)) throw error;
+        // A removal cuts off all that waits ahead of it, and leaves nothing to move.
+        const removed = error.code === 'stopped' && !this.#closing;
+        if (!(error instanceof Fenced) && !removed) throw error;
       });
       // No caller may ever come to wake an app, whose timers must go on.
       if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(nothing);

@@ -86,6 +86,15 @@ describe.skipIf(lacksNats)('moving actors (needs nats-server)', () => {
     await expectEachOnceInOrder(old.actor('busy'), await stop());
   });
 
+  test('drain does not fail for an actor that is removed while it waits to move', async () => {
+    const [node] = await openNodes(2, { imports: { env: { ask: () => deferred().promise } } });
+    const actor = await node.spawn('a', ACCOUNT);
+    await node.migrate('a', node.nodeId);
+    const ending = Promise.all([failsWith('stopped', actor.exports.addAsked(0)), node.drain()]);
+    await expect.poll(async () => (await actor.describe()).mailbox).toBe(2);
+    await Promise.all([node.remove('a'), ending]);
+  });
+
   test('a node that closes under load leaves its actors to the others, and the last one to the store', async () => {
     const nodes = await openNodes(2, { nats: { leaseMs: 600_000 } });
     const [staying, leaving] = nodes;
