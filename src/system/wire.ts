@@ -85,19 +85,26 @@ export function unpackOperation(bytes: Uint8Array): Operation {
 
 export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);
 
-export function packFailure(thrown: unknown): Uint8Array {
+/** `state` goes along if it can. That of a failed spawn was never stored, and may hold anything. */
+export function packFailure(thrown: unknown, state?: unknown): Uint8Array {
   const { code, message, exitCode } = asActorError(thrown);
-  return packValue([undefined, code, message, exitCode]);
+  const failure = [undefined, code, message, exitCode];
+  try {
+    return packValue(state === undefined ? failure : [...failure, state]);
+  } catch {
+    return packValue(failure);
+  }
 }
 
 /** Gives the answer, or throws the failure. */
 export function unpackOutcome(bytes: Uint8Array): unknown {
-  const [answer, code, message, exitCode] = unpackValue(bytes) as [
+  const [answer, code, message, exitCode, state] = unpackValue(bytes) as [
     unknown,
     ErrorCode | undefined,
     string,
     number?,
+    unknown?,
   ];
   if (code === undefined) return answer;
-  throw new ActorError(code, message, { exitCode });
+  throw new ActorError(code, message, { exitCode, state });
 }

@@ -3,6 +3,7 @@ import type { Engine } from '../engine.js';
 import type { Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
 import { packAnswer, packFailure, unpackOperation } from '../wire.js';
+import { unknownFate } from './caller.js';
 import type { Owners } from './owners.js';
 import type { Message, Post } from './post.js';
 
@@ -71,12 +72,13 @@ export class Reception {
       outcome = packAnswer(await work());
     } catch (error) {
       const moved = error instanceof Fenced || (this.closing && (error as ActorError).code === 'stopped');
-      if (!moved) outcome = packFailure(error);
+      if (!moved) outcome = packFailure(error, (error as ActorError).state);
     }
     let reply: Message = ['moved', id];
     if (outcome) {
       const parcel = this.#post.wrap(outcome);
-      reply = ['answer', id, parcel instanceof Promise ? await parcel.catch(packFailure) : parcel];
+      const unsent = ({ message }: ActorError) => packFailure(unknownFate(message));
+      reply = ['answer', id, parcel instanceof Promise ? await parcel.catch(unsent) : parcel];
     }
     this.#post.send(from, reply);
     if (this.#kept.has(label)) {

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { open } from 'wasm-actors/system';
 import { lacksNats } from '../../nats-server.js';
 import { deferred, failsWith } from '../../support.js';
+import { connectForTest } from '../store/support.js';
 import { ACCOUNT, openForTest } from '../support.js';
 import { withServer } from './support.js';
 
@@ -27,6 +28,29 @@ describe.skipIf(lacksNats)('a cluster (needs nats-server)', () => {
     await here.migrate('a', there.nodeId);
     return { here, there, actor };
   }
+
+  test('a failure shows the state on any node, unless that cannot be sent', async () => {
+    const { here, actor } = await withRemoteActor(
+      { onImport: () => ({ results: [], state: () => {} }) },
+      { state: { count: 5n } },
+    );
+    expect((await failsWith('wasm_trap', actor.exports.addAndTrap(1))).state).toEqual({ count: 5n });
+    await here.drain();
+    const doomed =
+      '(module (import "env" "f" (func $f)) (func $start (call $f) (unreachable)) (start $start))';
+    await failsWith('wasm_trap', here.spawn('b', Buffer.from(doomed)));
+  });
+
+  test('a call whose large answer cannot be sent says that it may have run', async () => {
+    const nodes = await openNodes(2);
+    const [here, there] = nodes;
+    const memory = '(module (memory (export "memory") 32))';
+    const actor = await here.spawn('a', Buffer.from(memory));
+    await here.migrate('a', there.nodeId);
+    const { jsm, nameOf } = await connectForTest(nodes.nats.url, nodes.settings.nats);
+    await jsm.streams.update(nameOf('parcels'), { max_msg_size: 1024 });
+    expect((await failsWith('unavailable', actor.memory.read(0, 2 ** 21))).message).toMatch(/may or may not/);
+  });
 
   test("any node takes any call, and only the owner's handlers run", async () => {
     const { here, there, actor } = await withRemoteActor(
