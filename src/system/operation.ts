@@ -25,6 +25,10 @@ export interface Operation {
   readonly passing?: boolean;
 }
 
+/** The methods that make an actor, and those that may change whether there is one. */
+export const MAKING = ['spawn', 'import'];
+export const MAKING_OR_REMOVING = [...MAKING, 'remove'];
+
 /** What stands behind a `System`: this process, a cluster or a server. No method throws: it rejects. */
 export interface Performer {
   /** Operations on one name take their turns in the order given. */

@@ -8,6 +8,7 @@ import { NoThread } from '../supervisor/threads.js';
 import type { Instance } from './instance.js';
 import { type Job, Jobs } from './jobs.js';
 import { alreadyExists, notFound } from './names.js';
+import { MAKING_OR_REMOVING } from './operation.js';
 import { runJobs } from './running.js';
 import type { Site } from './site.js';
 import type { Holder } from './slots.js';
@@ -21,7 +22,7 @@ const SLICE_MS = 50;
 const REMOVAL_GRACE_MS = 1000;
 
 /** The operations that need no awake actor. */
-export const LIFE_CYCLE = ['spawn', 'import', 'remove', 'handOver'];
+export const LIFE_CYCLE = [...MAKING_OR_REMOVING, 'handOver'];
 
 /** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
 export class Resident implements Holder {

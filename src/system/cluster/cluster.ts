@@ -3,7 +3,7 @@ import { nothing } from '../../io/order.js';
 import { DEFAULT_MAILBOX } from '../../supervisor/blueprint.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
 import { CLOSING_GRACE_MS, closed, Engine } from '../engine.js';
-import type { Operation } from '../operation.js';
+import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import type { Settings } from '../options.js';
 import { inParallel } from '../parallel.js';
 import { type Connection, connectNats } from '../store/nats/connection.js';
@@ -165,7 +165,7 @@ class Cluster implements Venue {
   #performHere(operation: Operation): Promise<unknown> {
     const { name, method } = operation;
     const performed = this.engine.perform(operation);
-    if (method !== 'remove' && method !== 'spawn' && method !== 'import') return performed;
+    if (!MAKING_OR_REMOVING.includes(method)) return performed;
     // A name without an actor needs no owner.
     return performed.finally(async () => {
       const { owners } = this.#roads;

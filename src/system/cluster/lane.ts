@@ -4,7 +4,7 @@ import { ActorError, show } from '../../protocol/errors.js';
 import { aborted } from '../../supervisor/mailbox.js';
 import { asActorError } from '../../supervisor/request.js';
 import type { Job } from '../jobs.js';
-import type { Operation } from '../operation.js';
+import { MAKING, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
 import { packOperation, withModuleBytes } from '../wire.js';
 import { type Caller, Unheard, unknownFate } from './caller.js';
@@ -89,9 +89,7 @@ export class Lane {
   async #findOwner(): Promise<void> {
     if (this.#misses++ > 1) await sleep(PAUSE_MS);
     const asked = this.#waiting.length;
-    const creating = this.#waiting.some(
-      ({ operation: { method } }) => method === 'spawn' || method === 'import',
-    );
+    const creating = this.#waiting.some(({ operation }) => MAKING.includes(operation.method));
     try {
       this.#claim = await this.#roads.owners.resolve(this.#name, creating);
     } catch (error) {

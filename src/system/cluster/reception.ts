@@ -1,6 +1,6 @@
 import type { ActorError } from '../../protocol/errors.js';
 import type { Engine } from '../engine.js';
-import type { Operation } from '../operation.js';
+import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
 import { packAnswer, packFailure, unpackOperation } from '../wire.js';
 import { unknownFate } from './caller.js';
@@ -8,9 +8,6 @@ import type { Owners } from './owners.js';
 import type { Message, Post } from './post.js';
 
 type Ask = Extract<Message, ['ask', ...unknown[]]>;
-
-/** An actor's journal knows a repeat only while the actor lasts, which these begin and end. */
-const UNREPEATABLE = ['spawn', 'import', 'remove'];
 
 /** The answering side: runs what other nodes ask of this one's actors. */
 export class Reception {
@@ -23,7 +20,7 @@ export class Reception {
   readonly #working = new Map<string, AbortController | undefined>();
   /** By actor: what must be let in before the next operation, to keep their order. */
   readonly #admitting = new Map<string, Promise<unknown>>();
-  /** The answers to unrepeatable operations, to be sent again if they are lost. Empty while one is under way. */
+  /** The answers that no journal keeps, to be sent again if they are lost. Empty while one is under way. */
   readonly #kept = new Map<string, Message | undefined>();
   readonly #keepMs: number;
   #onQuiet: (() => void) | undefined;
@@ -93,7 +90,8 @@ export class Reception {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
     const start = (bytes: Uint8Array) => {
       const operation = { ...unpackOperation(bytes), signal };
-      if (UNREPEATABLE.includes(operation.method)) this.#kept.set(`${from} ${id}`, undefined);
+      // A journal knows a repeat only while its actor lasts.
+      if (MAKING_OR_REMOVING.includes(operation.method)) this.#kept.set(`${from} ${id}`, undefined);
       return this.#perform(operation);
     };
     const ahead = this.#admitting.get(name);
