@@ -3,6 +3,7 @@ import { lacksNats } from '../nats-server.js';
 import { withServer } from '../system/cluster/support.js';
 import {
   ACCOUNT,
+  appendOnce,
   HISTORY,
   historyOf,
   openForTest,
@@ -14,22 +15,19 @@ import { cli } from './command.js';
 
 const HANDLER = new URL('../../examples/apps/request-handler.wasm', import.meta.url);
 
-const append = async (system, id) =>
-  (await system.actor('a').call('append', [id], { key: `k${id}` })).results[0];
-
 /** Copies an actor whose keyed calls are all in its journal still. The copy must repeat none of them. */
 async function expectKeysToLast(settings, ...flags) {
   const ids = Array.from({ length: 50 }, (_, id) => id);
   const source = await restartable({ abrupt: true });
   await source.system.spawn('a', HISTORY);
-  for (const id of ids) await append(source.system, id);
+  for (const id of ids) await appendOnce(source.system, id);
   await source.reopen({}, async () => {
     expect(await cli('copy', source.store, settings.store, ...flags)).toMatchObject({ code: 0 });
   });
   // Waking takes a snapshot, before the copy has a record of its own.
   for (let opened = 0; opened < 2; opened++) {
     const copy = await openForTest({ ...settings, snapshotEvery: 5 });
-    for (const id of ids) expect(await append(copy, id)).toBe(id);
+    for (const id of ids) expect(await appendOnce(copy, id)).toBe(id);
     expect(await historyOf(copy.actor('a'))).toEqual(ids);
     await copy.close();
   }
@@ -74,7 +72,7 @@ describe.skipIf(lacksNats)('copy (needs nats-server)', () => {
     await first.spawn('app', HANDLER);
     await first.request('/total', { action: 'POST', payload: { amount: 3 } });
     let count = 0;
-    while (count < 7) await append(first, count++);
+    while (count < 7) await appendOnce(first, count++);
     await first.close();
     expect(await cli('copy', folder, settings.store, ...flags)).toEqual({
       code: 0,
@@ -83,18 +81,18 @@ describe.skipIf(lacksNats)('copy (needs nats-server)', () => {
     });
 
     const node = await openForTest(settings);
-    expect([await append(node, 0), await append(node, 6)]).toEqual([0, 6]);
+    expect([await appendOnce(node, 0), await appendOnce(node, 6)]).toEqual([0, 6]);
     let outcome;
     void cli('copy', settings.store, backup, ...flags).then((ended) => {
       outcome = ended;
     });
-    while (!outcome) await append(node, count++);
+    while (!outcome) await appendOnce(node, count++);
     expect(outcome).toMatchObject({ code: 0 });
 
     // Each call is either in the backup with its key, or in it not at all.
     const restored = await openForTest({ store: backup });
     const ids = Array.from({ length: count }, (_, id) => id);
-    expect(await Promise.all(ids.map((id) => append(restored, id)))).toEqual(ids);
+    expect(await Promise.all(ids.map((id) => appendOnce(restored, id)))).toEqual(ids);
     expect(await historyOf(restored.actor('a'))).toEqual(ids);
     expect((await restored.request('/total')).payload).toEqual({ total: 3 });
   });

@@ -4,7 +4,7 @@ import { cli } from '../cli/command.js';
 import { lacksNats } from '../nats-server.js';
 import { failsWith } from '../support.js';
 import { withServer } from './cluster/support.js';
-import { closeAbruptly, HISTORY, historyOf, openForTest, scratchFolder } from './support.js';
+import { appendOnce, closeAbruptly, HISTORY, historyOf, openForTest, scratchFolder } from './support.js';
 
 const stages = fc.array(
   fc.record({
@@ -27,17 +27,15 @@ describe.skipIf(lacksNats)('an actor that goes from store to store (needs nats-s
         let system = await openForTest(place);
         await system.spawn('a', HISTORY);
         const ids = [];
-        const send = async (id) =>
-          (await system.actor('a').call('append', [id], { key: `${id}` })).results[0];
         const steps = {
           async call() {
             const id = ids.push(ids.length) - 1;
-            expect(await send(id)).toBe(id);
+            expect(await appendOnce(system, id)).toBe(id);
           },
           burst: () => Promise.all(Array.from({ length: 12 }, steps.call)),
           trap: () => failsWith('wasm_trap', system.actor('a').exports.appendAndTrap(-1)),
           async check() {
-            for (const id of ids) expect(await send(id)).toBe(id);
+            for (const id of ids) expect(await appendOnce(system, id)).toBe(id);
             expect(await historyOf(system.actor('a'))).toEqual(ids);
           },
         };

@@ -64,6 +64,10 @@ export const journalLength = (store) => withTable(store, 'journal', (table) => t
 export const statuses = async (system) =>
   Object.fromEntries((await system.list()).map(({ name, status }) => [name, status]));
 
+/** Has the actor `a`, of fixtures/history.wat, keep `id` under a key of its own. Gives the place that it took. */
+export const appendOnce = async (system, id) =>
+  (await system.actor('a').call('append', [id], { key: `k${id}` })).results[0];
+
 /** The ids that an actor of fixtures/history.wat has kept. */
 export async function historyOf({ memory }) {
   const words = async (offset, count) => [
