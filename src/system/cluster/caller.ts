@@ -154,8 +154,7 @@ export class Caller {
   }
 }
 
+const UNKNOWN_FATE = '. The call may or may not have run: one with a key is safe to make again';
+
 export const unknownFate = (why: string): ActorError =>
-  new ActorError(
-    'unavailable',
-    `${why}. The call may or may not have run: one with a key is safe to make again`,
-  );
+  new ActorError('unavailable', why.endsWith(UNKNOWN_FATE) ? why : why + UNKNOWN_FATE);

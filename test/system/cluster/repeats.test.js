@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { eventually, lacksNats } from '../../nats-server.js';
 import { deferred, failsWith } from '../../support.js';
+import { connectForTest } from '../store/support.js';
 import { ACCOUNT, openForTest } from '../support.js';
 import { startLink } from './processes.js';
 import { withServer } from './support.js';
@@ -17,7 +18,7 @@ describe.skipIf(lacksNats)('an answer that is lost (needs nats-server)', () => {
     const link = await startLink(nodes.nats.servers);
     const here = await openForTest({ ...nodes.settings, store: link.url });
     await here.drain();
-    return { here, there: nodes[0], link, hooks };
+    return { here, there: nodes[0], link, hooks, settings: nodes.settings };
   }
 
   /** Cuts the link when the guest next asks, and resolves then. */
@@ -86,6 +87,19 @@ describe.skipIf(lacksNats)('an answer that is lost (needs nats-server)', () => {
     gate.resolve(0);
     expect(await slow).toBe(2);
     expect((await failsWith('unavailable', call)).message).toMatch(/may or may not have run/);
+  });
+
+  test('a call whose fate is unknown for two reasons says so once', async () => {
+    const { here, there, link, hooks, settings } = await withLink();
+    const actor = await there.spawn('a', ACCOUNT, { state: new Uint8Array(2 ** 20) });
+    const { jsm, nameOf } = await connectForTest(settings.store, { namespace: settings.nats.namespace });
+    await jsm.streams.update(nameOf('parcels'), { max_msg_size: 1024 });
+    const cut = cutOnQuestion(link, hooks);
+    const failure = failsWith('unavailable', here.actor('a').call('addAsked', [0]));
+    await cut;
+    expect(await actor.exports.total()).toBe(1);
+    link.mend();
+    expect((await failure).message.match(/may or may not have run/g)).toHaveLength(1);
   });
 
   test('a call runs once though its key has expired by the time it is repeated', async () => {
