@@ -85,6 +85,11 @@ export class Life implements Scope {
     this.#mailbox.add(request);
   }
 
+  /** For an owner that applies `limits.mailbox` to a queue of its own, and adds requests that must not count. */
+  liftMailboxLimit(): void {
+    this.#mailbox.limit = Infinity;
+  }
+
   gather<T>(work: () => T): T {
     return this.#mailbox.gather(work);
   }

@@ -44,7 +44,8 @@ export class Mailbox {
   sendsAhead = true;
   first: Request | undefined = undefined;
   size = 0;
-  readonly #limit: number;
+  /** How many requests may wait behind the running one. */
+  limit: number;
   #last: Request | undefined = undefined;
   #unsent: Request | undefined = undefined;
   /** The last request that was put first. It takes no caller's place. */
@@ -55,7 +56,7 @@ export class Mailbox {
   #timerDue = Infinity;
 
   constructor(limit: number) {
-    this.#limit = limit;
+    this.limit = limit;
   }
 
   /** The request that the worker is on. */
@@ -66,8 +67,8 @@ export class Mailbox {
   add(request: Request): void {
     const { signal } = request.terms;
     if (signal?.aborted) throw aborted(signal);
-    if (this.size > this.#limit && (this.first !== this.#exempt || this.size > this.#limit + 1)) {
-      throw mailboxFull(this.#limit);
+    if (this.size > this.limit && (this.first !== this.#exempt || this.size > this.limit + 1)) {
+      throw mailboxFull(this.limit);
     }
     if (signal) request.unlisten = onAbort(signal, () => this.#abort(request, aborted(signal)));
     request.previous = this.#last;

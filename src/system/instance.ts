@@ -46,6 +46,7 @@ export class Instance {
     this.name = name;
     this.definition = definition;
     this.life = life;
+    life.liftMailboxLimit();
     this.answers = new Answers(site, name, tickets);
     this.quiet = { ...life.terms, tape: new Replayer() };
     this.#firstEntries = entries;
@@ -91,7 +92,7 @@ export class Instance {
     if (this.definition.app) apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
   }
 
-  /** Those who ask at once share one order, as each takes room in the guest's mailbox. */
+  /** Updates `memoryBytes`. Callers who ask at the same time share one request to the guest. */
   async measure(): Promise<void> {
     if (this.turn) return;
     this.#measuring ??= submit(this.life, memoryOrders.size(), this.quiet).catch(() => this.memoryBytes);

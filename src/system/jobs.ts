@@ -1,4 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { performance } from 'node:perf_hooks';
 import type { ActorError } from '../protocol/errors.js';
 import type { Operation } from './operation.js';
 
@@ -9,8 +10,9 @@ export class Job {
   reject: (error: ActorError) => void;
   /** Whether a handler waits for it. */
   urgent = false;
-  /** Whether it has a place even in a full mailbox. */
+  /** True for the system's own jobs, which a full mailbox admits and which take no caller's place in it. */
   exempt = false;
+  readonly arrivedAt = performance.now();
   /** Lets handlers run in the caller's async context. */
   origin: AsyncResource | undefined = undefined;
   /** Called when it leaves the mailbox. */
@@ -43,6 +45,8 @@ export class Jobs {
   first: Job | undefined = undefined;
   size = 0;
   urgent = 0;
+  /** How many of the jobs count against `limits.mailbox`. */
+  counted = 0;
   #last: Job | undefined = undefined;
 
   add(job: Job): void {
@@ -53,6 +57,7 @@ export class Jobs {
     this.#last = job;
     this.size++;
     if (job.urgent) this.urgent++;
+    if (!job.exempt) this.counted++;
   }
 
   /** Says whether it was still waiting. */
@@ -67,6 +72,7 @@ export class Jobs {
     job.previous = job.next = undefined;
     this.size--;
     if (job.urgent) this.urgent--;
+    if (!job.exempt) this.counted--;
     job.leave?.();
     return true;
   }
@@ -81,9 +87,9 @@ export class Jobs {
     while (this.first && test(this.first)) this.refuse(this.first, error);
   }
 
-  /** Fails all but the first `count`, and those that are exempt. */
+  /** Fails the newest jobs until only `count` are left that are not exempt. */
   refusePast(count: number, error: () => ActorError): void {
-    for (let job = this.#last, place = this.size; job && place > count; place--) {
+    for (let job = this.#last; job && this.counted > count; ) {
       const { previous } = job;
       if (!job.exempt) this.refuse(job, error());
       job = previous;

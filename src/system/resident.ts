@@ -37,6 +37,8 @@ export class Resident implements Holder {
   #sleepy = false;
   /** Whether it has woken only for a passing operation. */
   #passing = false;
+  /** The spawn or import that is getting a thread. */
+  #creating: Job | undefined;
   #awakeSince = 0;
   #idleTimer: NodeJS.Timeout | undefined;
   /** Resolves when the last instance's writes have ended. */
@@ -55,9 +57,9 @@ export class Resident implements Holder {
   }
 
   add(job: Job): void {
-    const { signal, method } = job.operation;
-    const ahead = this.jobs.size + (this.instance?.turn ? 1 : 0);
-    job.exempt ||= method === 'remove' || method === 'handOver';
+    const { signal, method, passing } = job.operation;
+    const ahead = this.jobs.counted + (this.instance?.turn?.job.exempt === false ? 1 : 0);
+    job.exempt ||= method === 'remove' || method === 'handOver' || passing === true;
     if (method === 'remove') {
       const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), job);
       const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
@@ -67,7 +69,7 @@ export class Resident implements Holder {
       return;
     } else if (signal) job.onLeaving(onAbort(signal, () => this.jobs.refuse(job, aborted(signal))));
     this.jobs.add(job);
-    if (!job.operation.passing) this.#endPassing();
+    if (!passing) this.#endPassing();
     if (job.urgent) this.#site.slots.hurry(this);
     this.#kick();
   }
@@ -75,6 +77,15 @@ export class Resident implements Holder {
   giveWay(): void {
     this.#sleepy = true;
     this.#kick();
+  }
+
+  refuseOverdue(arrivedBy: number, error: ActorError): number | undefined {
+    // A job that creates the actor has left the mailbox, and waits by itself.
+    if (this.#creating) return this.#creating.arrivedAt > arrivedBy ? this.#creating.arrivedAt : undefined;
+    const needsThread = (job: Job) => !LIFE_CYCLE.includes(job.operation.method);
+    this.jobs.refuseWhile((job) => needsThread(job) && job.arrivedAt <= arrivedBy, error);
+    const { first } = this.jobs;
+    return first && needsThread(first) ? first.arrivedAt : undefined;
   }
 
   /** Fails the running job and those that wait ahead of `spared`. What is on its way to disk is still answered. */
@@ -233,8 +244,13 @@ export class Resident implements Holder {
     // In a cluster, there may be what is left of an actor that another node has removed.
     await this.#vacate();
     if (ownership) await ownership.offer(this.#name);
-    await this.#occupy(signal, job.urgent, () =>
-      job.inScope(() => spawn(this.#site, job.operation, seed, signal)),
-    );
+    this.#creating = job;
+    try {
+      await this.#occupy(signal, job.urgent, () =>
+        job.inScope(() => spawn(this.#site, job.operation, seed, signal)),
+      );
+    } finally {
+      this.#creating = undefined;
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { ActorError } from '../protocol/errors.js';
 import { onAbort } from '../supervisor/signals.js';
 import { maxThreads } from '../supervisor/threads.js';
@@ -6,6 +7,11 @@ import { timer } from './timer.js';
 export interface Holder {
   /** It is idle and another needs its thread: it must soon call `giveBack`. */
   giveWay(): void;
+  /**
+   * Fails the calls that wait for a thread and arrived no later than `arrivedBy`. Returns the arrival time of the
+   * oldest call that still waits, or `undefined` if the wait should end with `error`.
+   */
+  refuseOverdue(arrivedBy: number, error: ActorError): number | undefined;
 }
 
 /** The right to be awake. Waiters are served in order, and the actor that has been idle longest makes room. */
@@ -20,6 +26,8 @@ export class Slots {
   readonly #waiting = new Map<Holder, () => void>();
   /** Holders for which the process had no thread. */
   readonly #threadless = new Map<Holder, () => void>();
+  /** When each holder first had to wait since it was last awake. No call's `waitMs` starts earlier. */
+  readonly #waitingSince = new WeakMap<Holder, number>();
   #closed = false;
 
   constructor(most: number, waitMs: number) {
@@ -77,6 +85,7 @@ export class Slots {
   leaving(holder: Holder): void {
     this.busy(holder);
     this.#leaving.add(holder);
+    this.#waitingSince.delete(holder);
   }
 
   giveBack(holder: Holder): void {
@@ -95,6 +104,7 @@ export class Slots {
     this.#makeRoom();
   }
 
+  /** Queues `holder` until it is admitted. It keeps its place while any of its calls has waited less than `waitMs`. */
   #wait(line: Map<Holder, () => void>, holder: Holder, signal: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       const end = (error?: unknown) => {
@@ -105,7 +115,17 @@ export class Slots {
         this.#holders.add(holder);
         resolve();
       };
-      const expiry = timer(() => end(this.#tooLong()), this.#waitMs);
+      const expireAfter = (start: number) =>
+        timer(expire, Math.max(Math.ceil(start + this.#waitMs - performance.now()), 0));
+      const expire = (): void => {
+        const error = this.#tooLong();
+        const oldest = holder.refuseOverdue(performance.now() - this.#waitMs, error);
+        if (oldest === undefined) end(error);
+        else expiry = expireAfter(oldest);
+      };
+      const since = this.#waitingSince.get(holder) ?? performance.now();
+      this.#waitingSince.set(holder, since);
+      let expiry = expireAfter(since);
       const unlisten = onAbort(signal, () => end(signal.reason));
       line.set(holder, end);
       this.#makeRoom();

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { failsWith, scriptOutput } from '../support.js';
 import { ACCOUNT, openForTest, scratchFolder } from './support.js';
@@ -45,6 +46,61 @@ test('looking at an actor takes no room in its mailbox', async () => {
   const actor = await system.spawn('a', ACCOUNT, { limits: { mailbox: 1 } });
   const seen = await Promise.all(Array.from({ length: 10 }, () => actor.describe()));
   expect(seen.map(({ memoryBytes }) => memoryBytes)).toEqual(seen.map(() => 65536));
+});
+
+test.each([
+  ['list', (system) => system.list()],
+  ['describe', (system) => system.actor('a').describe()],
+])('%s takes no place from the calls that fill a mailbox', async (_, look) => {
+  const system = await openForTest({ limits: { mailbox: 4 } });
+  const { exports } = await system.spawn('a', ACCOUNT);
+  for (let round = 0; round < 20; round++) {
+    await Promise.all([look(system), ...Array.from({ length: 5 }, () => exports.add(1))]);
+  }
+  const calls = await Promise.allSettled(Array.from({ length: 6 }, () => exports.add(1)));
+  expect(calls.flatMap(({ reason }) => reason?.code ?? [])).toEqual(['mailbox_full']);
+  expect(await exports.total()).toBe(105);
+});
+
+/** A system whose only thread stays busy until `release` is called. The actor "a" hibernates. */
+async function withBusyThread(waitMs) {
+  let release;
+  let started;
+  const running = new Promise((resolve) => {
+    started = resolve;
+  });
+  const ask = () =>
+    new Promise((resolve) => {
+      release = () => resolve(0);
+      started();
+    });
+  const system = await openForTest({ maxAwake: 1, waitMs, imports: { env: { ask } } });
+  await system.spawn('a', ACCOUNT);
+  const held = (await system.spawn('b', ACCOUNT)).exports.addAsked(0);
+  await running;
+  return { system, release: () => Promise.all([release(), held]) };
+}
+
+test('a call that joins a waiting actor gets the whole of waitMs', async () => {
+  const { system, release } = await withBusyThread(1000);
+  const { exports } = system.actor('a');
+  const first = failsWith('unavailable', exports.add(1));
+  await sleep(700);
+  const late = exports.add(10);
+  await first;
+  await release();
+  await late;
+  expect(await exports.total()).toBe(10);
+});
+
+test('spawns of one name wait for a thread together, not one after another', async () => {
+  const { system, release } = await withBusyThread(500);
+  const spawns = Array.from({ length: 4 }, () => system.spawn('c', ACCOUNT).catch(({ code }) => code));
+  await spawns[0];
+  // Each would otherwise start a wait of its own, and the thread is free before a second one ends.
+  await sleep(300);
+  await release();
+  expect(await Promise.all(spawns)).toEqual(spawns.map(() => 'unavailable'));
 });
 
 test("actors share the process's threads when those are fewer than maxAwake", async () => {
