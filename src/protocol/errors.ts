@@ -50,6 +50,19 @@ export class ActorError extends Error {
   }
 }
 
+/**
+ * The guest ran out of something whose amount depends on the machine, so another run of the same call could go
+ * differently. A durable call never survives such a failure, and replay does not take it for damage.
+ */
+export class Exhausted extends ActorError {
+  readonly resource: 'stack' | 'memory';
+
+  constructor(resource: Exhausted['resource'], message: string) {
+    super(resource === 'stack' ? 'wasm_trap' : 'limit_exceeded', message);
+    this.resource = resource;
+  }
+}
+
 /** What a built-in throws when the guest calls `exit`. It ends the actor. */
 export const exited = (exitCode: number): ActorError =>
   new ActorError('exited', `The guest exited with code ${exitCode}`, { exitCode });

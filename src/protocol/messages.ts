@@ -67,7 +67,7 @@ export type Command = (typeof Command)[keyof typeof Command];
 export const Reply = {
   /** [...results] */
   Done: 1,
-  /** [code, message, exit code] */
+  /** [code, message, exit code, the resource that ran out or ''] */
   Failed: 2,
   /** function, [...args]. Opens a frame, whose id is this message's serial number. */
   Import: 3,

@@ -4,8 +4,18 @@ import type { Value } from './values.js';
 /** How a host function takes a parameter. `string` and `bytes` stand for a pointer and a length. */
 export type ParamKind = 'number' | 'string' | 'bytes' | 'cstring';
 
+/**
+ * The versions of all that a guest can observe of its host. A journal is replayed under the rules that it was
+ * written under, so a change that a guest could notice applies only from a new version on.
+ */
+export const Rules = { First: 1, Current: 2 } as const;
+export type Rules = (typeof Rules)[keyof typeof Rules];
+
 /** What the worker needs to know of an actor's options. */
 export interface Setup {
+  readonly rules: Rules;
+  /** Whether the guest must do the same on every machine, because it is recorded or replayed. */
+  readonly deterministic: boolean;
   /** The imported functions that `imports` answers, by index, with their declared parameters. */
   readonly functions: ReadonlyMap<number, readonly ParamKind[] | undefined>;
   /** The imported globals that `imports` gives, by index. Both sides keep the mutable ones in step. */

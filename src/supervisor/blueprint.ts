@@ -5,7 +5,7 @@ import { Input } from '../host/outside/stdio.js';
 import { ExportIndex } from '../io/calls.js';
 import { chooseBuiltins } from '../protocol/builtins.js';
 import type { Program } from '../protocol/messages.js';
-import type { Setup } from '../protocol/setup.js';
+import { Rules, type Setup } from '../protocol/setup.js';
 import type { CompiledModule } from './compile.js';
 import { programOf } from './programs.js';
 import { type Route, routesFor } from './routes.js';
@@ -30,10 +30,16 @@ export interface Blueprint {
   readonly mailbox: number;
 }
 
-export async function draw(module: CompiledModule, options: StartOptions): Promise<Blueprint> {
+/** How a guest runs, beyond what users choose. */
+export type Mode = Pick<Setup, 'rules' | 'deterministic'>;
+
+const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
+
+export async function draw(module: CompiledModule, options: StartOptions, mode = PLAIN): Promise<Blueprint> {
+  const { rules, deterministic } = mode;
   const { timeoutMs, fuel, memoryBytes, mailbox = DEFAULT_MAILBOX } = options.limits ?? {};
   const { onImport, stdout, stderr, args = [], env = {} } = options;
-  const program = await programOf(module, { metered: fuel !== undefined, memoryBytes });
+  const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
   const builtins = chooseBuiltins(layout, options.builtins ?? []);
@@ -45,6 +51,8 @@ export async function draw(module: CompiledModule, options: StartOptions): Promi
     bindings,
     routes: routesFor(layout, bindings.functions, builtins),
     setup: {
+      rules,
+      deterministic,
       functions: new Map([...bindings.functions].map(([index, member]) => [index, member?.params])),
       globals: new Map(),
       problems: bindings.problems,

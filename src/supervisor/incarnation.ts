@@ -1,5 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
-import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
+import { ActorError, type ErrorCode, Exhausted, messageOf } from '../protocol/errors.js';
 import { Command, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { Inbox, Outbox } from '../protocol/ring.js';
 import type { Blueprint } from './blueprint.js';
@@ -95,7 +95,7 @@ export class Incarnation implements Source, Consumer {
       for (let n = 0; n < REPLIES_PER_SWEEP; n++) {
         const values = inbox.read();
         if (inbox.frame !== (this.frame?.id ?? ROOT_FRAME)) {
-          this.#abandonTo(inbox.frame, new ActorError('wasm_trap', 'The guest trapped: stack overflow'));
+          this.#abandonTo(inbox.frame, new Exhausted('stack', 'The guest trapped: stack overflow'));
           settled = true;
         }
         const mailbox = this.frame?.mailbox ?? this.#mailbox;
@@ -174,12 +174,18 @@ export class Incarnation implements Source, Consumer {
     const request = mailbox.first as Request;
     let error = request.failure;
     if (kind === Reply.Failed) {
-      const [code, message, exitCode] = values as [ErrorCode, string, number];
+      const [code, message, exitCode, resource] = values as [
+        ErrorCode,
+        string,
+        number,
+        Exhausted['resource'] | '',
+      ];
       if (code === 'exited') {
         this.#exit(new ActorError(code, message, { exitCode }));
         return;
       }
-      if (!error || code === 'out_of_fuel') error = new ActorError(code, message);
+      if (!error || code === 'out_of_fuel')
+        error = resource ? new Exhausted(resource, message) : new ActorError(code, message);
     } else if (request.order.command === Command.Restore) this.#surroundings.release();
     mailbox.shift();
     const fuelUsed = !error && isMetered(request) ? (values.pop() as number) : undefined;

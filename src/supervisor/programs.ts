@@ -1,4 +1,5 @@
 import type { Program } from '../protocol/messages.js';
+import type { Variant } from '../wasm/rewrite.js';
 import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
 import { buildProgram } from './rewriting.js';
 
@@ -6,20 +7,14 @@ import { buildProgram } from './rewriting.js';
 const MAX_VARIANTS = 8;
 
 /** The module as it runs under these limits: at once, if that variant has been built. */
-export function programOf(
-  module: CompiledModule,
-  { metered, memoryBytes }: { metered: boolean; memoryBytes: number | undefined },
-): Program | Promise<Program> {
+export function programOf(module: CompiledModule, wanted: Variant): Program | Promise<Program> {
+  const { metered, memoryBytes, deterministic = false } = wanted;
   const { bytes, plain, variants } = artifactOf(module) as Artifact;
-  if (!metered && memoryBytes === undefined) return plain;
-  const key = `${metered} ${memoryBytes}`;
+  if (!metered && memoryBytes === undefined && !deterministic) return plain;
+  const key = `${metered} ${memoryBytes} ${deterministic}`;
   const build = async () => {
     try {
-      const { module } = await buildProgram({
-        label: 'The module',
-        bytes,
-        variant: { metered, memoryBytes },
-      });
+      const { module } = await buildProgram({ label: 'The module', bytes, variant: wanted });
       const program = { module, layout: plain.layout };
       if (variants.has(key)) variants.set(key, program);
       return program;

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Input } from '../host/outside/stdio.js';
+import { Rules } from '../protocol/setup.js';
 import { type Blueprint, draw } from '../supervisor/blueprint.js';
 import { artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
@@ -67,11 +68,15 @@ export class Blueprints {
     const { stdin, ...shared } = options;
     const { onImport, imports, stdout, stderr } = this.#settings;
     const blueprint = await this.#drawn.get(JSON.stringify([id, app, shared]), async () =>
-      draw(given ?? (await this.module(id)), {
-        ...shared,
-        imports,
-        onImport: app ? framework?.handler : (onImport as ImportHandler),
-      }),
+      draw(
+        given ?? (await this.module(id)),
+        {
+          ...shared,
+          imports,
+          onImport: app ? framework?.handler : (onImport as ImportHandler),
+        },
+        { rules: Rules.Current, deterministic: true },
+      ),
     );
     const grants = {
       stdin: new Input(stdin),

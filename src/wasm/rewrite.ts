@@ -16,6 +16,8 @@ import { Writer } from './writer.js';
 export interface Variant {
   readonly metered: boolean;
   readonly memoryBytes: number | undefined;
+  /** Whether the module must do the same on every machine, and under each of the engine's compilers. */
+  readonly deterministic?: boolean;
 }
 
 interface Rewritten {

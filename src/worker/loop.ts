@@ -1,5 +1,5 @@
 import type { Capture } from '../protocol/capture.js';
-import { ActorError } from '../protocol/errors.js';
+import { ActorError, Exhausted } from '../protocol/errors.js';
 import { Command, OUTSIDE, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
 import { discard } from '../protocol/ring.js';
@@ -161,20 +161,24 @@ export class Loop implements Host {
       if (this.#doom) unwind();
     } catch (thrown) {
       const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
-      const {
-        code,
-        message,
-        exitCode = 0,
-      } = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
+      const failure = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
       kind = Reply.Failed;
-      results = [code, message, exitCode];
+      results = [
+        failure.code,
+        failure.message,
+        failure.exitCode ?? 0,
+        failure instanceof Exhausted ? failure.resource : '',
+      ];
       if (frame === ROOT_FRAME)
         for (const builtin of this.#guest?.builtins.values() ?? []) builtin.abandon?.();
     } finally {
       this.#frame = outer;
       this.#doom = undefined;
     }
-    this.#send(kind, frame, 0, results);
+    // A durable call that has failed is rolled back, so the host must not hear what it did to the globals.
+    if (kind === Reply.Failed && frame === ROOT_FRAME && this.#recipe.setup.deterministic)
+      this.#link.send(kind, frame, 0, results);
+    else this.#send(kind, frame, 0, results);
     if (command !== Command.Call) values.forEach(discard);
   }
 }

@@ -1,4 +1,4 @@
-import { ActorError, messageOf } from '../protocol/errors.js';
+import { ActorError, Exhausted, messageOf } from '../protocol/errors.js';
 import type { Layout } from '../protocol/layout.js';
 
 const SHOWN_FRAMES = 20;
@@ -48,9 +48,9 @@ export function toFailure(thrown: unknown, layout: Layout): ActorError {
   }
   if (thrown instanceof RangeError) {
     return /call stack/.test(thrown.message)
-      ? new ActorError('wasm_trap', `The guest trapped: stack overflow (call stack exhausted)${stack}`)
-      : new ActorError(
-          'limit_exceeded',
+      ? new Exhausted('stack', `The guest trapped: stack overflow (call stack exhausted)${stack}`)
+      : new Exhausted(
+          'memory',
           `The process is out of memory or address space (${thrown.message}). ` +
             'Each wasm memory reserves up to 10 GiB of addresses: stop some actors, or raise `ulimit -v`',
         );

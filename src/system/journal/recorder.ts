@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { ActorError } from '../../protocol/errors.js';
+import { type ActorError, Exhausted } from '../../protocol/errors.js';
 import { isMoved } from '../../protocol/ring.js';
 import type { Value } from '../../protocol/values.js';
 import type { Request } from '../../supervisor/request.js';
@@ -91,8 +91,7 @@ export class Recorder implements Tape {
     if (--this.#depth === 0) {
       this.spoiled ??= error;
       this.#take.orderEnded(this.spoiled);
-    } else if (error?.code === 'wasm_trap' && error.message.includes('stack overflow')) {
-      // How deep a stack can get differs from run to run.
+    } else if (error instanceof Exhausted) {
       this.#cannotRepeat(error);
     }
   }
