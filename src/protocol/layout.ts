@@ -106,6 +106,16 @@ export interface Layout {
   readonly porffor: Porffor | undefined;
 }
 
+/** How far a rewritten module can grow on a host that has the room, under its own limits, the engine's and a cap. */
+export interface Maxima {
+  /** For each memory. */
+  readonly pages: readonly number[];
+  /** For each table. */
+  readonly slots: readonly number[];
+  /** For each memory, whether it is `limits.memoryBytes` that stops its growth. */
+  readonly capped: readonly boolean[];
+}
+
 export const PAGE_BYTES = 65536;
 
 /** The name under which the rewritten module imports or exports a thing. */
@@ -125,9 +135,20 @@ export const REFERENCE_HELPER = 'reference';
 export const ROOM_HELPER = 'room';
 /** The mutable i64 global of a metered program. A call that leaves it below 0 has run out. */
 export const FUEL_GLOBAL = 'fuel';
+/** The mutable i32 global, holding a `Growth`, of a capped or deterministic program that has a growth instruction. */
+export const GROWTH_GLOBAL = 'growth';
+
+/** Why growth has failed since the worker last looked. */
+export const Growth = { Fine: 0, Capped: 1, HostExhausted: 2 } as const;
 
 export function signatureOf(layout: Pick<Layout, 'types' | 'functions'>, func: number): Signature {
   return layout.types[layout.functions[func] as number] as Signature;
+}
+
+/** Gives the function that finds a signature by the position of a body in the code section. */
+export function definedSignatures(layout: Layout): (position: number) => Signature {
+  const imported = layout.imports.filter(({ kind }) => kind === 'function').length;
+  return (position) => signatureOf(layout, imported + position);
 }
 
 export const labelOf = ({ module, name }: Import): string => show(`${module}.${name}`);

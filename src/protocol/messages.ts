@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import type { Layout } from './layout.js';
+import type { Layout, Maxima } from './layout.js';
 import type { Setup } from './setup.js';
 
 /**
@@ -90,6 +90,7 @@ export interface Program {
   /** @internal */
   readonly module: WebAssembly.Module;
   readonly layout: Layout;
+  readonly maxima: Maxima;
 }
 
 /** What a thread needs for one incarnation of an actor. Each part is left out if its last tenant had the same. */

@@ -12,9 +12,9 @@ export interface Job {
 
 /** Blocks. Even `WebAssembly.compile` would, for a time that grows with the module. */
 export function runJob({ label, bytes, variant }: Job): Program {
-  const { binary, layout } = rewrite(bytes, variant);
+  const { binary, layout, maxima } = rewrite(bytes, variant);
   try {
-    return { module: new WebAssembly.Module(binary), layout };
+    return { module: new WebAssembly.Module(binary), layout, maxima };
   } catch (cause) {
     const message = `${label} passes a limit of the engine once it is rewritten to run as an actor: ${messageOf(cause)}`;
     throw new ActorError('limit_exceeded', message, { cause });

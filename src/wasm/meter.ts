@@ -4,18 +4,16 @@ import type { Additions } from './additions.js';
 import type { Bounds } from './cap.js';
 import { Decoder } from './decoder.js';
 import { type Flow, type Label, readFlow } from './flow.js';
+import { MAX_LOCALS } from './locals.js';
 import { Op } from './opcodes.js';
 import { Reader } from './reader.js';
 import { mapBodies } from './sections.js';
 import { Tolls } from './tolls.js';
-import { CODES } from './types.js';
+import { CODES, MUTABLE } from './types.js';
 import { Writer } from './writer.js';
 
-/** The engine's limit for a function, parameters included. */
-const MAX_LOCALS = 50_000;
 /** A function of up to this price may return without a check, which bounds how far a guest can overdraw. */
 const SMALL = 256;
-const MUTABLE = 1;
 
 interface Meter {
   readonly tolls: Tolls;

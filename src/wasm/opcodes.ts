@@ -23,10 +23,13 @@ export const Op = {
   ReturnCallRef: 0x15,
   Delegate: 0x18,
   CatchAll: 0x19,
+  Drop: 0x1a,
   Select: 0x1b,
+  SelectTyped: 0x1c,
   TryTable: 0x1f,
   LocalGet: 0x20,
   LocalSet: 0x21,
+  LocalTee: 0x22,
   GlobalGet: 0x23,
   GlobalSet: 0x24,
   TableGet: 0x25,
@@ -35,14 +38,20 @@ export const Op = {
   MemoryGrow: 0x40,
   I32Const: 0x41,
   I64Const: 0x42,
+  F32Const: 0x43,
+  F64Const: 0x44,
   I32Eq: 0x46,
   I32LtU: 0x49,
+  I64Eq: 0x51,
   I64LtS: 0x53,
   I64LtU: 0x54,
   I64LeU: 0x58,
+  F32Ne: 0x5c,
+  F64Ne: 0x62,
   I64Sub: 0x7d,
   I64Mul: 0x7e,
   I64ShrU: 0x88,
+  F32Ceil: 0x8d,
   I32WrapI64: 0xa7,
   I64ExtendI32U: 0xad,
   I32ReinterpretF32: 0xbc,
@@ -75,9 +84,14 @@ export const Op = {
   TableGrow: 0xfc00f,
   TableSize: 0xfc010,
   TableFill: 0xfc011,
+  V128Const: 0xfd00c,
   I64x2Splat: 0xfd012,
   I64x2ExtractLane: 0xfd01d,
   I64x2ReplaceLane: 0xfd01e,
+  F32x4Ne: 0xfd042,
+  F64x2Ne: 0xfd048,
+  V128Bitselect: 0xfd052,
+  I32x4Bitmask: 0xfd0a4,
   Wait32: 0xfe001,
   Wait64: 0xfe002,
 } as const;
@@ -86,6 +100,9 @@ export const FIRST_PREFIX = 0xfb;
 
 /** The type of a block that takes and gives nothing. */
 export const VOID = 0x40;
+
+/** Whether an instruction belongs to relaxed SIMD. */
+export const isRelaxed = (op: number): boolean => op >= 0xfd100 && op <= 0xfd113;
 
 /** Whether an instruction makes a GC struct or array. Its first operand is then the type. */
 export const allocates = (op: number): boolean =>

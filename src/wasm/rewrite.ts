@@ -1,11 +1,14 @@
 import { ActorError, show } from '../protocol/errors.js';
-import { type ExternKind, type Layout, slot } from '../protocol/layout.js';
+import { type ExternKind, type Layout, type Maxima, slot } from '../protocol/layout.js';
 import { Additions } from './additions.js';
 import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } from './cap.js';
+import { maximaOf, watchGrowth } from './growth.js';
 import { addHelpers } from './helpers.js';
 import { type ImportEntry, importedTypes, readImports } from './imports.js';
 import { meter } from './meter.js';
+import { canonicalizeNans } from './nans.js';
 import { parse } from './parse.js';
+import { lowerRelaxedSimd } from './relaxed.js';
 import { prepend, readSections, type Sections, writeSections } from './sections.js';
 import { addPointers } from './side.js';
 import { survey } from './survey.js';
@@ -23,10 +26,12 @@ export interface Variant {
 interface Rewritten {
   readonly binary: Uint8Array<ArrayBuffer>;
   readonly layout: Layout;
+  readonly maxima: Maxima;
 }
 
 /** The module that runs, as `Layout` describes it. The engine must have validated `bytes`. */
-export function rewrite(bytes: Uint8Array, { metered, memoryBytes }: Variant): Rewritten {
+export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
+  const { metered, memoryBytes, deterministic = false } = variant;
   const original = readSections(bytes);
   const found = survey(original);
   const layout = parse(original, found);
@@ -40,10 +45,20 @@ export function rewrite(bytes: Uint8Array, { metered, memoryBytes }: Variant): R
     bounds = boundsUnder(memoryBytes, layout, found, additions);
   }
   if (memoryBytes !== undefined || layout.side) sections = writeBounds(sections, bounds);
+  const maxima = maximaOf(bounds, layout);
+
+  let { code } = sections;
   // The meter calls the guards itself, so that a cap changes no price.
-  if (metered) sections = { ...sections, code: meter(sections.code, layout, bounds, additions) };
-  else if (bounds.guards) sections = { ...sections, code: guardGrowth(sections.code, bounds.guards) };
-  return { binary: writeSections(additions.applyTo(sections)), layout };
+  if (metered) code = meter(code, layout, bounds, additions);
+  else if (bounds.guards) code = guardGrowth(code, bounds.guards);
+  // The passes below come after the meter, so what they add is free.
+  const grows = found.growsMemory || found.grownTables.size > 0;
+  if (deterministic ? grows : found.growsMemory && maxima.capped.includes(true))
+    code = watchGrowth(code, bounds, maxima, additions, deterministic);
+  if (deterministic && found.hasRelaxedSimd) code = lowerRelaxedSimd(code, layout, additions);
+  if (deterministic && (found.hasFloatArithmetic || found.hasRelaxedSimd))
+    code = canonicalizeNans(code, layout, additions);
+  return { binary: writeSections(additions.applyTo({ ...sections, code })), layout, maxima };
 }
 
 function relink(sections: Sections, layout: Layout): Sections {

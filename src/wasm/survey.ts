@@ -1,5 +1,6 @@
 import type { Decoder } from './decoder.js';
-import { allocates, Op } from './opcodes.js';
+import { effectOf, Role } from './float-ops.js';
+import { allocates, isRelaxed, Op } from './opcodes.js';
 import { entriesOf, type Sections } from './sections.js';
 import { CODES, readGlobalType, readTableDefinition, readValueType } from './types.js';
 
@@ -22,6 +23,9 @@ export interface Survey {
   readonly constantObjects: ReadonlySet<number>;
   /** Whether anything at all makes a GC object. */
   readonly allocates: boolean;
+  readonly growsMemory: boolean;
+  readonly hasFloatArithmetic: boolean;
+  readonly hasRelaxedSimd: boolean;
 }
 
 type Visit = (op: number, decoder: Decoder) => void;
@@ -40,13 +44,19 @@ export function survey(sections: Sections): Survey {
   const droppedData = new Set<number>();
   const droppedElements = new Set<number>();
   let codeAllocates = false;
+  let growsMemory = false;
+  let hasFloatArithmetic = false;
+  let hasRelaxedSimd = false;
 
   entriesOf(sections.code, (code) => {
     const end = code.uint() + code.offset;
     code.locals();
     while (code.offset < end) {
       const op = code.next();
-      if (op < Op.RefFunc && op !== Op.TableSet) continue;
+      if (op < Op.F32Ceil && op !== Op.TableSet && op !== Op.MemoryGrow) continue;
+      growsMemory ||= op === Op.MemoryGrow;
+      hasFloatArithmetic ||= effectOf(op)?.role === Role.Arithmetic;
+      hasRelaxedSimd ||= isRelaxed(op);
       if (op === Op.TableGrow) grownTables.add(code.first);
       if (op === Op.RefFunc) referenced.add(code.first);
       else if (op === Op.DataDrop) droppedData.add(code.first);
@@ -76,6 +86,9 @@ export function survey(sections: Sections): Survey {
     referenced,
     constantObjects,
     allocates: codeAllocates || constantObjects.size > 0,
+    growsMemory,
+    hasFloatArithmetic,
+    hasRelaxedSimd,
   };
 }
 

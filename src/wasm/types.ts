@@ -27,6 +27,9 @@ export const CODES = {
 
 const NAMED = new Map(Object.entries(CODES).map(([name, code]) => [code as number, name as ValueType]));
 
+/** Follows the type of a global that can be set. */
+export const MUTABLE = 1;
+
 export const REF = 0x64;
 export const REF_NULL = 0x63;
 const REC = 0x4e;
@@ -122,5 +125,5 @@ export function readTableDefinition(decoder: Decoder, visit?: Parameters<Decoder
 }
 
 export function readGlobalType(reader: Reader): GlobalType {
-  return { type: readValueType(reader), mutable: reader.byte() === 1 };
+  return { type: readValueType(reader), mutable: reader.byte() === MUTABLE };
 }

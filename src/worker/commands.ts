@@ -33,9 +33,9 @@ export function execute(
       initialize(guest);
       return [];
     case Command.GetGlobal:
-      return [guest.global(index).value];
+      return [guest.atBoundary(guest.global(index).value)];
     case Command.SetGlobal:
-      guest.global(index).value = first;
+      guest.global(index).value = guest.atBoundary(first);
       return [];
     case Command.Size:
       return [memory.size];

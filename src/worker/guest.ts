@@ -4,6 +4,7 @@ import {
   type Extern,
   type ExternKind,
   FUEL_GLOBAL,
+  GROWTH_GLOBAL,
   type Layout,
   PAGE_BYTES,
   ROOM_HELPER,
@@ -17,8 +18,10 @@ import type { Value } from '../protocol/values.js';
 import { findAllocator } from './allocator.js';
 import type { Allocator, Builtin, Saveable } from './builtins/builtin.js';
 import type { Factories } from './builtins/load.js';
+import { GrowthWatch } from './growth.js';
 import { link } from './linking.js';
 import { GuestMemory } from './memory.js';
+import { callWithCanonicalNans, canonicalNan } from './nans.js';
 import { GuestTable } from './table.js';
 
 export type GuestFunction = (...args: unknown[]) => unknown;
@@ -53,29 +56,40 @@ export class Guest {
   readonly memory: GuestMemory;
   /** The fuel left, in a metered program. */
   readonly tank: WebAssembly.Global | undefined;
+  readonly growth: GrowthWatch;
   /** Its own, if it exports one. */
   readonly allocator: (Allocator & Saveable) | undefined;
   readonly #exported: ReadonlyMap<string, Extern>;
+  readonly #deterministic: boolean;
   readonly #exports: WebAssembly.Exports;
   readonly #functions: GuestFunction[] = [];
   readonly #stackPointer: WebAssembly.Global | undefined;
 
   constructor(
-    { program: { module, layout }, setup, factories }: Recipe,
+    { program: { module, layout, maxima }, setup, factories }: Recipe,
     host: Host,
     globals: ReadonlyMap<number, Value>,
   ) {
     this.layout = layout;
     this.setup = setup;
     this.host = host;
+    this.#deterministic = setup.deterministic;
     this.#exported = new Map(layout.exports.map((entry) => [entry.name, entry]));
     this.allocator = findAllocator(this);
     for (const [name, create] of factories) this.builtins.set(name, create(this));
     this.#exports = new WebAssembly.Instance(module, link(this, globals)).exports;
-    this.memories = layout.memories.map(
-      (type, index) => new GuestMemory(this.#exports[slot('memory', index)] as WebAssembly.Memory, type),
+    this.growth = new GrowthWatch(
+      maxima,
+      setup.deterministic,
+      this.#exports[GROWTH_GLOBAL] as WebAssembly.Global | undefined,
     );
-    this.memory = this.memories[this.find('memory', 'memory') ?? 0] ?? new GuestMemory(undefined, undefined);
+    this.memories = layout.memories.map(
+      (type, index) =>
+        new GuestMemory(this.#exports[slot('memory', index)] as WebAssembly.Memory, type, this.growth, index),
+    );
+    this.memory =
+      this.memories[this.find('memory', 'memory') ?? 0] ??
+      new GuestMemory(undefined, undefined, this.growth, 0);
     this.tank = this.#exports[FUEL_GLOBAL] as WebAssembly.Global | undefined;
     this.#stackPointer = layout.stackPointer === undefined ? undefined : this.global(layout.stackPointer);
     for (const builtin of this.builtins.values()) builtin.attach?.();
@@ -99,6 +113,11 @@ export class Guest {
     if (this.tank.value < 0) this.host.fail(new ActorError('out_of_fuel', 'The guest used up its fuel'));
   }
 
+  /** A value as it may pass into or out of this guest: a deterministic one exchanges only the canonical NaN. */
+  atBoundary<T>(value: T): T {
+    return this.#deterministic ? canonicalNan(value) : value;
+  }
+
   /** The index of the first of `names` that the module exports. */
   find(kind: ExternKind, ...names: string[]): number | undefined {
     for (const name of names) {
@@ -114,7 +133,7 @@ export class Guest {
 
   table(index: number): GuestTable {
     const table = this.#exports[slot('table', index)] as WebAssembly.Table;
-    return new GuestTable(table, this.layout.tables[index] as TableType);
+    return new GuestTable(table, this.layout.tables[index] as TableType, this.growth, index);
   }
 
   /** One that the module exports, as a `WebAssembly.Tag`. */
@@ -151,7 +170,7 @@ export class Guest {
     const stack = this.#stackPointer;
     const top: unknown = stack?.value;
     try {
-      const result = func(...args);
+      const result = this.#deterministic ? callWithCanonicalNans(func, args) : func(...args);
       if (result === undefined) return [];
       return typeof result === 'object' ? (result as Value[]) : [result as Value];
     } catch (error) {

@@ -18,6 +18,8 @@ import {
 } from '../protocol/values.js';
 import type { Builtin } from './builtins/builtin.js';
 import type { Guest, GuestFunction } from './guest.js';
+import { withCanonicalNans } from './nans.js';
+import { isStackOverflow, toFailure } from './traps.js';
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -49,6 +51,9 @@ function guarded(guest: Guest, entry: Import, func: GuestFunction): GuestFunctio
     try {
       return func(...args);
     } catch (error) {
+      // An allocation that fails here may succeed in a replay, so a deterministic guest must not catch that either.
+      if (error instanceof RangeError && guest.setup.deterministic && !isStackOverflow(error))
+        return guest.host.fail(toFailure(error, guest.layout));
       if (!(error instanceof ActorError)) throw error;
       const named = new ActorError(error.code, `In the import ${labelOf(entry)}: ${error.message}`);
       return guest.host.fail(error.code === 'out_of_bounds' ? named : error);
@@ -87,7 +92,8 @@ export function link(guest: Guest, given: ReadonlyMap<number, Value>): WebAssemb
       const signature = signatureOf(layout, index);
       const bound = setup.functions.has(index);
       const own = bound ? undefined : fromBuiltins(guest, (builtin) => builtin.func(entry, signature));
-      imports[slot(kind, index)] = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
+      const func = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
+      imports[slot(kind, index)] = setup.deterministic ? withCanonicalNans(func, signature) : func;
       if (setup.strict && !bound && !own) {
         problems.push(
           `the function ${labelOf(entry)} ${showSignature(signature)} has no answer: give it in imports, or give onImport`,
@@ -102,7 +108,7 @@ export function link(guest: Guest, given: ReadonlyMap<number, Value>): WebAssemb
       } else if (problems.length === 0) {
         imports[slot(kind, index)] = new WebAssembly.Global(
           { value: type.type as 'i32', mutable: type.mutable },
-          value as number,
+          guest.atBoundary(value as number),
         );
       }
     }

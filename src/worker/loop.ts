@@ -161,7 +161,8 @@ export class Loop implements Host {
       if (this.#doom) unwind();
     } catch (thrown) {
       const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
-      const failure = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
+      const cause = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
+      const failure = this.#guest?.growth.explain(cause) ?? cause;
       kind = Reply.Failed;
       results = [
         failure.code,

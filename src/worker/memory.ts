@@ -1,5 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import { type MemoryType, PAGE_BYTES } from '../protocol/layout.js';
+import type { GrowthWatch } from './growth.js';
 
 /** Node 24 takes the sizes and indices of 64-bit memories and tables as bigints, Node 20 as numbers. */
 export function withIndex<T>(is64: boolean, index: number, use: (index: number) => T): T {
@@ -20,8 +21,17 @@ const SEARCH_BYTES = 2 ** 30;
 export class GuestMemory {
   readonly #memory: WebAssembly.Memory | undefined;
   readonly #type: MemoryType | undefined;
+  readonly #growth: GrowthWatch;
+  readonly #index: number;
 
-  constructor(memory: WebAssembly.Memory | undefined, type: MemoryType | undefined) {
+  constructor(
+    memory: WebAssembly.Memory | undefined,
+    type: MemoryType | undefined,
+    growth: GrowthWatch,
+    index: number,
+  ) {
+    this.#growth = growth;
+    this.#index = index;
     this.#memory = memory;
     this.#type = type;
   }
@@ -55,7 +65,7 @@ export class GuestMemory {
     throw new ActorError('out_of_bounds', `The string at ${pointer} has no NUL before the end of memory`);
   }
 
-  /** Grows to at least `bytes`, and says whether it could. */
+  /** Grows to at least `bytes`, and says whether it could. See `GrowthWatch` for when it throws instead. */
   growTo(bytes: number): boolean {
     const pages = Math.ceil((bytes - this.size) / PAGE_BYTES);
     if (pages <= 0) return true;
@@ -64,7 +74,8 @@ export class GuestMemory {
     try {
       withIndex(this.#type?.is64 === true, pages, (delta) => memory.grow(delta));
       return true;
-    } catch {
+    } catch (error) {
+      this.#growth.memoryFailed(this.#index, this.size / PAGE_BYTES + pages, error);
       return false;
     }
   }

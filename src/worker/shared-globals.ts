@@ -15,7 +15,7 @@ export class SharedGlobals {
 
   changesOf(guest: Guest): Value[] {
     return this.mutable.flatMap((index) => {
-      const value = guest.global(index).value as Value;
+      const value = guest.atBoundary(guest.global(index).value as Value);
       return Object.is(value, this.values.get(index)) ? [] : [index, value];
     });
   }
@@ -24,7 +24,7 @@ export class SharedGlobals {
   agree(changes: readonly unknown[], guest?: Guest): void {
     for (let i = 0; i < changes.length; i += 2) {
       const [index, value] = [changes[i] as number, changes[i + 1] as Value];
-      if (guest) guest.global(index).value = value;
+      if (guest) guest.global(index).value = guest.atBoundary(value);
       this.values.set(index, guest ? guest.global(index).value : value);
     }
   }

@@ -36,6 +36,9 @@ function guestStack(error: Error, layout: Layout): string {
     .join('');
 }
 
+export const isStackOverflow = (thrown: unknown): boolean =>
+  thrown instanceof RangeError && /call stack/.test(thrown.message);
+
 /** What a caller is told about something that a command threw. */
 export function toFailure(thrown: unknown, layout: Layout): ActorError {
   if (thrown instanceof ActorError) return thrown;
@@ -47,7 +50,7 @@ export function toFailure(thrown: unknown, layout: Layout): ActorError {
     return new ActorError('wasm_trap', `The guest trapped: ${thrown.message}${stack}`);
   }
   if (thrown instanceof RangeError) {
-    return /call stack/.test(thrown.message)
+    return isStackOverflow(thrown)
       ? new Exhausted('stack', `The guest trapped: stack overflow (call stack exhausted)${stack}`)
       : new Exhausted(
           'memory',

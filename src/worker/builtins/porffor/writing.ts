@@ -99,7 +99,7 @@ export function writeValues(guest: Guest, arena: Arena, tokens: readonly unknown
       case Token.Boolean:
         return [tokens[at++] as number, Type.Boolean];
       case Token.Number:
-        return [tokens[at++] as number, Type.Number];
+        return [guest.atBoundary(tokens[at++] as number), Type.Number];
       case Token.BigInt:
         return [Number(tokens[at++]), Type.BigInt];
       case Token.Latin1:
