@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { spawnSync } from 'node:child_process';
+import { describe, expect, test } from 'vitest';
 import { scriptOutput } from '../support.js';
 import { historyOf, openForTest, scratchFolder } from './support.js';
 
@@ -30,3 +31,116 @@ test.skipIf(process.platform === 'win32')(
     expect(await actor.exports.append(-1)).toBe(answered.length);
   },
 );
+
+const PRELUDE = `
+  const { open } = await import('wasm-actors/system');
+  const guest = Buffer.from(\`(module (memory (export "memory") 160) (global $count (mut i32) (i32.const 0))
+    (func (export "fill") (param i32) (memory.fill (i32.const 0) (i32.const 7) (local.get 0)))
+    (func (export "count") (result i32)
+      (global.set $count (i32.add (global.get $count) (i32.const 1))) (global.get $count)))\`);
+  const fits = (call) => call.then(() => true, (error) => {
+    if (error.code !== 'unavailable') throw error;
+    return false;
+  });`;
+
+const MOUNT = ['unshare', '--user', '--map-root-user', '--mount', 'sh', '-c'];
+const canMount = spawnSync(MOUNT[0], [...MOUNT.slice(1), 'mount -t tmpfs none /tmp']).status === 0;
+
+/** Each gives the command that runs a shell script with about 4 MiB of room in `folder`. */
+const LIMITS = [
+  {
+    name: 'under ulimit -f (needs ulimit)',
+    missing: process.platform === 'win32',
+    shell: (_, script) => ['bash', '-c', `ulimit -f 4096 && ${script}`, 'sh'],
+  },
+  {
+    name: 'on a small file system (needs namespaces)',
+    missing: !canMount,
+    shell: (folder, script) => [...MOUNT, `mount -t tmpfs -o size=4m none "${folder}" && ${script}`, 'sh'],
+  },
+];
+
+for (const { name, missing, shell } of LIMITS) {
+  describe.skipIf(missing)(name, () => {
+    test.each(['close', 'kill'])('a full store is opened, read and emptied after a %s', async (ending) => {
+      const fill = `
+        const system = await open({ store: input, snapshotEvery: 1e9 });
+        const kept = await system.spawn('kept', guest, { state: { kept: true } });
+        await kept.exports.fill(100_000);
+        await kept.exports.count();
+        const filler = await system.spawn('filler', guest);
+        for (const size of [200_000, 20_000, 2000, 1])
+          while (await fits(filler.memory.write(0, new Uint8Array(size).fill(1))));
+        await ${ending === 'kill' ? "process.kill(process.pid, 'SIGKILL')" : 'system.close()'};`;
+      const use = `
+        const system = await open({ store: input });
+        const kept = system.actor('kept');
+        const full = !(await fits(kept.memory.write(0, new Uint8Array(1_000_000).fill(2))));
+        const read = [
+          (await system.list()).map(({ name }) => name),
+          (await kept.describe()).name,
+          await kept.getState(),
+          [...(await kept.memory.read(99_999, 2))],
+          [...(await system.actor('filler').memory.read(0, 1))],
+          (await kept.snapshot()).length > 100_000,
+          (await system.export('kept')).length > 100_000,
+        ];
+        await system.remove('filler');
+        await kept.memory.write(0, new Uint8Array(500_000).fill(2));
+        const counts = [await kept.exports.count(), await (await system.spawn('new', guest)).exports.count()];
+        await system.close();
+        console.log(JSON.stringify({ full, read, counts }));`;
+      const store = scratchFolder();
+      const script = `${PRELUDE} if (process.env.FILL) { ${fill} } else { ${use} }`;
+      const launcher = shell(store, '{ FILL=1 "$@"; exec "$@"; }');
+      expect(await scriptOutput(script, { input: store, launcher })).toEqual({
+        full: true,
+        read: [['filler', 'kept'], 'kept', { kept: true }, [7, 0], [1], true, true],
+        counts: [2, 1],
+      });
+    });
+
+    test("a snapshot that does not fit fails nobody else's calls", async () => {
+      const script = `${PRELUDE}
+        const system = await open({ store: input, snapshotEvery: 10 });
+        const actors = [await system.spawn('large', guest), await system.spawn('small', guest)];
+        await actors[0].exports.fill(8_000_000);
+        const counts = await Promise.all(actors.map(async ({ exports }) => {
+          for (let i = 1; i < 40; i++) await exports.count();
+          return exports.count();
+        }));
+        await system.close();
+        console.log(JSON.stringify(counts));`;
+      const store = scratchFolder();
+      const launcher = shell(store, 'exec "$@"');
+      expect(await scriptOutput(script, { input: store, launcher })).toEqual([40, 40]);
+    });
+
+    test('a store that fills up again and again has room after each removal', async () => {
+      const script = `${PRELUDE}
+        const system = await open({ store: input });
+        const names = [];
+        let made = 0;
+        async function grow(size) {
+          const name = 'a' + made++;
+          if (!(await fits(system.spawn(name, guest)))) return false;
+          names.push(name);
+          return fits(system.actor(name).memory.write(0, new Uint8Array(size).fill(1)));
+        }
+        const outcomes = [];
+        while (await grow(300_000));
+        for (let round = 0; round < 5; round++) {
+          for (const size of [30_000, 3000]) while (await fits(system.actor('a0').memory.write(0, new Uint8Array(size))));
+          await system.remove(names.splice(1, 1)[0]);
+          outcomes.push(await grow(50_000));
+        }
+        await Promise.all(names.map((name) => system.remove(name)));
+        outcomes.push(await grow(700_000));
+        await system.close();
+        console.log(JSON.stringify(outcomes));`;
+      const store = scratchFolder();
+      const launcher = shell(store, 'exec "$@"');
+      expect(await scriptOutput(script, { input: store, launcher })).toEqual(Array(6).fill(true));
+    });
+  });
+}

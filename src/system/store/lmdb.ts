@@ -2,9 +2,11 @@ import { randomInt } from 'node:crypto';
 import { join } from 'node:path';
 import { type Database, open, type RootDatabase } from 'lmdb';
 import { ActorError, messageOf } from '../../protocol/errors.js';
-import { findFolder, stampFolder } from './folder.js';
+import { replaceLmdbLocks, type Unlock } from './file-lock.js';
+import { allocateLockFile, findFolder, stampFolder } from './folder.js';
 import { lockFolder } from './folder-lock.js';
 import { checkLmdbFile } from './lmdb-check.js';
+import { toStoreError, Writer } from './lmdb-writer.js';
 import {
   type Checkpoint,
   Fenced,
@@ -26,12 +28,13 @@ const OPTIONS = {
   eventTurnBatching: false,
   txnStartThreshold: 2 ** 30,
   maxDbs: 16,
-};
+  encoding: 'binary',
+} as const;
 const EMPTY = new Uint8Array();
 const SWEEP_MS = 60_000;
 const SWEEP_KEYS = 2000;
 
-/** LMDB writes a value in one system call, which stops short of 2 GiB. That fails the commit for all who share it. */
+/** LMDB writes a value in one system call, which stops short of 2 GiB. A larger one would look like a full disk. */
 const MAX_VALUE_MIB = 2047;
 
 function checkSizes(...values: (Uint8Array | undefined)[]): void {
@@ -59,20 +62,19 @@ const toKeyRecord = (key: string, value: Uint8Array): KeyRecord => ({
 });
 
 async function storeFailure(thrown: unknown): Promise<never> {
-  if (thrown instanceof ActorError) throw thrown;
-  // A failed commit has its reason in a second promise, which must not go unhandled.
-  const cause =
-    (await (thrown as { commitError?: Promise<never> }).commitError?.catch((why) => why)) ?? thrown;
-  throw new ActorError('unavailable', `The store failed, perhaps for a full disk: ${messageOf(cause)}`, {
-    cause,
-  });
+  throw await toStoreError(thrown);
 }
+
+const bytesOf = ({ header, snapshot }: Checkpoint, keys: readonly KeyRecord[]): number =>
+  keys.reduce((sum, { bytes }) => sum + bytes.length, header.length + snapshot.length);
 
 /** The embedded store. Its tables are laid out in docs/store-formats.md. */
 class LmdbStore implements Store {
   readonly shared = false;
   readonly #root: RootDatabase;
   readonly #unlock: () => Promise<void>;
+  readonly #unlockLmdb: Unlock;
+  readonly #writer: Writer;
   readonly #modules: Table;
   readonly #definitions: Table;
   /** The version of each entry is the position of the journal's last record. */
@@ -87,7 +89,7 @@ class LmdbStore implements Store {
   #sweeper: NodeJS.Timeout;
   #closed: Promise<void> | undefined;
 
-  constructor(root: RootDatabase, unlock: () => Promise<void>) {
+  constructor(root: RootDatabase, path: string, unlock: () => Promise<void>) {
     const table = (name: string, useVersions = false): Table =>
       root.openDB({ name, encoding: 'binary', keyEncoding: 'binary', useVersions });
     this.#root = root;
@@ -101,6 +103,9 @@ class LmdbStore implements Store {
     this.#keys = table('keys');
     this.#expiries = table('expiries');
     this.#notes = table('notes');
+    this.#writer = new Writer(root, path);
+    // Only now, as the writer has made the first read.
+    this.#unlockLmdb = replaceLmdbLocks(path);
     this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
   }
 
@@ -108,7 +113,8 @@ class LmdbStore implements Store {
     const key = Buffer.from(id);
     return this.#use(async () => {
       const kept = this.#modules.get(key);
-      if (!kept || Buffer.compare(kept, bytes) !== 0) await this.#modules.put(key, bytes);
+      if (kept && Buffer.compare(kept, bytes) === 0) return;
+      await this.#writer.write(bytes.length, () => this.#modules.put(key, bytes));
     });
   }
 
@@ -120,7 +126,7 @@ class LmdbStore implements Store {
     const key = Buffer.from(name);
     // At random, so that no position of an earlier actor of this name fits.
     const position = randomInt(1, 2 ** 48);
-    return this.#use(async () => {
+    return this.#write(bytesOf(checkpoint, keys), async () => {
       checkSizes(definition, checkpoint.header, checkpoint.snapshot, note);
       const created = await this.#heads.ifNoExists(key, () => {
         void this.#heads.put(key, EMPTY, position);
@@ -155,7 +161,7 @@ class LmdbStore implements Store {
 
   append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
     const key = Buffer.from(name);
-    return this.#use(async () => {
+    return this.#write(record.length, async () => {
       checkSizes(record);
       const written = await this.#heads.ifVersion(key, expected, () => {
         void this.#heads.put(key, EMPTY, expected + 1);
@@ -168,7 +174,7 @@ class LmdbStore implements Store {
 
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
     const key = Buffer.from(name);
-    return this.#use(async () => {
+    return this.#write(bytesOf(checkpoint, keys), async () => {
       checkSizes(checkpoint.header, checkpoint.snapshot);
       // An earlier compaction may commit in between, and this one must still keep its keys.
       for (let done = false; !done; ) {
@@ -176,8 +182,9 @@ class LmdbStore implements Store {
         if (base === undefined) return;
         if (at !== base && !this.#journal.doesExist(under(name, uint64(at)))) return;
         done = await this.#headers.ifVersion(key, base, () => {
-          this.#putCheckpoint(name, at, checkpoint, keys);
+          // The deletions go first, so that the checkpoint can use the pages that they take and free again.
           for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
+          this.#putCheckpoint(name, at, checkpoint, keys);
         });
       }
     });
@@ -201,7 +208,7 @@ class LmdbStore implements Store {
 
   putNote(name: string, note: Uint8Array): Promise<void> {
     const key = Buffer.from(name);
-    return this.#transact(() => {
+    return this.#transact(note.length, () => {
       if (this.#heads.doesExist(key)) this.#notes.putSync(key, note);
     });
   }
@@ -212,13 +219,14 @@ class LmdbStore implements Store {
 
   remove(name: string): Promise<boolean> {
     const key = Buffer.from(name);
-    return this.#transact(() => {
+    const removeAll = () => {
       for (const table of [this.#journal, this.#keys]) {
         for (const each of [...table.getKeys(allUnder(name))]) table.removeSync(each);
       }
       const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
       return tables.map((table) => table.removeSync(key)).includes(true);
-    });
+    };
+    return this.#use(() => this.#writer.free(() => this.#root.childTransaction(removeAll)));
   }
 
   list({ after = '', limit }: Page): Promise<[string, Uint8Array][]> {
@@ -230,8 +238,14 @@ class LmdbStore implements Store {
 
   close(): Promise<void> {
     clearTimeout(this.#sweeper);
-    this.#closed ??= this.#root.close().catch(storeFailure).finally(this.#unlock);
+    this.#closed ??= this.#close().catch(storeFailure).finally(this.#unlock);
     return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    await this.#writer.settled();
+    this.#unlockLmdb();
+    await this.#root.close();
   }
 
   async #use<T>(work: () => T | Promise<T>): Promise<T> {
@@ -243,8 +257,12 @@ class LmdbStore implements Store {
     }
   }
 
-  #transact<T>(work: () => T): Promise<T> {
-    return this.#use(() => this.#root.childTransaction(work));
+  #write<T>(bytes: number, run: () => Promise<T>): Promise<T> {
+    return this.#use(() => this.#writer.write(bytes, run));
+  }
+
+  #transact<T>(bytes: number, work: () => T): Promise<T> {
+    return this.#write(bytes, () => this.#root.childTransaction(work));
   }
 
   #putCheckpoint(
@@ -267,7 +285,7 @@ class LmdbStore implements Store {
     const due = () => [...this.#expiries.getKeys({ end: uint64(Date.now()), limit: SWEEP_KEYS })];
     try {
       while (!this.#closed && due().length > 0) {
-        await this.#transact(() => {
+        await this.#transact(0, () => {
           for (const entry of due()) {
             // The key may have been used again since.
             const time = this.#keys.get(entry.subarray(8))?.subarray(0, 8);
@@ -286,19 +304,21 @@ class LmdbStore implements Store {
 export async function openLmdb(path: string): Promise<Store> {
   let unlock: (() => Promise<void>) | undefined;
   let root: RootDatabase | undefined;
+  let store: Store | undefined;
   try {
     const { folder, stamped } = await findFolder(path);
     const file = join(folder, 'actors.mdb');
     unlock = await lockFolder(folder);
     if (stamped) checkLmdbFile(file);
+    allocateLockFile(file);
     root = open({ path: file, ...OPTIONS });
-    const store = new LmdbStore(root, unlock);
+    store = new LmdbStore(root, file, unlock);
     // Only now that the tables are on disk, as a stamped folder without them counts as damaged.
     if (!stamped) await stampFolder(folder);
     return store;
   } catch (cause) {
-    await root?.close().catch(() => {});
-    await unlock?.();
+    await (store ?? root)?.close().catch(() => {});
+    if (!store) await unlock?.();
     if (cause instanceof ActorError) throw cause;
     throw new ActorError('unavailable', `Cannot open the store ${path}: ${messageOf(cause)}`, { cause });
   }

@@ -133,6 +133,25 @@ test('a sound file is never taken for a damaged one', async () => {
   }
 });
 
+test('on macOS a write waits for one more flush, which takes in the meta page', async () => {
+  const script = `
+    const root = (await import('lmdb')).open({ path: input + '/a.mdb', overlappingSync: false });
+    const { Writer } = await import('${new URL('../../../dist/system/store/lmdb-writer.js', import.meta.url)}');
+    const [events, sync] = [[], root.sync.bind(root)];
+    root.sync = (done) => {
+      events.push('flush of ' + root.get('key'));
+      sync((error) => done(error, events.push('flushed')));
+    };
+    Object.defineProperty(process, 'platform', { value: 'darwin' });
+    await new Writer(root, input + '/a.mdb').write(5, () => root.put('key', 'value'));
+    console.log(JSON.stringify([...events, 'answered']));`;
+  expect(await scriptOutput(script, { input: scratchFolder() })).toEqual([
+    'flush of value',
+    'flushed',
+    'answered',
+  ]);
+});
+
 test('expired keys are swept, but not one that was used again', async () => {
   const store = await folderStore(scratchFolder());
   const keys = ['gone', 'again'].map((key) => keyRecord(key, 'old', Date.now() - 1));
