@@ -9,9 +9,12 @@ import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 
 const START_MS = 60_000;
-const program = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
-  .map((folder) => join(folder, 'nats-server'))
-  .find(existsSync);
+/** NATS_SERVER names the binary to test against. Without it, the installed one is used. */
+const program =
+  process.env.NATS_SERVER ||
+  [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
+    .map((folder) => join(folder, 'nats-server'))
+    .find(existsSync);
 
 /** For `describe.skipIf(lacksNats)('… (needs nats-server)', …)`. In CI nothing is skipped, and starting fails. */
 export const lacksNats = !program && !process.env.CI;
