@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -99,11 +99,17 @@ async function withManager(servers, use) {
   }
 }
 
+/**
+ * The `config` of a server whose clients all use one account with these JetStream limits, such as `max_file: 1MB`.
+ */
+export const accountWith = (limits) =>
+  `accounts { A { jetstream { ${limits} }, users: [{ user: a, password: a }] } }\nno_auth_user: a`;
+
 /** A cluster takes streams only once it has a leader that has heard from every server. */
 const formed = (servers) =>
   eventually(() =>
     withManager(servers, async ({ streams }) => {
-      await streams.add({ name: 'probe', num_replicas: servers.length, storage: 'memory' });
+      await streams.add({ name: 'probe', num_replicas: servers.length, storage: 'memory', max_bytes: 1024 });
       await streams.delete('probe');
     }),
   );
@@ -148,6 +154,14 @@ export async function startNats({ size = 1, config = '', jetstream = '', adverti
     url: servers.map(({ url }) => url).join(','),
     servers,
     stop,
+    /** Replaces a text in the configuration of every server, and has them load it. That takes a moment. */
+    reconfigure(from, to) {
+      for (const { name, pid } of servers) {
+        const file = join(folder, `${name}.conf`);
+        writeFileSync(file, readFileSync(file, 'utf8').replace(from, to));
+        process.kill(pid, 'SIGHUP');
+      }
+    },
     /** The server that leads a stream, once every replica is up to date. */
     leaderOf: (stream) =>
       eventually(async () => {

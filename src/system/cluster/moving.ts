@@ -4,6 +4,7 @@ import type { Engine } from '../engine.js';
 import { notFound } from '../names.js';
 import type { Operation } from '../operation.js';
 import type { Ownership } from '../site.js';
+import { isFull } from '../store/nats/failures.js';
 import { Fenced } from '../store/store.js';
 import { noSuchNode } from '../venue.js';
 import type { Members } from './members.js';
@@ -38,7 +39,13 @@ export class Moving implements Ownership {
       ({ id, awake, maxAwake }) => id !== nodeId && (draining || awake < maxAwake),
     );
     if (!other) return;
-    await this.#pass(name, other.id);
+    try {
+      await this.#pass(name, other.id);
+    } catch (error) {
+      // A full store cannot record the move, so the actor wakes here.
+      if (isFull(error)) return;
+      throw error;
+    }
     throw new Fenced(name);
   }
 

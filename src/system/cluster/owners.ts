@@ -1,19 +1,25 @@
 import { performance } from 'node:perf_hooks';
 import { notFound } from '../names.js';
 import type { Connection } from '../store/nats/connection.js';
+import { isFull } from '../store/nats/failures.js';
 import { Gate } from '../store/nats/pacing.js';
+import { CURRENT_AND_PREVIOUS } from '../store/nats/provisioning.js';
 import { Stream } from '../store/nats/stream.js';
 import { toToken } from '../store/nats/tokens.js';
 import { Fenced, type Store } from '../store/store.js';
-import { ask, asUnavailable, openBucket } from './buckets.js';
+import { asUnavailable, openBucket } from './buckets.js';
 import type { Members } from './members.js';
 
 const CACHED = 50_000;
 
 /** An actor's entry in the bucket of owners. With no entry, `node` is empty and `revision` is 0. */
-export interface Claim {
+interface Entry {
   readonly node: string;
   readonly revision: number;
+}
+
+/** An actor's owner as this node knows it. */
+export interface Claim extends Entry {
   /** When this node first saw it. */
   readonly seenAt: number;
 }
@@ -32,8 +38,7 @@ export class Owners {
 
   /** The bucket is used as its stream, whose `swap` is atomic on older clusters too. */
   static async open(connection: Connection, members: Members, store: Store): Promise<Owners> {
-    const bucket = await openBucket(connection, 'owners');
-    const { streamInfo } = await ask(() => bucket.status());
+    const streamInfo = await openBucket(connection, 'owners', { history: CURRENT_AND_PREVIOUS });
     return new Owners(new Stream(connection, streamInfo, new Gate()), members, store);
   }
 
@@ -44,24 +49,39 @@ export class Owners {
   }
 
   cached(name: string): Claim | undefined {
-    const claim = this.#recent.get(name) ?? this.#older.get(name);
+    const claim = this.#known(name);
     return claim?.node ? claim : undefined;
   }
 
+  /** A claim that this node could not record stands until the entry changes, or `resolve` looks again. */
   async read(name: string): Promise<Claim> {
-    const entry = await this.#bucket.last(toToken(name)).catch(asUnavailable);
-    return this.#note(name, entry?.data.toString() ?? '', entry?.seq ?? 0);
+    const { node, revision } = await this.#entry(name);
+    const known = this.#known(name);
+    return this.#note(name, known?.revision === revision ? known.node : node, revision);
   }
 
-  /** The actor's living owner, chosen now if it has none. */
+  /**
+   * The actor's living owner, chosen now if it has none. If the store has no room to record the choice, this node
+   * takes the actor without a record, so that it can still be read and removed.
+   */
   async resolve(name: string, creating: boolean): Promise<Claim> {
+    const { id: self } = this.#members.self;
     for (;;) {
-      const claim = await this.read(name);
-      if (claim.node && (await this.#members.alive(claim.node))) return claim;
-      if (!claim.node && !creating && !(await this.#store.getDefinition(name))) throw notFound(name);
-      const { id } = this.#members.choose((node) => node.id !== claim.node) ?? this.#members.self;
-      const won = await this.#swap(name, claim, id);
-      if (won) return won;
+      const entry = await this.#entry(name);
+      const { node: last, revision } = entry;
+      if (last && (await this.#members.alive(last))) return this.#note(name, last, revision);
+      if (!last && !creating && !(await this.#store.getDefinition(name))) {
+        this.#note(name, last, revision);
+        throw notFound(name);
+      }
+      const id = this.#members.choose((node) => node.id !== last)?.id ?? self;
+      try {
+        const won = await this.#swap(name, entry, id);
+        if (won) return won;
+      } catch (error) {
+        if (!isFull(error)) throw error;
+        return this.#note(name, self, revision);
+      }
     }
   }
 
@@ -79,7 +99,16 @@ export class Owners {
     if (!(await this.#swap(name, await this.confirm(name), to))) throw new Fenced(name);
   }
 
-  async #swap(name: string, { revision }: Claim, node: string): Promise<Claim | undefined> {
+  async #entry(name: string): Promise<Entry> {
+    const message = await this.#bucket.last(toToken(name)).catch(asUnavailable);
+    return { node: message?.data.toString() ?? '', revision: message?.seq ?? 0 };
+  }
+
+  #known(name: string): Claim | undefined {
+    return this.#recent.get(name) ?? this.#older.get(name);
+  }
+
+  async #swap(name: string, { revision }: Entry, node: string): Promise<Claim | undefined> {
     const written = await this.#bucket
       .swap(toToken(name), revision, { fields: {}, data: Buffer.from(node) })
       .catch(asUnavailable);
@@ -87,8 +116,11 @@ export class Owners {
   }
 
   #note(name: string, node: string, revision: number): Claim {
-    const known = this.#recent.get(name) ?? this.#older.get(name);
-    const claim = known?.revision === revision ? known : { node, revision, seenAt: performance.now() };
+    const known = this.#known(name);
+    const claim =
+      known?.revision === revision && known.node === node
+        ? known
+        : { node, revision, seenAt: performance.now() };
     if (this.#recent.size >= CACHED) [this.#older, this.#recent] = [this.#recent, new Map()];
     this.#recent.set(name, claim);
     return claim;

@@ -2,12 +2,14 @@ import { nanos } from '@nats-io/nats-core';
 import { pack, unpack } from '../../io/msgpack.js';
 import { Bodies } from '../store/nats/bodies.js';
 import type { Connection } from '../store/nats/connection.js';
+import { isFull } from '../store/nats/failures.js';
 import { findStream } from '../store/nats/namespace.js';
 import { Gate } from '../store/nats/pacing.js';
 import { Stream } from '../store/nats/stream.js';
 import { asUnavailable } from './buckets.js';
+import { HeldParcels } from './held-parcels.js';
 
-/** Bytes, or the object that holds them if they are too many for a message. */
+/** Bytes, or the object or the held parcel that has them if they are too many for a message. */
 export type Parcel = Uint8Array | [subject: string, chunks: Uint8Array];
 
 /** What nodes tell each other. `id` numbers one attempt of the asking node. A kind that is not known is ignored. */
@@ -32,6 +34,7 @@ const PARCEL_MS = 600_000;
 export class Post {
   readonly #connection: Connection;
   readonly #parcels: Bodies;
+  readonly #held: HeldParcels;
   readonly #inbox: string;
 
   static async open(connection: Connection, nodeId: string): Promise<Post> {
@@ -43,6 +46,7 @@ export class Post {
   private constructor(connection: Connection, parcels: Bodies, nodeId: string) {
     this.#connection = connection;
     this.#parcels = parcels;
+    this.#held = new HeldParcels(connection, nodeId, PARCEL_MS);
     this.#inbox = this.#subjectOf(nodeId);
   }
 
@@ -73,11 +77,13 @@ export class Post {
     if (this.#parcels.fits(bytes.length)) return bytes;
     return this.#parcels
       .pack('parcel', {}, bytes)
-      .then(({ fields, data }): Parcel => [String(fields.Object), data], asUnavailable);
+      .then(({ fields, data }): Parcel => [String(fields.Object), data])
+      .catch((error) => (isFull(error) ? this.#held.hold(bytes) : asUnavailable(error)));
   }
 
   async unwrap(parcel: Parcel): Promise<Uint8Array> {
     if (parcel instanceof Uint8Array) return parcel;
+    if (this.#held.isHeld(parcel[0])) return this.#held.fetch(...parcel);
     return this.#parcels
       .unpack({ field: () => parcel[0], data: Buffer.from(parcel[1]) })
       .catch(asUnavailable);
@@ -85,7 +91,9 @@ export class Post {
 
   /** One that is left behind expires. */
   discard(parcel: Parcel | undefined): void {
-    if (Array.isArray(parcel)) void this.#parcels.discard({ fields: { Object: parcel[0] }, data: parcel[1] });
+    if (!Array.isArray(parcel)) return;
+    if (this.#held.isHeld(parcel[0])) this.#held.discard(parcel[0]);
+    else void this.#parcels.discard({ fields: { Object: parcel[0] }, data: parcel[1] });
   }
 
   #subjectOf(node: string): string {

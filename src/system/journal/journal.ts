@@ -86,7 +86,8 @@ export class Journal {
       // A group of a cut alone has no number, and answers nobody.
       if (!this.failure && (entries.length > 0 || (this.#store.shared && first > 0))) {
         try {
-          this.#head = await this.#store.append(this.#name, this.#head, batches.seal([first, entries]));
+          const record = batches.seal([first, entries]);
+          this.#head = await this.#store.append(this.#name, this.#head, record, entries.length === 0);
         } catch (error) {
           this.failure = asActorError(error);
         }

@@ -54,8 +54,11 @@ export interface Store {
   create(name: string, actor: NewActor): Promise<Position | undefined>;
   getDefinition(name: string): Promise<Uint8Array | undefined>;
   load(name: string): Promise<StoredActor | undefined>;
-  /** Rejects with `Fenced`, having written nothing, unless the journal ends at `expected`. */
-  append(name: string, expected: Position, record: Uint8Array): Promise<Position>;
+  /**
+   * Rejects with `Fenced`, having written nothing, unless the journal ends at `expected`. A `proofOnly` record only
+   * shows that a read is not stale: a shared store that is full checks `expected` instead, and gives it back.
+   */
+  append(name: string, expected: Position, record: Uint8Array, proofOnly?: boolean): Promise<Position>;
   /**
    * Keeps `keys`, and only then lets `checkpoint` replace the records up to `at`. Appends go on meanwhile.
    * `at` may be the position that `create` gave, as a copied actor has entries before its first record.

@@ -70,7 +70,8 @@ describe.skipIf(lacksNats)('a namespace (needs nats-server)', () => {
       await work();
       return connection.nc.stats().outMsgs - before;
     };
-    expect(await requests(() => store.create('a', newActor('one')))).toBe(4);
+    // An older server is asked twice whether the name is free.
+    expect(await requests(() => store.create('a', newActor('one')))).toBeLessThanOrEqual(5);
     expect(await requests(() => store.load('a'))).toBe(3);
     const { head } = await store.load('a');
     expect(await requests(() => appendAll(store, 'a', head, range(10).map(String)))).toBe(10);

@@ -1,9 +1,9 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { openLmdb } from '../../../dist/system/store/lmdb.js';
 import { connectNats } from '../../../dist/system/store/nats/connection.js';
 import { openNatsStore } from '../../../dist/system/store/nats/store.js';
-import { startNats } from '../../nats-server.js';
+import { accountWith, eventually, startNats } from '../../nats-server.js';
 
 export const bytes = (text) => Buffer.from(text);
 export const text = (value) => value && Buffer.from(value).toString();
@@ -76,6 +76,23 @@ export async function natsForTest(options) {
   const nats = await startNats(options);
   onTestFinished(nats.stop);
   return nats;
+}
+
+/** Servers whose one account may store `bytes`, until `setQuota` changes that. */
+export async function natsWithQuota(bytes, options) {
+  const nats = await natsForTest({ ...options, config: accountWith(`max_file: ${bytes}`) });
+  const { jsm } = await connectForTest(nats.url);
+  const used = async () => (await jsm.getAccountInfo()).storage;
+  const setQuota = async (limit) => {
+    nats.reconfigure(/max_file: \d+/, `max_file: ${limit}`);
+    for (const { url } of nats.servers) {
+      const connection = await connectForTest(url);
+      await eventually(async () =>
+        expect((await connection.jsm.getAccountInfo()).limits.max_storage).toBe(limit),
+      );
+    }
+  };
+  return { ...nats, used, setQuota };
 }
 
 export async function connectForTest(url, options) {

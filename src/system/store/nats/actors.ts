@@ -1,16 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import type { Checkpoint, KeyRecord, NewActor, Position, StoredActor } from '../store.js';
 import { type Bodies, Missing } from './bodies.js';
+import { Full, isFull } from './failures.js';
 import type { Journals } from './journals.js';
 import type { Keys } from './keys.js';
 import type { Streams } from './namespace.js';
-import { mapSome } from './pacing.js';
-import type { Draft, Message, Stream } from './stream.js';
+import { allEnded, mapSome } from './pacing.js';
+import { type Draft, type Message, predecessorOf, type Stream } from './stream.js';
 import { toToken } from './tokens.js';
 
 const definitionOf = (id: string) => `definition.${id}`;
 const checkpointOf = (id: string) => `checkpoint.${id}`;
 const noteOf = (name: string, id: string) => `note.${toToken(name)}.${id}`;
+
+/** After a snapshot has filled the store and been taken back, none as large is tried for so long. */
+const BACK_OFF_MS = 5000;
 
 /** The steps that make, compact and remove an actor, in an order that may be cut short anywhere. */
 export class Actors {
@@ -19,6 +23,8 @@ export class Actors {
   readonly #bodies: Bodies;
   readonly #journals: Journals;
   readonly #keys: Keys;
+  /** The last snapshot that was refused midway, by a limit that `#checkRoom` cannot see. */
+  #refused: { bytes: number; until: number; error: unknown } | undefined;
 
   constructor({ state, objects }: Streams, bodies: Bodies, journals: Journals, keys: Keys) {
     this.#state = state;
@@ -38,15 +44,22 @@ export class Actors {
     if (last) await this.#clear(name, last.field('Actor'), last.seq);
     const id = randomBytes(12).toString('hex');
     const put = async (subject: string, draft: Promise<Draft>) => this.#state.swap(subject, 0, await draft);
-    await Promise.all([
-      put(definitionOf(id), this.#bodies.pack(`${id}.definition`, {}, definition)),
-      put(checkpointOf(id), this.#packCheckpoint(id, 0, checkpoint)),
-      note && put(noteOf(name, id), this.#bodies.pack(`${id}.note`, {}, note)),
-      this.#keys.put(id, 0, keys),
-    ]);
-    const position = await this.#journals.begin(name, id);
-    if (!position) await this.#dropParts(name, id).catch(() => {});
-    return position;
+    const dropParts = () => this.#dropParts(name, id).catch(() => {});
+    try {
+      await this.#checkRoom(checkpoint);
+      await allEnded([
+        put(definitionOf(id), this.#bodies.pack(`${id}.definition`, {}, definition)),
+        put(checkpointOf(id), this.#packCheckpoint(id, 0, checkpoint)),
+        note && put(noteOf(name, id), this.#bodies.pack(`${id}.note`, {}, note)),
+        this.#keys.put(id, 0, keys),
+      ]);
+      const position = await this.#journals.begin(name, id);
+      if (!position) await dropParts();
+      return position;
+    } catch (error) {
+      if (isFull(error)) await dropParts();
+      throw error;
+    }
   }
 
   async definition(name: string): Promise<Uint8Array | undefined> {
@@ -87,11 +100,12 @@ export class Actors {
     };
     let old = await replaceable();
     if (!old) return;
-    const [draft] = await Promise.all([
-      this.#packCheckpoint(id, at, checkpoint),
-      this.#keys.put(id, at, keys),
-    ]);
-    while (!(await this.#state.swap(checkpointOf(id), old.seq, draft))) {
+    await this.#checkRoom(checkpoint);
+    const draft = await this.#packUnlessRefused(id, at, checkpoint);
+    await this.#bodies.discardIfFull(draft, this.#keys.put(id, at, keys));
+    while (
+      !(await this.#bodies.discardIfFull(draft, this.#state.replace(checkpointOf(id), old.seq, draft)))
+    ) {
       old = await replaceable();
       if (!old) return this.#bodies.discard(draft);
     }
@@ -105,7 +119,8 @@ export class Actors {
     const draft = await this.#bodies.pack(`${head.id}.note`, {}, note);
     for (;;) {
       const old = await this.#state.last(subject);
-      if (await this.#state.swap(subject, old?.seq ?? 0, draft)) return old && this.#bodies.discard(old);
+      if (await this.#bodies.discardIfFull(draft, this.#state.replace(subject, old?.seq ?? 0, draft)))
+        return old && this.#bodies.discard(old);
     }
   }
 
@@ -119,6 +134,7 @@ export class Actors {
     const { mark, ended = false } = (await this.#journals.end(name)) ?? {};
     // The actor is gone either way, and the next to create or remove this name clears up.
     if (mark) await this.#clear(name, mark.id, mark.position).catch(() => {});
+    this.#refused = undefined;
     return ended;
   }
 
@@ -130,7 +146,10 @@ export class Actors {
   async #dropParts(name: string, id: string): Promise<void> {
     const dropMessage = async (subject: string) => {
       const message = await this.#state.last(subject);
-      if (message) await this.#state.delete(message.seq);
+      if (!message) return;
+      // The message that it replaced is still there if its writer died in between.
+      if (predecessorOf(message)) await this.#state.delete(predecessorOf(message));
+      await this.#state.delete(message.seq);
     };
     await Promise.all([
       ...[definitionOf(id), checkpointOf(id), noteOf(name, id)].map(dropMessage),
@@ -144,6 +163,29 @@ export class Actors {
     const subjects = await this.#objects.subjects(`${id}.>`);
     const old = subjects.filter((subject) => Number(subject.split('.')[1]) < before);
     await mapSome(old, 8, (subject) => this.#objects.drop(subject));
+  }
+
+  /** A checkpoint of many chunks that cannot fit is not begun, as it would fill the store for others meanwhile. */
+  async #checkRoom({ header, snapshot }: Checkpoint): Promise<void> {
+    const bytes = header.length + snapshot.length;
+    if (this.#bodies.fits(bytes)) return;
+    // Without a reading, as for a user who may not ask about the account, the write itself finds out.
+    const free = await this.#objects.free().catch(() => Infinity);
+    if (bytes > free)
+      throw new Full(
+        `a snapshot of ${bytes} bytes does not fit in the ${Math.max(0, Math.floor(free))} that are left`,
+      );
+  }
+
+  async #packUnlessRefused(id: string, at: Position, checkpoint: Checkpoint): Promise<Draft> {
+    const [bytes, refused] = [checkpoint.snapshot.length, this.#refused];
+    if (refused && bytes >= refused.bytes && performance.now() < refused.until) throw refused.error;
+    try {
+      return await this.#packCheckpoint(id, at, checkpoint);
+    } catch (error) {
+      if (isFull(error)) this.#refused = { bytes, until: performance.now() + BACK_OFF_MS, error };
+      throw error;
+    }
   }
 
   #packCheckpoint(id: string, at: Position, { header, snapshot }: Checkpoint): Promise<Draft> {

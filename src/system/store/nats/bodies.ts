@@ -1,8 +1,9 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../../protocol/errors.js';
 import type { Connection } from './connection.js';
+import { isFull } from './failures.js';
 import { mapSome } from './pacing.js';
-import type { Draft, Fields, Message, Stream } from './stream.js';
+import { type Draft, EMPTY, type Fields, type Message, type Stream } from './stream.js';
 
 const INLINE_BYTES = 512 * 1024;
 const CHUNK_BYTES = 256 * 1024;
@@ -48,9 +49,10 @@ export class Bodies {
       ),
     );
     const subject = `${place}.${nuid.next()}`;
-    const seqs = await mapSome(chunks, WIDTH, (data, i) =>
+    const writing = mapSome(chunks, WIDTH, (data, i) =>
       this.#objects.add(subject, { fields: { Chunk: i }, data }),
     );
+    const seqs = await this.discardIfFull({ fields: { Object: subject }, data: EMPTY }, writing);
     return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
   }
 
@@ -74,6 +76,16 @@ export class Bodies {
   async discard(message: Draft | Message): Promise<void> {
     const subject = 'fields' in message ? message.fields.Object : message.field('Object');
     if (subject) await this.#objects.drop(String(subject)).catch(() => {});
+  }
+
+  /** Awaits the writing of `draft`. If there is no room for it, gives back the room that its object took. */
+  async discardIfFull<T>(draft: Draft, writing: Promise<T>): Promise<T> {
+    try {
+      return await writing;
+    } catch (error) {
+      if (isFull(error)) await this.discard(draft);
+      throw error;
+    }
   }
 
   /** The server's limit is not known while it reconnects. */

@@ -22,6 +22,10 @@ export interface Connection {
   close(): Promise<void>;
 }
 
+/** Whether the connected server is older than `version`. While there is none, it is taken to be. */
+export const serverIsBefore = ({ nc }: Connection, version: string): boolean =>
+  (nc.info?.version ?? '0').localeCompare(version, 'en', { numeric: true }) < 0;
+
 const STAYING_CONNECTED = {
   name: 'wasm-actors',
   timeout: REQUEST_MS,

@@ -8,8 +8,24 @@ export const REQUEST_MS = 2000;
 /** For how long a request is made again. */
 const PATIENCE_MS = 4000;
 const PAUSE_MS = 100;
-/** No leader just now; the stream is offline; the same message id, or the same subject, is still being written. */
-const PASSING_CODES = new Set([10008, 10118, 10158, 10164]);
+const CONFLICT_PAUSE_MS = 5;
+/** No leader just now; the stream is offline. */
+const PASSING_CODES = new Set([10008, 10118]);
+/** Another write with the same message id, or to the same subject, is still being replicated. */
+const CONFLICT_CODES = new Set([10158, 10164]);
+/** The account's quota is met; the server's storage limit is met. */
+const FULL_CODES = new Set([10002, 10023]);
+const STORE_FAILED = 10077;
+
+/** A write was refused for want of room, and was not kept. */
+export class Full extends ActorError {
+  constructor(why: string, options?: ErrorOptions) {
+    super('unavailable', `The store is full: ${why}. Remove actors, or raise the limit in NATS`, options);
+  }
+}
+
+/** A write was refused, and not kept, because others kept getting in ahead of it. */
+export class Contended extends Error {}
 
 /** An answer that settles nothing, such as one from a server that is not the leader. */
 export class Unsettled extends Error {}
@@ -19,6 +35,22 @@ export const hasCode = (error: unknown, code: number): boolean =>
 
 function isNoResponders(error: unknown): boolean {
   return error instanceof errors.NoRespondersError || (error instanceof Error && isNoResponders(error.cause));
+}
+
+/** Whether a write was refused because of another that was under way. It was not kept, and may be made again. */
+export const isConflict = (error: unknown): boolean =>
+  error instanceof Contended || (error instanceof JetStreamApiError && CONFLICT_CODES.has(error.code));
+
+/** Whether a write was refused by a limit of the account, the server or the stream. */
+export const isFull = (error: unknown): boolean =>
+  error instanceof Full ||
+  (error instanceof JetStreamApiError &&
+    (FULL_CODES.has(error.code) ||
+      (error.code === STORE_FAILED && /maximum (bytes|messages)/.test(error.message))));
+
+/** For `catch`, where a write may be left out if there is no room for it. */
+export function unlessFull(error: unknown): undefined {
+  if (!isFull(error)) throw error;
 }
 
 /** Whether NATS gave no real answer, so that a request may or may not have had its effect. */
@@ -32,13 +64,14 @@ export const isUnanswered = (error: unknown): boolean =>
 /** Any failure of the NATS client as an ActorError. `note` is a further sentence. */
 export function natsFailure(cause: unknown, note?: string): ActorError {
   if (cause instanceof ActorError) return cause;
+  if (isFull(cause)) return new Full(messageOf(cause), { cause });
   const what = isUnanswered(cause)
     ? 'NATS does not answer: it is down, out of reach or without a leader'
     : `NATS failed: ${messageOf(cause)}`;
   return new ActorError('unavailable', note ? `${what}. ${note}` : what, { cause });
 }
 
-/** Makes a request, and again for a few seconds while it goes unanswered. It must be harmless to repeat. */
+/** Makes a request, and again for a few seconds while it goes unanswered or meets a conflict. It must be harmless to repeat. */
 export async function insist<T>(request: () => Promise<T>): Promise<T> {
   const start = performance.now();
   // Twice at least, as the first failure may be the fault of this process, frozen meanwhile.
@@ -46,8 +79,9 @@ export async function insist<T>(request: () => Promise<T>): Promise<T> {
     try {
       return await request();
     } catch (error) {
-      if (!isUnanswered(error) || (tries > 1 && performance.now() - start > PATIENCE_MS)) throw error;
-      await sleep(PAUSE_MS);
+      const mayPass = isUnanswered(error) || isConflict(error);
+      if (!mayPass || (tries > 1 && performance.now() - start > PATIENCE_MS)) throw error;
+      await sleep(isConflict(error) ? CONFLICT_PAUSE_MS : PAUSE_MS);
     }
   }
 }

@@ -1,6 +1,7 @@
 import { ActorError, show } from '../../../protocol/errors.js';
 import { Fenced, type Position } from '../store.js';
 import { type Bodies, Missing } from './bodies.js';
+import { isFull, unlessFull } from './failures.js';
 import { mapSome } from './pacing.js';
 import { EMPTY, type Message, predecessorOf, ROLLUP, type Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
@@ -68,29 +69,45 @@ export class Journals {
     const id = seen?.position === expected ? seen.id : await this.idAt(name, expected);
     if (!id) throw new Fenced(name);
     const draft = await this.#bodies.pack(`${id}.${expected}`, { Actor: id, Kind: 'record' }, record);
-    const position = await this.#stream.swap(toToken(name), expected, draft);
+    const position = await this.#bodies.discardIfFull(
+      draft,
+      this.#stream.swap(toToken(name), expected, draft),
+    );
     if (position) return this.#remember(name, { id, position }).position;
     await this.#bodies.discard(draft);
     throw new Fenced(name);
   }
 
+  /** Rejects with `Fenced` unless the journal ends at `expected`. It writes nothing. */
+  async confirm(name: string, expected: Position): Promise<Position> {
+    if ((await this.find(name)).head?.position !== expected) throw new Fenced(name);
+    return expected;
+  }
+
   /** The records after `at`, or after the beginning for 0, up to and including `last`. */
   async read(at: Position, last: Message): Promise<Uint8Array[]> {
-    const found = [...(await this.#between(last.subject, at, predecessorOf(last))), last];
-    // A server that is killed may forget a deletion, and bring back the `end` of an earlier actor of this name.
-    const messages = found.filter((message) => message.field('Actor') === last.field('Actor'));
-    let previous = at;
-    for (const message of messages) {
-      if (predecessorOf(message) !== previous)
-        throw new Missing(`the record that follows ${previous} in its journal`);
-      previous = message.seq;
+    const found = await this.#between(last.subject, at, predecessorOf(last));
+    // A server that is killed may forget a deletion, and bring back a record that it refused, or the `end` of an
+    // earlier actor of this name. So only the messages that the chain leads through count.
+    const bySeq = new Map(found.map((message) => [message.seq, message]));
+    const messages = [last];
+    for (let seq = predecessorOf(last); seq !== at; ) {
+      const message = bySeq.get(seq);
+      if (!message) throw new Missing(`the record ${seq} of its journal`);
+      bySeq.delete(seq);
+      messages.push(message);
+      seq = predecessorOf(message);
     }
+    messages.reverse();
     return mapSome(at ? messages : messages.slice(1), LANES, (message) => this.#bodies.unpack(message));
   }
 
-  /** The message at `position` stays, as the next append may have to follow it. */
-  trim(name: string, position: Position): Promise<void> {
-    return this.#stream.trim(toToken(name), position);
+  /** Deletes what a checkpoint has replaced. The message at `position` stays, as the next append may follow it. */
+  async trim(name: string, position: Position): Promise<void> {
+    const subject = toToken(name);
+    // If a refused append has made the server lose track of the last message, it is found from the one before.
+    const newest = (await this.#stream.mayLoseLast()) && (await this.#stream.at(subject, position));
+    await this.#stream.trim(subject, newest ? predecessorOf(newest) : position);
   }
 
   /** Replaces a journal by a mark, which holds the name until `release`. `ended` is false if one was there. */
@@ -98,17 +115,34 @@ export class Journals {
     for (let tries = 0; tries < END_TRIES; tries++) {
       const { head, last } = await this.find(name);
       if (!head) return last && { mark: headOf(last), ended: false };
-      const draft = { fields: { Actor: head.id, Kind: 'end', ...ROLLUP }, data: EMPTY };
-      const position = await this.#stream.swap(toToken(name), head.position, draft);
-      if (position) return { mark: { id: head.id, position }, ended: true };
+      // Without a rollup, `release` deletes the records.
+      const rollup = (await this.#stream.mustDeleteSingly()) ? {} : ROLLUP;
+      const draft = { fields: { Actor: head.id, Kind: 'end', ...rollup }, data: EMPTY };
+      try {
+        const position = await this.#stream.swap(toToken(name), head.position, draft);
+        if (position) return { mark: { id: head.id, position }, ended: true };
+      } catch (error) {
+        if (!isFull(error)) throw error;
+        await this.#erase(name, head);
+        // There may be room for the mark now. Its position is 0 if there is not.
+        const position = await this.#stream.swap(toToken(name), 0, draft).catch(unlessFull);
+        return { mark: { id: head.id, position: position ?? 0 }, ended: true };
+      }
     }
     throw new ActorError('unavailable', `Cannot remove ${show(name)} while another node keeps writing to it`);
   }
 
   /** Takes away a mark, and whatever a server killed in the middle of its rollup has left before it. */
   async release(name: string, mark: Position): Promise<void> {
-    await this.trim(name, mark);
+    if (mark === 0) return;
+    await this.#stream.trim(toToken(name), mark);
     await this.#stream.delete(mark);
+  }
+
+  /** Ends a journal without a write, by deleting it. No append can follow a message that is gone. */
+  async #erase(name: string, first: Head): Promise<void> {
+    for (let head: Head | undefined = first; head?.id === first.id; { head } = await this.find(name))
+      await this.#stream.trim(toToken(name), head.position + 1);
   }
 
   /** Each message leads only to the next, so a long range is walked from several places at once. */

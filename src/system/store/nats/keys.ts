@@ -5,10 +5,12 @@ import type { Connection } from './connection.js';
 import { insist } from './failures.js';
 import { SHORTEST_KEY_AGE_MS } from './namespace.js';
 import { mapSome } from './pacing.js';
-import { type Message, ROLLUP, type Stream } from './stream.js';
+import { updateStream } from './provisioning.js';
+import type { Draft, Message, Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
 const WIDTH = 32;
+const RECHECK_MS = 5000;
 /** For an object, which is written before its key, and for a server's clock that is set forward. */
 const MARGIN_MS = 600_000;
 /** NATS counts nanoseconds in 63 bits. */
@@ -21,6 +23,7 @@ export class Keys {
   readonly #bodies: Bodies;
   /** The most that any key has needed here, so that no update undoes a larger one made at the same time. */
   #age = SHORTEST_KEY_AGE_MS;
+  #lastCheck: { mayLoseLast: Promise<boolean>; at: number } | undefined;
 
   constructor(connection: Connection, stream: Stream) {
     this.#connection = connection;
@@ -36,29 +39,46 @@ export class Keys {
     await mapSome(keys, WIDTH, async ({ key, expires, bytes }) => {
       const subject = `${id}.${toToken(key)}`;
       const draft = await this.#bodies.pack(subject, { At: at, Expires: expires }, bytes);
-      // A rollup costs the server a search, so only a key that is used again has one.
-      if (await this.#stream.swap(subject, 0, draft)) return;
-      const again = { ...draft, fields: { ...draft.fields, ...ROLLUP } };
-      for (;;) {
-        const old = await this.#stream.last(subject);
-        if (old && Number(old.field('At')) >= at) return;
-        if (await this.#stream.swap(subject, old?.seq ?? 0, again)) return;
-      }
+      await this.#bodies.discardIfFull(draft, this.#write(subject, at, draft));
     });
   }
 
   async get(id: string, key: string): Promise<KeyRecord | undefined> {
-    const message = await this.#stream.last(`${id}.${toToken(key)}`);
+    const subject = `${id}.${toToken(key)}`;
+    // Most keys are new, so the second request that makes sure of that is made only where it is needed.
+    const message = await ((await this.#mayLoseLast())
+      ? this.#stream.last(subject)
+      : this.#stream.lastIndexed(subject));
     return message && this.#read(key, message);
   }
 
   async list(id: string): Promise<KeyRecord[]> {
     const keys = (await this.#stream.subjects(`${id}.*`)).map((each) => fromToken(each.slice(id.length + 1)));
-    return (await mapSome(keys, WIDTH, (key) => this.get(id, key))).filter((record) => record !== undefined);
+    const records = await mapSome(keys, WIDTH, async (key) => {
+      const message = await this.#stream.last(`${id}.${toToken(key)}`);
+      return message && this.#read(key, message);
+    });
+    return records.filter((record) => record !== undefined);
   }
 
   drop(id: string): Promise<void> {
     return this.#stream.drop(`${id}.>`);
+  }
+
+  #mayLoseLast(): Promise<boolean> {
+    const at = performance.now();
+    if (!this.#lastCheck || at - this.#lastCheck.at > RECHECK_MS)
+      this.#lastCheck = { mayLoseLast: this.#stream.mayLoseLast(), at };
+    return this.#lastCheck.mayLoseLast;
+  }
+
+  async #write(subject: string, at: number, draft: Draft): Promise<void> {
+    if (await this.#stream.swap(subject, 0, draft)) return;
+    for (;;) {
+      const old = await this.#stream.last(subject);
+      if (old && Number(old.field('At')) >= at) return this.#bodies.discard(draft);
+      if (await this.#stream.replace(subject, old?.seq ?? 0, draft)) return;
+    }
   }
 
   async #read(key: string, message: Message): Promise<KeyRecord | undefined> {
@@ -80,7 +100,9 @@ export class Keys {
         const { max_age } = (await streams.info(this.#stream.name)).config;
         const age = this.#age;
         if (max_age === 0 || millis(max_age) >= age) return;
-        await streams.update(this.#stream.name, { max_age: age > LONGEST_AGE_MS ? 0 : nanos(age) });
+        await updateStream(this.#connection, this.#stream.name, {
+          max_age: age > LONGEST_AGE_MS ? 0 : nanos(age),
+        });
       }
     });
   }

@@ -1,9 +1,12 @@
-import { JetStreamApiCodes, type StreamConfig, type StreamInfo } from '@nats-io/jetstream';
+import type { StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/nats-core';
 import { ActorError, messageOf } from '../../../protocol/errors.js';
+import { DUPLICATE_MS } from './admission.js';
 import type { Connection } from './connection.js';
-import { hasCode, insist, natsFailure } from './failures.js';
+import { hasCode, natsFailure } from './failures.js';
+import type { Part } from './limits.js';
 import { Gate } from './pacing.js';
+import { CURRENT_AND_PREVIOUS, ensureStream } from './provisioning.js';
 import { Stream } from './stream.js';
 
 export interface Streams {
@@ -15,32 +18,18 @@ export interface Streams {
 
 const VERSION = 1;
 const FORMAT = /^wasm-actors namespace (\d+)$/;
-/** Far longer than a write is repeated. The server holds each id in memory for so long. */
-const DUPLICATE_MS = 30_000;
-const NAME_IN_USE = 10058;
 const TOO_FEW_SERVERS = 10074;
 export const SHORTEST_KEY_AGE_MS = 3600_000;
 
 export function findStream(
   connection: Connection,
-  part: string,
+  part: Part,
   settings: Partial<StreamConfig>,
 ): Promise<StreamInfo> {
-  const { streams } = connection.jsm;
   const name = connection.nameOf(part);
   const subjects = [`${connection.prefix}.store.${part}.>`];
   const common = { name, subjects, allow_rollup_hdrs: true, duplicate_window: nanos(DUPLICATE_MS) };
-  return insist(async () => {
-    try {
-      return await streams.info(name);
-    } catch (error) {
-      if (!hasCode(error, JetStreamApiCodes.StreamNotFound)) throw error;
-    }
-    return streams.add({ ...common, ...settings }).catch((error: unknown) => {
-      if (!hasCode(error, NAME_IN_USE)) throw error;
-      return streams.info(name);
-    });
-  });
+  return ensureStream(connection, part, { ...common, ...settings });
 }
 
 async function checkFormat(namespace: string, state: Stream): Promise<void> {
@@ -59,7 +48,10 @@ async function checkFormat(namespace: string, state: Stream): Promise<void> {
 async function findStreams(connection: Connection): Promise<Streams> {
   const { namespace, replicas } = connection;
   const gate = new Gate();
-  const info = await findStream(connection, 'state', { num_replicas: replicas, max_msgs_per_subject: 1 });
+  const info = await findStream(connection, 'state', {
+    num_replicas: replicas,
+    max_msgs_per_subject: CURRENT_AND_PREVIOUS,
+  });
   const { num_replicas } = info.config;
   if (num_replicas < replicas) {
     throw new ActorError(
@@ -70,13 +62,12 @@ async function findStreams(connection: Connection): Promise<Streams> {
   }
   const state = new Stream(connection, info, gate);
   await checkFormat(namespace, state);
-  const open = async (part: string, settings?: Partial<StreamConfig>) =>
+  const open = async (part: Part, settings?: Partial<StreamConfig>) =>
     new Stream(connection, await findStream(connection, part, { num_replicas, ...settings }), gate);
-  const [journal, objects, keys] = await Promise.all([
-    open('journal'),
-    open('objects', { allow_direct: true }),
-    open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) }),
-  ]);
+  // One after another, since each may reserve a share of the room that is left.
+  const objects = await open('objects', { allow_direct: true });
+  const journal = await open('journal');
+  const keys = await open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) });
   return { state, journal, objects, keys };
 }
 

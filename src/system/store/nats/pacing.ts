@@ -1,6 +1,13 @@
 import { errors } from '@nats-io/nats-core';
 
-/** `map` with at most `width` under way. After a failure it starts no more. */
+/** Like `Promise.all`, but rejects only when all have ended, so that what they wrote can be cleared up. */
+export async function allEnded(work: readonly unknown[]): Promise<void> {
+  const failures: unknown[] = [];
+  await Promise.all(work.map((each) => Promise.resolve(each).catch((error) => failures.push(error))));
+  if (failures.length > 0) throw failures[0];
+}
+
+/** `map` with at most `width` under way. After a failure it starts no more, and rejects once the rest have ended. */
 export async function mapSome<T, R>(
   items: readonly T[],
   width: number,
@@ -16,14 +23,18 @@ export async function mapSome<T, R>(
       throw error;
     }
   };
-  await Promise.all(Array.from({ length: Math.min(width, items.length) }, lane));
+  await allEnded(Array.from({ length: Math.min(width, items.length) }, lane));
   return results;
 }
 
 /** Bounds the bulky requests under way, as a server drops a client that has 64 MB waiting for it. */
 export class Gate {
-  #free = 32;
+  #free: number;
   readonly #waiting: { resolve(): void; reject(error: unknown): void }[] = [];
+
+  constructor(width = 32) {
+    this.#free = width;
+  }
 
   async pass<T>(request: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;

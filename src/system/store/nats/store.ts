@@ -4,7 +4,7 @@ import type { Checkpoint, KeyRecord, NewActor, Page, Position, Store, StoredActo
 import { Actors } from './actors.js';
 import { Bodies, Missing } from './bodies.js';
 import type { Connection } from './connection.js';
-import { natsFailure } from './failures.js';
+import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
 import { Keys } from './keys.js';
 import { openNamespace, type Streams } from './namespace.js';
@@ -13,6 +13,8 @@ import type { Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
 const WIDTH = 32;
+/** How long a refused append waits for another node to take back a snapshot that did not fit. */
+const FULL_PAUSES_MS = [10, 40, 100, 200, 400];
 const REREAD_PAUSES_MS = [0, 0, 10, 20, 50, 100, 200, 400];
 
 /** A read takes several requests, and a compaction or a removal may come between them. */
@@ -53,6 +55,8 @@ class NatsStore implements Store {
   readonly #busy = new Set<Promise<unknown>>();
   /** The latest write of each note under way, so that they land in the order they were made. */
   readonly #noting = new Map<string, Promise<void>>();
+  /** The writes under way that may fill the store for a moment, and then give the room back. */
+  readonly #bulky = new Set<Promise<unknown>>();
   #closed = false;
 
   constructor(connection: Connection, streams: Streams) {
@@ -65,13 +69,14 @@ class NatsStore implements Store {
 
   putModule(id: string, bytes: Uint8Array): Promise<void> {
     const subject = `module.${toToken(id)}`;
-    return this.#use(async () => {
+    return this.#useBulky(async () => {
       for (;;) {
         const old = await this.#state.last(subject);
         const kept = old && (await this.#bodies.unpack(old).catch(unlessMissing));
         if (kept?.equals(bytes)) return;
         const draft = await this.#bodies.pack(subject, {}, bytes);
-        if (await this.#state.swap(subject, old?.seq ?? 0, draft)) return old && this.#bodies.discard(old);
+        if (await this.#bodies.discardIfFull(draft, this.#state.replace(subject, old?.seq ?? 0, draft)))
+          return old && this.#bodies.discard(old);
         await this.#bodies.discard(draft);
       }
     });
@@ -85,7 +90,7 @@ class NatsStore implements Store {
   }
 
   create(name: string, actor: NewActor): Promise<Position | undefined> {
-    return this.#use(() => this.#actors.create(name, actor));
+    return this.#useBulky(() => this.#actors.create(name, actor));
   }
 
   getDefinition(name: string): Promise<Uint8Array | undefined> {
@@ -96,12 +101,22 @@ class NatsStore implements Store {
     return this.#read(() => this.#actors.load(name));
   }
 
-  append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
-    return this.#use(() => this.#journals.append(name, expected, record));
+  append(name: string, expected: Position, record: Uint8Array, proofOnly = false): Promise<Position> {
+    return this.#use(async () => {
+      for (let tries = 0; ; tries++) {
+        try {
+          return await this.#journals.append(name, expected, record);
+        } catch (error) {
+          if (isFull(error) && proofOnly) return this.#journals.confirm(name, expected);
+          if (!isFull(error) || tries === FULL_PAUSES_MS.length) throw error;
+        }
+        await (this.#bulky.size > 0 ? Promise.allSettled(this.#bulky) : sleep(FULL_PAUSES_MS[tries]));
+      }
+    });
   }
 
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
-    return this.#use(() => this.#actors.compact(name, at, checkpoint, keys));
+    return this.#useBulky(() => this.#actors.compact(name, at, checkpoint, keys));
   }
 
   getKey(name: string, key: string): Promise<KeyRecord | undefined> {
@@ -170,6 +185,12 @@ class NatsStore implements Store {
 
   #read<T>(read: () => Promise<T>): Promise<T> {
     return this.#use(() => reread(read));
+  }
+
+  #useBulky<T>(work: () => Promise<T>): Promise<T> {
+    const running = this.#use(work);
+    this.#bulky.add(running);
+    return running.finally(() => this.#bulky.delete(running));
   }
 
   async #use<T>(work: () => Promise<T>): Promise<T> {

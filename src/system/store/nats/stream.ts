@@ -1,7 +1,26 @@
-import { type ApiError, JetStreamApiCodes, JetStreamApiError, type StreamInfo } from '@nats-io/jetstream';
-import { headers, type MsgHdrs, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
-import type { Connection } from './connection.js';
-import { hasCode, insist, isUnanswered, natsFailure, REQUEST_MS, Unsettled } from './failures.js';
+import {
+  type ApiError,
+  JetStreamApiCodes,
+  JetStreamApiError,
+  type PubAck,
+  type StreamInfo,
+} from '@nats-io/jetstream';
+import { headers, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
+import { messageOf } from '../../../protocol/errors.js';
+import { Admission } from './admission.js';
+import { type Connection, serverIsBefore } from './connection.js';
+import {
+  Contended,
+  hasCode,
+  insist,
+  isFull,
+  isUnanswered,
+  natsFailure,
+  REQUEST_MS,
+  Unsettled,
+  unlessFull,
+} from './failures.js';
+import { freeInAccount, isRoomLimited, undoesRefusedWrites } from './limits.js';
 import { type Gate, mapSome } from './pacing.js';
 
 export type Fields = Record<string, string | number>;
@@ -29,6 +48,8 @@ export const EMPTY = new Uint8Array();
 export const ROLLUP = { 'Nats-Rollup': 'sub' };
 const SEQUENCE_NOT_FOUND = 10043;
 const DELETE_FAILED = 10057;
+/** An upper bound on what the server stores with a message, beside its subject, its fields and its body. */
+const FRAMING_BYTES = 256;
 const UNKNOWN = 'It is unknown whether the write was kept';
 
 function toHeaders(fields: Fields) {
@@ -48,21 +69,30 @@ export class Stream {
   readonly name: string;
   readonly #connection: Connection;
   readonly #prefix: string;
-  readonly #replicated: boolean;
+  readonly #replicas: number;
+  readonly #admission: Admission;
   readonly #direct: boolean;
   readonly #gate: Gate;
 
   /** For a stream whose one subject ends in `.>`. */
-  constructor(connection: Connection, { config }: StreamInfo, gate: Gate) {
+  constructor(connection: Connection, info: StreamInfo, gate: Gate) {
+    const { config } = info;
     this.name = config.name;
     this.#connection = connection;
     this.#prefix = (config.subjects[0] as string).slice(0, -1);
-    this.#replicated = config.num_replicas > 1;
+    this.#replicas = config.num_replicas;
+    this.#admission = new Admission(connection, info);
     this.#direct = config.allow_direct;
     this.#gate = gate;
   }
 
-  last(subject: string): Promise<Message | undefined> {
+  async last(subject: string): Promise<Message | undefined> {
+    const indexed = await this.lastIndexed(subject);
+    return indexed || !undoesRefusedWrites(this.#connection) ? indexed : this.#searchLast(subject);
+  }
+
+  /** `last` in one request. It may miss a message whose successor was refused (see `undoesRefusedWrites`). */
+  lastIndexed(subject: string): Promise<Message | undefined> {
     return insist(() => this.#get({ last_by_subj: this.#prefix + subject }));
   }
 
@@ -94,38 +124,58 @@ export class Stream {
     return insist(async () => {
       const options = { subjects_filter: this.#prefix + filter };
       const { state, cluster } = await this.#connection.jsm.streams.info(this.name, options);
-      if (this.#replicated && !cluster?.leader) throw new Unsettled();
+      if (this.#replicas > 1 && !cluster?.leader) throw new Unsettled();
       return Object.keys(state.subjects ?? {}).map((subject) => subject.slice(this.#prefix.length));
     });
   }
 
+  /** How many more bytes the stream and the account allow. A limit of the server itself cannot be seen. */
+  async free(): Promise<number> {
+    const limits = [insist(() => this.#admission.free()), freeInAccount(this.#connection, this.#replicas)];
+    return Math.min(...(await Promise.all(limits)));
+  }
+
+  /** Whether a refused write could make the server lose track of a subject's last message. */
+  async mayLoseLast(): Promise<boolean> {
+    return undoesRefusedWrites(this.#connection) && isRoomLimited(this.#connection, this.#replicas);
+  }
+
+  /**
+   * Whether messages must be deleted one by one to make room. Before 2.9.15, what a rollup or the purge of some
+   * subjects deletes still counts against the limits, until the server is restarted.
+   */
+  async mustDeleteSingly(): Promise<boolean> {
+    return serverIsBefore(this.#connection, '2.9.15') && isRoomLimited(this.#connection, this.#replicas);
+  }
+
   /** Adds a message, perhaps more than once. Gives the sequence of one copy. */
-  async add(subject: string, { fields, data }: Draft): Promise<number> {
-    const publish = () => this.#publish(subject, toHeaders(fields), data);
+  async add(subject: string, draft: Draft): Promise<number> {
+    const publish = () => this.#publish(subject, draft);
     return (await insist(() => this.#gate.pass(publish))).seq;
   }
 
   /**
    * Adds a message once, if the last of its subject is `expected` (0 for none). Gives its sequence, or `undefined`
-   * if it is certain that it was not written.
+   * if it is certain that it was not written. A rejection with `Full` is certain too.
    */
   async swap(subject: string, expected: number, { fields, data }: Draft): Promise<number | undefined> {
     const write = nuid.next();
-    const all = toHeaders(fields);
-    all.set('After', `${expected}`);
-    all.set('Write', write);
-    all.set('Nats-Expected-Last-Subject-Sequence', `${expected}`);
+    const all: Fields = { ...fields, After: expected, Write: write };
     // A cluster before 2.9.21 checks an expected sequence other than 0 only ahead of replication, and so admits
-    // all who race. It checks ids after replication, so rivals share one and only the first is kept.
-    all.set('Nats-Msg-Id', `${expected || write}`);
+    // all who race. It checks ids after replication, so rivals share one and only the first is kept. Later
+    // clusters may remember the id of a write that they refused, so there each attempt has an id of its own.
+    const sharedId = expected > 0 && serverIsBefore(this.#connection, '2.10.11');
     let doubt = false;
     const attempt = async () => {
+      if (!doubt) all['Nats-Msg-Id'] = sharedId ? expected : nuid.next();
       try {
-        const { seq, duplicate } = await this.#publish(subject, all, data);
+        const { seq, duplicate } = await this.#publishAfter(subject, { fields: all, data }, expected);
         if (!duplicate) return seq;
       } catch (error) {
         doubt ||= isUnanswered(error);
-        if (!hasCode(error, JetStreamApiCodes.StreamWrongLastSequence)) throw error;
+        // An earlier attempt may be what filled the store.
+        if (!hasCode(error, JetStreamApiCodes.StreamWrongLastSequence) && !(doubt && isFull(error)))
+          throw error;
       }
       if (!doubt) return undefined;
       // An earlier attempt may be what refused this one.
@@ -142,6 +192,14 @@ export class Stream {
     }
   }
 
+  /** `swap` for a stream in which only the last message of a subject counts. Deletes the one that it replaces. */
+  async replace(subject: string, expected: number, draft: Draft): Promise<number | undefined> {
+    const seq = await this.swap(subject, expected, draft);
+    // If this fails, the old message only takes room until the subject is next written.
+    if (seq && expected) await this.delete(expected).catch(() => {});
+    return seq;
+  }
+
   async delete(seq: number): Promise<void> {
     await insist(() => this.#connection.jsm.streams.deleteMessage(this.name, seq, false)).catch((error) => {
       if (!hasCode(error, SEQUENCE_NOT_FOUND) && !hasCode(error, DELETE_FAILED)) throw error;
@@ -152,33 +210,89 @@ export class Stream {
   async trim(subject: string, seq: number): Promise<void> {
     // Nothing comes before 1, and the server takes it to mean all.
     if (seq <= 1) return;
-    if (this.#mayPurge) return this.#purge(subject, seq);
-    for (let old = await this.next(subject, 0); old && old.seq < seq; )
-      [old] = await Promise.all([this.next(subject, old.seq), this.delete(old.seq)]);
+    if (this.#mayPurge && !(await this.mustDeleteSingly())) return this.#purge(subject, seq);
+    await this.#deleteBefore(subject, seq);
+  }
+
+  async #deleteBefore(subject: string, seq: number): Promise<void> {
+    // A message is deleted only once the next is known, as a server that has lost track of it finds it no other way.
+    let passed: Message | undefined;
+    for (let old = await this.next(subject, 0); old && old.seq < seq; ) {
+      const [following] = await Promise.all([this.next(subject, old.seq), passed && this.delete(passed.seq)]);
+      [passed, old] = [old, following];
+    }
+    if (passed) await this.delete(passed.seq);
   }
 
   /** Deletes every message that matches. */
   async drop(filter: string): Promise<void> {
-    if (this.#mayPurge) return this.#purge(filter);
+    const singly = await this.mustDeleteSingly();
+    if (this.#mayPurge && !singly) return this.#purge(filter);
     await mapSome(
       filter.includes('*') || filter.includes('>') ? await this.subjects(filter) : [filter],
       16,
-      async (subject) => this.delete(await this.add(subject, { fields: ROLLUP, data: EMPTY })),
+      async (subject) => {
+        const rollup =
+          !singly && (await this.add(subject, { fields: ROLLUP, data: EMPTY }).catch(unlessFull));
+        await (rollup ? this.delete(rollup) : this.#deleteBefore(subject, Infinity));
+      },
     );
   }
 
   /** Before 2.9.21, a restarted replica may replay a purge without its filter, and so empty the whole stream. */
   get #mayPurge(): boolean {
-    const version = this.#connection.nc.info?.version ?? '0';
-    return !this.#replicated || version.localeCompare('2.9.21', 'en', { numeric: true }) >= 0;
+    return this.#replicas === 1 || !serverIsBefore(this.#connection, '2.9.21');
   }
 
   async #purge(filter: string, seq?: number): Promise<void> {
     await insist(() => this.#connection.jsm.streams.purge(this.name, { filter: this.#prefix + filter, seq }));
   }
 
-  #publish(subject: string, fields: MsgHdrs, data: Uint8Array) {
-    return this.#connection.js.publish(this.#prefix + subject, data, { headers: fields });
+  /** Finds a subject's last message by reading forwards, in strides that grow until one overshoots. */
+  async #searchLast(subject: string): Promise<Message | undefined> {
+    let last = await this.next(subject, 0);
+    for (let stride = 1; last && stride >= 1; ) {
+      const later = await this.next(subject, last.seq + stride - 1);
+      stride = later ? stride * 2 : stride === 1 ? 0 : Math.ceil(stride / 4);
+      last = later ?? last;
+    }
+    return last;
+  }
+
+  /**
+   * Writes after the message `expected`, even if the server has lost track of that (see `undoesRefusedWrites`). The
+   * write then expects no message. Of rivals only the first is kept, since it sets the server right again.
+   */
+  async #publishAfter(subject: string, draft: Draft, expected: number): Promise<PubAck> {
+    try {
+      return await this.#publish(subject, draft, expected);
+    } catch (error) {
+      const seesNone =
+        hasCode(error, JetStreamApiCodes.StreamWrongLastSequence) && /: 0$/.test(messageOf(error));
+      if (!seesNone || expected === 0 || !undoesRefusedWrites(this.#connection)) throw error;
+      if ((await this.#searchLast(subject))?.seq !== expected) throw error;
+      return this.#publish(subject, draft, 0);
+    }
+  }
+
+  /** One attempt at a write. With `expected`, it is kept only if that is the last sequence of its subject. */
+  #publish(subject: string, { fields, data }: Draft, expected?: number): Promise<PubAck> {
+    const fullSubject = this.#prefix + subject;
+    let bytes = FRAMING_BYTES + fullSubject.length + data.length;
+    for (const name in fields) bytes += name.length + String(fields[name]).length;
+    return this.#admission.admit(bytes, !!expected, async (lastSeq) => {
+      const all = toHeaders(fields);
+      if (expected !== undefined) all.set('Nats-Expected-Last-Subject-Sequence', `${expected}`);
+      if (lastSeq !== undefined) all.set('Nats-Expected-Last-Sequence', `${lastSeq}`);
+      try {
+        return await this.#connection.js.publish(fullSubject, data, { headers: all });
+      } catch (error) {
+        if (lastSeq === undefined || !hasCode(error, JetStreamApiCodes.StreamWrongLastSequence)) throw error;
+        // Both conditions fail with the same code, and only the subject's is final.
+        if (expected !== undefined && ((await this.lastIndexed(subject))?.seq ?? 0) !== expected) throw error;
+        throw new Contended(`other writers keep the stream ${this.name} busy`);
+      }
+    });
   }
 
   #next(subject: string, seq: number): Promise<Message | undefined> {

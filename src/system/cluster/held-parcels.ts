@@ -1,0 +1,69 @@
+import { nuid } from '@nats-io/nats-core';
+import { ActorError } from '../../protocol/errors.js';
+import type { Connection } from '../store/nats/connection.js';
+import { REQUEST_MS } from '../store/nats/failures.js';
+import { mapSome } from '../store/nats/pacing.js';
+import { ask } from './buckets.js';
+
+const CHUNK_BYTES = 256 * 1024;
+const WIDTH = 8;
+const DISCARD = 'discard';
+
+/**
+ * Large messages that wait in their sender's memory, because JetStream has no room for them. The receiver fetches
+ * one in chunks, with plain requests to its subject: `PREFIX.node.NODE.parcel.RANDOM`.
+ */
+export class HeldParcels {
+  readonly #connection: Connection;
+  readonly #prefix: string;
+  readonly #lifeMs: number;
+
+  /** A parcel that is not discarded is dropped after `lifeMs`. */
+  constructor(connection: Connection, nodeId: string, lifeMs: number) {
+    this.#lifeMs = lifeMs;
+    this.#connection = connection;
+    this.#prefix = `${connection.prefix}.node.${nodeId}.parcel`;
+  }
+
+  /** Whether `subject` names a parcel of this kind, held by any node. */
+  isHeld(subject: string): boolean {
+    return subject.startsWith(`${this.#connection.prefix}.node.`);
+  }
+
+  /** Gives the parcel's subject, and its number of chunks in decimal. */
+  hold(bytes: Uint8Array): [subject: string, chunks: Uint8Array] {
+    const { nc } = this.#connection;
+    const subject = `${this.#prefix}.${nuid.next()}`;
+    const size = Math.min(CHUNK_BYTES, nc.info?.max_payload ?? CHUNK_BYTES);
+    const drop = () => {
+      clearTimeout(expiry);
+      subscription.unsubscribe();
+    };
+    const subscription = nc.subscribe(subject, {
+      callback: (error, request) => {
+        if (error || request.string() === DISCARD) return drop();
+        const start = Number(request.string()) * size;
+        request.respond(bytes.subarray(start, start + size));
+      },
+    });
+    const expiry = setTimeout(drop, this.#lifeMs).unref();
+    return [subject, Buffer.from(`${Math.ceil(bytes.length / size)}`)];
+  }
+
+  async fetch(subject: string, chunks: Uint8Array): Promise<Uint8Array> {
+    const { nc } = this.#connection;
+    const indexes = Array.from({ length: Number(Buffer.from(chunks).toString()) }, (_, i) => i);
+    const parts = await mapSome(indexes, WIDTH, async (i) => {
+      const { data } = await ask(() => nc.request(subject, `${i}`, { timeout: REQUEST_MS }));
+      if (data.length === 0)
+        throw new ActorError('unavailable', 'A part of a message between nodes was lost');
+      return data;
+    });
+    return Buffer.concat(parts);
+  }
+
+  discard(subject: string): void {
+    const { nc } = this.#connection;
+    if (!nc.isClosed()) nc.publish(subject, DISCARD);
+  }
+}
