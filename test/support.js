@@ -27,9 +27,12 @@ export async function failsWith(code, promise) {
  * Runs `body` as an ES module in a new process, with `start` imported and `input` defined.
  * Resolves to `{ code, stdout, stderr }`; `code` is a signal's name if the process had to be killed.
  */
-export function runScript(body, { input, flags = [], env, launcher = [], timeoutMs = 40_000 } = {}) {
+export function runScript(
+  body,
+  { input, flags = [], env, launcher = [], node = process.execPath, timeoutMs = 40_000 } = {},
+) {
   const script = `import { start } from 'wasm-actors';\nconst input = ${JSON.stringify(input)};\n${body}`;
-  const [file, ...args] = [...launcher, process.execPath, ...flags, '--input-type=module', '-e', script];
+  const [file, ...args] = [...launcher, node, ...flags, '--input-type=module', '-e', script];
   const options = { cwd: root, env: { ...process.env, ...env }, timeout: timeoutMs, killSignal: 'SIGKILL' };
   return new Promise((resolve) => {
     execFile(file, args, options, (error, stdout, stderr) =>

@@ -24,7 +24,7 @@ export type Member = FunctionMember | GlobalMember;
 export interface ImportOptions {
   /** How each parameter arrives. `string` and `bytes` take a pointer and a length, `cstring` a pointer. */
   readonly params?: readonly ParamKind[];
-  /** False promises that it only computes, so a durable actor calls it again in place of recording it. Default: true. */
+  /** False promises that it only computes, so the replay of a durable actor calls it again. Default: true. */
   readonly effect?: boolean;
 }
 
@@ -115,7 +115,7 @@ function method(what: string, effect: boolean, options: MemberOptions & Pick<Imp
     }));
 }
 
-/** Offers a method that only computes. A durable actor does not record its answers. */
+/** Offers a method that only computes. The replay of a durable actor calls it again. */
 export const pure = (options: MemberOptions & Pick<ImportOptions, 'params'> = {}) =>
   method('@pure', false, options);
 

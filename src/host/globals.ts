@@ -25,6 +25,34 @@ function read(global: BoundGlobal): Value {
   );
 }
 
+/** What one durable call has written to the host's globals, so that a rollback can take it back. */
+export class GlobalWrites {
+  readonly #writes = new Map<BoundGlobal, { before: unknown; after: unknown }>();
+
+  set(global: BoundGlobal, value: Value): void {
+    const now = global.get();
+    const last = this.#writes.get(global);
+    global.set?.(value);
+    // What the host has set since the guest's last write is the host's, and is what a rollback returns to.
+    this.#writes.set(global, {
+      before: last && Object.is(last.after, now) ? last.before : now,
+      after: global.get(),
+    });
+  }
+
+  /** Gives each global its earlier value, unless someone else has set it since. Never throws. */
+  undo(): void {
+    for (const [global, { before, after }] of this.#writes) {
+      try {
+        if (Object.is(global.get(), after)) global.set?.(before);
+      } catch {
+        // The call has already failed, and its own error is the one to report.
+      }
+    }
+    this.#writes.clear();
+  }
+}
+
 /** The host's side of one instance's imported globals. Changes travel as index, value, index, value… */
 export class HostGlobals {
   /** As the worker last knew them. */
@@ -55,14 +83,14 @@ export class HostGlobals {
   }
 
   /** Hands the guest's changes to the host. A setter that throws does not keep the others from theirs. */
-  apply(changes: readonly unknown[]): ActorError | undefined {
+  apply(changes: readonly unknown[], writes: GlobalWrites | undefined): ActorError | undefined {
     let failure: ActorError | undefined;
     for (let i = 0; i < changes.length; i += 2) {
       const [index, value] = [changes[i] as number, changes[i + 1] as Value];
       const global = this.mutable.get(index) as BoundGlobal;
       this.values.set(index, value);
       try {
-        attempt(global, () => global.set?.(value));
+        attempt(global, () => (writes ? writes.set(global, value) : global.set?.(value)));
       } catch (error) {
         failure ??= error as ActorError;
       }

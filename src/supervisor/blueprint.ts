@@ -28,6 +28,8 @@ export interface Blueprint {
   readonly fuel: number | undefined;
   readonly memoryBytes: number | undefined;
   readonly mailbox: number;
+  /** The size of the thread's stack in MiB, if it must be larger than Node's default. */
+  readonly stackMb?: number;
 }
 
 /** How a guest runs, beyond what users choose. */

@@ -45,7 +45,7 @@ export class Incarnation implements Source, Consumer {
 
   constructor(blueprint: Blueprint, mailbox: Mailbox) {
     this.#surroundings = new Surroundings(blueprint);
-    this.thread = Thread.take();
+    this.thread = Thread.take(blueprint.stackMb);
     this.#blueprint = blueprint;
     this.#outbox = this.thread.outbox;
     this.#inbox = this.thread.inbox;

@@ -30,3 +30,15 @@ export function programOf(module: CompiledModule, wanted: Variant): Program | Pr
   if (variants.size > MAX_VARIANTS) variants.delete(variants.keys().next().value as string);
   return variant;
 }
+
+/** The same module, with every function optimised before it first runs. That is slow, and the result is not kept. */
+export async function optimizedProgramOf(module: CompiledModule, variant: Variant): Promise<Program> {
+  const { bytes, plain } = artifactOf(module) as Artifact;
+  const built = await buildProgram({
+    label: 'The module',
+    bytes,
+    variant,
+    optimize: { execArgv: process.execArgv },
+  });
+  return { ...built, layout: plain.layout };
+}

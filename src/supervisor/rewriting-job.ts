@@ -1,6 +1,7 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { Program } from '../protocol/messages.js';
 import { rewrite, type Variant } from '../wasm/rewrite.js';
+import { compileOptimized } from './optimizing.js';
 
 export interface Job {
   /** What messages call the module. */
@@ -8,13 +9,16 @@ export interface Job {
   /** A binary that the engine has validated. */
   readonly bytes: Uint8Array;
   readonly variant: Variant;
+  /** Asks for optimised code from the start, and gives the flags that the process was started with. */
+  readonly optimize?: { readonly execArgv: readonly string[] };
 }
 
 /** Blocks. Even `WebAssembly.compile` would, for a time that grows with the module. */
-export function runJob({ label, bytes, variant }: Job): Program {
+export function runJob({ label, bytes, variant, optimize }: Job): Program {
   const { binary, layout, maxima } = rewrite(bytes, variant);
   try {
-    return { module: new WebAssembly.Module(binary), layout, maxima };
+    const module = optimize ? compileOptimized(binary, optimize.execArgv) : new WebAssembly.Module(binary);
+    return { module, layout, maxima };
   } catch (cause) {
     const message = `${label} passes a limit of the engine once it is rewritten to run as an actor: ${messageOf(cause)}`;
     throw new ActorError('limit_exceeded', message, { cause });

@@ -14,7 +14,7 @@ let lastJob: Promise<unknown> = Promise.resolve();
 
 /** Rewrites and compiles a module: a large one, off the event loop. */
 export async function buildProgram(job: Job): Promise<Program> {
-  if (job.bytes.length < LARGE_BYTES) return runJob(job);
+  if (job.bytes.length < LARGE_BYTES && !job.optimize) return runJob(job);
   const rewritten = lastJob.then(() => rewriteInThread(job));
   lastJob = rewritten.then(
     () => {},

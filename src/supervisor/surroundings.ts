@@ -59,7 +59,7 @@ export class Surroundings {
   takeGlobals(changes: unknown[], request: Request | undefined): void {
     if (request?.terms.tape?.live === false) this.globals?.note(changes as Value[]);
     else {
-      const failure = this.globals?.apply(changes);
+      const failure = this.globals?.apply(changes, request?.terms.tape?.globalWrites);
       if (request && failure) blame(request, failure);
     }
   }

@@ -1,3 +1,4 @@
+import type { GlobalWrites } from '../host/globals.js';
 import type { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
 import type { Request } from './request.js';
@@ -8,6 +9,8 @@ import type { ImportCall } from './types.js';
 export interface Tape {
   /** Whether the host's globals are in use. If not, they are neither read nor set. */
   readonly live: boolean;
+  /** Where the guest's writes to the host's globals are noted, if they may have to be undone. */
+  readonly globalWrites: GlobalWrites | undefined;
   /** Gives the changes of globals that go ahead of the next message. `read` are the host's. */
   globals(read: Value[]): Value[];
   /** A host's global could not be read or set, and `request` has that for its failure. */

@@ -57,19 +57,23 @@ export class Thread {
   readonly #abort = new EventEmitter();
   readonly #exited: Promise<void>;
   readonly #expiry: NodeJS.Timeout;
+  readonly #reusable: boolean;
   #last: Lease = {};
   #onDeath: ((cause: unknown) => void) | undefined;
   #fault: unknown;
   #idle = false;
   #ended = false;
 
-  static take(): Thread {
-    const thread = warm.pop();
-    if (thread) {
+  /** A thread with a stack of `stackMb` is made for one lease, and ends with it. */
+  static take(stackMb?: number): Thread {
+    const thread = warm.at(-1);
+    if (thread && stackMb === undefined) {
+      warm.pop();
       thread.#idle = false;
       return thread;
     }
     const most = maxThreads();
+    if (thread && count >= most) thread.#end();
     if (count >= most) {
       throw new NoThread(
         'limit_exceeded',
@@ -77,7 +81,7 @@ export class Thread {
       );
     }
     checkAddressSpace(starting.size + 1);
-    return new Thread();
+    return new Thread(stackMb);
   }
 
   /** Lets the process's first thread start while its module is still being compiled. */
@@ -89,7 +93,8 @@ export class Thread {
     }
   }
 
-  private constructor() {
+  private constructor(stackMb: number | undefined) {
+    this.#reusable = stackMb === undefined;
     this.#pool = new Piscina({
       filename: WORKER,
       minThreads: 0,
@@ -99,6 +104,7 @@ export class Thread {
       // The parent's loaders and preloads have no business in an actor's thread.
       execArgv: [],
       env: {},
+      ...(stackMb !== undefined && { resourceLimits: { stackSizeMb: stackMb } }),
     });
     const { port1, port2 } = new MessageChannel();
     const rings = createRings();
@@ -139,6 +145,7 @@ export class Thread {
   /** Ends the incarnation of a worker that owes no reply. There is nothing to wait for, or to wake it for. */
   release(): void {
     this.#onDeath = undefined;
+    if (!this.#reusable) this.#end();
     if (this.#ended) return;
     this.outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
     this.#rest();

@@ -11,6 +11,8 @@ const SNAPSHOT_BYTES_PER_MS = 500_000;
 /** What waking an actor would have to replay. */
 export class Backlog {
   snapshotBytes = 0;
+  /** True if replay needs an instance of its own, so that a snapshot should replace the journal at once. */
+  converted = false;
   #entries = 0;
   #runMs = 0;
   #bytes = 0;
@@ -28,7 +30,12 @@ export class Backlog {
 
   reset(snapshotBytes: number): void {
     this.snapshotBytes = snapshotBytes;
+    this.converted = false;
     this.#entries = this.#runMs = this.#bytes = 0;
+  }
+
+  get empty(): boolean {
+    return this.#entries === 0;
   }
 
   exceeds({ snapshotEvery, snapshotMs }: Settings): boolean {
@@ -41,6 +48,6 @@ export class Backlog {
 
   get dearerThanSnapshot(): boolean {
     const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / SNAPSHOT_BYTES_PER_MS;
-    return replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;
+    return this.converted || replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;
   }
 }

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import { Input } from '../host/outside/stdio.js';
+import type { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { type Blueprint, draw } from '../supervisor/blueprint.js';
 import { artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
-import { Damage, type Definition } from './journal/records.js';
+import { type Definition, ModuleDamage } from './journal/records.js';
 import type { Settings } from './options.js';
 import type { Framework } from './site.js';
 import type { Store } from './store/store.js';
@@ -26,6 +27,10 @@ class Recent<T> {
     this.#kept.set(key, value);
     if (this.#kept.size > KEPT) this.#kept.delete(this.#kept.keys().next().value as string);
     return value;
+  }
+
+  forget(key: string): void {
+    this.#kept.delete(key);
   }
 }
 
@@ -49,13 +54,18 @@ export class Blueprints {
   }
 
   module(id: string): Promise<CompiledModule> {
-    return this.#modules.get(id, async () => {
-      const bytes = await this.#store.getModule(id);
-      if (!bytes) throw new Damage(`its module ${id} is missing`);
+    const loading = this.#modules.get(id, async () => {
+      const bytes = await this.#store.getModule(id).catch((error: ActorError) => {
+        throw error.code === 'crashed' ? new ModuleDamage(`its module ${id} is damaged`) : error;
+      });
+      if (!bytes) throw new ModuleDamage(`its module ${id} is missing`);
       if (createHash('sha256').update(bytes).digest('hex') !== id)
-        throw new Damage(`its module ${id} is damaged`);
+        throw new ModuleDamage(`its module ${id} is damaged`);
       return compile(bytes);
     });
+    // The next spawn must store a damaged module again, even if this process has stored it before.
+    loading.catch(() => this.#saved.forget(id));
+    return loading;
   }
 
   /** `given` is the module, if it is not stored yet. */
@@ -64,10 +74,11 @@ export class Blueprints {
     { module: id, options, app }: Definition,
     framework: Framework | undefined,
     given?: CompiledModule,
+    rules: Rules = Rules.Current,
   ): Promise<Blueprint> {
     const { stdin, ...shared } = options;
     const { onImport, imports, stdout, stderr } = this.#settings;
-    const blueprint = await this.#drawn.get(JSON.stringify([id, app, shared]), async () =>
+    const blueprint = await this.#drawn.get(JSON.stringify([id, app, shared, rules]), async () =>
       draw(
         given ?? (await this.module(id)),
         {
@@ -75,7 +86,7 @@ export class Blueprints {
           imports,
           onImport: app ? framework?.handler : (onImport as ImportHandler),
         },
-        { rules: Rules.Current, deterministic: true },
+        { rules, deterministic: rules !== Rules.First },
       ),
     );
     const grants = {

@@ -1,15 +1,19 @@
-import { Damage, type Definition, damaged, definitions, reading } from './journal/records.js';
+import type { ActorError } from '../protocol/errors.js';
+import { Damage, type Definition, definitions } from './journal/records.js';
 import { notFound } from './names.js';
 import type { Resident } from './resident.js';
 import type { Site } from './site.js';
 import type { ActorDetails, ActorInfo } from './types.js';
 
+/** Stands for a module that cannot be read, since a damaged actor can still be described. */
+const UNKNOWN_MODULE = { imports: [], exports: [] };
+
 /** One damaged actor must not hide the others. */
-function openOrBlank(bytes: Uint8Array): Omit<Definition, 'options'> {
+function openOrBlank(bytes: Uint8Array): Definition {
   try {
     return definitions.open(bytes);
   } catch {
-    return { module: '', createdAt: 0, app: false };
+    return { module: '', createdAt: 0, app: false, options: {} };
   }
 }
 
@@ -31,12 +35,19 @@ export async function describe(
   name: string,
   resident: Resident | undefined,
 ): Promise<ActorDetails> {
-  const bytes = await store.getDefinition(name);
-  if (!bytes) throw notFound(name);
-  const { module, options } = reading(name, () => definitions.open(bytes));
-  const { imports, exports } = await blueprints.module(module).catch((error) => {
-    throw error instanceof Damage ? damaged(name, error) : error;
+  const bytes = await store.getDefinition(name).catch((error: ActorError) => {
+    if (error.code !== 'crashed') throw error;
+    return new Uint8Array();
   });
+  if (!bytes) throw notFound(name);
+  const { module, options } = openOrBlank(bytes);
+  const { imports, exports } =
+    module === ''
+      ? UNKNOWN_MODULE
+      : await blueprints.module(module).catch((error) => {
+          if (error instanceof Damage) return UNKNOWN_MODULE;
+          throw error;
+        });
   await resident?.instance?.measure();
   const info = infoOf(name, bytes, resident);
   const dropped = info.app && { dropped: framework?.held.get(name)?.dropped ?? 0 };

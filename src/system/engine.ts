@@ -8,10 +8,12 @@ import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';
 import { boundWait, Waits } from './deadlock.js';
 import { describe, infoOf } from './describing.js';
+import { takeFinalCheckpoints } from './final-checkpoints.js';
 import { Job } from './jobs.js';
 import { METHODS } from './methods.js';
 import type { Operation } from './operation.js';
 import type { Settings } from './options.js';
+import { PendingCheckpoints } from './pending-checkpoints.js';
 import { LIFE_CYCLE, Resident } from './resident.js';
 import type { Site } from './site.js';
 import { Slots } from './slots.js';
@@ -47,6 +49,7 @@ export class Engine {
       settings,
       store,
       slots: new Slots(settings.maxAwake, settings.waitMs),
+      pendingCheckpoints: new PendingCheckpoints(),
       turnstile: new Turnstile(),
       blueprints: new Blueprints(store, settings),
       methods: new Map(METHODS),
@@ -116,6 +119,7 @@ export class Engine {
     const cutOff = setInterval(() => {
       for (const resident of this.residents.values()) resident.interrupt(closed());
     }, graceMs);
+    this.site.pendingCheckpoints.close();
     this.site.slots.close();
     while (this.residents.size > 0) {
       await new Promise<void>((resolve) => {
@@ -123,6 +127,7 @@ export class Engine {
       });
     }
     clearInterval(cutOff);
+    await takeFinalCheckpoints(this.site);
     await this.site.store.close();
   }
 

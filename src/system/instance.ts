@@ -1,3 +1,4 @@
+import type { GlobalWrites } from '../host/globals.js';
 import { memoryOrders } from '../io/memory.js';
 import { nothing } from '../io/order.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
@@ -8,6 +9,7 @@ import { snapshotOrder } from '../supervisor/snapshots.js';
 import { Backlog } from './backlog.js';
 import { Answers, toKeyRecord } from './journal/answers.js';
 import type { Journal } from './journal/journal.js';
+import { packedLinkageOf } from './journal/linkage.js';
 import { type Definition, type Header, headers, type Keyed } from './journal/records.js';
 import { Replayer } from './journal/replayer.js';
 import { packValue, unpackValue } from './journal/values.js';
@@ -26,6 +28,8 @@ export class Instance {
   readonly backlog = new Backlog();
   /** For what the system itself asks of the guest, which must change nothing. */
   readonly quiet: Terms;
+  /** What the turns that are not on disk yet have written to the host's globals, oldest first. */
+  readonly uncommittedWrites: GlobalWrites[] = [];
   turn: Turn | undefined;
   /** Turns that the guest has finished, and the journal has not seen yet. */
   ahead = 0;
@@ -36,6 +40,10 @@ export class Instance {
   readonly #firstEntries: number;
   #journal: Journal | undefined;
   #state: Uint8Array = NO_STATE;
+  /** How many entries the stored checkpoint stands for. */
+  #checkpointed: number;
+  /** True until the journal has this instance's linkage, and again after each checkpoint. */
+  #linkageDue = true;
   #spoiled = false;
   #compacting: Promise<void> | undefined;
   #measuring: Promise<number> | undefined;
@@ -49,7 +57,7 @@ export class Instance {
     life.liftMailboxLimit();
     this.answers = new Answers(site, name, tickets);
     this.quiet = { ...life.terms, tape: new Replayer() };
-    this.#firstEntries = entries;
+    this.#firstEntries = this.#checkpointed = entries;
   }
 
   /** The guest and its state now stand where `journal` ends. */
@@ -69,6 +77,18 @@ export class Instance {
   /** If not, it has changed in a way that the store will never have, and must make room for one that is loaded anew. */
   get sound(): boolean {
     return !this.#spoiled && this.life.alive && !this.#journal?.failure;
+  }
+
+  /** Whether the store has entries of this actor that no checkpoint covers. */
+  get needsReplay(): boolean {
+    return this.journal.entries > this.#checkpointed;
+  }
+
+  /** The linkage for the next entry to carry, unless an entry since the last checkpoint has it. */
+  takeLinkage(): Uint8Array | undefined {
+    if (!this.#linkageDue) return undefined;
+    this.#linkageDue = false;
+    return packedLinkageOf(this.life.subject);
   }
 
   spoil(): void {
@@ -105,11 +125,13 @@ export class Instance {
     // Waiting is what bounds the journal when calls come faster than snapshots can be stored.
     await this.#compacting;
     const keys = [...this.answers.recent.values()];
-    const header = headers.seal({ entries: this.entries, tickets: this.answers.tickets, tail: [] });
+    const { entries } = this;
+    this.#linkageDue = true;
+    const header = headers.seal({ entries, tickets: this.answers.tickets, tail: [] });
     try {
       const snapshot = await submit(this.life, snapshotOrder(this.life.subject), this.quiet);
       this.backlog.reset(snapshot.length);
-      this.#compacting = this.#store(header, snapshot, keys).catch((error) => this.#warn(error));
+      this.#compacting = this.#store(entries, header, snapshot, keys).catch((error) => this.#warn(error));
     } catch (error) {
       this.backlog.reset(this.backlog.snapshotBytes);
       this.#warn(error);
@@ -122,9 +144,10 @@ export class Instance {
     await this.#compacting;
   }
 
-  async #store(header: Uint8Array, snapshot: Uint8Array, keys: Keyed[]): Promise<void> {
+  async #store(entries: number, header: Uint8Array, snapshot: Uint8Array, keys: Keyed[]): Promise<void> {
     const at = await this.journal.cut();
     await this.site.store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
+    this.#checkpointed = entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);
   }

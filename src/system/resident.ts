@@ -7,8 +7,10 @@ import { onAbort } from '../supervisor/signals.js';
 import { NoThread } from '../supervisor/threads.js';
 import type { Instance } from './instance.js';
 import { type Job, Jobs } from './jobs.js';
+import { Unrecoverable } from './journal/records.js';
 import { alreadyExists, notFound } from './names.js';
 import { MAKING_OR_REMOVING } from './operation.js';
+import { repair, restoreUnrecoverable } from './repair.js';
 import { runJobs } from './running.js';
 import type { Site } from './site.js';
 import type { Holder } from './slots.js';
@@ -22,7 +24,7 @@ const SLICE_MS = 50;
 const REMOVAL_GRACE_MS = 1000;
 
 /** The operations that need no awake actor. */
-export const LIFE_CYCLE = [...MAKING_OR_REMOVING, 'handOver'];
+export const LIFE_CYCLE = [...MAKING_OR_REMOVING, 'handOver', 'repair'];
 
 /** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
 export class Resident implements Holder {
@@ -146,13 +148,24 @@ export class Resident implements Holder {
 
   /** Gives the thread back. For an instance that is not sound, this is the rollback: the store has the truth. */
   async #sleep(instance: Instance, keep = true): Promise<void> {
-    const { slots } = this.#site;
+    const { slots, pendingCheckpoints } = this.#site;
     slots.leaving(this);
-    if (keep && instance.sound && instance.backlog.dearerThanSnapshot) await instance.compact();
+    pendingCheckpoints.delete(this.#name);
+    const { backlog } = instance;
+    const wanted = backlog.dearerThanSnapshot || (!pendingCheckpoints.hasRoom && !backlog.empty);
+    if (keep && instance.sound && wanted) await instance.compact();
     this.instance = undefined;
     this.#sleepy = false;
     clearTimeout(this.#idleTimer);
-    this.#settled = instance.settled();
+    this.#settled = instance.settled().then(() => {
+      if (!instance.needsReplay) return;
+      const { definition, journal } = instance;
+      pendingCheckpoints.add(this.#name, {
+        createdAt: definition.createdAt,
+        entries: journal.entries,
+        snapshotBytes: backlog.snapshotBytes,
+      });
+    });
     await instance.life.stop();
     slots.giveBack(this);
     const { failure } = instance.journal;
@@ -173,8 +186,13 @@ export class Resident implements Holder {
       // Or each of a run of failing calls would replay it all again.
       if (instance.backlog.dearerThanSnapshot) await instance.compact();
     } catch (error) {
-      const hit = (job: Job) => error instanceof Fenced || !LIFE_CYCLE.includes(job.operation.method);
-      if (!signal.aborted) this.jobs.refuseWhile(hit, asActorError(error));
+      if (signal.aborted) return;
+      const replacesIt = (job: Job) => error instanceof Unrecoverable && job.operation.method === 'restore';
+      const hit = (job: Job) =>
+        error instanceof Fenced || !(LIFE_CYCLE.includes(job.operation.method) || replacesIt(job));
+      this.jobs.refuseWhile(hit, asActorError(error));
+      const { first } = this.jobs;
+      if (first && replacesIt(first)) await this.#changeLife(first);
     }
   }
 
@@ -208,13 +226,15 @@ export class Resident implements Holder {
     const { method, args } = job.operation;
     this.jobs.take(job);
     try {
+      let answer: unknown;
       if (method === 'remove') await this.#remove();
+      else if (method === 'repair' || method === 'restore') answer = await this.#replace(job, signal);
       else if (method === 'handOver') {
         await this.#vacate();
         await (args[0] as () => Promise<void>)();
         this.jobs.refuseWhile(() => true, new Fenced(this.#name));
       } else await this.#create(job, signal);
-      job.resolve(undefined);
+      job.resolve(answer);
     } catch (error) {
       job.reject(asActorError(error));
       if (error instanceof Fenced) this.jobs.refuseWhile(() => true, error);
@@ -231,7 +251,20 @@ export class Resident implements Holder {
     await this.#vacate();
     await ownership?.confirm(this.#name);
     if (!(await store.remove(this.#name))) throw notFound(this.#name);
+    this.#site.pendingCheckpoints.delete(this.#name);
     framework?.release(this.#name, true);
+  }
+
+  /** Gives an actor that cannot wake a new checkpoint. It is then woken, so that an app's timers run again. */
+  async #replace(job: Job, signal: AbortSignal): Promise<unknown> {
+    await this.#vacate();
+    const answer = await (job.operation.method === 'repair' ? repair : restoreUnrecoverable)(
+      this.#site,
+      job,
+      signal,
+    );
+    await this.#wake();
+    return answer;
   }
 
   async #create(job: Job, signal: AbortSignal): Promise<void> {

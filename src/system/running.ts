@@ -66,9 +66,15 @@ function entryOf(turn: Turn): Entry | undefined {
   const state = turn.packState();
   const changed = state !== undefined && instance.noteState(state);
   if (operation.method === 'call') (turn.answer as CallResult).state = instance.copyOfState();
-  if (recorder.events.length === 0 && !changed) return undefined;
+  if (recorder.empty && !changed) return undefined;
   const { key, ticket } = operation;
-  const entry: Entry = [packValue(recorder.events), recorder.runMs, changed ? state : null, null, null];
+  const entry: Entry = [
+    recorder.log.finish(instance.takeLinkage()),
+    recorder.runMs,
+    changed ? state : null,
+    null,
+    null,
+  ];
   if (key !== undefined)
     entry[3] = [
       key,
@@ -95,8 +101,11 @@ function conclude(turn: Turn): boolean {
     turn.error = asActorError(thrown);
   }
   // A raw command packs its failure as its answer, and so spoils without an error.
-  const undone = turn.error ? recorder.events.length > 0 || turn.stateTouched : !recorder.whole;
-  if (undone) instance.spoil();
+  const undone = turn.error ? !recorder.empty || turn.stateTouched : !recorder.whole;
+  if (undone) {
+    instance.spoil();
+    turn.undoGlobalWrites();
+  }
   // As it comes from the guest, an error holds the actor's own state, with all that is being rolled back.
   if (turn.error?.state !== undefined) turn.error = withState(turn.error, instance.copyOfState());
   if (turn.ended) instance.ahead--;

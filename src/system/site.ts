@@ -4,6 +4,7 @@ import type { Blueprints } from './blueprints.js';
 import type { Method } from './methods.js';
 import type { Operation } from './operation.js';
 import type { Settings } from './options.js';
+import type { PendingCheckpoints } from './pending-checkpoints.js';
 import type { Slots } from './slots.js';
 import type { Store } from './store/store.js';
 import type { Turn } from './turn.js';
@@ -51,6 +52,7 @@ export interface Site {
   readonly store: Store;
   readonly blueprints: Blueprints;
   readonly slots: Slots;
+  readonly pendingCheckpoints: PendingCheckpoints;
   /** For actors that wake for a passing operation. */
   readonly turnstile: Turnstile;
   /** The operations that run in a turn. */

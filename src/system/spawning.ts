@@ -1,9 +1,10 @@
 import { nothing } from '../io/order.js';
 import { readSnapshot } from '../io/snapshot-format.js';
+import { chooseBuiltins } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
 import { submit } from '../supervisor/access.js';
 import { boot } from '../supervisor/boot.js';
-import { type CompiledModule, compile } from '../supervisor/compile.js';
+import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
 import { Life } from '../supervisor/life.js';
 import { snapshotOrder } from '../supervisor/snapshots.js';
 import { readArchive } from './archive.js';
@@ -56,7 +57,9 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
 }
 
 function define({ settings, framework }: Site, { module, createdAt, options: given }: Seed): Definition {
-  const asked = { ...given, builtins: given.builtins ?? settings.builtins ?? [] };
+  // What 'auto' resolves to is stored, because a later release may choose otherwise.
+  const { layout } = (artifactOf(module) as Artifact).plain;
+  const asked = { ...given, builtins: chooseBuiltins(layout, given.builtins ?? settings.builtins ?? []) };
   const forApp = framework?.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.

@@ -5,7 +5,7 @@ import { packValue, unpackValue } from './journal/values.js';
 import { ask, namedActor } from './named-actor.js';
 import type { Performer } from './operation.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
-import type { ActorInfo, ActorSystem, ListOptions, NamedActor, SpawnOptions } from './types.js';
+import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
 
 /** What users hold of a system, local or remote. */
 export class SystemHandle implements ActorSystem {
@@ -40,6 +40,10 @@ export class SystemHandle implements ActorSystem {
 
   remove(name: string): Promise<void> {
     return ask(this.#performer, () => ({ name, method: 'remove', args: [] }));
+  }
+
+  repair(name: string): Promise<RepairReport> {
+    return ask(this.#performer, () => ({ name, method: 'repair', args: [] }));
   }
 
   export(name: string): Promise<Uint8Array> {

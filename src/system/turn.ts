@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { GlobalWrites } from '../host/globals.js';
 import type { Order } from '../io/order.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Access, type Scope, submit } from '../supervisor/access.js';
@@ -49,6 +50,7 @@ export class Turn implements Scope, Take {
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
   #fingerprint: string | undefined = undefined;
+  #globalWrites: GlobalWrites | undefined = undefined;
 
   constructor(instance: Instance, job: Job) {
     const { context, signal, timeoutMs, fuel } = job.operation;
@@ -80,6 +82,14 @@ export class Turn implements Scope, Take {
 
   get moot(): boolean {
     return !this.instance.sound;
+  }
+
+  get globalWrites(): GlobalWrites {
+    if (!this.#globalWrites) {
+      this.#globalWrites = new GlobalWrites();
+      this.instance.uncommittedWrites.push(this.#globalWrites);
+    }
+    return this.#globalWrites;
   }
 
   get subject(): Blueprint {
@@ -149,7 +159,17 @@ export class Turn implements Scope, Take {
     this.#listeners.push(listener);
   }
 
+  /** Takes back what this turn wrote to the host's globals, and first what later turns wrote over that. */
+  undoGlobalWrites(): void {
+    const all = this.instance.uncommittedWrites;
+    const own = this.#globalWrites ? all.indexOf(this.#globalWrites) : -1;
+    if (own >= 0) for (const writes of all.splice(own).reverse()) apart(() => writes.undo());
+  }
+
   settle(committed: boolean): void {
+    const { uncommittedWrites } = this.instance;
+    if (!committed) this.undoGlobalWrites();
+    else if (this.#globalWrites && uncommittedWrites[0] === this.#globalWrites) uncommittedWrites.shift();
     if (this.#listeners) for (const listener of this.#listeners) apart(() => listener(committed));
   }
 

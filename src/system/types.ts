@@ -132,6 +132,16 @@ export interface ListOptions {
   readonly limit?: number;
 }
 
+/** What `repair` did with the calls since the actor's last checkpoint. Each call is counted once. */
+export interface RepairReport {
+  /** Calls that ran again just as they were recorded. */
+  readonly replayed: number;
+  /** Calls that ran again, but gave other results or used their imports otherwise. */
+  readonly differed: number;
+  /** Calls that are lost, because their record is damaged or they now fail. */
+  readonly dropped: number;
+}
+
 export interface ActorSystem extends AsyncDisposable {
   /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
   spawn<E = Exports, State = unknown>(
@@ -145,6 +155,8 @@ export interface ActorSystem extends AsyncDisposable {
   list(options?: ListOptions): Promise<ActorInfo[]>;
   /** Deletes an actor with its data. Calls made earlier get a second to finish. */
   remove(name: string): Promise<void>;
+  /** Brings back an actor whose journal no longer replays, with all that can be kept. A sound actor stays as it is. */
+  repair(name: string): Promise<RepairReport>;
   /** An archive: the actor with its module, options and keys. */
   export(name: string): Promise<Uint8Array>;
   /** Makes a new actor from an archive. */

@@ -26,7 +26,7 @@ test('replay gives recorded answers, and repeats what handlers did to the guest'
   expect(Buffer.compare(await handle.system.actor('a').snapshot(), before)).toBe(0);
 });
 
-test('a pure import is not journalled but asked again, and one that strays stops that actor alone', async () => {
+test('a pure import is asked again in replay, and one that strays stops that actor alone', async () => {
   const pure = (answer) => ({ imports: { env: { ask: createImport({ effect: false }, () => answer) } } });
   const handle = await restartable({ abrupt: true, ...pure(5) });
   await handle.system.spawn('a', ACCOUNT);

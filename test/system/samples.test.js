@@ -1,15 +1,26 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { journalLength, openForTest, scratchFolder } from './support.js';
+import { closeAbruptly, journalLength, openForTest, scratchFolder } from './support.js';
 
-test('records of version 1 replay to what their actors held', async () => {
+function storeOfSample(name) {
   const store = scratchFolder();
   writeFileSync(`${store}/format`, 'wasm-actors store 1\n');
   writeFileSync(
     `${store}/actors.mdb`,
-    gunzipSync(readFileSync(new URL('../../fixtures/formats/records-1.mdb.gz', import.meta.url))),
+    gunzipSync(readFileSync(new URL(`../../fixtures/formats/${name}.mdb.gz`, import.meta.url))),
   );
+  return store;
+}
+
+function copyOfData(store) {
+  const copy = scratchFolder();
+  copyFileSync(`${store}/actors.mdb`, `${copy}/actors.mdb`);
+  return copy;
+}
+
+test('records of version 1 replay to what their actors held', async () => {
+  const store = storeOfSample('records-1');
   expect(await journalLength(store)).toBe(4);
   const rate = new WebAssembly.Global({ value: 'i32', mutable: true }, 0);
   const system = await openForTest({ store, imports: { env: { rate } } });
@@ -29,4 +40,21 @@ test('records of version 1 replay to what their actors held', async () => {
   expect(await account.call('total')).toMatchObject({ results: [2040], state });
   expect([await account.getGlobal('calls'), await account.memory.readString(100)]).toEqual([99, 'kept']);
   expect(Buffer.from(await system.actor('outside').memory.read(0, 5)).toString('hex')).toBe('3e8c31802a');
+});
+
+test('journals of the first rules replay under those, and a checkpoint then replaces them', async () => {
+  const store = storeOfSample('rules-1');
+  const system = await openForTest({ store, onImport: () => ({ results: [78] }) });
+  const [auto, libc] = [system.actor('auto'), system.actor('libc')];
+  const view = new DataView(Uint8Array.from(await auto.memory.read(0, 24)).buffer);
+  expect(view.getBigUint64(0, true)).toBe(0x7ff8000000000123n);
+  expect([view.getInt32(16, true), view.getInt32(20, true)]).toEqual([66576 - 16, 77]);
+  expect(await libc.memory.readString(131544)).toBe('kept');
+
+  // New calls follow the present rules, but a stored 'auto' still chooses the built-ins that it chose then.
+  expect(await auto.exports.nan()).toBe(0x7ff8000000000000n);
+  expect(await auto.exports.close()).toBe(78);
+  await expect.poll(() => journalLength(copyOfData(store))).toBe(2);
+  await closeAbruptly(system, store);
+  expect(await (await openForTest({ store })).actor('auto').memory.read(20, 1)).toEqual(Uint8Array.of(78));
 });

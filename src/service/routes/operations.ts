@@ -13,7 +13,7 @@ type Kind = 'small' | 'upload' | 'download';
 const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
   small: [
     ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
-    ...['size', 'malloc', 'free', 'describe', 'remove', 'locate', 'migrate'],
+    ...['size', 'malloc', 'free', 'describe', 'remove', 'repair', 'locate', 'migrate'],
     ...['request', 'publish', 'nodes', 'drain'],
   ],
   upload: ['spawn', 'import', 'restore', 'deserialize', 'write', 'writeString'],

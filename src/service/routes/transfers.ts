@@ -49,6 +49,18 @@ export function transferRoutes(context: Context): Route[] {
       },
     }),
     route({
+      method: 'POST',
+      path: '/actors/:name/repair',
+      summary: 'Repair an actor whose journal no longer replays',
+      answers: {
+        200: {
+          description: 'How many calls ran again as they were recorded, ran again differently, and are lost',
+          schema: z.object({ replayed: z.int(), differed: z.int(), dropped: z.int() }),
+        },
+      },
+      handle: ({ params }) => system.repair(params.name),
+    }),
+    route({
       method: 'GET',
       path: '/actors/:name/archive',
       summary: 'Export an actor',

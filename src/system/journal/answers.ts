@@ -10,9 +10,11 @@ import { packValue } from './values.js';
 /** Far longer than a sender that is running goes on repeating one operation. */
 export const REPEAT_MS = 600_000;
 
-/** An i64 may be given as 5 or as 5n. */
-const normal = (value: unknown): unknown =>
-  typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
+/** One form for arguments that mean the same: an i64 may be given as 5 or as 5n, and a NaN with any bits. */
+function normal(value: unknown): unknown {
+  if (Number.isNaN(value)) return Number.NaN;
+  return typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
+}
 
 /** Tells a repeat from another use of the same key. */
 export function fingerprintOf({ method, args }: Operation): string {

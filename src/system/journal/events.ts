@@ -16,6 +16,10 @@ export const Tag = {
   Unwind: 6,
   /** how many pure imports the entry has had, ...changes */
   Globals: 7,
+  /** ...values that a pure import gave */
+  PureAnswer: 8,
+  /** A pure import failed. */
+  PureUnwind: 9,
 } as const;
 
 export type Event = readonly [tag: number, ...rest: unknown[]];

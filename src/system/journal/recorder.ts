@@ -1,23 +1,35 @@
 import { performance } from 'node:perf_hooks';
-import { type ActorError, Exhausted } from '../../protocol/errors.js';
-import { isMoved } from '../../protocol/ring.js';
+import type { GlobalWrites } from '../../host/globals.js';
+import { ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
 import type { Request } from '../../supervisor/request.js';
 import type { Route } from '../../supervisor/routes.js';
 import type { Tape } from '../../supervisor/tape.js';
 import type { ImportCall } from '../../supervisor/types.js';
-import { type Event, fingerprint, onlyReads, Tag } from './events.js';
+import { EventWriter } from './event-log.js';
+import { fingerprint, onlyReads, Tag } from './events.js';
 
-/** Sending takes large bytes away. */
-const keep = (value: unknown): unknown => (isMoved(value) ? new Uint8Array(value) : value);
+const MIB = 2 ** 20;
+/** The most that one call may record, apart from its own arguments and its one largest event. */
+const MAX_RECORDED_MIB = 64;
+/** Replay needs a pure import's answers only if its declaration changes, so no call fails for having too many. */
+const MAX_PURE_BYTES = 16 * MIB;
+const NO_VALUES: readonly unknown[] = [];
 
-const REFUSAL = {
+const tooMuchRecorded = (): ActorError =>
+  new ActorError(
+    'limit_exceeded',
+    `A durable call may record at most ${MAX_RECORDED_MIB} MiB of what its imports, clocks and randomness give it. ` +
+      'Split the work into several calls',
+  );
+
+/** A route that unwinds the guest with `error`, and asks no handler. */
+const refusal = ({ label }: Route, error: ActorError): Route => ({
+  label,
   effect: false,
-  ask(): never {
-    throw new Error('the call is being rolled back');
-  },
-  accept: () => [],
-};
+  ask: () => undefined,
+  accept: () => error,
+});
 
 /** What is being recorded. */
 export interface Take {
@@ -25,6 +37,8 @@ export interface Take {
   readonly moot: boolean;
   /** When the guest last gave a sign. An order that was sent ahead only starts then. */
   readonly instance: { heardAt: number };
+  /** Where the guest's writes to the host's globals are noted, so that a rollback can undo them. */
+  readonly globalWrites: GlobalWrites;
   /** An outermost order has been answered. */
   orderEnded(error: ActorError | undefined): void;
   /** What the handler of its `effect`th effect is told. */
@@ -33,7 +47,7 @@ export interface Take {
 
 /** Writes down one operation. */
 export class Recorder implements Tape {
-  readonly events: Event[] = [];
+  readonly log = new EventWriter();
   /** Why the instance must be rolled back, if it must. */
   spoiled: ActorError | undefined;
   /** Whether it is spoiled by an error that a handler may have caught, and the caller must hear all the same. */
@@ -44,6 +58,12 @@ export class Recorder implements Tape {
   effects = 0;
   readonly #take: Take;
   #pure = 0;
+  #pureBytes = 0;
+  /** The bytes that count against the limit, and the size of the largest event among them, which does not. */
+  #countedBytes = 0;
+  #largestEvent = 0;
+  /** Set once the limit is passed. Nothing more is recorded, and every further import fails with it. */
+  #overLimit: ActorError | undefined;
   /** Commands under way. */
   #depth = 0;
   #outermost: Request | undefined;
@@ -57,13 +77,22 @@ export class Recorder implements Tape {
     return !this.#take.moot;
   }
 
+  get globalWrites(): GlobalWrites {
+    return this.#take.globalWrites;
+  }
+
+  /** True if the guest was sent nothing that could change it. */
+  get empty(): boolean {
+    return this.log.bytes === 0;
+  }
+
   /** Whether the record stands for all that the guest did. One that was ended in a command never replied. */
   get whole(): boolean {
     return !this.spoiled && this.#depth === 0;
   }
 
   globals(read: Value[]): Value[] {
-    if (read.length > 0) this.events.push([Tag.Globals, this.#pure, ...read]);
+    if (read.length > 0) this.#record(Tag.Globals, [this.#pure], read);
     return read;
   }
 
@@ -73,49 +102,67 @@ export class Recorder implements Tape {
   }
 
   sent(request: Request): void {
-    const {
-      order: { command, index, values },
-      terms,
-    } = request;
+    const { command, index, values } = request.order;
     if (onlyReads(command)) return;
-    if (this.#depth === 0) this.#outermost = request;
-    this.events.push([Tag.Sent, command, index, terms.fuel ?? null, ...values.map(keep)]);
-    this.#depth++;
+    const head = [command, index, request.terms.fuel ?? null];
+    if (this.#depth++ > 0) this.#record(Tag.Sent, head, values);
+    else {
+      // The caller chose these bytes, not the guest, so they do not count against the limit.
+      this.log.write(Tag.Sent, head, values);
+      this.#outermost = request;
+    }
     this.#since = performance.now();
   }
 
   replied({ order }: Request, values: readonly unknown[], error: ActorError | undefined): void {
     if (onlyReads(order.command)) return;
     this.#clock();
-    this.events.push(error ? [Tag.Failed, error.code] : [Tag.Done, fingerprint(values)]);
+    this.#record(error ? Tag.Failed : Tag.Done, [error ? error.code : fingerprint(values)]);
     if (--this.#depth === 0) {
       this.spoiled ??= error;
       this.#take.orderEnded(this.spoiled);
-    } else if (error instanceof Exhausted) {
-      this.#cannotRepeat(error);
-    }
+    } else if (error instanceof Exhausted) this.#cannotRepeat(error);
   }
 
   opened(route: Route, func: number, args: readonly unknown[]): Route {
-    if (this.#take.moot) return { ...REFUSAL, label: route.label };
+    if (this.#overLimit) return refusal(route, this.#overLimit);
+    if (this.#take.moot)
+      return refusal(route, new ActorError('import_failed', 'The call is being rolled back'));
     if (!route.effect) {
       this.#pure++;
       return route;
     }
     this.#clock();
     this.effects++;
-    this.events.push([Tag.Import, func, fingerprint(args)]);
+    this.#record(Tag.Import, [func, fingerprint(args)]);
     return route;
   }
 
   resumed(route: Route, values: readonly unknown[] | undefined): void {
-    if (!route.effect) return;
-    this.events.push(values ? [Tag.Answer, ...values.map(keep)] : [Tag.Unwind]);
-    this.#since = performance.now();
+    if (route.effect) {
+      this.#record(values ? Tag.Answer : Tag.Unwind, values ?? NO_VALUES);
+      this.#since = performance.now();
+    } else if (this.#pureBytes < MAX_PURE_BYTES) {
+      const before = this.log.bytes;
+      this.log.write(values ? Tag.PureAnswer : Tag.PureUnwind, values ?? NO_VALUES);
+      this.#pureBytes += this.log.bytes - before;
+    }
   }
 
   annotate(call: ImportCall): void {
     Object.assign(call, this.#take.annotation(this.effects));
+  }
+
+  #record(tag: number, first: readonly unknown[], rest?: readonly unknown[]): void {
+    if (this.#overLimit) return;
+    const before = this.log.bytes;
+    this.log.write(tag, first, rest);
+    const size = this.log.bytes - before;
+    this.#countedBytes += size;
+    this.#largestEvent = Math.max(this.#largestEvent, size);
+    if (this.#countedBytes - this.#largestEvent <= MAX_RECORDED_MIB * MIB) return;
+    this.#overLimit = tooMuchRecorded();
+    this.#cannotRepeat(this.#overLimit);
   }
 
   #cannotRepeat(error: ActorError | undefined): void {

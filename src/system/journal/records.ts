@@ -9,7 +9,6 @@ import type { SpawnOptions } from '../types.js';
 
 /* What a system stores, laid out in docs/formats.md. */
 
-const VERSION = 1;
 const HEAD_BYTES = 5;
 
 /** What never changes about an actor. */
@@ -54,15 +53,32 @@ export interface Archive {
   readonly keys: Keyed[];
 }
 
-/** Its message completes "…, because". */
+/** What a repair or a restore replaced. A part that was missing is null. */
+export interface Replaced {
+  readonly time: number;
+  readonly header: Uint8Array | null;
+  readonly snapshot: Uint8Array | null;
+  readonly records: (Uint8Array | null)[];
+}
+
+/** Stored data that cannot be used. Its message completes "…, because". */
 export class Damage extends Error {}
 
-/** A version, a checksum and MessagePack. */
+/** The data is sound, but a later release wrote it. It must never be repaired or replaced. */
+export class NewerFormat extends Damage {
+  constructor(what: string, version: number, known: number) {
+    super(`${what} has format version ${version}, and this release reads ${known}. Upgrade wasm-actors`);
+  }
+}
+
+/** A record is a version, a checksum and MessagePack. Every version up to the one that is written can be read. */
 export class RecordFormat<T> {
   readonly #what: string;
+  readonly #version: number;
   readonly #schema: () => ZodType;
 
-  constructor(what: string, schema: (z: ReturnType<typeof zod>) => ZodType) {
+  constructor(what: string, schema: (z: ReturnType<typeof zod>) => ZodType, version = 1) {
+    this.#version = version;
     this.#what = what;
     this.#schema = lazy(() => schema(zod()));
   }
@@ -70,7 +86,7 @@ export class RecordFormat<T> {
   seal(value: T): Uint8Array {
     const body = pack(value);
     const bytes = Buffer.allocUnsafe(HEAD_BYTES + body.length);
-    bytes[0] = VERSION;
+    bytes[0] = this.#version;
     bytes.writeUInt32BE(crc32(body), 1);
     bytes.set(body, HEAD_BYTES);
     return bytes;
@@ -81,10 +97,9 @@ export class RecordFormat<T> {
     const body = bytes.subarray(HEAD_BYTES);
     if (body.length === 0 || crc32(body) !== bytes.readUInt32BE(1))
       throw new Damage(`the checksum of ${this.#what} does not match`);
-    if (bytes[0] !== VERSION)
-      throw new Damage(
-        `${this.#what} has format version ${bytes[0]}, and this release reads ${VERSION}. Upgrade wasm-actors`,
-      );
+    const version = bytes[0] as number;
+    if (version === 0) throw new Damage(`${this.#what} has no format version`);
+    if (version > this.#version) throw new NewerFormat(this.#what, version, this.#version);
     try {
       const parsed = this.#schema().safeParse(unpack(body), FIRST_FAULT);
       if (parsed.success) return parsed.data as T;
@@ -114,16 +129,21 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
   }),
 );
 
-export const batches = new RecordFormat<Batch>('a journal record', (z) =>
-  z.tuple([parts().count, z.array(parts().entry)]),
+export const batches = new RecordFormat<Batch>(
+  'a journal record',
+  (z) => z.tuple([parts().count, z.array(parts().entry)]),
+  2,
 );
 
-export const headers = new RecordFormat<Header>('its checkpoint', (z) =>
-  z.strictObject({
-    entries: parts().count,
-    tickets: z.array(parts().ticketed),
-    tail: z.array(parts().entry),
-  }),
+export const headers = new RecordFormat<Header>(
+  'its checkpoint',
+  (z) =>
+    z.strictObject({
+      entries: parts().count,
+      tickets: z.array(parts().ticketed),
+      tail: z.array(parts().entry),
+    }),
+  2,
 );
 
 export const remembered = new RecordFormat<Remembered>("a key's answer", (z) =>
@@ -141,10 +161,28 @@ export const archives = new RecordFormat<Archive>('the archive', (z) => {
   });
 });
 
+export const replacedRecords = new RecordFormat<Replaced>('what was replaced', (z) => {
+  const part = parts().bytes.nullable();
+  return z.strictObject({ time: parts().count, header: part, snapshot: part, records: z.array(part) });
+});
+
+/** The module is stored once for all its actors, so neither a repair nor a restore can replace it. */
+export class ModuleDamage extends Damage {}
+
+function wayOut(cause: unknown): string {
+  if (cause instanceof NewerFormat) return '';
+  if (cause instanceof ModuleDamage) return '. Spawn any actor from the same module to store that again';
+  return '. Use repair to keep all that still replays, restore to put a snapshot in its place, or remove';
+}
+
+/** An actor's stored data does not bring it back. */
+export class Unrecoverable extends ActorError {}
+
 export function damaged(name: string, cause: unknown): ActorError {
-  return new ActorError(
+  return new Unrecoverable(
     'crashed',
-    `The actor ${show(name)} cannot be recovered, because ${messageOf(cause)}. Its stored data is kept as it is`,
+    `The actor ${show(name)} cannot be recovered, because ${messageOf(cause)}. ` +
+      `Its stored data is kept as it is${wayOut(cause)}`,
     { cause },
   );
 }

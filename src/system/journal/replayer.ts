@@ -1,94 +1,143 @@
 import { memoryOrders } from '../../io/memory.js';
 import { order } from '../../io/order.js';
-import type { ActorError } from '../../protocol/errors.js';
+import { type ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Command } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
 import { type Scope, submit } from '../../supervisor/access.js';
 import type { Frame } from '../../supervisor/frame.js';
-import type { Terms } from '../../supervisor/request.js';
+import type { Request, Terms } from '../../supervisor/request.js';
 import type { Route } from '../../supervisor/routes.js';
 import type { Tape } from '../../supervisor/tape.js';
+import { EventCursor } from './event-cursor.js';
 import { type Event, fingerprint, Tag } from './events.js';
+import type { Linkage } from './linkage.js';
 import { Damage } from './records.js';
 
-/** These say nothing of the record: another try may go well. */
-const MISHAPS = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
+/** Failures that say nothing of the journal: another try may go well. */
+const TRANSIENT = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
 
 /** Whatever was wrong with a handler, the guest was unwound, and replay does that by throwing. */
 const asReplayed = (code: unknown): unknown => (code === 'invalid_response' ? 'import_failed' : code);
 
+/** The guest did not do in replay what the journal says that it did. */
+export class Strayed extends Damage {
+  /** The number of the entry. */
+  readonly entry: number;
+
+  constructor(entry: number, how: string) {
+    super(`replay of entry ${entry} strayed from the journal: ${how}`);
+    this.entry = entry;
+  }
+}
+
+/** Replay overflowed the stack, which a recorded call never did. A larger stack may be all that it needs. */
+export class TooDeep extends Strayed {}
+
+export interface ReplayOptions {
+  /** The linkage that the entries were recorded with. Entries of the first rules do not say. */
+  readonly recorded?: Linkage | undefined;
+  /** The linkage that the actor has now. */
+  readonly present?: Linkage;
+  /** For a repair: carry on when the guest differs from the journal, for as long as its imports have answers. */
+  readonly tolerant?: boolean;
+}
+
 /** Plays entries to a guest in place of the outside. With none, it keeps the host's globals out of a command. */
 export class Replayer implements Tape {
   readonly live = false;
-  #events: readonly Event[] = [];
-  #at = 0;
-  #pure = 0;
-  #globals: Value[] = [];
+  readonly globalWrites = undefined;
+  readonly #options: ReplayOptions;
+  #cursor = new EventCursor([].values());
   #strayed: string | undefined;
+  #differed = false;
+  #exhausted: Exhausted | undefined;
 
-  /** Rejects with `Damage` if the guest does anything but what it did before. */
-  async play(scope: Scope, terms: Terms, events: readonly Event[], number: number): Promise<void> {
-    this.#events = events;
-    this.#at = this.#pure = 0;
+  constructor(options: ReplayOptions = {}) {
+    this.#options = options;
+  }
+
+  /**
+   * Runs one entry, and resolves to whether the guest differed in a way that `tolerant` allows. Rejects with
+   * `Strayed` if it did anything else than before, and with `Exhausted` if the host is short of memory.
+   */
+  async play(scope: Scope, terms: Terms, events: Iterator<Event>, number: number): Promise<boolean> {
+    this.#cursor = new EventCursor(events);
+    this.#differed = false;
     // The call once had enough fuel, whatever a later release charges.
-    const fuel = terms.fuel && Number.MAX_SAFE_INTEGER;
-    while (!this.#strayed && this.#peek()) await this.#send(scope, { ...terms, fuel });
-    if (this.#strayed)
-      throw new Damage(`replay of entry ${number} strayed from the journal: ${this.#strayed}`);
-    if (this.#globals.length > 0) await submit(scope, memoryOrders.size(), terms);
+    const fuel = terms.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
+    while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...terms, fuel });
+    if (this.#exhausted?.resource === 'stack') throw new TooDeep(number, this.#exhausted.message);
+    if (this.#exhausted) throw this.#exhausted;
+    if (this.#strayed) throw new Strayed(number, this.#strayed);
+    if (this.#cursor.dueGlobals.length > 0) await submit(scope, memoryOrders.size(), terms);
+    return this.#differed;
   }
 
   globals(): Value[] {
-    this.#peek();
-    return this.#globals.splice(0);
+    this.#cursor.peek();
+    return this.#cursor.dueGlobals.splice(0);
   }
 
   opened(route: Route, func: number, args: readonly unknown[]): Route {
-    if (!route.effect) {
-      this.#pure++;
-      return route;
-    }
-    const [tag, recorded, print] = this.#events[this.#at++] ?? [];
+    const cursor = this.#cursor;
+    if (this.#wasPure(route, func)) return this.#pureRoute(route, func);
+    if (this.#options.tolerant && cursor.skipTo(func)) this.#differed = true;
+    const [tag, recorded, print] = cursor.take() ?? [];
     if (tag !== Tag.Import || recorded !== func)
       this.#strayed ??= `the guest called ${route.label} out of turn`;
-    else if (print !== fingerprint(args)) this.#strayed ??= `the guest gave ${route.label} other arguments`;
-    return {
-      label: route.label,
-      effect: true,
-      ask: (frame) => this.#answer(frame),
-      accept: (values) => values as unknown[],
-    };
+    else if (print !== fingerprint(args)) this.#differ(`the guest gave ${route.label} other arguments`);
+    return fromJournal(route, (frame) => this.#answer(frame));
+  }
+
+  replied(_request: Request, _values: readonly unknown[], error: ActorError | undefined): void {
+    // No such failure is ever journalled, so this one is the machine's and not the guest's.
+    if (!(error instanceof Exhausted) || this.#strayed) return;
+    this.#exhausted = error;
+    this.#strayed = error.message;
   }
 
   accessorFailed(): void {}
   sent(): void {}
-  replied(): void {}
   resumed(): void {}
   annotate(): void {}
 
-  /** The next event, past the changes of globals that are due. */
-  #peek(): Event | undefined {
-    for (;;) {
-      const event = this.#events[this.#at];
-      if (event?.[0] !== Tag.Globals || (event[1] as number) > this.#pure) return event;
-      this.#globals.push(...(event.slice(2) as Value[]));
-      this.#at++;
-    }
+  #wasPure(route: Route, func: number): boolean {
+    const { recorded } = this.#options;
+    if (recorded) return recorded.get(func)?.effect === false;
+    const [tag, called] = this.#cursor.peek() ?? [];
+    return !route.effect && !(tag === Tag.Import && called === func);
+  }
+
+  /** A pure import is asked again for as long as it is declared as it was. Otherwise its recorded answer serves. */
+  #pureRoute(route: Route, func: number): Route {
+    const cursor = this.#cursor;
+    const { recorded, present } = this.#options;
+    cursor.pureCalls++;
+    const [tag, ...values] = cursor.peek() ?? [];
+    const answered = tag === Tag.PureAnswer || tag === Tag.PureUnwind;
+    if (answered) cursor.take();
+    const sameParams = recorded?.get(func)?.params?.join() === present?.get(func)?.params?.join();
+    if (!route.effect && (!recorded || sameParams)) return route;
+    if (!answered) this.#strayed ??= `${route.label} was a pure import, and must be declared again as it was`;
+    return fromJournal(route, () => (tag === Tag.PureAnswer ? values : unwind()));
+  }
+
+  #differ(how: string): void {
+    if (this.#options.tolerant) this.#differed = true;
+    else this.#strayed ??= how;
   }
 
   #answer(frame: Frame): unknown {
-    const [tag, ...values] = this.#peek() ?? [];
-    if (tag === Tag.Sent && !this.#strayed)
+    if (this.#cursor.peek()?.[0] === Tag.Sent && !this.#strayed)
       return this.#send(frame, frame.terms, true).then(() => this.#answer(frame));
+    const [tag, ...values] = this.#cursor.take() ?? [];
     if (tag !== Tag.Answer && tag !== Tag.Unwind)
       this.#strayed ??= `${frame.route.label} has no recorded answer`;
-    this.#at++;
-    if (tag === Tag.Answer && !this.#strayed) return values;
-    throw new Error('it failed in the journal');
+    return tag === Tag.Answer && !this.#strayed ? values : unwind();
   }
 
   async #send(scope: Scope, terms: Terms, nested = false): Promise<void> {
-    const [tag, command, index, fuel, ...values] = this.#events[this.#at++] as Event;
+    const [tag, command, index, fuel, ...values] = this.#cursor.take() as Event;
     if (tag !== Tag.Sent) {
       this.#strayed ??= 'the guest did less than before';
       return;
@@ -99,13 +148,28 @@ export class Replayer implements Tape {
       order(command as Command, values, fingerprint, index as number),
       given,
     ).catch((error: ActorError) => error);
-    const [ending, detail] = this.#events[this.#at++] ?? [];
+    this.#cursor.peek();
+    if (this.#cursor.skipTo())
+      this.#differ(typeof outcome === 'number' ? 'the guest returned early' : outcome.message);
+    const [ending, detail] = this.#cursor.take() ?? [];
     if (typeof outcome === 'number') {
-      if (ending !== Tag.Done) this.#strayed ??= 'the guest returned early';
-      else if (detail !== outcome) this.#strayed ??= 'the guest gave other results';
+      if (ending !== Tag.Done) this.#differ('the guest did not fail as it did before');
+      else if (detail !== outcome) this.#differ('the guest gave other results');
     } else if (ending !== Tag.Failed || asReplayed(detail) !== asReplayed(outcome.code)) {
-      if (!nested && MISHAPS.includes(outcome.code)) throw outcome;
+      if (!nested && TRANSIENT.includes(outcome.code)) throw outcome;
       this.#strayed ??= outcome.message;
     }
   }
+}
+
+/** A route that stands in for `route`, and answers with what `ask` finds in the journal. */
+const fromJournal = ({ label }: Route, ask: Route['ask']): Route => ({
+  label,
+  effect: true,
+  ask,
+  accept: (values) => values as unknown[],
+});
+
+function unwind(): never {
+  throw new Error('it failed in the journal');
 }

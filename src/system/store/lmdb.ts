@@ -1,4 +1,4 @@
-import { randomInt } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import { join } from 'node:path';
 import { type Database, open, type RootDatabase } from 'lmdb';
 import { ActorError, messageOf } from '../../protocol/errors.js';
@@ -14,6 +14,7 @@ import {
   type NewActor,
   type Page,
   type Position,
+  type Remains,
   type Store,
   type StoredActor,
 } from './store.js';
@@ -159,6 +160,40 @@ class LmdbStore implements Store {
     });
   }
 
+  salvage(name: string): Promise<Remains | undefined> {
+    const key = Buffer.from(name);
+    return this.#use(() => {
+      const definition = this.#definitions.get(key);
+      const head = this.#heads.getEntry(key)?.version;
+      if (!definition && head === undefined) return undefined;
+      const header = this.#headers.getEntry(key);
+      const records: (Uint8Array | undefined)[] = [];
+      let previous = header?.version;
+      for (const record of this.#journal.getRange(allUnder(name))) {
+        const position = Number(record.key.readBigUInt64BE(record.key.length - 8));
+        if (previous !== undefined && position !== previous + 1) records.push(undefined);
+        records.push(record.value);
+        previous = position;
+      }
+      if (head !== undefined && previous !== undefined && previous < head) records.push(undefined);
+      return {
+        definition,
+        header: header?.value,
+        snapshot: this.#snapshots.get(key),
+        records,
+        head: header && head,
+      };
+    });
+  }
+
+  retain(name: string, bytes: Uint8Array): Promise<void> {
+    const key = under(name, randomBytes(8));
+    return this.#transact(bytes.length, () => {
+      checkSizes(bytes);
+      if (this.#heads.doesExist(Buffer.from(name))) this.#snapshots.putSync(key, bytes);
+    });
+  }
+
   append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
     const key = Buffer.from(name);
     return this.#write(record.length, async () => {
@@ -220,7 +255,7 @@ class LmdbStore implements Store {
   remove(name: string): Promise<boolean> {
     const key = Buffer.from(name);
     const removeAll = () => {
-      for (const table of [this.#journal, this.#keys]) {
+      for (const table of [this.#journal, this.#keys, this.#snapshots]) {
         for (const each of [...table.getKeys(allUnder(name))]) table.removeSync(each);
       }
       const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];

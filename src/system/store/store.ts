@@ -35,6 +35,17 @@ export interface StoredActor {
   readonly head: Position;
 }
 
+/** The parts of an actor that the store still has. Each is `undefined` if it is missing. */
+export interface Remains {
+  readonly definition: Uint8Array | undefined;
+  readonly header: Uint8Array | undefined;
+  readonly snapshot: Uint8Array | undefined;
+  /** What follows the checkpoint, in order. `undefined` stands for one or more records that are missing. */
+  readonly records: readonly (Uint8Array | undefined)[];
+  /** Absent if the store has too little left for `append` and `compact` to work. */
+  readonly head: Position | undefined;
+}
+
 export interface Page {
   /** Only names that sort after this one, by their UTF-8 bytes. */
   readonly after?: string | undefined;
@@ -54,6 +65,10 @@ export interface Store {
   create(name: string, actor: NewActor): Promise<Position | undefined>;
   getDefinition(name: string): Promise<Uint8Array | undefined>;
   load(name: string): Promise<StoredActor | undefined>;
+  /** Like `load`, but gives what there is of an actor that has parts missing. */
+  salvage(name: string): Promise<Remains | undefined>;
+  /** Keeps bytes that nothing reads, until the actor is removed. */
+  retain(name: string, bytes: Uint8Array): Promise<void>;
   /**
    * Rejects with `Fenced`, having written nothing, unless the journal ends at `expected`. A `proofOnly` record only
    * shows that a read is not stale: a shared store that is full checks `expected` instead, and gives it back.

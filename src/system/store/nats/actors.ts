@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Checkpoint, KeyRecord, NewActor, Position, StoredActor } from '../store.js';
-import { type Bodies, Missing } from './bodies.js';
+import type { Checkpoint, KeyRecord, NewActor, Position, Remains, StoredActor } from '../store.js';
+import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { Full, isFull } from './failures.js';
 import type { Journals } from './journals.js';
 import type { Keys } from './keys.js';
@@ -110,6 +110,24 @@ export class Actors {
       if (!old) return this.#bodies.discard(draft);
     }
     await Promise.all([this.#journals.trim(name, at), this.#dropObjects(id, at)]);
+  }
+
+  async salvage(name: string): Promise<Remains | undefined> {
+    const { head, last } = await this.#journals.find(name);
+    if (!head || !last) return undefined;
+    const unpack = (message: Message | undefined) =>
+      message && this.#bodies.unpack(message).catch(unlessMissing);
+    const checkpoint = await this.#state.last(checkpointOf(head.id));
+    const [at, split] = [Number(checkpoint?.field('At') ?? 0), Number(checkpoint?.field('Header-Length'))];
+    const [definition, body, records] = await Promise.all([
+      this.#state.last(definitionOf(head.id)).then(unpack),
+      unpack(checkpoint),
+      // A checkpoint that is ahead of its journal has lost only records that it stands for.
+      at < head.position ? this.#journals.salvage(at, last) : [],
+    ]);
+    const writable = checkpoint !== undefined && at <= head.position;
+    const parts = { header: body?.subarray(0, split), snapshot: body?.subarray(split) };
+    return { definition, ...parts, records, head: writable ? head.position : undefined };
   }
 
   async putNote(name: string, note: Uint8Array): Promise<void> {

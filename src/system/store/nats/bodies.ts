@@ -17,6 +17,10 @@ export class Missing extends ActorError {
   }
 }
 
+/** For `catch`: gives `undefined` for what is missing, and passes on any other failure. */
+export const unlessMissing = (error: unknown) =>
+  error instanceof Missing ? undefined : Promise.reject(error);
+
 /**
  * Bodies of any size. One too large for a message becomes an object: chunks on a subject of their own, which the
  * message lists. NATS's object store is not used, because it deletes by purging (see `Stream`), and its client sends
@@ -42,6 +46,11 @@ export class Bodies {
   async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
     if (this.fits(parts.reduce((sum, { length }) => sum + length, 0)))
       return { fields, data: parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts) };
+    return this.packAsObject(place, fields, ...parts);
+  }
+
+  /** Like `pack`, but makes an object however short the parts are. */
+  async packAsObject(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
     const size = Math.min(this.#measure(), CHUNK_BYTES);
     const chunks = parts.flatMap((part) =>
       Array.from({ length: Math.ceil(part.length / size) }, (_, i) =>

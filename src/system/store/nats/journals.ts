@@ -1,6 +1,6 @@
 import { ActorError, show } from '../../../protocol/errors.js';
 import { Fenced, type Position } from '../store.js';
-import { type Bodies, Missing } from './bodies.js';
+import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { isFull, unlessFull } from './failures.js';
 import { mapSome } from './pacing.js';
 import { EMPTY, type Message, predecessorOf, ROLLUP, type Stream } from './stream.js';
@@ -100,6 +100,27 @@ export class Journals {
     }
     messages.reverse();
     return mapSome(at ? messages : messages.slice(1), LANES, (message) => this.#bodies.unpack(message));
+  }
+
+  /** Like `read`, but with `undefined` where records are missing. */
+  async salvage(at: Position, last: Message): Promise<(Uint8Array | undefined)[]> {
+    const found = await this.#between(last.subject, at, predecessorOf(last));
+    const own = found.filter((message) => message.field('Actor') === last.field('Actor'));
+    const chain: (Message | undefined)[] = [last];
+    let wanted = predecessorOf(last);
+    for (const message of own.reverse()) {
+      if (message.seq > wanted) continue;
+      if (message.seq < wanted) chain.push(undefined);
+      chain.push(message);
+      wanted = predecessorOf(message);
+    }
+    if (wanted > at) chain.push(undefined);
+    const records = chain.reverse().filter((message) => message?.field('Kind') !== 'begin');
+    return mapSome(
+      records,
+      LANES,
+      async (message) => message && this.#bodies.unpack(message).catch(unlessMissing),
+    );
   }
 
   /** Deletes what a checkpoint has replaced. The message at `position` stays, as the next append may follow it. */

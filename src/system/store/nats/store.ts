@@ -1,8 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ActorError } from '../../../protocol/errors.js';
-import type { Checkpoint, KeyRecord, NewActor, Page, Position, Store, StoredActor } from '../store.js';
+import type {
+  Checkpoint,
+  KeyRecord,
+  NewActor,
+  Page,
+  Position,
+  Remains,
+  Store,
+  StoredActor,
+} from '../store.js';
 import { Actors } from './actors.js';
-import { Bodies, Missing } from './bodies.js';
+import { Bodies, Missing, unlessMissing } from './bodies.js';
 import type { Connection } from './connection.js';
 import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
@@ -35,8 +44,6 @@ async function reread<T>(read: () => Promise<T>): Promise<T> {
     }
   }
 }
-
-const unlessMissing = (error: unknown) => (error instanceof Missing ? undefined : Promise.reject(error));
 
 function sortedAfter(names: string[], after: string): string[] {
   const start = Buffer.from(after);
@@ -91,6 +98,17 @@ class NatsStore implements Store {
 
   create(name: string, actor: NewActor): Promise<Position | undefined> {
     return this.#useBulky(() => this.#actors.create(name, actor));
+  }
+
+  salvage(name: string): Promise<Remains | undefined> {
+    return this.#use(() => this.#actors.salvage(name));
+  }
+
+  retain(name: string, bytes: Uint8Array): Promise<void> {
+    return this.#use(async () => {
+      const { head } = await this.#journals.find(name);
+      if (head) await this.#bodies.packAsObject(`${head.id}.replaced`, {}, bytes);
+    });
   }
 
   getDefinition(name: string): Promise<Uint8Array | undefined> {

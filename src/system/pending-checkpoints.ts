@@ -1,0 +1,37 @@
+/** Closing wakes each actor that is listed here, so these bound how long a close can take. */
+const MAX_ACTORS = 1000;
+const MAX_SNAPSHOT_BYTES = 2 ** 30;
+
+/** An actor as this node left it. */
+export interface LeftActor {
+  readonly createdAt: number;
+  readonly entries: number;
+  readonly snapshotBytes: number;
+}
+
+/** The actors that this node has left with a journal to replay. A clean close gives each a checkpoint. */
+export class PendingCheckpoints {
+  readonly actors = new Map<string, LeftActor>();
+  #snapshotBytes = 0;
+  #closing = false;
+
+  /** If not, an actor must take its checkpoint before it hibernates. */
+  get hasRoom(): boolean {
+    return !this.#closing && this.actors.size < MAX_ACTORS && this.#snapshotBytes < MAX_SNAPSHOT_BYTES;
+  }
+
+  add(name: string, actor: LeftActor): void {
+    this.delete(name);
+    this.actors.set(name, actor);
+    this.#snapshotBytes += actor.snapshotBytes;
+  }
+
+  delete(name: string): void {
+    this.#snapshotBytes -= this.actors.get(name)?.snapshotBytes ?? 0;
+    this.actors.delete(name);
+  }
+
+  close(): void {
+    this.#closing = true;
+  }
+}

@@ -1,0 +1,173 @@
+import { nothing } from '../io/order.js';
+import { readSnapshot } from '../io/snapshot-format.js';
+import type { ActorError } from '../protocol/errors.js';
+import { PAGE_BYTES } from '../protocol/layout.js';
+import { Rules } from '../protocol/setup.js';
+import { submit } from '../supervisor/access.js';
+import type { Blueprint } from '../supervisor/blueprint.js';
+import { boot } from '../supervisor/boot.js';
+import { Life } from '../supervisor/life.js';
+import { optimizedProgramOf } from '../supervisor/programs.js';
+import { snapshotOrder } from '../supervisor/snapshots.js';
+import { type EventLog, readEventLog } from './journal/event-log.js';
+import { linkageOf, packedLinkageOf, relinked, unpackLinkage } from './journal/linkage.js';
+import type { Entry } from './journal/records.js';
+import { Replayer, TooDeep } from './journal/replayer.js';
+
+/*
+ * Brings a guest from a snapshot to the end of a journal. Usually one instance does that and goes on to serve calls.
+ * Entries that were written under other rules or another linkage, or that need a larger stack, are replayed by an
+ * instance of their own, and a snapshot carries the result on to the next.
+ */
+
+/** A live call has 4 MiB of stack. The baseline compiler's frames are seldom over ten times the optimised ones. */
+const LARGE_STACK_MB = 256;
+const LARGEST_STACK_MB = 1024;
+
+/** A replay that strays may never end. This leaves room for a much slower machine. */
+const replayTimeoutMs = (runMs: number): number => 10_000 + 50 * runMs;
+
+/** A journal entry, ready to replay. */
+export interface Step {
+  readonly number: number;
+  readonly entry: Entry;
+  readonly log: EventLog;
+  /** The linkage that it was written with, which may be stored in an earlier entry. */
+  readonly linkage: Uint8Array | undefined;
+}
+
+export function stepsOf(numbered: Iterable<readonly [number: number, entry: Entry]>): Step[] {
+  let linkage: Uint8Array | undefined;
+  return Array.from(numbered, ([number, entry]) => {
+    const log = readEventLog(entry[0]);
+    linkage = log.linkage ?? linkage;
+    return { number, entry, log, linkage };
+  });
+}
+
+export interface Recovery {
+  /** The actor's blueprint under the given rules. */
+  readonly blueprintFor: (rules: Rules) => Promise<Blueprint>;
+  readonly signal: AbortSignal | undefined;
+  /** Makes replay tolerant, for a repair. It is told the number of each entry whose replay differed. */
+  readonly onDiffered?: (entry: number) => void;
+}
+
+interface Replayed {
+  readonly life: Life;
+  /** The size of its memory in the snapshot that it started from. */
+  readonly memoryBytes: number;
+}
+
+export interface Recovered extends Replayed {
+  /** True if replay took an instance of its own, which makes a new checkpoint worth its cost. */
+  readonly converted: boolean;
+}
+
+const sameBytes = (a: Uint8Array | undefined, b: Uint8Array | undefined): boolean =>
+  a === b || (a !== undefined && b !== undefined && Buffer.compare(a, b) === 0);
+
+/** Splits a journal wherever its rules or its linkage change. */
+function sectionsOf(steps: readonly Step[]): [Step, ...Step[]][] {
+  const sections: [Step, ...Step[]][] = [];
+  for (const step of steps) {
+    const last = sections.at(-1);
+    if (last?.[0].log.rules === step.log.rules && sameBytes(last[0].linkage, step.linkage)) last.push(step);
+    else sections.push([step]);
+  }
+  return sections;
+}
+
+export const takeSnapshot = (life: Life): Promise<Uint8Array> =>
+  submit(life, snapshotOrder(life.subject), { ...life.terms, tape: new Replayer() });
+
+/** Starts an instance from a snapshot, and replays `steps` on it. */
+async function replay(
+  blueprint: Blueprint,
+  snapshot: Uint8Array,
+  steps: readonly Step[],
+  { signal, onDiffered }: Recovery,
+): Promise<Replayed> {
+  const opened = readSnapshot(snapshot);
+  const life = new Life(blueprint, undefined);
+  life.adopt(await boot(blueprint, { ...life.terms, tape: new Replayer(), signal }, opened));
+  try {
+    for (const section of sectionsOf(steps)) {
+      const { linkage } = section[0];
+      const recorded = linkage && unpackLinkage(linkage);
+      const tape = new Replayer({
+        recorded,
+        present: linkageOf(blueprint),
+        tolerant: onDiffered !== undefined,
+      });
+      for (const { number, entry, log } of section) {
+        const terms = { ...life.terms, tape, signal, timeoutMs: replayTimeoutMs(entry[1]) };
+        if (await tape.play(life, terms, log.events(), number)) onDiffered?.(number);
+      }
+    }
+    return { life, memoryBytes: (opened.capture.memories[0]?.pages ?? 0) * PAGE_BYTES };
+  } catch (error) {
+    await life.stop();
+    throw error;
+  }
+}
+
+/** Replays on large stacks take turns, which bounds the memory that they use. */
+let lastDeepReplay: Promise<unknown> = Promise.resolve();
+
+/**
+ * Like `replay`, however deep the calls went. They may have run in optimised code, whose frames are smaller than
+ * those of the baseline code that a new process starts with. A larger stack covers that for ordinary functions,
+ * and optimising the whole module covers those with thousands of locals.
+ */
+async function replayAtAnyDepth(
+  ...args: [Blueprint, Uint8Array, readonly Step[], Recovery]
+): Promise<Replayed> {
+  const [blueprint, ...rest] = args;
+  const ifTooDeep = (retry: () => Promise<Replayed>) => (error: unknown) =>
+    error instanceof TooDeep ? retry() : Promise.reject(error);
+  const optimized = async () => {
+    const { module, fuel, memoryBytes, setup } = blueprint;
+    const variant = { metered: fuel !== undefined, memoryBytes, deterministic: setup.deterministic };
+    const program = await optimizedProgramOf(module, variant);
+    return replay({ ...blueprint, program, stackMb: LARGEST_STACK_MB }, ...rest);
+  };
+  const onLargeStack = () => {
+    const replaying = lastDeepReplay.then(() =>
+      replay({ ...blueprint, stackMb: LARGE_STACK_MB }, ...rest).catch(ifTooDeep(optimized)),
+    );
+    lastDeepReplay = replaying.then(nothing, nothing);
+    return replaying;
+  };
+  return replay(...args).catch(ifTooDeep(onLargeStack));
+}
+
+/** Gives a guest that stands where `steps` end. No handler runs, and nothing is written. */
+export async function recover(
+  start: Uint8Array,
+  steps: readonly Step[],
+  recovery: Recovery,
+): Promise<Recovered> {
+  const present = await recovery.blueprintFor(Rules.Current);
+  const blueprintOf = ({ log, linkage }: Step): Blueprint | Promise<Blueprint> => {
+    if (log.rules !== Rules.Current) return recovery.blueprintFor(log.rules);
+    const same = !linkage || sameBytes(linkage, packedLinkageOf(present));
+    return same ? present : relinked(present, unpackLinkage(linkage));
+  };
+  const sections = sectionsOf(steps);
+  let snapshot = start;
+  for (const section of sections) {
+    const replayed = await replayAtAnyDepth(await blueprintOf(section[0]), snapshot, section, recovery);
+    const { life } = replayed;
+    if (section === sections.at(-1) && life.subject === present)
+      return { ...replayed, converted: snapshot !== start };
+    try {
+      snapshot = await takeSnapshot(life).finally(() => life.stop());
+    } catch (error) {
+      if ((error as ActorError).code !== 'unsupported_feature') throw error;
+      // The guest holds what no snapshot can, so the instance that replays it must be the one that goes on.
+      return { ...(await replayAtAnyDepth(present, start, steps, recovery)), converted: false };
+    }
+  }
+  return { ...(await replay(present, snapshot, [], recovery)), converted: snapshot !== start };
+}

@@ -1,0 +1,120 @@
+import { readSnapshot } from '../io/snapshot-format.js';
+import { ActorError } from '../protocol/errors.js';
+import type { Life } from '../supervisor/life.js';
+import { lastStateIn } from './history.js';
+import { Instance } from './instance.js';
+import type { Job } from './jobs.js';
+import { Answers } from './journal/answers.js';
+import { Damage, damaged, type Entry, reading } from './journal/records.js';
+import { Strayed } from './journal/replayer.js';
+import { unpackValue } from './journal/values.js';
+import { type Recovery, recover, type Step, stepsOf, takeSnapshot } from './recovery.js';
+import { beyondRepair, replaceSalvaged, type Salvage, salvage } from './salvage.js';
+import type { Site } from './site.js';
+import { Turn } from './turn.js';
+import type { RepairReport } from './types.js';
+
+/* The two ways out for an actor that cannot wake: to repair it from its own records, or to restore a snapshot. */
+
+const RESTORE_OR_REMOVE = 'Use restore to put a snapshot in its place, or remove';
+
+const recoveryOf = (site: Site, name: string, { definition }: Salvage, signal: AbortSignal): Recovery => ({
+  blueprintFor: (rules) =>
+    site.blueprints.of(name, definition, site.framework, undefined, rules).catch((error) => {
+      throw error instanceof Damage ? damaged(name, error) : error;
+    }),
+  signal,
+});
+
+/** Replays all that can be replayed. An entry that fails is taken back whole, and the later ones go on without it. */
+async function replayAllPossible(start: Uint8Array, steps: readonly Step[], recovery: Recovery) {
+  const differed = new Set<number>();
+  const dropped = new Set<number>();
+  const tolerant = { ...recovery, onDiffered: (entry: number) => differed.add(entry) };
+  let [snapshot, left] = [start, steps];
+  for (;;) {
+    try {
+      const { life } = await recover(snapshot, left, tolerant);
+      return { life, differed, dropped };
+    } catch (error) {
+      if (!(error instanceof Strayed)) throw error;
+      const failed = left.findIndex(({ number }) => number === error.entry);
+      dropped.add(error.entry);
+      if (failed > 0) {
+        const { life } = await recover(snapshot, left.slice(0, failed), tolerant);
+        snapshot = await takeSnapshot(life).finally(() => life.stop());
+      }
+      left = left.slice(failed + 1);
+    }
+  }
+}
+
+/** Stores `life` as the actor's checkpoint, with the keys and tickets of `entries`. */
+async function store(site: Site, name: string, found: Salvage, life: Life, entries: readonly Entry[]) {
+  const answers = new Answers(site, name, found.tickets);
+  for (const entry of entries) answers.add(entry);
+  const snapshot = await takeSnapshot(life);
+  const keys = [...answers.recent.values()];
+  await replaceSalvaged(site.store, name, found, { snapshot, tickets: answers.tickets, keys });
+}
+
+export async function repair(
+  site: Site,
+  { operation: { name } }: Job,
+  signal: AbortSignal,
+): Promise<RepairReport> {
+  const found = await salvage(site, name);
+  const { snapshot } = found.remains;
+  if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
+  const steps = reading(name, () => stepsOf(found.entries));
+  const recovery = recoveryOf(site, name, found, signal);
+  const { life, differed, dropped } = await replayAllPossible(snapshot, steps, recovery).catch((error) => {
+    const damagedSnapshot = error instanceof ActorError && error.code === 'invalid_snapshot';
+    throw damagedSnapshot ? beyondRepair(name, error, RESTORE_OR_REMOVE) : error;
+  });
+  try {
+    const report = {
+      replayed: steps.length - differed.size - dropped.size,
+      differed: differed.size,
+      dropped: dropped.size + found.lost,
+    };
+    if (report.differed + report.dropped === 0 && found.intact) return report;
+    // The handlers of a dropped call did run, so the state stays. Its key is forgotten, so it can be made again.
+    const state = lastStateIn([...found.entries.values()]);
+    if (state) life.terms.cell.state = unpackValue(state);
+    const kept = steps.filter(({ number }) => !dropped.has(number)).map(({ entry }) => entry);
+    await store(site, name, found, life, kept);
+    return report;
+  } finally {
+    await life.stop();
+  }
+}
+
+/** The last state that can still be read, if there is one. */
+function lastReadableState({ entries, remains }: Salvage): unknown {
+  const packed = lastStateIn([...entries.values()]);
+  if (packed) return unpackValue(packed);
+  try {
+    return readSnapshot(remains.snapshot).state;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
+export async function restoreUnrecoverable(site: Site, job: Job, signal: AbortSignal): Promise<void> {
+  const { name, args } = job.operation;
+  const found = await salvage(site, name);
+  reading(name, () => stepsOf(found.entries));
+  const { life } = await recover(args[0] as Uint8Array, [], recoveryOf(site, name, found, signal));
+  try {
+    if (found.definition.app) {
+      const header = { entries: found.last, tickets: [], tail: [] };
+      const turn = new Turn(new Instance(site, name, found.definition, life, header), job);
+      site.framework?.adopt(turn, lastReadableState(found));
+    }
+    await store(site, name, found, life, [...found.entries.values()]);
+  } finally {
+    await life.stop();
+  }
+}
