@@ -1,3 +1,4 @@
+import { JetStreamApiError } from '@nats-io/jetstream';
 import { errors } from '@nats-io/nats-core';
 import { describe, expect, test } from 'vitest';
 import { Fenced } from '../../../dist/system/store/store.js';
@@ -80,6 +81,34 @@ describe.skipIf(lacksNats)('a lost acknowledgement (needs nats-server)', () => {
     expect(error).not.toBeInstanceOf(Fenced);
     expect(error.message).toContain('It is unknown whether the write was kept');
   });
+});
+
+describe.skipIf(lacksNats)('a write that meets another still under way (needs nats-server)', () => {
+  const nats = natsForSuite();
+
+  test.each([10158, 10164])(
+    'is known to be refused after error %i, though no evidence is left',
+    async (code) => {
+      const { store, connection, again } = await natsStore(nats.url);
+      const [other, first] = [await again(), await store.create('a', newActor('one'))];
+      await other.compact(
+        'a',
+        (await appendAll(other, 'a', first, ['x', 'y', 'z'])).at(-1),
+        checkpoint('z'),
+        [],
+      );
+      let conflicts = 2;
+      intercept(connection, (send, subject) =>
+        subject.includes('.store.journal.') && conflicts-- > 0
+          ? Promise.reject(new JetStreamApiError({ code: 400, err_code: code, description: 'conflict' }))
+          : send(),
+      );
+      await expect(store.append('a', first, bytes('late'))).rejects.toBeInstanceOf(Fenced);
+      conflicts = 2;
+      await store.append('a', (await store.load('a')).head, bytes('next'));
+      expect((await loaded(store, 'a')).records).toEqual(['next']);
+    },
+  );
 });
 
 describe.skipIf(lacksNats)('a process that dies after any request (needs nats-server)', () => {
