@@ -12,6 +12,8 @@ export class Job {
   urgent = false;
   /** True for the system's own jobs, which a full mailbox admits and which take no caller's place in it. */
   exempt = false;
+  /** True once a read has been put back, because a write ahead of it could not be stored. */
+  retried = false;
   readonly arrivedAt = performance.now();
   /** Lets handlers run in the caller's async context. */
   origin: AsyncResource | undefined = undefined;
@@ -49,12 +51,18 @@ export class Jobs {
   counted = 0;
   #last: Job | undefined = undefined;
 
+  /** Adds a job at the end. A job that is being retried goes ahead of all that are not. */
   add(job: Job): void {
+    let next = job.retried ? this.first : undefined;
+    while (next?.retried) next = next.next;
+    const previous = next ? next.previous : this.#last;
     job.waiting = true;
-    job.previous = this.#last;
-    if (this.#last) this.#last.next = job;
+    job.previous = previous;
+    job.next = next;
+    if (previous) previous.next = job;
     else this.first = job;
-    this.#last = job;
+    if (next) next.previous = job;
+    else this.#last = job;
     this.size++;
     if (job.urgent) this.urgent++;
     if (!job.exempt) this.counted++;

@@ -76,6 +76,13 @@ export class Resident implements Holder {
     this.#kick();
   }
 
+  readonly #retry = (job: Job): void => {
+    const { signal } = job.operation;
+    job.retried = job.exempt = true;
+    if (signal?.aborted) job.reject(aborted(signal));
+    else this.add(job);
+  };
+
   giveWay(): void {
     this.#sleepy = true;
     this.#kick();
@@ -116,7 +123,7 @@ export class Resident implements Holder {
       else if (!job) break;
       else if (LIFE_CYCLE.includes(job.operation.method)) await this.#changeLife(job);
       else if (!instance) await this.#wake();
-      else await runJobs(instance, this.jobs);
+      else await runJobs(instance, this.jobs, this.#retry);
     }
     this.#driving = false;
     if (this.instance) {

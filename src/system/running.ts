@@ -8,6 +8,7 @@ import { type Entry, remembered } from './journal/records.js';
 import { packValue, unpackValue } from './journal/values.js';
 import { type Method, SINGLE_ORDER } from './methods.js';
 import type { Operation } from './operation.js';
+import { Fenced } from './store/store.js';
 import { Turn } from './turn.js';
 
 /*
@@ -90,7 +91,7 @@ function entryOf(turn: Turn): Entry | undefined {
 }
 
 /** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
-function conclude(turn: Turn): boolean {
+function conclude(turn: Turn, retry: (job: Job) => void): boolean {
   const { instance, recorder, job } = turn;
   let entry: Entry | undefined;
   try {
@@ -111,9 +112,12 @@ function conclude(turn: Turn): boolean {
   if (turn.ended) instance.ahead--;
   if (!entry && instance.site.store.shared) instance.backlog.addProof();
   const state = entry?.[2];
+  const onlyRead = !entry && !undone && !job.retried && instance.journal.hasUnflushedEntries;
   instance.journal.add(entry, (failure) => {
     const error = failure ?? turn.error;
     turn.settle(!error && !undone);
+    // A read that saw a write which is now rolled back can still be answered, even by a full store.
+    if (failure && onlyRead && !(failure instanceof Fenced)) return retry(job);
     if (state && !error) instance.report(state);
     if (error) job.reject(error);
     else job.resolve(turn.answer);
@@ -122,7 +126,7 @@ function conclude(turn: Turn): boolean {
 }
 
 /** Runs the first job, and perhaps some behind it. Never rejects. Each is settled when its entry is on disk. */
-export async function runJobs(instance: Instance, jobs: Jobs): Promise<void> {
+export async function runJobs(instance: Instance, jobs: Jobs, retry: (job: Job) => void): Promise<void> {
   const began = performance.now();
   const turns = nextRun(instance, jobs.first as Job).map((job) => new Turn(instance, job));
   const [first] = turns as [Turn];
@@ -137,7 +141,7 @@ export async function runJobs(instance: Instance, jobs: Jobs): Promise<void> {
     instance.turn = turn;
     if (turn.open) await running[done];
     done++;
-    if (!conclude(turn)) break;
+    if (!conclude(turn, retry)) break;
   }
   if (done < turns.length) instance.spoil();
   instance.turn = undefined;

@@ -144,3 +144,25 @@ for (const { name, missing, shell } of LIMITS) {
     });
   });
 }
+
+test.skipIf(process.platform === 'win32')(
+  'reads behind a write that does not fit are answered, in order (needs ulimit)',
+  async () => {
+    const script = `${PRELUDE}
+    const system = await open({ store: input });
+    const actor = await system.spawn('a', guest, { state: 'kept' });
+    const outcomes = await Promise.allSettled([
+      actor.memory.write(0, new Uint8Array(8_000_000).fill(1)),
+      actor.memory.read(0, 1).then(([byte]) => byte),
+      actor.getState(),
+    ]);
+    await system.close();
+    console.log(JSON.stringify(outcomes.map(({ value, reason }) => value ?? reason.code)));`;
+    const launcher = ['bash', '-c', 'ulimit -f 4096 && exec "$@"', 'sh'];
+    expect(await scriptOutput(script, { input: scratchFolder(), launcher })).toEqual([
+      'unavailable',
+      0,
+      'kept',
+    ]);
+  },
+);

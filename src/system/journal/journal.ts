@@ -29,6 +29,7 @@ export class Journal {
   readonly #name: string;
   readonly #groups: Group[] = [];
   #head: Position;
+  #flushedEntries: number;
   #writing = false;
   #due: NodeJS.Immediate | undefined;
 
@@ -36,7 +37,11 @@ export class Journal {
     this.#store = store;
     this.#name = name;
     this.#head = head;
-    this.entries = entries;
+    this.entries = this.#flushedEntries = entries;
+  }
+
+  get hasUnflushedEntries(): boolean {
+    return this.entries > this.#flushedEntries;
   }
 
   /** An answer without an entry waits too: it may show what earlier calls did, or come from a former owner. */
@@ -88,6 +93,7 @@ export class Journal {
         try {
           const record = batches.seal([first, entries]);
           this.#head = await this.#store.append(this.#name, this.#head, record, entries.length === 0);
+          this.#flushedEntries += entries.length;
         } catch (error) {
           this.failure = asActorError(error);
         }
