@@ -104,6 +104,8 @@ export interface Layout {
   readonly side: Side | undefined;
   readonly hidden: Hidden;
   readonly porffor: Porffor | undefined;
+  /** The languages and tools that the `producers` section names. */
+  readonly producers: readonly string[];
 }
 
 /** How far a rewritten module can grow on a host that has the room, under its own limits, the engine's and a cap. */

@@ -19,3 +19,20 @@ export function readGlobalNames(sections: Sections): { index: number; name: stri
   }
   return [];
 }
+
+/** The names of the languages and tools in the `producers` section, without their versions. */
+export function readProducers(sections: Sections): string[] {
+  if (!sections.producers) return [];
+  const reader = new Reader(sections.producers);
+  try {
+    reader.name();
+    const fields = reader.vector(() => {
+      reader.name();
+      return reader.vector(() => ({ name: reader.name(), version: reader.name() }));
+    });
+    return fields.flat().map(({ name }) => name);
+  } catch {
+    // As with the name section, a broken one is ignored.
+    return [];
+  }
+}

@@ -1,7 +1,7 @@
 import type { Extern, ExternKind, GlobalType, Hidden, Layout } from '../protocol/layout.js';
 import type { Decoder } from './decoder.js';
 import { importedTypes, readImports } from './imports.js';
-import { readGlobalNames } from './names.js';
+import { readGlobalNames, readProducers } from './names.js';
 import { findPorffor } from './porffor.js';
 import { Reader } from './reader.js';
 import { entriesOf, type Sections } from './sections.js';
@@ -59,6 +59,7 @@ export function parse(sections: Sections, survey: Survey): Layout {
     start: sections.start && new Reader(sections.start).uint(),
     stackPointer: globalNames.find(({ name, index }) => name === '__stack_pointer' && globals[index]?.mutable)
       ?.index,
+    producers: readProducers(sections),
     hidden: findHidden({ ...survey, referenced }, types, globals),
   };
   return { ...layout, porffor: findPorffor(sections, layout) };

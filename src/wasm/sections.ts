@@ -27,7 +27,7 @@ const IDS = {
 type SectionName = keyof typeof IDS;
 
 /** A module as the contents of its sections. A pass replaces the ones it changes and shares the rest. */
-export type Sections = { readonly [name in SectionName | 'dylink']?: Uint8Array | undefined };
+export type Sections = { readonly [name in SectionName | 'dylink' | 'producers']?: Uint8Array | undefined };
 
 const ORDER = Object.keys(IDS) as SectionName[];
 const NAMES = new Map<number, SectionName>(ORDER.map((name) => [IDS[name], name]));
@@ -46,6 +46,7 @@ export function readSections(bytes: Uint8Array): Sections {
     if (title === name) sections[name] ??= contents;
     // Read, but never written back.
     else if (title === 'dylink' || title === 'dylink.0') sections.dylink ??= contents;
+    else if (title === 'producers') sections.producers ??= contents;
   }
   return sections;
 }
