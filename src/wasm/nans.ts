@@ -1,26 +1,21 @@
 import { definedSignatures, type Layout } from '../protocol/layout.js';
 import type { Additions } from './additions.js';
+import { addressType } from './cap.js';
 import { Decoder } from './decoder.js';
-import { effectOf, Format } from './float-ops.js';
+import { effectOf, type Format } from './float-ops.js';
 import { Locals } from './locals.js';
+import { checkOperand, checkVariable, FORMATS, loadNan, maskOperand, storeThenCheck } from './nan-checks.js';
 import { findChecks } from './nan-flow.js';
 import type { Check } from './nan-values.js';
-import { Op, VOID } from './opcodes.js';
 import { mapBodies } from './sections.js';
-import { localVariable, Temporaries, type Variable } from './temporaries.js';
-import type { Writer } from './writer.js';
+import { localVariable, Temporaries, type TemporaryScope, type Variable } from './temporaries.js';
+import { Writer } from './writer.js';
 
-const NAN_32 = '0000c07f';
-const NAN_64 = '000000000000f87f';
-const lanes = (nan: string, count: number) => Buffer.from(nan.repeat(count), 'hex');
-
-/** For each format: its type, its `ne` and `const` instructions, and the positive canonical NaN. */
-const FORMATS = {
-  [Format.F32]: { type: 'f32', unequal: Op.F32Ne, constant: Op.F32Const, nan: lanes(NAN_32, 1) },
-  [Format.F64]: { type: 'f64', unequal: Op.F64Ne, constant: Op.F64Const, nan: lanes(NAN_64, 1) },
-  [Format.F32x4]: { type: 'v128', unequal: Op.F32x4Ne, constant: Op.V128Const, nan: lanes(NAN_32, 4) },
-  [Format.F64x2]: { type: 'v128', unequal: Op.F64x2Ne, constant: Op.V128Const, nan: lanes(NAN_64, 2) },
-} as const;
+/**
+ * A vector that is stored after at most this many arithmetic instructions is masked, not tested. Such code is
+ * limited by its loads, stores and branches, and has vector units to spare. With more arithmetic, a branch is faster.
+ */
+const LITTLE_ARITHMETIC = 2;
 
 /**
  * The code section, behaving as if every NaN that arithmetic makes were the positive canonical one.
@@ -29,34 +24,25 @@ const FORMATS = {
 export function canonicalizeNans(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
   const temporaries = new Temporaries(additions);
   const signatureAt = definedSignatures(layout);
+  const instructions = new Writer();
   return mapBodies(section, (body, code, position) => {
-    const everywhere = checkAllArithmetic(body);
-    if (everywhere.length === 0) {
+    const arithmetic = findArithmetic(body);
+    if (arithmetic.length === 0) {
       code.raw(body);
       return;
     }
     const locals = new Locals(body, signatureAt(position).params);
-    const checks = findChecks(body, locals) ?? everywhere;
-    const types = [...new Set(checks.map(({ format }) => FORMATS[format].type))];
-    const variables = temporaries.declare(code, body, locals, types);
-    let copied = locals.codeStart;
-    for (const { offset, format, local } of checks) {
-      code.copy(body, copied, offset);
-      copied = offset;
-      if (local === undefined) {
-        const variable = variables[types.indexOf(FORMATS[format].type)] as Variable;
-        writeCheck(code.op(variable.set, variable.index), format, variable);
-        code.op(variable.get, variable.index);
-      } else {
-        writeCheck(code, format, localVariable(local));
-      }
-    }
-    code.copy(body, copied, body.length);
+    const scope = temporaries.scopeFor(body, locals);
+    const checks = findChecks(body, locals) ?? arithmetic;
+    const constants = writeChecks(instructions.clear(), { body, locals, layout, scope, arithmetic }, checks);
+    scope.writeDeclarations(code);
+    for (const [format, variable] of constants) loadNan(code, format, variable);
+    code.raw(instructions.finish());
   });
 }
 
 /** A check behind each arithmetic instruction, which is always enough. */
-function checkAllArithmetic(body: Uint8Array): Check[] {
+function findArithmetic(body: Uint8Array): Check[] {
   const checks: Check[] = [];
   const code = new Decoder(body);
   code.locals();
@@ -67,16 +53,46 @@ function checkAllArithmetic(body: Uint8Array): Check[] {
   return checks;
 }
 
-/** Makes the NaNs in a variable canonical. The processor predicts the branch, so no later work waits for the test. */
-function writeCheck(code: Writer, format: Format, { get, set, index }: Variable): void {
-  const { type, unequal, constant, nan } = FORMATS[format];
-  const isNan = () => code.op(get, index).op(get, index).op(unequal);
-  isNan();
-  if (type === 'v128') code.op(Op.I32x4Bitmask);
-  code.op(Op.If, VOID).op(constant).raw(nan);
-  if (type === 'v128') {
-    code.op(get, index);
-    isNan().op(Op.V128Bitselect);
+interface FunctionContext {
+  readonly body: Uint8Array;
+  readonly locals: Locals;
+  readonly layout: Layout;
+  readonly scope: TemporaryScope;
+  readonly arithmetic: readonly Check[];
+}
+
+/** Writes a function's instructions with `checks`, and gives the variables that must hold a canonical NaN. */
+function writeChecks(code: Writer, context: FunctionContext, checks: readonly Check[]) {
+  const { body, locals, layout, scope, arithmetic } = context;
+  const constants = new Map<Format, Variable>();
+  const next = new Decoder(body);
+  let copied = locals.codeStart;
+  let passed = 0;
+  for (const { offset, format, local } of checks) {
+    code.copy(body, copied, offset);
+    copied = offset;
+    if (local !== undefined) {
+      checkVariable(code, format, localVariable(local));
+      continue;
+    }
+    const passedBefore = passed;
+    while ((arithmetic[passed]?.offset ?? Infinity) <= offset) passed++;
+    const { type, store } = FORMATS[format];
+    const temporary = scope.variable(type);
+    next.offset = offset;
+    const isStored = next.next() === store;
+    if (isStored && type !== 'v128') {
+      const address = scope.variable(addressType(layout.memories[next.first]?.is64 === true));
+      storeThenCheck(code, format, next.since(offset), address, temporary);
+      copied = next.offset;
+    } else if (isStored && passed - passedBefore <= LITTLE_ARITHMETIC) {
+      const nan = scope.variable(type, `nan ${format}`);
+      constants.set(format, nan);
+      maskOperand(code, format, temporary, nan);
+    } else {
+      checkOperand(code, format, temporary);
+    }
   }
-  code.op(set, index).op(Op.End);
+  code.copy(body, copied, body.length);
+  return constants;
 }

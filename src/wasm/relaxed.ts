@@ -97,7 +97,9 @@ export function lowerRelaxedSimd(section: Uint8Array | undefined, layout: Layout
       if (!isRelaxed(op)) continue;
       if (!variables) {
         const locals = new Locals(body, signatureAt(position).params);
-        variables = temporaries.declare(code, body, locals, ['v128', 'v128', 'v128']);
+        const scope = temporaries.scopeFor(body, locals);
+        variables = ['a', 'b', 'c'].map((name) => scope.variable('v128', name));
+        scope.writeDeclarations(code);
         copied = locals.codeStart;
       }
       code.copy(body, copied, from);

@@ -5,7 +5,16 @@ import { Reader } from './reader.js';
 import { CODES, MUTABLE } from './types.js';
 import { Writer } from './writer.js';
 
-type TemporaryType = 'f32' | 'f64' | 'v128';
+/** For each type, its `const` instruction and the length of an operand of zeros. */
+const ZEROS = {
+  i32: [Op.I32Const, 1],
+  i64: [Op.I64Const, 1],
+  f32: [Op.F32Const, 4],
+  f64: [Op.F64Const, 8],
+  v128: [Op.V128Const, 16],
+} as const;
+
+type TemporaryType = keyof typeof ZEROS;
 
 /** A local or a global, as the instructions that read and write it. */
 export interface Variable {
@@ -16,9 +25,18 @@ export interface Variable {
 
 export const localVariable = (index: number): Variable => ({ get: Op.LocalGet, set: Op.LocalSet, index });
 
-const ZEROS = { f32: [Op.F32Const, 4], f64: [Op.F64Const, 8], v128: [Op.V128Const, 16] } as const;
+/** The variables that a pass adds to one function. */
+export interface TemporaryScope {
+  /** The variable of this type and name, which is added on first use. */
+  variable(type: TemporaryType, name?: string): Variable;
+  /** Writes the function's local declarations, with those that have been added. */
+  writeDeclarations(code: Writer): void;
+}
 
-/** Gives a pass variables for values that it keeps for a few instructions, with no call in between. */
+/**
+ * Gives a pass variables of its own. They are locals, but a function that has no room for more gets globals,
+ * which such functions share. So only a constant may be kept in one across a call.
+ */
 export class Temporaries {
   readonly #additions: Additions;
   readonly #globals = new Map<string, Variable>();
@@ -27,23 +45,29 @@ export class Temporaries {
     this.#additions = additions;
   }
 
-  /**
-   * Writes the local declarations of `body` with one more for each of `types`, and gives the new variables.
-   * A function that has no room for more locals gets globals.
-   */
-  declare(code: Writer, body: Uint8Array, locals: Locals, types: readonly TemporaryType[]): Variable[] {
-    if (locals.count + types.length > MAX_LOCALS) {
-      code.copy(body, 0, locals.codeStart);
-      return types.map((type, position) => this.#global(type, position));
-    }
-    const groups = new Reader(body);
-    code.uint(groups.uint() + types.length).copy(body, groups.offset, locals.codeStart);
-    for (const type of types) code.uint(1).byte(CODES[type]);
-    return types.map((_, position) => localVariable(locals.count + position));
+  scopeFor(body: Uint8Array, locals: Locals): TemporaryScope {
+    const variables = new Map<string, Variable>();
+    const added: TemporaryType[] = [];
+    return {
+      variable: (type, name) => {
+        const key = name === undefined ? type : `${type} ${name}`;
+        let variable = variables.get(key);
+        if (variable) return variable;
+        const index = locals.count + added.length;
+        if (index < MAX_LOCALS) added.push(type);
+        variable = index < MAX_LOCALS ? localVariable(index) : this.#global(type, key);
+        variables.set(key, variable);
+        return variable;
+      },
+      writeDeclarations(code) {
+        const groups = new Reader(body);
+        code.uint(groups.uint() + added.length).copy(body, groups.offset, locals.codeStart);
+        for (const type of added) code.uint(1).byte(CODES[type]);
+      },
+    };
   }
 
-  #global(type: TemporaryType, position: number): Variable {
-    const key = `${type} ${position}`;
+  #global(type: TemporaryType, key: string): Variable {
     let variable = this.#globals.get(key);
     if (!variable) {
       const [constant, bytes] = ZEROS[type];

@@ -64,6 +64,24 @@ describe('arithmetic', () => {
     expect([await exports.f(1), await exports.f(0)]).toEqual([CANONICAL, PAYLOAD]);
   });
 
+  test.each([
+    ['a 64-bit memory', 'i64', 0],
+    ['a function with no room for locals', 'i32', 50_000],
+  ])('stores the canonical NaN, and infinity as it is, in %s', async (_, address, locals) => {
+    const at = `(${address}.const 1)`;
+    const actor = await spawn(`(module (memory ${address === 'i64' ? 'i64' : ''} 1)
+      (func (export "f") (local ${'i32 '.repeat(locals)})
+        (f32.store offset=200 ${at} (f32.sqrt (f32.const -1)))
+        (f32.store offset=204 ${at} (f32.div (f32.const -1) (f32.const 0)))
+        (f64.store offset=208 align=1 ${at} (f64.mul (f64.const -nan:0x1) (f64.const 1)))
+        (f64.store offset=216 ${at} (f64.div (f64.const -1) (f64.const 0)))
+        (v128.store offset=224 ${at} (f64x2.mul (v128.const f64x2 -nan:0x1 -inf) (v128.const f64x2 1 1)))))`);
+    await actor.exports.f();
+    const stored = new BigUint64Array(Uint8Array.from(await actor.memory.read(201, 40)).buffer);
+    const minusInfinity = 0xfff0_0000_0000_0000n;
+    expect([...stored]).toEqual([0xff80_0000_7fc0_0000n, CANONICAL, minusInfinity, CANONICAL, minusInfinity]);
+  });
+
   test('compiled kernels give the results, and use the fuel, of a plain actor', async () => {
     const limits = { fuel: 1e9 };
     const [durable, plain] = await Promise.all([
