@@ -12,13 +12,14 @@ export function median(values) {
 /**
  * The median of each contender's figure, by name. Contenders take turns, in an order that flips every
  * round, so that the machine's drift falls on all alike. The first round only warms up.
+ * `summarize` can take the place of the median.
  */
-export async function interleave(contenders, rounds = 9) {
+export async function interleave(contenders, rounds = 9, summarize = median) {
   const entries = Object.entries(contenders).map(([name, measure]) => ({ name, measure, figures: [] }));
   for (let round = 0; round <= rounds; round++) {
     for (const { measure, figures } of entries.reverse()) figures.push(await measure());
   }
-  return Object.fromEntries(entries.map(({ name, figures }) => [name, median(figures.slice(1))]));
+  return Object.fromEntries(entries.map(({ name, figures }) => [name, summarize(figures.slice(1))]));
 }
 
 /** Operations a second, over one round. `batch` does some and says how many. */

@@ -20,6 +20,9 @@ async function withSystem(use) {
   }
 }
 
+/** A kernel does the same work in every round, so whatever a round takes beyond the fastest is disturbance. */
+const fastest = (times) => Math.min(...times);
+
 const kernel = (name, argument) => () =>
   withSystem(async (system) => {
     const [durable, plain] = await Promise.all([system.spawn('kernels', KERNELS), start(KERNELS)]);
@@ -32,7 +35,7 @@ const kernel = (name, argument) => () =>
           () => actor.exports[name](argument),
           (result) => check(result, expected),
         );
-      return await interleave({ actor: timed(durable), baseline: timed(plain) }, 15);
+      return await interleave({ actor: timed(durable), baseline: timed(plain) }, 31, fastest);
     } finally {
       await plain.stop();
     }
@@ -52,7 +55,8 @@ const largeSpawn = () =>
   });
 
 export const legend = `One call of a kernel in fixtures/kernels.c (clang -O2) on a durable actor, its flush included.
-Plain: the same call on an actor from start(), whose NaNs are left as the engine makes them.`;
+Plain: the same call on an actor from start(), whose NaNs are left as the engine makes them.
+A kernel's time is that of its fastest round, not the median.`;
 
 export const rows = [
   timeRow('Integers: Collatz', 1.05, 'plain', kernel('collatz', 300_000)),
