@@ -1,3 +1,6 @@
+// First, because it checks that the package has not been bundled.
+import './supervisor/thread-files.js';
+
 export { createImport, effectful, global, pure } from './host/declare.js';
 export type { Memory } from './io/memory.js';
 export { ActorError, type ErrorCode } from './protocol/errors.js';

@@ -1,3 +1,5 @@
+// First, because it checks that the package has not been bundled.
+import '../supervisor/thread-files.js';
 import { LocalNode, LocalSystem } from './local.js';
 import type { OpenOptions, System } from './types.js';
 

@@ -1,3 +1,5 @@
+// First, because it checks that the package has not been bundled.
+import '../supervisor/thread-files.js';
 import { Client } from './client/system.js';
 import { Transport } from './client/transport.js';
 import type { ConnectOptions, RemoteSystem, ServeOptions, Service } from './types.js';

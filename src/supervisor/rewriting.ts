@@ -2,6 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
 import type { Program } from '../protocol/messages.js';
 import { type Job, runJob } from './rewriting-job.js';
+import { REWRITING_THREAD_FILE } from './thread-files.js';
 
 /** Below this size, rewriting takes a few milliseconds, which is less than starting a thread. */
 export const LARGE_BYTES = 256 * 1024;
@@ -25,7 +26,7 @@ export async function buildProgram(job: Job): Promise<Program> {
 
 async function rewriteInThread(job: Job): Promise<Program> {
   const outcome = await new Promise<Outcome>((resolve, reject) => {
-    new Worker(new URL('./rewriting-thread.js', import.meta.url), { workerData: job, execArgv: [], env: {} })
+    new Worker(REWRITING_THREAD_FILE, { workerData: job, execArgv: [], env: {} })
       .once('message', resolve)
       .once('error', reject)
       .once('exit', () => reject(new Error('it ended without an answer')));

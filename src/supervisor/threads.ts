@@ -1,14 +1,13 @@
-import { EventEmitter } from 'node:events';
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
 import { ActorError, show } from '../protocol/errors.js';
 import { Command, type Lease, type Program, ROOT_FRAME, type Wiring } from '../protocol/messages.js';
 import { createRings, Inbox, Lane, Outbox } from '../protocol/ring.js';
 import type { Setup } from '../protocol/setup.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { checkAddressSpace } from './address-space.js';
 import { doorbell, rouse } from './pump.js';
+import { ACTOR_THREAD_FILE } from './thread-files.js';
 
-const WORKER = new URL('../worker/main.js', import.meta.url).href;
 const DEFAULT_MAX_THREADS = 1024;
 /** How long an unused thread stays warm. It holds about 8 MB, and its last guest's garbage. */
 const WARM_MS = 3000;
@@ -23,17 +22,6 @@ export function maxThreads(): number {
   );
 }
 
-/**
- * piscina keeps the process alive while a task runs, and ours always does. It has no option
- * for this, so we reach its own record of the thread. That is why its version is pinned.
- */
-function unrefThread(worker: object): void {
-  const key = Object.getOwnPropertySymbols(worker).find(
-    (symbol) => symbol.description === 'Piscina.kWorkerData',
-  );
-  (Reflect.get(worker, key as symbol) as { unref(): void }).unref();
-}
-
 /** The process has all the threads that it may have. Nothing has run. */
 export class NoThread extends ActorError {}
 
@@ -44,23 +32,18 @@ const starting = new Set<Thread>();
 let count = 0;
 let lastId = 0;
 
-/**
- * A worker thread, leased to one actor at a time. Each has a pool of its own, with one task that lasts as long as
- * it does: a task for each lease would cost two trips through the event loop.
- */
+/** A worker thread, leased to one actor at a time. A lease begins and ends by a message in its channel. */
 export class Thread {
   readonly id = ++lastId;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly #port: MessagePort;
-  readonly #pool: Piscina<Wiring, never>;
-  readonly #abort = new EventEmitter();
+  readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #expiry: NodeJS.Timeout;
   readonly #reusable: boolean;
   #last: Lease = {};
   #onDeath: ((cause: unknown) => void) | undefined;
-  #fault: unknown;
   #idle = false;
   #ended = false;
 
@@ -95,41 +78,34 @@ export class Thread {
 
   private constructor(stackMb: number | undefined) {
     this.#reusable = stackMb === undefined;
-    this.#pool = new Piscina({
-      filename: WORKER,
-      minThreads: 0,
-      maxThreads: 1,
-      idleTimeout: Infinity,
-      recordTiming: false,
+    const { port1, port2 } = new MessageChannel();
+    const rings = createRings();
+    const wiring: Wiring = { rings, port: port2, doorbell, id: this.id };
+    this.#worker = new Worker(ACTOR_THREAD_FILE, {
+      workerData: wiring,
+      transferList: [port2],
       // The parent's loaders and preloads have no business in an actor's thread.
       execArgv: [],
       env: {},
       ...(stackMb !== undefined && { resourceLimits: { stackSizeMb: stackMb } }),
     });
-    const { port1, port2 } = new MessageChannel();
-    const rings = createRings();
+    // Only pending calls keep the process alive.
+    this.#worker.unref();
     this.#port = port1;
     this.inbox = new Inbox(rings, Lane.Replies, port1);
     this.outbox = new Outbox(rings, Lane.Commands, port1);
     this.#expiry = setTimeout(() => this.#idle && this.#end(), WARM_MS).unref();
-    this.#pool.on('workerCreate', (worker: object) => {
-      starting.delete(this);
-      // Once piscina has handed it the task. From then on, only pending calls keep the process alive.
-      process.nextTick(unrefThread, worker);
-    });
-    this.#pool.on('workerDestroy', () => this.#end());
-    this.#pool.on('error', (error: unknown) => {
-      this.#fault ??= error;
-      this.#end();
-    });
     starting.add(this);
     count++;
-    const wiring = { rings, port: port2, doorbell, id: this.id };
-    this.#pool.run(wiring, { signal: this.#abort, transferList: [port2] }).catch((error) => {
-      this.#end();
-      this.#onDeath?.(this.#fault ?? error);
+    this.#worker.once('online', () => starting.delete(this));
+    this.#worker.on('error', (error) => this.#die(error));
+    this.#exited = new Promise((resolve) => {
+      this.#worker.once('exit', (code) => {
+        this.#die(new Error(`it exited with code ${code}`));
+        rouse();
+        resolve();
+      });
     });
-    this.#exited = this.#watchExit();
   }
 
   /** Begins an incarnation. The worker hears of it with its first command. */
@@ -163,15 +139,11 @@ export class Thread {
     this.#expiry.refresh();
   }
 
-  #watchExit(): Promise<void> {
-    const [worker] = this.#pool.threads;
-    // Ahead of piscina's listener, after which the task only says that it was aborted.
-    worker?.prependListener('error', (error) => {
-      this.#fault ??= error;
-    });
-    return new Promise<void>((resolve) => (worker ? worker.once('exit', () => resolve()) : resolve())).then(
-      rouse,
-    );
+  /** Tells the current actor that its thread is lost, unless the thread was ended on purpose. */
+  #die(cause: unknown): void {
+    if (this.#ended) return;
+    this.#end();
+    this.#onDeath?.(cause);
   }
 
   #end(): void {
@@ -181,8 +153,7 @@ export class Thread {
     starting.delete(this);
     if (this.#idle) warm.splice(warm.indexOf(this), 1);
     clearTimeout(this.#expiry);
-    this.#abort.emit('abort');
-    void this.#pool.destroy();
+    void this.#worker.terminate();
     this.#port.close();
   }
 }

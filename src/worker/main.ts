@@ -1,11 +1,12 @@
+import { workerData } from 'node:worker_threads';
 import type { Lease, Wiring } from '../protocol/messages.js';
 import { loadBuiltins } from './builtins/load.js';
 import type { Recipe } from './guest.js';
 import { Link } from './link.js';
 import { Loop } from './loop.js';
 
-/** The piscina task, which lasts as long as its thread and serves one incarnation after another. */
-export default async function serve(wiring: Wiring): Promise<never> {
+/** Serves one incarnation after another, for as long as the thread lives. */
+async function serve(wiring: Wiring): Promise<never> {
   const link = new Link(wiring);
   let recipe: Recipe | undefined;
   let loop: Loop | undefined;
@@ -21,3 +22,7 @@ export default async function serve(wiring: Wiring): Promise<never> {
     loop.run();
   }
 }
+
+// Not awaited: the built-ins import this module once it is bundled, and would wait for it for ever.
+// A rejection ends the thread, and reaches the parent as the worker's error.
+void serve(workerData as Wiring);
