@@ -1,4 +1,5 @@
 import { ActorError, show } from '../protocol/errors.js';
+import { clearTimeout } from '../protocol/timers.js';
 import { checkName, notFound } from '../system/names.js';
 import type { Performer, Ticket } from '../system/operation.js';
 import { timer } from '../system/timer.js';

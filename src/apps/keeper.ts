@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
+import { clearInterval, clearTimeout, setInterval, sleep } from '../protocol/timers.js';
 import { Fenced } from '../system/store/store.js';
 import { timer } from '../system/timer.js';
 import type { Connections } from './connections/connections.js';

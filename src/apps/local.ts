@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { closed } from '../system/engine.js';
 import { openVenue } from '../system/open.js';
 import type { Operation, Performer } from '../system/operation.js';

@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import type { Courier } from './courier.js';
 import type { AppState, Letter } from './state.js';
 

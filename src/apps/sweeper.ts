@@ -1,4 +1,5 @@
 import type { ActorError } from '../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { inParallel } from '../system/parallel.js';
 import type { Venue } from '../system/venue.js';
 import { mayPass } from './courier.js';

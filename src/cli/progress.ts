@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { MIB } from '../service/defaults.js';
 
 const REDRAW_MS = 100;

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { setTimeout } from '../protocol/timers.js';
 import { DEFAULT_LIMITS, DEFAULTS } from '../service/defaults.js';
 import type { ServeOptions } from '../service/types.js';
 import type { Limits } from '../supervisor/types.js';

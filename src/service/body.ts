@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { asBuffer } from '../io/memory.js';
 import { ActorError } from '../protocol/errors.js';
+import { clearInterval, setInterval } from '../protocol/timers.js';
 import { type Budget, SMALL_BYTES } from './budget.js';
 import { Refusal } from './failures.js';
 import { BYTES_TYPE } from './media.js';

@@ -4,6 +4,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import { pack } from '../io/msgpack.js';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
+import { setTimeout } from '../protocol/timers.js';
 import { JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from './media.js';
 import { routeOf } from './route.js';
 

@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
+
 const WINDOW_MS = 1000;
 /** For one actor, in one window. */
 const MAX_LINES = 100;

@@ -4,6 +4,7 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { LocalNode, LocalSystem } from '../apps/local.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
+import { clearInterval, clearTimeout, setInterval, setTimeout } from '../protocol/timers.js';
 import { Budget } from './budget.js';
 import { Gate } from './gate.js';
 import { Guards } from './guards.js';

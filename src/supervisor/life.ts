@@ -1,4 +1,5 @@
 import { ActorError } from '../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import type { Scope } from './access.js';
 import type { Blueprint } from './blueprint.js';
 import type { Frame } from './frame.js';

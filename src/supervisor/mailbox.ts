@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { ActorError } from '../protocol/errors.js';
 import { runsGuest } from '../protocol/messages.js';
 import { isMoved } from '../protocol/ring.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
 import { hold, letGo } from './pump.js';
 import type { Request } from './request.js';

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
-import { setImmediate, setInterval } from 'node:timers';
+import { nextTick, setImmediate, setInterval } from '../protocol/timers.js';
 import {
   ANYONE,
   createDoorbell,
@@ -105,7 +105,7 @@ function schedule(): void {
   if (scheduled) return;
   scheduled = true;
   // A tick runs after all microtasks, so other callers get to send before the pump waits for anyone.
-  if (watched.length > 1) process.nextTick(run);
+  if (watched.length > 1) nextTick(run);
   else void settled.then(run);
 }
 
@@ -144,7 +144,7 @@ function run(): void {
 }
 
 function runAfterMicrotasks(): void {
-  process.nextTick(run);
+  nextTick(run);
 }
 
 function choose(source: Source | undefined): void {

@@ -1,4 +1,5 @@
 import { ActorError, show } from '../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import type { Job, Jobs } from './jobs.js';
 import { timer } from './timer.js';
 import type { Turn } from './turn.js';

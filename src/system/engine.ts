@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { nothing } from '../io/order.js';
 import { ActorError, show } from '../protocol/errors.js';
+import { clearInterval, setInterval } from '../protocol/timers.js';
 import { NO_DESTROY_HOOK } from '../supervisor/access.js';
 import { aborted } from '../supervisor/mailbox.js';
 import { Blueprints } from './blueprints.js';

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { ActorError } from '../protocol/errors.js';
+import { clearTimeout, nextTick, setTimeout } from '../protocol/timers.js';
 import { DEFAULT_MAILBOX } from '../supervisor/blueprint.js';
 import { aborted, mailboxFull } from '../supervisor/mailbox.js';
 import { asActorError } from '../supervisor/request.js';
@@ -110,7 +111,7 @@ export class Resident implements Holder {
     this.#driving = true;
     this.#site.slots.busy(this);
     // A tick runs after all microtasks, so the callers that were answered together come back together.
-    process.nextTick(() => this.#drive());
+    nextTick(() => this.#drive());
   }
 
   async #drive(): Promise<void> {

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { ActorError } from '../protocol/errors.js';
+import { clearTimeout } from '../protocol/timers.js';
 import { onAbort } from '../supervisor/signals.js';
 import { maxThreads } from '../supervisor/threads.js';
 import { timer } from './timer.js';

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
 
 const WIDTH = 2 * availableParallelism();
 /** One that takes longer is slow for reasons of its own, and holds up the others no more. */

@@ -1,4 +1,5 @@
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { setImmediate } from '../../protocol/timers.js';
 import type { Turn } from '../../system/turn.js';
 import type { Attributes } from '../wire/container.js';
 import { Allowed } from './allowed.js';

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { setTimeout } from '../../protocol/timers.js';
 import type { Channel, Target } from './channel.js';
 
 const CONNECT_MS = 5000;

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, sleep } from '../../protocol/timers.js';
 import { type Channel, PIECE_BYTES } from './channel.js';
 
 const LINGER_MS = 1000;

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { ActorError } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { asActorError } from '../../supervisor/request.js';
 import { onAbort } from '../../supervisor/signals.js';
 import { unpackOutcome } from '../../system/wire.js';

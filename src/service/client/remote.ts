@@ -1,4 +1,5 @@
 import { ActorError } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
 import { asActorError } from '../../supervisor/request.js';
 import { onAbort } from '../../supervisor/signals.js';
@@ -107,7 +108,7 @@ export class Remote implements Performer {
     };
     if (signal) errand.unlisten = onAbort(signal, () => withdraw(aborted(signal)));
     // A little later, so that the calls of one loop leave together.
-    if (bytes) queueMicrotask(() => this.#offer(name));
+    if (bytes) void Promise.resolve().then(() => this.#offer(name));
     else {
       withModuleBytes(operation)
         .then((whole) => {

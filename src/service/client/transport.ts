@@ -1,6 +1,7 @@
 import http, { type ClientRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { checkConnectOptions } from '../options.js';
 
 const DEFAULT_SILENCE_MS = 10_000;

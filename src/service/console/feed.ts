@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { createHistogram, performance } from 'node:perf_hooks';
 import type { Writable } from 'node:stream';
 import { ActorError } from '../../protocol/errors.js';
+import { clearInterval, setInterval } from '../../protocol/timers.js';
 import type { Context } from '../route.js';
 import { relayEvents, relayLogs } from './lines.js';
 import type { Message, NodeStats, Stats } from './messages.js';

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { sleep } from '../../protocol/timers.js';
 
 /* `host_tool` throws away whatever follows a frame in one read, so it must have read each before the next comes. */
 

@@ -12,6 +12,7 @@ import {
 } from '../../apps/wire/packet.js';
 import { refusal, Status } from '../../apps/wire/status.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
 import { Refusal } from '../failures.js';
 import type { Context } from '../route.js';

@@ -5,6 +5,7 @@ import { packResults } from '../../io/raw.js';
 import { parseJson } from '../../io/text.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { fromText, toJson } from '../../protocol/json.js';
+import { setImmediate } from '../../protocol/timers.js';
 import type { CallResult } from '../../supervisor/types.js';
 import { checkCallOptions } from '../../system/named-actor.js';
 import { checkName } from '../../system/names.js';

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Subscription } from '../../apps/types.js';
 import { zod } from '../../io/libraries.js';
+import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { EVENTS_TYPE } from '../media.js';
 import { eventToJson } from '../payloads.js';
 import { type Context, type Exchange, type Route, route } from '../route.js';

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Gauge } from 'prom-client';
 import { zod } from '../../io/libraries.js';
+import { sleep } from '../../protocol/timers.js';
 import { checkOptions } from '../../supervisor/options.js';
 import type { NodeInfo } from '../../system/types.js';
 import { payloadOfJson } from '../payloads.js';

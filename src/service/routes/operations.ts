@@ -1,4 +1,5 @@
 import { ActorError, show } from '../../protocol/errors.js';
+import { clearInterval, setInterval } from '../../protocol/timers.js';
 import type { Operation } from '../../system/operation.js';
 import { packAnswer, packFailure, unpackOperation } from '../../system/wire.js';
 import { EMPTY, holdAnswer, tooLarge } from '../body.js';

@@ -1,4 +1,5 @@
 import { ActorError } from '../../protocol/errors.js';
+import { clearInterval, clearTimeout, setInterval, setTimeout } from '../../protocol/timers.js';
 import { onAbort } from '../../supervisor/signals.js';
 import { Fenced } from '../store/store.js';
 import { unpackOutcome } from '../wire.js';

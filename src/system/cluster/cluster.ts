@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { nothing } from '../../io/order.js';
+import { sleep } from '../../protocol/timers.js';
 import { DEFAULT_MAILBOX } from '../../supervisor/blueprint.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
 import { CLOSING_GRACE_MS, closed, Engine } from '../engine.js';

@@ -1,5 +1,6 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import type { Connection } from '../store/nats/connection.js';
 import { REQUEST_MS } from '../store/nats/failures.js';
 import { mapSome } from '../store/nats/pacing.js';

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ActorError, show } from '../../protocol/errors.js';
+import { sleep } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
 import { asActorError } from '../../supervisor/request.js';
 import type { Job } from '../jobs.js';

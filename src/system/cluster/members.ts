@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type KV, Kvm } from '@nats-io/kv';
 import { millis } from '@nats-io/nats-core';
 import { lazy, zod } from '../../io/libraries.js';
+import { clearInterval, setInterval, sleep } from '../../protocol/timers.js';
 import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
 import type { NodeInfo } from '../types.js';

@@ -1,4 +1,5 @@
 import type { ActorError } from '../../protocol/errors.js';
+import { setTimeout } from '../../protocol/timers.js';
 import type { Engine } from '../engine.js';
 import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';

@@ -1,4 +1,5 @@
 import type { ActorError } from '../../protocol/errors.js';
+import { clearImmediate, setImmediate } from '../../protocol/timers.js';
 import { asActorError } from '../../supervisor/request.js';
 import type { Position, Store } from '../store/store.js';
 import { batches, type Entry } from './records.js';

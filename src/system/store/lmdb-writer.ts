@@ -1,8 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import { nextTurn } from '../../protocol/timers.js';
 import { preallocate, trimFile } from './lmdb-file.js';
 import { Reserve, SINGLE_PAGES } from './lmdb-reserve.js';
+import { withRealImmediates } from './lmdb-timers.js';
 
 /** The key whose value changes when a commit is needed for its own sake. */
 const PADDING_KEY = 'reserve.commit';
@@ -134,10 +135,12 @@ export class Writer {
 
   /** Tries `writes` in one commit. Settles each, except for those whose commit failed, which it returns. */
   async #attempt(writes: Write[]): Promise<Failure[]> {
-    const running = Promise.allSettled(writes.map(async ({ run }) => run()));
+    const running = Promise.allSettled(writes.map(async ({ run }) => withRealImmediates(run)));
     // Sharing the commit means that no write can take the room that the reserve needs.
     const bytes = writes.reduce((sum, write) => sum + write.bytes, 0);
-    const refill = writes.every(({ frees }) => frees) ? undefined : this.#reserve.refill(bytes);
+    const refill = writes.every(({ frees }) => frees)
+      ? undefined
+      : withRealImmediates(() => this.#reserve.refill(bytes));
     if (refill) await succeeds(refill);
     const outcomes = await running;
     if (outcomes.some(({ status }) => status === 'fulfilled')) {
@@ -169,7 +172,7 @@ export class Writer {
   async #recyclePages(): Promise<boolean> {
     if (!this.#hasPendingPages) return false;
     this.#hasPendingPages = false;
-    return succeeds(this.#root.put(PADDING_KEY, Buffer.from(String(Date.now()))));
+    return succeeds(withRealImmediates(() => this.#root.put(PADDING_KEY, Buffer.from(String(Date.now())))));
   }
 
   /**
@@ -183,7 +186,7 @@ export class Writer {
   }
 
   async #releaseReserve(withBlocks: boolean): Promise<boolean> {
-    const release = this.#reserve.release(withBlocks);
+    const release = withRealImmediates(() => this.#reserve.release(withBlocks));
     if (!release || !(await succeeds(release))) return false;
     this.#hasPendingPages = true;
     await this.#recyclePages();

@@ -2,6 +2,7 @@ import { randomBytes, randomInt } from 'node:crypto';
 import { join } from 'node:path';
 import { type Database, open, type RootDatabase } from 'lmdb';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { replaceLmdbLocks, type Unlock } from './file-lock.js';
 import { allocateLockFile, findFolder, stampFolder } from './folder.js';
 import { lockFolder } from './folder-lock.js';

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
 import type { Checkpoint, KeyRecord, NewActor, Position, Remains, StoredActor } from '../store.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { Full, isFull } from './failures.js';

@@ -1,7 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { performance } from 'node:perf_hooks';
 import { JetStreamApiError } from '@nats-io/jetstream';
 import { errors } from '@nats-io/nats-core';
 import { ActorError, messageOf } from '../../../protocol/errors.js';
+import { sleep } from '../../../protocol/timers.js';
 
 /** How long one request waits for its answer. */
 export const REQUEST_MS = 2000;

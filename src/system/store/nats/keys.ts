@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { millis, nanos } from '@nats-io/nats-core';
 import type { KeyRecord } from '../store.js';
 import { Bodies, Missing } from './bodies.js';

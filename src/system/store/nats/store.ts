@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ActorError } from '../../../protocol/errors.js';
+import { sleep } from '../../../protocol/timers.js';
 import type {
   Checkpoint,
   KeyRecord,
