@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { ActorError, show } from '../protocol/errors.js';
-import { Damage } from '../system/journal/records.js';
+import { Damage, NewerFormat } from '../system/journal/records.js';
 import { emptyScreen, type Screen, screenSchema } from './gui/index.js';
 import { LIMITS } from './limits.js';
 
@@ -73,10 +73,8 @@ export function newState(id: number, host: unknown): AppState {
 
 export function checkVersion(state: unknown): void {
   const { version } = Object(state);
-  if (version !== 1)
-    throw new Damage(
-      `its state has format version ${show(version)}, and this release reads 1. Upgrade wasm-actors`,
-    );
+  if (version > 1) throw new NewerFormat('its state', version, 1);
+  if (version !== 1) throw new Damage(`its state has the unknown format version ${show(version)}`);
 }
 
 const schema = lazy(() => {

@@ -1,5 +1,5 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
-import { labelOf } from '../protocol/layout.js';
+import { type GlobalType, type Layout, labelOf } from '../protocol/layout.js';
 import { explainValue, toValue, type Value } from '../protocol/values.js';
 import type { Bindings, BoundGlobal } from './bind.js';
 
@@ -23,6 +23,30 @@ function read(global: BoundGlobal): Value {
     'invalid_response',
     `The host's global ${labelOf(global.entry)} ${explainValue(global.type, given)}`,
   );
+}
+
+/** The present values of the constant globals that the host gives, by index. */
+export const readConstants = ({ globals }: Bindings): Map<number, Value> =>
+  new Map(
+    [...globals].flatMap(([index, global]) =>
+      global && !global.mutable ? [[index, read(global)] as const] : [],
+    ),
+  );
+
+/** `bindings`, with `constants` in place of whatever the host gives for constant globals from now on. */
+export function withConstants(
+  bindings: Bindings,
+  layout: Layout,
+  constants: ReadonlyMap<number, Value>,
+): Bindings {
+  const globals = new Map([...bindings.globals].filter(([, global]) => !global || global.mutable));
+  for (const entry of layout.imports) {
+    const value = entry.kind === 'global' ? constants.get(entry.index) : undefined;
+    if (value === undefined) continue;
+    const type = layout.globals[entry.index] as GlobalType;
+    globals.set(entry.index, { ...type, kind: 'global', entry, get: () => value, set: undefined });
+  }
+  return { ...bindings, globals };
 }
 
 /** What one durable call has written to the host's globals, so that a rollback can take it back. */

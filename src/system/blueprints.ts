@@ -5,6 +5,7 @@ import { Rules } from '../protocol/setup.js';
 import { type Blueprint, draw } from '../supervisor/blueprint.js';
 import { artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
+import { withFixedConstants } from './journal/linkage.js';
 import { type Definition, ModuleDamage } from './journal/records.js';
 import type { Settings } from './options.js';
 import type { Framework } from './site.js';
@@ -95,6 +96,6 @@ export class Blueprints {
       stderr: stderr && ((bytes: Buffer) => stderr(bytes, name)),
       preopens: [],
     };
-    return { ...blueprint, grants };
+    return withFixedConstants({ ...blueprint, grants });
   }
 }

@@ -53,13 +53,10 @@ export interface Recovery {
   readonly onDiffered?: (entry: number) => void;
 }
 
-interface Replayed {
+export interface Recovered {
   readonly life: Life;
   /** The size of its memory in the snapshot that it started from. */
   readonly memoryBytes: number;
-}
-
-export interface Recovered extends Replayed {
   /** True if replay took an instance of its own, which makes a new checkpoint worth its cost. */
   readonly converted: boolean;
 }
@@ -81,13 +78,22 @@ function sectionsOf(steps: readonly Step[]): [Step, ...Step[]][] {
 export const takeSnapshot = (life: Life): Promise<Uint8Array> =>
   submit(life, snapshotOrder(life.subject), { ...life.terms, tape: new Replayer() });
 
-/** Starts an instance from a snapshot, and replays `steps` on it. */
+/**
+ * Starts an instance from a snapshot, and replays `steps` on it.
+ *
+ * A pure import that now answers otherwise may change the guest without changing any result, so that replay does
+ * not stray. The steps are then replayed once more with the recorded answers, which gives the guest as it was.
+ */
 async function replay(
   blueprint: Blueprint,
   snapshot: Uint8Array,
   steps: readonly Step[],
-  { signal, onDiffered }: Recovery,
-): Promise<Replayed> {
+  recovery: Recovery,
+  preferRecorded = false,
+): Promise<Recovered> {
+  const { signal, onDiffered } = recovery;
+  const withChangedAnswers: number[] = [];
+  let differed = false;
   const opened = readSnapshot(snapshot);
   const life = new Life(blueprint, undefined);
   life.adopt(await boot(blueprint, { ...life.terms, tape: new Replayer(), signal }, opened));
@@ -99,17 +105,27 @@ async function replay(
         recorded,
         present: linkageOf(blueprint),
         tolerant: onDiffered !== undefined,
+        preferRecorded,
       });
       for (const { number, entry, log } of section) {
         const terms = { ...life.terms, tape, signal, timeoutMs: replayTimeoutMs(entry[1]) };
-        if (await tape.play(life, terms, log.events(), number)) onDiffered?.(number);
+        if (await tape.play(life, terms, log.events(), number)) {
+          differed = true;
+          onDiffered?.(number);
+        } else if (tape.pureAnswerChanged) withChangedAnswers.push(number);
       }
     }
-    return { life, memoryBytes: (opened.capture.memories[0]?.pages ?? 0) * PAGE_BYTES };
   } catch (error) {
     await life.stop();
     throw error;
   }
+  if (withChangedAnswers.length > 0 && !differed) {
+    await life.stop();
+    return replay(blueprint, snapshot, steps, recovery, true);
+  }
+  for (const number of withChangedAnswers) onDiffered?.(number);
+  const memoryBytes = (opened.capture.memories[0]?.pages ?? 0) * PAGE_BYTES;
+  return { life, memoryBytes, converted: preferRecorded };
 }
 
 /** Replays on large stacks take turns, which bounds the memory that they use. */
@@ -122,9 +138,9 @@ let lastDeepReplay: Promise<unknown> = Promise.resolve();
  */
 async function replayAtAnyDepth(
   ...args: [Blueprint, Uint8Array, readonly Step[], Recovery]
-): Promise<Replayed> {
+): Promise<Recovered> {
   const [blueprint, ...rest] = args;
-  const ifTooDeep = (retry: () => Promise<Replayed>) => (error: unknown) =>
+  const ifTooDeep = (retry: () => Promise<Recovered>) => (error: unknown) =>
     error instanceof TooDeep ? retry() : Promise.reject(error);
   const optimized = async () => {
     const { module, fuel, memoryBytes, setup } = blueprint;
@@ -160,7 +176,7 @@ export async function recover(
     const replayed = await replayAtAnyDepth(await blueprintOf(section[0]), snapshot, section, recovery);
     const { life } = replayed;
     if (section === sections.at(-1) && life.subject === present)
-      return { ...replayed, converted: snapshot !== start };
+      return { ...replayed, converted: replayed.converted || snapshot !== start };
     try {
       snapshot = await takeSnapshot(life).finally(() => life.stop());
     } catch (error) {

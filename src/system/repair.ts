@@ -5,7 +5,7 @@ import { lastStateIn } from './history.js';
 import { Instance } from './instance.js';
 import type { Job } from './jobs.js';
 import { Answers } from './journal/answers.js';
-import { Damage, damaged, type Entry, reading } from './journal/records.js';
+import { Damage, damaged, type Entry, NewerFormat, reading } from './journal/records.js';
 import { Strayed } from './journal/replayer.js';
 import { unpackValue } from './journal/values.js';
 import { type Recovery, recover, type Step, stepsOf, takeSnapshot } from './recovery.js';
@@ -64,6 +64,7 @@ export async function repair(
   signal: AbortSignal,
 ): Promise<RepairReport> {
   const found = await salvage(site, name);
+  checkAppState(site, name, found);
   const { snapshot } = found.remains;
   if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
   const steps = reading(name, () => stepsOf(found.entries));
@@ -101,11 +102,21 @@ function lastReadableState({ entries, remains }: Salvage): unknown {
   }
 }
 
+/** Refuses an app whose state a later release wrote. */
+function checkAppState({ framework }: Site, name: string, found: Salvage): void {
+  try {
+    if (found.definition.app) framework?.check(lastReadableState(found));
+  } catch (error) {
+    if (error instanceof NewerFormat) throw damaged(name, error);
+  }
+}
+
 /** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
 export async function restoreUnrecoverable(site: Site, job: Job, signal: AbortSignal): Promise<void> {
   const { name, args } = job.operation;
   const found = await salvage(site, name);
   reading(name, () => stepsOf(found.entries));
+  checkAppState(site, name, found);
   const { life } = await recover(args[0] as Uint8Array, [], recoveryOf(site, name, found, signal));
   try {
     if (found.definition.app) {

@@ -20,6 +20,8 @@ import { Turn } from './turn.js';
 const LONGEST_RUN = 128;
 /** Slower calls gain nothing, and a run of them would keep the thread from actors that wait for one. */
 const QUICK_MS = 0.5;
+/** A run ends once its calls have recorded this much. Otherwise each of them could record up to a call's limit. */
+const MAX_RUN_BYTES = 64 * 2 ** 20;
 
 const receiptOf = ({ key, ticket }: Operation): string | undefined =>
   key === undefined ? ticket && `${ticket.sender}\n${ticket.serial}` : key;
@@ -130,6 +132,8 @@ export async function runJobs(instance: Instance, jobs: Jobs, retry: (job: Job) 
   const began = performance.now();
   const turns = nextRun(instance, jobs.first as Job).map((job) => new Turn(instance, job));
   const [first] = turns as [Turn];
+  const batch = { bytesLeft: MAX_RUN_BYTES };
+  for (let i = 0; i < turns.length - 1; i++) (turns[i] as Turn).batch = batch;
   jobs.take(first.job);
   instance.turn = first;
   if (turns.some(({ operation }) => operation.key !== undefined))
@@ -141,7 +145,7 @@ export async function runJobs(instance: Instance, jobs: Jobs, retry: (job: Job) 
     instance.turn = turn;
     if (turn.open) await running[done];
     done++;
-    if (!conclude(turn, retry)) break;
+    if (!conclude(turn, retry) || turn.endsBatch) break;
   }
   if (done < turns.length) instance.spoil();
   instance.turn = undefined;

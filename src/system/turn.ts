@@ -29,6 +29,11 @@ export const apart = <T>(work: () => T): T => (handling.getStore() ? handling.ru
 const least = (asked: number | undefined, most: number | undefined) =>
   asked === undefined || most === undefined ? asked : Math.min(asked, most);
 
+/** Turns that are sent to the guest together. All their records are in memory at once, so they share a limit. */
+export interface Batch {
+  bytesLeft: number;
+}
+
 /** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
 export class Turn implements Scope, Take {
   readonly instance: Instance;
@@ -41,6 +46,10 @@ export class Turn implements Scope, Take {
   open = false;
   /** Whether it is a single order, and the guest has carried that out. */
   ended = false;
+  /** The run that it is sent in, if later turns are sent with it. */
+  batch: Batch | undefined = undefined;
+  /** True if it has used up what its run may record, so that the later turns must run again. */
+  endsBatch = false;
   /** Whether the state may have changed without a handler. */
   stateTouched = false;
   answer: unknown = undefined;
@@ -144,6 +153,10 @@ export class Turn implements Scope, Take {
         this.fail(thrown);
         this.instance.spoil();
       }
+      if (!this.batch) return;
+      this.batch.bytesLeft -= this.recorder.guestBytes;
+      this.endsBatch = this.batch.bytesLeft < 0;
+      if (this.endsBatch) this.instance.spoil();
     }
   }
 

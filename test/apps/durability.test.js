@@ -164,15 +164,41 @@ test("a snapshot without an app's state is refused, and the app stays as it was"
 
 test('a stored state of a later version is refused by name', async () => {
   const rig = await stage();
-  const state = { ...(await (await rig.system.spawn('app', example('subscriber'))).getState()), version: 2 };
+  const app = await rig.system.spawn('app', example('subscriber'));
+  const [state, sound] = [{ ...(await app.getState()), version: 2 }, await app.snapshot()];
   const plain = await start(example('subscriber'), { builtins: ['libc'], state });
   const snapshot = Buffer.from(await plain.snapshot().finally(() => plain.stop()));
   await rig.reopen({}, () =>
     withTable(rig.store, 'snapshots', (table) => table.put(Buffer.from('app'), snapshot)),
   );
-  expect((await failsWith('crashed', rig.system.actor('app').getState())).message).toMatch(
-    /version 2.*Upgrade/,
-  );
+  const actor = rig.system.actor('app');
+  for (const attempt of [() => actor.getState(), () => rig.system.repair('app'), () => actor.restore(sound)])
+    expect((await failsWith('crashed', attempt())).message).toMatch(/version 2.*Upgrade.*kept as it is$/);
+});
+
+test.each([
+  ['a repair', 'journal', (system) => system.repair('app')],
+  ['a restore', 'snapshots', (system, snapshot) => system.actor('app').restore(snapshot)],
+])('after %s, a damaged app has its resources and timers again', async (_, damagedTable, mend) => {
+  const rig = await stage({ abrupt: true });
+  const puppet = await rig.install('app', {
+    init: (app) => app.register_resource('/mine'),
+    request: (app, message) => app.reply(message, 69),
+  });
+  await puppet.does((app) => app.create_timer(300, 1, 1));
+  const snapshot = await puppet.actor().snapshot();
+  await rig.system.request('/mine');
+  const flipLast = (table) => {
+    const { key, value } = [...table.getRange()].at(-1);
+    value[value.length - 6] ^= 1;
+    return table.put(key, value);
+  };
+  await rig.reopen({}, () => withTable(rig.store, damagedTable, flipLast));
+  await failsWith('crashed', puppet.actor().getState());
+  const ticks = puppet.tried('timer').length;
+  await mend(rig.system, snapshot);
+  await until(() => expect(puppet.tried('timer').length).toBeGreaterThan(ticks));
+  expect((await rig.system.request('/mine')).status).toBe(69);
 });
 
 const sample = (name) => readFileSync(new URL(`../../fixtures/formats/${name}`, import.meta.url));

@@ -67,3 +67,41 @@ test('a clean close leaves no journal, of actors that are awake, hibernating or 
   const system = await handle.reopen({}, async () => expect(await journalLength(handle.store)).toBe(0));
   for (const name of names) expect(await system.actor(name).exports.add()).toBe(2);
 });
+
+/** `add` returns nothing, so no result shows a replay that adds something else. */
+const quietAdder = (declaration, amount) => `(module (import "env" "rate" ${declaration})
+  (global $total (mut i64) (i64.const 0))
+  (func (export "total") (result i64) (global.get $total))
+  (func (export "add") (global.set $total (i64.add (global.get $total) ${amount}))))`;
+
+const withRate = (rate) => ({ imports: { env: { rate } } });
+const pure = (answer) => createImport({ effect: false }, () => answer);
+const mutable = (value) => new WebAssembly.Global({ value: 'i64', mutable: true }, value);
+const CONSTANT = quietAdder('(global $rate i64)', '(global.get $rate)');
+const MUTABLE = quietAdder('(global $rate (mut i64))', '(global.get $rate)');
+const PURE = quietAdder('(func $rate (result i64))', '(call $rate)');
+
+test.each([
+  ['a constant has changed', CONSTANT, 5n, 7n, [5n, 12n]],
+  ['a mutable global has changed', MUTABLE, mutable(5n), mutable(7n), [5n, 12n]],
+  ['a pure import answers otherwise', PURE, pure(5n), pure(7n), [5n, 12n]],
+])('a call comes back as it ran after %s', async (_, guest, before, after, totals) => {
+  const handle = await restartable({ abrupt: true, ...withRate(before) });
+  await (await handle.system.spawn('a', guest)).exports.add();
+  const system = await handle.reopen(withRate(after));
+  expect(await system.repair('a')).toEqual({ replayed: 1, differed: 0, dropped: 0 });
+  expect(await system.actor('a').exports.total()).toBe(totals[0]);
+  await system.actor('a').exports.add();
+  expect(await (await handle.reopen()).actor('a').exports.total()).toBe(totals[1]);
+});
+
+test('a rollback keeps the calls that saw an earlier value of a constant', async () => {
+  const env = { rate: 5n };
+  const guest = CONSTANT.replace(/\)$/, '(memory 64) (func (export "trap") unreachable))');
+  const actor = await (await restartable({ imports: { env } })).system.spawn('a', guest);
+  await actor.exports.add();
+  env.rate = 7n;
+  await expect(actor.exports.trap()).rejects.toThrow('trapped');
+  await actor.exports.add();
+  expect(await actor.exports.total()).toBe(12n);
+});

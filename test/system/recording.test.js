@@ -52,6 +52,25 @@ test("neither a call's own bytes nor one large transfer count against the limit"
   expect(await actor.exports.first()).toBe(0x202n);
 });
 
+test('calls that were sent together stop at 64 MiB, and the rest run once, later', async () => {
+  const guest = `(module (import "wasi_snapshot_preview1" "random_get" (func $random (param i32 i32) (result i32)))
+    (import "env" "note" (func $note (param i32))) (import "env" "pure" (func $pure (param i32)))
+    (memory (export "memory") 400)
+    (func (export "run") (param i32) (result i32)
+      (call $pure (local.get 0)) (drop (call $random (i32.const 0) (i32.const ${23 * MIB})))
+      (call $note (local.get 0)) (local.get 0)))`;
+  const [noted, asked] = [[], []];
+  const env = {
+    note: (n) => void noted.push(n),
+    pure: createImport({ effect: false }, (n) => void asked.push(n)),
+  };
+  const actor = await (await openForTest({ builtins: ['wasi'], imports: { env } })).spawn('a', guest);
+  expect(await Promise.all([1, 2, 3, 4].map((n) => actor.exports.run(n)))).toEqual([1, 2, 3, 4]);
+  expect(noted).toEqual([1, 2, 3, 4]);
+  // The first three were stored, and replayed by the instance that ran the fourth.
+  expect(asked).toEqual([1, 2, 3, 1, 2, 3, 4]);
+});
+
 test('a reading of the clock takes under 20 bytes of journal, and replays', async () => {
   const handle = await restartable({ abrupt: true, builtins: ['wasi'] });
   const actor = await handle.system.spawn('a', GREEDY);

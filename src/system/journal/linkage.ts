@@ -1,4 +1,6 @@
+import { readConstants, withConstants } from '../../host/globals.js';
 import type { ParamKind } from '../../protocol/setup.js';
+import type { Value } from '../../protocol/values.js';
 import type { Blueprint } from '../../supervisor/blueprint.js';
 import { packValue, unpackValue } from './values.js';
 
@@ -9,27 +11,46 @@ export interface Declared {
 }
 
 /**
- * The imported functions that `imports` answered, by index, with their declarations. It decides which calls reach
- * the parent and in which form, so a journal stores it, and replay links the guest as it was linked then.
+ * What `imports` gave an instance. A journal stores it, and replay links the guest as it was linked then.
  */
-export type Linkage = ReadonlyMap<number, Declared>;
+export interface Linkage {
+  /** The functions by index. Their declarations decide which calls reach the parent, and in which form. */
+  readonly functions: ReadonlyMap<number, Declared>;
+  /** The values of constant globals, by index. */
+  readonly constants: ReadonlyMap<number, Value>;
+}
 
-type StoredLinkage = [func: number, params: readonly ParamKind[] | null, effect: boolean][];
+type StoredLinkage = [
+  functions: [func: number, params: readonly ParamKind[] | null, effect: boolean][],
+  constants: [global: number, value: Value][],
+];
 
 const packed = new WeakMap<Blueprint['bindings'], Uint8Array>();
 
-export const linkageOf = ({ bindings }: Blueprint): Linkage =>
-  new Map([...bindings.functions].flatMap(([func, member]) => (member ? [[func, member] as const] : [])));
+export const linkageOf = ({ bindings }: Blueprint): Linkage => ({
+  functions: new Map(
+    [...bindings.functions].flatMap(([func, member]) => (member ? [[func, member] as const] : [])),
+  ),
+  constants: readConstants(bindings),
+});
+
+/** `blueprint` with its constant globals read once, so that its instance and its linkage have the same values. */
+export function withFixedConstants(blueprint: Blueprint): Blueprint {
+  const { bindings, program } = blueprint;
+  const constants = readConstants(bindings);
+  if (constants.size === 0) return blueprint;
+  return { ...blueprint, bindings: withConstants(bindings, program.layout, constants) };
+}
 
 /** The stored form of an actor's present linkage. Equal linkages give equal bytes. */
 export function packedLinkageOf(blueprint: Blueprint): Uint8Array {
   let bytes = packed.get(blueprint.bindings);
   if (!bytes) {
-    const stored: StoredLinkage = [...linkageOf(blueprint)].map(([func, { params, effect }]) => [
-      func,
-      params ? [...params] : null,
-      effect,
-    ]);
+    const { functions, constants } = linkageOf(blueprint);
+    const stored: StoredLinkage = [
+      [...functions].map(([func, { params, effect }]) => [func, params ? [...params] : null, effect]),
+      [...constants],
+    ];
     bytes = Uint8Array.from(packValue(stored));
     packed.set(blueprint.bindings, bytes);
   }
@@ -37,12 +58,18 @@ export function packedLinkageOf(blueprint: Blueprint): Uint8Array {
 }
 
 export function unpackLinkage(bytes: Uint8Array): Linkage {
-  const stored = unpackValue(bytes) as StoredLinkage;
-  return new Map(stored.map(([func, params, effect]) => [func, { params: params ?? undefined, effect }]));
+  const [functions, constants] = unpackValue(bytes) as StoredLinkage;
+  return {
+    functions: new Map(
+      functions.map(([func, params, effect]) => [func, { params: params ?? undefined, effect }]),
+    ),
+    constants: new Map(constants),
+  };
 }
 
 /** `blueprint`, but linked as a journal says. It serves only to replay that journal. */
 export function relinked(blueprint: Blueprint, linkage: Linkage): Blueprint {
-  const functions = new Map([...linkage].map(([func, { params }]) => [func, params]));
-  return { ...blueprint, setup: { ...blueprint.setup, functions, strict: false } };
+  const functions = new Map([...linkage.functions].map(([func, { params }]) => [func, params]));
+  const bindings = withConstants(blueprint.bindings, blueprint.program.layout, linkage.constants);
+  return { ...blueprint, bindings, setup: { ...blueprint.setup, functions, strict: false } };
 }

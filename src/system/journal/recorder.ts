@@ -86,6 +86,11 @@ export class Recorder implements Tape {
     return this.log.bytes === 0;
   }
 
+  /** The size of what the guest has caused to be recorded. */
+  get guestBytes(): number {
+    return this.#countedBytes + this.#pureBytes;
+  }
+
   /** Whether the record stands for all that the guest did. One that was ended in a command never replied. */
   get whole(): boolean {
     return !this.spoiled && this.#depth === 0;

@@ -40,12 +40,16 @@ export interface ReplayOptions {
   readonly present?: Linkage;
   /** For a repair: carry on when the guest differs from the journal, for as long as its imports have answers. */
   readonly tolerant?: boolean;
+  /** Give every pure import its recorded answer, if it has one, and do not ask it again. */
+  readonly preferRecorded?: boolean;
 }
 
 /** Plays entries to a guest in place of the outside. With none, it keeps the host's globals out of a command. */
 export class Replayer implements Tape {
   readonly live = false;
   readonly globalWrites = undefined;
+  /** True if a pure import answered otherwise in the last entry than the journal says. */
+  pureAnswerChanged = false;
   readonly #options: ReplayOptions;
   #cursor = new EventCursor([].values());
   #strayed: string | undefined;
@@ -62,7 +66,7 @@ export class Replayer implements Tape {
    */
   async play(scope: Scope, terms: Terms, events: Iterator<Event>, number: number): Promise<boolean> {
     this.#cursor = new EventCursor(events);
-    this.#differed = false;
+    this.#differed = this.pureAnswerChanged = false;
     // The call once had enough fuel, whatever a later release charges.
     const fuel = terms.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
     while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...terms, fuel });
@@ -103,7 +107,7 @@ export class Replayer implements Tape {
 
   #wasPure(route: Route, func: number): boolean {
     const { recorded } = this.#options;
-    if (recorded) return recorded.get(func)?.effect === false;
+    if (recorded) return recorded.functions.get(func)?.effect === false;
     const [tag, called] = this.#cursor.peek() ?? [];
     return !route.effect && !(tag === Tag.Import && called === func);
   }
@@ -111,15 +115,31 @@ export class Replayer implements Tape {
   /** A pure import is asked again for as long as it is declared as it was. Otherwise its recorded answer serves. */
   #pureRoute(route: Route, func: number): Route {
     const cursor = this.#cursor;
-    const { recorded, present } = this.#options;
+    const { recorded, present, preferRecorded } = this.#options;
     cursor.pureCalls++;
     const [tag, ...values] = cursor.peek() ?? [];
     const answered = tag === Tag.PureAnswer || tag === Tag.PureUnwind;
     if (answered) cursor.take();
-    const sameParams = recorded?.get(func)?.params?.join() === present?.get(func)?.params?.join();
-    if (!route.effect && (!recorded || sameParams)) return route;
+    const paramsIn = (linkage: Linkage | undefined) => linkage?.functions.get(func)?.params?.join();
+    const asDeclared = !route.effect && (!recorded || paramsIn(recorded) === paramsIn(present));
+    if (asDeclared && !answered) return route;
+    if (asDeclared && !preferRecorded)
+      return this.#compared(route, tag === Tag.PureAnswer ? values : undefined);
     if (!answered) this.#strayed ??= `${route.label} was a pure import, and must be declared again as it was`;
     return fromJournal(route, () => (tag === Tag.PureAnswer ? values : unwind()));
+  }
+
+  /** `route`, but it notes whether its answer is another than `recorded`, which is absent if it failed then. */
+  #compared(route: Route, recorded: readonly unknown[] | undefined): Route {
+    return {
+      ...route,
+      accept: (answer, cell) => {
+        const values = route.accept(answer, cell);
+        const same = Array.isArray(values) && recorded?.every((value, i) => Object.is(value, values[i]));
+        if (!same && (recorded || Array.isArray(values))) this.pureAnswerChanged = true;
+        return values;
+      },
+    };
   }
 
   #differ(how: string): void {
