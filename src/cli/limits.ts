@@ -14,8 +14,11 @@ export function byteSize(word: string): number {
   throw new InvalidArgumentError('Give bytes, or a whole number with KiB, MiB or GiB, such as 64MiB.');
 }
 
+const byteSizeOrUnlimited = (word: string): number => (word === 'unlimited' ? Infinity : byteSize(word));
+
 /** The flags for `limits`, each named after its option. */
 export function addLimits(command: Command, defaults: Limits = {}): Command {
+  const capped = defaults.memoryBytes !== undefined;
   return command
     .option(
       '--timeout-ms <ms>',
@@ -25,8 +28,8 @@ export function addLimits(command: Command, defaults: Limits = {}): Command {
     )
     .option(
       '--memory-bytes <size>',
-      'the most memory of an actor, such as 64MiB',
-      byteSize,
+      `the most memory of an actor, such as 64MiB${capped ? ', or "unlimited"' : ''}`,
+      capped ? byteSizeOrUnlimited : byteSize,
       defaults.memoryBytes,
     )
     .option('--fuel <units>', 'the fuel of each call', wholeNumber, defaults.fuel)

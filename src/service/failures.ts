@@ -1,12 +1,12 @@
-import { STATUS_CODES } from 'node:http';
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import { pack } from '../io/msgpack.js';
 import { ActorError, type ErrorCode, messageOf } from '../protocol/errors.js';
-import { setTimeout } from '../protocol/timers.js';
 import { JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from './media.js';
-import { routeOf } from './route.js';
+import { type Context, routeOf } from './route.js';
+import { discardBody } from './unread-body.js';
 
 const STATUS: Readonly<Record<ErrorCode, number>> = {
   invalid_args: 400,
@@ -67,7 +67,7 @@ export function sendFailure(
   thrown: unknown,
   request: FastifyRequest,
   reply: FastifyReply,
-  log: Logger,
+  { log, settings }: Context,
 ): void {
   const failure = classify(thrown, log);
   const { code, message, exitCode } = failure;
@@ -75,8 +75,7 @@ export function sendFailure(
   if (status === 429 || status === 503) reply.header('retry-after', 1);
   if (status === 401) reply.header('www-authenticate', 'Bearer');
   if (status === 408) reply.header('connection', 'close');
-  const { raw } = request;
-  if (!raw.complete) setTimeout(() => raw.complete || raw.destroy(), LINGER_MS).unref();
+  discardBody(request.raw, Math.min(LINGER_MS, settings.stallMs));
   const body = { error: { code, message, ...(exitCode !== undefined && { exitCode }) } };
   reply.code(status);
   if (routeOf(request)?.negotiates && wantsMessagePack(request.headers))
@@ -100,4 +99,13 @@ export function refuseConnection(error: NodeJS.ErrnoException, socket: Duplex): 
   const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nconnection: close\r\ncontent-type: ${JSON_TYPE}`;
   if (socket.writable) socket.write(`${head}\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
   socket.destroy();
+}
+
+/** Answers an `Expect` header other than `100-continue`. Node's own answer would leave the body without a time limit. */
+export function refuseExpectation(_: IncomingMessage, response: ServerResponse): void {
+  const error = {
+    code: 'invalid_args',
+    message: 'The only Expect header that is understood is 100-continue',
+  };
+  response.writeHead(417, { connection: 'close', 'content-type': JSON_TYPE }).end(JSON.stringify({ error }));
 }

@@ -47,14 +47,21 @@ const without = (object: object, leave: (key: string, value: unknown) => boolean
 
 /** Parts the service's options from those of `open`, which checks its own. */
 export function checkServeOptions(options: unknown): { settings: Settings; open: OpenOptions } {
-  const given = checkOptions<ServeOptions>(guestSchema, options, 'serve options');
+  const { limits } = Object(options) as ServeOptions;
+  // The library has no such value: there, a limit that is left out is no limit.
+  const uncapped = limits?.memoryBytes === Infinity;
+  const plain = uncapped
+    ? { ...(options as object), limits: { ...limits, memoryBytes: undefined } }
+    : options;
+  const given = checkOptions<ServeOptions>(guestSchema, plain, 'serve options');
+  const defaults = without(DEFAULT_LIMITS, (name) => uncapped && name === 'memoryBytes');
   const token = given.token ?? (process.env.WASM_ACTORS_TOKEN || undefined);
   const settings = checkOptions<Settings>(ownSchema, { ...given, token }, 'serve options');
   const open = {
     ...without(given, (key) => Object.hasOwn(ownSchema().shape, key)),
     sensors: withOwnSensors(given.sensors),
     builtins: given.builtins ?? 'auto',
-    limits: { ...DEFAULT_LIMITS, ...without(given.limits ?? {}, (_, value) => value === undefined) },
+    limits: { ...defaults, ...without(given.limits ?? {}, (_, value) => value === undefined) },
   };
   return { settings, open: open as OpenOptions };
 }

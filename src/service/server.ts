@@ -2,9 +2,10 @@ import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify }
 import { ActorError, show } from '../protocol/errors.js';
 import { checkOptions } from '../supervisor/options.js';
 import { EMPTY, readBody, weightOf } from './body.js';
-import { Refusal, refuseConnection, sendFailure } from './failures.js';
+import { Refusal, refuseConnection, refuseExpectation, sendFailure } from './failures.js';
 import type { Guards } from './guards.js';
 import { type Context, type Exchange, type Route, routeOf } from './route.js';
+import { discardBody } from './unread-body.js';
 
 const METHODS = ['GET', 'PUT', 'POST', 'DELETE'] as const;
 const MAX_CONNECTIONS = 10_000;
@@ -18,6 +19,7 @@ function handlerOf(route: Route, context: Context) {
   return async (request: FastifyRequest, reply: FastifyReply) => {
     const params = request.params as Exchange['params'];
     const query = schema ? checkOptions<typeof NO_QUERY>(() => schema, request.query, 'query') : NO_QUERY;
+    if (!takes) discardBody(request.raw, context.settings.stallMs);
     const body = takes ? await readBody(request.raw, takes.limit, context) : EMPTY;
     try {
       return await route.handle({ params, query, body, request, reply });
@@ -36,9 +38,9 @@ function refuseUnknown(app: FastifyInstance, { method, url }: FastifyRequest, re
 
 /** The context's routes behind the guards, not yet listening. */
 export function createServer(context: Context, guards: Guards): FastifyInstance {
-  const { settings, closing, log } = context;
+  const { settings, closing } = context;
   const onFailure = (error: unknown, request: FastifyRequest, reply: FastifyReply) =>
-    sendFailure(error, request, reply, log);
+    sendFailure(error, request, reply, context);
   const app = fastify({
     http: {
       headersTimeout: settings.stallMs,
@@ -55,6 +57,7 @@ export function createServer(context: Context, guards: Guards): FastifyInstance 
     clientErrorHandler: refuseConnection,
   });
   app.server.maxConnections = MAX_CONNECTIONS;
+  app.server.on('checkExpectation', refuseExpectation);
   // Routes read their own bodies, whatever type those claim to have.
   for (const method of ['PUT', 'POST', 'DELETE', 'PATCH', 'OPTIONS'])
     app.addHttpMethod(method, { hasBody: false, overrideExisting: true });

@@ -101,7 +101,8 @@ export function checkCappable(sections: Sections, layout: Layout, survey: Survey
   throw new ActorError(
     'unsupported_feature',
     `The module makes ${what}, which live outside its memory, so limits.memoryBytes could not hold. ` +
-      'Start it without that limit, or build it to use linear memory.',
+      'Build it to use linear memory, or start it without that limit. ' +
+      'On a server, only the operator can lift the limit, with --memory-bytes unlimited.',
   );
 }
 

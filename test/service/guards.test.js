@@ -123,6 +123,55 @@ test('requests that stall or trickle are ended, and give their memory back', asy
   expect(await metric(service, 'wasm_actors_transfer_bytes')).toBe(0);
 });
 
+test('a body that nothing reads cannot trickle past stallMs', async () => {
+  const { port } = await serveForTest({ stallMs: 300, token: 'sesame' });
+  const allowed = 'host: localhost\r\nauthorization: Bearer sesame';
+  const heads = [
+    [200, 'GET /healthz HTTP/1.1\r\nhost: localhost'],
+    [200, 'HEAD /healthz HTTP/1.1\r\nhost: localhost'],
+    [400, `GET /%zz HTTP/1.1\r\n${allowed}`],
+    [401, 'PUT /actors/a HTTP/1.1\r\nhost: localhost'],
+    [404, `POST /nowhere HTTP/1.1\r\n${allowed}`],
+    [405, `POST /healthz HTTP/1.1\r\n${allowed}`],
+    [417, `PUT /actors/a HTTP/1.1\r\n${allowed}\r\nexpect: nothing`],
+  ];
+  const framings = [
+    ['content-length: 100000', 'x'],
+    ['transfer-encoding: chunked', '1\r\nx\r\n'],
+  ];
+  const trickled = heads.flatMap(([status, head]) =>
+    framings.map(async ([header, piece]) => {
+      const { socket, answer } = rawRequest(port, `${head}\r\n${header}\r\n\r\n`);
+      const trickle = setInterval(() => socket.write(piece), 50);
+      onTestFinished(() => clearInterval(trickle));
+      // The answer resolves when the server closes the connection.
+      expect(await answer).toMatch(`HTTP/1.1 ${status} `);
+    }),
+  );
+  await Promise.all(trickled);
+});
+
+test('a connection outlives stallMs once its unread body has come', async () => {
+  const { port } = await serveForTest({ stallMs: 300 });
+  const health = 'GET /healthz HTTP/1.1\r\nhost: localhost\r\n';
+  const { socket, answer } = rawRequest(port, `${health}content-length: 2\r\n\r\nx`);
+  socket.once('data', () => {
+    socket.write('x');
+    setTimeout(() => socket.write(`${health}connection: close\r\n\r\n`), 600);
+  });
+  expect((await answer).match(/HTTP\/1.1 200/g)).toHaveLength(2);
+});
+
+test('the operator can lift the memory limit', async () => {
+  const pastTheDefault = '(module (memory 4097))';
+  await refused(413, 'limit_exceeded', (await serveForTest()).ask('PUT', '/actors/a', pastTheDefault));
+  const { system } = await serveForTest({ limits: { memoryBytes: Infinity } });
+  const actor = await system.spawn('a', '(module)');
+  const { limits } = await actor.describe();
+  expect(limits.memoryBytes).toBeUndefined();
+  expect(limits.timeoutMs).toBe(10_000);
+});
+
 test('large transfers share a bounded memory', async () => {
   const service = await serveForTest({ maxUploadBytes: 200_000 });
   const { ask, port } = service;
