@@ -1,13 +1,14 @@
 import { spawnSync } from 'node:child_process';
-import { cp, mkdir, mkdtemp, readdir, rm, symlink, writeFile } from 'node:fs/promises';
+import { cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import semver from 'semver';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { outputOf, outputOfScript, read, root } from './support.js';
 
 const INSTALL_MS = 300_000;
-const { version } = JSON.parse(read('package.json'));
+const { version, engines } = JSON.parse(read('package.json'));
 const nodeTypes = JSON.parse(read('package-lock.json')).packages['node_modules/@types/node'].version;
 const lacksGit = spawnSync('git', ['--version']).status !== 0 && !process.env.CI;
 
@@ -64,6 +65,16 @@ for (const { origin, publish, skip } of [
       const names = await readdir(join(app, 'node_modules/wasm-actors'));
       const own = names.filter((name) => name !== 'node_modules');
       expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'examples', 'package.json']);
+    });
+
+    test('every package that it brings accepts the oldest supported Node', async () => {
+      const { packages } = JSON.parse(await readFile(join(app, 'package-lock.json'), 'utf8'));
+      const oldest = semver.minVersion(engines.node);
+      const demanding = Object.entries(packages).filter(
+        ([, entry]) => !semver.satisfies(oldest, entry.engines?.node ?? '*'),
+      );
+      expect(Object.keys(packages)).toContain('node_modules/fastify');
+      expect(demanding.map(([path]) => path)).toEqual([]);
     });
 
     test('it runs an actor', async () => {
