@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { TOOLCHAIN_NAMES, toolchainOf } from '../protocol/toolchains.js';
 import { showSignature } from '../protocol/values.js';
 import type { ModuleEntry } from '../supervisor/compile.js';
 import { print, printable } from './output.js';
@@ -8,16 +9,19 @@ export function addInspect(program: Command): void {
     .command('inspect')
     .description("list a module's imports and exports, without running it")
     .argument('<file>', 'a .wasm or .wat file')
-    .option('--json', 'print { id, imports, exports } as JSON')
+    .option('--json', 'print { id, toolchain, imports, exports } as JSON')
     .action(inspect);
 }
 
 async function inspect(file: string, options: { json?: boolean }): Promise<void> {
   const { compile } = await import('../supervisor/compile.js');
   const module = await compile(file);
-  if (options.json) print(JSON.stringify(module));
-  else
-    print([`id ${module.id}`, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
+  const { programOf } = await import('../supervisor/programs.js');
+  const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
+  const toolchain = toolchainOf(layout);
+  const head = `id ${module.id}${toolchain ? `\ntoolchain ${TOOLCHAIN_NAMES[toolchain]}` : ''}`;
+  if (options.json) print(JSON.stringify({ ...module, toolchain }));
+  else print([head, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
 }
 
 const list = (title: string, entries: readonly ModuleEntry[]) =>

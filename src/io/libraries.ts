@@ -28,9 +28,14 @@ export const heapBytes = lazy(() => (require('node:v8') as typeof V8).getHeapSta
  */
 export const FIRST_FAULT = { abortEarly: true } as Zod.core.ParseContext<Zod.core.$ZodIssue>;
 
-/** Every complaint of a failed check, each with the path of its value. */
+const LISTED_ISSUES = 10;
+
+/** The first complaints of a failed check, each with the path of its value. */
 export function explainIssues(error: Zod.ZodError): string {
+  const more = error.issues.length - LISTED_ISSUES;
   return error.issues
+    .slice(0, LISTED_ISSUES)
     .map(({ path, message }) => (path.length ? `${path.join('.')}: ${message}` : message))
+    .concat(more > 0 ? [`and ${more} more`] : [])
     .join('; ');
 }

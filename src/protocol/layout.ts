@@ -21,6 +21,21 @@ export interface Import extends Extern {
   readonly module: string;
 }
 
+/** A memory, table, tag or mutable global that is imported again, under the same name as the one at `first`. */
+export interface RepeatedImport {
+  readonly kind: ExternKind;
+  readonly index: number;
+  readonly first: number;
+}
+
+/** Two small binaries that export, under `slot(kind, index)`, the objects for a module with repeated imports. */
+export interface Definitions {
+  /** Has one object for each name. */
+  readonly shared: Uint8Array<ArrayBuffer>;
+  /** Has one object for each import. */
+  readonly separate: Uint8Array<ArrayBuffer>;
+}
+
 /** In pages for a memory, in slots for a table. */
 export interface Limits {
   readonly min: number;
@@ -81,7 +96,8 @@ export interface Porffor {
  * What a module declares, as its author wrote it, but that a side module's memory and table are enlarged.
  *
  * The module that runs is a rewritten one, in which no index has moved:
- * - Imported memories, tables and tags are its own, made from their declared types.
+ * - Imported memories, tables and tags are its own, made from their declared types. Where one is imported
+ *   twice, those of its kind stay imports, and come from `Definitions`.
  * - The other imports come from the module `""`, under `slot(kind, index)`.
  * - It exports under `slot(kind, index)` every memory and table, every mutable or exported global,
  *   every exported function and tag, and the start function.
@@ -101,6 +117,9 @@ export interface Layout {
   readonly start: number | undefined;
   /** The mutable global that an import, an export or the name section calls `__stack_pointer`. */
   readonly stackPointer: number | undefined;
+  /** Where no global has that name, the one that the code uses as its stack pointer. */
+  readonly inferredStackPointer: number | undefined;
+  readonly repeatedImports: readonly RepeatedImport[];
   readonly side: Side | undefined;
   readonly hidden: Hidden;
   readonly porffor: Porffor | undefined;

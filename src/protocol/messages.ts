@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import type { Layout, Maxima } from './layout.js';
+import type { Definitions, Layout, Maxima } from './layout.js';
 import type { Setup } from './setup.js';
 
 /**
@@ -91,6 +91,8 @@ export interface Program {
   readonly module: WebAssembly.Module;
   readonly layout: Layout;
   readonly maxima: Maxima;
+  /** Only for a module that imports a memory, table or tag twice. */
+  readonly definitions: Definitions | undefined;
 }
 
 /** What a thread needs for one incarnation of an actor. Each part is left out if its last tenant had the same. */

@@ -14,8 +14,8 @@ export function programOf(module: CompiledModule, wanted: Variant): Program | Pr
   const key = `${metered} ${memoryBytes} ${deterministic}`;
   const build = async () => {
     try {
-      const { module, maxima } = await buildProgram({ label: 'The module', bytes, variant: wanted });
-      const program = { module, layout: plain.layout, maxima };
+      const built = await buildProgram({ label: 'The module', bytes, variant: wanted });
+      const program = { ...built, layout: plain.layout };
       if (variants.has(key)) variants.set(key, program);
       return program;
     } catch (error) {

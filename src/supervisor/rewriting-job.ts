@@ -15,10 +15,10 @@ export interface Job {
 
 /** Blocks. Even `WebAssembly.compile` would, for a time that grows with the module. */
 export function runJob({ label, bytes, variant, optimize }: Job): Program {
-  const { binary, layout, maxima } = rewrite(bytes, variant);
+  const { binary, ...described } = rewrite(bytes, variant);
   try {
     const module = optimize ? compileOptimized(binary, optimize.execArgv) : new WebAssembly.Module(binary);
-    return { module, layout, maxima };
+    return { module, ...described };
   } catch (cause) {
     const message = `${label} passes a limit of the engine once it is rewritten to run as an actor: ${messageOf(cause)}`;
     throw new ActorError('limit_exceeded', message, { cause });

@@ -2,6 +2,7 @@ import type { FunctionMember } from '../host/declare.js';
 import { answersFor, type BuiltinName, builtinFor } from '../protocol/builtins.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../protocol/layout.js';
+import { explainGlueImport } from '../protocol/toolchains.js';
 import { explainMisfit, showSignature, toValues, type Value, zeroOf } from '../protocol/values.js';
 import { Access } from './access.js';
 import type { Frame } from './frame.js';
@@ -88,6 +89,8 @@ class HandlerRoute implements Route {
 
   #objectToStub(): void {
     const entry = this.#entry;
+    const glue = explainGlueImport(entry, this.#layout);
+    if (glue) throw new Unanswered('import_failed', glue);
     // To a C library, zero means success.
     if (this.#builtins.some((builtin) => answersFor(builtin, entry.module))) {
       throw new Unanswered(

@@ -4,6 +4,7 @@ import { encodingOf } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { notAModule } from '../wasm/identify.js';
 import type { Loaded } from './source.js';
+import { addMemoryIndices, hasSeveralMemories } from './wat-data.js';
 import { findTooDeep } from './wat-depth.js';
 
 type Wabt = Awaited<ReturnType<typeof loadWabt>>;
@@ -80,6 +81,23 @@ function validate(module: ReturnType<Wabt['parseWat']>): void {
   }
 }
 
+/** Whether this version of wabt has the fault that `addMemoryIndices` repairs. */
+function omitsMemoryIndices(wabt: Wabt): boolean {
+  const sizeWith = (memory: number) => {
+    const module = wabt.parseWat(
+      'wat',
+      `(memory 0) (memory 0) (data (memory ${memory}) (i32.const 0))`,
+      FEATURES,
+    );
+    try {
+      return module.toBinary({}).buffer.length;
+    } finally {
+      module.destroy();
+    }
+  };
+  return sizeWith(1) === sizeWith(0);
+}
+
 async function translate(label: string, text: string): Promise<Uint8Array<ArrayBuffer>> {
   assembler ??= loadAssembler();
   const current = assembler;
@@ -90,7 +108,9 @@ async function translate(label: string, text: string): Promise<Uint8Array<ArrayB
     const module = wabt.parseWat('wat', new TextEncoder().encode(text), FEATURES);
     try {
       validate(module);
-      return module.toBinary({ write_debug_names: true }).buffer.slice();
+      const binary = module.toBinary({ write_debug_names: true }).buffer.slice();
+      const needsRepair = hasSeveralMemories(binary) && omitsMemoryIndices(wabt);
+      return needsRepair ? addMemoryIndices(binary, module.toText({})) : binary;
     } finally {
       module.destroy();
     }

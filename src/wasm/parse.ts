@@ -4,8 +4,10 @@ import { importedTypes, readImports } from './imports.js';
 import { readGlobalNames, readProducers } from './names.js';
 import { findPorffor } from './porffor.js';
 import { Reader } from './reader.js';
+import { findRepeatedImports } from './repeated-imports.js';
 import { entriesOf, type Sections } from './sections.js';
 import { place } from './side.js';
+import { inferStackPointer } from './stack-pointer.js';
 import type { Survey } from './survey.js';
 import {
   type DefinedType,
@@ -60,9 +62,13 @@ export function parse(sections: Sections, survey: Survey): Layout {
     stackPointer: globalNames.find(({ name, index }) => name === '__stack_pointer' && globals[index]?.mutable)
       ?.index,
     producers: readProducers(sections),
+    inferredStackPointer: undefined,
     hidden: findHidden({ ...survey, referenced }, types, globals),
   };
-  return { ...layout, porffor: findPorffor(sections, layout) };
+  const linked = { ...layout, repeatedImports: findRepeatedImports(imports, layout) };
+  const declared = { ...linked, porffor: findPorffor(sections, linked) };
+  if (declared.stackPointer !== undefined) return declared;
+  return { ...declared, inferredStackPointer: inferStackPointer(sections, declared) };
 }
 
 function readExport(reader: Reader): Extern {

@@ -46,6 +46,16 @@ export class Reader {
     throw new ActorError('invalid_wasm', 'The module holds a number of more than 64 bits. Build it again.');
   }
 
+  /** A signed LEB128. Past 2^53 it is rounded. */
+  int(): number {
+    let value = 0;
+    for (let scale = 1; ; scale *= 128) {
+      const byte = this.byte();
+      if (byte < 0x80) return value + (byte < 0x40 ? byte : byte - 0x80) * scale;
+      value += (byte & 0x7f) * scale;
+    }
+  }
+
   /** Passes over a LEB128 of either sign. */
   skipInt(): void {
     while (this.byte() >= 0x80);

@@ -1,5 +1,5 @@
 import { ActorError, show } from '../protocol/errors.js';
-import { type ExternKind, type Layout, type Maxima, slot } from '../protocol/layout.js';
+import { type Definitions, type ExternKind, type Layout, type Maxima, slot } from '../protocol/layout.js';
 import { Additions } from './additions.js';
 import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } from './cap.js';
 import { maximaOf, watchGrowth } from './growth.js';
@@ -9,6 +9,7 @@ import { meter } from './meter.js';
 import { canonicalizeNans } from './nans.js';
 import { parse } from './parse.js';
 import { lowerRelaxedSimd } from './relaxed.js';
+import { extractDefinitions, mergeBounds } from './repeated-imports.js';
 import { prepend, readSections, type Sections, writeSections } from './sections.js';
 import { addPointers } from './side.js';
 import { survey } from './survey.js';
@@ -27,6 +28,7 @@ interface Rewritten {
   readonly binary: Uint8Array<ArrayBuffer>;
   readonly layout: Layout;
   readonly maxima: Maxima;
+  readonly definitions: Definitions | undefined;
 }
 
 /** The module that runs, as `Layout` describes it. The engine must have validated `bytes`. */
@@ -45,7 +47,8 @@ export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
     bounds = boundsUnder(memoryBytes, layout, found, additions);
   }
   if (memoryBytes !== undefined || layout.side) sections = writeBounds(sections, bounds);
-  const maxima = maximaOf(bounds, layout);
+  const merged = mergeBounds(bounds, layout);
+  const maxima = maximaOf(merged, mergeBounds(layout, layout));
 
   let { code } = sections;
   // The meter calls the guards itself, so that a cap changes no price.
@@ -58,7 +61,8 @@ export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
   if (deterministic && found.hasRelaxedSimd) code = lowerRelaxedSimd(code, layout, additions);
   if (deterministic && (found.hasFloatArithmetic || found.hasRelaxedSimd))
     code = canonicalizeNans(code, layout, additions);
-  return { binary: writeSections(additions.applyTo({ ...sections, code })), layout, maxima };
+  const split = extractDefinitions(additions.applyTo({ ...sections, code }), layout, merged);
+  return { binary: writeSections(split.sections), layout, maxima, definitions: split.definitions };
 }
 
 function relink(sections: Sections, layout: Layout): Sections {

@@ -13,7 +13,7 @@ import {
 } from '../protocol/layout.js';
 import type { Program } from '../protocol/messages.js';
 import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
-import type { Setup } from '../protocol/setup.js';
+import { Rules, type Setup } from '../protocol/setup.js';
 import type { Value } from '../protocol/values.js';
 import { findAllocator } from './allocator.js';
 import type { Allocator, Builtin, Saveable } from './builtins/builtin.js';
@@ -22,6 +22,7 @@ import { GrowthWatch } from './growth.js';
 import { link } from './linking.js';
 import { GuestMemory } from './memory.js';
 import { callWithCanonicalNans, canonicalNan } from './nans.js';
+import { repeatsState, SHARED_IMPORTS } from './repeated-imports.js';
 import { GuestTable } from './table.js';
 
 export type GuestFunction = (...args: unknown[]) => unknown;
@@ -59,17 +60,22 @@ export class Guest {
   readonly growth: GrowthWatch;
   /** Its own, if it exports one. */
   readonly allocator: (Allocator & Saveable) | undefined;
+  /** The pointer of the stack that the guest keeps in its memory, if it has one. */
+  readonly stackPointer: WebAssembly.Global | undefined;
+  /** Whether the imports of one name are one object. */
+  readonly sharesImports: boolean;
   readonly #exported: ReadonlyMap<string, Extern>;
   readonly #deterministic: boolean;
   readonly #exports: WebAssembly.Exports;
   readonly #functions: GuestFunction[] = [];
-  readonly #stackPointer: WebAssembly.Global | undefined;
 
   constructor(
-    { program: { module, layout, maxima }, setup, factories }: Recipe,
+    { program: { module, layout, maxima, definitions }, setup, factories }: Recipe,
     host: Host,
     globals: ReadonlyMap<number, Value>,
+    sharesImports: boolean,
   ) {
+    this.sharesImports = sharesImports;
     this.layout = layout;
     this.setup = setup;
     this.host = host;
@@ -77,7 +83,7 @@ export class Guest {
     this.#exported = new Map(layout.exports.map((entry) => [entry.name, entry]));
     this.allocator = findAllocator(this);
     for (const [name, create] of factories) this.builtins.set(name, create(this));
-    this.#exports = new WebAssembly.Instance(module, link(this, globals)).exports;
+    this.#exports = new WebAssembly.Instance(module, link(this, globals, definitions)).exports;
     this.growth = new GrowthWatch(
       maxima,
       setup.deterministic,
@@ -91,13 +97,18 @@ export class Guest {
       this.memories[this.find('memory', 'memory') ?? 0] ??
       new GuestMemory(undefined, undefined, this.growth, 0);
     this.tank = this.#exports[FUEL_GLOBAL] as WebAssembly.Global | undefined;
-    this.#stackPointer = layout.stackPointer === undefined ? undefined : this.global(layout.stackPointer);
+    const stackPointer =
+      layout.stackPointer ?? (setup.rules === Rules.First ? undefined : layout.inferredStackPointer);
+    this.stackPointer = stackPointer === undefined ? undefined : this.global(stackPointer);
     for (const builtin of this.builtins.values()) builtin.attach?.();
   }
 
   /** All that keeps state outside the instance, by its name in a snapshot. */
   get saveables(): [string, Saveable][] {
-    return [...this.builtins, ['allocator', this.allocator ?? {}]];
+    const shared = {
+      save: () => (this.sharesImports && repeatsState(this.layout) ? { version: 1 } : undefined),
+    };
+    return [...this.builtins, [SHARED_IMPORTS, shared], ['allocator', this.allocator ?? {}]];
   }
 
   /** The bytes left under a cap that several memories share. */
@@ -167,7 +178,7 @@ export class Guest {
 
   /** Calls into the guest, and gives its results as a list. */
   invoke(func: GuestFunction, args: readonly unknown[]): Value[] {
-    const stack = this.#stackPointer;
+    const stack = this.stackPointer;
     const top: unknown = stack?.value;
     try {
       const result = this.#deterministic ? callWithCanonicalNans(func, args) : func(...args);

@@ -1,5 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import {
+  type Definitions,
   type GlobalType,
   type Import,
   labelOf,
@@ -8,6 +9,7 @@ import {
   slot,
 } from '../protocol/layout.js';
 import type { ParamKind } from '../protocol/setup.js';
+import { explainGlueImport } from '../protocol/toolchains.js';
 import {
   canCross,
   cannotCross,
@@ -64,7 +66,15 @@ function guarded(guest: Guest, entry: Import, func: GuestFunction): GuestFunctio
 function forward(guest: Guest, entry: Import, signature: Signature): GuestFunction {
   const { host } = guest;
   const { index } = entry;
-  if (!canCross(signature)) return () => host.fail(cannotCross(`The import ${labelOf(entry)}`, signature));
+  if (!canCross(signature)) {
+    const glue = guest.setup.functions.has(index) ? undefined : explainGlueImport(entry, guest.layout);
+    return () =>
+      host.fail(
+        glue
+          ? new ActorError('unsupported_feature', glue)
+          : cannotCross(`The import ${labelOf(entry)}`, signature),
+      );
+  }
   const several = signature.results.length > 1;
   const send = (args: unknown[]) =>
     several ? host.callImport(index, args) : host.callImport(index, args)[0];
@@ -81,8 +91,36 @@ function fromBuiltins<T>(guest: Guest, ask: (builtin: Builtin) => T | undefined)
   return undefined;
 }
 
+/** The memories, tables and tags of a module that imports one of them twice. */
+function instantiateDefinitions(
+  { sharesImports }: Guest,
+  { shared, separate }: Definitions,
+): WebAssembly.Exports {
+  return new WebAssembly.Instance(new WebAssembly.Module(sharesImports ? shared : separate)).exports;
+}
+
+const LISTED_PROBLEMS = 10;
+
+function linkFailure({ layout, setup }: Guest, problems: readonly string[]): ActorError {
+  const lines = problems.slice(0, LISTED_PROBLEMS).map((line) => `\n  - ${line}`);
+  if (problems.length > lines.length)
+    lines.push(
+      `\n  - and ${problems.length - lines.length} more. \`wasm-actors inspect\` lists every import`,
+    );
+  const glued = layout.imports.find(
+    (entry) =>
+      entry.kind === 'function' && !setup.functions.has(entry.index) && explainGlueImport(entry, layout),
+  );
+  const glue = glued && explainGlueImport(glued, layout);
+  return new ActorError('link_failed', `Cannot link the module:${lines.join('')}${glue ? `\n${glue}` : ''}`);
+}
+
 /** The instance's imports. `given` has the values of the host's globals. */
-export function link(guest: Guest, given: ReadonlyMap<number, Value>): WebAssembly.Imports {
+export function link(
+  guest: Guest,
+  given: ReadonlyMap<number, Value>,
+  definitions: Definitions | undefined,
+): WebAssembly.Imports {
   const { layout, setup } = guest;
   const imports: Record<string, unknown> = {};
   const problems = [...setup.problems];
@@ -113,9 +151,9 @@ export function link(guest: Guest, given: ReadonlyMap<number, Value>): WebAssemb
       }
     }
   }
-  if (problems.length === 0) return { '': imports as WebAssembly.ModuleImports };
-  throw new ActorError(
-    'link_failed',
-    `Cannot link the module:${problems.map((line) => `\n  - ${line}`).join('')}`,
-  );
+  if (problems.length > 0) throw linkFailure(guest, problems);
+  for (const { kind, index, first } of guest.sharesImports ? layout.repeatedImports : [])
+    if (kind === 'global') imports[slot(kind, index)] = imports[slot(kind, first)];
+  if (definitions) Object.assign(imports, instantiateDefinitions(guest, definitions));
+  return { '': imports as WebAssembly.ModuleImports };
 }

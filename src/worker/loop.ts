@@ -7,6 +7,7 @@ import { execute } from './commands.js';
 import { onBudget } from './fuel.js';
 import { Guest, type Host, type Recipe } from './guest.js';
 import type { Link } from './link.js';
+import { sharesImports } from './repeated-imports.js';
 import { fitsInPlace, restore } from './restore.js';
 import { SharedGlobals } from './shared-globals.js';
 import { toFailure, unwind } from './traps.js';
@@ -135,9 +136,13 @@ export class Loop implements Host {
   #instantiate(capture?: Capture, data?: Uint8Array): Guest {
     const used = this.#guest ?? this.#spare;
     this.#spare = undefined;
-    const inPlace = capture && used && fitsInPlace(used, capture);
-    const guest = inPlace ? used : new Guest(this.#recipe, this, this.#shared.values);
-    if (capture && data) restore(guest, capture, data);
+    const shares = sharesImports(this.#recipe.program.layout, this.#recipe.setup, capture);
+    const inPlace = capture && used?.sharesImports === shares && fitsInPlace(used, capture);
+    const guest = inPlace ? used : new Guest(this.#recipe, this, this.#shared.values, shares);
+    if (capture && data) {
+      restore(guest, capture, data);
+      for (const builtin of guest.builtins.values()) builtin.restored?.();
+    }
     return guest;
   }
 

@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { ActorError } from '../protocol/errors.js';
 import { type MemoryType, PAGE_BYTES } from '../protocol/layout.js';
 import type { GrowthWatch } from './growth.js';
@@ -48,7 +49,12 @@ export class GuestMemory {
   view(offset: number, length: number): Uint8Array {
     const { buffer } = this;
     if (offset >= 0 && length >= 0 && offset + length <= buffer.byteLength) {
-      return new Uint8Array(buffer, offset, length);
+      if (length <= constants.MAX_LENGTH) return new Uint8Array(buffer, offset, length);
+      throw new ActorError(
+        'limit_exceeded',
+        `Cannot take ${length} bytes of memory at once: a Uint8Array holds at most ${constants.MAX_LENGTH} ` +
+          'in this version of Node. Read the memory in parts, or use Node 22 or later',
+      );
     }
     const memory = this.#memory ? `memory has ${buffer.byteLength} bytes` : 'module has no memory';
     throw new ActorError('out_of_bounds', `Cannot reach ${length} bytes at offset ${offset}: the ${memory}`);

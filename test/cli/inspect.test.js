@@ -38,3 +38,17 @@ test('says what a file is that is no module', async () => {
   const outcome = await cli('inspect', scratchFile('a.wasm', '<html>'));
   expect(outcome).toEqual({ code: 1, stdout: '', stderr: expect.stringMatching(/^error.*HTML.*\n$/) });
 });
+
+test.each([
+  ['(import "gojs" "runtime.wasmExit" (func))', "Go's js target", 'go-js'],
+  ['(func (export "__wbindgen_malloc"))', 'wasm-bindgen', 'wasm-bindgen'],
+  ['(func (export "napi_register_wasm_v1"))', 'napi-rs or emnapi', 'napi'],
+  ['(import "env" "emscripten_resize_heap" (func))', 'Emscripten', 'emscripten'],
+  ['(import "env" "abort" (func (param i32 i32 i32 i32)))', 'AssemblyScript', 'assemblyscript'],
+  [String.raw`(@custom "producers" "\01\0cprocessed-by\02\05clang\00\05rustc\00")`, 'Rust', 'rust'],
+])('names the toolchain of a module with %s', async (field, name, id) => {
+  const file = scratchFile('a.wat', `(module ${field})`);
+  const [text, json] = await Promise.all([cli('inspect', file), cli('inspect', '--json', file)]);
+  expect(text.stdout).toContain(`\ntoolchain ${name}\n`);
+  expect(JSON.parse(json.stdout).toolchain).toBe(id);
+});

@@ -111,3 +111,24 @@ test.skipIf(nodeMajor < 22)(
     expect(await actor.memory.size()).toBe(2 * PAGE);
   },
 );
+
+test('a trap that follows refused growth mentions the limit', async () => {
+  const actor = await startForTest(
+    `(module (memory 1) (func (export "trap") unreachable)
+      (func (export "allocate") (if (i32.lt_s (memory.grow (i32.const 8)) (i32.const 0)) (then unreachable))))`,
+    { limits: { memoryBytes: 2 ** 17 } },
+  );
+  expect((await failsWith('wasm_trap', actor.exports.allocate())).message).toMatch(/limits\.memoryBytes/);
+  expect((await failsWith('wasm_trap', actor.exports.trap())).message).not.toMatch(/memoryBytes/);
+});
+
+// Later versions of Node have larger arrays.
+test.runIf(process.versions.node.startsWith('20.'))(
+  'an image past 4 GiB is refused for its size',
+  async () => {
+    const actor = await startForTest('(module (memory i64 65537))');
+    expect((await failsWith('limit_exceeded', actor.serialize())).message).toMatch(
+      /at most 4294967296.*in parts/,
+    );
+  },
+);

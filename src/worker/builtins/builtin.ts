@@ -29,6 +29,8 @@ export interface Builtin extends Saveable {
   attach?(): void;
   /** After the start function and ahead of `_initialize`. Not called on a restore. */
   initialize?(): void;
+  /** A snapshot is wholly in place. */
+  restored?(): void;
   /** A call from the mailbox has failed, and no frame of the guest is left. */
   abandon?(): void;
   /** A handler is calling into the suspended guest. Gives what to do when that call has ended, however it did. */

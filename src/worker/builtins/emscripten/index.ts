@@ -11,6 +11,7 @@ import { process, runner, syscall } from './process.js';
 import { Cell, Runtime } from './runtime.js';
 import { setjmp } from './setjmp.js';
 import { Linker } from './side.js';
+import { repairStackLimits, setStackLimits } from './stack-limits.js';
 import { loadState, saveState } from './state.js';
 import { time } from './time.js';
 import { Unwinding } from './unwinding.js';
@@ -81,9 +82,11 @@ const emscripten: BuiltinFactory = (guest) => {
     initialize() {
       if (side) runtime.exported('emscripten_stack_set_limits')?.(side.stackTop, Cell.end);
       else runtime.exported('emscripten_stack_init')?.();
+      setStackLimits(runtime);
       runtime.exported('__wasm_apply_data_relocs')?.();
       construct(guest);
     },
+    restored: () => repairStackLimits(runtime),
     nest: () => unwinding.nest(),
     abandon() {
       Object.assign(runtime.state, { thrown: 0, uncaught: 0, caught: [] });

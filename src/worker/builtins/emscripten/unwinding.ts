@@ -115,8 +115,7 @@ export class Unwinding {
     const restore = guest.find('function', '_emscripten_stack_restore', 'stackRestore');
     if (save !== undefined && restore !== undefined)
       return { save: guest.func(save), restore: guest.func(restore) };
-    const { stackPointer } = guest.layout;
-    const global = stackPointer === undefined ? { value: 0 } : guest.global(stackPointer);
+    const global = guest.stackPointer ?? { value: 0 };
     return {
       save: () => global.value,
       restore(top) {
