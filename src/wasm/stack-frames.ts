@@ -20,6 +20,9 @@ interface Derived {
   readonly offset: number;
 }
 
+/** Stands for the global in a `Derived` whose base is unknown, such as the result of a call. */
+const UNKNOWN_BASE = -1;
+
 /** What is known of an operand or a local: a constant, a value derived from a global, or nothing. */
 type Known = number | Derived | undefined;
 
@@ -34,6 +37,8 @@ interface Trace {
   replaced?: boolean;
   dereferenced?: boolean;
   passed?: boolean;
+  /** Whether a value derived from it is the function's result. */
+  returned?: boolean;
 }
 
 /** LLVM aligns every frame to 16 bytes, and AssemblyScript's shadow stack holds 4-byte pointers. */
@@ -50,13 +55,19 @@ function sum(left: Known, right: Known, sign: 1 | -1): Known {
     const amount = typeof right === 'number' ? right : Infinity;
     return { ...left, offset: Number.isFinite(left.offset) ? left.offset + sign * amount : left.offset };
   }
+  if (left === undefined && typeof right === 'number')
+    return { global: UNKNOWN_BASE, read: 0, offset: sign * right };
   return sign === 1 && typeof right === 'object' ? sum(right, left, 1) : undefined;
 }
 
 function noteSet(trace: Trace, global: number, value: Known): void {
   const { lowered } = trace;
-  if (typeof value !== 'object' || value.global !== global) trace.replaced = true;
-  else if (value.offset < 0) trace.lowered ??= value;
+  if (typeof value !== 'object') trace.replaced = true;
+  else if (value.global !== global) {
+    // LLVM knows that `memset` and constructors return their first argument, and takes the frame from there.
+    if (lowered && Number.isFinite(value.offset) && value.offset === -lowered.offset) trace.restored = 'copy';
+    else trace.replaced = true;
+  } else if (value.offset < 0) trace.lowered ??= value;
   else if (lowered?.read === value.read && value.offset === 0) trace.restored = 'copy';
   else if (lowered && Number.isFinite(value.offset) && value.offset === -lowered.offset)
     trace.restored ??= 'addition';
@@ -64,13 +75,15 @@ function noteSet(trace: Trace, global: number, value: Known): void {
 }
 
 function judge(trace: Trace, returns: boolean): GlobalUse {
-  const { lowered, raised, restored, replaced, dereferenced, passed } = trace;
+  const { lowered, raised, restored, replaced, dereferenced, passed, returned } = trace;
   if (lowered && (restored || !returns)) {
     const alignedTo = (bytes: number) => !Number.isFinite(lowered.offset) || lowered.offset % bytes === 0;
     if (dereferenced && alignedTo(SLOT_BYTES)) return 'frame';
     // A counter may be passed to a function too, so this counts only in the exact form that LLVM gives.
     return passed && restored !== 'addition' && alignedTo(C_ALIGNMENT) ? 'frame' : 'unclear';
   }
+  // Asyncify gives a way out to functions that never return, whose frames then look like lasting moves.
+  if (lowered && lowered.offset % C_ALIGNMENT === 0 && !returned) return 'unclear';
   return returns && !replaced && Boolean(lowered) !== Boolean(raised) ? 'move' : 'unclear';
 }
 
@@ -125,7 +138,7 @@ export function readGlobalUses(code: Decoder, candidates: ReadonlySet<number>): 
     if (!traces.has(global)) traces.set(global, {});
     return traces.get(global) as Trace;
   };
-  const mark = (value: Known, how: 'dereferenced' | 'passed') => {
+  const mark = (value: Known, how: 'dereferenced' | 'passed' | 'returned') => {
     if (typeof value === 'object') traceOf(value.global)[how] = true;
   };
 
@@ -163,6 +176,7 @@ export function readGlobalUses(code: Decoder, candidates: ReadonlySet<number>): 
       mark(operands.pop(), 'dereferenced');
     } else {
       if (op === Op.Call || op === Op.CallIndirect) for (const value of operands) mark(value, 'passed');
+      if (op === Op.Return || code.offset === end) mark(operands.at(-1), 'returned');
       if (op <= Op.TryTable) reachability.step(op, code);
       operands.length = 0;
     }

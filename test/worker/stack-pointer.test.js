@@ -6,7 +6,7 @@ const fixture = (name) => readFileSync(new URL(`../../fixtures/${name}.wasm`, im
 const failing = { host: { lookup: () => Promise.reject(new Error('the database is down')) } };
 const answering = { host: { lookup() {} } };
 
-describe.each(['frames', 'frames-O0', 'frames-64', 'frames-emcc', 'frames-checked'])(
+describe.each(['frames', 'frames-O0', 'frames-64', 'frames-emcc', 'frames-checked', 'frames-asyncify'])(
   'the stripped build %s',
   (name) => {
     const startBuild = (options) => startForTest(fixture(name), { builtins: 'auto', ...options });
@@ -51,6 +51,17 @@ describe.each(['frames', 'frames-O0', 'frames-64', 'frames-emcc', 'frames-checke
     });
   },
 );
+
+test('a stripped Rust library keeps its stack', async () => {
+  const frames = [];
+  const lookup = (frame) => {
+    frames.push(frame);
+    throw new Error('the database is down');
+  };
+  const actor = await startForTest(fixture('frames-rust'), { imports: { host: { lookup } } });
+  for (let i = 0; i < 2; i++) await failsWith('import_failed', actor.exports.ask());
+  expect(frames[1]).toBe(frames[0]);
+});
 
 /** Runs `body` until its `call $fail` fails, and gives what global 1, which began at 4096, then holds. */
 async function afterFailure(body, others = '') {
@@ -97,6 +108,12 @@ test.each([
   ['an allocator that goes up', 4112, `${STORE} ${move(16)} (call $fail)`],
   ['an allocator that goes down', 4080, `${move(-16)} ${STORE} (call $fail)`],
   ['an allocator that also lends scratch space', 4080, `${PROLOGUE} (call $fail) ${EPILOGUE}`, ALLOCATE],
+  [
+    'an allocator of fixed blocks that also lends scratch space',
+    4080,
+    `${PROLOGUE} (call $fail) ${EPILOGUE}`,
+    `(func (export "block") (result i32) ${move(-16)} (global.get 1))`,
+  ],
 ])('leaves alone %s', async (_, expected, body, others) => {
   expect(await afterFailure(body, others)).toBe(expected);
 });
