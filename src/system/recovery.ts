@@ -12,7 +12,7 @@ import { snapshotOrder } from '../supervisor/snapshots.js';
 import { type EventLog, readEventLog } from './journal/event-log.js';
 import { linkageOf, packedLinkageOf, relinked, unpackLinkage } from './journal/linkage.js';
 import type { Entry } from './journal/records.js';
-import { Replayer, TooDeep } from './journal/replayer.js';
+import { Replayer, Strayed, TooDeep } from './journal/replayer.js';
 
 /*
  * Brings a guest from a snapshot to the end of a journal. Usually one instance does that and goes on to serve calls.
@@ -158,6 +158,35 @@ async function replayAtAnyDepth(
   return replay(...args).catch(ifTooDeep(onLargeStack));
 }
 
+/**
+ * Like `replayAtAnyDepth`, for entries that do not say how imports were declared. If they stray, an import may have
+ * been given its `params` since, so they are tried again without those. The journal's fingerprints check the guess.
+ */
+async function replayUndeclared(
+  ...args: [Blueprint, Uint8Array, readonly Step[], Recovery]
+): Promise<Recovered> {
+  const [blueprint, snapshot, steps, recovery] = args;
+  try {
+    return await replayAtAnyDepth(...args);
+  } catch (error) {
+    if (!(error instanceof Strayed) || error instanceof TooDeep || recovery.onDiffered) throw error;
+    const { setup, bindings } = blueprint;
+    // Numbers that are no pointers fail before their import is called, and then any import may be the one.
+    const suspects = (error.func === undefined ? [...setup.functions.keys()] : [error.func]).filter(
+      (func) => setup.functions.get(func) && bindings.functions.get(func)?.effect,
+    );
+    if (suspects.length === 0) throw error;
+    const functions = new Map(setup.functions);
+    for (const func of suspects) functions.set(func, undefined);
+    return replayUndeclared(
+      { ...blueprint, setup: { ...setup, functions } },
+      snapshot,
+      steps,
+      recovery,
+    ).catch((again) => Promise.reject(again instanceof Strayed ? error : again));
+  }
+}
+
 /** Gives a guest that stands where `steps` end. No handler runs, and nothing is written. */
 export async function recover(
   start: Uint8Array,
@@ -173,7 +202,8 @@ export async function recover(
   const sections = sectionsOf(steps);
   let snapshot = start;
   for (const section of sections) {
-    const replayed = await replayAtAnyDepth(await blueprintOf(section[0]), snapshot, section, recovery);
+    const play = section[0].log.rules === Rules.First ? replayUndeclared : replayAtAnyDepth;
+    const replayed = await play(await blueprintOf(section[0]), snapshot, section, recovery);
     const { life } = replayed;
     if (section === sections.at(-1) && life.subject === present)
       return { ...replayed, converted: replayed.converted || snapshot !== start };

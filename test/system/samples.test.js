@@ -1,6 +1,7 @@
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { createImport } from 'wasm-actors';
 import { closeAbruptly, journalLength, openForTest, scratchFolder } from './support.js';
 
 function storeOfSample(name) {
@@ -57,4 +58,13 @@ test('journals of the first rules replay under those, and a checkpoint then repl
   await expect.poll(() => journalLength(copyOfData(store))).toBe(2);
   await closeAbruptly(system, store);
   expect(await (await openForTest({ store })).actor('auto').memory.read(20, 1)).toEqual(Uint8Array.of(78));
+});
+
+test('a journal of the first rules replays after an import has been given params', async () => {
+  const weighed = [];
+  const withText = (func) => createImport({ params: ['string'] }, func);
+  const env = { log: withText(() => {}), weigh: withText((text) => weighed.push(text)) };
+  const actor = (await openForTest({ store: storeOfSample('declared-1'), imports: { env } })).actor('a');
+  await actor.exports.add();
+  expect([await actor.exports.total(), weighed]).toEqual([201, ['pear']]);
 });

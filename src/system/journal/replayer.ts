@@ -23,10 +23,13 @@ const asReplayed = (code: unknown): unknown => (code === 'invalid_response' ? 'i
 export class Strayed extends Damage {
   /** The number of the entry. */
   readonly entry: number;
+  /** The import that was given other arguments, if that is how it strayed. */
+  readonly func: number | undefined;
 
-  constructor(entry: number, how: string) {
+  constructor(entry: number, how: string, func?: number) {
     super(`replay of entry ${entry} strayed from the journal: ${how}`);
     this.entry = entry;
+    this.func = func;
   }
 }
 
@@ -53,6 +56,7 @@ export class Replayer implements Tape {
   readonly #options: ReplayOptions;
   #cursor = new EventCursor([].values());
   #strayed: string | undefined;
+  #strayedFunc: number | undefined;
   #differed = false;
   #exhausted: Exhausted | undefined;
 
@@ -72,7 +76,7 @@ export class Replayer implements Tape {
     while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...terms, fuel });
     if (this.#exhausted?.resource === 'stack') throw new TooDeep(number, this.#exhausted.message);
     if (this.#exhausted) throw this.#exhausted;
-    if (this.#strayed) throw new Strayed(number, this.#strayed);
+    if (this.#strayed) throw new Strayed(number, this.#strayed, this.#strayedFunc);
     if (this.#cursor.dueGlobals.length > 0) await submit(scope, memoryOrders.size(), terms);
     return this.#differed;
   }
@@ -89,7 +93,10 @@ export class Replayer implements Tape {
     const [tag, recorded, print] = cursor.take() ?? [];
     if (tag !== Tag.Import || recorded !== func)
       this.#strayed ??= `the guest called ${route.label} out of turn`;
-    else if (print !== fingerprint(args)) this.#differ(`the guest gave ${route.label} other arguments`);
+    else if (print !== fingerprint(args)) {
+      if (!this.#strayed) this.#strayedFunc = func;
+      this.#differ(`the guest gave ${route.label} other arguments`);
+    }
     return fromJournal(route, (frame) => this.#answer(frame));
   }
 
