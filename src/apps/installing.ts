@@ -1,5 +1,6 @@
 import { chooseBuiltins } from '../protocol/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
+import { Rules } from '../protocol/setup.js';
 import { showSignature } from '../protocol/values.js';
 import { artifactOf, type CompiledModule } from '../supervisor/compile.js';
 import type { NamedLimits, SpawnOptions } from '../system/types.js';
@@ -41,7 +42,12 @@ export function optionsForApp(
     }
   }
   const listed = options.builtins === 'auto' ? [] : (options.builtins ?? []);
-  const builtins = chooseBuiltins(layout, [...listed, ...chooseBuiltins(layout, 'auto'), 'libc']);
+  // An app from an archive comes through here again, so what is added unasked must never change.
+  const builtins = chooseBuiltins(layout, [
+    ...listed,
+    ...chooseBuiltins(layout, 'auto', Rules.First),
+    'libc',
+  ]);
   // A system's timeout and mailbox are meant for calls, so they only ever lower an app's.
   const {
     timeoutMs = LIMITS.watchdogMs,

@@ -1,22 +1,31 @@
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { InvalidArgumentError } from 'commander';
+import type { Preopen } from '../host/outside/paths.js';
+import { type AllocatorNames, parseAllocatorNames } from '../protocol/allocators.js';
 import { show } from '../protocol/errors.js';
 import type { StartOptions } from '../supervisor/types.js';
 
 export type Pairs = Readonly<Record<string, string>>;
+export type Folders = Readonly<Record<string, Preopen>>;
 
 /** A colon, but not that of a Windows drive. */
 const COLON = process.platform === 'win32' ? /(?<!^[a-z]):/i : /:/;
 
-/** Adds `HOST::GUEST`, `HOST:GUEST` or `HOST` to the preopens. */
-export function addFolder(word: string, preopens: Pairs = {}): Pairs {
-  const [host = '', guest = host, ...more] = word.split(word.includes('::') ? '::' : COLON);
+/** Adds `HOST::GUEST`, `HOST:GUEST` or `HOST` to the preopens. A `:ro` after `GUEST` makes it read-only. */
+export function addFolder(word: string, preopens: Folders = {}): Folders {
+  const split = (text: string) => text.split(word.includes('::') ? '::' : COLON);
+  const paths = word.replace(/::?ro$/, '');
+  // In `HOST:ro`, the guest's path is "ro".
+  const readOnly = paths !== word && split(paths).length > 1;
+  const [host = '', guest = host, ...more] = split(readOnly ? paths : word);
   if (!host || !guest || more.length > 0)
-    throw new InvalidArgumentError('Give HOST or HOST:GUEST, or HOST::GUEST if a path has a colon.');
+    throw new InvalidArgumentError(
+      'Give HOST or HOST:GUEST, or HOST::GUEST if a path has a colon. HOST:GUEST:ro is read-only.',
+    );
   if (Object.hasOwn(preopens, guest))
     throw new InvalidArgumentError(`The guest path ${show(guest)} has a folder already.`);
-  return { ...preopens, [guest]: host };
+  return { ...preopens, [guest]: { path: host, readOnly } };
 }
 
 /** Adds `NAME=VALUE` to the environment, or this process's `NAME` if it has that. */
@@ -25,6 +34,12 @@ export function addVariable(word: string, env: Pairs = {}): Pairs {
   if (!name) throw new InvalidArgumentError('Give NAME=VALUE or NAME.');
   const value = parts.length > 0 ? parts.join('=') : process.env[name];
   return typeof value === 'string' ? { ...env, [name]: value } : env;
+}
+
+export function allocatorNames(word: string): AllocatorNames {
+  const names = parseAllocatorNames(word);
+  if (names) return names;
+  throw new InvalidArgumentError('Give the names of two exports, such as take,give_back.');
 }
 
 /** The process's standard input, left alone until the guest reads it: it may be meant for the next command. */
@@ -46,7 +61,7 @@ export class LazyStdin {
 export function grantsFor(
   file: string,
   args: readonly string[],
-  { dir = {}, env = {} }: { dir?: Pairs; env?: Pairs },
+  { dir = {}, env = {} }: { dir?: Folders; env?: Pairs },
   stdin: LazyStdin,
 ): StartOptions {
   return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, stdin };

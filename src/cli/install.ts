@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
+import type { AllocatorNames } from '../protocol/allocators.js';
 import { show } from '../protocol/errors.js';
 import type { NamedLimits } from '../system/types.js';
-import { addVariable, type Pairs } from './grants.js';
+import { addVariable, allocatorNames, type Pairs } from './grants.js';
 import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
 import { print } from './output.js';
 import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
 
-type Flags = RemoteFlags & NamedLimits & { arg?: string[]; env?: Pairs; strict?: boolean };
+type Flags = RemoteFlags &
+  NamedLimits & { arg?: string[]; env?: Pairs; strict?: boolean; allocator?: AllocatorNames };
 
 export function addInstall(program: Command): void {
   const command = remoteCommand(program, 'install')
@@ -19,6 +21,7 @@ export function addInstall(program: Command): void {
       (word: string, words: string[] = []) => [...words, word],
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
+    .option('--allocator <malloc[,free]>', "the guest's exports that allocate and free", allocatorNames)
     .option('--strict', 'refuse a module with an import that nothing answers');
   addLimits(command)
     .option('--heap-bytes <size>', 'the heap that an app is given, such as 16KiB', byteSize)
@@ -28,8 +31,14 @@ export function addInstall(program: Command): void {
 }
 
 async function install(name: string, file: string, flags: Flags): Promise<void> {
-  const { limits, heapBytes, timers, arg, env, strict } = withLimits(flags);
-  const options = { limits: { ...limits, heapBytes, timers }, args: arg && [name, ...arg], env, strict };
+  const { limits, heapBytes, timers, arg, env, strict, allocator } = withLimits(flags);
+  const options = {
+    limits: { ...limits, heapBytes, timers },
+    args: arg && [name, ...arg],
+    env,
+    strict,
+    allocator,
+  };
   const details = await withServer(flags, async (system) => {
     const actor = await system.spawn(name, file, options);
     return flags.json ? actor.describe() : undefined;

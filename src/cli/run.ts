@@ -5,7 +5,7 @@ import type { CompiledModule } from '../supervisor/compile.js';
 import type { Actor, StartOptions } from '../supervisor/types.js';
 import { OPTION, parseArguments } from './arguments.js';
 import { dynamicToJson, dynamicToText, parseDynamic } from './dynamic.js';
-import { addFolder, addVariable, grantsFor, LazyStdin, type Pairs } from './grants.js';
+import { addFolder, addVariable, type Folders, grantsFor, LazyStdin, type Pairs } from './grants.js';
 import { fail, print } from './output.js';
 import { readState, writeState } from './state-file.js';
 
@@ -18,14 +18,14 @@ const EXAMPLE = `
 After the file, all but the options above goes to the program. After --, those do too.
 
 Examples:
-  wasm-actors run grep.wasm --dir ./logs:/logs --env LANG=C -i error /logs/today
+  wasm-actors run grep.wasm --dir ./logs:/logs:ro --env LANG=C -i error /logs/today
   wasm-actors run math.wasm --invoke pow 2 5`;
 
 interface Options {
   invoke?: string;
   state?: string;
   json?: boolean;
-  dir?: Pairs;
+  dir?: Folders;
   env?: Pairs;
 }
 
@@ -36,7 +36,11 @@ export function addRun(program: Command): void {
     .description('run a program, or call one function of a module and print the results')
     .argument('<file>', 'a .wasm or .wat file')
     .argument('[args...]', "the program's arguments; with --invoke, numbers: 7, -7, 0xff, 1.5e3, nan, -inf")
-    .option('--dir <host[:guest]>', 'give the guest this folder, under that path (repeatable)', addFolder)
+    .option(
+      '--dir <host[:guest[:ro]]>',
+      'give the guest this folder, under that path; ro is read-only (repeatable)',
+      addFolder,
+    )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
     .option('--invoke <name>', 'call this exported function')
     .option(

@@ -1,3 +1,4 @@
+import { isPackedSlice } from '../protocol/ccall.js';
 import { messageOf, show } from '../protocol/errors.js';
 import {
   type GlobalType,
@@ -7,8 +8,8 @@ import {
   type Signature,
   signatureOf,
 } from '../protocol/layout.js';
-import type { ParamKind } from '../protocol/setup.js';
-import { explainValue, isNumeric, showSignature, toValue } from '../protocol/values.js';
+import type { ParamKind, ReturnKind } from '../protocol/setup.js';
+import { explainValue, isNumeric, isPointer, showSignature, toValue } from '../protocol/values.js';
 import {
   declarationOf,
   decoratedMembersOf,
@@ -80,6 +81,24 @@ function paramsProblem(params: readonly ParamKind[], signature: Signature): stri
     : `is declared with (${params.join(', ')}), which does not fit ${showSignature(signature)}`;
 }
 
+function returnsProblem(returns: ReturnKind, signature: Signature, layout: Layout): string | undefined {
+  const { results } = signature;
+  const onePointer = results.length === 1 && isPointer(results[0]);
+  const slice = (results.length === 2 && results.every(isPointer)) || isPackedSlice(signature, layout);
+  if ({ string: slice || onePointer, bytes: slice, cstring: onePointer, 'as-string': onePointer }[returns])
+    return undefined;
+  const needs = returns === 'bytes' ? 'a pointer and a length, as two results or in one i64' : 'a pointer';
+  return `is declared to return ${returns}, which does not fit ${showSignature(signature)}: that needs ${needs}`;
+}
+
+/** The declared results of those functions that have one. */
+export const returnKindsOf = (
+  functions: ReadonlyMap<number, Pick<FunctionMember, 'returns'> | undefined>,
+): Map<number, ReturnKind> =>
+  new Map(
+    [...functions].flatMap(([func, member]) => (member?.returns ? [[func, member.returns] as const] : [])),
+  );
+
 function globalProblem({ get, set }: GlobalMember, { type, mutable }: GlobalType): string | undefined {
   if (!isNumeric(type)) return `is a ${type}, which cannot cross between threads`;
   const value = get();
@@ -104,7 +123,11 @@ export function bind(layout: Layout, imports: Imports): Bindings {
       return `is given ${member.kind === 'global' ? show(member.get()) : 'a function'}`;
     if (member.kind === 'function') {
       functions.set(index, member);
-      return member.params && paramsProblem(member.params, signatureOf(layout, index));
+      const signature = signatureOf(layout, index);
+      return (
+        (member.params && paramsProblem(member.params, signature)) ??
+        (member.returns && returnsProblem(member.returns, signature, layout))
+      );
     }
     globals.set(index, { ...member, ...type, entry });
     return globalProblem(member, type);

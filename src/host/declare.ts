@@ -1,5 +1,5 @@
 import { ActorError, show } from '../protocol/errors.js';
-import type { ParamKind } from '../protocol/setup.js';
+import type { ParamKind, ReturnKind } from '../protocol/setup.js';
 
 /** Any function that the host can offer. */
 export type HostFunction = (...args: never[]) => unknown;
@@ -8,6 +8,7 @@ export interface FunctionMember {
   readonly kind: 'function';
   readonly call: (...args: unknown[]) => unknown;
   readonly params: readonly ParamKind[] | undefined;
+  readonly returns: ReturnKind | undefined;
   readonly effect: boolean;
 }
 
@@ -24,6 +25,8 @@ export type Member = FunctionMember | GlobalMember;
 export interface ImportOptions {
   /** How each parameter arrives. `string` and `bytes` take a pointer and a length, `cstring` a pointer. */
   readonly params?: readonly ParamKind[];
+  /** Gives the guest a copy of the text or bytes that the function returns, which the guest must free. */
+  readonly returns?: ReturnKind;
   /** False promises that it only computes, so the replay of a durable actor calls it again. Default: true. */
   readonly effect?: boolean;
 }
@@ -33,12 +36,16 @@ interface MemberOptions {
   readonly name?: string;
 }
 
-export type Declaration = Pick<FunctionMember, 'params' | 'effect'>;
+export type Declaration = Pick<FunctionMember, 'params' | 'returns' | 'effect'>;
+
+type MethodOptions = MemberOptions & Pick<ImportOptions, 'params' | 'returns'>;
 
 const KINDS: readonly unknown[] = ['number', 'string', 'bytes', 'cstring'] satisfies ParamKind[];
+const RETURNS: readonly unknown[] = ['string', 'bytes', 'cstring', 'as-string'] satisfies ReturnKind[];
 const CHECKS: Record<string, (value: unknown) => boolean> = {
   name: (value) => typeof value === 'string',
   effect: (value) => typeof value === 'boolean',
+  returns: (value) => RETURNS.includes(value),
   params: (value) => Array.isArray(value) && value.every((kind) => KINDS.includes(kind)),
 };
 
@@ -50,6 +57,7 @@ function check(what: string, options: unknown, allowed: string[]): void {
   for (const [key, value] of Object.entries(options)) {
     if (!allowed.includes(key)) throw refuse(`there is no option ${show(key)}`);
     if (value === undefined || CHECKS[key]?.(value)) continue;
+    if (key === 'returns') throw refuse(`returns must be one of ${RETURNS.map(show).join(', ')}`);
     throw refuse(
       key === 'params'
         ? `params must be a list of ${KINDS.map(show).join(', ')}`
@@ -62,20 +70,24 @@ const declarations = new WeakMap<object, Declaration>();
 const decorated = new WeakMap<object, Map<string, Member>>();
 
 export const declarationOf = (func: object): Declaration =>
-  declarations.get(func) ?? { params: undefined, effect: true };
+  declarations.get(func) ?? { params: undefined, returns: undefined, effect: true };
 export const decoratedMembersOf = (module: object): ReadonlyMap<string, Member> | undefined =>
   decorated.get(module);
 
-/** Declares how a function for `imports` takes its parameters, and whether it has effects. */
+/** Declares how a function for `imports` takes its parameters and gives its result, and whether it has effects. */
 export function createImport<F extends HostFunction>(options: ImportOptions, func: F): F {
-  check('createImport', options, ['params', 'effect']);
+  check('createImport', options, ['params', 'returns', 'effect']);
   if (typeof func !== 'function')
     throw new ActorError('invalid_options', `createImport needs a function, but got ${show(func)}`);
   // A new function, so that one function can be declared in several ways.
   const declared = function (this: unknown, ...args: never[]) {
     return func.apply(this, args);
   };
-  declarations.set(declared, { params: options.params?.slice(), effect: options.effect ?? true });
+  declarations.set(declared, {
+    params: options.params?.slice(),
+    returns: options.returns,
+    effect: options.effect ?? true,
+  });
   return declared as F;
 }
 
@@ -101,8 +113,8 @@ function offer(
   });
 }
 
-function method(what: string, effect: boolean, options: MemberOptions & Pick<ImportOptions, 'params'>) {
-  check(what, options, ['name', 'params']);
+function method(what: string, effect: boolean, options: MethodOptions) {
+  check(what, options, ['name', 'params', 'returns']);
   return <This>(
     _: unknown,
     context: ClassMethodDecoratorContext<This> | ClassFieldDecoratorContext<This, HostFunction>,
@@ -111,17 +123,16 @@ function method(what: string, effect: boolean, options: MemberOptions & Pick<Imp
       kind: 'function',
       call: (...args) => Reflect.apply(context.access.get(self as This), self, args),
       params: options.params,
+      returns: options.returns,
       effect,
     }));
 }
 
 /** Offers a method that only computes. The replay of a durable actor calls it again. */
-export const pure = (options: MemberOptions & Pick<ImportOptions, 'params'> = {}) =>
-  method('@pure', false, options);
+export const pure = (options: MethodOptions = {}) => method('@pure', false, options);
 
 /** Offers a method that may do anything, and may be async. */
-export const effectful = (options: MemberOptions & Pick<ImportOptions, 'params'> = {}) =>
-  method('@effectful', true, options);
+export const effectful = (options: MethodOptions = {}) => method('@effectful', true, options);
 
 /** Offers a field as a constant global, or an `accessor` as one that both sides can set. */
 export function global(options: MemberOptions = {}) {

@@ -4,6 +4,7 @@ import { Command } from '../protocol/messages.js';
 import { move } from '../protocol/ring.js';
 import { toSize } from '../protocol/values.js';
 import { first, nothing, type Order, order, type Place } from './order.js';
+import { refuseSurplus } from './surplus.js';
 
 export type Bytes = ArrayBufferView | ArrayBufferLike;
 
@@ -53,6 +54,8 @@ export function join(parts: readonly Uint8Array[]): Uint8Array {
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 export const encodeTerminated = (text: string): Uint8Array => move(encoder.encode(`${text}\0`));
+export const encodeText = (text: string): Uint8Array => move(encoder.encode(text));
+export const encodeUtf16 = (text: string): Uint8Array => copyOf(Buffer.from(text, 'utf16le'), 'text');
 export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 
 export const memoryOrders = {
@@ -77,13 +80,20 @@ export const memoryOrders = {
 };
 
 export function createMemory(place: Place): Memory {
+  const method =
+    <T>(name: keyof Memory, make: (first: unknown, second: unknown) => Order<T>) =>
+    (...args: unknown[]) =>
+      place(() => {
+        refuseSurplus(name, args);
+        return make(args[0], args[1]);
+      });
   return {
-    size: () => place(memoryOrders.size),
-    read: (offset, length) => place(() => memoryOrders.read(offset, length)),
-    write: (offset, bytes) => place(() => memoryOrders.write(offset, bytes)),
-    malloc: (size) => place(() => memoryOrders.malloc(size)),
-    free: (pointer) => place(() => memoryOrders.free(pointer)),
-    writeString: (text) => place(() => memoryOrders.writeString(text)),
-    readString: (pointer, length) => place(() => memoryOrders.readString(pointer, length)),
+    size: method('size', memoryOrders.size),
+    read: method('read', memoryOrders.read),
+    write: method('write', memoryOrders.write),
+    malloc: method('malloc', memoryOrders.malloc),
+    free: method('free', memoryOrders.free),
+    writeString: method('writeString', memoryOrders.writeString),
+    readString: method('readString', memoryOrders.readString),
   };
 }

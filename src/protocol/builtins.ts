@@ -1,12 +1,16 @@
 import { type Import, type Layout, signatureOf } from './layout.js';
+import { Rules } from './rules.js';
 
 /** In the order that they are asked for an import. */
 export const BUILTINS = ['wasi', 'emscripten', 'libc', 'porffor'] as const;
 export type BuiltinName = (typeof BUILTINS)[number];
 
+/** The import module of WASI's first snapshot, which came before preview 1. */
+export const UNSTABLE_WASI = 'wasi_unstable';
+
 /** The import modules that each built-in answers for. There, what nobody implements fails when called. */
 const MODULES: Record<BuiltinName, readonly string[]> = {
-  wasi: ['wasi_snapshot_preview1'],
+  wasi: ['wasi_snapshot_preview1', UNSTABLE_WASI],
   emscripten: ['env', 'GOT.mem', 'GOT.func'],
   libc: ['env'],
   porffor: [''],
@@ -49,9 +53,34 @@ export const isEmscripten = (layout: Layout): boolean =>
   layout.exports.some(({ name }) => /^(_?emscripten_stack_|stackAlloc$|setThrew$)/.test(name)) ||
   isMinified(layout);
 
-export function chooseBuiltins(layout: Layout, option: 'auto' | readonly BuiltinName[]): BuiltinName[] {
+type BuiltinsOption = 'auto' | readonly BuiltinName[];
+
+/** The host's own ways to answer imports. */
+interface HostAnswers {
+  readonly onImport?: unknown;
+  readonly imports?: object | undefined;
+}
+
+/**
+ * Whether the WASI built-in may answer `wasi_unstable`. Under the first rules it did not, so programs answered
+ * that module themselves. `'auto'` therefore leaves it to a host that has a way to.
+ */
+export function includesUnstableWasi(option: BuiltinsOption, rules: Rules, host: HostAnswers): boolean {
+  if (rules === Rules.First) return false;
+  return option !== 'auto' || !(host.onImport || Object.hasOwn(host.imports ?? {}, UNSTABLE_WASI));
+}
+
+/** The built-ins that `option` stands for. `'auto'` has the meaning that it has under `rules`. */
+export function chooseBuiltins(
+  layout: Layout,
+  option: BuiltinsOption,
+  rules: Rules = Rules.Current,
+  host: HostAnswers = {},
+): BuiltinName[] {
   if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
-  const wanted = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
+  const unstable = includesUnstableWasi(option, rules, host);
+  const imports = layout.imports.filter(({ module }) => unstable || module !== UNSTABLE_WASI);
+  const wanted = new Set(imports.map((entry) => builtinFor(entry, layout)));
   if (isEmscripten(layout)) wanted.add('emscripten');
   // A side module has no allocator for strings and buffers.
   if (layout.side) wanted.add('libc');

@@ -125,6 +125,8 @@ export interface Layout {
   readonly porffor: Porffor | undefined;
   /** The languages and tools that the `producers` section names. */
   readonly producers: readonly string[];
+  /** Whether its code has a `memory.grow`, as the allocator of nearly every toolchain does. */
+  readonly growsMemory: boolean;
 }
 
 /** How far a rewritten module can grow on a host that has the room, under its own limits, the engine's and a cap. */

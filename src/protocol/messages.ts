@@ -54,12 +54,14 @@ export const Command = {
   Restore: 20,
   /** [global, value, …] that the host has set. No reply. */
   Globals: 21,
-  /** function, [whether it gives a string, ...args] → [...results]. Bytes are passed by pointer. */
+  /** function, [whether it gives a string, ...args] → [...results]. Bytes are passed by pointer. Only old journals hold it. */
   CCall: 22,
   /** → [exit code] */
   Run: 23,
   /** function, [...tokens of the arguments] → [...tokens of the result]: JavaScript values, for Porffor. */
   CallWithTokens: 24,
+  /** function, [reading, whether to free the result, passings, ...args] → [...results]. See ccall.ts. */
+  TypedCall: 25,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -119,6 +121,7 @@ export function runsGuest(command: Command): boolean {
     case Command.Call:
     case Command.CallIndirect:
     case Command.CCall:
+    case Command.TypedCall:
     case Command.CallWithTokens:
     case Command.Run:
     case Command.Initialize:

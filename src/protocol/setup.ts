@@ -1,15 +1,15 @@
+import type { AllocatorNames } from './allocators.js';
 import type { BuiltinName } from './builtins.js';
+import type { Rules } from './rules.js';
 import type { Value } from './values.js';
+
+export { Rules } from './rules.js';
 
 /** How a host function takes a parameter. `string` and `bytes` stand for a pointer and a length. */
 export type ParamKind = 'number' | 'string' | 'bytes' | 'cstring';
 
-/**
- * The versions of all that a guest can observe of its host. A journal is replayed under the rules that it was
- * written under, so a change that a guest could notice applies only from a new version on.
- */
-export const Rules = { First: 1, Current: 2 } as const;
-export type Rules = (typeof Rules)[keyof typeof Rules];
+/** How a host function's result reaches the guest, if not as a number. The guest owns the copy. */
+export type ReturnKind = 'string' | 'bytes' | 'cstring' | 'as-string';
 
 /** What the worker needs to know of an actor's options. */
 export interface Setup {
@@ -18,6 +18,8 @@ export interface Setup {
   readonly deterministic: boolean;
   /** The imported functions that `imports` answers, by index, with their declared parameters. */
   readonly functions: ReadonlyMap<number, readonly ParamKind[] | undefined>;
+  /** Those of `functions` that are declared to give text or bytes. */
+  readonly returns: ReadonlyMap<number, ReturnKind>;
   /** The imported globals that `imports` gives, by index. Both sides keep the mutable ones in step. */
   readonly globals: ReadonlyMap<number, Value>;
   /** What is wrong with `imports`. The worker adds what its built-ins leave open, and reports all at once. */
@@ -25,6 +27,10 @@ export interface Setup {
   /** Whether a function that would be left to the stub is a problem too. */
   readonly strict: boolean;
   readonly builtins: readonly BuiltinName[];
+  /** Whether the WASI built-in answers `wasi_unstable` too. */
+  readonly unstableWasi: boolean;
+  /** The guest's allocator, if the user has named it. */
+  readonly allocator: AllocatorNames | undefined;
   /** The fixed size of the heap that libc runs. Without one it grows with the memory. */
   readonly heapBytes: number | undefined;
   readonly args: readonly string[];

@@ -7,6 +7,8 @@ export type Value = number | bigint;
 export const isNumeric = (type: ValueType): boolean =>
   type === 'i32' || type === 'i64' || type === 'f32' || type === 'f64';
 
+export const isPointer = (type: ValueType | undefined): boolean => type === 'i32' || type === 'i64';
+
 export const zeroOf = (type: ValueType): Value => (type === 'i64' ? 0n : 0);
 
 export const showSignature = ({ params, results }: Signature): string =>

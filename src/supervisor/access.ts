@@ -1,10 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
-import { type CArguments, type CParam, type CResult, type CReturn, ccallOrder } from '../io/ccall.js';
+import { ccallOrder } from '../io/ccall.js';
+import { splitOptions, wrapCcall } from '../io/ccall-options.js';
 import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
 import type { Order, Place } from '../io/order.js';
 import { porfforOrder } from '../io/porffor.js';
 import { sendRaw } from '../io/raw.js';
+import { findSurplus, type Method, refuseSurplus } from '../io/surplus.js';
 import { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
 import type { Blueprint } from './blueprint.js';
@@ -76,47 +78,56 @@ export class Access implements GuestAccess {
     target: string | number | bigint,
     args: readonly Value[] = NO_ARGS,
     options?: CallOptions<S, Context>,
+    surplus?: unknown,
   ): Promise<CallResult<S>> {
+    if (surplus !== undefined)
+      return Promise.reject(findSurplus('call', 3, [target, args, options, surplus]));
     return this.#call(target, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
   }
 
-  ccall<Returns extends CReturn, const Params extends readonly CParam[] = []>(
-    name: string,
-    returns: Returns,
-    params?: Params,
-    args?: CArguments<Params>,
-  ): Promise<CResult<Returns>> {
-    const make = () => ccallOrder(this.#scope.subject.index, name, returns ?? null, params ?? [], args ?? []);
-    return this.place(make) as Promise<CResult<Returns>>;
+  ccall(...given: unknown[]): Promise<never> {
+    const scope = this.#scope;
+    try {
+      refuseSurplus('ccall', given);
+      const [name, returns, params, args, options] = given;
+      const [free, rest] = splitOptions<CallOptions>(options);
+      const terms = rest ? termsFor(scope.terms, rest) : scope.terms;
+      const request = {
+        name: name as string,
+        returns: returns ?? null,
+        params: params ?? [],
+        args: args ?? [],
+        free,
+      };
+      return submit(scope, ccallOrder(scope.subject.program.layout, request) as Order<never>, terms);
+    } catch (error) {
+      return Promise.reject(asActorError(error));
+    }
   }
 
-  cwrap<Returns extends CReturn, const Params extends readonly CParam[] = []>(
-    name: string,
-    returns: Returns,
-    params?: Params,
-  ) {
-    return (...args: CArguments<Params>) => this.ccall(name, returns, params, args);
+  cwrap(...given: unknown[]): (...args: unknown[]) => Promise<never> {
+    return wrapCcall((...args) => this.ccall(...args), given);
   }
 
-  getGlobal(name: string): Promise<Value> {
-    return this.place(() => this.#scope.subject.index.getGlobal(name));
+  getGlobal(...args: [name: string]): Promise<Value> {
+    return this.placeFor('getGlobal', args, () => this.#scope.subject.index.getGlobal(args[0]));
   }
 
-  setGlobal(name: string, value: Value): Promise<void> {
-    return this.place(() => this.#scope.subject.index.setGlobal(name, value));
+  setGlobal(...args: [name: string, value: Value]): Promise<void> {
+    return this.placeFor('setGlobal', args, () => this.#scope.subject.index.setGlobal(args[0], args[1]));
   }
 
-  serialize(): Promise<Uint8Array> {
-    return this.place(memoryOrders.serialize);
+  serialize(...args: []): Promise<Uint8Array> {
+    return this.placeFor('serialize', args, memoryOrders.serialize);
   }
 
-  deserialize(image: Bytes): Promise<void> {
-    return this.place(() => memoryOrders.deserialize(image));
+  deserialize(...args: [image: Bytes]): Promise<void> {
+    return this.placeFor('deserialize', args, () => memoryOrders.deserialize(args[0]));
   }
 
-  send(command: Bytes): Promise<Uint8Array> {
-    const place: Place = (make) => this.place(make);
-    return sendRaw(place, this.#scope.subject.index, command);
+  send(...args: [command: Bytes]): Promise<Uint8Array> {
+    const place: Place = (make) => this.placeFor('send', args, make);
+    return sendRaw(place, this.#scope.subject.index, args[0]);
   }
 
   snapshot(): Promise<Uint8Array> {
@@ -133,6 +144,14 @@ export class Access implements GuestAccess {
     } catch (error) {
       return Promise.reject(asActorError(error));
     }
+  }
+
+  /** `place`, for a public method that was called with `args`. */
+  protected placeFor<T>(method: Method, args: readonly unknown[], make: () => Order<T>): Promise<T> {
+    return this.place(() => {
+      refuseSurplus(method, args);
+      return make();
+    });
   }
 
   protected bindExport(name: string): Exports[string] {

@@ -31,9 +31,9 @@ export class ActorHandle extends Access implements Actor {
     return this.#life.closed;
   }
 
-  async run(): Promise<number> {
+  async run(...args: []): Promise<number> {
     try {
-      return await this.place(() => order(Command.Run, [], first<number>));
+      return await this.placeFor('run', args, () => order(Command.Run, [], first<number>));
     } catch (error) {
       const { exitCode } = error as ActorError;
       if (exitCode === undefined) throw error;
@@ -41,13 +41,13 @@ export class ActorHandle extends Access implements Actor {
     }
   }
 
-  override snapshot(): Promise<Uint8Array> {
-    return this.place(() => snapshotOrder(this.#life.subject));
+  override snapshot(...args: []): Promise<Uint8Array> {
+    return this.placeFor('snapshot', args, () => snapshotOrder(this.#life.subject));
   }
 
-  override restore(snapshot: Bytes): Promise<void> {
+  override restore(...args: [snapshot: Bytes]): Promise<void> {
     const { subject, terms } = this.#life;
-    return this.place(() => restoreOrder(subject, readSnapshot(snapshot), terms.cell));
+    return this.placeFor('restore', args, () => restoreOrder(subject, readSnapshot(args[0]), terms.cell));
   }
 
   async stop(options?: { readonly drain?: boolean }): Promise<void> {

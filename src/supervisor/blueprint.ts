@@ -1,9 +1,10 @@
-import { type Bindings, bind } from '../host/bind.js';
+import { type Bindings, bind, returnKindsOf } from '../host/bind.js';
 import type { Grants } from '../host/outside/outside.js';
 import { pinPreopens } from '../host/outside/paths.js';
 import { Input } from '../host/outside/stdio.js';
 import { ExportIndex } from '../io/calls.js';
-import { chooseBuiltins } from '../protocol/builtins.js';
+import { checkAllocator } from '../protocol/allocators.js';
+import { chooseBuiltins, includesUnstableWasi } from '../protocol/builtins.js';
 import type { Program } from '../protocol/messages.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { CompiledModule } from './compile.js';
@@ -33,7 +34,10 @@ export interface Blueprint {
 }
 
 /** How a guest runs, beyond what users choose. */
-export type Mode = Pick<Setup, 'rules' | 'deterministic'>;
+export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
+  /** The rules that say what `builtins: 'auto'` means, if not `rules`. */
+  readonly autoRules?: Rules;
+}
 
 const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
 
@@ -44,7 +48,10 @@ export async function draw(module: CompiledModule, options: StartOptions, mode =
   const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
-  const builtins = chooseBuiltins(layout, options.builtins ?? []);
+  const asked = options.builtins ?? [];
+  const builtinRules = asked === 'auto' ? (mode.autoRules ?? rules) : rules;
+  const builtins = chooseBuiltins(layout, asked, builtinRules, options);
+  if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   return {
     module,
@@ -56,14 +63,18 @@ export async function draw(module: CompiledModule, options: StartOptions, mode =
       rules,
       deterministic,
       functions: new Map([...bindings.functions].map(([index, member]) => [index, member?.params])),
+      // No import gave text or bytes under the first rules.
+      returns: returnKindsOf(rules === Rules.First ? new Map() : bindings.functions),
       globals: new Map(),
       problems: bindings.problems,
       strict: options.strict === true && !onImport,
       builtins,
+      unstableWasi: includesUnstableWasi(asked, builtinRules, options),
+      allocator: options.allocator,
       heapBytes: options.limits?.heapBytes,
       args,
       env,
-      preopens: preopens.map(([path]) => path),
+      preopens: preopens.map(({ guestPath }) => guestPath),
     },
     grants: { stdin: new Input(options.stdin), stdout, stderr, preopens },
     handler: onImport,

@@ -35,7 +35,14 @@ export const startSchema = lazy(() => {
       ),
       args: z.array(text),
       env: z.record(text.regex(/^[^=]+$/), text),
-      preopens: z.record(text.min(1), text.min(1)),
+      preopens: z.record(
+        text.min(1),
+        z.union(
+          [text.min(1), z.strictObject({ path: text.min(1), readOnly: z.boolean().optional() })],
+          'expected the path of a folder, or { path, readOnly }',
+        ),
+      ),
+      allocator: z.strictObject({ malloc: z.string(), free: z.string().optional() }),
       stdin: z.custom(
         (value) =>
           typeof value === 'string' ||

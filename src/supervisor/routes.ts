@@ -1,4 +1,5 @@
 import type { FunctionMember } from '../host/declare.js';
+import { encodeImportResult } from '../io/import-result.js';
 import { answersFor, type BuiltinName, builtinFor } from '../protocol/builtins.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../protocol/layout.js';
@@ -113,13 +114,23 @@ class HandlerRoute implements Route {
 }
 
 /** To a function of `imports`, which answers with bare values and has no state. */
-function memberRoute(entry: Import, { results: types }: Signature, { call, effect }: FunctionMember): Route {
+function memberRoute(
+  entry: Import,
+  { results: types }: Signature,
+  { call, effect, returns }: FunctionMember,
+): Route {
   const label = labelOf(entry);
   return {
     label,
     effect,
     ask: (_, args) => call(...args),
     accept(answer) {
+      if (returns) {
+        const expected = `expected ${returns === 'bytes' ? 'bytes' : 'a string'} or null`;
+        return (
+          encodeImportResult(returns, answer) ?? wrongAnswer(label, `${expected}, but got ${show(answer)}`)
+        );
+      }
       const given = types.length > 1 ? answer : types.length === 1 ? [answer] : [];
       return toValues(types, given) ?? wrongAnswer(label, explainMisfit(types, given, 'result'));
     },

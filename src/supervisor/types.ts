@@ -1,7 +1,9 @@
 import type { Imports } from '../host/bind.js';
+import type { Preopen } from '../host/outside/paths.js';
 import type { Sink, Stdin } from '../host/outside/stdio.js';
-import type { CArguments, CParam, CResult, CReturn } from '../io/ccall.js';
+import type { CCalls } from '../io/ccall-types.js';
 import type { Bytes, Memory } from '../io/memory.js';
+import type { AllocatorNames } from '../protocol/allocators.js';
 import type { BuiltinName } from '../protocol/builtins.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { Signature } from '../protocol/layout.js';
@@ -79,7 +81,9 @@ export interface StartOptions<State = unknown> {
   readonly args?: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
   /** The host folder behind each guest path. The guest reaches no other file. */
-  readonly preopens?: Readonly<Record<string, string>>;
+  readonly preopens?: Readonly<Record<string, Preopen>>;
+  /** The names of the guest's exports that allocate and free, where they are not found by themselves. */
+  readonly allocator?: AllocatorNames;
   /** Text, bytes, or a stream such as `process.stdin`. Default: empty. */
   readonly stdin?: Stdin;
   /** Given what the guest writes. The guest waits for a promise that it returns. Default: the process's. */
@@ -93,7 +97,7 @@ export interface StartOptions<State = unknown> {
 }
 
 /** The ways into a guest. Each takes its turn, in the order made, and reads its arguments at once. */
-export interface GuestAccess<E = Exports, State = unknown> {
+export interface GuestAccess<E = Exports, State = unknown> extends CCalls<CallOptions<State>> {
   readonly module: CompiledModule;
   readonly state: State;
   readonly memory: Memory;
@@ -105,19 +109,6 @@ export interface GuestAccess<E = Exports, State = unknown> {
     args?: readonly Value[],
     options?: CallOptions<S, Context>,
   ): Promise<CallResult<S>>;
-  /** Calls a C function in one turn. Strings and arrays are copied in, and freed again whatever happens. */
-  ccall<Returns extends CReturn, const Params extends readonly CParam[] = []>(
-    name: string,
-    returns: Returns,
-    params?: Params,
-    args?: CArguments<Params>,
-  ): Promise<CResult<Returns>>;
-  /** `ccall`, as a function of the arguments. */
-  cwrap<Returns extends CReturn, const Params extends readonly CParam[] = []>(
-    name: string,
-    returns: Returns,
-    params?: Params,
-  ): (...args: CArguments<Params>) => Promise<CResult<Returns>>;
   getGlobal(name: string): Promise<Value>;
   setGlobal(name: string, value: Value): Promise<void>;
   /** The image: a copy of the whole linear memory. */

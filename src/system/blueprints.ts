@@ -87,7 +87,8 @@ export class Blueprints {
           imports,
           onImport: app ? framework?.handler : (onImport as ImportHandler),
         },
-        { rules, deterministic: rules !== Rules.First },
+        // Only the first release stored 'auto' itself.
+        { rules, deterministic: rules !== Rules.First, autoRules: Rules.First },
       ),
     );
     const grants = {

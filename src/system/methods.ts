@@ -1,3 +1,4 @@
+import type { CReturn } from '../io/ccall-types.js';
 import { readSnapshot } from '../io/snapshot-format.js';
 import { restoreOrder, snapshotOrder } from '../supervisor/snapshots.js';
 import { writeArchive } from './archive.js';
@@ -6,7 +7,7 @@ import type { Turn } from './turn.js';
 /** What an operation does with its turn. Arguments may come from outside, and are checked by what takes them. */
 export type Method = (turn: Turn, ...args: never[]) => unknown;
 
-const ON_GUEST = ['ccall', 'getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'] as const;
+const ON_GUEST = ['getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'] as const;
 const ON_MEMORY = ['size', 'read', 'write', 'malloc', 'free', 'writeString', 'readString'] as const;
 
 /** Those that are one order, sent as soon as they are asked, and so can be sent ahead. */
@@ -17,6 +18,9 @@ const invoke = <T extends object>(target: T, name: keyof T, args: unknown[]): un
 
 const OWN: Record<string, Method> = {
   call: ({ guest }, target: string, args: number[]) => guest.call(target, args),
+  // The other options are the operation's, where the system's limits bound them.
+  ccall: ({ guest }, name: string, returns: CReturn, params: [], args: [], free?: boolean) =>
+    guest.ccall(name, returns, params, args, free === undefined ? undefined : { free }),
   export({ guest }, name: string, args: number[]) {
     const bound = guest.exports[name];
     // The plain call says what the module does export.

@@ -1,5 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
+import { splitOptions, wrapCcall } from '../io/ccall-options.js';
 import { type Memory, viewOf } from '../io/memory.js';
+import { type Method, refuseSurplus } from '../io/surplus.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { termsFor } from '../supervisor/options.js';
 import { asActorError, type Terms } from '../supervisor/request.js';
@@ -52,9 +54,21 @@ export function ask<T>(performer: Performer, make: () => Operation): Promise<T> 
 /** Every method of a named actor, as an operation. */
 export function namedActor(performer: Performer, name: string): NamedActor {
   const forward =
-    (method: string) =>
+    (method: Method) =>
     (...args: unknown[]): Promise<never> =>
-      ask(performer, () => ({ name, method, args: args.map((arg) => copy(arg)) }));
+      ask(performer, () => {
+        refuseSurplus(method, args);
+        return { name, method, args: args.map((arg) => copy(arg)) };
+      });
+  const ccall = (...given: unknown[]): Promise<never> =>
+    ask(performer, () => {
+      refuseSurplus('ccall', given);
+      const [func, returns, params, args, options] = given;
+      const [free, rest] = splitOptions<NamedCallOptions>(options);
+      // One form for calls that mean the same, so that each repeats the other under a key.
+      const call = [func, returns ?? null, copy(params ?? []), copy(args ?? []), ...(free ? [true] : [])];
+      return { name, method: 'ccall', args: call, ...(rest && checkCallOptions(rest)) };
+    });
   const bind =
     (func: string) =>
     (...args: unknown[]) =>
@@ -63,13 +77,12 @@ export function namedActor(performer: Performer, name: string): NamedActor {
   let memory: Memory | undefined;
   return {
     name,
-    call: (target, args = [], options = {}) =>
-      ask(performer, () => ({
-        name,
-        method: 'call',
-        args: [target, copy(args)],
-        ...checkCallOptions(options),
-      })),
+    call: (...given) =>
+      ask(performer, () => {
+        refuseSurplus('call', given);
+        const [target, args = [], options = {}] = given;
+        return { name, method: 'call', args: [target, copy(args)], ...checkCallOptions(options) };
+      }),
     get exports() {
       // The module is not known here, so any name is a function, except the one that would make this a promise.
       exports ??= new Proxy(
@@ -90,11 +103,8 @@ export function namedActor(performer: Performer, name: string): NamedActor {
       };
       return memory;
     },
-    ccall: forward('ccall'),
-    cwrap:
-      (func, returns, params) =>
-      (...args) =>
-        forward('ccall')(func, returns, params, args),
+    ccall,
+    cwrap: (...given: unknown[]) => wrapCcall(ccall, given),
     getGlobal: forward('getGlobal'),
     setGlobal: forward('setGlobal'),
     serialize: forward('serialize'),

@@ -60,7 +60,7 @@ export const openSchema = lazy(() => {
 /** The options that a definition keeps. */
 export const keptSchema = lazy(() =>
   startSchema()
-    .pick({ builtins: true, args: true, env: true, strict: true })
+    .pick({ builtins: true, args: true, env: true, strict: true, allocator: true })
     .extend({
       limits: limitsSchema(),
       stdin: zod()
@@ -87,6 +87,8 @@ export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
   const { snapshot, ...rest } = checkOptions<SpawnOptions>(spawnSchema, options, 'spawn options');
   // Here, the path in a refusal begins at the state.
   encodeState(rest.state);
+  // An undefined member has no plain MessagePack form.
+  if (rest.allocator && rest.allocator.free === undefined) rest.allocator = { malloc: rest.allocator.malloc };
   return snapshot ? { ...rest, snapshot: viewOf(snapshot, 'snapshot') } : rest;
 }
 

@@ -2,6 +2,7 @@ import { nothing } from '../io/order.js';
 import { readSnapshot } from '../io/snapshot-format.js';
 import { chooseBuiltins } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
+import { Rules } from '../protocol/setup.js';
 import { submit } from '../supervisor/access.js';
 import { boot } from '../supervisor/boot.js';
 import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/compile.js';
@@ -27,6 +28,8 @@ import type { SpawnOptions } from './types.js';
 export interface Seed {
   readonly module: CompiledModule;
   readonly options: SpawnOptions;
+  /** Whether `options` come from a stored definition. */
+  readonly stored?: boolean;
   readonly createdAt: number;
   readonly entries: number;
   readonly keys: readonly Keyed[];
@@ -43,7 +46,14 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
   }
   const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
   const { createdAt, options } = definition;
-  return { module: await compile(module), options: { ...options, snapshot }, createdAt, entries, keys };
+  return {
+    module: await compile(module),
+    options: { ...options, snapshot },
+    stored: true,
+    createdAt,
+    entries,
+    keys,
+  };
 }
 
 /** Whether this very operation made the actor, in an attempt whose answer was lost. */
@@ -56,10 +66,17 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
   );
 }
 
-function define({ settings, framework }: Site, { module, createdAt, options: given }: Seed): Definition {
+function define(
+  { settings, framework }: Site,
+  { module, createdAt, stored, options: given }: Seed,
+): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
-  const asked = { ...given, builtins: chooseBuiltins(layout, given.builtins ?? settings.builtins ?? []) };
+  // An archive of the first release may hold 'auto' itself, which stays as it is and so keeps its meaning.
+  const option = given.builtins ?? settings.builtins ?? [];
+  const keepsAuto = stored && given.builtins === 'auto';
+  const builtins = keepsAuto ? option : chooseBuiltins(layout, option, Rules.Current, settings);
+  const asked = { ...given, builtins };
   const forApp = framework?.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.

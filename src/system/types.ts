@@ -1,4 +1,5 @@
 import type { Imports } from '../host/bind.js';
+import type { CCalls } from '../io/ccall-types.js';
 import type { Bytes } from '../io/memory.js';
 import type { Value } from '../protocol/values.js';
 import type { CompiledModule, ModuleEntry, Source } from '../supervisor/compile.js';
@@ -65,7 +66,10 @@ export interface NamedLimits extends Limits {
 
 /** All of it is stored with the actor. */
 export interface SpawnOptions<State = unknown>
-  extends Pick<StartOptions<State>, 'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot'> {
+  extends Pick<
+    StartOptions<State>,
+    'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot' | 'allocator'
+  > {
   readonly stdin?: string | Uint8Array;
   readonly limits?: NamedLimits;
 }
@@ -111,7 +115,8 @@ export interface ActorDetails extends ActorInfo {
 
 /** An actor by its name, wherever it is and awake or not. An answer means that the call is on disk. */
 export interface NamedActor<E = Exports, State = unknown>
-  extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call'> {
+  extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
+    CCalls<NamedCallOptions> {
   readonly name: string;
   /** A call that fails leaves no trace in memory or state. */
   call(

@@ -63,6 +63,7 @@ export function parse(sections: Sections, survey: Survey): Layout {
       ?.index,
     producers: readProducers(sections),
     inferredStackPointer: undefined,
+    growsMemory: survey.growsMemory,
     hidden: findHidden({ ...survey, referenced }, types, globals),
   };
   const linked = { ...layout, repeatedImports: findRepeatedImports(imports, layout) };

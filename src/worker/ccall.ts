@@ -1,91 +1,130 @@
+import { Passing, Reading } from '../protocol/ccall.js';
 import { ActorError } from '../protocol/errors.js';
 import { signatureOf } from '../protocol/layout.js';
 import { move } from '../protocol/ring.js';
+import { toolchainOf } from '../protocol/toolchains.js';
 import { toAddress, toValue, type Value } from '../protocol/values.js';
-import { findRoutine, free, store } from './allocator.js';
+import { free, handOver } from './allocator.js';
+import { newString, stringAt } from './assemblyscript.js';
+import { locate, type Returned, wordOf } from './ccall-result.js';
 import type { Guest } from './guest.js';
+import { findRoutine } from './routine.js';
+import { type Scratch, scratchFor } from './scratch.js';
 
-/** Emscripten's stack is 64 KiB by default, and nothing guards its end. */
-export const MOST_ON_STACK = 2 ** 14;
+/** The most that aligning one argument wastes on a stack. */
+const PADDING = 16;
 
-/** Hands out room for the length of one call. */
-interface Scratch {
-  put(bytes: Uint8Array): number;
-  release(): void;
-}
+/** The copies of one call's arguments in the guest's memory. */
+class Temporaries {
+  readonly #guest: Guest;
+  readonly #scratch: Scratch;
+  readonly #lent: Returned[] = [];
+  readonly #pinned: (() => void)[] = [];
 
-function onHeap(guest: Guest): Scratch {
-  const pointers: number[] = [];
-  return {
-    put(bytes) {
-      const pointer = store(guest, bytes);
-      pointers.push(pointer);
-      return pointer;
-    },
-    release() {
-      for (const pointer of pointers.reverse()) {
-        try {
-          free(guest, pointer);
-        } catch (error) {
-          // A guest with malloc alone takes nothing back.
-          if (!(error instanceof ActorError && error.code === 'malloc_failed')) throw error;
-        }
-      }
-    },
-  };
-}
-
-function onStack(guest: Guest, total: number): Scratch | undefined {
-  const save = findRoutine(guest, 'stackSave', 'emscripten_stack_get_current');
-  const restore = findRoutine(guest, 'stackRestore', '_emscripten_stack_restore');
-  const allocate = findRoutine(guest, 'stackAlloc', '_emscripten_stack_alloc');
-  if (!save || !restore || !allocate || (total > MOST_ON_STACK && guest.allocator)) return undefined;
-  const end = findRoutine(guest, 'emscripten_stack_get_end');
-  const top = save();
-  if (total > MOST_ON_STACK && !(end && total < (top - end()) / 2)) {
-    throw new ActorError(
-      'malloc_failed',
-      `${total} bytes of arguments are too many for the guest's stack. Export malloc and free`,
+  constructor(guest: Guest, given: readonly unknown[]) {
+    const total = given.reduce<number>(
+      (sum, arg) => sum + (arg instanceof Uint8Array ? arg.length + PADDING : 0),
+      0,
     );
+    this.#guest = guest;
+    this.#scratch = scratchFor(guest, total);
   }
-  return {
-    put(bytes) {
-      const pointer = allocate(bytes.length);
-      guest.memory.view(pointer, bytes.length).set(bytes);
+
+  put(bytes: Uint8Array, passing: string | undefined): number {
+    const guest = this.#guest;
+    if (passing === Passing.Slice && guest.allocator?.takesSlices) return handOver(guest, bytes);
+    if (passing === Passing.AsString) {
+      const { pointer, unpin } = newString(guest, bytes);
+      this.#pinned.push(unpin);
       return pointer;
-    },
-    release: () => restore(top),
-  };
+    }
+    const pointer = this.#scratch.put(bytes);
+    this.#lent.push({ pointer, length: Math.max(bytes.length, 1) });
+    // A return area has room to be aligned, since an allocator for bytes need not do that.
+    const word = passing === Passing.ReturnArea ? wordOf(guest) : 1;
+    return Math.ceil(pointer / word) * word;
+  }
+
+  contain(address: number): boolean {
+    return this.#lent.some(({ pointer, length }) => address >= pointer && address < pointer + length);
+  }
+
+  release(): void {
+    for (const unpin of this.#pinned) unpin();
+    this.#scratch.release();
+  }
 }
 
-/** Calls with a pointer in place of each run of bytes. With `text`, gives the string that the result points to. */
-export function ccall(guest: Guest, func: number, [text, ...given]: unknown[]): unknown[] {
+type Finish = (results: Value[], args: unknown[], temporaries: Temporaries) => unknown[];
+
+/** Calls with a pointer in place of each run of bytes. `finish` reads the results while those are still there. */
+function callWithCopies(guest: Guest, func: number, given: unknown[], passings: string, finish: Finish) {
   const { params } = signatureOf(guest.layout, func);
-  const total = given.reduce<number>(
-    (sum, arg) => sum + (arg instanceof Uint8Array ? arg.length + 16 : 0),
-    0,
-  );
-  const scratch = (total > 0 && onStack(guest, total)) || onHeap(guest);
+  const temporaries = new Temporaries(guest, given);
   let results: unknown[];
   try {
     const args = params.map((type, i) => {
       const arg = given[i];
-      return arg instanceof Uint8Array ? toValue(type, scratch.put(arg)) : arg;
+      return arg instanceof Uint8Array ? toValue(type, temporaries.put(arg, passings[i])) : arg;
     });
-    results = guest.invoke(guest.func(func), args);
-    if (text) {
-      const pointer = toAddress(results[0] as Value);
-      // Copied now: it may lie in a temporary.
-      results = [pointer === 0 ? new Uint8Array() : move(guest.memory.terminated(pointer).slice())];
-    }
+    results = finish(guest.start.invoke(func, args), args, temporaries);
   } catch (error) {
     try {
-      guest.host.tidy(scratch.release);
+      guest.host.tidy(() => temporaries.release());
     } catch {
       // The first failure is the one to report.
     }
     throw error;
   }
-  scratch.release();
+  temporaries.release();
   return results;
+}
+
+const copyOf = ({ memory }: Guest, { pointer, length }: Returned): Uint8Array =>
+  length === 0 ? new Uint8Array() : move(memory.view(pointer, length).slice());
+
+/** Read as a C string, one of AssemblyScript's would end after its first letter. */
+function refuseAsString(guest: Guest, pointer: number): void {
+  if (pointer % 16 !== 0 || !stringAt(guest, pointer) || toolchainOf(guest.layout) !== 'assemblyscript')
+    return;
+  throw new ActorError(
+    'invalid_args',
+    "The function gave an AssemblyScript string, which 'string' would cut short. Use 'as-string', for its parameters too",
+  );
+}
+
+/** The function by which the canonical ABI frees what `func` has returned. */
+function postReturnOf(guest: Guest, func: number) {
+  const names = guest.layout.exports.filter(({ kind, index }) => kind === 'function' && index === func);
+  return findRoutine(guest, ...names.map(({ name }) => `cabi_post_${name}`));
+}
+
+/** Carries out `Command.TypedCall`. */
+export function ccall(
+  guest: Guest,
+  func: number,
+  [reading, frees, passings, ...given]: unknown[],
+): unknown[] {
+  return callWithCopies(guest, func, given, passings as string, (results, args, temporaries) => {
+    if (reading === Reading.Plain) return results;
+    const returned = locate(guest, reading as Reading, results, args[0]);
+    const { pointer, length } = returned;
+    if (pointer === 0 && length === 0) return [];
+    if (reading === Reading.Terminated) refuseAsString(guest, pointer);
+    const bytes = copyOf(guest, returned);
+    // A result that lies in an argument is freed with that.
+    if (frees && !temporaries.contain(pointer)) {
+      const postReturn = reading === Reading.Indirect && postReturnOf(guest, func);
+      if (postReturn) postReturn(toAddress(results[0] as Value));
+      else free(guest, pointer, reading === Reading.Terminated ? length + 1 : length);
+    }
+    return [bytes];
+  });
+}
+
+/** Carries out `Command.CCall`. With `text`, gives the string that the result points to. */
+export function ccallOfFirstRelease(guest: Guest, func: number, [text, ...given]: unknown[]): unknown[] {
+  return callWithCopies(guest, func, given, '', (results) =>
+    text ? [copyOf(guest, locate(guest, Reading.Terminated, results, undefined))] : results,
+  );
 }

@@ -3,7 +3,7 @@ import { Command } from '../protocol/messages.js';
 import { badArguments, canCross, cannotCross, toValues } from '../protocol/values.js';
 import { free, malloc, store } from './allocator.js';
 import { capture } from './capture.js';
-import { ccall } from './ccall.js';
+import { ccall, ccallOfFirstRelease } from './ccall.js';
 import type { Guest } from './guest.js';
 import { initialize, run } from './program.js';
 
@@ -23,7 +23,7 @@ export function execute(
   index: number,
   values: unknown[],
 ): readonly unknown[] {
-  if (command === Command.Call) return guest.invoke(guest.func(index), values);
+  if (command === Command.Call) return guest.start.invoke(index, values);
   const { memory } = guest;
   const [first, second] = values;
   switch (command) {
@@ -54,6 +54,8 @@ export function execute(
     case Command.Store:
       return [store(guest, first as Uint8Array)];
     case Command.CCall:
+      return ccallOfFirstRelease(guest, index, values);
+    case Command.TypedCall:
       return ccall(guest, index, values);
     case Command.CallWithTokens:
       return guest.builtins.get('porffor')?.callWithTokens?.(index, values) ?? [];

@@ -15,14 +15,16 @@ import type { Program } from '../protocol/messages.js';
 import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { Value } from '../protocol/values.js';
-import { findAllocator } from './allocator.js';
-import type { Allocator, Builtin, Saveable } from './builtins/builtin.js';
+import type { Builtin, Saveable } from './builtins/builtin.js';
 import type { Factories } from './builtins/load.js';
+import { Clock } from './clock.js';
 import { GrowthWatch } from './growth.js';
+import { findAllocator, type GuestAllocator } from './guest-allocator.js';
 import { link } from './linking.js';
 import { GuestMemory } from './memory.js';
 import { callWithCanonicalNans, canonicalNan } from './nans.js';
 import { repeatsState, SHARED_IMPORTS } from './repeated-imports.js';
+import { StartFunction } from './start-function.js';
 import { GuestTable } from './table.js';
 
 export type GuestFunction = (...args: unknown[]) => unknown;
@@ -59,7 +61,9 @@ export class Guest {
   readonly tank: WebAssembly.Global | undefined;
   readonly growth: GrowthWatch;
   /** Its own, if it exports one. */
-  readonly allocator: (Allocator & Saveable) | undefined;
+  readonly allocator: GuestAllocator | undefined;
+  readonly clock = new Clock(this);
+  readonly start: StartFunction;
   /** The pointer of the stack that the guest keeps in its memory, if it has one. */
   readonly stackPointer: WebAssembly.Global | undefined;
   /** Whether the imports of one name are one object. */
@@ -82,6 +86,7 @@ export class Guest {
     this.#deterministic = setup.deterministic;
     this.#exported = new Map(layout.exports.map((entry) => [entry.name, entry]));
     this.allocator = findAllocator(this);
+    this.start = new StartFunction(this);
     for (const [name, create] of factories) this.builtins.set(name, create(this));
     this.#exports = new WebAssembly.Instance(module, link(this, globals, definitions)).exports;
     this.growth = new GrowthWatch(
@@ -108,7 +113,13 @@ export class Guest {
     const shared = {
       save: () => (this.sharesImports && repeatsState(this.layout) ? { version: 1 } : undefined),
     };
-    return [...this.builtins, [SHARED_IMPORTS, shared], ['allocator', this.allocator ?? {}]];
+    return [
+      ...this.builtins,
+      [SHARED_IMPORTS, shared],
+      ['allocator', this.allocator ?? {}],
+      ['clock', this.clock],
+      ['start', this.start],
+    ];
   }
 
   /** The bytes left under a cap that several memories share. */

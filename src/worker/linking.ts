@@ -20,6 +20,7 @@ import {
 } from '../protocol/values.js';
 import type { Builtin } from './builtins/builtin.js';
 import type { Guest, GuestFunction } from './guest.js';
+import { giveResult } from './import-result.js';
 import { withCanonicalNans } from './nans.js';
 import { isStackOverflow, toFailure } from './traps.js';
 
@@ -79,6 +80,11 @@ function forward(guest: Guest, entry: Import, signature: Signature): GuestFuncti
   const send = (args: unknown[]) =>
     several ? host.callImport(index, args) : host.callImport(index, args)[0];
   const kinds = guest.setup.functions.get(index);
+  const returns = guest.setup.returns.get(index);
+  if (returns) {
+    const ask = (args: unknown[]) => host.callImport(index, kinds ? marshal(guest, kinds, args) : args);
+    return guarded(guest, entry, (...args) => giveResult(guest, returns, signature, ask(args)));
+  }
   if (!kinds) return (...args) => send(args);
   return guarded(guest, entry, (...args) => send(marshal(guest, kinds, args)));
 }

@@ -1,7 +1,7 @@
 import { ActorError } from '../protocol/errors.js';
 import { signatureOf } from '../protocol/layout.js';
 import { showSignature, toValues } from '../protocol/values.js';
-import { store } from './allocator.js';
+import { canAllocate, store } from './allocator.js';
 import type { Guest } from './guest.js';
 
 export function initialize(guest: Guest): void {
@@ -32,8 +32,7 @@ export function run(guest: Guest): number {
   const { params } = signature;
   const { length } = guest.setup.args;
   // A main without parameters is still given two by the linker, and then there may be no allocator.
-  const canStore = guest.allocator || [...guest.builtins.values()].some(({ heap }) => heap);
-  const passes = params.length === 2 && (canStore || length > 1);
+  const passes = params.length === 2 && (canAllocate(guest) || length > 1);
   const given = passes
     ? [length, storeArguments(guest, params[1] === 'i64')]
     : params.slice(0, 2).map(() => 0);
@@ -43,5 +42,5 @@ export function run(guest: Guest): number {
       'invalid_args',
       `main has the signature ${showSignature(signature)}, which is not that of a program`,
     );
-  return Number(guest.invoke(guest.func(main), args)[0] ?? 0);
+  return Number(guest.start.invoke(main, args)[0] ?? 0);
 }

@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import { promisify } from 'node:util';
 import { type Entry, type FileOps, FileType, type Follow, type Handle, Open } from '../../protocol/files.js';
 import { Handles } from './handles.js';
-import { type Place, peek, refuse, resolve, unmoved } from './paths.js';
+import { type PinnedPreopen, type Place, peek, refuse, resolve, unmoved } from './paths.js';
 import { Times, typeOf } from './status.js';
 
 type Handlers = {
@@ -39,7 +39,7 @@ export class Files {
   readonly #handles: Handles;
   readonly #times = new Times();
 
-  constructor(preopens: readonly string[]) {
+  constructor(preopens: readonly PinnedPreopen[]) {
     this.#handles = new Handles(preopens);
   }
 
@@ -60,7 +60,7 @@ export class Files {
     open: (at, path, follow, how) => {
       const mustBeNew = how & Open.Create && how & Open.Exclusive;
       const place = this.#find(at, path, mustBeNew ? 0 : follow);
-      return [this.#handles.open(place, how), place.found ? typeOf(place.found) : FileType.File];
+      return [this.#handles.open(at, place, how), place.found ? typeOf(place.found) : FileType.File];
     },
     close: (handle) => {
       this.#handles.close(handle);
@@ -71,6 +71,7 @@ export class Files {
       return [bytes.subarray(0, fs.readSync(this.#handles.file(file).fd, bytes, 0, most, position))];
     },
     writeAt: (file, position, bytes) => {
+      this.#handles.checkWritable(file);
       const { fd, appending } = this.#handles.file(file);
       if (position === 'end' && appending !== undefined)
         return [fs.writeSync(appending, bytes), fs.fstatSync(fd).size];
@@ -81,6 +82,7 @@ export class Files {
       return [written, start + written];
     },
     resize: (file, size, how) => {
+      this.#handles.checkWritable(file);
       const { fd } = this.#handles.file(file);
       if (how === 'exactly' || fs.fstatSync(fd).size < size) fs.ftruncateSync(fd, size);
       return [];
@@ -107,6 +109,7 @@ export class Files {
       return this.#times.statusOf(found ?? refuse('ENOENT'));
     },
     setTimes: (at, path, follow, ...times) => {
+      this.#handles.checkWritable(at);
       const open = this.#handles.get(at);
       if ('fd' in open) {
         const { fd } = open;
@@ -118,18 +121,25 @@ export class Files {
       return [];
     },
     makeFolder: (at, path) => {
-      fs.mkdirSync(this.#entry(at, path, 'EEXIST').path);
+      const place = this.#entry(at, path, 'EEXIST');
+      // As on a read-only disk, a folder that is there already gives EEXIST, which `mkdir -p` relies on.
+      if (place.found) refuse('EEXIST');
+      this.#handles.checkWritable(at);
+      fs.mkdirSync(place.path);
       return [];
     },
     removeFolder: (at, path) => {
+      this.#handles.checkWritable(at);
       fs.rmdirSync(this.#entry(at, path, 'EINVAL').path);
       return [];
     },
     unlink: (at, path) => {
+      this.#handles.checkWritable(at);
       fs.unlinkSync(this.#entry(at, path, 'EISDIR').path);
       return [];
     },
     rename: (at, path, to, newPath) => {
+      this.#handles.checkWritable(at, to);
       const [source, target] = [this.#entry(at, path, 'EBUSY'), this.#entry(to, newPath, 'EBUSY')];
       if (target.slash && source.found?.isDirectory() === false) refuse('ENOTDIR');
       fs.renameSync(source.path, target.path);
@@ -137,6 +147,8 @@ export class Files {
       return [];
     },
     link: (at, path, follow, to, newPath) => {
+      // The source counts too: a second name in a writable folder would let the guest change the file.
+      this.#handles.checkWritable(at, to);
       const source = this.#find(at, path, follow);
       if (!source.found) refuse('ENOENT');
       // Other systems would link to what the symlink points at, wherever that is.
@@ -145,6 +157,7 @@ export class Files {
       return [];
     },
     symlink: (target, at, path) => {
+      this.#handles.checkWritable(at);
       if (isAbsolute(target)) refuse('ENOTCAPABLE');
       fs.symlinkSync(target, this.#newFile(at, path));
       return [];

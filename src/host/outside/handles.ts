@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, realpathSync } from 'node:fs';
 import { sep } from 'node:path';
 import { type Handle, Open } from '../../protocol/files.js';
-import { type Place, refuse } from './paths.js';
+import { type PinnedPreopen, type Place, refuse } from './paths.js';
 
 /** Files and folders, beyond the preopens. */
 const MAX_OPEN = 256;
@@ -47,10 +47,13 @@ function openFile({ path, found, slash }: Place, how: number): OpenFile {
 export class Handles {
   readonly #open: Map<Handle, OpenFile | OpenFolder>;
   readonly #preopens: number;
+  /** The read-only preopens, and all that was opened through them. */
+  readonly #readOnly = new Set<Handle>();
   #next: Handle;
 
-  constructor(preopens: readonly string[]) {
-    this.#open = new Map(preopens.map((path, handle) => [handle, { path }]));
+  constructor(preopens: readonly PinnedPreopen[]) {
+    this.#open = new Map(preopens.map(({ folder }, handle) => [handle, { path: folder }]));
+    for (const [handle, { readOnly }] of preopens.entries()) if (readOnly) this.#readOnly.add(handle);
     this.#preopens = this.#next = preopens.length;
   }
 
@@ -68,12 +71,26 @@ export class Handles {
     return 'path' in open ? open : refuse('ENOTDIR');
   }
 
-  open(place: Place, how: number): Handle {
+  /** Refuses if any of `handles` belongs to a read-only preopen. */
+  checkWritable(...handles: Handle[]): void {
+    if (handles.some((handle) => this.#readOnly.has(handle))) refuse('EROFS');
+  }
+
+  /** Opens `place`, which was found from the folder `at`. */
+  open(at: Handle, place: Place, how: number): Handle {
     if (this.#open.size - this.#preopens >= MAX_OPEN) refuse('EMFILE');
     if (place.found && how & Open.Create && how & Open.Exclusive) refuse('EEXIST');
     const isFolder = place.found?.isDirectory();
     if (isFolder && how & (Open.Create | Open.Truncate | Open.Write)) refuse('EISDIR');
-    this.#open.set(this.#next, isFolder ? { path: realpathSync.native(place.path) } : openFile(place, how));
+    if (how & (place.found ? Open.Write | Open.Truncate : Open.Create)) this.checkWritable(at);
+    const readOnly = this.#readOnly.has(at);
+    // The file may vanish between the look and the opening, and must not be made anew then.
+    const allowed = readOnly ? how & ~Open.Create : how;
+    this.#open.set(
+      this.#next,
+      isFolder ? { path: realpathSync.native(place.path) } : openFile(place, allowed),
+    );
+    if (readOnly) this.#readOnly.add(this.#next);
     return this.#next++;
   }
 
@@ -89,6 +106,7 @@ export class Handles {
     if (handle < this.#preopens) return;
     const open = this.get(handle);
     this.#open.delete(handle);
+    this.#readOnly.delete(handle);
     if (!('fd' in open)) return;
     try {
       if (open.appending !== undefined) closeSync(open.appending);

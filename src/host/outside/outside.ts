@@ -4,6 +4,7 @@ import { isatty } from 'node:tty';
 import type { FileOps } from '../../protocol/files.js';
 import type { OutsideOp, OutsideOps } from '../../protocol/outside.js';
 import { Files } from './files.js';
+import type { PinnedPreopen } from './paths.js';
 import { sleep } from './sleep.js';
 import { type Input, type Sink, writeToProcess } from './stdio.js';
 
@@ -12,8 +13,7 @@ export interface Grants {
   readonly stdin: Input;
   readonly stdout: Sink | undefined;
   readonly stderr: Sink | undefined;
-  /** Guest path and host folder, the latter as `pinPreopens` gives it. */
-  readonly preopens: readonly (readonly [string, string])[];
+  readonly preopens: readonly PinnedPreopen[];
 }
 
 type Handlers = {
@@ -31,7 +31,7 @@ export class Outside {
   readonly #files: Files;
 
   constructor({ stdin, stdout, stderr, preopens }: Grants) {
-    this.#files = new Files(preopens.map(([, folder]) => folder));
+    this.#files = new Files(preopens);
     const { signal } = this.#closed;
     this.#handlers = {
       // The monotonic clock starts from the wall's, so that it goes on sensibly in another process.

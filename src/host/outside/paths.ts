@@ -18,12 +18,22 @@ export function refuse(code: string): never {
   throw Object.assign(new Error(code), { code });
 }
 
-/** Each guest path with the real path of its folder, which no later change of directory or symlink moves. */
-export function pinPreopens(preopens: Readonly<Record<string, string>>): [string, string][] {
-  return Object.entries(preopens).map(([path, folder]) => {
+/** A host folder for a guest. A bare path lets the guest change what is in it. */
+export type Preopen = string | { readonly path: string; readonly readOnly?: boolean };
+
+export interface PinnedPreopen {
+  readonly guestPath: string;
+  /** The folder's real path, which no later change of directory or symlink moves. */
+  readonly folder: string;
+  readonly readOnly: boolean;
+}
+
+export function pinPreopens(preopens: Readonly<Record<string, Preopen>>): PinnedPreopen[] {
+  return Object.entries(preopens).map(([path, given]) => {
+    const { path: folder, readOnly = false } = typeof given === 'string' ? { path: given } : given;
     try {
       if (!statSync(folder).isDirectory()) throw new Error(`${show(folder)} is no folder`);
-      return [path, realpathSync.native(folder)];
+      return { guestPath: path, folder: realpathSync.native(folder), readOnly };
     } catch (cause) {
       throw new ActorError('invalid_options', `Cannot preopen ${show(path)}: ${messageOf(cause)}`, { cause });
     }

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import { zod } from '../../io/libraries.js';
+import { parseAllocatorNames } from '../../protocol/allocators.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
 import { ask } from '../../system/named-actor.js';
@@ -23,6 +24,11 @@ const spawnQuery = z.strictObject({
   env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
   stdin: z.string().optional().describe("The guest's standard input"),
   builtins: z.string().optional().describe('auto, none, or names with commas between them'),
+  allocator: z
+    .string()
+    .refine(parseAllocatorNames, 'expected MALLOC or MALLOC,FREE')
+    .optional()
+    .describe("The guest's exports that allocate and free, with a comma between them"),
   strict: z
     .enum(['true', 'false'])
     .optional()
@@ -41,13 +47,14 @@ function parseState(text: string): unknown {
 const splitPair = (pair: string) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)];
 
 function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
-  const { args, env, stdin, builtins, strict, state, ...limits } = query;
+  const { args, env, stdin, builtins, allocator, strict, state, ...limits } = query;
   return {
     limits,
     args,
     stdin,
     env: env && Object.fromEntries(env.map(splitPair)),
     builtins: builtins === 'auto' ? builtins : builtins?.split(',').filter((name) => name !== 'none'),
+    allocator: allocator === undefined ? undefined : parseAllocatorNames(allocator),
     strict: strict && strict === 'true',
     state: state === undefined ? undefined : parseState(state),
   };

@@ -1,5 +1,6 @@
+import { returnKindsOf } from '../../host/bind.js';
 import { readConstants, withConstants } from '../../host/globals.js';
-import type { ParamKind } from '../../protocol/setup.js';
+import type { ParamKind, ReturnKind } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
 import type { Blueprint } from '../../supervisor/blueprint.js';
 import { packValue, unpackValue } from './values.js';
@@ -7,6 +8,7 @@ import { packValue, unpackValue } from './values.js';
 /** How a function in `imports` was declared. */
 export interface Declared {
   readonly params: readonly ParamKind[] | undefined;
+  readonly returns: ReturnKind | undefined;
   readonly effect: boolean;
 }
 
@@ -21,7 +23,7 @@ export interface Linkage {
 }
 
 type StoredLinkage = [
-  functions: [func: number, params: readonly ParamKind[] | null, effect: boolean][],
+  functions: [func: number, params: readonly ParamKind[] | null, effect: boolean, returns?: ReturnKind][],
   constants: [global: number, value: Value][],
 ];
 
@@ -48,7 +50,10 @@ export function packedLinkageOf(blueprint: Blueprint): Uint8Array {
   if (!bytes) {
     const { functions, constants } = linkageOf(blueprint);
     const stored: StoredLinkage = [
-      [...functions].map(([func, { params, effect }]) => [func, params ? [...params] : null, effect]),
+      [...functions].map(([func, { params, effect, returns }]) => {
+        const kinds = params ? [...params] : null;
+        return returns ? [func, kinds, effect, returns] : [func, kinds, effect];
+      }),
       [...constants],
     ];
     bytes = Uint8Array.from(packValue(stored));
@@ -61,7 +66,10 @@ export function unpackLinkage(bytes: Uint8Array): Linkage {
   const [functions, constants] = unpackValue(bytes) as StoredLinkage;
   return {
     functions: new Map(
-      functions.map(([func, params, effect]) => [func, { params: params ?? undefined, effect }]),
+      functions.map(([func, params, effect, returns]) => [
+        func,
+        { params: params ?? undefined, returns, effect },
+      ]),
     ),
     constants: new Map(constants),
   };
@@ -70,6 +78,7 @@ export function unpackLinkage(bytes: Uint8Array): Linkage {
 /** `blueprint`, but linked as a journal says. It serves only to replay that journal. */
 export function relinked(blueprint: Blueprint, linkage: Linkage): Blueprint {
   const functions = new Map([...linkage.functions].map(([func, { params }]) => [func, params]));
+  const returns = returnKindsOf(linkage.functions);
   const bindings = withConstants(blueprint.bindings, blueprint.program.layout, linkage.constants);
-  return { ...blueprint, bindings, setup: { ...blueprint.setup, functions, strict: false } };
+  return { ...blueprint, bindings, setup: { ...blueprint.setup, functions, returns, strict: false } };
 }

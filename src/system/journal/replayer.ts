@@ -127,8 +127,9 @@ export class Replayer implements Tape {
     const [tag, ...values] = cursor.peek() ?? [];
     const answered = tag === Tag.PureAnswer || tag === Tag.PureUnwind;
     if (answered) cursor.take();
-    const paramsIn = (linkage: Linkage | undefined) => linkage?.functions.get(func)?.params?.join();
-    const asDeclared = !route.effect && (!recorded || paramsIn(recorded) === paramsIn(present));
+    const [then, now] = [recorded?.functions.get(func), present?.functions.get(func)];
+    const sameForm = then?.params?.join() === now?.params?.join() && then?.returns === now?.returns;
+    const asDeclared = !route.effect && (!recorded || sameForm);
     if (asDeclared && !answered) return route;
     if (asDeclared && !preferRecorded)
       return this.#compared(route, tag === Tag.PureAnswer ? values : undefined);
@@ -142,7 +143,10 @@ export class Replayer implements Tape {
       ...route,
       accept: (answer, cell) => {
         const values = route.accept(answer, cell);
-        const same = Array.isArray(values) && recorded?.every((value, i) => Object.is(value, values[i]));
+        const same =
+          Array.isArray(values) &&
+          recorded?.length === values.length &&
+          recorded.every((value, i) => sameValue(value, values[i]));
         if (!same && (recorded || Array.isArray(values))) this.pureAnswerChanged = true;
         return values;
       },
@@ -188,6 +192,9 @@ export class Replayer implements Tape {
     }
   }
 }
+
+const sameValue = (a: unknown, b: unknown): boolean =>
+  a instanceof Uint8Array && b instanceof Uint8Array ? Buffer.compare(a, b) === 0 : Object.is(a, b);
 
 /** A route that stands in for `route`, and answers with what `ask` finds in the journal. */
 const fromJournal = ({ label }: Route, ask: Route['ask']): Route => ({

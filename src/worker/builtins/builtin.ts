@@ -8,6 +8,16 @@ export interface Allocator {
   free(pointer: number): void;
 }
 
+/** An allocator that a built-in runs in the guest's memory. */
+export interface HostHeap extends Allocator {
+  /** Whether the guest's memory holds it already. */
+  exists?(): boolean;
+  /** Whether it may be used in this guest. */
+  isAllowed?(): boolean;
+  /** Whether `pointer` is one of its live blocks. */
+  owns?(pointer: number): boolean;
+}
+
 /** State outside the instance that belongs in a snapshot. What `save` gives is a stored format. */
 export interface Saveable {
   /** Plain data, or `undefined` for nothing. Throws `unsupported_feature`, naming what it cannot hold. */
@@ -36,7 +46,7 @@ export interface Builtin extends Saveable {
   /** A handler is calling into the suspended guest. Gives what to do when that call has ended, however it did. */
   nest?(): () => void;
   /** Serves a guest that exports no allocator. */
-  readonly heap?: Allocator | undefined;
+  readonly heap?: HostHeap | undefined;
   /** Runs the program and gives its exit code, if this toolchain has a way of its own. */
   run?(): number;
   /** Calls an export with JavaScript values, if this toolchain has them. */

@@ -17,6 +17,7 @@ const PARAMS = {
   fd_fdstat_set_flags: 'ii',
   fd_fdstat_set_rights: 'ijj',
   fd_filestat_set_size: 'ij',
+  fd_filestat_set_times: 'ijji',
   fd_pread: 'ippjp',
   fd_prestat_get: 'ip',
   fd_read: 'ippp',

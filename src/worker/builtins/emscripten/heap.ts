@@ -41,7 +41,7 @@ export function heap(runtime: Runtime): Library {
 function unexported(): never {
   throw new ActorError(
     'malloc_failed',
-    'The module exports no malloc. Link it with -sEXPORTED_FUNCTIONS=_malloc,_free',
+    'The module exports no malloc. Add _malloc,_free to its -sEXPORTED_FUNCTIONS',
   );
 }
 

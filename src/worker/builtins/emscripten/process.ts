@@ -1,8 +1,8 @@
 import { exited } from '../../../protocol/errors.js';
 import type { Signature } from '../../../protocol/layout.js';
 import { malloc } from '../../allocator.js';
-import { MOST_ON_STACK } from '../../ccall.js';
 import type { GuestFunction } from '../../guest.js';
+import { MOST_ON_STACK } from '../../scratch.js';
 import type { Library } from './library.js';
 import { Errno, type Runtime } from './runtime.js';
 

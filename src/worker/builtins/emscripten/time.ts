@@ -21,7 +21,7 @@ export function time(runtime: Runtime): Library {
   // `time_t` was a long at first. Later releases import what uses it only in side modules, which have this export.
   const timeBytes = guest.find('function', '__wasm_apply_data_relocs') === undefined ? word : 8;
 
-  const microseconds = (clock: 'wall' | 'monotonic') => Number(guest.host.outside('clock', clock)[0] / 1000n);
+  const microseconds = (clock: 'wall' | 'monotonic') => Number(guest.clock.read(clock) / 1000n);
 
   function loadTime(pointer: number): number {
     const at = runtime.fields(pointer, timeBytes);

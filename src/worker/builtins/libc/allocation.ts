@@ -1,3 +1,5 @@
+import { importsAllocator } from '../../../protocol/allocators.js';
+import { allocatorOf } from '../../allocator.js';
 import type { Guest } from '../../guest.js';
 import type { Heap } from './heap.js';
 import { chargeBulk, type Library, stringAt } from './library.js';
@@ -7,8 +9,9 @@ export function allocation(guest: Guest, heap: Heap): Library {
   const borrows = guest.layout.imports.some(
     ({ module, name }) => module === 'env' && /^_?(malloc|free)$/.test(name),
   );
-  const source = (!borrows && guest.allocator) || heap;
-  const malloc = (size: number) => source.malloc(size);
+  const { allocator, layout } = guest;
+  const usesHeap = borrows || !allocator || (allocator.conventional && importsAllocator(layout));
+  const malloc = (size: number) => (usesHeap ? heap : allocatorOf(guest)).malloc(size);
   return {
     'malloc i:i': malloc,
     '__cxa_allocate_exception i:i': malloc,
@@ -28,6 +31,6 @@ export function allocation(guest: Guest, heap: Heap): Library {
       return pointer;
     },
     // The sizes of another allocator's blocks are not known.
-    ...(source === heap && { 'realloc ii:i': (pointer, size) => heap.realloc(pointer, size) }),
+    ...(usesHeap && { 'realloc ii:i': (pointer, size) => heap.realloc(pointer, size) }),
   };
 }

@@ -18,7 +18,7 @@ export function assemblyScript(guest: Guest): Library {
   const print = (stream: 1 | 2, line: string) =>
     guest.host.outside('write', stream, Buffer.from(`${line}\n`));
   const log = (stream: 1 | 2) => (text: number) => print(stream, textAt(text, MOST_IN_LINE));
-  const microseconds = (clock: 'wall' | 'monotonic') => Number(guest.host.outside('clock', clock)[0] / 1000n);
+  const microseconds = (clock: 'wall' | 'monotonic') => Number(guest.clock.read(clock) / 1000n);
 
   return {
     'abort iiii:'(message, file, line, column) {

@@ -1,6 +1,9 @@
+import { importsAllocator, managesMemory } from '../../../protocol/allocators.js';
 import { PAGE_BYTES } from '../../../protocol/layout.js';
+import { Rules } from '../../../protocol/setup.js';
+import { noAllocator } from '../../allocator-advice.js';
 import type { Guest } from '../../guest.js';
-import type { Allocator } from '../builtin.js';
+import type { HostHeap } from '../builtin.js';
 import { Blocks, blockSizeFor, HEADER, LISTS_BYTES } from './blocks.js';
 import { chargeBulk, trap } from './library.js';
 
@@ -20,7 +23,7 @@ const CALL_FUEL = 20;
 const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit) * unit;
 
 /** The heap that the host runs for a guest. It touches no memory until its first use. */
-export class Heap implements Allocator {
+export class Heap implements HostHeap {
   /** Where the root lies, or 0 before the first use. */
   root = 0;
   /** How far the memory behind the root is the heap's. An older image knows of less, and would leak the rest. */
@@ -41,7 +44,7 @@ export class Heap implements Allocator {
   malloc(bytes: number): number {
     this.#guest.charge(CALL_FUEL);
     const size = blockSizeFor(bytes);
-    if (size >= CEILING || !(this.#exists() || this.#create())) return 0;
+    if (size >= CEILING || !(this.exists() || this.#create())) return 0;
     const take = () => this.#open().take(size);
     const block = take() || (this.#reclaim() && take()) || (this.#extend(size) ? take() : 0);
     return block && block + HEADER;
@@ -68,8 +71,23 @@ export class Heap implements Allocator {
     return moved;
   }
 
+  owns(pointer: number): boolean {
+    return this.#capacity(pointer) > 0;
+  }
+
+  /** A guest with an allocator of its own gets no new heap, unless it imports one as well. */
+  isAllowed(): boolean {
+    return !this.#hasRival() || importsAllocator(this.#guest.layout) || this.exists();
+  }
+
+  /** Whether an allocator inside the guest may take the same memory. The first rules did not ask. */
+  #hasRival(): boolean {
+    const { layout, setup } = this.#guest;
+    return setup.rules !== Rules.First && managesMemory(layout);
+  }
+
   #capacity(pointer: number): number {
-    return this.#exists() ? this.#open().usedSize(pointer - HEADER) - HEADER : 0;
+    return this.exists() ? this.#open().usedSize(pointer - HEADER) - HEADER : 0;
   }
 
   #open(): Blocks {
@@ -82,10 +100,12 @@ export class Heap implements Allocator {
   }
 
   /** Asks the memory, since an image may have brought a heap or wiped one. */
-  #exists(): boolean {
+  exists(): boolean {
     if (this.root !== 0 && this.#open().get(this.root) === MARK) return true;
-    const home = this.#declaredBase() ?? this.#initialBytes();
-    if (home === 0 || this.#open().get(home) !== MARK) return false;
+    const homes = [this.#declaredBase() ?? this.#initialBytes()];
+    if (this.#hasRival()) homes.push(this.#initialBytes());
+    const home = homes.find((at) => at !== 0 && this.#open().get(at) === MARK);
+    if (home === undefined) return false;
     this.moveTo(home, 0);
     return true;
   }
@@ -108,8 +128,12 @@ export class Heap implements Allocator {
   }
 
   #create(): boolean {
-    const { memory } = this.#guest;
-    const root = this.root || (this.#declaredBase() ?? Math.max(memory.size, 16));
+    const { layout, memories, memory } = this.#guest;
+    if (!this.isAllowed()) throw noAllocator(layout);
+    // The guest's own allocator may begin at `__heap_base`, so beside one the heap takes only new pages.
+    const type = layout.memories[memories.indexOf(memory)];
+    const base = this.#hasRival() && type?.max !== type?.min ? undefined : this.#declaredBase();
+    const root = this.root || (base ?? Math.max(memory.size, 16));
     const start = root + ROOT_BYTES;
     // Pages that the guest has added are its own.
     const end = roundUp(Math.max(start + LEAST, this.#initialBytes()), PAGE_BYTES);

@@ -6,7 +6,7 @@ const SECOND = 1_000_000_000n;
 
 /** The clock, and the ways in which a program ends. */
 export function runtime(guest: Guest): Library {
-  const now = () => guest.host.outside('clock', 'monotonic')[0];
+  const now = () => guest.clock.read('monotonic');
   return {
     'clock :j': now,
     'clock_gettime ii:i'(_clock, to) {

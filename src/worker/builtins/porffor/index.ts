@@ -40,7 +40,7 @@ const porffor: BuiltinFactory = (guest) => {
     if (text === '\n' || state.line.length > MOST_IN_LINE + Number(HALF_A_CHARACTER.test(text))) flush();
   }
 
-  const now = () => Number(guest.host.outside('clock', 'monotonic')[0] / 1000n) / 1000;
+  const now = () => Number(guest.clock.read('monotonic') / 1000n) / 1000;
 
   function timeOrigin(): number {
     state.origin ||= now();

@@ -3,6 +3,7 @@ import type { FileOps } from '../../../protocol/files.js';
 import type { Guest } from '../../guest.js';
 import { refuse } from './abi.js';
 import type { State } from './state.js';
+import type { Version } from './versions.js';
 
 /** The most bytes in one message of the seam, which bounds how long the parent is held. */
 export const CHUNK_BYTES = 2 ** 20;
@@ -34,8 +35,10 @@ export class Context {
   readonly state: State;
   /** The bytes in a pointer or a size. */
   readonly word: 4 | 8;
+  readonly version: Version;
 
-  constructor(guest: Guest, state: State, word: 4 | 8) {
+  constructor(guest: Guest, state: State, word: 4 | 8, version: Version) {
+    this.version = version;
     this.guest = guest;
     this.state = state;
     this.word = word;

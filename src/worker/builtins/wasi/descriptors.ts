@@ -1,17 +1,11 @@
-import { FileType, type NewTime, type Status } from '../../../protocol/files.js';
+import { FileType, type NewTime } from '../../../protocol/files.js';
 import { FdFlag, Right, refuse, toPosition } from './abi.js';
 import { type Context, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
-export const STATUS_BYTES = 64;
 const ENTRY_BYTES = 24;
 const MAX_ENTRIES_AT_ONCE = 256;
 const LAST_ADVICE = 5;
-
-export function writeStatus(to: Buffer, status: Status): void {
-  for (const [index, field] of status.entries())
-    to.writeBigUInt64LE(BigInt.asUintN(64, BigInt(field)), index * 8);
-}
 
 /** `flags` has two bits for each time: to take the one given, or the present. */
 export function newTimes(accessed: bigint, modified: bigint, flags: number): [NewTime, NewTime] {
@@ -84,9 +78,9 @@ export const descriptorCalls = {
   }),
   fd_filestat_get: syscall('ip', (context, fd, resultAt) => {
     const descriptor = context.state.get(fd, Right.Stat);
-    const result = context.bytes(resultAt, STATUS_BYTES);
+    const result = context.bytes(resultAt, context.version.statusBytes);
     if (descriptor.kind === 'stream') result.fill(0).writeUInt8(typeOf(context, descriptor), 16);
-    else writeStatus(result, context.files('stat', descriptor.handle, '', 0));
+    else context.version.writeStatus(result, context.files('stat', descriptor.handle, '', 0));
   }),
   fd_filestat_set_size: syscall('ij', (context, fd, size) => {
     context.files('resize', context.state.file(fd, Right.Resize).handle, toPosition(size), 'exactly');

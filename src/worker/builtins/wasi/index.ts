@@ -1,4 +1,4 @@
-import { answersFor } from '../../../protocol/builtins.js';
+import { answersFor, UNSTABLE_WASI } from '../../../protocol/builtins.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
 import type { BuiltinFactory } from '../builtin.js';
 import { errnoOf } from './abi.js';
@@ -9,6 +9,7 @@ import { pollCalls } from './poll.js';
 import { processCalls } from './process.js';
 import { State } from './state.js';
 import { transferCalls } from './transfer.js';
+import { PREVIEW_1, UNSTABLE } from './versions.js';
 
 const SYSCALLS = new Map<string, Syscall>(
   Object.entries({ ...processCalls, ...pollCalls, ...transferCalls, ...descriptorCalls, ...pathCalls }),
@@ -39,12 +40,14 @@ const wasi: BuiltinFactory = (guest) => {
   const state = new State(guest.setup.preopens);
   return {
     func({ module, name }, { params, results }) {
+      const unstable = module === UNSTABLE_WASI;
+      if (unstable && !guest.setup.unstableWasi) return undefined;
       const call = answersFor('wasi', module) ? SYSCALLS.get(name) : undefined;
       if (!call || results.join() !== (name === 'proc_exit' ? '' : 'i32')) return undefined;
       const letters = [...call.params] as Letter[];
       const form = FORMS.find((types) => letters.map((letter) => types[letter]).join() === params.join());
       if (!form) return undefined;
-      const context = new Context(guest, state, form.word);
+      const context = new Context(guest, state, form.word, unstable ? UNSTABLE : PREVIEW_1);
       return (...args) =>
         errnoOf(() => Reflect.apply(call.run, undefined, [context, ...decode(letters, args)]));
     },

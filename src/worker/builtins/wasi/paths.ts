@@ -1,7 +1,7 @@
 import { FileType, type Follow, Open } from '../../../protocol/files.js';
 import { FdFlag, FILE_RIGHTS, FOLDER_RIGHTS, Right, refuse, toRights, WRITE_RIGHTS } from './abi.js';
 import { type Context, syscall } from './context.js';
-import { newTimes, STATUS_BYTES, writeStatus } from './descriptors.js';
+import { newTimes } from './descriptors.js';
 
 const ALL_OFLAGS = Open.Create | Open.Folder | Open.Exclusive | Open.Truncate;
 /** Only messages show a descriptor's path, and it would otherwise grow with each folder opened from the last. */
@@ -52,7 +52,8 @@ export const pathCalls = {
   path_unlink_file: onEntry('unlink', Right.Unlink),
   path_filestat_get: syscall('iippp', (context, fd, lookup, pointer, length, resultAt) => {
     const path = beneath(context, Right.PathStat, fd, pointer, length);
-    writeStatus(context.bytes(resultAt, STATUS_BYTES), context.files('stat', ...path, follows(lookup)));
+    const result = context.bytes(resultAt, context.version.statusBytes);
+    context.version.writeStatus(result, context.files('stat', ...path, follows(lookup)));
   }),
   path_filestat_set_times: syscall('iippjji', (context, fd, lookup, pointer, length, ...times) => {
     const path = beneath(context, Right.PathSetTimes, fd, pointer, length);

@@ -3,7 +3,7 @@ import { type Context, syscall } from './context.js';
 import { checkClock, now } from './process.js';
 
 const MAX_SUBSCRIPTIONS = 4096;
-const [SUBSCRIPTION_BYTES, EVENT_BYTES] = [48, 32];
+const EVENT_BYTES = 32;
 const [CLOCK, READ, WRITE] = [0, 1, 2];
 const ABSOLUTE = 1;
 const HANGUP = 1;
@@ -23,12 +23,13 @@ function subscribe(context: Context, bytes: Buffer, readClock: (clock: number) =
   const type = bytes.readUInt8(8);
   if (type > WRITE) refuse('EINVAL');
   const made = { userdata: bytes.readBigUInt64LE(0), type, errno: 0, due: 0, onStdin: false, length: 0 };
-  const subject = bytes.readUInt32LE(16);
+  const { clockOffset } = context.version;
+  const subject = bytes.readUInt32LE(type === CLOCK ? clockOffset : 16);
   made.errno = errnoOf(() => {
     if (type === CLOCK) {
       checkClock(subject);
-      const start = bytes.readUInt16LE(40) & ABSOLUTE ? readClock(subject) : 0n;
-      made.due = Math.max(Number(bytes.readBigUInt64LE(24) - start) / 1e6, 0);
+      const start = bytes.readUInt16LE(clockOffset + 24) & ABSOLUTE ? readClock(subject) : 0n;
+      made.due = Math.max(Number(bytes.readBigUInt64LE(clockOffset + 8) - start) / 1e6, 0);
       return;
     }
     const { kind, handle, position } = context.state.get(subject, type === READ ? Right.Read : Right.Write);
@@ -55,7 +56,8 @@ function wait({ guest: { host }, state }: Context, all: Subscription[]): Subscri
 export const pollCalls = {
   poll_oneoff: syscall('pppp', (context, subscriptionsAt, eventsAt, count, countAt) => {
     if (count === 0 || count > MAX_SUBSCRIPTIONS) refuse('EINVAL');
-    const given = context.bytes(subscriptionsAt, count * SUBSCRIPTION_BYTES);
+    const { subscriptionBytes } = context.version;
+    const given = context.bytes(subscriptionsAt, count * subscriptionBytes);
     const [events, result] = [
       context.bytes(eventsAt, count * EVENT_BYTES),
       context.bytes(countAt, context.word),
@@ -64,7 +66,7 @@ export const pollCalls = {
     const readings: bigint[] = [];
     const readClock = (clock: number) => (readings[clock] ??= now(context, clock));
     const all = Array.from({ length: count }, (_, index) =>
-      subscribe(context, given.subarray(index * SUBSCRIPTION_BYTES), readClock),
+      subscribe(context, given.subarray(index * subscriptionBytes), readClock),
     );
     const due = wait(context, all);
     for (const [index, { userdata, errno, type, length, onStdin }] of due.entries()) {

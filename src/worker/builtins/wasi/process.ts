@@ -42,7 +42,7 @@ export function checkClock(clock: number): void {
 
 export function now({ guest, state }: Context, clock: number): bigint {
   checkClock(clock);
-  const [time] = guest.host.outside('clock', clock === REALTIME ? 'wall' : 'monotonic');
+  const time = guest.clock.read(clock === REALTIME ? 'wall' : 'monotonic');
   if (clock <= MONOTONIC) return time;
   // Node 20 cannot tell one thread's processor time, so this is the time that has passed.
   state.cpuEpoch ??= time;

@@ -139,7 +139,7 @@ export class State {
     if (handle < 0) {
       throw new ActorError(
         'invalid_snapshot',
-        `The snapshot's guest has the preopen ${show(what)}. Give a folder for it in preopens`,
+        `The snapshot's guest has the preopen ${show(what)}. Give a folder for it in preopens, with readOnly if it had that`,
       );
     }
     return { kind: 'preopen', handle, path: what, rights: FOLDER_RIGHTS, inheriting: ALL_RIGHTS, ...fresh };

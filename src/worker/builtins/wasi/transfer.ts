@@ -5,7 +5,6 @@ import type { Descriptor } from './state.js';
 const MAX_VECTORS = 1024;
 /** A longer read or write is cut short, as POSIX allows. */
 const MAX_TRANSFER_BYTES = 2 ** 30;
-const [SET, CURRENT, END] = [0, 1, 2];
 
 /** The memory that a list of iovecs names, handed out a chunk at a time. */
 class Vectors {
@@ -143,13 +142,14 @@ export const transferCalls = {
   fd_pread: positioned(Right.Read, fromFile),
   fd_pwrite: positioned(Right.Write, toFile),
   fd_seek: syscall('ijip', (context, fd, offset, whence, resultAt) => {
-    const file = context.state.file(fd, whence === CURRENT && offset === 0n ? Right.Tell : Right.Seek);
+    const from = context.version.origins[whence];
+    const file = context.state.file(fd, from === 'current' && offset === 0n ? Right.Tell : Right.Seek);
     const result = context.bytes(resultAt, 8);
-    if (whence > END) refuse('EINVAL');
+    if (!from) refuse('EINVAL');
     const origin =
-      whence === SET
+      from === 'start'
         ? 0n
-        : whence === CURRENT
+        : from === 'current'
           ? BigInt(file.position)
           : context.files('stat', file.handle, '', 0)[4];
     file.position = toPosition(origin + BigInt.asIntN(64, offset));

@@ -1,0 +1,53 @@
+import { ActorError } from '../protocol/errors.js';
+import type { Value } from '../protocol/values.js';
+import type { Saveable } from './builtins/builtin.js';
+import type { Guest } from './guest.js';
+import { toFailure } from './traps.js';
+
+const VERSION = 1;
+
+const RUNS_ONCE =
+  '_start has already run in this actor, and a WASI command can run only once. Start or spawn a new actor for ' +
+  'each run, or build the module as a reactor (a library) and call its functions.';
+
+/**
+ * The `_start` of a WASI command. Most runtimes trap when it is entered twice, which this explains. The second
+ * call is still tried, since some programs do survive it.
+ */
+export class StartFunction implements Saveable {
+  /** Its function index, if the module exports it. */
+  readonly index: number | undefined;
+  readonly #guest: Guest;
+  #hasRun = false;
+
+  constructor(guest: Guest) {
+    this.#guest = guest;
+    this.index = guest.find('function', '_start');
+  }
+
+  /** Calls any exported function, and keeps track if that is `_start`. */
+  invoke(func: number, args: readonly unknown[]): Value[] {
+    const guest = this.#guest;
+    if (func !== this.index) return guest.invoke(guest.func(func), args);
+    const again = this.#hasRun;
+    this.#hasRun = true;
+    try {
+      return guest.invoke(guest.func(func), args);
+    } catch (error) {
+      if (!again || !(error instanceof WebAssembly.RuntimeError)) throw error;
+      const { code, message } = toFailure(error, guest.layout);
+      throw new ActorError(code, `${RUNS_ONCE} ${message}`);
+    }
+  }
+
+  /** A stored format: see docs/formats.md. */
+  save(): unknown {
+    return this.#hasRun ? { version: VERSION } : undefined;
+  }
+
+  load(saved: unknown): void {
+    if (saved !== undefined && Object(saved).version !== VERSION)
+      throw new TypeError(`the state of its _start is not of version ${VERSION}`);
+    this.#hasRun = saved !== undefined;
+  }
+}

@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { startForTest } from '../../support.js';
+import { openForTest } from '../../system/support.js';
+import { DATA, folders, OUT, passThrough, READ, ROOT, TEXT } from './support.js';
+
+const UNSTABLE = passThrough().replaceAll('wasi_snapshot_preview1', 'wasi_unstable');
+const [CURRENT, END, SET] = [0, 1, 2];
+
+test('seeks, file status and subscriptions have the older layouts', async () => {
+  const { exports, memory } = await startForTest(UNSTABLE, {
+    builtins: 'auto',
+    preopens: folders().preopens,
+  });
+  const read = async (length) => Buffer.from(await memory.read(OUT, length));
+  await memory.write(TEXT, Buffer.from('a.txt'));
+  expect(await exports.path_open(ROOT, 1, TEXT, 5, 0, READ, 0, 0, OUT)).toBe(0);
+  const fd = (await read(4)).readUInt32LE();
+  for (const [offset, whence, position] of [
+    [2, SET, 2n],
+    [1, CURRENT, 3n],
+    [-1, END, 4n],
+  ]) {
+    await exports.fd_seek(fd, offset, whence, OUT);
+    expect((await read(8)).readBigUInt64LE()).toBe(position);
+  }
+
+  await memory.write(OUT, Buffer.alloc(64, 255));
+  await exports.path_filestat_get(ROOT, 1, TEXT, 5, OUT);
+  const status = await read(64);
+  expect([status[16], status.readUInt32LE(20), status.readBigUInt64LE(24), status[56]]).toEqual([
+    4,
+    1,
+    5n,
+    255,
+  ]);
+
+  // Userdata, type, identifier, clock, timeout, precision and flags.
+  await memory.write(
+    DATA,
+    BigUint64Array.of(1n, 0n, 99n, 1n, 10n ** 12n, 0n, 0n, 2n, 0n, 99n, 1n, 1000n, 0n, 0n),
+  );
+  expect(await exports.poll_oneoff(DATA, OUT, 2, TEXT)).toBe(0);
+  const event = await read(32);
+  expect([event.readBigUInt64LE(), event.readUInt16LE(8)]).toEqual([2n, 0]);
+});
+
+test("'auto' leaves it to a host that answers imports itself", async () => {
+  const onImport = () => ({ results: [99] });
+  const close = async (actor) => (await actor).exports.fd_close(1);
+  expect(await close(startForTest(UNSTABLE, { builtins: 'auto', onImport }))).toBe(99);
+  expect(await close(startForTest(UNSTABLE, { builtins: ['wasi'], onImport }))).toBe(0);
+  expect(await close((await openForTest({ builtins: 'auto', onImport })).spawn('a', UNSTABLE))).toBe(99);
+  expect(await close((await openForTest({ builtins: 'auto' })).spawn('a', UNSTABLE))).toBe(0);
+});
