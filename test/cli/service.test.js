@@ -120,3 +120,24 @@ test('SIGTERM finishes the calls and closes the store, whatever the handlers kee
   expect({ code, messages }).toEqual({ code: 0, messages: ['Listening', 'Closed'] });
   expect(await (await openForTest({ store })).actor('a').exports.total()).toBe(10);
 });
+
+test('install names an allocator, and a remote ccall has options', async () => {
+  const { url } = await serveForTest();
+  await output('install', 'p', 'fixtures/plugin-hidden.wasm', '--allocator', 'take,give_back', '--url', url);
+  const wasm = readFileSync('fixtures/plugin-hidden.wasm');
+  const put = (query) =>
+    fetch(`${url}/actors/q?${query}`, {
+      method: 'PUT',
+      body: wasm,
+      headers: { 'content-type': 'application/wasm' },
+    });
+  expect([(await put('allocator=a,b,c')).status, (await put('allocator=take,give_back')).status]).toEqual([
+    400, 201,
+  ]);
+  const system = await connectForTest(url);
+  for (const name of ['p', 'q']) {
+    const upper = system.actor(name).cwrap('upper', 'json', ['json'], { free: true });
+    expect(await upper({ a: 'b' }, { key: 'k' })).toEqual({ A: 'B' });
+    await expect(upper({ a: 'c' }, { key: 'k' })).rejects.toThrow('first used');
+  }
+});
