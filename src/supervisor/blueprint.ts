@@ -35,8 +35,8 @@ export interface Blueprint {
 
 /** How a guest runs, beyond what users choose. */
 export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
-  /** The rules that say what `builtins: 'auto'` means, if not `rules`. */
-  readonly autoRules?: Rules;
+  /** For a stored actor: what was settled when it was spawned. */
+  readonly stored?: Pick<Setup, 'unstableWasi'>;
 }
 
 const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
@@ -49,8 +49,8 @@ export async function draw(module: CompiledModule, options: StartOptions, mode =
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
   const asked = options.builtins ?? [];
-  const builtinRules = asked === 'auto' ? (mode.autoRules ?? rules) : rules;
-  const builtins = chooseBuiltins(layout, asked, builtinRules, options);
+  // Only the first release stored 'auto' itself.
+  const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   return {
@@ -69,7 +69,7 @@ export async function draw(module: CompiledModule, options: StartOptions, mode =
       problems: bindings.problems,
       strict: options.strict === true && !onImport,
       builtins,
-      unstableWasi: includesUnstableWasi(asked, builtinRules, options),
+      unstableWasi: mode.stored?.unstableWasi ?? includesUnstableWasi(asked, rules, options),
       allocator: options.allocator,
       heapBytes: options.limits?.heapBytes,
       args,

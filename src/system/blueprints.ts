@@ -72,24 +72,25 @@ export class Blueprints {
   /** `given` is the module, if it is not stored yet. */
   async of(
     name: string,
-    { module: id, options, app }: Definition,
+    { module: id, options, app, unstableWasi }: Definition,
     framework: Framework | undefined,
     given?: CompiledModule,
     rules: Rules = Rules.Current,
   ): Promise<Blueprint> {
     const { stdin, ...shared } = options;
     const { onImport, imports, stdout, stderr } = this.#settings;
-    const blueprint = await this.#drawn.get(JSON.stringify([id, app, shared, rules]), async () =>
-      draw(
-        given ?? (await this.module(id)),
-        {
-          ...shared,
-          imports,
-          onImport: app ? framework?.handler : (onImport as ImportHandler),
-        },
-        // Only the first release stored 'auto' itself.
-        { rules, deterministic: rules !== Rules.First, autoRules: Rules.First },
-      ),
+    const blueprint = await this.#drawn.get(
+      JSON.stringify([id, app, unstableWasi, shared, rules]),
+      async () =>
+        draw(
+          given ?? (await this.module(id)),
+          {
+            ...shared,
+            imports,
+            onImport: app ? framework?.handler : (onImport as ImportHandler),
+          },
+          { rules, deterministic: rules !== Rules.First, stored: { unstableWasi: unstableWasi === true } },
+        ),
     );
     const grants = {
       stdin: new Input(stdin),

@@ -1,6 +1,6 @@
 import { nothing } from '../io/order.js';
 import { readSnapshot } from '../io/snapshot-format.js';
-import { chooseBuiltins } from '../protocol/builtins.js';
+import { chooseBuiltins, includesUnstableWasi, UNSTABLE_WASI } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { submit } from '../supervisor/access.js';
@@ -28,8 +28,8 @@ import type { SpawnOptions } from './types.js';
 export interface Seed {
   readonly module: CompiledModule;
   readonly options: SpawnOptions;
-  /** Whether `options` come from a stored definition. */
-  readonly stored?: boolean;
+  /** The definition that `options` come from, for an actor from an archive. */
+  readonly stored?: Definition;
   readonly createdAt: number;
   readonly entries: number;
   readonly keys: readonly Keyed[];
@@ -49,7 +49,7 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
   return {
     module: await compile(module),
     options: { ...options, snapshot },
-    stored: true,
+    stored: definition,
     createdAt,
     entries,
     keys,
@@ -72,17 +72,26 @@ function define(
 ): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
-  // An archive of the first release may hold 'auto' itself, which stays as it is and so keeps its meaning.
   const option = given.builtins ?? settings.builtins ?? [];
-  const keepsAuto = stored && given.builtins === 'auto';
-  const builtins = keepsAuto ? option : chooseBuiltins(layout, option, Rules.Current, settings);
+  // Only an archive of the first release holds 'auto' itself.
+  const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, settings);
+  const unstableWasi = stored
+    ? stored.unstableWasi
+    : layout.imports.some((entry) => entry.module === UNSTABLE_WASI) &&
+      includesUnstableWasi(option, Rules.Current, settings);
   const asked = { ...given, builtins };
   const forApp = framework?.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.
   const kept = Object.entries(rest).filter(([, value]) => value !== undefined);
   const options = { ...Object.fromEntries(kept), limits: within(settings.limits, limits) };
-  return { module: module.id, createdAt, options, app: forApp !== undefined };
+  return {
+    module: module.id,
+    createdAt,
+    options,
+    app: forApp !== undefined,
+    ...(unstableWasi && { unstableWasi }),
+  };
 }
 
 /** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */

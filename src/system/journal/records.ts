@@ -16,6 +16,8 @@ export interface Definition {
   readonly module: string;
   readonly createdAt: number;
   readonly app: boolean;
+  /** Present if the WASI built-in answers `wasi_unstable`. The first release left that module to the host. */
+  readonly unstableWasi?: true;
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
 }
 
@@ -125,6 +127,7 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
     module: z.string().regex(/^[0-9a-f]{64}$/),
     createdAt: parts().count,
     app: z.boolean(),
+    unstableWasi: z.literal(true).optional(),
     options: keptSchema(),
   }),
 );

@@ -44,6 +44,15 @@ test('seeks, file status and subscriptions have the older layouts', async () => 
   expect([event.readBigUInt64LE(), event.readUInt16LE(8)]).toEqual([2n, 0]);
 });
 
+test('a durable actor keeps the answer that it was spawned with, also in an archive', async () => {
+  const plain = await openForTest({ builtins: 'auto' });
+  const answering = await openForTest({ builtins: 'auto', onImport: () => ({ results: [99] }) });
+  await plain.spawn('a', UNSTABLE);
+  expect(await (await answering.import('a', await plain.export('a'))).exports.fd_close(1)).toBe(0);
+  const both = UNSTABLE.replace('wasi_unstable', 'wasi_snapshot_preview1');
+  expect(await (await answering.spawn('b', both)).exports.fd_close(1)).toBe(99);
+});
+
 test("'auto' leaves it to a host that answers imports itself", async () => {
   const onImport = () => ({ results: [99] });
   const close = async (actor) => (await actor).exports.fd_close(1);
