@@ -8,7 +8,7 @@ import { rollup } from 'rollup';
 const PAGE = 'service/console/page';
 const CORE = ['protocol', 'wasm', 'io', 'host', 'supervisor'];
 const WORKER = 'worker/main';
-const REWRITER = 'supervisor/rewriting-thread';
+const REWRITER = 'supervisor/module/rewriting-thread';
 
 const TSC = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc');
 

@@ -7,8 +7,8 @@ export { ActorError, type ErrorCode } from './protocol/errors.js';
 export type { Signature, ValueType } from './protocol/layout.js';
 export type { Value } from './protocol/values.js';
 export { start } from './supervisor/actor.js';
-export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/compile.js';
-export { stub } from './supervisor/routes.js';
+export { stub } from './supervisor/imports/routes.js';
+export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/module/compile.js';
 export { supervise } from './supervisor/tree/tree.js';
 export type { ChildSpec, Tree, TreeEvents, TreeOptions } from './supervisor/tree/types.js';
 export type {

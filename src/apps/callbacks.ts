@@ -1,10 +1,10 @@
 import { ActorError, show } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
-import type { Turn } from '../system/turn.js';
-import { serves } from './directory.js';
+import type { Turn } from '../system/turn/turn.js';
 import { click, listens } from './gui/index.js';
 import { hasActed } from './imports/handler.js';
 import { LIMITS } from './limits.js';
+import { serves } from './messaging/directory.js';
 import { type AppState, type Asker, type Pending, post } from './state.js';
 import { OUTSIDE_ID, packRequest, unpackRequest, unpackResponse } from './wire/packet.js';
 import { refusal, Status } from './wire/status.js';
@@ -19,7 +19,7 @@ export async function callBack(
   callback: string,
   ...given: (number | Uint8Array)[]
 ): Promise<boolean> {
-  const { index } = turn.subject;
+  const { index } = turn.config;
   const name = exportOf((each) => index.functions.has(each), callback);
   if (!name) return false;
   const args = given.flatMap((arg): (Value | Uint8Array)[] =>

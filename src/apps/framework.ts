@@ -1,24 +1,24 @@
 import { ActorError, show } from '../protocol/errors.js';
-import type { CompiledModule } from '../supervisor/compile.js';
+import type { CompiledModule } from '../supervisor/module/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
+import type { SpawnOptions } from '../system/api/types.js';
+import type { Framework } from '../system/context.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
 import type { Operation, Performer } from '../system/operation.js';
-import type { Framework } from '../system/site.js';
-import type { Turn } from '../system/turn.js';
-import type { SpawnOptions } from '../system/types.js';
-import type { Venue } from '../system/venue.js';
+import type { Router } from '../system/router.js';
+import type { Turn } from '../system/turn/turn.js';
+import { AppDriver, type AppDriverDeps } from './app-driver.js';
 import { CALLBACKS, callBack } from './callbacks.js';
 import { Connections } from './connections/connections.js';
-import { Courier } from './courier.js';
-import { sealNote } from './directory.js';
+import { reporter } from './error-reporter.js';
 import { viewOf } from './gui/index.js';
 import { createHandler } from './imports/handler.js';
-import { optionsForApp } from './installing.js';
-import { type Keep, Keeper } from './keeper.js';
-import { Registry } from './registry.js';
-import { reporter } from './reporting.js';
+import { optionsForApp } from './install.js';
+import { sealNote } from './messaging/directory.js';
+import { MessageRouter } from './messaging/message-router.js';
+import { Registry } from './messaging/registry.js';
+import { type Origin, Subscriptions } from './messaging/subscriptions.js';
 import { type AppState, adoptState, checkVersion, newState } from './state.js';
-import { type Origin, Subscriptions } from './subscriptions.js';
 import { Sweeper } from './sweeper.js';
 import type { AppOptions } from './types.js';
 import { unpackRequest } from './wire/packet.js';
@@ -36,39 +36,39 @@ const noApp = (name: string): ActorError =>
 
 /** WAMR's application framework on one node: it joins the parts, and plugs them into the system. */
 export class AppFramework implements Framework {
-  readonly held = new Map<string, Keeper>();
+  readonly held = new Map<string, AppDriver>();
   readonly handler: ImportHandler;
   readonly registry: Registry;
   readonly subscriptions = new Subscriptions();
-  readonly courier: Courier;
+  readonly messageRouter: MessageRouter;
   readonly sweeper: Sweeper;
-  readonly #venue: Venue;
-  readonly #keep: Keep;
+  readonly #router: Router;
+  readonly #keep: AppDriverDeps;
   #stopped = false;
 
   constructor(
-    venue: Venue,
+    router: Router,
     { sensors = [], allowConnect = [], onAppError }: AppOptions,
     watch: Watch = (inner) => inner,
   ) {
-    const { engine } = venue;
+    const { engine } = router;
     const here = watch(engine);
     const { store, settings } = engine.site;
     const report = reporter(onAppError);
-    const tell = (...news: unknown[]) => store.shared && venue.broadcast(packValue(news));
-    this.#venue = venue;
+    const tell = (...news: unknown[]) => store.shared && router.broadcast(packValue(news));
+    this.#router = router;
     this.registry = new Registry(store, (name, note) => tell('note', name, note));
     const { directory } = this.registry;
-    this.courier = new Courier({
-      venue: watch(venue),
+    this.messageRouter = new MessageRouter({
+      router: watch(router),
       directory,
       subscriptions: this.subscriptions,
       tell,
       report,
     });
-    this.sweeper = new Sweeper(venue, this.registry, report);
+    this.sweeper = new Sweeper(router, this.registry, report);
     this.#keep = {
-      courier: this.courier,
+      messageRouter: this.messageRouter,
       report,
       connections: new Connections(allowConnect, {
         data: async (app, token, bytes) =>
@@ -82,15 +82,15 @@ export class AppFramework implements Framework {
       lose: (name, removed) => {
         this.release(name, removed);
         if (!removed)
-          venue.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.sweeper.sweep(true));
+          router.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.sweeper.sweep(true));
       },
     };
     this.handler = createHandler(
       { ...this.#keep, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
       settings.onImport as ImportHandler,
     ) as ImportHandler;
-    venue.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
-    venue.onUpheaval = (outOfTouch) => {
+    router.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
+    router.onMembershipChange = (outOfTouch) => {
       // Another node may have had these apps meanwhile, and only a turn finds that out.
       if (outOfTouch) for (const keeper of this.held.values()) void keeper.deliver('app.idle');
       void this.sweeper.sweep();
@@ -100,7 +100,7 @@ export class AppFramework implements Framework {
   }
 
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined {
-    return optionsForApp(module, options, this.#venue.engine.site.settings.limits);
+    return optionsForApp(module, options, this.#router.engine.site.settings.limits);
   }
 
   prepare(turn: Turn): void {
@@ -124,14 +124,14 @@ export class AppFramework implements Framework {
     return sealNote(turn.state as AppState);
   }
 
-  farewell(name: string): Operation[] {
+  beforeRemove(name: string): Operation[] {
     if (!this.registry.directory.entries.has(name)) return [];
     return ['app.release', 'app.destroy'].map((method) => ({ name, method, args: [] }));
   }
 
   observe(name: string, given: unknown): void {
     const state = given as AppState;
-    const keeper = this.held.get(name) ?? new Keeper(name, state, this.#keep);
+    const keeper = this.held.get(name) ?? new AppDriver(name, state, this.#keep);
     if (this.#stopped) keeper.stop();
     this.held.set(name, keeper);
     this.registry.announce(name, sealNote(state));
@@ -149,9 +149,9 @@ export class AppFramework implements Framework {
     this.#stopped = true;
     this.sweeper.stop();
     for (const keeper of this.held.values()) keeper.close();
-    await this.#venue.close().finally(() => {
+    await this.#router.close().finally(() => {
       this.#keep.connections.closeAll();
-      this.courier.close();
+      this.messageRouter.close();
       this.subscriptions.close();
     });
   }
@@ -159,10 +159,10 @@ export class AppFramework implements Framework {
   #hear(news: News): void {
     if (news[0] === 'note') this.registry.hear(news[1], news[2]);
     else if (news[0] === 'event') this.subscriptions.emit(unpackRequest(news[1]), news[2]);
-    else if (news[0] === 'response') this.courier.answer(news[1], news[2]);
+    else if (news[0] === 'response') this.messageRouter.answer(news[1], news[2]);
   }
 
-  async #keeperOf(name: string): Promise<Keeper> {
+  async #keeperOf(name: string): Promise<AppDriver> {
     if (!this.held.has(name)) await this.#keep.perform(name, 'size', []);
     const keeper = this.held.get(name);
     if (!keeper) throw noApp(name);
@@ -170,7 +170,7 @@ export class AppFramework implements Framework {
   }
 
   #addOperations(): void {
-    const { methods, direct } = this.#venue.engine.site;
+    const { methods, direct } = this.#router.engine.site;
     for (const [method, run] of Object.entries(CALLBACKS)) {
       methods.set(method, (turn, ...args) => {
         const { name, definition } = turn.instance;

@@ -1,7 +1,7 @@
+import { SystemHandle } from '../system/api/system-handle.js';
+import type { NodeInfo } from '../system/api/types.js';
 import type { Performer } from '../system/operation.js';
-import { SystemHandle } from '../system/system.js';
-import type { NodeInfo } from '../system/types.js';
-import { checkUrl, toEvent, toRequest, toResponse } from './messages.js';
+import { checkUrl, toEvent, toRequest, toResponse } from './messaging/messages.js';
 import type { AppResponse, Payload, PublishOptions, RequestOptions, Subscription, System } from './types.js';
 import { packRequest } from './wire/packet.js';
 

@@ -1,12 +1,12 @@
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
+import type { ListOptions } from '../system/api/types.js';
 import { closed } from '../system/engine.js';
-import { openVenue } from '../system/open.js';
+import { openRouter } from '../system/open.js';
 import type { Operation, Performer } from '../system/operation.js';
-import type { ListOptions } from '../system/types.js';
-import type { Venue } from '../system/venue.js';
+import type { Router } from '../system/router.js';
 import { AppFramework, type Watch } from './framework.js';
 import { AppSystemHandle, type NodeMethod } from './handle.js';
-import { readEvent, readRequest } from './messages.js';
+import { readEvent, readRequest } from './messaging/messages.js';
 import { checkOpenOptions } from './options.js';
 import type { System } from './types.js';
 
@@ -14,14 +14,14 @@ import type { System } from './types.js';
 const PUBLISH_MS = 1000;
 
 const OWN: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
-  nodes: ({ venue }) => venue.nodes(),
-  drain: ({ venue }) => venue.drain(),
+  nodes: ({ router }) => router.nodes(),
+  drain: ({ router }) => router.drain(),
   async request({ apps }, bytes, patience) {
     const { packet, timeoutMs } = readRequest(bytes, patience);
-    return apps.courier.request(packet, timeoutMs);
+    return apps.messageRouter.request(packet, timeoutMs);
   },
   async publish({ apps }, bytes) {
-    const deliveries = apps.courier.publish(readEvent(bytes));
+    const deliveries = apps.messageRouter.publish(readEvent(bytes));
     await new Promise((resolve, reject) => {
       const patience = setTimeout(resolve, PUBLISH_MS);
       Promise.all(deliveries)
@@ -34,15 +34,15 @@ const OWN: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<u
 
 /** This process's node, with its apps. */
 export class LocalNode implements Performer {
-  readonly venue: Venue;
+  readonly router: Router;
   readonly apps: AppFramework;
   #closing: Promise<void> | undefined;
 
   static async open(options: unknown, watch?: Watch): Promise<LocalNode> {
     const settings = checkOpenOptions(options);
     let node = undefined as LocalNode | undefined;
-    await openVenue(settings, (venue) => {
-      node = new LocalNode(venue, new AppFramework(venue, settings, watch));
+    await openRouter(settings, (router) => {
+      node = new LocalNode(router, new AppFramework(router, settings, watch));
     });
     const { apps } = node as LocalNode;
     await apps.registry.refresh(apps.held).catch(async (error) => {
@@ -54,8 +54,8 @@ export class LocalNode implements Performer {
     return node as LocalNode;
   }
 
-  private constructor(venue: Venue, apps: AppFramework) {
-    this.venue = venue;
+  private constructor(router: Router, apps: AppFramework) {
+    this.router = router;
     this.apps = apps;
   }
 
@@ -65,12 +65,12 @@ export class LocalNode implements Performer {
 
   perform(operation: Operation): Promise<unknown> {
     const { method, args } = operation;
-    if (!Object.hasOwn(OWN, method)) return this.venue.perform(operation);
+    if (!Object.hasOwn(OWN, method)) return this.router.perform(operation);
     return this.closed ? Promise.reject(closed()) : OWN[method as NodeMethod](this, ...args);
   }
 
   list(options: ListOptions) {
-    return this.venue.list(options);
+    return this.router.list(options);
   }
 
   close(): Promise<void> {
@@ -88,6 +88,6 @@ export class LocalSystem extends AppSystemHandle implements System {
       if (node.closed) throw closed();
       return node.apps.subscriptions.add(topic);
     });
-    this.nodeId = node.venue.engine.site.nodeId;
+    this.nodeId = node.router.engine.site.nodeId;
   }
 }

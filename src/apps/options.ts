@@ -1,6 +1,6 @@
 import { lazy, zod } from '../io/libraries.js';
 import { aFunction, checkOptions } from '../supervisor/options.js';
-import { openSchema, type Settings } from '../system/options.js';
+import { openSchema, type Settings } from '../system/api/options.js';
 import { isAllowance } from './connections/allowed.js';
 import type { AppOptions, SensorDriver } from './types.js';
 

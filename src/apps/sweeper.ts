@@ -1,9 +1,9 @@
 import type { ActorError } from '../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { inParallel } from '../system/parallel.js';
-import type { Venue } from '../system/venue.js';
-import { mayPass } from './courier.js';
-import type { Registry } from './registry.js';
+import type { Router } from '../system/router.js';
+import { mayPass } from './messaging/message-router.js';
+import type { Registry } from './messaging/registry.js';
 
 const AT_ONCE = 4;
 const RETRY_MS = 1000;
@@ -12,7 +12,7 @@ const ROUTINE_MS = 30_000;
 
 /** Sees to it that every app has a node that keeps its timers: at the start, and when a node has gone. */
 export class Sweeper {
-  readonly #venue: Venue;
+  readonly #router: Router;
   readonly #registry: Registry;
   readonly #report: (error: ActorError, name: string) => void;
   #timer: NodeJS.Timeout | undefined;
@@ -20,8 +20,8 @@ export class Sweeper {
   #again = false;
   #stopped = false;
 
-  constructor(venue: Venue, registry: Registry, report: (error: ActorError, name: string) => void) {
-    this.#venue = venue;
+  constructor(router: Router, registry: Registry, report: (error: ActorError, name: string) => void) {
+    this.#router = router;
     this.#registry = registry;
     this.#report = report;
   }
@@ -40,7 +40,7 @@ export class Sweeper {
     if (this.#stopped) return;
     if (!done || this.#again)
       this.#timer = setTimeout(() => this.sweep(duty && !done), done ? 0 : RETRY_MS).unref();
-    else if (this.#venue.engine.site.store.shared)
+    else if (this.#router.engine.site.store.shared)
       this.#timer = setTimeout(() => this.sweep(), ROUTINE_MS).unref();
   }
 
@@ -51,10 +51,10 @@ export class Sweeper {
 
   async #callOnAll(duty: boolean): Promise<void> {
     const { directory } = this.#registry;
-    if (!duty) await this.#registry.refresh(this.#venue.engine.site.framework?.held ?? new Map());
-    if (!duty && !this.#venue.leads) return;
+    if (!duty) await this.#registry.refresh(this.#router.engine.site.framework?.held ?? new Map());
+    if (!duty && !this.#router.leads) return;
     await inParallel(directory.entries.keys(), AT_ONCE, (name) =>
-      this.#venue.perform({ name, method: 'app.ensure', args: [] }).catch((error: ActorError) => {
+      this.#router.perform({ name, method: 'app.ensure', args: [] }).catch((error: ActorError) => {
         if (mayPass(error)) throw error;
         if (error.code === 'not_found') directory.set(name, undefined);
         else this.#report(error, name);

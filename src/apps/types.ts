@@ -1,6 +1,6 @@
 import type { Bytes } from '../io/memory.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
-import type { ActorSystem, NodeInfo, SystemOptions } from '../system/types.js';
+import type { ActorSystem, NodeInfo, SystemOptions } from '../system/api/types.js';
 import type { Attributes, GivenAttributes } from './wire/container.js';
 
 /** An object goes as an attribute container, and bytes as they are. */

@@ -19,7 +19,7 @@ export function addCopy(program: Command): void {
 }
 
 async function copy(from: string, to: string, flags: NatsFlags): Promise<void> {
-  const { copyStore } = await import('../system/copy.js');
+  const { copyStore } = await import('../system/transfer/copy.js');
   const progress = new ProgressLine('Copied');
   const { copied, failed } = await copyStore(from, to, withNats(flags).nats ?? {}, progress.count).finally(
     () => progress.clear(),

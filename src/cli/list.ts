@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ActorInfo } from '../system/types.js';
+import type { ActorInfo } from '../system/api/types.js';
 import { wholeNumber } from './limits.js';
 import { print, printable, printTable } from './output.js';
 import { type RemoteFlags, remoteCommand, withServer } from './remote.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { NodeInfo } from '../system/types.js';
+import type { NodeInfo } from '../system/api/types.js';
 import { print, printTable } from './output.js';
 import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { ActorError, show } from '../protocol/errors.js';
 import { toJson, toText } from '../protocol/json.js';
-import type { CompiledModule } from '../supervisor/compile.js';
+import type { CompiledModule } from '../supervisor/module/compile.js';
 import type { Actor, StartOptions } from '../supervisor/types.js';
 import { OPTION, parseArguments } from './arguments.js';
 import { dynamicToJson, dynamicToText, parseDynamic } from './dynamic.js';
@@ -153,7 +153,7 @@ async function invocationOf(
   json: boolean | undefined,
 ): Promise<(actor: Actor) => Promise<string[]>> {
   const signature = signatureOfExport(module, name);
-  const { programOf } = await import('../supervisor/programs.js');
+  const { programOf } = await import('../supervisor/module/programs.js');
   const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
   if (layout.porffor) {
     const args = words.map(parseDynamic);

@@ -11,7 +11,7 @@ import {
   toValues,
   type Value,
 } from '../protocol/values.js';
-import { first, nothing, type Order, order } from './order.js';
+import { first, nothing, type PreparedCommand, prepareCommand } from './prepared-command.js';
 
 interface Callable {
   readonly index: number;
@@ -31,7 +31,11 @@ function missing(kind: string, name: unknown, names: Iterable<string>): ActorErr
   );
 }
 
-function callIndirect<T>(position: number, args: unknown, finish: Order<T>['finish']): Order<T> {
+function callIndirect<T>(
+  position: number,
+  args: unknown,
+  finish: PreparedCommand<T>['finish'],
+): PreparedCommand<T> {
   if (!Number.isInteger(position)) {
     throw new ActorError('invalid_args', `A table index must be a whole number, but is ${position}`);
   }
@@ -39,7 +43,7 @@ function callIndirect<T>(position: number, args: unknown, finish: Order<T>['fini
     throw new ActorError('invalid_args', `The arguments must be an array, but are ${show(args)}`);
   const values: unknown[] = [position, ...args];
   const bad = values.findIndex((value) => typeof value !== 'number' && typeof value !== 'bigint');
-  if (bad < 0) return order(Command.CallIndirect, values, finish);
+  if (bad < 0) return prepareCommand(Command.CallIndirect, values, finish);
   throw new ActorError(
     'invalid_args',
     `Cannot call table slot ${position}: argument ${bad} must be a number or a bigint, but is ${show(values[bad])}`,
@@ -86,26 +90,26 @@ export class ExportIndex {
     );
   }
 
-  call<T>(target: unknown, args: unknown, finish: Order<T>['finish']): Order<T> {
+  call<T>(target: unknown, args: unknown, finish: PreparedCommand<T>['finish']): PreparedCommand<T> {
     if (typeof target === 'number' || typeof target === 'bigint')
       return callIndirect(Number(target), args, finish);
     const { index, signature } = this.callable(target);
     const values = toValues(signature.params, args);
     if (!values) throw badArguments(show(target), signature, args);
-    return order(Command.Call, values, finish, index);
+    return prepareCommand(Command.Call, values, finish, index);
   }
 
-  getGlobal(name: string): Order<Value> {
-    return order(Command.GetGlobal, [], first<Value>, this.#global(name).index);
+  getGlobal(name: string): PreparedCommand<Value> {
+    return prepareCommand(Command.GetGlobal, [], first<Value>, this.#global(name).index);
   }
 
-  setGlobal(name: string, given: unknown): Order<void> {
+  setGlobal(name: string, given: unknown): PreparedCommand<void> {
     const { index, type, mutable } = this.#global(name);
     if (!mutable) throw new ActorError('invalid_args', `The global ${show(name)} is immutable`);
     const value = toValue(type, given);
     if (value === undefined)
       throw new ActorError('invalid_args', `The global ${show(name)} ${explainValue(type, given)}`);
-    return order(Command.SetGlobal, [value], nothing, index);
+    return prepareCommand(Command.SetGlobal, [value], nothing, index);
   }
 
   #global(name: string): GlobalType & { index: number } {

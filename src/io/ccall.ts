@@ -7,7 +7,7 @@ import { explainValue, isPointer, showSignature, toValue, type Value } from '../
 import { ExportIndex } from './calls.js';
 import { parseJsonResult, toJsonText } from './json-text.js';
 import { asBuffer, copyOf, encodeTerminated, encodeText, encodeUtf16, toText } from './memory.js';
-import { nothing, type Order, order } from './order.js';
+import { nothing, type PreparedCommand, prepareCommand } from './prepared-command.js';
 
 /** A `ccall` as its caller describes it. Nothing in it has been checked. */
 export interface CCallRequest {
@@ -181,8 +181,8 @@ function pointToAsString(name: string, { warned }: Abi): void {
   );
 }
 
-export function ccallOrder(layout: Layout, request: CCallRequest): Order<unknown> {
-  const { name, returns, params, free } = request;
+export function ccallCommand(layout: Layout, pending: CCallRequest): PreparedCommand<unknown> {
+  const { name, returns, params, free } = pending;
   const exports = ExportIndex.of(layout);
   const { index, signature } = exports.callable(
     exports.functions.has(`_${name}`) && !exports.functions.has(name) ? `_${name}` : name,
@@ -194,9 +194,9 @@ export function ccallOrder(layout: Layout, request: CCallRequest): Order<unknown
       refuse(`free needs a result of text or bytes, not ${show(returns)}`);
     if (free && reading === Reading.AsString)
       refuse('AssemblyScript collects its own strings, so leave out free');
-    const { values, passings } = lower(request, signature, reading, abi);
+    const { values, passings } = lower(pending, signature, reading, abi);
     if (abi.assemblyScript && (params as unknown[]).includes('string')) pointToAsString(name, abi);
-    return order(
+    return prepareCommand(
       Command.TypedCall,
       [reading, Number(free), passings, ...values],
       finishOf(returns, reading),

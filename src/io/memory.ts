@@ -3,7 +3,7 @@ import { ActorError, show } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { move } from '../protocol/ring.js';
 import { toSize } from '../protocol/values.js';
-import { first, nothing, type Order, order, type Place } from './order.js';
+import { first, nothing, type Place, type PreparedCommand, prepareCommand } from './prepared-command.js';
 import { refuseSurplus } from './surplus.js';
 
 export type Bytes = ArrayBufferView | ArrayBufferLike;
@@ -58,42 +58,45 @@ export const encodeText = (text: string): Uint8Array => move(encoder.encode(text
 export const encodeUtf16 = (text: string): Uint8Array => copyOf(Buffer.from(text, 'utf16le'), 'text');
 export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 
-export const memoryOrders = {
-  size: (): Order<number> => order(Command.Size, [], first<number>),
-  read: (offset: unknown, length: unknown): Order<Uint8Array> =>
-    order(Command.Read, [toSize(offset, 'offset'), toSize(length, 'length')], first<Uint8Array>),
-  write: (offset: unknown, bytes: unknown): Order<void> =>
-    order(Command.Write, [toSize(offset, 'offset'), copyOf(bytes, 'data')], nothing),
-  malloc: (size: unknown): Order<number> => order(Command.Malloc, [toSize(size, 'size')], first<number>),
-  free: (pointer: unknown): Order<void> => order(Command.Free, [toSize(pointer, 'pointer')], nothing),
-  writeString(text: unknown): Order<number> {
+export const memoryCommands = {
+  size: (): PreparedCommand<number> => prepareCommand(Command.Size, [], first<number>),
+  read: (offset: unknown, length: unknown): PreparedCommand<Uint8Array> =>
+    prepareCommand(Command.Read, [toSize(offset, 'offset'), toSize(length, 'length')], first<Uint8Array>),
+  write: (offset: unknown, bytes: unknown): PreparedCommand<void> =>
+    prepareCommand(Command.Write, [toSize(offset, 'offset'), copyOf(bytes, 'data')], nothing),
+  malloc: (size: unknown): PreparedCommand<number> =>
+    prepareCommand(Command.Malloc, [toSize(size, 'size')], first<number>),
+  free: (pointer: unknown): PreparedCommand<void> =>
+    prepareCommand(Command.Free, [toSize(pointer, 'pointer')], nothing),
+  writeString(text: unknown): PreparedCommand<number> {
     if (typeof text !== 'string')
       throw new ActorError('invalid_args', `Expected a string, but got ${show(text)}`);
-    return order(Command.Store, [encodeTerminated(text)], first<number>);
+    return prepareCommand(Command.Store, [encodeTerminated(text)], first<number>);
   },
-  readString: (pointer: unknown, length: unknown): Order<string> =>
+  readString: (pointer: unknown, length: unknown): PreparedCommand<string> =>
     length === undefined
-      ? order(Command.ReadTerminated, [toSize(pointer, 'pointer')], toText)
-      : order(Command.Read, [toSize(pointer, 'pointer'), toSize(length, 'length')], toText),
-  serialize: (): Order<Uint8Array> => order(Command.Serialize, [], first<Uint8Array>),
-  deserialize: (image: unknown): Order<void> => order(Command.Deserialize, [copyOf(image, 'image')], nothing),
+      ? prepareCommand(Command.ReadTerminated, [toSize(pointer, 'pointer')], toText)
+      : prepareCommand(Command.Read, [toSize(pointer, 'pointer'), toSize(length, 'length')], toText),
+  serialize: (): PreparedCommand<Uint8Array> => prepareCommand(Command.Serialize, [], first<Uint8Array>),
+  deserialize: (image: unknown): PreparedCommand<void> =>
+    prepareCommand(Command.Deserialize, [copyOf(image, 'image')], nothing),
 };
 
 export function createMemory(place: Place): Memory {
   const method =
-    <T>(name: keyof Memory, make: (first: unknown, second: unknown) => Order<T>) =>
+    <T>(name: keyof Memory, make: (first: unknown, second: unknown) => PreparedCommand<T>) =>
     (...args: unknown[]) =>
       place(() => {
         refuseSurplus(name, args);
         return make(args[0], args[1]);
       });
   return {
-    size: method('size', memoryOrders.size),
-    read: method('read', memoryOrders.read),
-    write: method('write', memoryOrders.write),
-    malloc: method('malloc', memoryOrders.malloc),
-    free: method('free', memoryOrders.free),
-    writeString: method('writeString', memoryOrders.writeString),
-    readString: method('readString', memoryOrders.readString),
+    size: method('size', memoryCommands.size),
+    read: method('read', memoryCommands.read),
+    write: method('write', memoryCommands.write),
+    malloc: method('malloc', memoryCommands.malloc),
+    free: method('free', memoryCommands.free),
+    writeString: method('writeString', memoryCommands.writeString),
+    readString: method('readString', memoryCommands.readString),
   };
 }

@@ -2,7 +2,7 @@ import { ActorError, show } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token, textOf } from '../protocol/tokens.js';
 import type { ExportIndex } from './calls.js';
-import { type Order, order } from './order.js';
+import { type PreparedCommand, prepareCommand } from './prepared-command.js';
 
 /** Porffor counts an object's properties in 16 bits. */
 const MOST_PROPERTIES = 0xffff;
@@ -125,9 +125,13 @@ function fromTokens(tokens: readonly unknown[]): unknown {
 }
 
 /** A call of a Porffor module's export that takes and gives JavaScript values. */
-export function porfforOrder(exports: ExportIndex, name: string, args: readonly unknown[]): Order<unknown> {
+export function porfforCommand(
+  exports: ExportIndex,
+  name: string,
+  args: readonly unknown[],
+): PreparedCommand<unknown> {
   const tokens = toTokens(args, (position, why) => {
     throw new ActorError('invalid_args', `Cannot call ${show(name)}: argument ${position + 1} ${why}`);
   });
-  return order(Command.CallWithTokens, tokens, fromTokens, exports.callable(name).index);
+  return prepareCommand(Command.CallWithTokens, tokens, fromTokens, exports.callable(name).index);
 }

@@ -1,9 +1,9 @@
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { ExportIndex } from './calls.js';
 import { explainIssues, lazy, zod } from './libraries.js';
-import { join, memoryOrders, viewOf } from './memory.js';
+import { join, memoryCommands, viewOf } from './memory.js';
 import { pack, unpack } from './msgpack.js';
-import { nothing, type Order, type Place } from './order.js';
+import { nothing, type Place, type PreparedCommand } from './prepared-command.js';
 
 const schema = lazy(() => {
   const z = zod();
@@ -41,7 +41,7 @@ export function packResults(results: unknown[]): Uint8Array {
   return join([frame.subarray(0, frame.length - results.length), ...packed]);
 }
 
-function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
+function toCommand(bytes: unknown, index: ExportIndex): PreparedCommand<unknown> {
   const parsed = schema().safeParse(readCommand(bytes));
   if (!parsed.success)
     throw new ActorError('invalid_args', `Invalid command: ${explainIssues(parsed.error)}`);
@@ -50,23 +50,23 @@ function toOrder(bytes: unknown, index: ExportIndex): Order<unknown> {
     case 'call':
       return index.call(command.target, command.args, nothing);
     case 'read':
-      return memoryOrders.read(command.offset, command.length);
+      return memoryCommands.read(command.offset, command.length);
     case 'write':
-      return memoryOrders.write(command.offset, command.bytes);
+      return memoryCommands.write(command.offset, command.bytes);
     case 'malloc':
-      return memoryOrders.malloc(command.size);
+      return memoryCommands.malloc(command.size);
     case 'free':
-      return memoryOrders.free(command.pointer);
+      return memoryCommands.free(command.pointer);
     case 'deserialize':
-      return memoryOrders.deserialize(command.bytes);
+      return memoryCommands.deserialize(command.bytes);
     default:
-      return memoryOrders[command.op]();
+      return memoryCommands[command.op]();
   }
 }
 
 /** Runs a packed command. The promise never rejects: a failure is packed as well. */
 export function sendRaw(place: Place, index: ExportIndex, bytes: unknown): Promise<Uint8Array> {
-  return place(() => ({ ...toOrder(bytes, index), finish: packResults })).catch(
+  return place(() => ({ ...toCommand(bytes, index), finish: packResults })).catch(
     ({ code, message }: ActorError) => join([pack({ error: { code, message } })]),
   );
 }

@@ -107,7 +107,7 @@ export interface Lease {
  * A thread's channel. No late reply can reach its next tenant: a thread is only handed back when it owes
  * none, and is otherwise ended together with its channel.
  */
-export interface Wiring {
+export interface ChannelSetup {
   readonly rings: SharedArrayBuffer;
   readonly port: MessagePort;
   readonly doorbell: Int32Array;

@@ -95,7 +95,7 @@ class Ring {
 const after = (serial: number): number => (serial === 0x3fffffff ? 1 : serial + 1);
 const toLine = (cells: number): number => (cells + LINE - 1) & -LINE;
 
-export class Outbox extends Ring {
+export class RingWriter extends Ring {
   #tail = 0;
 
   /** Whether any one message fits. */
@@ -186,7 +186,7 @@ export class Outbox extends Ring {
   }
 }
 
-export class Inbox extends Ring {
+export class RingReader extends Ring {
   #released = 0;
   #posted: { message: { serial: number; values: unknown[] } } | undefined;
   // The header of the message that `read` last returned.
@@ -265,5 +265,5 @@ export class Inbox extends Ring {
 }
 
 /** The two rings of a thread's buffer. */
-export const Lane = { Commands: 0, Replies: 1 } as const;
+export const RingDirection = { Commands: 0, Replies: 1 } as const;
 export const createRings = (): SharedArrayBuffer => new SharedArrayBuffer(2 * RING_BYTES);

@@ -39,7 +39,7 @@ export function poll(source: { hasMessage(): boolean }): boolean {
 const MOST_MISSES = 8;
 
 /** Learns whether a way of waiting pays: each miss in a row doubles the number of waits that skip it. */
-export class Patience {
+export class WaitBackoff {
   #misses = 0;
   #skips = 0;
 

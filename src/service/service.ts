@@ -5,18 +5,18 @@ import type { FastifyInstance } from 'fastify';
 import { LocalNode, LocalSystem } from '../apps/local.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../protocol/timers.js';
-import { Budget } from './budget.js';
-import { Gate } from './gate.js';
-import { Guards } from './guards.js';
+import { Budget } from './http/budget.js';
+import { Guards } from './http/guards.js';
+import type { Context } from './http/route.js';
+import { createServer } from './http/server.js';
 import { LINK_ADDRESS, openLink } from './link/link.js';
-import { createLog } from './log.js';
+import { OperationLimiter } from './operation-limiter.js';
 import { checkServeOptions, type Settings } from './options.js';
-import { GuestOutput } from './output.js';
-import type { Context } from './route.js';
 import { ROUTES } from './routes/index.js';
-import { createServer } from './server.js';
-import { Stats } from './stats.js';
 import { Subscribers } from './subscribers.js';
+import { createLog } from './telemetry/log.js';
+import { GuestOutput } from './telemetry/output.js';
+import { Stats } from './telemetry/stats.js';
 import type { Service } from './types.js';
 
 /** How long connections may stay once the store is closed. */
@@ -29,12 +29,12 @@ function cannotListen({ bind, port }: Pick<Settings, 'bind' | 'port'>, cause: un
   return new ActorError('unavailable', `Cannot listen on ${show(bind)}, port ${port}: ${why}`, { cause });
 }
 
-async function shutDown(app: FastifyInstance, { gate, output, log }: Context): Promise<void> {
+async function shutDown(app: FastifyInstance, { limiter, output, log }: Context): Promise<void> {
   const ended = app.close();
   // A connection that falls idle after that would be kept alive.
   const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
   try {
-    await gate.close();
+    await limiter.close();
   } finally {
     const cutOff = setTimeout(() => app.server.closeAllConnections(), FAREWELL_MS);
     await ended;
@@ -69,13 +69,13 @@ export async function startService(options: unknown): Promise<Service> {
     (inner) => stats.watch(inner),
   );
   const performer = stats.watch(node);
-  const gate = new Gate(performer, settings.maxPending);
+  const limiter = new OperationLimiter(performer, settings.maxPending);
   const closer = new AbortController();
   setMaxListeners(0, closer.signal);
-  const gated = new LocalSystem(node, gate);
+  const gated = new LocalSystem(node, limiter);
   const context: Context = {
     settings,
-    gate,
+    limiter,
     system: gated,
     budget: new Budget(2 * settings.maxUploadBytes),
     log,

@@ -1,26 +1,26 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
-import { ccallOrder } from '../io/ccall.js';
+import { ccallCommand } from '../io/ccall.js';
 import { splitOptions, wrapCcall } from '../io/ccall-options.js';
-import { type Bytes, createMemory, type Memory, memoryOrders } from '../io/memory.js';
-import type { Order, Place } from '../io/order.js';
-import { porfforOrder } from '../io/porffor.js';
+import { type Bytes, createMemory, type Memory, memoryCommands } from '../io/memory.js';
+import { porfforCommand } from '../io/porffor.js';
+import type { Place, PreparedCommand } from '../io/prepared-command.js';
 import { sendRaw } from '../io/raw.js';
 import { findSurplus, type Method, refuseSurplus } from '../io/surplus.js';
 import { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
-import type { Blueprint } from './blueprint.js';
-import type { CompiledModule } from './compile.js';
-import { termsFor } from './options.js';
-import { asActorError, Request, type Terms } from './request.js';
+import type { ActorConfig } from './config.js';
+import type { CompiledModule } from './module/compile.js';
+import { callSettingsFor } from './options.js';
+import { asActorError, type CallSettings, PendingCommand } from './pending-command.js';
 import type { CallOptions, CallResult, Exports, GuestAccess } from './types.js';
 
 /** Where a handle's requests go: an actor's mailbox, or an open import. */
 export interface Scope {
-  readonly subject: Blueprint;
-  readonly terms: Terms;
+  readonly config: ActorConfig;
+  readonly callSettings: CallSettings;
   /** Throws if the request is refused. */
-  submit(request: Request): void;
+  submit(pending: PendingCommand): void;
 }
 
 export const NO_DESTROY_HOOK = { requireManualDestroy: true };
@@ -38,11 +38,15 @@ const midCall = (): ActorError =>
     'A snapshot cannot hold a call in progress, so call.actor can neither take nor restore one',
   );
 
-export function submit<T>(scope: Omit<Scope, 'terms'>, order: Order<T>, terms: Terms): Promise<T> {
+export function submit<T>(
+  scope: Omit<Scope, 'callSettings'>,
+  prepared: PreparedCommand<T>,
+  callSettings: CallSettings,
+): Promise<T> {
   return new Promise((resolve) => {
-    const request = new Request(order, terms, resolve);
-    if (scope.subject.routes.length > 0) request.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
-    scope.submit(request as Request);
+    const pending = new PendingCommand(prepared, callSettings, resolve);
+    if (scope.config.routes.length > 0) pending.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+    scope.submit(pending as PendingCommand);
   });
 }
 
@@ -57,11 +61,11 @@ export class Access implements GuestAccess {
   }
 
   get module(): CompiledModule {
-    return this.#scope.subject.module;
+    return this.#scope.config.module;
   }
 
   get state(): unknown {
-    return this.#scope.terms.cell.state;
+    return this.#scope.callSettings.cell.state;
   }
 
   get memory(): Memory {
@@ -70,7 +74,7 @@ export class Access implements GuestAccess {
   }
 
   get exports(): Exports {
-    this.#exports ??= this.bindExports(this.#scope.subject.index);
+    this.#exports ??= this.bindExports(this.#scope.config.index);
     return this.#exports;
   }
 
@@ -91,15 +95,19 @@ export class Access implements GuestAccess {
       refuseSurplus('ccall', given);
       const [name, returns, params, args, options] = given;
       const [free, rest] = splitOptions<CallOptions>(options);
-      const terms = rest ? termsFor(scope.terms, rest) : scope.terms;
-      const request = {
+      const callSettings = rest ? callSettingsFor(scope.callSettings, rest) : scope.callSettings;
+      const pending = {
         name: name as string,
         returns: returns ?? null,
         params: params ?? [],
         args: args ?? [],
         free,
       };
-      return submit(scope, ccallOrder(scope.subject.program.layout, request) as Order<never>, terms);
+      return submit(
+        scope,
+        ccallCommand(scope.config.program.layout, pending) as PreparedCommand<never>,
+        callSettings,
+      );
     } catch (error) {
       return Promise.reject(asActorError(error));
     }
@@ -110,24 +118,24 @@ export class Access implements GuestAccess {
   }
 
   getGlobal(...args: [name: string]): Promise<Value> {
-    return this.placeFor('getGlobal', args, () => this.#scope.subject.index.getGlobal(args[0]));
+    return this.placeFor('getGlobal', args, () => this.#scope.config.index.getGlobal(args[0]));
   }
 
   setGlobal(...args: [name: string, value: Value]): Promise<void> {
-    return this.placeFor('setGlobal', args, () => this.#scope.subject.index.setGlobal(args[0], args[1]));
+    return this.placeFor('setGlobal', args, () => this.#scope.config.index.setGlobal(args[0], args[1]));
   }
 
   serialize(...args: []): Promise<Uint8Array> {
-    return this.placeFor('serialize', args, memoryOrders.serialize);
+    return this.placeFor('serialize', args, memoryCommands.serialize);
   }
 
   deserialize(...args: [image: Bytes]): Promise<void> {
-    return this.placeFor('deserialize', args, () => memoryOrders.deserialize(args[0]));
+    return this.placeFor('deserialize', args, () => memoryCommands.deserialize(args[0]));
   }
 
   send(...args: [command: Bytes]): Promise<Uint8Array> {
     const place: Place = (make) => this.placeFor('send', args, make);
-    return sendRaw(place, this.#scope.subject.index, args[0]);
+    return sendRaw(place, this.#scope.config.index, args[0]);
   }
 
   snapshot(): Promise<Uint8Array> {
@@ -138,16 +146,20 @@ export class Access implements GuestAccess {
     return Promise.reject(midCall());
   }
 
-  protected place<T>(make: () => Order<T>): Promise<T> {
+  protected place<T>(make: () => PreparedCommand<T>): Promise<T> {
     try {
-      return submit(this.#scope, make(), this.#scope.terms);
+      return submit(this.#scope, make(), this.#scope.callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }
   }
 
   /** `place`, for a public method that was called with `args`. */
-  protected placeFor<T>(method: Method, args: readonly unknown[], make: () => Order<T>): Promise<T> {
+  protected placeFor<T>(
+    method: Method,
+    args: readonly unknown[],
+    make: () => PreparedCommand<T>,
+  ): Promise<T> {
     return this.place(() => {
       refuseSurplus(method, args);
       return make();
@@ -155,9 +167,9 @@ export class Access implements GuestAccess {
   }
 
   protected bindExport(name: string): Exports[string] {
-    const { index, program, setup } = this.#scope.subject;
+    const { index, program, setup } = this.#scope.config;
     if (program.layout.porffor && setup.builtins.includes('porffor'))
-      return (...args) => this.place(() => porfforOrder(index, name, args) as Order<Value>);
+      return (...args) => this.place(() => porfforCommand(index, name, args) as PreparedCommand<Value>);
     return (...args) => this.#call(name, args, toBare, undefined);
   }
 
@@ -176,13 +188,14 @@ export class Access implements GuestAccess {
   #call<T>(
     target: unknown,
     args: unknown,
-    finish: Order<T>['finish'],
+    finish: PreparedCommand<T>['finish'],
     options: CallOptions | undefined,
   ): Promise<T> {
     const scope = this.#scope;
     try {
-      const terms = options === undefined ? scope.terms : termsFor(scope.terms, options);
-      return submit(scope, scope.subject.index.call(target, args, finish), terms);
+      const callSettings =
+        options === undefined ? scope.callSettings : callSettingsFor(scope.callSettings, options);
+      return submit(scope, scope.config.index.call(target, args, finish), callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }

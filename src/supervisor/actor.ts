@@ -1,39 +1,39 @@
 import type { ExportIndex } from '../io/calls.js';
 import type { Bytes } from '../io/memory.js';
-import { first, order } from '../io/order.js';
+import { first, prepareCommand } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot-format.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { Access } from './access.js';
-import { draw } from './blueprint.js';
 import { boot } from './boot.js';
-import { type CompiledModule, compile, type Source } from './compile.js';
-import { Life } from './life.js';
+import { resolveConfig } from './config.js';
+import { ActorLifecycle } from './lifecycle.js';
+import { type CompiledModule, compile, type Source } from './module/compile.js';
 import { checkStartOptions, wantsDrain } from './options.js';
-import { restoreOrder, snapshotOrder } from './snapshots.js';
-import { Thread } from './threads.js';
+import { restoreCommand, snapshotCommand } from './snapshots.js';
+import { Thread } from './thread/pool.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 
 /** What users hold of an actor. */
 export class ActorHandle extends Access implements Actor {
-  readonly #life: Life;
+  readonly #lifecycle: ActorLifecycle;
 
-  constructor(life: Life) {
-    super(life);
-    this.#life = life;
+  constructor(lifecycle: ActorLifecycle) {
+    super(lifecycle);
+    this.#lifecycle = lifecycle;
   }
 
   get alive(): boolean {
-    return this.#life.alive;
+    return this.#lifecycle.alive;
   }
 
   get closed(): Promise<Exit> {
-    return this.#life.closed;
+    return this.#lifecycle.closed;
   }
 
   async run(...args: []): Promise<number> {
     try {
-      return await this.placeFor('run', args, () => order(Command.Run, [], first<number>));
+      return await this.placeFor('run', args, () => prepareCommand(Command.Run, [], first<number>));
     } catch (error) {
       const { exitCode } = error as ActorError;
       if (exitCode === undefined) throw error;
@@ -42,17 +42,19 @@ export class ActorHandle extends Access implements Actor {
   }
 
   override snapshot(...args: []): Promise<Uint8Array> {
-    return this.placeFor('snapshot', args, () => snapshotOrder(this.#life.subject));
+    return this.placeFor('snapshot', args, () => snapshotCommand(this.#lifecycle.config));
   }
 
   override restore(...args: [snapshot: Bytes]): Promise<void> {
-    const { subject, terms } = this.#life;
-    return this.placeFor('restore', args, () => restoreOrder(subject, readSnapshot(args[0]), terms.cell));
+    const { config, callSettings } = this.#lifecycle;
+    return this.placeFor('restore', args, () =>
+      restoreCommand(config, readSnapshot(args[0]), callSettings.cell),
+    );
   }
 
   async stop(options?: { readonly drain?: boolean }): Promise<void> {
-    if (wantsDrain(options)) await this.#life.drain();
-    await this.#life.stop();
+    if (wantsDrain(options)) await this.#lifecycle.drain();
+    await this.#lifecycle.stop();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -75,7 +77,7 @@ export async function start<E = Exports, State = unknown>(
   const snapshot = checked.snapshot && readSnapshot(checked.snapshot);
   const compiling = compile(source);
   Thread.prepare();
-  const life = new Life(await draw(await compiling, checked), checked.state);
-  life.adopt(await boot(life.subject, life.terms, snapshot));
-  return new ActorHandle(life) as Actor as Actor<E, State>;
+  const lifecycle = new ActorLifecycle(await resolveConfig(await compiling, checked), checked.state);
+  lifecycle.adopt(await boot(lifecycle.config, lifecycle.callSettings, snapshot));
+  return new ActorHandle(lifecycle) as Actor as Actor<E, State>;
 }

@@ -4,9 +4,9 @@ import { runsGuest } from '../protocol/messages.js';
 import { isMoved } from '../protocol/ring.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
-import { hold, letGo } from './pump.js';
-import type { Request } from './request.js';
+import type { PendingCommand } from './pending-command.js';
 import { onAbort } from './signals.js';
+import { hold, letGo } from './thread/reply-reader.js';
 
 /** The side that takes requests out of a mailbox. */
 export interface Consumer {
@@ -22,8 +22,8 @@ export interface Consumer {
  * Whether a request must wait until it is first before it is sent. Once sent, it could be neither taken
  * back on abort, nor sent again to a restarted actor if its bytes were moved.
  */
-const waitsItsTurn = ({ terms, order: { values } }: Request): boolean =>
-  terms.signal !== undefined || values.some(isMoved);
+const waitsItsTurn = ({ callSettings, prepared: { values } }: PendingCommand): boolean =>
+  callSettings.signal !== undefined || values.some(isMoved);
 
 export const mailboxFull = (limit: number): ActorError =>
   new ActorError(
@@ -40,17 +40,17 @@ export class Mailbox {
   /** Called whenever the last request has left. */
   onEmpty: (() => void) | undefined = undefined;
   /** Called when the worker's reply has settled a request. */
-  onSettled: ((request: Request, error: ActorError | undefined) => void) | undefined = undefined;
+  onSettled: ((pending: PendingCommand, error: ActorError | undefined) => void) | undefined = undefined;
   /** Whether requests go to the worker while an earlier one runs. */
   sendsAhead = true;
-  first: Request | undefined = undefined;
+  first: PendingCommand | undefined = undefined;
   size = 0;
   /** How many requests may wait behind the running one. */
   limit: number;
-  #last: Request | undefined = undefined;
-  #unsent: Request | undefined = undefined;
+  #last: PendingCommand | undefined = undefined;
+  #unsent: PendingCommand | undefined = undefined;
   /** The last request that was put first. It takes no caller's place. */
-  #exempt: Request | undefined = undefined;
+  #exempt: PendingCommand | undefined = undefined;
   #gathering = false;
   #deadline = Infinity;
   #timer: NodeJS.Timeout | undefined = undefined;
@@ -61,22 +61,22 @@ export class Mailbox {
   }
 
   /** The request that the worker is on. */
-  get running(): Request | undefined {
+  get running(): PendingCommand | undefined {
     return this.first === this.#unsent ? undefined : this.first;
   }
 
-  add(request: Request): void {
-    const { signal } = request.terms;
+  add(pending: PendingCommand): void {
+    const { signal } = pending.callSettings;
     if (signal?.aborted) throw aborted(signal);
     if (this.size > this.limit && (this.first !== this.#exempt || this.size > this.limit + 1)) {
       throw mailboxFull(this.limit);
     }
-    if (signal) request.unlisten = onAbort(signal, () => this.#abort(request, aborted(signal)));
-    request.previous = this.#last;
-    if (this.#last) this.#last.next = request;
-    else this.first = request;
-    this.#last = request;
-    this.#unsent ??= request;
+    if (signal) pending.unlisten = onAbort(signal, () => this.#abort(pending, aborted(signal)));
+    pending.previous = this.#last;
+    if (this.#last) this.#last.next = pending;
+    else this.first = pending;
+    this.#last = pending;
+    this.#unsent ??= pending;
     if (this.size++ === 0) hold();
     if (!this.#gathering) this.consumer?.flush();
   }
@@ -93,33 +93,33 @@ export class Mailbox {
   }
 
   /** Puts a request ahead of all others, even in a full mailbox. None may have been sent. */
-  addFirst(request: Request): void {
-    request.next = this.first;
-    if (this.first) this.first.previous = request;
-    else this.#last = request;
-    this.first = this.#unsent = this.#exempt = request;
+  addFirst(pending: PendingCommand): void {
+    pending.next = this.first;
+    if (this.first) this.first.previous = pending;
+    else this.#last = pending;
+    this.first = this.#unsent = this.#exempt = pending;
     if (this.size++ === 0) hold();
     this.consumer?.flush();
   }
 
   /** The next request to send, now counted as sent. With `ahead`, also while another is running. */
-  takeUnsent(ahead: boolean): Request | undefined {
-    const request = this.#unsent;
-    if (!request) return undefined;
-    if (request === this.first) this.#startClock(request);
-    else if (!ahead || !this.sendsAhead || waitsItsTurn(request)) return undefined;
-    this.#unsent = request.next;
-    return request;
+  takeUnsent(ahead: boolean): PendingCommand | undefined {
+    const pending = this.#unsent;
+    if (!pending) return undefined;
+    if (pending === this.first) this.#startClock(pending);
+    else if (!ahead || !this.sendsAhead || waitsItsTurn(pending)) return undefined;
+    this.#unsent = pending.next;
+    return pending;
   }
 
   /** Takes out the running request, for the caller to settle. */
-  shift(): Request {
-    const request = this.first as Request;
+  shift(): PendingCommand {
+    const pending = this.first as PendingCommand;
     this.#deadline = Infinity;
-    this.#remove(request);
+    this.#remove(pending);
     const { running } = this;
     if (running) this.#startClock(running);
-    return request;
+    return pending;
   }
 
   /** The consumer is gone: fails the running request, and counts the others as never sent. */
@@ -146,38 +146,38 @@ export class Mailbox {
   /** Interrupts the running request if its time is up, and says whether it did. */
   enforceDeadline(): boolean {
     if (this.#deadline === Infinity || performance.now() < this.#deadline) return false;
-    const ms = this.first?.terms.timeoutMs;
+    const ms = this.first?.callSettings.timeoutMs;
     this.consumer?.interrupt(
       new ActorError('timeout', `The call ran for longer than its timeoutMs of ${ms}`),
     );
     return true;
   }
 
-  #remove(request: Request): void {
-    const { previous, next } = request;
+  #remove(pending: PendingCommand): void {
+    const { previous, next } = pending;
     if (previous) previous.next = next;
     else this.first = next;
     if (next) next.previous = previous;
     else this.#last = previous;
-    if (this.#unsent === request) this.#unsent = next;
-    request.previous = request.next = undefined;
-    request.unlisten?.();
+    if (this.#unsent === pending) this.#unsent = next;
+    pending.previous = pending.next = undefined;
+    pending.unlisten?.();
     if (--this.size > 0) return;
     letGo();
     this.onEmpty?.();
   }
 
-  #abort(request: Request, error: ActorError): void {
-    if (request === this.running) this.consumer?.interrupt(error);
+  #abort(pending: PendingCommand, error: ActorError): void {
+    if (pending === this.running) this.consumer?.interrupt(error);
     else {
-      this.#remove(request);
-      request.fail(error);
+      this.#remove(pending);
+      pending.fail(error);
     }
   }
 
-  #startClock({ terms, order }: Request): void {
-    if (terms.timeoutMs === undefined || !runsGuest(order.command)) return;
-    this.#deadline = performance.now() + terms.timeoutMs;
+  #startClock({ callSettings, prepared }: PendingCommand): void {
+    if (callSettings.timeoutMs === undefined || !runsGuest(prepared.command)) return;
+    this.#deadline = performance.now() + callSettings.timeoutMs;
     // One timer serves a run of calls: setting one for each would cost more than the call.
     if (this.#deadline < this.#timerDue) this.#setTimer();
   }

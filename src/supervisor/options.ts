@@ -3,7 +3,7 @@ import type { ZodType } from 'zod';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { BUILTINS } from '../protocol/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
-import type { Terms } from './request.js';
+import type { CallSettings } from './pending-command.js';
 import type { CallOptions, StartOptions } from './types.js';
 
 /** Checks `options`, and gives them as the schema reads them. */
@@ -78,7 +78,7 @@ function invalid(name: string, expected: string, value: unknown): ActorError {
 }
 
 /** The terms of a call with `options`. Checked by hand, as zod would cost more than the call. */
-export function termsFor(base: Terms, options: CallOptions): Terms {
+export function callSettingsFor(base: CallSettings, options: CallOptions): CallSettings {
   if (typeof options !== 'object' || options === null)
     throw invalid('the third argument', 'an object', options);
   for (const key in options) {
@@ -106,7 +106,7 @@ export function termsFor(base: Terms, options: CallOptions): Terms {
     cell: state === undefined ? base.cell : { state },
     handler: onImport ?? base.handler,
     context: context === undefined ? base.context : context,
-    tape: base.tape,
+    recorder: base.recorder,
     timeoutMs: timeoutMs ?? base.timeoutMs,
     fuel: fuel ?? base.fuel,
     signal,

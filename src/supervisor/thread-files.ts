@@ -24,4 +24,4 @@ function locate(relativePath: string): string {
 }
 
 export const ACTOR_THREAD_FILE = locate('../worker/main.js');
-export const REWRITING_THREAD_FILE = locate('rewriting-thread.js');
+export const REWRITING_THREAD_FILE = locate('module/rewriting-thread.js');

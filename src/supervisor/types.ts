@@ -8,7 +8,7 @@ import type { BuiltinName } from '../protocol/builtins.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { Signature } from '../protocol/layout.js';
 import type { Value } from '../protocol/values.js';
-import type { CompiledModule } from './compile.js';
+import type { CompiledModule } from './module/compile.js';
 
 /** The type of `actor.exports` when no better one is given. */
 export type Exports = Record<string, (...args: Value[]) => Promise<Value | Value[] | undefined>>;

@@ -1,27 +1,27 @@
 import { AsyncResource } from 'node:async_hooks';
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { nothing } from '../io/order.js';
+import { nothing } from '../io/prepared-command.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { clearInterval, setInterval } from '../protocol/timers.js';
 import { NO_DESTROY_HOOK } from '../supervisor/access.js';
 import { aborted } from '../supervisor/mailbox.js';
-import { Blueprints } from './blueprints.js';
-import { boundWait, Waits } from './deadlock.js';
-import { describe, infoOf } from './describing.js';
-import { takeFinalCheckpoints } from './final-checkpoints.js';
-import { Job } from './jobs.js';
-import { METHODS } from './methods.js';
+import type { Settings } from './api/options.js';
+import type { ActorInfo, ListOptions, NodeInfo } from './api/types.js';
+import { ActorConfigs } from './configs.js';
+import type { SystemContext } from './context.js';
+import { describe, infoOf } from './describe.js';
 import type { Operation } from './operation.js';
-import type { Settings } from './options.js';
-import { PendingCheckpoints } from './pending-checkpoints.js';
-import { LIFE_CYCLE, Resident } from './resident.js';
-import type { Site } from './site.js';
-import { Slots } from './slots.js';
+import { boundWait, Waits } from './scheduler/deadlock.js';
+import { takeFinalCheckpoints } from './scheduler/final-checkpoints.js';
+import { PendingOperation } from './scheduler/operation-queue.js';
+import { PendingCheckpoints } from './scheduler/pending-checkpoints.js';
+import { LIFE_CYCLE, Resident } from './scheduler/resident.js';
+import { Slots } from './scheduler/slots.js';
+import { WakeLimiter } from './scheduler/wake-limiter.js';
 import type { Store } from './store/store.js';
-import { currentTurn } from './turn.js';
-import { Turnstile } from './turnstile.js';
-import type { ActorInfo, ListOptions, NodeInfo } from './types.js';
+import { METHODS } from './turn/methods.js';
+import { currentTurn } from './turn/turn.js';
 
 export const CLOSING_GRACE_MS = 10_000;
 
@@ -36,7 +36,7 @@ const newNodeId = (): string =>
 
 /** Runs operations on the actors of a store, in this process. */
 export class Engine {
-  readonly site: Site;
+  readonly site: SystemContext;
   readonly residents = new Map<string, Resident>();
   readonly #waits = new Waits();
   readonly #handled: boolean;
@@ -51,8 +51,8 @@ export class Engine {
       store,
       slots: new Slots(settings.maxAwake, settings.waitMs),
       pendingCheckpoints: new PendingCheckpoints(),
-      turnstile: new Turnstile(),
-      blueprints: new Blueprints(store, settings),
+      wakeLimiter: new WakeLimiter(),
+      configs: new ActorConfigs(store, settings),
       methods: new Map(METHODS),
       direct: new Map([['describe', ({ name }) => describe(this.site, name, this.residents.get(name))]]),
     };
@@ -65,8 +65,12 @@ export class Engine {
   }
 
   /** Notes who is asking, for when the job runs. */
-  jobFor(operation: Operation, resolve: Job['resolve'], reject: Job['reject']): Job {
-    const job = new Job(operation, resolve, reject);
+  jobFor(
+    operation: Operation,
+    resolve: PendingOperation['resolve'],
+    reject: PendingOperation['reject'],
+  ): PendingOperation {
+    const job = new PendingOperation(operation, resolve, reject);
     job.urgent = operation.urgent === true || currentTurn() !== undefined;
     if (this.#handled) job.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
     return job;
@@ -88,7 +92,7 @@ export class Engine {
       const job = this.jobFor(operation, resolve, reject);
       const resident = this.#resident(name);
       if (method === 'remove') {
-        for (const last of framework?.farewell(name) ?? [])
+        for (const last of framework?.beforeRemove(name) ?? [])
           resident.add(Object.assign(this.jobFor(last, nothing, nothing), { exempt: true }));
       }
       if (caller) this.#waits.watch(caller, job, resident.jobs);

@@ -1,4 +1,4 @@
-import type { ActorInfo, ListOptions } from './types.js';
+import type { ActorInfo, ListOptions } from './api/types.js';
 
 /** Numbers one node's attempts to forward, so that a repeat is known without a key that must be kept for a day. */
 export interface Ticket {

@@ -1,14 +1,14 @@
 import { FUEL_GLOBAL, type Layout, signatureOf } from '../protocol/layout.js';
-import { Account } from './account.js';
 import type { Additions } from './additions.js';
+import { BulkCharges } from './bulk-charges.js';
 import type { Bounds } from './cap.js';
 import { Decoder } from './decoder.js';
 import { type Flow, type Label, readFlow } from './flow.js';
+import { FuelBalance } from './fuel-balance.js';
 import { MAX_LOCALS } from './locals.js';
 import { Op } from './opcodes.js';
 import { Reader } from './reader.js';
 import { mapBodies } from './sections.js';
-import { Tolls } from './tolls.js';
 import { CODES, MUTABLE } from './types.js';
 import { Writer } from './writer.js';
 
@@ -16,7 +16,7 @@ import { Writer } from './writer.js';
 const SMALL = 256;
 
 interface Meter {
-  readonly tolls: Tolls;
+  readonly bulkCharges: BulkCharges;
   readonly importedFunctions: number;
 }
 
@@ -25,10 +25,10 @@ interface Meter {
  * and before calls and sized instructions.
  */
 export function meter(section: Uint8Array | undefined, layout: Layout, bounds: Bounds, additions: Additions) {
-  const tank = additions.add('global', new Writer().byte(CODES.i64).byte(MUTABLE).i64(0).op(Op.End));
-  additions.export(FUEL_GLOBAL, 'global', tank);
+  const fuelCounter = additions.add('global', new Writer().byte(CODES.i64).byte(MUTABLE).i64(0).op(Op.End));
+  additions.export(FUEL_GLOBAL, 'global', fuelCounter);
   const importedFunctions = layout.imports.filter(({ kind }) => kind === 'function').length;
-  const context = { tolls: new Tolls(additions, bounds, tank), importedFunctions };
+  const context = { bulkCharges: new BulkCharges(additions, bounds, fuelCounter), importedFunctions };
 
   return mapBodies(section, (body, code, position) => {
     const decoder = new Decoder(body);
@@ -42,7 +42,14 @@ export function meter(section: Uint8Array | undefined, layout: Layout, bounds: B
     const groups = new Reader(body);
     code.uint(groups.uint() + (cached ? 1 : 0)).copy(body, groups.offset, start);
     if (cached) code.uint(1).byte(CODES.i64);
-    writeBody(code, body, start, flow, new Account(code, tank, cached ? spare : undefined), context);
+    writeBody(
+      code,
+      body,
+      start,
+      flow,
+      new FuelBalance(code, fuelCounter, cached ? spare : undefined),
+      context,
+    );
   });
 }
 
@@ -51,7 +58,7 @@ function writeBody(
   body: Uint8Array,
   start: number,
   flow: Flow,
-  account: Account,
+  account: FuelBalance,
   meter: Meter,
 ) {
   const large = flow.totalPrice > SMALL;
@@ -144,7 +151,7 @@ function writeBody(
         break;
       default:
         handOver(false);
-        meter.tolls.write(code, step, body.subarray(from, to));
+        meter.bulkCharges.write(code, step, body.subarray(from, to));
         copied = to;
         account.resume();
     }

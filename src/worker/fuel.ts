@@ -5,29 +5,29 @@ import { ActorError } from '../protocol/errors.js';
  * what its caller has left, and never gets more than that.
  */
 export function onBudget(
-  tank: WebAssembly.Global,
+  fuelCounter: WebAssembly.Global,
   budget: number,
   nested: boolean,
   run: () => readonly unknown[],
 ): unknown[] {
-  const outer = nested ? Number(tank.value) : budget;
+  const outer = nested ? Number(fuelCounter.value) : budget;
   const given = Math.min(outer, budget);
   const spent = () =>
     new ActorError(
       'out_of_fuel',
       `The guest used up its ${Math.max(given, 0)} fuel. Give it more, or less work`,
     );
-  tank.value = BigInt(given);
+  fuelCounter.value = BigInt(given);
   try {
     const results = run();
-    const left = Number(tank.value);
+    const left = Number(fuelCounter.value);
     if (left >= 0) return [...results, given - left];
   } catch (error) {
-    if (tank.value >= 0) throw error;
+    if (fuelCounter.value >= 0) throw error;
   } finally {
     // Work that was refused for its price was never done, so the caller loses no more than it gave.
-    const left = Number(tank.value);
-    if (nested) tank.value = BigInt(left < 0 ? outer - given - 1 : outer - given + left);
+    const left = Number(fuelCounter.value);
+    if (nested) fuelCounter.value = BigInt(left < 0 ? outer - given - 1 : outer - given + left);
   }
   throw spent();
 }

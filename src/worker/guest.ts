@@ -42,7 +42,7 @@ export interface Host {
 }
 
 /** What an instance is made from. */
-export interface Recipe {
+export interface InstanceTemplate {
   readonly program: Program;
   readonly setup: Setup;
   readonly factories: Factories;
@@ -58,7 +58,7 @@ export class Guest {
   /** The one that pointers refer to. */
   readonly memory: GuestMemory;
   /** The fuel left, in a metered program. */
-  readonly tank: WebAssembly.Global | undefined;
+  readonly fuelCounter: WebAssembly.Global | undefined;
   readonly growth: GrowthWatch;
   /** Its own, if it exports one. */
   readonly allocator: GuestAllocator | undefined;
@@ -74,7 +74,7 @@ export class Guest {
   readonly #functions: GuestFunction[] = [];
 
   constructor(
-    { program: { module, layout, maxima, definitions }, setup, factories }: Recipe,
+    { program: { module, layout, maxima, definitions }, setup, factories }: InstanceTemplate,
     host: Host,
     globals: ReadonlyMap<number, Value>,
     sharesImports: boolean,
@@ -101,7 +101,7 @@ export class Guest {
     this.memory =
       this.memories[this.find('memory', 'memory') ?? 0] ??
       new GuestMemory(undefined, undefined, this.growth, 0);
-    this.tank = this.#exports[FUEL_GLOBAL] as WebAssembly.Global | undefined;
+    this.fuelCounter = this.#exports[FUEL_GLOBAL] as WebAssembly.Global | undefined;
     const stackPointer =
       layout.stackPointer ?? (setup.rules === Rules.First ? undefined : layout.inferredStackPointer);
     this.stackPointer = stackPointer === undefined ? undefined : this.global(stackPointer);
@@ -130,9 +130,10 @@ export class Guest {
 
   /** Takes fuel for work that a built-in is about to do for the guest. */
   charge(fuel: number): void {
-    if (!this.tank) return;
-    this.tank.value -= BigInt(Math.ceil(fuel));
-    if (this.tank.value < 0) this.host.fail(new ActorError('out_of_fuel', 'The guest used up its fuel'));
+    if (!this.fuelCounter) return;
+    this.fuelCounter.value -= BigInt(Math.ceil(fuel));
+    if (this.fuelCounter.value < 0)
+      this.host.fail(new ActorError('out_of_fuel', 'The guest used up its fuel'));
   }
 
   /** A value as it may pass into or out of this guest: a deterministic one exchanges only the canonical NaN. */

@@ -3,10 +3,10 @@ import { ActorError, Exhausted } from '../protocol/errors.js';
 import { Command, OUTSIDE, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
 import { discard } from '../protocol/ring.js';
+import type { WorkerChannel } from './channel.js';
 import { execute } from './commands.js';
 import { onBudget } from './fuel.js';
-import { Guest, type Host, type Recipe } from './guest.js';
-import type { Link } from './link.js';
+import { Guest, type Host, type InstanceTemplate } from './guest.js';
 import { sharesImports } from './repeated-imports.js';
 import { fitsInPlace, restore } from './restore.js';
 import { SharedGlobals } from './shared-globals.js';
@@ -24,8 +24,8 @@ interface Early {
 
 /** Takes commands until told to stop. While the guest is in an import, takes that import's commands. */
 export class Loop implements Host {
-  readonly #link: Link;
-  readonly #recipe: Recipe;
+  readonly #link: WorkerChannel;
+  readonly #template: InstanceTemplate;
   readonly #shared: SharedGlobals;
   #guest: Guest | undefined;
   /** The last tenant's instance. A snapshot overwrites all of it, for less than a new one costs in page faults. */
@@ -33,14 +33,14 @@ export class Loop implements Host {
   /** The frame of the command that is running. */
   #frame = ROOT_FRAME;
   /** Why the running command must fail, whatever the guest makes of the unwinding. */
-  #doom: ActorError | undefined;
+  #pendingFailure: ActorError | undefined;
   /** Mailbox commands that were in the ring ahead of an import's answer. */
   #early: Early[] = [];
 
-  constructor(link: Link, recipe: Recipe) {
+  constructor(link: WorkerChannel, template: InstanceTemplate) {
     this.#link = link;
-    this.#recipe = recipe;
-    this.#shared = new SharedGlobals(recipe.program.layout, recipe.setup.globals);
+    this.#template = template;
+    this.#shared = new SharedGlobals(template.program.layout, template.setup.globals);
   }
 
   run(): void {
@@ -61,7 +61,7 @@ export class Loop implements Host {
   }
 
   callImport(func: number, args: readonly unknown[]): unknown[] {
-    if (this.#doom) unwind();
+    if (this.#pendingFailure) unwind();
     const link = this.#link;
     const { inbox } = link;
     this.#send(Reply.Import, this.#frame, func, args);
@@ -86,21 +86,21 @@ export class Loop implements Host {
   }
 
   tidy(work: () => void): void {
-    const tank = this.#guest?.tank;
-    const [doom, fuel] = [this.#doom, tank?.value];
-    if (doom?.code === 'exited') return;
-    this.#doom = undefined;
-    if (tank) tank.value = TIDYING_FUEL;
+    const fuelCounter = this.#guest?.fuelCounter;
+    const [pendingFailure, fuel] = [this.#pendingFailure, fuelCounter?.value];
+    if (pendingFailure?.code === 'exited') return;
+    this.#pendingFailure = undefined;
+    if (fuelCounter) fuelCounter.value = TIDYING_FUEL;
     try {
       work();
     } finally {
-      this.#doom = doom;
-      if (tank) tank.value = fuel;
+      this.#pendingFailure = pendingFailure;
+      if (fuelCounter) fuelCounter.value = fuel;
     }
   }
 
   fail(error: ActorError): never {
-    this.#doom ??= error;
+    this.#pendingFailure ??= error;
     return unwind();
   }
 
@@ -127,18 +127,20 @@ export class Loop implements Host {
       this.#guest = this.#instantiate(...(values as [Capture?, Uint8Array?]));
       return NOTHING;
     }
-    if (!guest.tank || !runsGuest(command)) return execute(guest, command, index, values);
+    if (!guest.fuelCounter || !runsGuest(command)) return execute(guest, command, index, values);
     const budget = values.pop() as number;
-    return onBudget(guest.tank, budget, frame !== ROOT_FRAME, () => execute(guest, command, index, values));
+    return onBudget(guest.fuelCounter, budget, frame !== ROOT_FRAME, () =>
+      execute(guest, command, index, values),
+    );
   }
 
   /** The present instance stays as it is unless this succeeds. */
   #instantiate(capture?: Capture, data?: Uint8Array): Guest {
     const used = this.#guest ?? this.#spare;
     this.#spare = undefined;
-    const shares = sharesImports(this.#recipe.program.layout, this.#recipe.setup, capture);
+    const shares = sharesImports(this.#template.program.layout, this.#template.setup, capture);
     const inPlace = capture && used?.sharesImports === shares && fitsInPlace(used, capture);
-    const guest = inPlace ? used : new Guest(this.#recipe, this, this.#shared.values, shares);
+    const guest = inPlace ? used : new Guest(this.#template, this, this.#shared.values, shares);
     if (capture && data) {
       restore(guest, capture, data);
       for (const builtin of guest.builtins.values()) builtin.restored?.();
@@ -163,10 +165,12 @@ export class Loop implements Host {
     let results = NOTHING;
     try {
       results = this.#execute(frame, command, index, values);
-      if (this.#doom) unwind();
+      if (this.#pendingFailure) unwind();
     } catch (thrown) {
       const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
-      const cause = spent ? thrown : (this.#doom ?? toFailure(thrown, this.#recipe.program.layout));
+      const cause = spent
+        ? thrown
+        : (this.#pendingFailure ?? toFailure(thrown, this.#template.program.layout));
       const failure = this.#guest?.growth.explain(cause) ?? cause;
       kind = Reply.Failed;
       results = [
@@ -179,10 +183,10 @@ export class Loop implements Host {
         for (const builtin of this.#guest?.builtins.values() ?? []) builtin.abandon?.();
     } finally {
       this.#frame = outer;
-      this.#doom = undefined;
+      this.#pendingFailure = undefined;
     }
     // A durable call that has failed is rolled back, so the host must not hear what it did to the globals.
-    if (kind === Reply.Failed && frame === ROOT_FRAME && this.#recipe.setup.deterministic)
+    if (kind === Reply.Failed && frame === ROOT_FRAME && this.#template.setup.deterministic)
       this.#link.send(kind, frame, 0, results);
     else this.#send(kind, frame, 0, results);
     if (command !== Command.Call) values.forEach(discard);

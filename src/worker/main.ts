@@ -1,28 +1,28 @@
 import { workerData } from 'node:worker_threads';
-import type { Lease, Wiring } from '../protocol/messages.js';
+import type { ChannelSetup, Lease } from '../protocol/messages.js';
 import { loadBuiltins } from './builtins/load.js';
-import type { Recipe } from './guest.js';
-import { Link } from './link.js';
+import { WorkerChannel } from './channel.js';
+import type { InstanceTemplate } from './guest.js';
 import { Loop } from './loop.js';
 
 /** Serves one incarnation after another, for as long as the thread lives. */
-async function serve(wiring: Wiring): Promise<never> {
-  const link = new Link(wiring);
-  let recipe: Recipe | undefined;
+async function serve(channelSetup: ChannelSetup): Promise<never> {
+  const link = new WorkerChannel(channelSetup);
+  let template: InstanceTemplate | undefined;
   let loop: Loop | undefined;
   for (;;) {
     const [lease] = link.receive() as [Lease?];
     if (lease) {
-      const { program = recipe?.program, setup = recipe?.setup } = lease;
+      const { program = template?.program, setup = template?.setup } = lease;
       if (!program || !setup) throw new Error('A thread got its first lease without a program');
       loop = undefined;
-      recipe = { program, setup, factories: await loadBuiltins(setup.builtins) };
+      template = { program, setup, factories: await loadBuiltins(setup.builtins) };
     }
-    loop ??= new Loop(link, recipe as Recipe);
+    loop ??= new Loop(link, template as InstanceTemplate);
     loop.run();
   }
 }
 
 // Not awaited: the built-ins import this module once it is bundled, and would wait for it for ever.
 // A rejection ends the thread, and reaches the parent as the worker's error.
-void serve(workerData as Wiring);
+void serve(workerData as ChannelSetup);

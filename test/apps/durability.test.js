@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { start } from 'wasm-actors';
-import { Directory } from '../../dist/apps/directory.js';
+import { Directory } from '../../dist/apps/messaging/directory.js';
 import { cli } from '../cli/command.js';
 import { failsWith } from '../support.js';
 import { scratchFolder, withTable } from '../system/support.js';

@@ -53,11 +53,13 @@ describe.each(['esm', 'cjs'])('an esbuild bundle in %s format', (format) => {
 
 test("threads need no loader under Yarn's Plug'n'Play: their files are unpacked, and import no package", () => {
   expect(JSON.parse(read('package.json')).preferUnplugged).toBe(true);
-  const imported = [...filesUnder('dist/worker', '.js'), 'dist/supervisor/rewriting-thread.js'].flatMap(
-    (path) =>
-      [...read(path).matchAll(/(?:^import (?:.* from )?|\b(?:import|require)\()'([^']+)'/gm)].map(
-        ([, name]) => name,
-      ),
+  const imported = [
+    ...filesUnder('dist/worker', '.js'),
+    'dist/supervisor/module/rewriting-thread.js',
+  ].flatMap((path) =>
+    [...read(path).matchAll(/(?:^import (?:.* from )?|\b(?:import|require)\()'([^']+)'/gm)].map(
+      ([, name]) => name,
+    ),
   );
   expect(imported).toContain('node:worker_threads');
   expect(imported.filter((name) => !/^(node:|\.)/.test(name))).toEqual([]);

@@ -6,13 +6,15 @@ const CORE = ['protocol', 'wasm', 'io', 'host'];
 const MAY_IMPORT = {
   protocol: [],
   wasm: ['protocol'],
-  worker: ['protocol'],
+  worker: ['protocol', 'guests'],
+  guests: ['protocol', 'worker'],
   io: ['protocol'],
   host: ['protocol'],
   supervisor: CORE,
   'index.ts': [...CORE, 'supervisor'],
   system: [...CORE, 'supervisor'],
   apps: [...CORE, 'supervisor', 'system'],
+  'system.ts': [...CORE, 'supervisor', 'system', 'apps'],
   service: [...CORE, 'supervisor', 'system', 'apps'],
   cli: [...CORE, 'worker', 'supervisor', 'index.ts', 'system', 'apps', 'service'],
 };

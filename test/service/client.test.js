@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { connect } from 'wasm-actors/service';
 import { FRAMES_TYPE, FrameReader, headOf } from '../../dist/service/frames.js';
-import { packOperation, unpackOutcome } from '../../dist/system/wire.js';
+import { packOperation, unpackOutcome } from '../../dist/system/api/wire.js';
 import { deferred, failsWith, scriptOutput } from '../support.js';
 import { ACCOUNT, historyOf } from '../system/support.js';
 import { connectForTest, ECHO, refused, serveForTest } from './support.js';

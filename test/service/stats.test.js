@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { ActorError } from 'wasm-actors';
-import { Stats } from '../../dist/service/stats.js';
+import { Stats } from '../../dist/service/telemetry/stats.js';
 
 test('calls and their failures are counted, and nothing else', async () => {
   const [stats, heard] = [new Stats(), []];

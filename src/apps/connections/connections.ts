@@ -1,6 +1,6 @@
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { setImmediate } from '../../protocol/timers.js';
-import type { Turn } from '../../system/turn.js';
+import type { Turn } from '../../system/turn/turn.js';
 import type { Attributes } from '../wire/container.js';
 import { Allowed } from './allowed.js';
 import { type Channel, PIECE_BYTES, type Target } from './channel.js';

@@ -1,6 +1,6 @@
 import { showSignature } from '../../protocol/values.js';
 import type { ImportCall, ImportHandler } from '../../supervisor/types.js';
-import { currentTurn, type Turn } from '../../system/turn.js';
+import { currentTurn, type Turn } from '../../system/turn/turn.js';
 import { GUI_IMPORTS, nativeCall } from '../gui/index.js';
 import type { AppState } from '../state.js';
 import { CONNECTIONS } from './connections.js';

@@ -1,8 +1,8 @@
 import type { Memory } from '../../io/memory.js';
-import type { Turn } from '../../system/turn.js';
+import type { Turn } from '../../system/turn/turn.js';
 import type { Connections } from '../connections/connections.js';
-import type { Directory } from '../directory.js';
 import { LIMITS } from '../limits.js';
+import type { Directory } from '../messaging/directory.js';
 import type { AppState } from '../state.js';
 import type { SensorDriver } from '../types.js';
 import { type Attributes, unpackContainer } from '../wire/container.js';

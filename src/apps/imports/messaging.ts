@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { LIMITS } from '../limits.js';
-import { checkUrl } from '../messages.js';
+import { checkUrl } from '../messaging/messages.js';
 import { post } from '../state.js';
 import {
   packRequest,

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { ActorError } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
-import { asActorError } from '../../supervisor/request.js';
+import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
-import { unpackOutcome } from '../../system/wire.js';
+import { unpackOutcome } from '../../system/api/wire.js';
 import { BATCH_HEADER, FRAMES_TYPE, FrameReader, headOf } from '../frames.js';
 import type { Transport } from './transport.js';
 

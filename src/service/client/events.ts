@@ -1,10 +1,10 @@
 import { StringDecoder } from 'node:string_decoder';
-import { toMessage } from '../../apps/messages.js';
-import { EventQueue } from '../../apps/subscriptions.js';
+import { toMessage } from '../../apps/messaging/messages.js';
+import { EventQueue } from '../../apps/messaging/subscriptions.js';
 import type { Subscription } from '../../apps/types.js';
 import { ActorError } from '../../protocol/errors.js';
 import { HEARTBEAT_MS } from '../frames.js';
-import { EVENTS_TYPE } from '../media.js';
+import { EVENTS_TYPE } from '../http/media.js';
 import type { Transport } from './transport.js';
 
 /** Far more than the largest event takes. */

@@ -1,11 +1,11 @@
 import { ActorError } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
-import { asActorError } from '../../supervisor/request.js';
+import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
+import type { ActorInfo, ListOptions } from '../../system/api/types.js';
+import { packOperation, withModuleBytes } from '../../system/api/wire.js';
 import type { Operation, Performer } from '../../system/operation.js';
-import type { ActorInfo, ListOptions } from '../../system/types.js';
-import { packOperation, withModuleBytes } from '../../system/wire.js';
 import { MAX_PAGE } from '../defaults.js';
 import { MAX_BATCH } from '../frames.js';
 import { type Errand, type Progress, sendBatch } from './batch.js';

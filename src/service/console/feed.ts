@@ -3,7 +3,7 @@ import { createHistogram, performance } from 'node:perf_hooks';
 import type { Writable } from 'node:stream';
 import { ActorError } from '../../protocol/errors.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
-import type { Context } from '../route.js';
+import type { Context } from '../http/route.js';
 import { relayEvents, relayLogs } from './lines.js';
 import type { Message, NodeStats, Stats } from './messages.js';
 import { Reader } from './reader.js';

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { inspect } from 'node:util';
 import type { AppEvent } from '../../apps/types.js';
 import { asBuffer } from '../../io/memory.js';
-import type { Context } from '../route.js';
+import type { Context } from '../http/route.js';
 import type { Dropped, Line } from './messages.js';
 import { MAX_TEXT_LENGTH } from './reader.js';
 

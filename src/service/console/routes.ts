@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify';
 import { lazy, zod } from '../../io/libraries.js';
 import { ActorError, show } from '../../protocol/errors.js';
-import { ask } from '../../system/named-actor.js';
-import { type Context, type Route, route } from '../route.js';
+import { ask } from '../../system/api/named-actor.js';
+import { type Context, type Route, route } from '../http/route.js';
 import { loadAssets } from './assets.js';
 import { Feed } from './feed.js';
 
@@ -70,7 +70,8 @@ export function consoleRoutes(context: Context): Route[] {
           schema: z.looseObject({ widgets: z.array(z.unknown()) }),
         },
       },
-      handle: ({ params: { name } }) => ask(context.gate, () => ({ name, method: 'app.screen', args: [] })),
+      handle: ({ params: { name } }) =>
+        ask(context.limiter, () => ({ name, method: 'app.screen', args: [] })),
     }),
     route({
       method: 'POST',
@@ -78,7 +79,7 @@ export function consoleRoutes(context: Context): Route[] {
       summary: "Click one of an app's widgets",
       answers: { 204: { description: 'The click has reached the app' } },
       async handle({ params: { name, widget }, reply }) {
-        await ask(context.gate, () => ({ name, method: 'app.click', args: [toWidgetId(widget)] }));
+        await ask(context.limiter, () => ({ name, method: 'app.click', args: [toWidgetId(widget)] }));
         reply.code(204);
       },
     }),

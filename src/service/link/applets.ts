@@ -1,5 +1,5 @@
 import { exportOf } from '../../apps/callbacks.js';
-import type { Directory } from '../../apps/directory.js';
+import type { Directory } from '../../apps/messaging/directory.js';
 import type { System } from '../../apps/types.js';
 import { type Attributes, packContainer } from '../../apps/wire/container.js';
 import {
@@ -11,14 +11,14 @@ import {
 } from '../../apps/wire/packet.js';
 import { Status } from '../../apps/wire/status.js';
 import { ActorError, show } from '../../protocol/errors.js';
-import { compile } from '../../supervisor/compile.js';
-import { ask } from '../../system/named-actor.js';
+import { compile } from '../../supervisor/module/compile.js';
+import { ask } from '../../system/api/named-actor.js';
+import type { ActorDetails } from '../../system/api/types.js';
 import type { Performer } from '../../system/operation.js';
 import { inParallel } from '../../system/parallel.js';
-import type { ActorDetails } from '../../system/types.js';
 import { isBinary } from '../../wasm/identify.js';
 import { MIB } from '../defaults.js';
-import type { Context } from '../route.js';
+import type { Context } from '../http/route.js';
 
 /* `/applet`: install, query and uninstall. The link has no token, so all but apps is out of its reach. */
 
@@ -74,7 +74,7 @@ async function findApp(system: System, name: string): Promise<ActorDetails> {
 const heapOf = ({ limits }: ActorDetails): number => limits.heapBytes ?? 0;
 
 async function install(
-  gate: Performer,
+  limiter: Performer,
   name: string,
   parameters: Parameters,
   bytes: Uint8Array,
@@ -90,7 +90,7 @@ async function install(
     module.exports.some((each) => each.name === wanted && each.kind === 'function');
   if (!exportOf(has, 'on_init'))
     throw new ActorError('invalid_wasm', 'The module is not an app: it does not export on_init');
-  await ask(gate, () => ({ name, method: 'spawn', args: [bytes, { limits }] }));
+  await ask(limiter, () => ({ name, method: 'spawn', args: [bytes, { limits }] }));
   return bare(Status.Created);
 }
 
@@ -109,7 +109,7 @@ async function listAll(system: System, directory: Directory): Promise<Reply> {
 }
 
 export async function manage(
-  { system, gate }: Context,
+  { system, limiter }: Context,
   directory: Directory,
   { action, url, payload }: RequestPacket,
 ): Promise<Reply> {
@@ -123,7 +123,7 @@ export async function manage(
       : info({ name, heap: heapOf(await findApp(system, name)) });
   if (name === undefined || (action !== Action.PUT && action !== Action.DELETE))
     throw new ActorError('invalid_args', '/applet takes GET, or PUT or DELETE with ?name=NAME');
-  if (action === Action.PUT) return install(gate, name, parameters, payload);
+  if (action === Action.PUT) return install(limiter, name, parameters, payload);
   await findApp(system, name);
   await system.remove(name);
   return bare(Status.Deleted);

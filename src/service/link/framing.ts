@@ -1,6 +1,6 @@
 import { ActorError } from '../../protocol/errors.js';
-import { Gathered, tooLarge, weightOf } from '../body.js';
-import type { Budget } from '../budget.js';
+import { Gathered, tooLarge, weightOf } from '../http/body.js';
+import type { Budget } from '../http/budget.js';
 
 /* A frame is the bytes 12 34, a type of 16 bits, a length of 32, both big-endian, and a packet of that length. */
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
-import type { Directory } from '../../apps/directory.js';
-import type { Context } from '../route.js';
+import type { Directory } from '../../apps/messaging/directory.js';
+import type { Context } from '../http/route.js';
 import { Session } from './session.js';
 
 /** Whatever `bind` says, since the link has no authentication. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import type { Directory } from '../../apps/directory.js';
 import { LIMITS } from '../../apps/limits.js';
-import { actionName } from '../../apps/messages.js';
+import type { Directory } from '../../apps/messaging/directory.js';
+import { actionName } from '../../apps/messaging/messages.js';
 import {
   Action,
   OUTSIDE_ID,
@@ -13,9 +13,9 @@ import {
 import { refusal, Status } from '../../apps/wire/status.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
-import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
-import { Refusal } from '../failures.js';
-import type { Context } from '../route.js';
+import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
+import { Refusal } from '../http/failures.js';
+import type { Context } from '../http/route.js';
 import { bare, manage, type Reply } from './applets.js';
 import { Deframer, type Frame, FrameType, packFrame } from './framing.js';
 import { Pacer } from './pacer.js';

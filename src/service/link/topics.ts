@@ -1,4 +1,4 @@
-import { EventQueue } from '../../apps/subscriptions.js';
+import { EventQueue } from '../../apps/messaging/subscriptions.js';
 import type { AppEvent, Subscription } from '../../apps/types.js';
 import { Format } from '../../apps/wire/packet.js';
 import { ActorError } from '../../protocol/errors.js';

@@ -2,11 +2,11 @@ import type { FastifyReply } from 'fastify';
 import { zod } from '../../io/libraries.js';
 import { parseAllocatorNames } from '../../protocol/allocators.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
-import { MAX_MODULE_BYTES } from '../../supervisor/source.js';
-import { ask } from '../../system/named-actor.js';
-import type { ActorDetails } from '../../system/types.js';
+import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
+import { ask } from '../../system/api/named-actor.js';
+import type { ActorDetails } from '../../system/api/types.js';
 import { MAX_PAGE } from '../defaults.js';
-import { type Context, type Route, route } from '../route.js';
+import { type Context, type Route, route } from '../http/route.js';
 import { actorDetails, actorInfo, count, repeated } from './schemas.js';
 
 const z = zod();
@@ -63,8 +63,12 @@ function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
 export const CREATED = { description: 'The new actor', schema: actorDetails };
 
 /** Answers that the actor was made. It is, so the gate may no longer refuse. */
-export async function created(name: string, reply: FastifyReply, { gate }: Context): Promise<ActorDetails> {
-  const details = await gate.inner.perform({ name, method: 'describe', args: [] });
+export async function created(
+  name: string,
+  reply: FastifyReply,
+  { limiter }: Context,
+): Promise<ActorDetails> {
+  const details = await limiter.inner.perform({ name, method: 'describe', args: [] });
   reply.code(201).header('location', `/actors/${encodeURIComponent(name)}`);
   return details as ActorDetails;
 }
@@ -102,7 +106,7 @@ export const actorRoutes = (context: Context): Route[] => [
     },
     answers: { 201: CREATED },
     async handle({ params: { name }, query, body, reply }) {
-      await ask(context.gate, () => ({ name, method: 'spawn', args: [body, spawnOptions(query)] }));
+      await ask(context.limiter, () => ({ name, method: 'spawn', args: [body, spawnOptions(query)] }));
       return created(name, reply, context);
     },
   }),

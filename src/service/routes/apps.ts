@@ -1,8 +1,8 @@
-import { checkName } from '../../system/names.js';
-import { Refusal } from '../failures.js';
-import { BYTES_TYPE, JSON_TYPE } from '../media.js';
+import { checkName } from '../../system/api/names.js';
+import { Refusal } from '../http/failures.js';
+import { BYTES_TYPE, JSON_TYPE } from '../http/media.js';
+import { type Context, type Exchange, type Route, route } from '../http/route.js';
 import { attributesToJson } from '../payloads.js';
-import { type Context, type Exchange, type Route, route } from '../route.js';
 import { FORMAT_HEADER, numberIn, PAYLOAD, payloadBody, payloadOf } from './messages.js';
 
 const ACTIONS = ['GET', 'POST', 'PUT', 'DELETE'] as const;

@@ -7,11 +7,11 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { fromText, toJson } from '../../protocol/json.js';
 import { setImmediate } from '../../protocol/timers.js';
 import type { CallResult } from '../../supervisor/types.js';
-import { checkCallOptions } from '../../system/named-actor.js';
-import { checkName } from '../../system/names.js';
-import type { NamedCallOptions } from '../../system/types.js';
-import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../media.js';
-import { type Context, type Route, route } from '../route.js';
+import { checkCallOptions } from '../../system/api/named-actor.js';
+import { checkName } from '../../system/api/names.js';
+import type { NamedCallOptions } from '../../system/api/types.js';
+import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
+import { type Context, type Route, route } from '../http/route.js';
 
 const z = zod();
 
@@ -78,7 +78,7 @@ function othersRead(): Promise<void> {
   return reading;
 }
 
-export const callRoutes = ({ gate, settings }: Context): Route[] => [
+export const callRoutes = ({ limiter, settings }: Context): Route[] => [
   route({
     method: 'POST',
     path: '/actors/:name/call/:function',
@@ -99,7 +99,7 @@ export const callRoutes = ({ gate, settings }: Context): Route[] => [
       const { headers } = raw;
       const { args = [], timeoutMs, fuel } = readCall(parse(body, isMessagePack(headers)));
       const key = keyOf(headers['idempotency-key'] as string | undefined);
-      const terms = checkCallOptions({
+      const callSettings = checkCallOptions({
         key,
         timeoutMs: toArgument(timeoutMs),
         fuel: toArgument(fuel),
@@ -108,10 +108,10 @@ export const callRoutes = ({ gate, settings }: Context): Route[] => [
         name: checkName(params.name),
         method: 'call',
         args: [params.function, args.map(toArgument)],
-        ...terms,
+        ...callSettings,
       };
       await othersRead();
-      const { results, fuelUsed } = (await gate.perform(operation)) as CallResult;
+      const { results, fuelUsed } = (await limiter.perform(operation)) as CallResult;
       if (fuelUsed !== undefined) reply.header('fuel-used', fuelUsed);
       const packed = wantsMessagePack(headers);
       reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);

@@ -2,9 +2,9 @@ import type { ServerResponse } from 'node:http';
 import type { Subscription } from '../../apps/types.js';
 import { zod } from '../../io/libraries.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
-import { EVENTS_TYPE } from '../media.js';
+import { EVENTS_TYPE } from '../http/media.js';
+import { type Context, type Exchange, type Route, route } from '../http/route.js';
 import { eventToJson } from '../payloads.js';
-import { type Context, type Exchange, type Route, route } from '../route.js';
 import { FORMAT_HEADER, numberIn, payloadBody, payloadOf } from './messages.js';
 import { count } from './schemas.js';
 

@@ -1,5 +1,5 @@
 import { consoleRoutes } from '../console/routes.js';
-import type { Context, Route } from '../route.js';
+import type { Context, Route } from '../http/route.js';
 import { actorRoutes } from './actors.js';
 import { appRoutes } from './apps.js';
 import { callRoutes } from './calls.js';

@@ -4,10 +4,10 @@ import type { Payload } from '../../apps/types.js';
 import { zod } from '../../io/libraries.js';
 import { encodingOf } from '../../io/text.js';
 import { ActorError, show } from '../../protocol/errors.js';
-import { BYTES_TYPE } from '../media.js';
+import { BYTES_TYPE } from '../http/media.js';
+import type { Exchange } from '../http/route.js';
 import type { Settings } from '../options.js';
 import { payloadOfJson } from '../payloads.js';
-import type { Exchange } from '../route.js';
 
 /* What the routes for requests and for events share. */
 

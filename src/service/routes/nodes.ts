@@ -2,9 +2,9 @@ import { Gauge } from 'prom-client';
 import { zod } from '../../io/libraries.js';
 import { sleep } from '../../protocol/timers.js';
 import { checkOptions } from '../../supervisor/options.js';
-import type { NodeInfo } from '../../system/types.js';
+import type { NodeInfo } from '../../system/api/types.js';
+import { type Context, type Route, route } from '../http/route.js';
 import { payloadOfJson } from '../payloads.js';
-import { type Context, type Route, route } from '../route.js';
 
 const z = zod();
 
@@ -14,12 +14,12 @@ const SCRAPE_MS = 1000;
 const owner = z.strictObject({ node: z.string().describe("A node's id") });
 const nodeInfo = z.object({ id: z.string(), awake: z.int(), maxAwake: z.int(), draining: z.boolean() });
 
-function exposeNodes({ stats, gate }: Context): void {
+function exposeNodes({ stats, limiter }: Context): void {
   let asking: Promise<NodeInfo[]> | undefined;
   /** Once for all the metrics of a scrape, and past the gate, which a busy server would keep shut. */
   function read(): Promise<NodeInfo[]> {
     const asked = () =>
-      gate.inner.perform({ name: 'node', method: 'nodes', args: [] }) as Promise<NodeInfo[]>;
+      limiter.inner.perform({ name: 'node', method: 'nodes', args: [] }) as Promise<NodeInfo[]>;
     asking ??= Promise.race([asked().catch(() => []), sleep(SCRAPE_MS, [], { ref: false })]).finally(() => {
       asking = undefined;
     });

@@ -1,11 +1,11 @@
 import { ActorError, show } from '../../protocol/errors.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
+import { packAnswer, packFailure, unpackOperation } from '../../system/api/wire.js';
 import type { Operation } from '../../system/operation.js';
-import { packAnswer, packFailure, unpackOperation } from '../../system/wire.js';
-import { EMPTY, holdAnswer, tooLarge } from '../body.js';
-import { Refusal } from '../failures.js';
 import { BATCH_HEADER, FRAMES_TYPE, type Frame, HEARTBEAT_MS, headOf, readBatch } from '../frames.js';
-import { type Context, type Exchange, type Route, route } from '../route.js';
+import { EMPTY, holdAnswer, tooLarge } from '../http/body.js';
+import { Refusal } from '../http/failures.js';
+import { type Context, type Exchange, type Route, route } from '../http/route.js';
 
 /** `upload` may be as large as one. `download` changes nothing, so its answer may be refused for its size. */
 type Kind = 'small' | 'upload' | 'download';
@@ -56,7 +56,7 @@ export function operationRoutes(context: Context): Route[] {
   async function outcomeOf({ bytes }: Frame, { reply }: Exchange, signal?: AbortSignal): Promise<Uint8Array> {
     try {
       const operation = admit(bytes, context);
-      const answer = packAnswer(await context.gate.perform({ ...operation, signal }));
+      const answer = packAnswer(await context.limiter.perform({ ...operation, signal }));
       if (KINDS.get(operation.method) === 'download') holdAnswer(reply, answer, context);
       return answer;
     } catch (error) {

@@ -1,6 +1,6 @@
 import { lazy, zod } from '../../io/libraries.js';
-import { describeApi } from '../openapi.js';
-import { type Context, type Route, route } from '../route.js';
+import { describeApi } from '../http/openapi.js';
+import { type Context, type Route, route } from '../http/route.js';
 
 const z = zod();
 
@@ -9,8 +9,8 @@ function cpuSeconds(): number {
   return (user + system) / 1e6;
 }
 
-export function statusRoutes({ stats, gate, budget, output, routes, settings }: Context): Route[] {
-  stats.expose('wasm_actors_pending_operations', 'Operations that wait or run', () => gate.pending);
+export function statusRoutes({ stats, limiter, budget, output, routes, settings }: Context): Route[] {
+  stats.expose('wasm_actors_pending_operations', 'Operations that wait or run', () => limiter.pending);
   stats.expose('wasm_actors_transfer_bytes', 'Memory held by large bodies', () => budget.held);
   stats.expose('wasm_actors_dropped_output_bytes_total', 'Output over the limit', () => output.droppedBytes);
   // Not prom-client's default metrics, whose monitors cannot be stopped when the service closes.

@@ -1,8 +1,8 @@
 import { zod } from '../../io/libraries.js';
-import { isArchive } from '../../system/archive.js';
-import { sendBytes } from '../body.js';
-import { BYTES_TYPE } from '../media.js';
-import { type Context, type Exchange, type Route, route } from '../route.js';
+import { isArchive } from '../../system/transfer/archive.js';
+import { sendBytes } from '../http/body.js';
+import { BYTES_TYPE } from '../http/media.js';
+import { type Context, type Exchange, type Route, route } from '../http/route.js';
 import { CREATED, created } from './actors.js';
 import { count } from './schemas.js';
 

@@ -1,13 +1,13 @@
 import { ActorError } from '../../protocol/errors.js';
 import { Command, runsGuest } from '../../protocol/messages.js';
 import { ActorHandle } from '../actor.js';
-import { type Blueprint, draw } from '../blueprint.js';
 import { boot } from '../boot.js';
-import { compile } from '../compile.js';
-import { Life, STOPPED } from '../life.js';
+import { type ActorConfig, resolveConfig } from '../config.js';
+import { ActorLifecycle, STOPPED } from '../lifecycle.js';
+import { compile } from '../module/compile.js';
 import { wantsDrain } from '../options.js';
-import { Request } from '../request.js';
-import { snapshotOrder } from '../snapshots.js';
+import { PendingCommand } from '../pending-command.js';
+import { snapshotCommand } from '../snapshots.js';
 import type { Actor, Exit } from '../types.js';
 import { Member } from './member.js';
 import { type Origin, originOf } from './origin.js';
@@ -19,19 +19,19 @@ const ALLOCATES: readonly Command[] = [Command.Malloc, Command.Free, Command.Sto
 const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
 
 class ChildHandle extends ActorHandle {
-  readonly #life: Life;
+  readonly #lifecycle: ActorLifecycle;
   readonly #child: Member;
 
-  constructor(life: Life, child: Member) {
-    super(life);
-    this.#life = life;
+  constructor(lifecycle: ActorLifecycle, child: Member) {
+    super(lifecycle);
+    this.#lifecycle = lifecycle;
     this.#child = child;
   }
 
   override async stop(options?: { readonly drain?: boolean }): Promise<void> {
     if (wantsDrain(options)) {
-      await this.#life.drain();
-      this.#life.reopen();
+      await this.#lifecycle.drain();
+      this.#lifecycle.reopen();
     }
     await this.#child.quit();
   }
@@ -40,7 +40,7 @@ class ChildHandle extends ActorHandle {
 /** A supervised actor: one life and mailbox, served by one instance after another. */
 export class Child extends Member {
   readonly handle: Actor;
-  readonly #life: Life;
+  readonly #lifecycle: ActorLifecycle;
   readonly #origin: Origin;
   readonly #restartOnTrap: boolean;
   readonly #checkpointEvery: number;
@@ -52,67 +52,72 @@ export class Child extends Member {
   /** Reads the spec's bytes and state before it returns. */
   static async prepare(spec: ActorSpec): Promise<Child> {
     const origin = originOf(spec);
-    return new Child(spec, origin, await draw(await compile(spec.source), spec));
+    return new Child(spec, origin, await resolveConfig(await compile(spec.source), spec));
   }
 
-  private constructor(spec: ActorSpec, origin: Origin, blueprint: Blueprint) {
+  private constructor(spec: ActorSpec, origin: Origin, config: ActorConfig) {
     super(spec);
     this.#origin = origin;
     this.#restartOnTrap = spec.restartOnTrap ?? false;
     this.#checkpointEvery = spec.checkpointEvery ?? Infinity;
-    this.#life = new Life(blueprint, undefined);
-    this.#life.onDeath = (exit) => {
+    this.#lifecycle = new ActorLifecycle(config, undefined);
+    this.#lifecycle.onDeath = (exit) => {
       if (this.status === 'up') this.exit(exit);
     };
     if (spec.restartOnTrap || spec.checkpointEvery) {
-      this.#life.afterEach((request, error) => this.#review(request, error));
+      this.#lifecycle.afterEach((pending, error) => this.#review(pending, error));
     }
-    this.handle = new ChildHandle(this.#life, this);
+    this.handle = new ChildHandle(this.#lifecycle, this);
   }
 
   protected async bringUp(signal: AbortSignal, ready: () => void): Promise<void> {
-    const { subject, terms } = this.#life;
+    const { config, callSettings } = this.#lifecycle;
     const snapshot = this.#checkpoint ?? this.#origin.snapshot;
-    if (!snapshot) terms.cell.state = this.#origin.state();
-    const incarnation = await boot(subject, { ...terms, signal }, snapshot);
-    if (signal.aborted) return incarnation.end(STOPPED);
+    if (!snapshot) callSettings.cell.state = this.#origin.state();
+    const session = await boot(config, { ...callSettings, signal }, snapshot);
+    if (signal.aborted) return session.end(STOPPED);
     this.#calls = 0;
-    this.#life.adopt(incarnation);
+    this.#lifecycle.adopt(session);
     ready();
   }
 
   protected bringDown(): Promise<void> {
     const waiting = this.#afterCheckpoint;
-    if (!waiting) return this.#life.pause(HALTED);
+    if (!waiting) return this.#lifecycle.pause(HALTED);
     // Its calls are answered already, and it runs no guest code, so it is let finish.
-    return new Promise((resolve) => waiting.push(() => resolve(this.#life.pause(HALTED))));
+    return new Promise((resolve) => waiting.push(() => resolve(this.#lifecycle.pause(HALTED))));
   }
 
   protected close(exit: Exit): Promise<Exit> {
     this.#checkpoint = undefined;
-    return this.#life.end(exit);
+    return this.#lifecycle.end(exit);
   }
 
-  #review({ order }: Request, error: ActorError | undefined): void {
-    if (!runsGuest(order.command)) return;
+  #review({ prepared }: PendingCommand, error: ActorError | undefined): void {
+    if (!runsGuest(prepared.command)) return;
     if (error) {
       if (this.#restartOnTrap && isTrap(error)) this.exit({ reason: error.code, error });
-    } else if (!ALLOCATES.includes(order.command) && ++this.#calls >= this.#checkpointEvery)
+    } else if (!ALLOCATES.includes(prepared.command) && ++this.#calls >= this.#checkpointEvery)
       this.#takeCheckpoint();
   }
 
   #takeCheckpoint(): void {
-    const life = this.#life;
+    const lifecycle = this.#lifecycle;
     const waiting: (() => void)[] = [];
     this.#calls = 0;
     this.#afterCheckpoint = waiting;
     // A callback, since a promise would tell us only after the next call had begun.
-    const request = new Request(snapshotOrder(life.subject), life.terms, (outcome) => {
-      if (outcome instanceof Promise) outcome.catch((error) => life.alive && this.onCheckpointFailed(error));
-      else this.#checkpoint = outcome;
-      this.#afterCheckpoint = undefined;
-      for (const resume of waiting) resume();
-    });
-    life.submitFirst(request as Request);
+    const pending = new PendingCommand(
+      snapshotCommand(lifecycle.config),
+      lifecycle.callSettings,
+      (outcome) => {
+        if (outcome instanceof Promise)
+          outcome.catch((error) => lifecycle.alive && this.onCheckpointFailed(error));
+        else this.#checkpoint = outcome;
+        this.#afterCheckpoint = undefined;
+        for (const resume of waiting) resume();
+      },
+    );
+    lifecycle.submitFirst(pending as PendingCommand);
   }
 }

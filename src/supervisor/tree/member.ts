@@ -1,4 +1,4 @@
-import { nothing } from '../../io/order.js';
+import { nothing } from '../../io/prepared-command.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { Actor, Exit } from '../types.js';
 import type { MemberSpec, Restart, Tree } from './types.js';

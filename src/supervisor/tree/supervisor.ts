@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
-import { nothing } from '../../io/order.js';
+import { nothing } from '../../io/prepared-command.js';
 import { ActorError, show } from '../../protocol/errors.js';
-import { asActorError } from '../request.js';
+import { asActorError } from '../pending-command.js';
 import type { Exit } from '../types.js';
 import { tell, warn } from './events.js';
 import { Member } from './member.js';

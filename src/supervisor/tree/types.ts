@@ -1,5 +1,5 @@
 import type { ActorError } from '../../protocol/errors.js';
-import type { CompiledModule, Source } from '../compile.js';
+import type { CompiledModule, Source } from '../module/compile.js';
 import type { Actor, Exit, StartOptions } from '../types.js';
 
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';

@@ -1,8 +1,8 @@
 import { ActorError } from '../../protocol/errors.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../../protocol/timers.js';
 import { onAbort } from '../../supervisor/signals.js';
+import { unpackOutcome } from '../api/wire.js';
 import { Fenced } from '../store/store.js';
-import { unpackOutcome } from '../wire.js';
 import type { Members } from './members.js';
 import type { Claim } from './owners.js';
 import type { Message, Parcel, Post } from './post.js';

@@ -1,17 +1,17 @@
-import { nothing } from '../../io/order.js';
+import { nothing } from '../../io/prepared-command.js';
 import { sleep } from '../../protocol/timers.js';
-import { DEFAULT_MAILBOX } from '../../supervisor/blueprint.js';
+import { DEFAULT_MAILBOX } from '../../supervisor/config.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
+import type { Settings } from '../api/options.js';
+import type { ActorInfo, ListOptions, NodeInfo } from '../api/types.js';
 import { CLOSING_GRACE_MS, closed, Engine } from '../engine.js';
 import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
-import type { Settings } from '../options.js';
 import { inParallel } from '../parallel.js';
+import { nowhereToGo, type Router } from '../router.js';
 import { type Connection, connectNats } from '../store/nats/connection.js';
 import { openNatsStore } from '../store/nats/store.js';
 import { Fenced } from '../store/store.js';
-import { currentTurn } from '../turn.js';
-import type { ActorInfo, ListOptions, NodeInfo } from '../types.js';
-import { nowhereToGo, type Venue } from '../venue.js';
+import { currentTurn } from '../turn/turn.js';
 import { Caller, unknownFate } from './caller.js';
 import { Lane, type Roads } from './lane.js';
 import { Members } from './members.js';
@@ -27,10 +27,10 @@ const PROBED_MS = 30_000;
 const MOVES_AT_ONCE = 16;
 
 /** One node of a system on NATS: takes any operation, and sees that the actor's owner runs it. */
-class Cluster implements Venue {
+class Cluster implements Router {
   readonly engine: Engine;
   onBroadcast?: (bytes: Uint8Array) => void;
-  onUpheaval?: (outOfTouch: boolean) => void;
+  onMembershipChange?: (outOfTouch: boolean) => void;
   readonly #connection: Connection;
   readonly #members: Members;
   readonly #moving: Moving;
@@ -56,7 +56,7 @@ class Cluster implements Venue {
       performHere,
       onEmpty: (name) => this.#lanes.delete(name),
     };
-    members.onUpheaval = (outOfTouch) => this.onUpheaval?.(outOfTouch);
+    members.onMembershipChange = (outOfTouch) => this.onMembershipChange?.(outOfTouch);
     post.listen((from, message) => {
       caller.receive(from, message);
       this.#reception.receive(from, message);
@@ -175,7 +175,7 @@ class Cluster implements Venue {
   }
 }
 
-export async function joinCluster(settings: Settings, equip: (venue: Venue) => void): Promise<Venue> {
+export async function joinCluster(settings: Settings, equip: (router: Router) => void): Promise<Router> {
   const { leaseMs = DEFAULT_LEASE_MS, ...options } = settings.nats ?? {};
   const connection = await connectNats(settings.store, options);
   try {

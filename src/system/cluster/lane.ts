@@ -2,11 +2,11 @@ import { performance } from 'node:perf_hooks';
 import { ActorError, show } from '../../protocol/errors.js';
 import { sleep } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
-import { asActorError } from '../../supervisor/request.js';
-import type { Job } from '../jobs.js';
+import { asActorError } from '../../supervisor/pending-command.js';
+import { packOperation, withModuleBytes } from '../api/wire.js';
 import { MAKING, type Operation } from '../operation.js';
+import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced } from '../store/store.js';
-import { packOperation, withModuleBytes } from '../wire.js';
 import { type Caller, Unheard, unknownFate } from './caller.js';
 import type { Claim, Owners } from './owners.js';
 import type { Parcel, Post } from './post.js';
@@ -27,7 +27,7 @@ export interface Roads {
 }
 
 interface Traveller {
-  readonly job: Job;
+  readonly job: PendingOperation;
   readonly serial: number;
   /** With its ticket, once it has been to another node. */
   operation: Operation;
@@ -66,7 +66,7 @@ export class Lane {
     return this.#serials.size;
   }
 
-  add(job: Job): void {
+  add(job: PendingOperation): void {
     const serial = this.#nextSerial++;
     this.#serials.add(serial);
     this.#waiting.push({

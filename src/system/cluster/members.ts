@@ -3,9 +3,9 @@ import { type KV, Kvm } from '@nats-io/kv';
 import { millis } from '@nats-io/nats-core';
 import { lazy, zod } from '../../io/libraries.js';
 import { clearInterval, setInterval, sleep } from '../../protocol/timers.js';
+import type { NodeInfo } from '../api/types.js';
 import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
-import type { NodeInfo } from '../types.js';
 import { ask, openBucket } from './buckets.js';
 
 const BEATS_PER_LEASE = 4;
@@ -40,7 +40,7 @@ const fullness = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
 export class Members {
   readonly leaseMs: number;
   draining = false;
-  onUpheaval: ((outOfTouch: boolean) => void) | undefined;
+  onMembershipChange: ((outOfTouch: boolean) => void) | undefined;
   readonly #connection: Connection;
   readonly #bucket: KV;
   readonly #name: string;
@@ -180,7 +180,7 @@ export class Members {
   #hear(id: string, info: NodeInfo | undefined): void {
     if (id === this.self.id) return;
     if (info) this.#heard.set(id, { info, at: performance.now() });
-    else if (this.#heard.delete(id)) this.onUpheaval?.(false);
+    else if (this.#heard.delete(id)) this.onMembershipChange?.(false);
   }
 
   #beat(): void {
@@ -191,7 +191,7 @@ export class Members {
       () => {
         const silence = performance.now() - this.#beatenAt;
         this.#beatenAt += silence;
-        if (silence > this.leaseMs / 2) this.onUpheaval?.(true);
+        if (silence > this.leaseMs / 2) this.onMembershipChange?.(true);
       },
       () => {},
     );

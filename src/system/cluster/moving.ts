@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import { ActorError } from '../../protocol/errors.js';
+import { notFound } from '../api/names.js';
+import type { Ownership } from '../context.js';
 import type { Engine } from '../engine.js';
-import { notFound } from '../names.js';
 import type { Operation } from '../operation.js';
-import type { Ownership } from '../site.js';
+import { noSuchNode } from '../router.js';
 import { isFull } from '../store/nats/failures.js';
 import { Fenced } from '../store/store.js';
-import { noSuchNode } from '../venue.js';
 import type { Members } from './members.js';
 import type { Owners } from './owners.js';
 

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { notFound } from '../names.js';
+import { notFound } from '../api/names.js';
 import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
 import { Gate } from '../store/nats/pacing.js';

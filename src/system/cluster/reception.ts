@@ -1,9 +1,9 @@
 import type { ActorError } from '../../protocol/errors.js';
 import { setTimeout } from '../../protocol/timers.js';
+import { packAnswer, packFailure, unpackOperation } from '../api/wire.js';
 import type { Engine } from '../engine.js';
 import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
-import { packAnswer, packFailure, unpackOperation } from '../wire.js';
 import { unknownFate } from './caller.js';
 import type { Owners } from './owners.js';
 import type { Message, Post } from './post.js';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { mapArguments } from '../arguments.js';
+import { mapArguments } from '../api/arguments.js';
+import type { SystemContext } from '../context.js';
 import type { Operation, Ticket } from '../operation.js';
-import type { Site } from '../site.js';
 import type { KeyRecord, Store } from '../store/store.js';
 import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
 import { packValue } from './values.js';
@@ -40,7 +40,7 @@ export class Answers {
   readonly #keepMs: number;
   readonly #openedAt: number;
 
-  constructor({ store, settings, openedAt }: Site, name: string, tickets: readonly Ticketed[]) {
+  constructor({ store, settings, openedAt }: SystemContext, name: string, tickets: readonly Ticketed[]) {
     this.#store = store;
     this.#name = name;
     this.#keepMs = Math.max(settings.keyMs, REPEAT_MS);

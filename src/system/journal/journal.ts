@@ -1,6 +1,6 @@
 import type { ActorError } from '../../protocol/errors.js';
 import { clearImmediate, setImmediate } from '../../protocol/timers.js';
-import { asActorError } from '../../supervisor/request.js';
+import { asActorError } from '../../supervisor/pending-command.js';
 import type { Position, Store } from '../store/store.js';
 import { batches, type Entry } from './records.js';
 

@@ -2,7 +2,7 @@ import { returnKindsOf } from '../../host/bind.js';
 import { readConstants, withConstants } from '../../host/globals.js';
 import type { ParamKind, ReturnKind } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
-import type { Blueprint } from '../../supervisor/blueprint.js';
+import type { ActorConfig } from '../../supervisor/config.js';
 import { packValue, unpackValue } from './values.js';
 
 /** How a function in `imports` was declared. */
@@ -27,28 +27,28 @@ type StoredLinkage = [
   constants: [global: number, value: Value][],
 ];
 
-const packed = new WeakMap<Blueprint['bindings'], Uint8Array>();
+const packed = new WeakMap<ActorConfig['bindings'], Uint8Array>();
 
-export const linkageOf = ({ bindings }: Blueprint): Linkage => ({
+export const linkageOf = ({ bindings }: ActorConfig): Linkage => ({
   functions: new Map(
     [...bindings.functions].flatMap(([func, member]) => (member ? [[func, member] as const] : [])),
   ),
   constants: readConstants(bindings),
 });
 
-/** `blueprint` with its constant globals read once, so that its instance and its linkage have the same values. */
-export function withFixedConstants(blueprint: Blueprint): Blueprint {
-  const { bindings, program } = blueprint;
+/** `config` with its constant globals read once, so that its instance and its linkage have the same values. */
+export function withFixedConstants(config: ActorConfig): ActorConfig {
+  const { bindings, program } = config;
   const constants = readConstants(bindings);
-  if (constants.size === 0) return blueprint;
-  return { ...blueprint, bindings: withConstants(bindings, program.layout, constants) };
+  if (constants.size === 0) return config;
+  return { ...config, bindings: withConstants(bindings, program.layout, constants) };
 }
 
 /** The stored form of an actor's present linkage. Equal linkages give equal bytes. */
-export function packedLinkageOf(blueprint: Blueprint): Uint8Array {
-  let bytes = packed.get(blueprint.bindings);
+export function packedLinkageOf(config: ActorConfig): Uint8Array {
+  let bytes = packed.get(config.bindings);
   if (!bytes) {
-    const { functions, constants } = linkageOf(blueprint);
+    const { functions, constants } = linkageOf(config);
     const stored: StoredLinkage = [
       [...functions].map(([func, { params, effect, returns }]) => {
         const kinds = params ? [...params] : null;
@@ -57,7 +57,7 @@ export function packedLinkageOf(blueprint: Blueprint): Uint8Array {
       [...constants],
     ];
     bytes = Uint8Array.from(packValue(stored));
-    packed.set(blueprint.bindings, bytes);
+    packed.set(config.bindings, bytes);
   }
   return bytes;
 }
@@ -75,10 +75,10 @@ export function unpackLinkage(bytes: Uint8Array): Linkage {
   };
 }
 
-/** `blueprint`, but linked as a journal says. It serves only to replay that journal. */
-export function relinked(blueprint: Blueprint, linkage: Linkage): Blueprint {
+/** `config`, but linked as a journal says. It serves only to replay that journal. */
+export function relinked(config: ActorConfig, linkage: Linkage): ActorConfig {
   const functions = new Map([...linkage.functions].map(([func, { params }]) => [func, params]));
   const returns = returnKindsOf(linkage.functions);
-  const bindings = withConstants(blueprint.bindings, blueprint.program.layout, linkage.constants);
-  return { ...blueprint, bindings, setup: { ...blueprint.setup, functions, returns, strict: false } };
+  const bindings = withConstants(config.bindings, config.program.layout, linkage.constants);
+  return { ...config, bindings, setup: { ...config.setup, functions, returns, strict: false } };
 }

@@ -2,9 +2,9 @@ import { performance } from 'node:perf_hooks';
 import type { GlobalWrites } from '../../host/globals.js';
 import { ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
-import type { Request } from '../../supervisor/request.js';
-import type { Route } from '../../supervisor/routes.js';
-import type { Tape } from '../../supervisor/tape.js';
+import type { CallRecorder } from '../../supervisor/imports/call-recorder.js';
+import type { ImportRoute } from '../../supervisor/imports/routes.js';
+import type { PendingCommand } from '../../supervisor/pending-command.js';
 import type { ImportCall } from '../../supervisor/types.js';
 import { EventWriter } from './event-log.js';
 import { fingerprint, onlyReads, Tag } from './events.js';
@@ -24,7 +24,7 @@ const tooMuchRecorded = (): ActorError =>
   );
 
 /** A route that unwinds the guest with `error`, and asks no handler. */
-const refusal = ({ label }: Route, error: ActorError): Route => ({
+const refusal = ({ label }: ImportRoute, error: ActorError): ImportRoute => ({
   label,
   effect: false,
   ask: () => undefined,
@@ -32,31 +32,31 @@ const refusal = ({ label }: Route, error: ActorError): Route => ({
 });
 
 /** What is being recorded. */
-export interface Take {
+export interface Recording {
   /** Whether the guest is bound to be rolled back, so that the outside must hear no more of it. */
-  readonly moot: boolean;
+  readonly discarded: boolean;
   /** When the guest last gave a sign. An order that was sent ahead only starts then. */
   readonly instance: { heardAt: number };
   /** Where the guest's writes to the host's globals are noted, so that a rollback can undo them. */
   readonly globalWrites: GlobalWrites;
   /** An outermost order has been answered. */
-  orderEnded(error: ActorError | undefined): void;
+  commandEnded(error: ActorError | undefined): void;
   /** What the handler of its `effect`th effect is told. */
   annotation(effect: number): object;
 }
 
 /** Writes down one operation. */
-export class Recorder implements Tape {
+export class JournalRecorder implements CallRecorder {
   readonly log = new EventWriter();
   /** Why the instance must be rolled back, if it must. */
-  spoiled: ActorError | undefined;
+  invalidated: ActorError | undefined;
   /** Whether it is spoiled by an error that a handler may have caught, and the caller must hear all the same. */
   unrepeatable = false;
   /** How long the guest ran, which replay will take again. Handlers do not count. */
   runMs = 0;
   /** How many imports with effects were called. */
   effects = 0;
-  readonly #take: Take;
+  readonly #take: Recording;
   #pure = 0;
   #pureBytes = 0;
   /** The bytes that count against the limit, and the size of the largest event among them, which does not. */
@@ -66,15 +66,15 @@ export class Recorder implements Tape {
   #overLimit: ActorError | undefined;
   /** Commands under way. */
   #depth = 0;
-  #outermost: Request | undefined;
+  #outermost: PendingCommand | undefined;
   #since = 0;
 
-  constructor(take: Take) {
+  constructor(take: Recording) {
     this.#take = take;
   }
 
   get live(): boolean {
-    return !this.#take.moot;
+    return !this.#take.discarded;
   }
 
   get globalWrites(): GlobalWrites {
@@ -93,7 +93,7 @@ export class Recorder implements Tape {
 
   /** Whether the record stands for all that the guest did. One that was ended in a command never replied. */
   get whole(): boolean {
-    return !this.spoiled && this.#depth === 0;
+    return !this.invalidated && this.#depth === 0;
   }
 
   globals(read: Value[]): Value[] {
@@ -101,37 +101,37 @@ export class Recorder implements Tape {
     return read;
   }
 
-  accessorFailed(request: Request): void {
+  accessorFailed(pending: PendingCommand): void {
     // Replay asks no accessor, so there the command would go well.
-    if (this.#depth > 0 && request !== this.#outermost) this.#cannotRepeat(request.failure);
+    if (this.#depth > 0 && pending !== this.#outermost) this.#cannotRepeat(pending.failure);
   }
 
-  sent(request: Request): void {
-    const { command, index, values } = request.order;
+  sent(pending: PendingCommand): void {
+    const { command, index, values } = pending.prepared;
     if (onlyReads(command)) return;
-    const head = [command, index, request.terms.fuel ?? null];
+    const head = [command, index, pending.callSettings.fuel ?? null];
     if (this.#depth++ > 0) this.#record(Tag.Sent, head, values);
     else {
       // The caller chose these bytes, not the guest, so they do not count against the limit.
       this.log.write(Tag.Sent, head, values);
-      this.#outermost = request;
+      this.#outermost = pending;
     }
     this.#since = performance.now();
   }
 
-  replied({ order }: Request, values: readonly unknown[], error: ActorError | undefined): void {
-    if (onlyReads(order.command)) return;
+  replied({ prepared }: PendingCommand, values: readonly unknown[], error: ActorError | undefined): void {
+    if (onlyReads(prepared.command)) return;
     this.#clock();
     this.#record(error ? Tag.Failed : Tag.Done, [error ? error.code : fingerprint(values)]);
     if (--this.#depth === 0) {
-      this.spoiled ??= error;
-      this.#take.orderEnded(this.spoiled);
+      this.invalidated ??= error;
+      this.#take.commandEnded(this.invalidated);
     } else if (error instanceof Exhausted) this.#cannotRepeat(error);
   }
 
-  opened(route: Route, func: number, args: readonly unknown[]): Route {
+  opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
     if (this.#overLimit) return refusal(route, this.#overLimit);
-    if (this.#take.moot)
+    if (this.#take.discarded)
       return refusal(route, new ActorError('import_failed', 'The call is being rolled back'));
     if (!route.effect) {
       this.#pure++;
@@ -143,7 +143,7 @@ export class Recorder implements Tape {
     return route;
   }
 
-  resumed(route: Route, values: readonly unknown[] | undefined): void {
+  resumed(route: ImportRoute, values: readonly unknown[] | undefined): void {
     if (route.effect) {
       this.#record(values ? Tag.Answer : Tag.Unwind, values ?? NO_VALUES);
       this.#since = performance.now();
@@ -172,7 +172,7 @@ export class Recorder implements Tape {
 
   #cannotRepeat(error: ActorError | undefined): void {
     this.unrepeatable = true;
-    this.spoiled ??= error;
+    this.invalidated ??= error;
   }
 
   #clock(): void {

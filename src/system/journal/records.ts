@@ -4,8 +4,8 @@ import { explainIssues, FIRST_FAULT, lazy, zod } from '../../io/libraries.js';
 import { asBuffer } from '../../io/memory.js';
 import { pack, unpack } from '../../io/msgpack.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { keptSchema } from '../options.js';
-import type { SpawnOptions } from '../types.js';
+import { keptSchema } from '../api/options.js';
+import type { SpawnOptions } from '../api/types.js';
 
 /* What a system stores, laid out in docs/formats.md. */
 

@@ -1,13 +1,13 @@
-import { memoryOrders } from '../../io/memory.js';
-import { order } from '../../io/order.js';
+import { memoryCommands } from '../../io/memory.js';
+import { prepareCommand } from '../../io/prepared-command.js';
 import { type ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Command } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
 import { type Scope, submit } from '../../supervisor/access.js';
-import type { Frame } from '../../supervisor/frame.js';
-import type { Request, Terms } from '../../supervisor/request.js';
-import type { Route } from '../../supervisor/routes.js';
-import type { Tape } from '../../supervisor/tape.js';
+import type { CallRecorder } from '../../supervisor/imports/call-recorder.js';
+import type { OpenImport } from '../../supervisor/imports/open-import.js';
+import type { ImportRoute } from '../../supervisor/imports/routes.js';
+import type { CallSettings, PendingCommand } from '../../supervisor/pending-command.js';
 import { EventCursor } from './event-cursor.js';
 import { type Event, fingerprint, Tag } from './events.js';
 import type { Linkage } from './linkage.js';
@@ -48,7 +48,7 @@ export interface ReplayOptions {
 }
 
 /** Plays entries to a guest in place of the outside. With none, it keeps the host's globals out of a command. */
-export class Replayer implements Tape {
+export class JournalReplayer implements CallRecorder {
   readonly live = false;
   readonly globalWrites = undefined;
   /** True if a pure import answered otherwise in the last entry than the journal says. */
@@ -68,16 +68,21 @@ export class Replayer implements Tape {
    * Runs one entry, and resolves to whether the guest differed in a way that `tolerant` allows. Rejects with
    * `Strayed` if it did anything else than before, and with `Exhausted` if the host is short of memory.
    */
-  async play(scope: Scope, terms: Terms, events: Iterator<Event>, number: number): Promise<boolean> {
+  async play(
+    scope: Scope,
+    callSettings: CallSettings,
+    events: Iterator<Event>,
+    number: number,
+  ): Promise<boolean> {
     this.#cursor = new EventCursor(events);
     this.#differed = this.pureAnswerChanged = false;
     // The call once had enough fuel, whatever a later release charges.
-    const fuel = terms.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
-    while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...terms, fuel });
+    const fuel = callSettings.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
+    while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...callSettings, fuel });
     if (this.#exhausted?.resource === 'stack') throw new TooDeep(number, this.#exhausted.message);
     if (this.#exhausted) throw this.#exhausted;
     if (this.#strayed) throw new Strayed(number, this.#strayed, this.#strayedFunc);
-    if (this.#cursor.dueGlobals.length > 0) await submit(scope, memoryOrders.size(), terms);
+    if (this.#cursor.dueGlobals.length > 0) await submit(scope, memoryCommands.size(), callSettings);
     return this.#differed;
   }
 
@@ -86,7 +91,7 @@ export class Replayer implements Tape {
     return this.#cursor.dueGlobals.splice(0);
   }
 
-  opened(route: Route, func: number, args: readonly unknown[]): Route {
+  opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
     const cursor = this.#cursor;
     if (this.#wasPure(route, func)) return this.#pureRoute(route, func);
     if (this.#options.tolerant && cursor.skipTo(func)) this.#differed = true;
@@ -100,7 +105,7 @@ export class Replayer implements Tape {
     return fromJournal(route, (frame) => this.#answer(frame));
   }
 
-  replied(_request: Request, _values: readonly unknown[], error: ActorError | undefined): void {
+  replied(_request: PendingCommand, _values: readonly unknown[], error: ActorError | undefined): void {
     // No such failure is ever journalled, so this one is the machine's and not the guest's.
     if (!(error instanceof Exhausted) || this.#strayed) return;
     this.#exhausted = error;
@@ -112,7 +117,7 @@ export class Replayer implements Tape {
   resumed(): void {}
   annotate(): void {}
 
-  #wasPure(route: Route, func: number): boolean {
+  #wasPure(route: ImportRoute, func: number): boolean {
     const { recorded } = this.#options;
     if (recorded) return recorded.functions.get(func)?.effect === false;
     const [tag, called] = this.#cursor.peek() ?? [];
@@ -120,7 +125,7 @@ export class Replayer implements Tape {
   }
 
   /** A pure import is asked again for as long as it is declared as it was. Otherwise its recorded answer serves. */
-  #pureRoute(route: Route, func: number): Route {
+  #pureRoute(route: ImportRoute, func: number): ImportRoute {
     const cursor = this.#cursor;
     const { recorded, present, preferRecorded } = this.#options;
     cursor.pureCalls++;
@@ -138,7 +143,7 @@ export class Replayer implements Tape {
   }
 
   /** `route`, but it notes whether its answer is another than `recorded`, which is absent if it failed then. */
-  #compared(route: Route, recorded: readonly unknown[] | undefined): Route {
+  #compared(route: ImportRoute, recorded: readonly unknown[] | undefined): ImportRoute {
     return {
       ...route,
       accept: (answer, cell) => {
@@ -158,25 +163,25 @@ export class Replayer implements Tape {
     else this.#strayed ??= how;
   }
 
-  #answer(frame: Frame): unknown {
+  #answer(frame: OpenImport): unknown {
     if (this.#cursor.peek()?.[0] === Tag.Sent && !this.#strayed)
-      return this.#send(frame, frame.terms, true).then(() => this.#answer(frame));
+      return this.#send(frame, frame.callSettings, true).then(() => this.#answer(frame));
     const [tag, ...values] = this.#cursor.take() ?? [];
     if (tag !== Tag.Answer && tag !== Tag.Unwind)
       this.#strayed ??= `${frame.route.label} has no recorded answer`;
     return tag === Tag.Answer && !this.#strayed ? values : unwind();
   }
 
-  async #send(scope: Scope, terms: Terms, nested = false): Promise<void> {
+  async #send(scope: Scope, callSettings: CallSettings, nested = false): Promise<void> {
     const [tag, command, index, fuel, ...values] = this.#cursor.take() as Event;
     if (tag !== Tag.Sent) {
       this.#strayed ??= 'the guest did less than before';
       return;
     }
-    const given = nested && fuel !== null ? { ...terms, fuel: fuel as number } : terms;
+    const given = nested && fuel !== null ? { ...callSettings, fuel: fuel as number } : callSettings;
     const outcome = await submit(
       scope,
-      order(command as Command, values, fingerprint, index as number),
+      prepareCommand(command as Command, values, fingerprint, index as number),
       given,
     ).catch((error: ActorError) => error);
     this.#cursor.peek();
@@ -197,7 +202,7 @@ const sameValue = (a: unknown, b: unknown): boolean =>
   a instanceof Uint8Array && b instanceof Uint8Array ? Buffer.compare(a, b) === 0 : Object.is(a, b);
 
 /** A route that stands in for `route`, and answers with what `ask` finds in the journal. */
-const fromJournal = ({ label }: Route, ask: Route['ask']): Route => ({
+const fromJournal = ({ label }: ImportRoute, ask: ImportRoute['ask']): ImportRoute => ({
   label,
   effect: true,
   ask,

@@ -4,10 +4,10 @@ import type { BuiltinFactory } from './builtin.js';
 export type Factories = readonly (readonly [BuiltinName, BuiltinFactory])[];
 
 const LOADERS: Record<BuiltinName, () => Promise<{ default: BuiltinFactory }>> = {
-  wasi: () => import('./wasi/index.js'),
-  emscripten: () => import('./emscripten/index.js'),
-  libc: () => import('./libc/index.js'),
-  porffor: () => import('./porffor/index.js'),
+  wasi: () => import('../../guests/wasi/worker/index.js'),
+  emscripten: () => import('../../guests/emscripten/worker/index.js'),
+  libc: () => import('../../guests/libc/worker/index.js'),
+  porffor: () => import('../../guests/porffor/worker/index.js'),
 };
 
 /** Each is loaded only into the threads that need it. */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Budget } from '../../../dist/service/budget.js';
+import { Budget } from '../../../dist/service/http/budget.js';
 import { Deframer, packFrame } from '../../../dist/service/link/framing.js';
 import { app, serveHandler, until } from '../apps.js';
 import { http, metric, serveForTest } from '../support.js';

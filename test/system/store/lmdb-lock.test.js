@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { failsWith } from '../../support.js';
 import { ACCOUNT, openForTest, scratchFolder } from '../support.js';
 
-const SYSTEM = new URL('../../../dist/apps/index.js', import.meta.url);
+const SYSTEM = new URL('../../../dist/system.js', import.meta.url);
 const CONTAINER = ['unshare', '--user', '--map-root-user', '--pid', '--net', '--fork', '--kill-child'];
 const hasContainers = spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 'true']).status === 0;
 const hasFlock = spawnSync('flock', ['--help']).status === 0;

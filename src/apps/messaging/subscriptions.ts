@@ -1,0 +1,104 @@
+import type { AppEvent, Subscription } from '../types.js';
+import type { RequestPacket } from '../wire/packet.js';
+import { toMessage } from './messages.js';
+
+const MOST_EVENTS = 1000;
+const MOST_BYTES = 16 * 2 ** 20;
+const MOST_SENDERS = 100_000;
+
+/** A bounded queue of events, for one reader. */
+export class EventQueue implements Subscription {
+  dropped = 0;
+  readonly #events: AppEvent[] = [];
+  readonly #onClose: () => void;
+  readonly #readers: (() => void)[] = [];
+  #bytes = 0;
+  #ended = false;
+  #failure: unknown;
+
+  constructor(onClose: () => void) {
+    this.#onClose = onClose;
+  }
+
+  push(event: AppEvent): void {
+    if (this.#ended) return;
+    if (this.#events.length >= MOST_EVENTS || this.#bytes + event.bytes.length > MOST_BYTES) this.dropped++;
+    else {
+      this.#events.push(event);
+      this.#bytes += event.bytes.length;
+      this.#readers.shift()?.();
+    }
+  }
+
+  /** What is waiting is still read. Then the loop ends, or throws `failure`. */
+  end(failure?: unknown): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    this.#failure = failure;
+    for (const wake of this.#readers.splice(0)) wake();
+    this.#onClose();
+  }
+
+  close(): void {
+    this.#events.length = 0;
+    this.end();
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<AppEvent> {
+    return {
+      next: async () => {
+        while (this.#events.length === 0 && !this.#ended)
+          await new Promise<void>((wake) => this.#readers.push(wake));
+        const value = this.#events.shift();
+        if (!value && this.#failure) throw this.#failure;
+        this.#bytes -= value?.bytes.length ?? 0;
+        return value ? { value } : { value, done: true };
+      },
+      return: async () => {
+        this.close();
+        return { value: undefined, done: true };
+      },
+    };
+  }
+}
+
+/** The app that an event is from, with the letter that it was. */
+export type Origin = [app: string, sender: string, serial: number];
+
+/** The subscribers on this node that are not apps. */
+export class Subscriptions {
+  readonly #byTopic = new Map<string | undefined, Set<EventQueue>>();
+  /** An app that has moved sends again what was not known to have arrived. */
+  readonly #lastSerials = new Map<string, number>();
+
+  add(topic: string | undefined): EventQueue {
+    const queues = this.#byTopic.get(topic) ?? new Set();
+    const queue: EventQueue = new EventQueue(
+      () => queues.delete(queue) && queues.size === 0 && this.#byTopic.delete(topic),
+    );
+    this.#byTopic.set(topic, queues.add(queue));
+    return queue;
+  }
+
+  emit(packet: RequestPacket, origin: Origin | undefined): void {
+    if (origin) {
+      const [, sender, serial] = origin;
+      if (serial <= (this.#lastSerials.get(sender) ?? 0)) return;
+      if (this.#lastSerials.size >= MOST_SENDERS) this.#lastSerials.clear();
+      this.#lastSerials.set(sender, serial);
+    }
+    const from = origin && { app: origin[0], appId: packet.sender };
+    // One for all, or many subscribers would hold a copy each.
+    let event: AppEvent | undefined;
+    for (const topic of [packet.url, undefined]) {
+      for (const queue of this.#byTopic.get(topic) ?? []) {
+        event ??= { topic: packet.url, ...toMessage(packet), ...from };
+        queue.push(event);
+      }
+    }
+  }
+
+  close(): void {
+    for (const queues of [...this.#byTopic.values()]) for (const queue of [...queues]) queue.end();
+  }
+}

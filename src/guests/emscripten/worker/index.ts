@@ -1,0 +1,103 @@
+import { isEmscripten, isMinified } from '../../../protocol/builtins.js';
+import { ActorError } from '../../../protocol/errors.js';
+import { labelOf, signatureOf } from '../../../protocol/layout.js';
+import type { Builtin, BuiltinFactory } from '../../../worker/builtins/builtin.js';
+import { construct } from '../../../worker/builtins/constructors.js';
+import type { Guest } from '../../../worker/guest.js';
+import { exceptions } from './exceptions.js';
+import { heap, NO_HEAP } from './heap.js';
+import { finderFor } from './library.js';
+import { process, runner, syscall } from './process.js';
+import { Cell, Runtime } from './runtime.js';
+import { setjmp } from './setjmp.js';
+import { Linker } from './side.js';
+import { repairStackLimits, setStackLimits } from './stack-limits.js';
+import { loadState, saveState } from './state.js';
+import { time } from './time.js';
+import { Unwinding } from './unwinding.js';
+
+const FIND_CATCH = /^_?(__cxa_find_matching_catch)(_\d+)?$/;
+
+function refuseMinified({ layout, setup }: Guest): void {
+  const open = layout.imports.find(({ kind, index }) => kind === 'function' && !setup.functions.has(index));
+  if (!open || !isMinified(layout)) return;
+  throw new ActorError(
+    'link_failed',
+    `Emscripten has minified the module's names, such as the import ${labelOf(open)}, so only the JavaScript ` +
+      'built with it knows what they mean. Link it with -O2 or lower, or with -sSTANDALONE_WASM. ' +
+      'To answer its imports yourself, give them all in imports, or leave out this built-in',
+  );
+}
+
+/** What Emscripten's JavaScript gives a module, but for its file system and browser libraries. */
+const emscripten: BuiltinFactory = (guest) => {
+  refuseMinified(guest);
+  const { layout } = guest;
+  const { imports, side } = layout;
+  // Names such as `clock_gettime` mean something else to a module built for WAMR's C library.
+  if (guest.setup.builtins.includes('libc') && !isEmscripten(layout)) return { func: () => undefined };
+
+  const runtime = new Runtime(guest);
+  const unwinding = new Unwinding(runtime);
+  const linker = side && new Linker(guest, side);
+  const clauseCounts = imports
+    .filter(({ kind, name }) => kind === 'function' && FIND_CATCH.test(name))
+    .map(({ index }) => signatureOf(layout, index).params.length);
+  const find = finderFor(
+    {
+      ...setjmp(runtime, unwinding),
+      ...exceptions(runtime, unwinding, clauseCounts),
+      ...heap(runtime),
+      ...time(runtime),
+      ...process(runtime),
+      'getTempRet0 :i': () => runtime.state.tempRet,
+      'setTempRet0 i'(value) {
+        runtime.state.tempRet = value;
+      },
+    },
+    runtime,
+  );
+
+  const builtin: Builtin = {
+    heap: imports.some(({ name }) => name === 'emscripten_resize_heap') ? NO_HEAP : undefined,
+    func(entry, signature) {
+      if (entry.module !== 'env') return undefined;
+      const name = entry.name.replace(FIND_CATCH, '$1');
+      const letters = /^invoke_([vijfdp]+)$/.exec(name)?.[1];
+      if (letters) return unwinding.invoker(letters, signature);
+      if (name === '_emscripten_throw_longjmp') return unwinding.longjmp;
+      // Releases differ in which names have a leading underscore.
+      return (
+        linker?.func(entry, signature) ??
+        find(name, signature) ??
+        find(name.replace(/^_/, ''), signature) ??
+        syscall(name, signature)
+      );
+    },
+    global(entry, { type, mutable }) {
+      const value = type === 'i32' || type === 'i64' ? linker?.global(entry, mutable) : undefined;
+      return type === 'i64' && value !== undefined ? BigInt(value) : value;
+    },
+    attach: () => linker?.attach(),
+    initialize() {
+      if (side) runtime.exported('emscripten_stack_set_limits')?.(side.stackTop, Cell.end);
+      else runtime.exported('emscripten_stack_init')?.();
+      setStackLimits(runtime);
+      runtime.exported('__wasm_apply_data_relocs')?.();
+      construct(guest);
+    },
+    restored: () => repairStackLimits(runtime),
+    nest: () => unwinding.nest(),
+    abandon() {
+      Object.assign(runtime.state, { thrown: 0, uncaught: 0, caught: [] });
+    },
+    save: () => saveState(runtime.state),
+    load(saved) {
+      runtime.state = loadState(saved);
+    },
+  };
+  const run = runner(runtime);
+  return run ? { ...builtin, run } : builtin;
+};
+
+export default emscripten;

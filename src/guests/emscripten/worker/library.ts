@@ -1,0 +1,61 @@
+import type { Signature } from '../../../protocol/layout.js';
+import { toAddress, type Value } from '../../../protocol/values.js';
+import type { GuestFunction } from '../../../worker/guest.js';
+import type { Runtime } from './runtime.js';
+
+type CFunction = (...args: number[]) => unknown;
+
+/**
+ * Functions under keys such as `_gmtime_js jp`: a name, and a letter for each parameter. `i` is an int, `p` a
+ * pointer or size, `d` a double, and `j` an i64, which may come as two halves. Behind a colon, the result.
+ * The first form of a name that fits is used.
+ */
+export type Library = Record<string, CFunction>;
+
+type Reader = (args: readonly unknown[]) => number;
+
+function readersFor(letters: string, { params }: Signature, { word }: Runtime): Reader[] | undefined {
+  const readers: Reader[] = [];
+  let next = 0;
+  for (const letter of letters) {
+    const at = next++;
+    const type = params[at];
+    if (letter === 'p' && type === (word === 8 ? 'i64' : 'i32'))
+      readers.push((args) => toAddress(args[at] as Value));
+    else if (type === { i: 'i32', d: 'f64', j: 'i64' }[letter]) readers.push((args) => Number(args[at]));
+    else if (letter === 'j' && type === 'i32' && params[next++] === 'i32')
+      readers.push((args) => (args[at + 1] as number) * 2 ** 32 + ((args[at] as number) >>> 0));
+    else return undefined;
+  }
+  return next === params.length ? readers : undefined;
+}
+
+/** Releases differ in whether they declare a result, and in its width. */
+function writerFor(letter: string, { results }: Signature, runtime: Runtime) {
+  const [type] = results;
+  if (type === undefined) return () => undefined;
+  if (results.length > 1 || letter === '') return undefined;
+  if (letter === 'd') return type === 'f64' || type === 'f32' ? (value: number) => value : undefined;
+  if (type === 'i64') return BigInt;
+  if (type !== 'i32') return undefined;
+  return (value: number) => {
+    if (letter === 'j') runtime.setTempRet(Math.floor(value / 2 ** 32));
+    return value;
+  };
+}
+
+/** Gives the function that finds an import in `library`. */
+export function finderFor(library: Library, runtime: Runtime) {
+  const forms = Object.entries(library).map(([key, call]) => {
+    const [name, params = '', result = ''] = key.split(/[ :]/);
+    return { name, params, result, call };
+  });
+  return (wanted: string, signature: Signature): GuestFunction | undefined => {
+    for (const { name, params, result, call } of forms) {
+      const readers = name === wanted && readersFor(params, signature, runtime);
+      const write = readers && writerFor(result, signature, runtime);
+      if (write) return (...args) => write(call(...readers.map((read) => read(args))) as number);
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,126 @@
+import { ActorError } from '../../../protocol/errors.js';
+import { type Signature, signatureOf } from '../../../protocol/layout.js';
+import { showSignature, zeroOf } from '../../../protocol/values.js';
+import type { GuestFunction } from '../../../worker/guest.js';
+import { unguarded } from '../../../worker/linking.js';
+import { Cell, COSTLY, type Runtime } from './runtime.js';
+
+/** The only thing that `invoke_*` catches. It is never thrown unless one is running. */
+const JUMP = Symbol('jump');
+
+interface Stack {
+  save(): unknown;
+  restore(top: unknown): void;
+}
+
+/** Jumps out of guest code. The compiler routes each call that may jump through an `invoke_*` import. */
+export class Unwinding {
+  readonly #runtime: Runtime;
+  /** How many `invoke_*` are running. */
+  #depth = 0;
+  #stack: Stack | undefined;
+  /** By slot, unless the guest can change a table. */
+  readonly #targets: GuestFunction[] | undefined;
+  readonly #setThrew: ((threw: number, value: number) => unknown) | undefined;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#targets = runtime.guest.layout.hidden.tables.length === 0 ? [] : undefined;
+    this.#setThrew = runtime.exported('setThrew', '_setThrew');
+  }
+
+  /** Whether a jump could land anywhere. */
+  get watched(): boolean {
+    return this.#depth > 0;
+  }
+
+  /** No jump can cross a handler, so a call from one starts afresh. Gives the way back. */
+  nest(): () => void {
+    const depth = this.#depth;
+    const { state } = this.#runtime;
+    const { thrown, uncaught, caught } = state;
+    const handlers = caught.length;
+    this.#depth = 0;
+    return () => {
+      this.#depth = depth;
+      Object.assign(state, { thrown, uncaught });
+      caught.splice(handlers);
+    };
+  }
+
+  jump(): never {
+    this.#runtime.guest.charge(COSTLY);
+    throw JUMP;
+  }
+
+  /** The import `_emscripten_throw_longjmp`. Each frame makes a throw slower, so it does not call `jump`. */
+  readonly longjmp = unguarded(() => {
+    if (!this.watched) this.#runtime.trap('it called longjmp with no setjmp running');
+    this.#runtime.guest.charge(COSTLY);
+    throw JUMP;
+  });
+
+  /** Tells the code behind an `invoke_*` that it was left by a jump. The first word counts. */
+  setThrew(threw: number, value: number): void {
+    const runtime = this.#runtime;
+    if (this.#setThrew) this.#setThrew(threw, value);
+    else if (!runtime.guest.layout.side) {
+      runtime.guest.host.fail(
+        new ActorError('import_failed', 'The module jumps, but exports no setThrew. Link it with emcc'),
+      );
+    } else if (runtime.loadWord(Cell.threw) === 0) {
+      runtime.store(Cell.threw, threw);
+      runtime.store(Cell.threwValue, value, 4);
+    }
+  }
+
+  /** The import `invoke_<letters>`, which takes a function pointer and that function's arguments. */
+  invoker(letters: string, signature: Signature): GuestFunction {
+    const { guest } = this.#runtime;
+    // Where an i64 travels as two halves, only this export can join them.
+    const helper = guest.find('function', `dynCall_${letters}`);
+    const fits =
+      helper !== undefined && showSignature(signatureOf(guest.layout, helper)) === showSignature(signature);
+    const [nothing] = signature.results.map(zeroOf);
+    const few = signature.params.length <= 4;
+    return unguarded((...args) => {
+      this.#stack ??= this.#findStack();
+      const top = this.#stack.save();
+      const target = fits ? guest.func(helper) : this.#target(Number(args[0]));
+      const depth = this.#depth++;
+      let result: unknown = nothing;
+      try {
+        // Extra arguments are ignored, and spreading a list is slow.
+        result = fits ? target(...args) : few ? target(args[1], args[2], args[3]) : target(...args.slice(1));
+      } catch (thrown) {
+        this.#depth = depth;
+        if (thrown !== JUMP) throw thrown;
+        this.#stack.restore(top);
+        this.setThrew(1, 0);
+      }
+      this.#depth = depth;
+      return result;
+    });
+  }
+
+  #target(pointer: number): GuestFunction {
+    const found = this.#targets?.[pointer] ?? this.#runtime.functionAt(pointer);
+    if (this.#targets) this.#targets[pointer] = found;
+    return found;
+  }
+
+  #findStack(): Stack {
+    const { guest } = this.#runtime;
+    const save = guest.find('function', 'emscripten_stack_get_current', 'stackSave');
+    const restore = guest.find('function', '_emscripten_stack_restore', 'stackRestore');
+    if (save !== undefined && restore !== undefined)
+      return { save: guest.func(save), restore: guest.func(restore) };
+    const global = guest.stackPointer ?? { value: 0 };
+    return {
+      save: () => global.value,
+      restore(top) {
+        global.value = top;
+      },
+    };
+  }
+}

@@ -1,0 +1,36 @@
+import { importsAllocator } from '../../../protocol/allocators.js';
+import { allocatorOf } from '../../../worker/allocator.js';
+import type { Guest } from '../../../worker/guest.js';
+import type { Heap } from './heap.js';
+import { chargeBulk, type Library, stringAt } from './library.js';
+
+export function allocation(guest: Guest, heap: Heap): Library {
+  // What the guest will give to its own free must come from its own malloc.
+  const borrows = guest.layout.imports.some(
+    ({ module, name }) => module === 'env' && /^_?(malloc|free)$/.test(name),
+  );
+  const { allocator, layout } = guest;
+  const usesHeap = borrows || !allocator || (allocator.conventional && importsAllocator(layout));
+  const malloc = (size: number) => (usesHeap ? heap : allocatorOf(guest)).malloc(size);
+  return {
+    'malloc i:i': malloc,
+    '__cxa_allocate_exception i:i': malloc,
+    'free i:': (pointer) => heap.free(pointer),
+    'calloc ii:i'(count, each) {
+      const size = count * each;
+      const pointer = size < 2 ** 32 ? malloc(size) : 0;
+      if (pointer === 0) return 0;
+      chargeBulk(guest, size);
+      guest.memory.view(pointer, size).fill(0);
+      return pointer;
+    },
+    'strdup i:i'(text) {
+      const size = stringAt(guest, text).length + 1;
+      const pointer = malloc(size);
+      if (pointer !== 0) guest.memory.view(pointer, size).set(guest.memory.view(text, size));
+      return pointer;
+    },
+    // The sizes of another allocator's blocks are not known.
+    ...(usesHeap && { 'realloc ii:i': (pointer, size) => heap.realloc(pointer, size) }),
+  };
+}

@@ -1,0 +1,58 @@
+import type { Signature } from '../../../protocol/layout.js';
+import type { Guest } from '../../../worker/guest.js';
+import { toFailure } from '../../../worker/traps.js';
+
+/** Takes every i32 as unsigned. */
+export type CFunction = (...args: number[]) => unknown;
+
+/** Functions under keys such as `strchr ii:i`: the name, the parameters and the results. */
+export type Library = Record<string, CFunction>;
+
+const LETTERS: Record<string, string> = { i32: 'i', i64: 'j', f32: 'f', f64: 'd' };
+const spell = (types: readonly string[]): string => types.map((type) => LETTERS[type] ?? '?').join('');
+
+export const keyOf = (name: string, { params, results }: Signature): string =>
+  `${name} ${spell(params)}:${spell(results)}`;
+
+/** Ends the call as a trap does, with the guest's stack in the message. */
+export function trap(guest: Guest, why: string): never {
+  throw toFailure(new WebAssembly.RuntimeError(why), guest.layout);
+}
+
+/** Bytes that are handled in bulk cost what they do in `memory.copy`. */
+export const chargeBulk = (guest: Guest, bytes: number): void => guest.charge(bytes / 8);
+
+/** The string at `pointer`, without its NUL. */
+export function stringAt(guest: Guest, pointer: number): Uint8Array {
+  const bytes = guest.memory.terminated(pointer);
+  chargeBulk(guest, bytes.length);
+  return bytes;
+}
+
+/** How many bytes from `pointer` on pass `test`, up to `most`. No byte past those need exist. */
+export function span(
+  guest: Guest,
+  pointer: number,
+  most: number,
+  test: (byte: number, position: number) => boolean,
+): number {
+  const { memory } = guest;
+  const bytes = new Uint8Array(memory.buffer);
+  const end = Math.min(most, bytes.length - pointer);
+  let length = 0;
+  while (length < end && test(bytes[pointer + length] as number, length)) length++;
+  guest.charge(length);
+  if (length < most && length >= end) memory.view(pointer + length, 1);
+  return length;
+}
+
+/** The string at `pointer`, which needs no NUL if it has `most` bytes. */
+export const stringUpTo = (guest: Guest, pointer: number, most: number): Uint8Array =>
+  guest.memory.view(
+    pointer,
+    span(guest, pointer, most, (byte) => byte !== 0),
+  );
+
+export function fieldsAt(guest: Guest, pointer: number, length: number): DataView {
+  return new DataView(guest.memory.view(pointer, length).buffer, pointer, length);
+}

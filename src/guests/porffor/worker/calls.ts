@@ -1,0 +1,79 @@
+import { ActorError, show } from '../../../protocol/errors.js';
+import { type Porffor, signatureOf } from '../../../protocol/layout.js';
+import { Token, textOf } from '../../../protocol/tokens.js';
+import { badArguments, toValues } from '../../../protocol/values.js';
+import type { Guest } from '../../../worker/guest.js';
+import { itemAt, readValue } from './reading.js';
+import { type Pair, Type } from './types.js';
+
+const UNDEFINED: Pair = [0, Type.Undefined];
+const FULFILLED = 1;
+const REJECTED = 2;
+const MOST_IN_MESSAGE = 2000;
+
+/** A `WebAssembly.Exception` */
+interface Thrown {
+  is?(tag: unknown): boolean;
+  getArg(tag: unknown, index: number): number;
+}
+
+/** What was thrown, for a message. */
+function describe([token, first, ...rest]: unknown[]): string {
+  if (token === Token.Error) return `${first}: ${describe(rest)}`;
+  if (token === Token.Latin1 || token === Token.Utf16)
+    return textOf(
+      token,
+      (first as Uint8Array).subarray(0, MOST_IN_MESSAGE * (token === Token.Utf16 ? 2 : 1)),
+    );
+  if (token === Token.Number || token === Token.BigInt) return String(first);
+  if (token === Token.Boolean) return String(first !== 0);
+  if (token === Token.Undefined || token === Token.Null) return token === Token.Null ? 'null' : 'undefined';
+  // A plain object may have a message too.
+  const at = rest.findIndex((key, i) => key instanceof Uint8Array && textOf(rest[i - 1], key) === 'message');
+  return token === Token.Object && at >= 0 ? describe(rest.slice(at + 1, at + 3)) : 'an object';
+}
+
+function threw(guest: Guest, pair: Pair): ActorError {
+  let what = 'a value that cannot be shown';
+  try {
+    what = describe(readValue(guest, pair));
+  } catch (error) {
+    if (!(error instanceof ActorError)) throw error;
+  }
+  return new ActorError('wasm_trap', `The guest threw ${what}`);
+}
+
+/** A promise is an array of its result and its state. */
+function settle(guest: Guest, pair: Pair): Pair {
+  if (pair[1] !== Type.Promise) return pair;
+  const result = itemAt(guest, pair[0] >>> 0, 0);
+  const [state] = itemAt(guest, pair[0] >>> 0, 1);
+  if (state === FULFILLED) return result;
+  if (state === REJECTED) throw threw(guest, result);
+  throw new ActorError(
+    'unsupported_feature',
+    'The guest gave a promise that is still pending. Porffor runs promise jobs only at the end of the top-level code',
+  );
+}
+
+/** As in JavaScript, missing arguments are undefined and extra ones are dropped. */
+export function call(guest: Guest, { hidden, main }: Porffor, func: number, args: readonly Pair[]): Pair {
+  const signature = signatureOf(guest.layout, func);
+  const skipped = hidden.get(func) ?? 0;
+  const given = signature.params.map((_, i) => (args[(i >> 1) - skipped] ?? UNDEFINED)[i & 1]);
+  const values = toValues(signature.params, given);
+  if (!values) throw badArguments(`function ${show(func)}`, signature, given);
+  try {
+    // With a declared return type, the type is not returned.
+    const [value, type = Type.Number] = guest.invoke(guest.func(func), values);
+    const result: Pair = value === undefined ? UNDEFINED : [Number(value), Number(type)];
+    // The last statement of the top level is often a promise that nobody is meant to wait for.
+    return func === main && type === Type.Promise ? UNDEFINED : settle(guest, result);
+  } catch (error) {
+    const thrown = error as Thrown;
+    const index = guest.find('tag', '0');
+    const tag = index === undefined ? undefined : guest.tag(index);
+    if (!tag || !thrown.is?.(tag)) throw error;
+    throw threw(guest, [thrown.getArg(tag, 0), thrown.getArg(tag, 1)]);
+  }
+}

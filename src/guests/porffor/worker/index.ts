@@ -1,0 +1,104 @@
+import { ActorError } from '../../../protocol/errors.js';
+import type { Builtin, BuiltinFactory } from '../../../worker/builtins/builtin.js';
+import type { GuestFunction } from '../../../worker/guest.js';
+import { call } from './calls.js';
+import { findOwnImports, type OwnImport } from './imports.js';
+import { readValue } from './reading.js';
+import type { Pair } from './types.js';
+import { Arena, writeValues } from './writing.js';
+
+const FRESH = {
+  version: 1,
+  /** Whether the top-level code has run. */
+  evaluated: false,
+  /** Printed, but not yet written: the guest prints a character at a time. */
+  line: '',
+  /** `performance.timeOrigin`, or 0 until the guest asks for the time. */
+  origin: 0,
+  /** Of the arena. */
+  next: 0,
+  end: 0,
+};
+
+const MOST_IN_LINE = 4096;
+const HALF_A_CHARACTER = /[\ud800-\udbff]$/;
+
+/** The imports of modules from Porffor, and calls of their exports with JavaScript values. */
+const porffor: BuiltinFactory = (guest) => {
+  const arena = new Arena(guest);
+  const own = findOwnImports(guest);
+  let state = { ...FRESH };
+
+  function flush(): void {
+    const { line } = state;
+    state.line = '';
+    if (line !== '') guest.host.outside('write', 1, Buffer.from(line));
+  }
+
+  function print(text: string): void {
+    state.line += text;
+    if (text === '\n' || state.line.length > MOST_IN_LINE + Number(HALF_A_CHARACTER.test(text))) flush();
+  }
+
+  const now = () => Number(guest.clock.read('monotonic') / 1000n) / 1000;
+
+  function timeOrigin(): number {
+    state.origin ||= now();
+    return state.origin;
+  }
+
+  const functions: Record<OwnImport, GuestFunction> = {
+    print: (value) => print(String(value)),
+    printChar: (code) => print(String.fromCharCode(code as number)),
+    time: () => -timeOrigin() + now(),
+    timeOrigin,
+  };
+
+  const builtin: Builtin = {
+    func({ index }) {
+      const name = own.get(index);
+      return name && functions[name];
+    },
+    save: () => ({ ...state, next: arena.next, end: arena.end }),
+    load(saved = FRESH) {
+      const given: typeof FRESH = Object(saved);
+      const keys = Object.keys(FRESH) as (keyof typeof FRESH)[];
+      if (given.version !== FRESH.version || keys.some((key) => typeof given[key] !== typeof FRESH[key]))
+        throw new TypeError(`the state of porffor is not of version ${FRESH.version}`);
+      state = { ...given };
+      [arena.next, arena.end] = [given.next, given.end];
+    },
+  };
+
+  const module = guest.layout.porffor;
+  if (!module) return builtin;
+
+  const callAndFlush = (func: number, args: readonly Pair[]): Pair => {
+    // Set first, so that a handler that calls back in does not run the top level again.
+    if (func === module.main) state.evaluated = true;
+    try {
+      const result = call(guest, module, func, args);
+      flush();
+      return result;
+    } catch (error) {
+      if (func === module.main) state.evaluated = false;
+      if (error instanceof ActorError) flush();
+      throw error;
+    }
+  };
+
+  return {
+    ...builtin,
+    run() {
+      callAndFlush(module.main, []);
+      return 0;
+    },
+    callWithTokens(func, tokens) {
+      // The top level gives the module's variables their first values.
+      if (!state.evaluated && func !== module.main) callAndFlush(module.main, []);
+      return readValue(guest, callAndFlush(func, writeValues(guest, arena, tokens)));
+    },
+  };
+};
+
+export default porffor;

@@ -1,0 +1,79 @@
+import { isUtf8 } from 'node:buffer';
+import type { FileOps } from '../../../protocol/files.js';
+import type { Guest } from '../../../worker/guest.js';
+import { refuse } from './abi.js';
+import type { State } from './state.js';
+import type { Version } from './versions.js';
+
+/** The most bytes in one message of the seam, which bounds how long the parent is held. */
+export const CHUNK_BYTES = 2 ** 20;
+const MAX_PATH_BYTES = 4096;
+const BYTES_PER_FUEL = 8;
+
+/** A letter for each parameter: `i` has 32 bits, `j` 64, and `p` is a pointer or a size. All arrive unsigned. */
+type Args<Letters> = Letters extends `${infer First}${infer Rest}`
+  ? [First extends 'j' ? bigint : number, ...Args<Rest>]
+  : [];
+
+export interface Syscall {
+  readonly params: string;
+  /** Returns for success, and otherwise calls `refuse`. */
+  readonly run: (context: Context, ...args: never) => void;
+}
+
+export const syscall = <Letters extends string>(
+  params: Letters,
+  run: (context: Context, ...args: Args<Letters>) => void,
+): Syscall => ({ params, run });
+
+/**
+ * What a system call works with. It takes hold of the memory for its results before it has any effect, so that
+ * EFAULT means that nothing happened.
+ */
+export class Context {
+  readonly guest: Guest;
+  readonly state: State;
+  /** The bytes in a pointer or a size. */
+  readonly word: 4 | 8;
+  readonly version: Version;
+
+  constructor(guest: Guest, state: State, word: 4 | 8, version: Version) {
+    this.version = version;
+    this.guest = guest;
+    this.state = state;
+    this.word = word;
+  }
+
+  bytes(pointer: number, length: number): Buffer {
+    const { buffer } = this.guest.memory;
+    return pointer + length <= buffer.byteLength ? Buffer.from(buffer, pointer, length) : refuse('EFAULT');
+  }
+
+  readWord(from: Buffer, offset: number): number {
+    return this.word === 4 ? from.readUInt32LE(offset) : Number(from.readBigUInt64LE(offset));
+  }
+
+  writeWord(to: Buffer, value: number, offset = 0): void {
+    if (this.word === 4) to.writeUInt32LE(value, offset);
+    else to.writeBigUInt64LE(BigInt(value), offset);
+  }
+
+  path(pointer: number, length: number): string {
+    if (length > MAX_PATH_BYTES) refuse('ENAMETOOLONG');
+    const bytes = this.bytes(pointer, length);
+    this.pay(length);
+    if (length === 0) refuse('ENOENT');
+    if (bytes.includes(0)) refuse('EINVAL');
+    return isUtf8(bytes) ? bytes.toString() : refuse('EILSEQ');
+  }
+
+  /** Takes fuel for handling so many bytes, at the price of `memory.copy`. */
+  pay(bytes: number): void {
+    this.guest.charge(bytes / BYTES_PER_FUEL);
+  }
+
+  files<Op extends keyof FileOps>(op: Op, ...args: Parameters<FileOps[Op]>): ReturnType<FileOps[Op]> {
+    const [errno, ...results] = this.guest.host.outside<keyof FileOps>(op, ...args);
+    return errno === '' ? (results as ReturnType<FileOps[Op]>) : refuse(errno);
+  }
+}

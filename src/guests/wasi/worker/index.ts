@@ -1,0 +1,59 @@
+import { answersFor, UNSTABLE_WASI } from '../../../protocol/builtins.js';
+import { toAddress, type Value } from '../../../protocol/values.js';
+import type { BuiltinFactory } from '../../../worker/builtins/builtin.js';
+import { errnoOf } from './abi.js';
+import { Context, type Syscall } from './context.js';
+import { descriptorCalls } from './descriptors.js';
+import { pathCalls } from './paths.js';
+import { pollCalls } from './poll.js';
+import { processCalls } from './process.js';
+import { State } from './state.js';
+import { transferCalls } from './transfer.js';
+import { PREVIEW_1, UNSTABLE } from './versions.js';
+
+const SYSCALLS = new Map<string, Syscall>(
+  Object.entries({ ...processCalls, ...pollCalls, ...transferCalls, ...descriptorCalls, ...pathCalls }),
+);
+
+/** The wasm types behind a system call's letters. */
+const FORMS = [
+  { word: 4, i: 'i32', p: 'i32', j: 'i64' },
+  // Emscripten with MEMORY64.
+  { word: 8, i: 'i32', p: 'i64', j: 'i64' },
+  // Emscripten without WASM_BIGINT, low half first.
+  { word: 4, i: 'i32', p: 'i32', j: 'i32,i32' },
+] as const;
+
+type Letter = 'i' | 'j' | 'p';
+
+function decode(letters: readonly Letter[], args: readonly unknown[]): Value[] {
+  let at = 0;
+  return letters.map((letter) => {
+    const value = args[at++] as Value;
+    if (letter !== 'j') return toAddress(value);
+    if (typeof value === 'bigint') return BigInt.asUintN(64, value);
+    return BigInt(value >>> 0) | (BigInt((args[at++] as number) >>> 0) << 32n);
+  });
+}
+
+const wasi: BuiltinFactory = (guest) => {
+  const state = new State(guest.setup.preopens);
+  return {
+    func({ module, name }, { params, results }) {
+      const unstable = module === UNSTABLE_WASI;
+      if (unstable && !guest.setup.unstableWasi) return undefined;
+      const call = answersFor('wasi', module) ? SYSCALLS.get(name) : undefined;
+      if (!call || results.join() !== (name === 'proc_exit' ? '' : 'i32')) return undefined;
+      const letters = [...call.params] as Letter[];
+      const form = FORMS.find((types) => letters.map((letter) => types[letter]).join() === params.join());
+      if (!form) return undefined;
+      const context = new Context(guest, state, form.word, unstable ? UNSTABLE : PREVIEW_1);
+      return (...args) =>
+        errnoOf(() => Reflect.apply(call.run, undefined, [context, ...decode(letters, args)]));
+    },
+    save: () => state.save(),
+    load: (saved) => state.load(saved),
+  };
+};
+
+export default wasi;

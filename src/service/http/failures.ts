@@ -1,0 +1,111 @@
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Logger } from 'pino';
+import { pack } from '../../io/msgpack.js';
+import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
+import { discardBody } from '../unread-body.js';
+import { JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from './media.js';
+import { type Context, routeOf } from './route.js';
+
+const STATUS: Readonly<Record<ErrorCode, number>> = {
+  invalid_args: 400,
+  invalid_options: 400,
+  invalid_snapshot: 400,
+  invalid_wasm: 400,
+  out_of_bounds: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  function_not_found: 404,
+  not_found: 404,
+  aborted: 409,
+  already_exists: 409,
+  limit_exceeded: 413,
+  exited: 422,
+  link_failed: 422,
+  malloc_failed: 422,
+  out_of_fuel: 422,
+  unsupported_feature: 422,
+  wasm_trap: 422,
+  mailbox_full: 429,
+  crashed: 500,
+  would_deadlock: 500,
+  import_failed: 502,
+  invalid_response: 502,
+  stopped: 503,
+  unavailable: 503,
+  timeout: 504,
+};
+
+/** How long the rest of a refused body is read. Closing at once would lose the answer to a reset. */
+const LINGER_MS = 2000;
+
+/** A failure whose status is not the one that goes with its code. */
+export class Refusal extends ActorError {
+  readonly status: number;
+
+  constructor(status: number, code: ErrorCode, message: string) {
+    super(code, message);
+    this.status = status;
+  }
+}
+
+function classify(thrown: unknown, log: Logger): ActorError {
+  if (thrown instanceof ActorError) {
+    if (thrown.code === 'crashed') log.error({ err: thrown }, 'An actor crashed');
+    return thrown;
+  }
+  const status = Object(thrown).statusCode as number;
+  if (status >= 400 && status < 500)
+    return new Refusal(status, 'invalid_args', messageOf(thrown).slice(0, 300));
+  log.error({ err: thrown }, 'A request failed');
+  return new ActorError('crashed', 'The server failed. Its log says why');
+}
+
+/** Answers with whatever a guard, a route or Fastify has thrown. */
+export function sendFailure(
+  thrown: unknown,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  { log, settings }: Context,
+): void {
+  const failure = classify(thrown, log);
+  const { code, message, exitCode } = failure;
+  const status = failure instanceof Refusal ? failure.status : STATUS[code];
+  if (status === 429 || status === 503) reply.header('retry-after', 1);
+  if (status === 401) reply.header('www-authenticate', 'Bearer');
+  if (status === 408) reply.header('connection', 'close');
+  discardBody(request.raw, Math.min(LINGER_MS, settings.stallMs));
+  const body = { error: { code, message, ...(exitCode !== undefined && { exitCode }) } };
+  reply.code(status);
+  if (routeOf(request)?.negotiates && wantsMessagePack(request.headers))
+    reply.type(MSGPACK_TYPE).send(pack(body));
+  else reply.type(JSON_TYPE).send(JSON.stringify(body));
+}
+
+const UNREADABLE: Readonly<Record<string, [number, ErrorCode, string]>> = {
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'timeout', 'The request took too long to arrive'],
+  HPE_HEADER_OVERFLOW: [431, 'limit_exceeded', 'The URL and the headers are larger than 16 KiB'],
+};
+
+/** Answers what Node could not read as a request. */
+export function refuseConnection(error: NodeJS.ErrnoException, socket: Duplex): void {
+  const [status, code, message] = UNREADABLE[error.code ?? ''] ?? [
+    400,
+    'invalid_args',
+    'This is not HTTP/1.1',
+  ];
+  const body = JSON.stringify({ error: { code, message } });
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nconnection: close\r\ncontent-type: ${JSON_TYPE}`;
+  if (socket.writable) socket.write(`${head}\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
+  socket.destroy();
+}
+
+/** Answers an `Expect` header other than `100-continue`. Node's own answer would leave the body without a time limit. */
+export function refuseExpectation(_: IncomingMessage, response: ServerResponse): void {
+  const error = {
+    code: 'invalid_args',
+    message: 'The only Expect header that is understood is 100-continue',
+  };
+  response.writeHead(417, { connection: 'close', 'content-type': JSON_TYPE }).end(JSON.stringify({ error }));
+}

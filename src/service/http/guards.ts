@@ -1,0 +1,81 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { ActorError, show } from '../../protocol/errors.js';
+import type { Settings } from '../options.js';
+
+const LOOPBACK = /^((::ffff:)?127(\.\d{1,3}){3}|::1)$/;
+const HOST = /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::\d{1,5})?$/;
+const ORIGIN = /^https?:\/\/(.+)$/;
+const BEARER = /^bearer +(\S+)$/i;
+
+export const isLoopback = (address: string): boolean => LOOPBACK.test(address);
+
+/** Without port or brackets. Empty if it is no host. */
+function nameOf(host: string): string {
+  const [, name, address] = HOST.exec(host.toLowerCase()) ?? [];
+  return name ?? address ?? '';
+}
+
+// Digests have one length, so not even the token's length shows in the time that a comparison takes.
+const digest = (text: string) => createHash('sha256').update(text).digest();
+
+/** Decides who is let in. */
+export class Guards {
+  readonly #token: Buffer | undefined;
+  readonly #allowed: Set<string>;
+  readonly #own: Set<string>;
+  readonly #exposed: boolean;
+  #lastHost: string | undefined;
+
+  /** `address` is what `bind` resolves to. */
+  constructor({ token, bind, allowHosts = [] }: Settings, address: string) {
+    this.#exposed = !isLoopback(address);
+    if (this.#exposed && token === undefined) {
+      throw new ActorError(
+        'invalid_options',
+        `Other machines can reach ${show(bind)}, so it needs a token: give --token, or set WASM_ACTORS_TOKEN`,
+      );
+    }
+    this.#token = token === undefined ? undefined : digest(token);
+    this.#allowed = new Set(allowHosts.map(nameOf));
+    const names = ['localhost', bind, ...(this.#exposed ? [hostname()] : [])];
+    this.#own = new Set([...names.map((name) => name.toLowerCase()), ...this.#allowed]);
+  }
+
+  /** Why the request is refused, if it is. */
+  check(headers: IncomingHttpHeaders, isOpen: () => boolean): ActorError | undefined {
+    const { host = '', origin, authorization = '' } = headers;
+    if (!this.#isOwn(host))
+      return new ActorError('forbidden', `This server does not go by ${show(host)}. See --allow-host`);
+    // A browser sends no Origin for an image or a link, but it does say whose page asks.
+    const foreign =
+      origin === undefined
+        ? headers['sec-fetch-site']?.endsWith('-site') && !isOpen()
+        : !this.#isOwnOrigin(origin, host);
+    if (foreign) return new ActorError('forbidden', 'Pages of other origins may not use this server');
+    if (!this.#token || isOpen()) return undefined;
+    const given = BEARER.exec(authorization)?.[1];
+    if (given === undefined)
+      return new ActorError('unauthorized', 'This server needs its token, as "Authorization: Bearer TOKEN"');
+    return timingSafeEqual(digest(given), this.#token)
+      ? undefined
+      : new ActorError('unauthorized', 'The token is wrong');
+  }
+
+  /** Anyone can point a name at this server, but not an address. The port may be a tunnel's. */
+  #isOwn(host: string): boolean {
+    if (host === this.#lastHost) return true;
+    const name = nameOf(host);
+    const own = this.#own.has(name) || (this.#exposed ? isIP(name) !== 0 : isLoopback(name));
+    if (own) this.#lastHost = host;
+    return own;
+  }
+
+  /** A proxy may have replaced the Host, so a name that was allowed counts by itself. */
+  #isOwnOrigin(origin: string, host: string): boolean {
+    const from = ORIGIN.exec(origin)?.[1] ?? '';
+    return from.toLowerCase() === host.toLowerCase() || this.#allowed.has(from.toLowerCase());
+  }
+}

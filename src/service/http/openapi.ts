@@ -1,0 +1,71 @@
+import { createRequire } from 'node:module';
+import type { ZodType } from 'zod';
+import { zod } from '../../io/libraries.js';
+import { failure } from '../routes/schemas.js';
+import { BYTES_TYPE } from './media.js';
+import type { Content, Route } from './route.js';
+
+const { version, description } = createRequire(import.meta.url)('../../../package.json');
+
+function jsonSchema(schema: ZodType) {
+  const { $schema: _, ...rest } = zod().toJSONSchema(schema);
+  return rest;
+}
+
+function contentOf({ description, schema, types = schema ? ['application/json'] : [] }: Content) {
+  const media = schema ? { schema: jsonSchema(schema) } : {};
+  const content = Object.fromEntries(types.map((type) => [type, media]));
+  return { description, ...(types.length > 0 && { content }) };
+}
+
+/** The path in OpenAPI's notation. What Fastify calls `*` is `{path}`. */
+const templateOf = (path: string) => path.replace(/:(\w+)/g, '{$1}').replace(/\*$/, '{path}');
+
+function parametersOf({ path, query, headers = {} }: Route) {
+  const schema = { type: 'string' };
+  const inPath = [...templateOf(path).matchAll(/\{(\w+)\}/g)];
+  const inQuery = Object.entries(query?.shape ?? {}) as [string, ZodType][];
+  return [
+    ...inPath.map(([, name]) => ({ name, in: 'path', required: true, schema })),
+    ...inQuery.map(([name, type]) => ({
+      name,
+      in: 'query',
+      description: type.description,
+      required: !type.safeParse(undefined).success,
+      schema: jsonSchema(type),
+    })),
+    ...Object.entries(headers).map(([name, description]) => ({ name, in: 'header', description, schema })),
+  ];
+}
+
+function operationOf(route: Route) {
+  const { summary, body, answers, open } = route;
+  const responses = Object.entries(answers).map(([status, content]) => [status, contentOf(content)]);
+  const types = body?.types ?? (body?.schema ? undefined : [BYTES_TYPE]);
+  return {
+    summary,
+    parameters: parametersOf(route),
+    ...(body && { requestBody: { ...contentOf({ ...body, types }), required: !body.optional } }),
+    responses: { ...Object.fromEntries(responses), default: { $ref: '#/components/responses/Failure' } },
+    ...(open && { security: [] }),
+  };
+}
+
+/** The OpenAPI document, made from the very routes that are served. */
+export function describeApi(routes: readonly Route[], needsToken: boolean): object {
+  const paths: Record<string, object> = {};
+  for (const route of routes) {
+    const path = templateOf(route.path);
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) };
+  }
+  return {
+    openapi: '3.1.0',
+    info: { title: 'wasm-actors', version, description },
+    security: needsToken ? [{ token: [] }] : [],
+    paths,
+    components: {
+      responses: { Failure: contentOf({ description: 'A failure', schema: failure }) },
+      securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
+    },
+  };
+}

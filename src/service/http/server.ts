@@ -1,0 +1,78 @@
+import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
+import { ActorError, show } from '../../protocol/errors.js';
+import { checkOptions } from '../../supervisor/options.js';
+import { discardBody } from '../unread-body.js';
+import { EMPTY, readBody, weightOf } from './body.js';
+import { Refusal, refuseConnection, refuseExpectation, sendFailure } from './failures.js';
+import type { Guards } from './guards.js';
+import { type Context, type Exchange, type Route, routeOf } from './route.js';
+
+const METHODS = ['GET', 'PUT', 'POST', 'DELETE'] as const;
+const MAX_CONNECTIONS = 10_000;
+const MAX_HEADER_BYTES = 16 * 1024;
+/** For the whole of a request to arrive, however steadily it does. */
+const MAX_REQUEST_MS = 3600_000;
+const NO_QUERY = {};
+
+function handlerOf(route: Route, context: Context) {
+  const { query: schema, body: takes } = route;
+  return async (request: FastifyRequest, reply: FastifyReply) => {
+    const params = request.params as Exchange['params'];
+    const query = schema ? checkOptions<typeof NO_QUERY>(() => schema, request.query, 'query') : NO_QUERY;
+    if (!takes) discardBody(request.raw, context.settings.stallMs);
+    const body = takes ? await readBody(request.raw, takes.limit, context) : EMPTY;
+    try {
+      return await route.handle({ params, query, body, request, reply });
+    } finally {
+      context.budget.give(weightOf(body));
+    }
+  };
+}
+
+function refuseUnknown(app: FastifyInstance, { method, url }: FastifyRequest, reply: FastifyReply): never {
+  const allowed = METHODS.filter((other) => app.findRoute({ method: other, url })).join(', ');
+  if (!allowed) throw new ActorError('not_found', `There is no route ${show(url)}. /openapi.json lists them`);
+  reply.header('allow', allowed);
+  throw new Refusal(405, 'invalid_args', `${show(url)} takes ${allowed}, but not ${method}`);
+}
+
+/** The context's routes behind the guards, not yet listening. */
+export function createServer(context: Context, guards: Guards): FastifyInstance {
+  const { settings, closing } = context;
+  const onFailure = (error: unknown, request: FastifyRequest, reply: FastifyReply) =>
+    sendFailure(error, request, reply, context);
+  const app = fastify({
+    http: {
+      headersTimeout: settings.stallMs,
+      requestTimeout: MAX_REQUEST_MS,
+      connectionsCheckingInterval: Math.min(settings.stallMs, 1000),
+      maxHeaderSize: MAX_HEADER_BYTES,
+      // The guards refuse it, with a body that says why.
+      requireHostHeader: false,
+    },
+    requestTimeout: MAX_REQUEST_MS,
+    routerOptions: { maxParamLength: MAX_HEADER_BYTES },
+    return503OnClosing: false,
+    frameworkErrors: onFailure,
+    clientErrorHandler: refuseConnection,
+  });
+  app.server.maxConnections = MAX_CONNECTIONS;
+  app.server.on('checkExpectation', refuseExpectation);
+  // Routes read their own bodies, whatever type those claim to have.
+  for (const method of ['PUT', 'POST', 'DELETE', 'PATCH', 'OPTIONS'])
+    app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+  app.setErrorHandler(onFailure);
+  app.setNotFoundHandler((request, reply) => refuseUnknown(app, request, reply));
+  app.addHook('onRequest', (request, _, done) => {
+    if (closing.aborted) return done(new ActorError('unavailable', 'The server is shutting down'));
+    done(guards.check(request.raw.headers, () => routeOf(request)?.open === true));
+  });
+  for (const route of context.routes)
+    app.route({
+      method: route.method,
+      url: route.path,
+      config: { route },
+      handler: handlerOf(route, context),
+    });
+  return app;
+}

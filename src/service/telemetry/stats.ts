@@ -1,0 +1,82 @@
+import { performance } from 'node:perf_hooks';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { ActorError } from '../../protocol/errors.js';
+import type { Performer } from '../../system/operation.js';
+
+const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];
+const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
+const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each) => `app.${each}`)]);
+
+type Listener = (ms: number, failed: boolean) => void;
+
+/** Counts and times calls, for Prometheus and for the console. No label holds a name: there are too many. */
+export class Stats {
+  readonly registry = new Registry();
+  readonly #outcomes = new Map<string, number>([['ok', 0]]);
+  readonly #listeners = new Set<Listener>();
+  readonly #latency = new Histogram({
+    name: 'wasm_actors_call_seconds',
+    help: 'From the arrival of a call until its answer is on disk',
+    buckets: BUCKETS_MS.map((ms) => ms / 1000),
+    registers: [this.registry],
+  });
+
+  constructor() {
+    const outcomes = this.#outcomes;
+    new Counter({
+      name: 'wasm_actors_calls_total',
+      help: 'Calls, by "ok" or the code of their failure',
+      labelNames: ['outcome'],
+      registers: [this.registry],
+      collect() {
+        this.reset();
+        for (const [outcome, count] of outcomes) this.inc({ outcome }, count);
+      },
+    });
+  }
+
+  /** Adds a metric that is read when it is scraped. A name that ends in `_total` is a counter. */
+  expose(name: string, help: string, read: () => number): void {
+    const Kind = name.endsWith('_total') ? Counter : Gauge;
+    new Kind({
+      name,
+      help,
+      registers: [this.registry],
+      collect(this: Counter | Gauge) {
+        this.reset();
+        this.inc(read());
+      },
+    });
+  }
+
+  /** `inner`, with its calls counted. */
+  watch(inner: Performer): Performer {
+    return {
+      perform: (operation) => {
+        if (!CALLS.has(operation.method)) return inner.perform(operation);
+        const began = performance.now();
+        const outcome = inner.perform(operation);
+        outcome.then(
+          () => this.#record('ok', began),
+          (error: ActorError) => this.#record(error.code, began),
+        );
+        return outcome;
+      },
+      list: (options) => inner.list(options),
+      close: () => inner.close(),
+    };
+  }
+
+  /** Tells `listener` of each call that ends, until the returned function is called. */
+  listen(listener: Listener): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  #record(outcome: string, began: number): void {
+    this.#outcomes.set(outcome, (this.#outcomes.get(outcome) ?? 0) + 1);
+    const ms = performance.now() - began;
+    this.#latency.observe(ms / 1000);
+    for (const listener of this.#listeners) listener(ms, outcome !== 'ok');
+  }
+}

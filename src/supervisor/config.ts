@@ -1,0 +1,90 @@
+import { type Bindings, bind, returnKindsOf } from '../host/bind.js';
+import type { Grants } from '../host/outside/outside.js';
+import { pinPreopens } from '../host/outside/paths.js';
+import { Input } from '../host/outside/stdio.js';
+import { ExportIndex } from '../io/calls.js';
+import { checkAllocator } from '../protocol/allocators.js';
+import { chooseBuiltins, includesUnstableWasi } from '../protocol/builtins.js';
+import type { Program } from '../protocol/messages.js';
+import { Rules, type Setup } from '../protocol/setup.js';
+import { type ImportRoute, routesFor } from './imports/routes.js';
+import type { CompiledModule } from './module/compile.js';
+import { programOf } from './module/programs.js';
+import type { ImportHandler, StartOptions } from './types.js';
+
+export const DEFAULT_MAILBOX = 100_000;
+
+/** All that is needed to give an actor an instance, as often as it needs one. */
+export interface ActorConfig {
+  readonly module: CompiledModule;
+  readonly program: Program;
+  readonly index: ExportIndex;
+  readonly bindings: Bindings;
+  readonly routes: readonly ImportRoute[];
+  /** Without the host's globals, which are read for each instance. */
+  readonly setup: Setup;
+  readonly grants: Grants;
+  readonly handler: ImportHandler | undefined;
+  readonly timeoutMs: number | undefined;
+  readonly fuel: number | undefined;
+  readonly memoryBytes: number | undefined;
+  readonly mailbox: number;
+  /** The size of the thread's stack in MiB, if it must be larger than Node's default. */
+  readonly stackMb?: number;
+}
+
+/** How a guest runs, beyond what users choose. */
+export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
+  /** For a stored actor: what was settled when it was spawned. */
+  readonly stored?: Pick<Setup, 'unstableWasi'>;
+}
+
+const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
+
+export async function resolveConfig(
+  module: CompiledModule,
+  options: StartOptions,
+  mode = PLAIN,
+): Promise<ActorConfig> {
+  const { rules, deterministic } = mode;
+  const { timeoutMs, fuel, memoryBytes, mailbox = DEFAULT_MAILBOX } = options.limits ?? {};
+  const { onImport, stdout, stderr, args = [], env = {} } = options;
+  const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
+  const { layout } = program;
+  const bindings = bind(layout, options.imports ?? {});
+  const asked = options.builtins ?? [];
+  // Only the first release stored 'auto' itself.
+  const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
+  if (options.allocator) checkAllocator(layout, options.allocator);
+  const preopens = pinPreopens(options.preopens ?? {});
+  return {
+    module,
+    program,
+    index: ExportIndex.of(layout),
+    bindings,
+    routes: routesFor(layout, bindings.functions, builtins),
+    setup: {
+      rules,
+      deterministic,
+      functions: new Map([...bindings.functions].map(([index, member]) => [index, member?.params])),
+      // No import gave text or bytes under the first rules.
+      returns: returnKindsOf(rules === Rules.First ? new Map() : bindings.functions),
+      globals: new Map(),
+      problems: bindings.problems,
+      strict: options.strict === true && !onImport,
+      builtins,
+      unstableWasi: mode.stored?.unstableWasi ?? includesUnstableWasi(asked, rules, options),
+      allocator: options.allocator,
+      heapBytes: options.limits?.heapBytes,
+      args,
+      env,
+      preopens: preopens.map(({ guestPath }) => guestPath),
+    },
+    grants: { stdin: new Input(options.stdin), stdout, stderr, preopens },
+    handler: onImport,
+    timeoutMs,
+    fuel,
+    memoryBytes,
+    mailbox,
+  };
+}

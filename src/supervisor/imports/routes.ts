@@ -1,0 +1,154 @@
+import type { FunctionMember } from '../../host/declare.js';
+import { encodeImportResult } from '../../io/import-result.js';
+import { answersFor, type BuiltinName, builtinFor } from '../../protocol/builtins.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../../protocol/layout.js';
+import { explainGlueImport } from '../../protocol/toolchains.js';
+import { explainMisfit, showSignature, toValues, type Value, zeroOf } from '../../protocol/values.js';
+import { Access } from '../access.js';
+import type { StateCell } from '../pending-command.js';
+import type { ImportAnswer, ImportCall } from '../types.js';
+import type { OpenImport } from './open-import.js';
+
+/** The handler that answers zeros of the right types and keeps the state. */
+export function stub<State>(
+  state: State,
+  call: Pick<ImportCall, 'signature'>,
+): { results: Value[]; state: State } {
+  return { results: call.signature.results.map(zeroOf), state };
+}
+
+/** How the parent answers one thing that a guest can wait for. */
+export interface ImportRoute {
+  readonly label: string;
+  /** Whether asking again could give another answer, or do something twice. */
+  readonly effect: boolean;
+  /** Gives the answer, or a promise of it. */
+  ask(frame: OpenImport, args: unknown[]): unknown;
+  /** The values in an answer, whose state is then in `cell`. A wrong answer changes nothing. */
+  accept(answer: unknown, cell: StateCell): readonly unknown[] | ActorError;
+}
+
+/** Thrown by a route itself, and so passed on as it is. */
+class Unanswered extends ActorError {}
+
+export function askFailed({ label }: ImportRoute, cause: unknown): ActorError {
+  if (cause instanceof Unanswered) return cause;
+  return new ActorError('import_failed', `The handler of ${label} threw: ${messageOf(cause)}`, { cause });
+}
+
+const wrongAnswer = (label: string, problem: string): ActorError =>
+  new ActorError('invalid_response', `The handler of ${label} gave a wrong answer: ${problem}`);
+
+/** To `onImport`, or else to the stub. */
+class HandlerRoute implements ImportRoute {
+  readonly effect = true;
+  readonly #entry: Import;
+  readonly #signature: Signature;
+  readonly #layout: Layout;
+  readonly #builtins: readonly BuiltinName[];
+  #warned = false;
+
+  constructor(entry: Import, layout: Layout, builtins: readonly BuiltinName[]) {
+    this.#entry = entry;
+    this.#signature = signatureOf(layout, entry.index);
+    this.#layout = layout;
+    this.#builtins = builtins;
+  }
+
+  get label(): string {
+    return labelOf(this.#entry);
+  }
+
+  ask(frame: OpenImport, args: unknown[]): unknown {
+    const { cell, handler, context, recorder } = frame.caller.callSettings;
+    const { module, name } = this.#entry;
+    const call = {
+      module,
+      name,
+      args: args as Value[],
+      signature: this.#signature,
+      actor: new Access(frame),
+    };
+    recorder?.annotate(call);
+    if (handler) return handler(cell.state, call, context);
+    this.#objectToStub();
+    return stub(cell.state, call);
+  }
+
+  accept(answer: unknown, cell: StateCell): Value[] | ActorError {
+    if (typeof answer !== 'object' || answer === null || Array.isArray(answer)) {
+      return wrongAnswer(this.label, `expected { results, state }, but got ${show(answer)}`);
+    }
+    const given = answer as ImportAnswer<unknown>;
+    const results = toValues(this.#signature.results, given.results);
+    if (!results)
+      return wrongAnswer(this.label, explainMisfit(this.#signature.results, given.results, 'result'));
+    if (given.state !== undefined || 'state' in given) cell.state = given.state;
+    return results;
+  }
+
+  #objectToStub(): void {
+    const entry = this.#entry;
+    const glue = explainGlueImport(entry, this.#layout);
+    if (glue) throw new Unanswered('import_failed', glue);
+    // To a C library, zero means success.
+    if (this.#builtins.some((builtin) => answersFor(builtin, entry.module))) {
+      throw new Unanswered(
+        'import_failed',
+        `No built-in implements the import ${this.label} ${showSignature(this.#signature)}. Give it in imports, or give onImport`,
+      );
+    }
+    if (this.#warned) return;
+    this.#warned = true;
+    const builtin = builtinFor(entry, this.#layout);
+    const skips = entry.name.startsWith('invoke_') ? ', and the function that it should call is skipped' : '';
+    const mend = builtin
+      ? `Give builtins: ['${builtin}']`
+      : 'Give imports or onImport, or `onImport: stub` if that is meant';
+    process.emitWarning(`The import ${this.label} has no handler, so it answers zeros${skips}. ${mend}`, {
+      type: 'ActorWarning',
+      code: 'WASM_ACTORS_STUB',
+    });
+  }
+}
+
+/** To a function of `imports`, which answers with bare values and has no state. */
+function memberRoute(
+  entry: Import,
+  { results: types }: Signature,
+  { call, effect, returns }: FunctionMember,
+): ImportRoute {
+  const label = labelOf(entry);
+  return {
+    label,
+    effect,
+    ask: (_, args) => call(...args),
+    accept(answer) {
+      if (returns) {
+        const expected = `expected ${returns === 'bytes' ? 'bytes' : 'a string'} or null`;
+        return (
+          encodeImportResult(returns, answer) ?? wrongAnswer(label, `${expected}, but got ${show(answer)}`)
+        );
+      }
+      const given = types.length > 1 ? answer : types.length === 1 ? [answer] : [];
+      return toValues(types, given) ?? wrongAnswer(label, explainMisfit(types, given, 'result'));
+    },
+  };
+}
+
+/** By function index. */
+export function routesFor(
+  layout: Layout,
+  members: ReadonlyMap<number, FunctionMember | undefined>,
+  builtins: readonly BuiltinName[],
+): ImportRoute[] {
+  return layout.imports
+    .filter(({ kind }) => kind === 'function')
+    .map((entry) => {
+      const member = members.get(entry.index);
+      return member
+        ? memberRoute(entry, signatureOf(layout, entry.index), member)
+        : new HandlerRoute(entry, layout, builtins);
+    });
+}

@@ -1,0 +1,158 @@
+import { ActorError } from '../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../protocol/timers.js';
+import type { Scope } from './access.js';
+import type { ActorConfig } from './config.js';
+import type { OpenImport } from './imports/open-import.js';
+import { Mailbox } from './mailbox.js';
+import type { CallSettings, PendingCommand } from './pending-command.js';
+import type { WorkerSession } from './thread/session.js';
+import type { Exit } from './types.js';
+
+const SUSPECT_DEADLOCK_MS = 5000;
+export const STOPPED = new ActorError('stopped', 'The actor was stopped');
+
+/** An actor from start to end: its mailbox, its state, and the incarnation that serves them. */
+export class ActorLifecycle implements Scope {
+  readonly config: ActorConfig;
+  readonly callSettings: CallSettings;
+  readonly closed: Promise<Exit>;
+  readonly #mailbox: Mailbox;
+  #announce: (exit: Promise<Exit>) => void = () => {};
+  #session: WorkerSession | undefined;
+  /** Resolves when the thread of the last incarnation is given back. */
+  #vacated: Promise<void> = Promise.resolve();
+  /** What new requests are told, from the moment that it drains or ends. */
+  #refusal: ActorError | undefined;
+  #drained: Promise<void> | undefined;
+  #suspect: OpenImport | undefined;
+  #suspicion: NodeJS.Timeout | undefined;
+  #warned = false;
+  alive = true;
+  /** Called when the instance dies. The life is then paused: `adopt` another, or `end` it. */
+  onDeath = (exit: Exit): void => void this.end(exit);
+
+  constructor(config: ActorConfig, state: unknown) {
+    const { handler, timeoutMs, fuel } = config;
+    this.config = config;
+    this.callSettings = {
+      cell: { state },
+      handler,
+      context: undefined,
+      timeoutMs,
+      fuel,
+      signal: undefined,
+      recorder: undefined,
+    };
+    this.#mailbox = new Mailbox(config.mailbox);
+    this.closed = new Promise((resolve) => {
+      this.#announce = resolve;
+    });
+  }
+
+  adopt(session: WorkerSession): void {
+    this.#session = session;
+    session.onDeath = (error) => {
+      void this.pause(error);
+      this.onDeath({ reason: error.code, error });
+    };
+    session.serve(this.#mailbox);
+  }
+
+  /** Ends the instance and fails its running request. The others, and new ones, wait for the next `adopt`. */
+  pause(error: ActorError): Promise<void> {
+    const session = this.#session;
+    this.#session = this.#suspect = undefined;
+    if (session) this.#vacated = session.end(error);
+    return this.#vacated;
+  }
+
+  /** Calls `listener` after each reply and before the next request runs, for which none is sent ahead any more. */
+  afterEach(listener: Mailbox['onSettled']): void {
+    this.#mailbox.sendsAhead = false;
+    this.#mailbox.onSettled = listener;
+  }
+
+  /** Makes `pending` the next to run. Only while paused, or from the listener of `afterEach`. */
+  submitFirst(pending: PendingCommand): void {
+    this.#mailbox.addFirst(pending);
+  }
+
+  submit(pending: PendingCommand): void {
+    if (this.#refusal) {
+      pending.fail(this.#refusal);
+      return;
+    }
+    if (this.#session?.frame) this.#checkDeadlock(this.#session);
+    this.#mailbox.add(pending);
+  }
+
+  /** For an owner that applies `limits.mailbox` to a queue of its own, and adds requests that must not count. */
+  liftMailboxLimit(): void {
+    this.#mailbox.limit = Infinity;
+  }
+
+  gather<T>(work: () => T): T {
+    return this.#mailbox.gather(work);
+  }
+
+  /** Refuses new requests, and resolves when the others are through. */
+  drain(): Promise<void> {
+    if (this.alive && this.#session?.frame) this.#checkDeadlock(this.#session);
+    this.#refusal ??= STOPPED;
+    this.#drained ??= new Promise((resolve) => {
+      if (this.#mailbox.size === 0) resolve();
+      else this.#mailbox.onEmpty = resolve;
+    });
+    return this.#drained;
+  }
+
+  /** Takes requests again after a `drain`. */
+  reopen(): void {
+    if (this.alive) this.#refusal = this.#drained = this.#mailbox.onEmpty = undefined;
+  }
+
+  stop(): Promise<Exit> {
+    return this.end({ reason: 'stopped' });
+  }
+
+  end(exit: Exit): Promise<Exit> {
+    if (!this.alive) return this.closed;
+    this.alive = false;
+    const { error } = exit;
+    this.#refusal = error
+      ? new ActorError('stopped', `The actor has ended. ${error.message}`, { cause: error })
+      : STOPPED;
+    clearTimeout(this.#suspicion);
+    const ended = this.pause(this.#refusal);
+    this.#mailbox.failAll(error?.code === 'crashed' ? error : this.#refusal);
+    this.#announce(ended.then(() => exit));
+    return this.closed;
+  }
+
+  /** Someone is about to wait behind an open import. If it is that import's handler, it waits for ever. */
+  #checkDeadlock(session: WorkerSession): void {
+    const frame = session.frame as OpenImport;
+    if (session.inHandler) {
+      throw new ActorError(
+        'would_deadlock',
+        `The handler of ${frame.route.label} used its own actor, which waits for that handler. Use call.actor instead`,
+      );
+    }
+    if (this.#warned || frame === this.#suspect) return;
+    this.#suspect = frame;
+    if (this.#suspicion) this.#suspicion.refresh();
+    else this.#suspicion = setTimeout(() => this.#warn(), SUSPECT_DEADLOCK_MS).unref();
+  }
+
+  #warn(): void {
+    const frame = this.#suspect;
+    this.#suspect = undefined;
+    if (!frame || frame.outcome) return;
+    this.#warned = true;
+    process.emitWarning(
+      `A call has waited ${SUSPECT_DEADLOCK_MS / 1000} s behind the handler of ${frame.route.label}. ` +
+        'If that handler awaits its own actor, this is a deadlock: use call.actor instead',
+      { type: 'ActorWarning', code: 'WASM_ACTORS_DEADLOCK' },
+    );
+  }
+}

@@ -1,0 +1,139 @@
+import { createHash, subtle } from 'node:crypto';
+import { setFlagsFromString } from 'node:v8';
+import { messageOf } from '../../protocol/errors.js';
+import {
+  type Extern,
+  type ExternKind,
+  type Import,
+  type Layout,
+  type Signature,
+  signatureOf,
+} from '../../protocol/layout.js';
+import type { Program } from '../../protocol/messages.js';
+import { diagnose } from '../../wasm/diagnose.js';
+import { isBinary } from '../../wasm/identify.js';
+import { buildProgram, LARGE_BYTES } from './rewriting.js';
+import { type Loaded, load, type Source } from './source.js';
+import { assemble } from './wat.js';
+
+export type { Source };
+
+/** An import or an export. Imports have a `module`, functions a `signature`. */
+export interface ModuleEntry {
+  readonly kind: ExternKind;
+  readonly name: string;
+  readonly module?: string;
+  readonly signature?: Signature;
+}
+
+/** A module that is ready to start, any number of times. */
+export interface CompiledModule {
+  /** The SHA-256 of the binary, in hex. */
+  readonly id: string;
+  readonly imports: readonly ModuleEntry[];
+  readonly exports: readonly ModuleEntry[];
+}
+
+/** @internal What stands behind a compiled module. */
+export interface Artifact {
+  /** The original binary. */
+  readonly bytes: Uint8Array;
+  /** The module as it runs without limits. */
+  readonly plain: Program;
+  /** The others, which `programOf` keeps. */
+  readonly variants: Map<string, Program | Promise<Program>>;
+}
+
+const MEMORY64_FLAG = '--experimental-wasm-memory64';
+
+const artifacts = new WeakMap<object, Artifact>();
+
+/** By id: a compilation under way, then its result for as long as somebody holds that. */
+const cache = new Map<string, Promise<CompiledModule> | WeakRef<CompiledModule>>();
+const collected = new FinalizationRegistry<string>((id) => {
+  if (!cached(id)) cache.delete(id);
+});
+
+/** @internal */
+export const artifactOf = (value: unknown): Artifact | undefined => artifacts.get(value as object);
+
+/**
+ * Compiles a module once, ahead of any start, for all threads to share. Bytes are read before this returns.
+ * Rejects with `invalid_wasm`, `unsupported_feature` or `limit_exceeded`.
+ */
+export async function compile(source: Source | CompiledModule): Promise<CompiledModule> {
+  if (artifactOf(source)) return source as CompiledModule;
+  const loaded = await load(source as Source);
+  const bytes = isBinary(loaded.bytes) ? loaded.bytes : await assemble(loaded);
+  const id = await hash(bytes);
+  return cached(id) ?? remember(id, build(id, { bytes, label: loaded.label }));
+}
+
+async function hash(bytes: Uint8Array<ArrayBuffer>): Promise<string> {
+  if (bytes.length < LARGE_BYTES) return createHash('sha256').update(bytes).digest('hex');
+  return Buffer.from(await subtle.digest('SHA-256', bytes)).toString('hex');
+}
+
+function cached(id: string): Promise<CompiledModule> | CompiledModule | undefined {
+  const entry = cache.get(id);
+  return entry instanceof WeakRef ? entry.deref() : entry;
+}
+
+async function remember(id: string, building: Promise<CompiledModule>): Promise<CompiledModule> {
+  cache.set(id, building);
+  try {
+    const compiled = await building;
+    cache.set(id, new WeakRef(compiled));
+    collected.register(compiled, id);
+    return compiled;
+  } catch (error) {
+    cache.delete(id);
+    throw error;
+  }
+}
+
+async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModule> {
+  // The original is judged first, since rewriting could hide a fault, such as two exports of one name.
+  await validate(bytes).catch((cause) => {
+    throw diagnose(label, bytes, cause);
+  });
+  const plain = await buildProgram({ label, bytes, variant: { metered: false, memoryBytes: undefined } });
+  const { layout } = plain;
+  const compiled = Object.freeze({
+    id,
+    imports: describe(layout, layout.imports),
+    exports: describe(layout, layout.exports),
+  });
+  artifacts.set(compiled, { bytes, plain, variants: new Map() });
+  return compiled;
+}
+
+async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {
+  try {
+    await WebAssembly.compile(bytes);
+  } catch (error) {
+    // Only Node 20 asks for the flag. It is set on demand, since a change of flags slows the start of threads.
+    if (!process.versions.node.startsWith('20.') || !messageOf(error).includes(MEMORY64_FLAG)) throw error;
+    setFlagsFromString(MEMORY64_FLAG);
+    await WebAssembly.compile(bytes);
+  }
+}
+
+/** Calls are checked against these very objects. */
+function freeze(signature: Signature): Signature {
+  Object.freeze(signature.params);
+  Object.freeze(signature.results);
+  return Object.freeze(signature);
+}
+
+function describe(layout: Layout, externs: readonly (Extern | Import)[]): readonly ModuleEntry[] {
+  const entries = externs.map(({ index, kind, name, ...rest }) =>
+    Object.freeze({
+      kind,
+      name,
+      ...rest,
+      ...(kind === 'function' && { signature: freeze(signatureOf(layout, index)) }),
+    }),
+  );
+  return Object.freeze(entries);
+}

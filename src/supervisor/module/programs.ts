@@ -1,0 +1,44 @@
+import type { Program } from '../../protocol/messages.js';
+import type { Variant } from '../../wasm/rewrite.js';
+import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
+import { buildProgram } from './rewriting.js';
+
+/** For each module. An actor holds on to its own program, so one that is let go here costs only a rebuild. */
+const MAX_VARIANTS = 8;
+
+/** The module as it runs under these limits: at once, if that variant has been built. */
+export function programOf(module: CompiledModule, wanted: Variant): Program | Promise<Program> {
+  const { metered, memoryBytes, deterministic = false } = wanted;
+  const { bytes, plain, variants } = artifactOf(module) as Artifact;
+  if (!metered && memoryBytes === undefined && !deterministic) return plain;
+  const key = `${metered} ${memoryBytes} ${deterministic}`;
+  const build = async () => {
+    try {
+      const built = await buildProgram({ label: 'The module', bytes, variant: wanted });
+      const program = { ...built, layout: plain.layout };
+      if (variants.has(key)) variants.set(key, program);
+      return program;
+    } catch (error) {
+      variants.delete(key);
+      throw error;
+    }
+  };
+  const variant = variants.get(key) ?? build();
+  // A map keeps the order of insertion, so its first key is the one used longest ago.
+  variants.delete(key);
+  variants.set(key, variant);
+  if (variants.size > MAX_VARIANTS) variants.delete(variants.keys().next().value as string);
+  return variant;
+}
+
+/** The same module, with every function optimised before it first runs. That is slow, and the result is not kept. */
+export async function optimizedProgramOf(module: CompiledModule, variant: Variant): Promise<Program> {
+  const { bytes, plain } = artifactOf(module) as Artifact;
+  const built = await buildProgram({
+    label: 'The module',
+    bytes,
+    variant,
+    optimize: { execArgv: process.execArgv },
+  });
+  return { ...built, layout: plain.layout };
+}

@@ -1,0 +1,39 @@
+import { Worker } from 'node:worker_threads';
+import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
+import type { Program } from '../../protocol/messages.js';
+import { REWRITING_THREAD_FILE } from '../thread-files.js';
+import { type Job, runJob } from './rewriting-job.js';
+
+/** Below this size, rewriting takes a few milliseconds, which is less than starting a thread. */
+export const LARGE_BYTES = 256 * 1024;
+
+/** An `ActorError` loses its code between threads. */
+export type Outcome = Program | { readonly code: ErrorCode; readonly message: string };
+
+/** One thread at a time, however many modules arrive at once. */
+let lastJob: Promise<unknown> = Promise.resolve();
+
+/** Rewrites and compiles a module: a large one, off the event loop. */
+export async function buildProgram(job: Job): Promise<Program> {
+  if (job.bytes.length < LARGE_BYTES && !job.optimize) return runJob(job);
+  const rewritten = lastJob.then(() => rewriteInThread(job));
+  lastJob = rewritten.then(
+    () => {},
+    () => {},
+  );
+  return rewritten;
+}
+
+async function rewriteInThread(job: Job): Promise<Program> {
+  const outcome = await new Promise<Outcome>((resolve, reject) => {
+    new Worker(REWRITING_THREAD_FILE, { workerData: job, execArgv: [], env: {} })
+      .once('message', resolve)
+      .once('error', reject)
+      .once('exit', () => reject(new Error('it ended without an answer')));
+  }).catch((cause) => {
+    const message = `The thread that rewrites a large module failed: ${messageOf(cause)}`;
+    throw new ActorError('limit_exceeded', message, { cause });
+  });
+  if ('code' in outcome) throw new ActorError(outcome.code, outcome.message);
+  return outcome;
+}

@@ -1,0 +1,98 @@
+import { open } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { isAnyArrayBuffer } from 'node:util/types';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+
+/** A module: its bytes (binary or WAT), a path, a file URL, or a string of WAT that begins with `(module`. */
+export type Source = ArrayBufferView | ArrayBufferLike | string | URL;
+
+/** Bytes that nobody else holds, and what messages call them. */
+export interface Loaded {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  readonly label: string;
+}
+
+export const MAX_MODULE_BYTES = 128 * 1024 * 1024;
+const UNNAMED = 'The source';
+
+const FILE_FAULTS: Readonly<Record<string, string>> = {
+  ENOENT: 'there is no such file. Check the path; a relative one starts at the working directory.',
+  ENOTDIR: 'there is no such file, as a part of the path is no directory. Check the path.',
+  EISDIR: 'it is a directory. Give the path of a .wasm or .wat file.',
+  EACCES: 'permission denied. Let this user read the file.',
+};
+
+/** Bytes are copied before this returns, so the caller may reuse them at once. */
+export async function load(source: Source): Promise<Loaded> {
+  if (ArrayBuffer.isView(source) || isAnyArrayBuffer(source)) return { bytes: copy(source), label: UNNAMED };
+  if (typeof source === 'string' && isInlineWat(source)) {
+    checkSize(UNNAMED, Buffer.byteLength(source));
+    return { bytes: new TextEncoder().encode(source), label: UNNAMED };
+  }
+  const path = pathOf(source);
+  const label = path.length > 1024 ? show(path) : JSON.stringify(path);
+  try {
+    return { bytes: await readFile(path, label), label };
+  } catch (cause) {
+    if (cause instanceof ActorError) throw cause;
+    const fault = FILE_FAULTS[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause).slice(0, 200);
+    throw new ActorError('invalid_wasm', `Cannot read ${label}: ${fault}`, { cause });
+  }
+}
+
+// A path may begin with a bracket too, as in "(old) build/a.wasm".
+const isInlineWat = (text: string) => /^\s*(;;|\(;|\(\s*(module|component)\b)/.test(text);
+
+function copy(source: ArrayBufferView | ArrayBufferLike): Uint8Array<ArrayBuffer> {
+  // A detached buffer is empty, and no view of it can be made.
+  if ((ArrayBuffer.isView(source) ? source.buffer : source).byteLength === 0) return new Uint8Array();
+  checkSize(UNNAMED, source.byteLength);
+  return ArrayBuffer.isView(source)
+    ? new Uint8Array(source.buffer, source.byteOffset, source.byteLength).slice()
+    : new Uint8Array(source).slice();
+}
+
+function pathOf(source: unknown): string {
+  if (typeof source === 'string' && !/^(file|https?):/i.test(source)) return source;
+  if (typeof source !== 'string' && !(source instanceof URL)) {
+    const mend = 'Give the bytes of a module, a path, a file URL, or what compile() resolved to.';
+    throw new ActorError('invalid_wasm', `The source is ${show(source)}. ${mend}`);
+  }
+  try {
+    return fileURLToPath(source);
+  } catch (cause) {
+    const message = `${show(String(source))} is not the URL of a local file. Fetch the module and give its bytes.`;
+    throw new ActorError('invalid_wasm', message, { cause });
+  }
+}
+
+async function readFile(path: string, label: string): Promise<Uint8Array<ArrayBuffer>> {
+  const file = await open(path);
+  try {
+    const { size } = await file.stat();
+    checkSize(label, size);
+    // Pipes and devices have no size, and a file may grow, so the limit is kept while reading too.
+    let bytes = new Uint8Array(size > 0 ? size + 1 : 65536);
+    for (let length = 0; ; ) {
+      const { bytesRead } = await file.read(bytes, length, bytes.length - length, null);
+      if (bytesRead === 0) return bytes.subarray(0, length);
+      length += bytesRead;
+      checkSize(label, length);
+      if (length === bytes.length) {
+        const larger = new Uint8Array(Math.min(length * 2, MAX_MODULE_BYTES + 1));
+        larger.set(bytes);
+        bytes = larger;
+      }
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+function checkSize(label: string, size: number): void {
+  if (size <= MAX_MODULE_BYTES) return;
+  throw new ActorError(
+    'limit_exceeded',
+    `${label} is larger than ${MAX_MODULE_BYTES / 2 ** 20} MiB, the limit for a module. Strip its debug data, or split it.`,
+  );
+}

@@ -1,0 +1,51 @@
+import { Decoder } from '../../wasm/decoder.js';
+import { readImports } from '../../wasm/imports.js';
+import { countOf, readSections } from '../../wasm/sections.js';
+import { Writer } from '../../wasm/writer.js';
+
+// wabt's JavaScript build writes binaries with multi-memory turned off. It flags a data segment as naming its
+// memory, and then leaves the index out. This file puts the index in.
+
+const PASSIVE = 1;
+const NAMES_A_MEMORY = 2;
+
+/** Whether a module has more than one memory. */
+export function hasSeveralMemories(binary: Uint8Array): boolean {
+  const sections = readSections(binary);
+  return countOf(sections.memory) + readImports(sections).filter(({ kind }) => kind === 'memory').length > 1;
+}
+
+/** The memory of each data segment, from wabt's own print of a module, which begins a line with each field. */
+function memoriesOfSegments(printed: string): number[] {
+  const memories = printed.matchAll(/^ {2}\((?:import "[^"]*" "[^"]*" \()?memory (\S+)/gm);
+  const names = Array.from(memories, ([, name]) => name);
+  const segments = printed.matchAll(/^ {2}\(data(?: \$\S+| \(;\d+;\))?(?: \(memory ([^\s)]+)\))?/gm);
+  return Array.from(segments, ([, memory = '0']) =>
+    memory.startsWith('$') ? names.indexOf(memory) : Number(memory),
+  );
+}
+
+/** The binary that wabt wrote, with the memory indices that it left out. `printed` is the same module as text. */
+export function addMemoryIndices(binary: Uint8Array<ArrayBuffer>, printed: string): Uint8Array<ArrayBuffer> {
+  const { data } = readSections(binary);
+  if (!data) return binary;
+  const decoder = new Decoder(data);
+  const section = new Writer().uint(decoder.uint());
+  for (const memory of memoriesOfSegments(printed)) {
+    const flags = decoder.uint();
+    section.uint(flags);
+    if (flags === NAMES_A_MEMORY) section.uint(memory);
+    const from = decoder.offset;
+    if (flags !== PASSIVE) decoder.constant();
+    decoder.take(decoder.uint());
+    section.raw(decoder.since(from));
+  }
+  const start = data.byteOffset - binary.byteOffset;
+  const sizeBytes = new Writer().uint(data.length).finish().length;
+  return new Writer()
+    .raw(binary.subarray(0, start - sizeBytes))
+    .sized(section.finish())
+    .raw(binary.subarray(start + data.length))
+    .finish()
+    .slice();
+}

@@ -1,0 +1,28 @@
+import { readFileSync } from 'node:fs';
+import { ActorError } from '../../protocol/errors.js';
+
+/** A thread's code range, heap and malloc arena, with room to spare. */
+const THREAD_BYTES = 2 ** 30;
+
+let limit: number | undefined;
+
+function readProc(file: string, pattern: RegExp): number | undefined {
+  try {
+    const found = pattern.exec(readFileSync(`/proc/self/${file}`, 'latin1'));
+    return found ? Number(found[1]) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** V8 aborts the whole process if a new thread finds no address space, so under `ulimit -v` we look first. */
+export function checkAddressSpace(threads: number): void {
+  limit ??= readProc('limits', /^Max address space +(\d+)/m) ?? Infinity;
+  if (limit === Infinity) return;
+  const used = (readProc('status', /^VmSize:\s+(\d+) kB/m) ?? 0) * 1024;
+  if (limit - used >= threads * THREAD_BYTES) return;
+  throw new ActorError(
+    'limit_exceeded',
+    'The process has no address space left for another thread. Stop an actor, or raise `ulimit -v`',
+  );
+}

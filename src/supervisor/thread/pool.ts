@@ -1,0 +1,159 @@
+import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import { ActorError, show } from '../../protocol/errors.js';
+import { type ChannelSetup, Command, type Lease, type Program, ROOT_FRAME } from '../../protocol/messages.js';
+import { createRings, RingDirection, RingReader, RingWriter } from '../../protocol/ring.js';
+import type { Setup } from '../../protocol/setup.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
+import { ACTOR_THREAD_FILE } from '../thread-files.js';
+import { checkAddressSpace } from './address-space.js';
+import { doorbell, rouse } from './reply-reader.js';
+
+const DEFAULT_MAX_THREADS = 1024;
+/** How long an unused thread stays warm. It holds about 8 MB, and its last guest's garbage. */
+const WARM_MS = 3000;
+
+export function maxThreads(): number {
+  const setting = process.env.WASM_ACTORS_MAX_THREADS;
+  if (!setting) return DEFAULT_MAX_THREADS;
+  if (/^[1-9]\d*$/.test(setting)) return Number(setting);
+  throw new ActorError(
+    'invalid_options',
+    `WASM_ACTORS_MAX_THREADS must be a positive integer, but is ${show(setting)}`,
+  );
+}
+
+/** The process has all the threads that it may have. Nothing has run. */
+export class NoThread extends ActorError {}
+
+const NO_VALUES: readonly unknown[] = [];
+
+const warm: Thread[] = [];
+const starting = new Set<Thread>();
+let count = 0;
+let lastId = 0;
+
+/** A worker thread, leased to one actor at a time. A lease begins and ends by a message in its channel. */
+export class Thread {
+  readonly id = ++lastId;
+  readonly inbox: RingReader;
+  readonly outbox: RingWriter;
+  readonly #port: MessagePort;
+  readonly #worker: Worker;
+  readonly #exited: Promise<void>;
+  readonly #expiry: NodeJS.Timeout;
+  readonly #reusable: boolean;
+  #last: Lease = {};
+  #onDeath: ((cause: unknown) => void) | undefined;
+  #idle = false;
+  #ended = false;
+
+  /** A thread with a stack of `stackMb` is made for one lease, and ends with it. */
+  static take(stackMb?: number): Thread {
+    const thread = warm.at(-1);
+    if (thread && stackMb === undefined) {
+      warm.pop();
+      thread.#idle = false;
+      return thread;
+    }
+    const most = maxThreads();
+    if (thread && count >= most) thread.#end();
+    if (count >= most) {
+      throw new NoThread(
+        'limit_exceeded',
+        `All ${most} actor threads of this process are in use. Stop an actor, or raise WASM_ACTORS_MAX_THREADS`,
+      );
+    }
+    checkAddressSpace(starting.size + 1);
+    return new Thread(stackMb);
+  }
+
+  /** Lets the process's first thread start while its module is still being compiled. */
+  static prepare(): void {
+    try {
+      if (count === 0) Thread.take().#rest();
+    } catch {
+      // The lease will say so.
+    }
+  }
+
+  private constructor(stackMb: number | undefined) {
+    this.#reusable = stackMb === undefined;
+    const { port1, port2 } = new MessageChannel();
+    const rings = createRings();
+    const channelSetup: ChannelSetup = { rings, port: port2, doorbell, id: this.id };
+    this.#worker = new Worker(ACTOR_THREAD_FILE, {
+      workerData: channelSetup,
+      transferList: [port2],
+      // The parent's loaders and preloads have no business in an actor's thread.
+      execArgv: [],
+      env: {},
+      ...(stackMb !== undefined && { resourceLimits: { stackSizeMb: stackMb } }),
+    });
+    // Only pending calls keep the process alive.
+    this.#worker.unref();
+    this.#port = port1;
+    this.inbox = new RingReader(rings, RingDirection.Replies, port1);
+    this.outbox = new RingWriter(rings, RingDirection.Commands, port1);
+    this.#expiry = setTimeout(() => this.#idle && this.#end(), WARM_MS).unref();
+    starting.add(this);
+    count++;
+    this.#worker.once('online', () => starting.delete(this));
+    this.#worker.on('error', (error) => this.#die(error));
+    this.#exited = new Promise((resolve) => {
+      this.#worker.once('exit', (code) => {
+        this.#die(new Error(`it exited with code ${code}`));
+        rouse();
+        resolve();
+      });
+    });
+  }
+
+  /** Begins an incarnation. The worker hears of it with its first command. */
+  lease(program: Program, setup: Setup, onDeath: (cause: unknown) => void): void {
+    const last = this.#last;
+    const same = program === last.program && setup === last.setup;
+    const lease: Lease = program === last.program ? { setup } : { program, setup };
+    this.#last = { program, setup };
+    this.#onDeath = onDeath;
+    this.outbox.write(Command.Lease, ROOT_FRAME, 0, same ? NO_VALUES : [lease]);
+  }
+
+  /** Ends the incarnation of a worker that owes no reply. There is nothing to wait for, or to wake it for. */
+  release(): void {
+    this.#onDeath = undefined;
+    if (!this.#reusable) this.#end();
+    if (this.#ended) return;
+    this.outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
+    this.#rest();
+  }
+
+  /** Ends the thread whatever it is doing. Resolves once it is gone. */
+  kill(): Promise<void> {
+    this.#end();
+    return this.#exited;
+  }
+
+  #rest(): void {
+    this.#idle = true;
+    warm.push(this);
+    this.#expiry.refresh();
+  }
+
+  /** Tells the current actor that its thread is lost, unless the thread was ended on purpose. */
+  #die(cause: unknown): void {
+    if (this.#ended) return;
+    this.#end();
+    this.#onDeath?.(cause);
+  }
+
+  #end(): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    count--;
+    starting.delete(this);
+    if (this.#idle) warm.splice(warm.indexOf(this), 1);
+    clearTimeout(this.#expiry);
+    void this.#worker.terminate();
+    this.#port.close();
+  }
+}

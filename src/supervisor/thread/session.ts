@@ -1,0 +1,269 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { ActorError, type ErrorCode, Exhausted, messageOf } from '../../protocol/errors.js';
+import { Command, Reply, ROOT_FRAME, runsGuest } from '../../protocol/messages.js';
+import type { RingReader, RingWriter } from '../../protocol/ring.js';
+import type { ActorConfig } from '../config.js';
+import { HostResources } from '../imports/host-resources.js';
+import { OpenImport } from '../imports/open-import.js';
+import { askFailed } from '../imports/routes.js';
+import type { Consumer, Mailbox } from '../mailbox.js';
+import type { PendingCommand } from '../pending-command.js';
+import { Thread } from './pool.js';
+import { hold, letGo, PollingScore, type Source, unwatch, watch } from './reply-reader.js';
+
+const NO_VALUES: readonly unknown[] = [];
+/** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
+const REPLIES_PER_SWEEP = 256;
+
+const isMetered = ({ callSettings, prepared }: PendingCommand): boolean =>
+  callSettings.fuel !== undefined && runsGuest(prepared.command);
+
+function threadFailure(cause: unknown): ActorError {
+  const code = (cause as NodeJS.ErrnoException | undefined)?.code;
+  return code === 'ERR_WORKER_INIT_FAILED'
+    ? new ActorError('limit_exceeded', `The system refused another thread: ${messageOf(cause)}`, { cause })
+    : new ActorError('crashed', `The actor's thread died: ${messageOf(cause)}`, { cause });
+}
+
+/** One instance on one leased thread: sends it a mailbox's requests, and answers its imports. */
+export class WorkerSession implements Source, Consumer {
+  watchedAt = -1;
+  readonly pollingScore = new PollingScore();
+  /** Whether a handler is on the stack right now. */
+  inHandler = false;
+  /** The innermost open import. */
+  frame: OpenImport | undefined = undefined;
+  /** Called once if it ends by anything but `end`, after the running request has failed. */
+  onDeath: ((error: ActorError) => void) | undefined = undefined;
+  readonly thread: Thread;
+  readonly #config: ActorConfig;
+  readonly #hostResources: HostResources;
+  readonly #inbox: RingReader;
+  readonly #outbox: RingWriter;
+  #mailbox: Mailbox;
+  #ended: Promise<void> | undefined = undefined;
+
+  constructor(config: ActorConfig, mailbox: Mailbox) {
+    this.#hostResources = new HostResources(config);
+    this.thread = Thread.take(config.stackMb);
+    this.#config = config;
+    this.#outbox = this.thread.outbox;
+    this.#inbox = this.thread.inbox;
+    this.thread.lease(config.program, this.#hostResources.setup, (cause) => {
+      this.catchUp();
+      this.interrupt(threadFailure(cause));
+    });
+    this.#mailbox = mailbox;
+    this.serve(mailbox);
+  }
+
+  /** Turns to another mailbox. Nothing of the present one may be running. */
+  serve(mailbox: Mailbox): void {
+    this.#mailbox.consumer = undefined;
+    this.#mailbox = mailbox;
+    mailbox.consumer = this;
+    this.flush();
+  }
+
+  flush(): void {
+    if (this.#ended) return;
+    const { frame } = this;
+    const { serial } = this.#outbox;
+    if (frame) {
+      // One at a time: the ring keeps room for just one message beyond the mailbox's.
+      const pending = frame.mailbox?.takeUnsent(false);
+      if (pending) this.#send(frame.id, pending);
+      else if (frame.outcome && !frame.mailbox?.first) this.#resume(frame, frame.outcome);
+    }
+    while (!frame && this.#outbox.hasSpareRoom) {
+      // The host's globals are read when a call is sent, which must then be when it starts.
+      const pending = this.#mailbox.takeUnsent(!this.#hostResources.globals);
+      if (!pending) break;
+      this.#send(ROOT_FRAME, pending);
+    }
+    if (this.#outbox.serial !== serial) this.#outbox.wake();
+  }
+
+  hasMessage(): boolean {
+    return this.#inbox.hasMessage();
+  }
+
+  receive(): boolean {
+    const inbox = this.#inbox;
+    let settled = false;
+    try {
+      for (let n = 0; n < REPLIES_PER_SWEEP; n++) {
+        const values = inbox.read();
+        if (inbox.frame !== (this.frame?.id ?? ROOT_FRAME)) {
+          this.#abandonTo(inbox.frame, new Exhausted('stack', 'The guest trapped: stack overflow'));
+          settled = true;
+        }
+        const mailbox = this.frame?.mailbox ?? this.#mailbox;
+        if (inbox.kind === Reply.Import) {
+          // Nothing follows an import until it is answered, and the pump must get to look at the clock.
+          if (this.#answer(mailbox.first as PendingCommand, inbox.index, values)) settled = true;
+          break;
+        }
+        if (inbox.kind === Reply.Globals) {
+          this.#hostResources.takeGlobals(values, mailbox.first);
+        } else {
+          settled = true;
+          this.#settle(mailbox, inbox.kind, values);
+        }
+        if (this.#ended || !inbox.hasMessage()) break;
+      }
+      if (!settled) return false;
+      if (!(this.frame ? this.frame.mailbox?.running : this.#mailbox.running)) unwatch(this);
+      this.flush();
+    } catch (cause) {
+      this.interrupt(new ActorError('crashed', `The actor's channel broke: ${messageOf(cause)}`, { cause }));
+    }
+    return true;
+  }
+
+  catchUp(): void {
+    // Stops at an import: answering them all could go on for ever.
+    while (!this.#ended && this.hasMessage()) {
+      this.receive();
+      if (this.#inbox.kind === Reply.Import) return;
+    }
+  }
+
+  interrupt(error: ActorError): void {
+    if (this.#ended) return;
+    void this.end(error);
+    this.onDeath?.(error);
+  }
+
+  /** Fails the running request with `error`. Resolves when the thread is warm again, or gone. */
+  end(error: ActorError): Promise<void> {
+    if (this.#ended) return this.#ended;
+    unwatch(this);
+    if (this.#mailbox.running) {
+      hold();
+      this.#ended = this.thread.kill().then(letGo);
+    } else {
+      this.thread.release();
+      this.#ended = Promise.resolve();
+    }
+    this.#hostResources.release();
+    this.#abandonTo(ROOT_FRAME, error);
+    this.#mailbox.detach(error);
+    return this.#ended;
+  }
+
+  #send(frame: number, pending: PendingCommand): void {
+    const { command, index, values } = pending.prepared;
+    this.#shareGlobals(frame, pending);
+    pending.callSettings.recorder?.sent(pending);
+    this.#write(command, frame, index, isMetered(pending) ? [...values, pending.callSettings.fuel] : values);
+  }
+
+  #write(command: Command, frame: number, index: number, values: readonly unknown[]): void {
+    this.#outbox.write(command, frame, index, values);
+    watch(this);
+  }
+
+  #shareGlobals(frame: number, pending: PendingCommand): void {
+    if (!this.#hostResources.globals) return;
+    const changes = this.#hostResources.giveGlobals(pending);
+    if (changes.length > 0) this.#outbox.write(Command.Globals, frame, 0, changes);
+  }
+
+  #settle(mailbox: Mailbox, kind: number, values: unknown[]): void {
+    const pending = mailbox.first as PendingCommand;
+    let error = pending.failure;
+    if (kind === Reply.Failed) {
+      const [code, message, exitCode, resource] = values as [
+        ErrorCode,
+        string,
+        number,
+        Exhausted['resource'] | '',
+      ];
+      if (code === 'exited') {
+        this.#exit(new ActorError(code, message, { exitCode }));
+        return;
+      }
+      if (!error || code === 'out_of_fuel')
+        error = resource ? new Exhausted(resource, message) : new ActorError(code, message);
+    } else if (pending.prepared.command === Command.Restore) this.#hostResources.release();
+    mailbox.shift();
+    const fuelUsed = !error && isMetered(pending) ? (values.pop() as number) : undefined;
+    pending.callSettings.recorder?.replied(pending, values, error);
+    if (error) pending.fail(error);
+    else pending.succeed(values, fuelUsed);
+    mailbox.onSettled?.(pending, error);
+  }
+
+  #exit(error: ActorError): void {
+    // With nothing else under way, the worker is idle and its thread can stay warm.
+    if (!this.frame && this.#mailbox.size === 1) this.#mailbox.shift().fail(error);
+    this.interrupt(error);
+  }
+
+  #abandonTo(id: number, error: ActorError): void {
+    while (this.frame && this.frame.id !== id) {
+      const { frame } = this;
+      this.frame = frame.outer;
+      frame.abandon(error);
+    }
+  }
+
+  /** Runs the handler, and says whether it goes on in a promise. */
+  #answer(caller: PendingCommand, func: number, args: unknown[]): boolean {
+    const own = this.#hostResources.routeOf(func);
+    const route = caller.callSettings.recorder?.opened(own, func, args) ?? own;
+    const frame = new OpenImport(this.#inbox.serial, this.frame, route, caller, this.#config, this);
+    this.frame = frame;
+    let outcome: readonly unknown[] | ActorError;
+    this.inHandler = true;
+    try {
+      const answer = (caller.origin as AsyncResource).runInAsyncScope(route.ask, route, frame, args);
+      if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function') {
+        this.#awaitAnswer(frame, answer);
+        return true;
+      }
+      outcome = frame.outcome ?? route.accept(answer, caller.callSettings.cell);
+    } catch (thrown) {
+      outcome = askFailed(route, thrown);
+    } finally {
+      this.inHandler = false;
+    }
+    this.#conclude(frame, outcome);
+    return this.#ended !== undefined;
+  }
+
+  #awaitAnswer(frame: OpenImport, answer: unknown): void {
+    const { route, caller } = frame;
+    const onAnswer = (given: unknown) => {
+      try {
+        // A call that has failed meanwhile must not change the state any more.
+        if (!frame.outcome) this.#conclude(frame, route.accept(given, caller.callSettings.cell));
+      } catch (thrown) {
+        onError(thrown);
+      }
+    };
+    const onError = (thrown: unknown) => this.#conclude(frame, askFailed(route, thrown));
+    Promise.resolve(answer).then(onAnswer, onError);
+  }
+
+  #conclude(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
+    if (frame.outcome) return;
+    frame.outcome = outcome;
+    // A slow synchronous handler keeps the timer from firing.
+    if (!this.#mailbox.enforceDeadline()) this.flush();
+  }
+
+  #resume(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
+    this.frame = frame.outer;
+    frame.mailbox?.stopClock();
+    this.#shareGlobals(frame.id, frame.caller);
+    const values = Array.isArray(outcome) && !frame.caller.failure ? outcome : undefined;
+    frame.caller.callSettings.recorder?.resumed(frame.route, values);
+    if (values) this.#write(Command.Answer, frame.id, 0, values);
+    else {
+      frame.caller.failure ??= outcome as ActorError;
+      this.#write(Command.Unwind, frame.id, 0, NO_VALUES);
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import { isAnyArrayBuffer } from 'node:util/types';
+import { splitOptions, wrapCcall } from '../../io/ccall-options.js';
+import { type Memory, viewOf } from '../../io/memory.js';
+import { type Method, refuseSurplus } from '../../io/surplus.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import { callSettingsFor } from '../../supervisor/options.js';
+import { asActorError, type CallSettings } from '../../supervisor/pending-command.js';
+import type { Exports } from '../../supervisor/types.js';
+import type { Operation, Performer } from '../operation.js';
+import { mapArguments } from './arguments.js';
+import { checkKey, checkName } from './names.js';
+import type { NamedActor, NamedCallOptions } from './types.js';
+
+const copyBytes = (value: unknown): unknown =>
+  typeof value === 'object' && (ArrayBuffer.isView(value) || isAnyArrayBuffer(value))
+    ? new Uint8Array(viewOf(value, 'data'))
+    : value;
+
+/** The caller may change what it passed as soon as the method returns. */
+const copy = (value: unknown): unknown => mapArguments(value, copyBytes);
+
+/** Only the actor knows whether it is metered, so here any fuel passes. */
+const ANY_CALL_SETTINGS = { fuel: 0 } as CallSettings;
+
+export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
+  if (typeof options !== 'object' || options === null)
+    throw new ActorError(
+      'invalid_options',
+      `Invalid call options: expected an object, but got ${show(options)}`,
+    );
+  const { key, ...rest } = options;
+  if ('state' in rest || 'onImport' in rest) {
+    throw new ActorError(
+      'invalid_options',
+      'Invalid call options: a named actor has its stored state and the onImport of open(). Pass context instead',
+    );
+  }
+  callSettingsFor(ANY_CALL_SETTINGS, rest);
+  if (key !== undefined) checkKey(key);
+  return options;
+}
+
+/** Never throws. `make` reads the caller's values, so it runs at once. */
+export function ask<T>(performer: Performer, make: () => Operation): Promise<T> {
+  try {
+    const operation = make();
+    checkName(operation.name);
+    return performer.perform(operation) as Promise<T>;
+  } catch (error) {
+    return Promise.reject(asActorError(error));
+  }
+}
+
+/** Every method of a named actor, as an operation. */
+export function namedActor(performer: Performer, name: string): NamedActor {
+  const forward =
+    (method: Method) =>
+    (...args: unknown[]): Promise<never> =>
+      ask(performer, () => {
+        refuseSurplus(method, args);
+        return { name, method, args: args.map((arg) => copy(arg)) };
+      });
+  const ccall = (...given: unknown[]): Promise<never> =>
+    ask(performer, () => {
+      refuseSurplus('ccall', given);
+      const [func, returns, params, args, options] = given;
+      const [free, rest] = splitOptions<NamedCallOptions>(options);
+      // One form for calls that mean the same, so that each repeats the other under a key.
+      const call = [func, returns ?? null, copy(params ?? []), copy(args ?? []), ...(free ? [true] : [])];
+      return { name, method: 'ccall', args: call, ...(rest && checkCallOptions(rest)) };
+    });
+  const bind =
+    (func: string) =>
+    (...args: unknown[]) =>
+      ask(performer, () => ({ name, method: 'export', args: [func, copy(args)] }));
+  let exports: Exports | undefined;
+  let memory: Memory | undefined;
+  return {
+    name,
+    call: (...given) =>
+      ask(performer, () => {
+        refuseSurplus('call', given);
+        const [target, args = [], options = {}] = given;
+        return { name, method: 'call', args: [target, copy(args)], ...checkCallOptions(options) };
+      }),
+    get exports() {
+      // The module is not known here, so any name is a function, except the one that would make this a promise.
+      exports ??= new Proxy(
+        {},
+        { get: (_, key) => (typeof key === 'string' && key !== 'then' ? bind(key) : undefined) },
+      );
+      return exports;
+    },
+    get memory() {
+      memory ??= {
+        size: forward('size'),
+        read: forward('read'),
+        write: forward('write'),
+        malloc: forward('malloc'),
+        free: forward('free'),
+        writeString: forward('writeString'),
+        readString: forward('readString'),
+      };
+      return memory;
+    },
+    ccall,
+    cwrap: (...given: unknown[]) => wrapCcall(ccall, given),
+    getGlobal: forward('getGlobal'),
+    setGlobal: forward('setGlobal'),
+    serialize: forward('serialize'),
+    deserialize: forward('deserialize'),
+    send: forward('send'),
+    getState: forward('getState'),
+    snapshot: forward('snapshot'),
+    restore: forward('restore'),
+    describe: forward('describe'),
+  };
+}

@@ -1,0 +1,28 @@
+import { ActorError, type ErrorCode, show } from '../../protocol/errors.js';
+
+const MAX_NAME_BYTES = 200;
+const UNFIT = /[\p{Cc}\p{Surrogate}]/u;
+
+function check(text: unknown, what: string, code: ErrorCode): string {
+  const fits = typeof text === 'string' && text !== '' && text.length <= MAX_NAME_BYTES;
+  if (fits && Buffer.byteLength(text) <= MAX_NAME_BYTES && !UNFIT.test(text)) return text;
+  throw new ActorError(
+    code,
+    `${what} must be text of 1 to ${MAX_NAME_BYTES} bytes without control characters, but is ${show(text)}`,
+  );
+}
+
+export function checkName(name: unknown): string {
+  // A URL cannot hold these two, however they are escaped.
+  if (name === '.' || name === '..')
+    throw new ActorError('invalid_args', `An actor cannot be named ${show(name)}`);
+  return check(name, "An actor's name", 'invalid_args');
+}
+
+export const checkKey = (key: unknown): string => check(key, 'A key', 'invalid_options');
+
+export const notFound = (name: string): ActorError =>
+  new ActorError('not_found', `There is no actor named ${show(name)}`);
+
+export const alreadyExists = (name: string): ActorError =>
+  new ActorError('already_exists', `There is already an actor named ${show(name)}`);

@@ -1,0 +1,73 @@
+import { type Bytes, copyOf } from '../../io/memory.js';
+import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
+import type { Exports } from '../../supervisor/types.js';
+import { packValue, unpackValue } from '../journal/values.js';
+import type { Performer } from '../operation.js';
+import { ask, namedActor } from './named-actor.js';
+import { checkListOptions, checkSpawnOptions } from './options.js';
+import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
+
+/** What users hold of a system, local or remote. */
+export class SystemHandle implements ActorSystem {
+  readonly #performer: Performer;
+
+  constructor(performer: Performer) {
+    this.#performer = performer;
+  }
+
+  async spawn<E = Exports, State = unknown>(
+    name: string,
+    source: Source | CompiledModule,
+    options?: SpawnOptions<State>,
+  ): Promise<NamedActor<E, State>> {
+    await ask(this.#performer, () => {
+      const own = unpackValue(packValue(checkSpawnOptions(options)));
+      // Still a promise, so that the spawn has its place in line ahead of the calls made after it.
+      const module = compile(source);
+      module.catch(() => {});
+      return { name, method: 'spawn', args: [module, own] };
+    });
+    return this.actor(name);
+  }
+
+  actor<E = Exports, State = unknown>(name: string): NamedActor<E, State> {
+    return namedActor(this.#performer, name) as NamedActor<E, State>;
+  }
+
+  async list(options?: ListOptions): Promise<ActorInfo[]> {
+    return this.#performer.list(checkListOptions(options));
+  }
+
+  remove(name: string): Promise<void> {
+    return ask(this.#performer, () => ({ name, method: 'remove', args: [] }));
+  }
+
+  repair(name: string): Promise<RepairReport> {
+    return ask(this.#performer, () => ({ name, method: 'repair', args: [] }));
+  }
+
+  export(name: string): Promise<Uint8Array> {
+    return ask(this.#performer, () => ({ name, method: 'archive', args: [] }));
+  }
+
+  async import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>> {
+    await ask(this.#performer, () => ({ name, method: 'import', args: [copyOf(archive, 'archive')] }));
+    return this.actor(name);
+  }
+
+  locate(name: string): Promise<string> {
+    return ask(this.#performer, () => ({ name, method: 'locate', args: [] }));
+  }
+
+  async migrate(name: string, nodeId: string): Promise<void> {
+    await ask(this.#performer, () => ({ name, method: 'migrate', args: [nodeId] }));
+  }
+
+  close(): Promise<void> {
+    return this.#performer.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

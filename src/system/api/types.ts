@@ -1,0 +1,175 @@
+import type { Imports } from '../../host/bind.js';
+import type { CCalls } from '../../io/ccall-types.js';
+import type { Bytes } from '../../io/memory.js';
+import type { Value } from '../../protocol/values.js';
+import type { CompiledModule, ModuleEntry, Source } from '../../supervisor/module/compile.js';
+import type {
+  CallOptions,
+  CallResult,
+  Exports,
+  GuestAccess,
+  ImportAnswer,
+  ImportCall,
+  Limits,
+  StartOptions,
+} from '../../supervisor/types.js';
+
+import type { NatsOptions } from '../store/nats/options.js';
+
+export interface NamedImportCall extends ImportCall {
+  /** The name of the actor that calls. */
+  readonly actorName: string;
+  /** Names this one effect, and is the same when the call is made again. Pass it on as an idempotency key. */
+  readonly key: string;
+}
+
+export type NamedImportHandler<State = unknown, Context = unknown> = (
+  state: State,
+  call: NamedImportCall,
+  context: Context,
+) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
+
+export interface SystemOptions<State = unknown> {
+  /** A folder, which is made if it is missing, or the nats:// URL of a cluster. */
+  readonly store: string | URL;
+  readonly nats?: NatsOptions & {
+    /** How long a node may be silent before it loses its actors, for a namespace that is new. Default: 4 seconds. */
+    readonly leaseMs?: number;
+  };
+  readonly onImport?: NamedImportHandler<State>;
+  readonly imports?: Imports;
+  /** For actors that are spawned without their own. Default: none. */
+  readonly builtins?: StartOptions['builtins'];
+  /** For every actor that is spawned or imported: its default, and the most that it may ask for. */
+  readonly limits?: NamedLimits;
+  /** Given what guests write. Default: the process's. */
+  readonly stdout?: (bytes: Buffer, actorName: string) => unknown;
+  readonly stderr?: (bytes: Buffer, actorName: string) => unknown;
+  /** How many actors hold a thread at once. Default: 64. */
+  readonly maxAwake?: number;
+  /** How long an unused actor stays awake. Default: 30 seconds. */
+  readonly idleMs?: number;
+  /** How long a call waits for a thread before it fails with `unavailable`. Default: 30 seconds. */
+  readonly waitMs?: number;
+  /** How long a key is remembered. Default: 24 hours. */
+  readonly keyMs?: number;
+  /** A snapshot replaces the journal after this many calls. Default: 1,000. */
+  readonly snapshotEvery?: number;
+  /** Or once the guest has run for this long since the last one. Default: 1 second. */
+  readonly snapshotMs?: number;
+}
+
+export interface NamedLimits extends Limits {
+  /** How many timers an app may have. Default: 20. */
+  readonly timers?: number;
+}
+
+/** All of it is stored with the actor. */
+export interface SpawnOptions<State = unknown>
+  extends Pick<
+    StartOptions<State>,
+    'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot' | 'allocator'
+  > {
+  readonly stdin?: string | Uint8Array;
+  readonly limits?: NamedLimits;
+}
+
+export interface NamedCallOptions extends Pick<CallOptions, 'context' | 'timeoutMs' | 'fuel'> {
+  /** The same key again gives the first answer, and runs nothing. */
+  readonly key?: string;
+  /** Removes the call while it waits, and rolls it back if it runs. */
+  readonly signal?: AbortSignal;
+}
+
+export interface ActorInfo {
+  readonly name: string;
+  /** The id of its module. */
+  readonly module: string;
+  /** Milliseconds since 1970. */
+  readonly createdAt: number;
+  readonly status: 'awake' | 'hibernating';
+  /** Calls that are waiting or running. */
+  readonly mailbox: number;
+  /** Whether it is an app. */
+  readonly app: boolean;
+  /** Known while it is awake. During a call, it is the size that was last seen. */
+  readonly memoryBytes?: number;
+  /** The node that it is awake on. */
+  readonly node?: string;
+}
+
+export interface NodeInfo {
+  readonly id: string;
+  readonly awake: number;
+  readonly maxAwake: number;
+  readonly draining: boolean;
+}
+
+export interface ActorDetails extends ActorInfo {
+  readonly limits: NamedLimits;
+  /** For an app: how many messages its full mailbox has refused since it came to its node. */
+  readonly dropped?: number;
+  readonly imports: readonly ModuleEntry[];
+  readonly exports: readonly ModuleEntry[];
+}
+
+/** An actor by its name, wherever it is and awake or not. An answer means that the call is on disk. */
+export interface NamedActor<E = Exports, State = unknown>
+  extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
+    CCalls<NamedCallOptions> {
+  readonly name: string;
+  /** A call that fails leaves no trace in memory or state. */
+  call(
+    target: string | number | bigint,
+    args?: readonly Value[],
+    options?: NamedCallOptions,
+  ): Promise<CallResult<State>>;
+  getState(): Promise<State>;
+  snapshot(): Promise<Uint8Array>;
+  restore(snapshot: Bytes): Promise<void>;
+  /** Neither wakes it nor waits for its mailbox. */
+  describe(): Promise<ActorDetails>;
+}
+
+export interface ListOptions {
+  /** Begin after this name. */
+  readonly after?: string;
+  readonly limit?: number;
+}
+
+/** What `repair` did with the calls since the actor's last checkpoint. Each call is counted once. */
+export interface RepairReport {
+  /** Calls that ran again just as they were recorded. */
+  readonly replayed: number;
+  /** Calls that ran again, but gave other results or used their imports otherwise. */
+  readonly differed: number;
+  /** Calls that are lost, because their record is damaged or they now fail. */
+  readonly dropped: number;
+}
+
+export interface ActorSystem extends AsyncDisposable {
+  /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
+  spawn<E = Exports, State = unknown>(
+    name: string,
+    source: Source | CompiledModule,
+    options?: SpawnOptions<State>,
+  ): Promise<NamedActor<E, State>>;
+  /** Costs nothing. If there is no such actor, its calls are `not_found`. */
+  actor<E = Exports, State = unknown>(name: string): NamedActor<E, State>;
+  /** In the order of their names' UTF-8 bytes. */
+  list(options?: ListOptions): Promise<ActorInfo[]>;
+  /** Deletes an actor with its data. Calls made earlier get a second to finish. */
+  remove(name: string): Promise<void>;
+  /** Brings back an actor whose journal no longer replays, with all that can be kept. A sound actor stays as it is. */
+  repair(name: string): Promise<RepairReport>;
+  /** An archive: the actor with its module, options and keys. */
+  export(name: string): Promise<Uint8Array>;
+  /** Makes a new actor from an archive. */
+  import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
+  /** The id of the node that owns an actor. */
+  locate(name: string): Promise<string>;
+  /** Moves an actor. Its calls wait meanwhile, and none fails. */
+  migrate(name: string, nodeId: string): Promise<void>;
+  /** Idempotent. Refuses new calls, and gives the others ten seconds to finish. */
+  close(): Promise<void>;
+}

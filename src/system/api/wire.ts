@@ -1,0 +1,110 @@
+import { explainIssues, lazy, zod } from '../../io/libraries.js';
+import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
+import type { CompiledModule } from '../../supervisor/module/compile.js';
+import { asActorError } from '../../supervisor/pending-command.js';
+import { bytesOf } from '../configs.js';
+import { packValue, unpackValue } from '../journal/values.js';
+import type { Operation } from '../operation.js';
+import { checkKey, checkName } from './names.js';
+
+/* Operations and their outcomes between processes, encoded like host state. */
+
+/** A spawn's module becomes its bytes, which `packOperation` needs. */
+export async function withModuleBytes(operation: Operation): Promise<Operation> {
+  const [module, ...rest] = operation.args;
+  if (operation.method !== 'spawn' || module instanceof Uint8Array) return operation;
+  return { ...operation, args: [bytesOf((await module) as CompiledModule), ...rest] };
+}
+
+export function packOperation({
+  name,
+  method,
+  args,
+  key,
+  ticket,
+  context,
+  timeoutMs,
+  fuel,
+  urgent,
+}: Operation): Uint8Array {
+  try {
+    return packValue([
+      name,
+      method,
+      args,
+      key,
+      context,
+      timeoutMs,
+      fuel,
+      urgent,
+      ticket && [ticket.sender, ticket.serial, ticket.floor],
+    ]);
+  } catch (cause) {
+    const why = ((cause as Error).cause as Error | undefined)?.message ?? `is unfit: ${messageOf(cause)}`;
+    throw new ActorError(
+      'invalid_args',
+      `An argument or a part of the context ${why}, which cannot be sent to another process`,
+      { cause },
+    );
+  }
+}
+
+const schema = lazy(() => {
+  const z = zod();
+  const [text, count] = [z.string(), z.int().nonnegative()];
+  const ms = z.number().or(z.literal(Infinity));
+  const ticket = z.tuple([text.max(200), count, count]);
+  return z.tuple([
+    text,
+    text,
+    z.array(z.unknown()),
+    text.optional(),
+    z.unknown(),
+    ms.optional(),
+    count.optional(),
+    z.boolean().optional(),
+    ticket.optional(),
+  ]);
+});
+
+export function unpackOperation(bytes: Uint8Array): Operation {
+  let parsed: ReturnType<ReturnType<typeof schema>['safeParse']>;
+  try {
+    parsed = schema().safeParse(unpackValue(bytes));
+  } catch (cause) {
+    if (cause instanceof ActorError) throw cause;
+    throw new ActorError('invalid_args', `The operation cannot be read: ${messageOf(cause)}`, { cause });
+  }
+  if (!parsed.success)
+    throw new ActorError('invalid_args', `Invalid operation: ${explainIssues(parsed.error).slice(0, 300)}`);
+  const [name, method, args, key, context, timeoutMs, fuel, urgent, numbers] = parsed.data;
+  const ticket = numbers && { sender: numbers[0], serial: numbers[1], floor: numbers[2] };
+  if (key !== undefined) checkKey(key);
+  return { name: checkName(name), method, args, key, context, timeoutMs, fuel, urgent, ticket };
+}
+
+export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);
+
+/** `state` goes along if it can. That of a failed spawn was never stored, and may hold anything. */
+export function packFailure(thrown: unknown, state?: unknown): Uint8Array {
+  const { code, message, exitCode } = asActorError(thrown);
+  const failure = [undefined, code, message, exitCode];
+  try {
+    return packValue(state === undefined ? failure : [...failure, state]);
+  } catch {
+    return packValue(failure);
+  }
+}
+
+/** Gives the answer, or throws the failure. */
+export function unpackOutcome(bytes: Uint8Array): unknown {
+  const [answer, code, message, exitCode, state] = unpackValue(bytes) as [
+    unknown,
+    ErrorCode | undefined,
+    string,
+    number?,
+    unknown?,
+  ];
+  if (code === undefined) return answer;
+  throw new ActorError(code, message, { exitCode, state });
+}

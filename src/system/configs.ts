@@ -1,0 +1,103 @@
+import { createHash } from 'node:crypto';
+import { Input } from '../host/outside/stdio.js';
+import type { ActorError } from '../protocol/errors.js';
+import { Rules } from '../protocol/setup.js';
+import { type ActorConfig, resolveConfig } from '../supervisor/config.js';
+import { artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
+import type { ImportHandler } from '../supervisor/types.js';
+import type { Settings } from './api/options.js';
+import type { Framework } from './context.js';
+import { withFixedConstants } from './journal/linkage.js';
+import { type Definition, ModuleDamage } from './journal/records.js';
+import type { Store } from './store/store.js';
+
+/** Awake actors hold their own, so one that is let go here costs only a compilation. */
+const KEPT = 128;
+
+/** Keeps the promises that were used last, but none that failed. */
+class Recent<T> {
+  readonly #kept = new Map<string, Promise<T>>();
+
+  get(key: string, make: () => Promise<T>): Promise<T> {
+    let value = this.#kept.get(key);
+    if (!value) {
+      value = make();
+      value.catch(() => this.#kept.delete(key));
+    }
+    this.#kept.delete(key);
+    this.#kept.set(key, value);
+    if (this.#kept.size > KEPT) this.#kept.delete(this.#kept.keys().next().value as string);
+    return value;
+  }
+
+  forget(key: string): void {
+    this.#kept.delete(key);
+  }
+}
+
+export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module)?.bytes as Uint8Array;
+
+/** Turns definitions into blueprints, sharing the work between actors of one kind. */
+export class ActorConfigs {
+  readonly #store: Store;
+  readonly #settings: Settings;
+  readonly #modules = new Recent<CompiledModule>();
+  readonly #saved = new Recent<void>();
+  readonly #resolved = new Recent<ActorConfig>();
+
+  constructor(store: Store, settings: Settings) {
+    this.#store = store;
+    this.#settings = settings;
+  }
+
+  save(module: CompiledModule): Promise<void> {
+    return this.#saved.get(module.id, () => this.#store.putModule(module.id, bytesOf(module)));
+  }
+
+  module(id: string): Promise<CompiledModule> {
+    const loading = this.#modules.get(id, async () => {
+      const bytes = await this.#store.getModule(id).catch((error: ActorError) => {
+        throw error.code === 'crashed' ? new ModuleDamage(`its module ${id} is damaged`) : error;
+      });
+      if (!bytes) throw new ModuleDamage(`its module ${id} is missing`);
+      if (createHash('sha256').update(bytes).digest('hex') !== id)
+        throw new ModuleDamage(`its module ${id} is damaged`);
+      return compile(bytes);
+    });
+    // The next spawn must store a damaged module again, even if this process has stored it before.
+    loading.catch(() => this.#saved.forget(id));
+    return loading;
+  }
+
+  /** `given` is the module, if it is not stored yet. */
+  async of(
+    name: string,
+    { module: id, options, app, unstableWasi }: Definition,
+    framework: Framework | undefined,
+    given?: CompiledModule,
+    rules: Rules = Rules.Current,
+  ): Promise<ActorConfig> {
+    const { stdin, ...shared } = options;
+    const { onImport, imports, stdout, stderr } = this.#settings;
+    const config = await this.#resolved.get(
+      JSON.stringify([id, app, unstableWasi, shared, rules]),
+      async () =>
+        resolveConfig(
+          given ?? (await this.module(id)),
+          {
+            ...shared,
+            imports,
+            onImport: app ? framework?.handler : (onImport as ImportHandler),
+          },
+          { rules, deterministic: rules !== Rules.First, stored: { unstableWasi: unstableWasi === true } },
+        ),
+    );
+    const grants = {
+      stdin: new Input(stdin),
+      stdout: stdout && ((bytes: Buffer) => stdout(bytes, name)),
+      stderr: stderr && ((bytes: Buffer) => stderr(bytes, name)),
+      preopens: [],
+    };
+    return withFixedConstants({ ...config, grants });
+  }
+}

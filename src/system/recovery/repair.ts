@@ -1,0 +1,148 @@
+import { readSnapshot } from '../../io/snapshot-format.js';
+import { ActorError } from '../../protocol/errors.js';
+import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
+import type { RepairReport } from '../api/types.js';
+import type { SystemContext } from '../context.js';
+import { Answers } from '../journal/answers.js';
+import { lastStateIn } from '../journal/load.js';
+import { Damage, damaged, type Entry, NewerFormat, reading } from '../journal/records.js';
+import { Strayed } from '../journal/replayer.js';
+import { unpackValue } from '../journal/values.js';
+import type { PendingOperation } from '../scheduler/operation-queue.js';
+import { AwakeActor } from '../turn/awake-actor.js';
+import { Turn } from '../turn/turn.js';
+import { type Recovery, recover, type Step, stepsOf, takeSnapshot } from './replay.js';
+import { beyondRepair, replaceSalvaged, type Salvage, salvage } from './salvage.js';
+
+/* The two ways out for an actor that cannot wake: to repair it from its own records, or to restore a snapshot. */
+
+const RESTORE_OR_REMOVE = 'Use restore to put a snapshot in its place, or remove';
+
+const recoveryOf = (
+  site: SystemContext,
+  name: string,
+  { definition }: Salvage,
+  signal: AbortSignal,
+): Recovery => ({
+  configFor: (rules) =>
+    site.configs.of(name, definition, site.framework, undefined, rules).catch((error) => {
+      throw error instanceof Damage ? damaged(name, error) : error;
+    }),
+  signal,
+});
+
+/** Replays all that can be replayed. An entry that fails is taken back whole, and the later ones go on without it. */
+async function replayAllPossible(start: Uint8Array, steps: readonly Step[], recovery: Recovery) {
+  const differed = new Set<number>();
+  const dropped = new Set<number>();
+  const tolerant = { ...recovery, onDiffered: (entry: number) => differed.add(entry) };
+  let [snapshot, left] = [start, steps];
+  for (;;) {
+    try {
+      const { lifecycle } = await recover(snapshot, left, tolerant);
+      return { lifecycle, differed, dropped };
+    } catch (error) {
+      if (!(error instanceof Strayed)) throw error;
+      const failed = left.findIndex(({ number }) => number === error.entry);
+      dropped.add(error.entry);
+      if (failed > 0) {
+        const { lifecycle } = await recover(snapshot, left.slice(0, failed), tolerant);
+        snapshot = await takeSnapshot(lifecycle).finally(() => lifecycle.stop());
+      }
+      left = left.slice(failed + 1);
+    }
+  }
+}
+
+/** Stores `lifecycle` as the actor's checkpoint, with the keys and tickets of `entries`. */
+async function store(
+  site: SystemContext,
+  name: string,
+  found: Salvage,
+  lifecycle: ActorLifecycle,
+  entries: readonly Entry[],
+) {
+  const answers = new Answers(site, name, found.tickets);
+  for (const entry of entries) answers.add(entry);
+  const snapshot = await takeSnapshot(lifecycle);
+  const keys = [...answers.recent.values()];
+  await replaceSalvaged(site.store, name, found, { snapshot, tickets: answers.tickets, keys });
+}
+
+export async function repair(
+  site: SystemContext,
+  { operation: { name } }: PendingOperation,
+  signal: AbortSignal,
+): Promise<RepairReport> {
+  const found = await salvage(site, name);
+  checkAppState(site, name, found);
+  const { snapshot } = found.remains;
+  if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
+  const steps = reading(name, () => stepsOf(found.entries));
+  const recovery = recoveryOf(site, name, found, signal);
+  const { lifecycle, differed, dropped } = await replayAllPossible(snapshot, steps, recovery).catch(
+    (error) => {
+      const damagedSnapshot = error instanceof ActorError && error.code === 'invalid_snapshot';
+      throw damagedSnapshot ? beyondRepair(name, error, RESTORE_OR_REMOVE) : error;
+    },
+  );
+  try {
+    const report = {
+      replayed: steps.length - differed.size - dropped.size,
+      differed: differed.size,
+      dropped: dropped.size + found.lost,
+    };
+    if (report.differed + report.dropped === 0 && found.intact) return report;
+    // The handlers of a dropped call did run, so the state stays. Its key is forgotten, so it can be made again.
+    const state = lastStateIn([...found.entries.values()]);
+    if (state) lifecycle.callSettings.cell.state = unpackValue(state);
+    const kept = steps.filter(({ number }) => !dropped.has(number)).map(({ entry }) => entry);
+    await store(site, name, found, lifecycle, kept);
+    return report;
+  } finally {
+    await lifecycle.stop();
+  }
+}
+
+/** The last state that can still be read, if there is one. */
+function lastReadableState({ entries, remains }: Salvage): unknown {
+  const packed = lastStateIn([...entries.values()]);
+  if (packed) return unpackValue(packed);
+  try {
+    return readSnapshot(remains.snapshot).state;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Refuses an app whose state a later release wrote. */
+function checkAppState({ framework }: SystemContext, name: string, found: Salvage): void {
+  try {
+    if (found.definition.app) framework?.check(lastReadableState(found));
+  } catch (error) {
+    if (error instanceof NewerFormat) throw damaged(name, error);
+  }
+}
+
+/** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
+export async function restoreUnrecoverable(
+  site: SystemContext,
+  job: PendingOperation,
+  signal: AbortSignal,
+): Promise<void> {
+  const { name, args } = job.operation;
+  const found = await salvage(site, name);
+  reading(name, () => stepsOf(found.entries));
+  checkAppState(site, name, found);
+  const { lifecycle } = await recover(args[0] as Uint8Array, [], recoveryOf(site, name, found, signal));
+  try {
+    if (found.definition.app) {
+      const header = { entries: found.last, tickets: [], tail: [] };
+      const turn = new Turn(new AwakeActor(site, name, found.definition, lifecycle, header), job);
+      site.framework?.adopt(turn, lastReadableState(found));
+    }
+    await store(site, name, found, lifecycle, [...found.entries.values()]);
+  } finally {
+    await lifecycle.stop();
+  }
+}

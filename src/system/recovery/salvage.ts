@@ -1,0 +1,123 @@
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { alreadyExists, notFound } from '../api/names.js';
+import type { SystemContext } from '../context.js';
+import { toKeyRecord } from '../journal/answers.js';
+import {
+  batches,
+  Damage,
+  type Definition,
+  damaged,
+  definitions,
+  type Entry,
+  type Header,
+  headers,
+  type Keyed,
+  NewerFormat,
+  replacedRecords,
+} from '../journal/records.js';
+import type { Remains, Store } from '../store/store.js';
+
+/** All that can still be read of an actor whose stored data may be damaged. */
+export interface Salvage {
+  readonly remains: Remains;
+  readonly definition: Definition;
+  readonly tickets: Header['tickets'];
+  /** The readable entries that follow the checkpoint, by their numbers. */
+  readonly entries: ReadonlyMap<number, Entry>;
+  /** How many entries are lost. A lost record whose size nothing shows counts as one. */
+  readonly lost: number;
+  /** Whether every record is there and readable, even those without entries. */
+  readonly intact: boolean;
+  /** The number of the actor's last entry, readable or not. */
+  readonly last: number;
+}
+
+/** The error of a repair or a restore that has too little to start from. */
+export const beyondRepair = (name: string, cause: unknown, wayOut: string): ActorError =>
+  new ActorError(
+    'crashed',
+    `The actor ${show(name)} is beyond repair, because ${messageOf(cause)}. ${wayOut}`,
+    {
+      cause,
+    },
+  );
+
+/** An ordinary load comes first, because only that tells damage from a checkpoint that another node is writing. */
+async function remainsOf(store: Store, name: string): Promise<Remains | undefined> {
+  try {
+    const stored = await store.load(name);
+    return stored && { ...stored, ...stored.checkpoint };
+  } catch (error) {
+    if ((error as ActorError).code !== 'crashed') throw error;
+    return store.salvage(name);
+  }
+}
+
+/** Reads an actor, and leaves out the parts that are damaged. */
+export async function salvage({ store, ownership }: SystemContext, name: string): Promise<Salvage> {
+  const remains = await remainsOf(store, name);
+  await ownership?.confirm(name);
+  if (!remains) throw notFound(name);
+  const read = <T>(format: { open(bytes: Uint8Array): T }, bytes: Uint8Array | undefined): T | undefined => {
+    try {
+      return bytes && format.open(bytes);
+    } catch (error) {
+      if (error instanceof NewerFormat) throw damaged(name, error);
+      if (error instanceof Damage) return undefined;
+      throw error;
+    }
+  };
+  const definition = read(definitions, remains.definition);
+  if (!definition) {
+    const wayOut = 'Remove it, and then import an archive, or spawn it from its module and a snapshot';
+    throw beyondRepair(name, 'its definition is damaged or missing', wayOut);
+  }
+  const header = read(headers, remains.header);
+  const records = remains.records.map((record) => read(batches, record));
+  const base = header?.entries ?? (records.find(Boolean)?.[0] ?? 1) - 1;
+  const entries = new Map<number, Entry>();
+  let last = base;
+  let unreadableAtEnd = 0;
+  for (const batch of [[base + 1, header?.tail ?? []] as const, ...records]) {
+    if (!batch || batch[0] <= last) unreadableAtEnd++;
+    else {
+      for (const [i, entry] of batch[1].entries()) entries.set(batch[0] + i, entry);
+      last = batch[0] + batch[1].length - 1;
+      unreadableAtEnd = 0;
+    }
+  }
+  last += unreadableAtEnd;
+  const lost = last - base - entries.size + (header ? 0 : 1);
+  const intact = remains.head !== undefined && records.every(Boolean);
+  return { remains, definition, tickets: header?.tickets ?? [], entries, lost, intact, last };
+}
+
+/** Puts a checkpoint in the place of all that was salvaged, and keeps the old records beside it. */
+export async function replaceSalvaged(
+  store: Store,
+  name: string,
+  { remains, last }: Salvage,
+  { snapshot, tickets, keys }: { snapshot: Uint8Array; tickets: Header['tickets']; keys: readonly Keyed[] },
+): Promise<void> {
+  const checkpoint = { header: headers.seal({ entries: last, tickets, tail: [] }), snapshot };
+  const replaced = replacedRecords.seal({
+    time: Date.now(),
+    header: remains.header ?? null,
+    snapshot: remains.snapshot ?? null,
+    records: remains.records.map((record) => record ?? null),
+  });
+  if (remains.head !== undefined) {
+    await store.retain(name, replaced);
+    // The append fails if another node has written since, and gives the checkpoint a record to stand for.
+    const head = await store.append(name, remains.head, batches.seal([last + 1, []]));
+    await store.compact(name, head, checkpoint, keys.map(toKeyRecord));
+    return;
+  }
+  // The store has too little of the actor left to write to, so it is made anew.
+  const allKeys = [...(await store.listKeys(name)), ...keys.map(toKeyRecord)];
+  const definition = remains.definition as Uint8Array;
+  await store.remove(name);
+  if ((await store.create(name, { definition, checkpoint, keys: allKeys })) === undefined)
+    throw alreadyExists(name);
+  await store.retain(name, replaced);
+}

@@ -1,0 +1,148 @@
+import { nothing } from '../io/prepared-command.js';
+import { readSnapshot } from '../io/snapshot-format.js';
+import { chooseBuiltins, includesUnstableWasi, UNSTABLE_WASI } from '../protocol/builtins.js';
+import { ActorError } from '../protocol/errors.js';
+import { Rules } from '../protocol/setup.js';
+import { submit } from '../supervisor/access.js';
+import { boot } from '../supervisor/boot.js';
+import { ActorLifecycle } from '../supervisor/lifecycle.js';
+import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
+import { snapshotCommand } from '../supervisor/snapshots.js';
+import { alreadyExists } from './api/names.js';
+import { checkSpawnOptions, within } from './api/options.js';
+import type { SpawnOptions } from './api/types.js';
+import type { SystemContext } from './context.js';
+import { toKeyRecord } from './journal/answers.js';
+import { Journal } from './journal/journal.js';
+import { loadActor } from './journal/load.js';
+import { type Definition, definitions, headers, type Keyed, type Ticketed } from './journal/records.js';
+import { packValue } from './journal/values.js';
+import type { Operation } from './operation.js';
+import { PendingOperation } from './scheduler/operation-queue.js';
+import type { Store } from './store/store.js';
+import { readArchive } from './transfer/archive.js';
+import { AwakeActor } from './turn/awake-actor.js';
+import { Turn } from './turn/turn.js';
+
+/** All that a new actor is made from. */
+export interface Seed {
+  readonly module: CompiledModule;
+  readonly options: SpawnOptions;
+  /** The definition that `options` come from, for an actor from an archive. */
+  readonly stored?: Definition;
+  readonly createdAt: number;
+  readonly entries: number;
+  readonly keys: readonly Keyed[];
+}
+
+/** Reads the arguments of a spawn or an import. */
+export async function seedOf({ method, args }: Operation): Promise<Seed> {
+  if (method === 'spawn') {
+    const [source, options] = args;
+    // As a text from outside would be taken for a path.
+    if (typeof source === 'string') throw new ActorError('invalid_args', 'A module must be sent as bytes');
+    const module = await compile((await source) as Uint8Array);
+    return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
+  }
+  const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
+  const { createdAt, options } = definition;
+  return {
+    module: await compile(module),
+    options: { ...options, snapshot },
+    stored: definition,
+    createdAt,
+    entries,
+    keys,
+  };
+}
+
+/** Whether this very operation made the actor, in an attempt whose answer was lost. */
+export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
+  const history = ticket && (await loadActor(store, name));
+  return (
+    history?.header.tickets.some(
+      ([sender, serial]) => sender === ticket?.sender && serial === ticket.serial,
+    ) === true
+  );
+}
+
+function define(
+  { settings, framework }: SystemContext,
+  { module, createdAt, stored, options: given }: Seed,
+): Definition {
+  // What 'auto' resolves to is stored, because a later release may choose otherwise.
+  const { layout } = (artifactOf(module) as Artifact).plain;
+  const option = given.builtins ?? settings.builtins ?? [];
+  // Only an archive of the first release holds 'auto' itself.
+  const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, settings);
+  const unstableWasi = stored
+    ? stored.unstableWasi
+    : layout.imports.some((entry) => entry.module === UNSTABLE_WASI) &&
+      includesUnstableWasi(option, Rules.Current, settings);
+  const asked = { ...given, builtins };
+  const forApp = framework?.optionsFor(module, asked);
+  const { state, snapshot, limits, ...rest } = forApp ?? asked;
+  // An option that is `undefined` has no plain MessagePack form.
+  const kept = Object.entries(rest).filter(([, value]) => value !== undefined);
+  const options = { ...Object.fromEntries(kept), limits: within(settings.limits, limits) };
+  return {
+    module: module.id,
+    createdAt,
+    options,
+    app: forApp !== undefined,
+    ...(unstableWasi && { unstableWasi }),
+  };
+}
+
+/** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
+export async function spawn(
+  site: SystemContext,
+  { name, ticket }: Operation,
+  seed: Seed,
+  signal: AbortSignal,
+): Promise<AwakeActor> {
+  const { store, configs } = site;
+  const { module, entries, options } = seed;
+  const definition = define(site, seed);
+  const framework = definition.app ? site.framework : undefined;
+  const opened = options.snapshot && readSnapshot(options.snapshot);
+  const lifecycle = new ActorLifecycle(
+    await configs.of(name, definition, site.framework, module),
+    options.state,
+  );
+  const tickets: Ticketed[] = ticket
+    ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
+    : [];
+  const header = { entries, tickets, tail: [] };
+  const instance = new AwakeActor(site, name, definition, lifecycle, header);
+  const turn = new Turn(
+    instance,
+    new PendingOperation({ name, method: 'spawn', args: [], signal }, nothing, nothing),
+  );
+  try {
+    await turn.run(async () => {
+      if (!opened) framework?.prepare(turn);
+      lifecycle.adopt(await boot(lifecycle.config, opened ? instance.quiet : turn.callSettings, opened));
+      if (opened) framework?.adopt(turn);
+      else await framework?.begin(turn);
+    });
+    if (turn.error) throw turn.error;
+    const snapshot = await submit(lifecycle, snapshotCommand(lifecycle.config), instance.quiet);
+    await Promise.all([configs.save(module), instance.measure()]);
+    const head = await store.create(name, {
+      definition: definitions.seal(definition),
+      checkpoint: { header: headers.seal(header), snapshot },
+      keys: seed.keys.map(toKeyRecord),
+      note: framework?.noteOf(turn),
+    });
+    if (head === undefined) throw alreadyExists(name);
+    instance.backlog.reset(snapshot.length);
+    instance.begin(new Journal(store, name, head, entries));
+    turn.settle(true);
+    return instance;
+  } catch (error) {
+    turn.settle(false);
+    await lifecycle.stop();
+    throw error;
+  }
+}

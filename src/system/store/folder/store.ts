@@ -1,0 +1,361 @@
+import { randomBytes, randomInt } from 'node:crypto';
+import { join } from 'node:path';
+import { type Database, open, type RootDatabase } from 'lmdb';
+import { ActorError, messageOf } from '../../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../../protocol/timers.js';
+import {
+  type Checkpoint,
+  Fenced,
+  type KeyRecord,
+  type NewActor,
+  type Page,
+  type Position,
+  type Remains,
+  type Store,
+  type StoredActor,
+} from '../store.js';
+import { replaceLmdbLocks, type Unlock } from './file-lock.js';
+import { lockFolder } from './folder-lock.js';
+import { checkLmdbFile } from './integrity.js';
+import { allocateLockFile, findFolder, stampFolder } from './layout.js';
+import { toStoreError, Writer } from './writer.js';
+
+type Table = Database<Uint8Array, Buffer>;
+
+const OPTIONS = {
+  // With overlapping syncs, a write would resolve before it is on disk.
+  overlappingSync: false,
+  // lmdb's own batch has a promise that nobody handles, so a full disk would end the process. The threshold
+  // groups the writes of one turn of the event loop all the same.
+  eventTurnBatching: false,
+  txnStartThreshold: 2 ** 30,
+  maxDbs: 16,
+  encoding: 'binary',
+} as const;
+const EMPTY = new Uint8Array();
+const SWEEP_MS = 60_000;
+const SWEEP_KEYS = 2000;
+
+/** LMDB writes a value in one system call, which stops short of 2 GiB. A larger one would look like a full disk. */
+const MAX_VALUE_MIB = 2047;
+
+function checkSizes(...values: (Uint8Array | undefined)[]): void {
+  if (values.every((value) => !value || value.length <= MAX_VALUE_MIB * 2 ** 20)) return;
+  throw new ActorError(
+    'limit_exceeded',
+    `A snapshot or a journal record in a folder is at most ${MAX_VALUE_MIB} MiB. Lower limits.memoryBytes`,
+  );
+}
+
+const uint64 = (value: number): Buffer => {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigUInt64BE(BigInt(value));
+  return bytes;
+};
+
+// No name holds a control character, so what belongs to one lies between NAME 00 and NAME 01.
+const under = (name: string, rest: Uint8Array): Buffer => Buffer.concat([Buffer.from(`${name}\0`), rest]);
+const allUnder = (name: string) => ({ start: Buffer.from(`${name}\0`), end: Buffer.from(`${name}\x01`) });
+
+const toKeyRecord = (key: string, value: Uint8Array): KeyRecord => ({
+  key,
+  expires: Number(Buffer.from(value.subarray(0, 8)).readBigUInt64BE()),
+  bytes: value.subarray(8),
+});
+
+async function storeFailure(thrown: unknown): Promise<never> {
+  throw await toStoreError(thrown);
+}
+
+const bytesOf = ({ header, snapshot }: Checkpoint, keys: readonly KeyRecord[]): number =>
+  keys.reduce((sum, { bytes }) => sum + bytes.length, header.length + snapshot.length);
+
+/** The embedded store. Its tables are laid out in docs/store-formats.md. */
+class LmdbStore implements Store {
+  readonly shared = false;
+  readonly #root: RootDatabase;
+  readonly #unlock: () => Promise<void>;
+  readonly #unlockLmdb: Unlock;
+  readonly #writer: Writer;
+  readonly #modules: Table;
+  readonly #definitions: Table;
+  /** The version of each entry is the position of the journal's last record. */
+  readonly #heads: Table;
+  /** The version of each entry is the position that the checkpoint stands for. */
+  readonly #headers: Table;
+  readonly #snapshots: Table;
+  readonly #journal: Table;
+  readonly #keys: Table;
+  readonly #expiries: Table;
+  readonly #notes: Table;
+  #sweeper: NodeJS.Timeout;
+  #closed: Promise<void> | undefined;
+
+  constructor(root: RootDatabase, path: string, unlock: () => Promise<void>) {
+    const table = (name: string, useVersions = false): Table =>
+      root.openDB({ name, encoding: 'binary', keyEncoding: 'binary', useVersions });
+    this.#root = root;
+    this.#unlock = unlock;
+    this.#modules = table('modules');
+    this.#definitions = table('definitions');
+    this.#heads = table('heads', true);
+    this.#headers = table('headers', true);
+    this.#snapshots = table('snapshots');
+    this.#journal = table('journal');
+    this.#keys = table('keys');
+    this.#expiries = table('expiries');
+    this.#notes = table('notes');
+    this.#writer = new Writer(root, path);
+    // Only now, as the writer has made the first read.
+    this.#unlockLmdb = replaceLmdbLocks(path);
+    this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
+  }
+
+  putModule(id: string, bytes: Uint8Array): Promise<void> {
+    const key = Buffer.from(id);
+    return this.#use(async () => {
+      const kept = this.#modules.get(key);
+      if (kept && Buffer.compare(kept, bytes) === 0) return;
+      await this.#writer.write(bytes.length, () => this.#modules.put(key, bytes));
+    });
+  }
+
+  getModule(id: string): Promise<Uint8Array | undefined> {
+    return this.#use(() => this.#modules.get(Buffer.from(id)));
+  }
+
+  create(name: string, { definition, checkpoint, keys, note }: NewActor): Promise<Position | undefined> {
+    const key = Buffer.from(name);
+    // At random, so that no position of an earlier actor of this name fits.
+    const position = randomInt(1, 2 ** 48);
+    return this.#write(bytesOf(checkpoint, keys), async () => {
+      checkSizes(definition, checkpoint.header, checkpoint.snapshot, note);
+      const created = await this.#heads.ifNoExists(key, () => {
+        void this.#heads.put(key, EMPTY, position);
+        void this.#definitions.put(key, definition);
+        if (note) void this.#notes.put(key, note);
+        this.#putCheckpoint(name, position, checkpoint, keys);
+      });
+      return created ? position : undefined;
+    });
+  }
+
+  getDefinition(name: string): Promise<Uint8Array | undefined> {
+    return this.#use(() => this.#definitions.get(Buffer.from(name)));
+  }
+
+  load(name: string): Promise<StoredActor | undefined> {
+    const key = Buffer.from(name);
+    return this.#use(() => {
+      const definition = this.#definitions.get(key);
+      const head = this.#heads.getEntry(key)?.version;
+      if (!definition && head === undefined) return undefined;
+      const header = this.#headers.getEntry(key);
+      const snapshot = this.#snapshots.get(key);
+      if (!definition || head === undefined || !header || !snapshot)
+        throw new ActorError('crashed', 'a part of it is missing');
+      const records = Array.from(this.#journal.getRange(allUnder(name)), ({ value }) => value);
+      const missing = head - (header.version as number) - records.length;
+      if (missing !== 0) throw new ActorError('crashed', `its journal has a gap of ${missing} records`);
+      return { definition, checkpoint: { header: header.value, snapshot }, records, head };
+    });
+  }
+
+  salvage(name: string): Promise<Remains | undefined> {
+    const key = Buffer.from(name);
+    return this.#use(() => {
+      const definition = this.#definitions.get(key);
+      const head = this.#heads.getEntry(key)?.version;
+      if (!definition && head === undefined) return undefined;
+      const header = this.#headers.getEntry(key);
+      const records: (Uint8Array | undefined)[] = [];
+      let previous = header?.version;
+      for (const record of this.#journal.getRange(allUnder(name))) {
+        const position = Number(record.key.readBigUInt64BE(record.key.length - 8));
+        if (previous !== undefined && position !== previous + 1) records.push(undefined);
+        records.push(record.value);
+        previous = position;
+      }
+      if (head !== undefined && previous !== undefined && previous < head) records.push(undefined);
+      return {
+        definition,
+        header: header?.value,
+        snapshot: this.#snapshots.get(key),
+        records,
+        head: header && head,
+      };
+    });
+  }
+
+  retain(name: string, bytes: Uint8Array): Promise<void> {
+    const key = under(name, randomBytes(8));
+    return this.#transact(bytes.length, () => {
+      checkSizes(bytes);
+      if (this.#heads.doesExist(Buffer.from(name))) this.#snapshots.putSync(key, bytes);
+    });
+  }
+
+  append(name: string, expected: Position, record: Uint8Array): Promise<Position> {
+    const key = Buffer.from(name);
+    return this.#write(record.length, async () => {
+      checkSizes(record);
+      const written = await this.#heads.ifVersion(key, expected, () => {
+        void this.#heads.put(key, EMPTY, expected + 1);
+        void this.#journal.put(under(name, uint64(expected + 1)), record);
+      });
+      if (!written) throw new Fenced(name);
+      return expected + 1;
+    });
+  }
+
+  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
+    const key = Buffer.from(name);
+    return this.#write(bytesOf(checkpoint, keys), async () => {
+      checkSizes(checkpoint.header, checkpoint.snapshot);
+      // An earlier compaction may commit in between, and this one must still keep its keys.
+      for (let done = false; !done; ) {
+        const base = this.#headers.getEntry(key)?.version;
+        if (base === undefined) return;
+        if (at !== base && !this.#journal.doesExist(under(name, uint64(at)))) return;
+        done = await this.#headers.ifVersion(key, base, () => {
+          // The deletions go first, so that the checkpoint can use the pages that they take and free again.
+          for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
+          this.#putCheckpoint(name, at, checkpoint, keys);
+        });
+      }
+    });
+  }
+
+  getKey(name: string, key: string): Promise<KeyRecord | undefined> {
+    return this.#use(() => {
+      const value = this.#keys.get(under(name, Buffer.from(key)));
+      return value && toKeyRecord(key, value);
+    });
+  }
+
+  listKeys(name: string): Promise<KeyRecord[]> {
+    const range = allUnder(name);
+    return this.#use(() =>
+      Array.from(this.#keys.getRange(range), ({ key, value }) =>
+        toKeyRecord(key.toString('utf8', range.start.length), value),
+      ),
+    );
+  }
+
+  putNote(name: string, note: Uint8Array): Promise<void> {
+    const key = Buffer.from(name);
+    return this.#transact(note.length, () => {
+      if (this.#heads.doesExist(key)) this.#notes.putSync(key, note);
+    });
+  }
+
+  listNotes(): Promise<Map<string, Uint8Array>> {
+    return this.#use(() => new Map(this.#notes.getRange().map(({ key, value }) => [key.toString(), value])));
+  }
+
+  remove(name: string): Promise<boolean> {
+    const key = Buffer.from(name);
+    const removeAll = () => {
+      for (const table of [this.#journal, this.#keys, this.#snapshots]) {
+        for (const each of [...table.getKeys(allUnder(name))]) table.removeSync(each);
+      }
+      const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
+      return tables.map((table) => table.removeSync(key)).includes(true);
+    };
+    return this.#use(() => this.#writer.free(() => this.#root.childTransaction(removeAll)));
+  }
+
+  list({ after = '', limit }: Page): Promise<[string, Uint8Array][]> {
+    const range = { start: Buffer.from(`${after}\0`), limit };
+    return this.#use(() =>
+      Array.from(this.#definitions.getRange(range), ({ key, value }) => [key.toString(), value]),
+    );
+  }
+
+  close(): Promise<void> {
+    clearTimeout(this.#sweeper);
+    this.#closed ??= this.#close().catch(storeFailure).finally(this.#unlock);
+    return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    await this.#writer.settled();
+    this.#unlockLmdb();
+    await this.#root.close();
+  }
+
+  async #use<T>(work: () => T | Promise<T>): Promise<T> {
+    if (this.#closed) throw new ActorError('unavailable', 'The store is closed');
+    try {
+      return await work();
+    } catch (error) {
+      return storeFailure(error);
+    }
+  }
+
+  #write<T>(bytes: number, run: () => Promise<T>): Promise<T> {
+    return this.#use(() => this.#writer.write(bytes, run));
+  }
+
+  #transact<T>(bytes: number, work: () => T): Promise<T> {
+    return this.#write(bytes, () => this.#root.childTransaction(work));
+  }
+
+  #putCheckpoint(
+    name: string,
+    at: Position,
+    { header, snapshot }: Checkpoint,
+    keys: readonly KeyRecord[],
+  ): void {
+    void this.#headers.put(Buffer.from(name), header, at);
+    void this.#snapshots.put(Buffer.from(name), snapshot);
+    for (const { key, expires, bytes } of keys) {
+      const [place, time] = [under(name, Buffer.from(key)), uint64(expires)];
+      void this.#keys.put(place, Buffer.concat([time, bytes]));
+      void this.#expiries.put(Buffer.concat([time, place]), EMPTY);
+    }
+  }
+
+  /** Drops expired keys, a few at a time so that commits are not held up. */
+  async #sweep(): Promise<void> {
+    const due = () => [...this.#expiries.getKeys({ end: uint64(Date.now()), limit: SWEEP_KEYS })];
+    try {
+      while (!this.#closed && due().length > 0) {
+        await this.#transact(0, () => {
+          for (const entry of due()) {
+            // The key may have been used again since.
+            const time = this.#keys.get(entry.subarray(8))?.subarray(0, 8);
+            if (time && entry.subarray(0, 8).equals(time)) this.#keys.removeSync(entry.subarray(8));
+            this.#expiries.removeSync(entry);
+          }
+        });
+      }
+    } catch {
+      // Calls report a failing store. The next sweep tries again.
+    }
+    if (!this.#closed) this.#sweeper = setTimeout(() => void this.#sweep(), SWEEP_MS).unref();
+  }
+}
+
+export async function openLmdb(path: string): Promise<Store> {
+  let unlock: (() => Promise<void>) | undefined;
+  let root: RootDatabase | undefined;
+  let store: Store | undefined;
+  try {
+    const { folder, stamped } = await findFolder(path);
+    const file = join(folder, 'actors.mdb');
+    unlock = await lockFolder(folder);
+    if (stamped) checkLmdbFile(file);
+    allocateLockFile(file);
+    root = open({ path: file, ...OPTIONS });
+    store = new LmdbStore(root, file, unlock);
+    // Only now that the tables are on disk, as a stamped folder without them counts as damaged.
+    if (!stamped) await stampFolder(folder);
+    return store;
+  } catch (cause) {
+    await (store ?? root)?.close().catch(() => {});
+    if (!store) await unlock?.();
+    if (cause instanceof ActorError) throw cause;
+    throw new ActorError('unavailable', `Cannot open the store ${path}: ${messageOf(cause)}`, { cause });
+  }
+}

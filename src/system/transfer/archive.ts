@@ -1,0 +1,43 @@
+import { join, viewOf } from '../../io/memory.js';
+import { ActorError, messageOf } from '../../protocol/errors.js';
+import { checkKey } from '../api/names.js';
+import { bytesOf } from '../configs.js';
+import { type Archive, archives, type Definition, definitions } from '../journal/records.js';
+import type { AwakeActor } from '../turn/awake-actor.js';
+
+const MAGIC = Buffer.from('wasm-actors archive\n');
+
+export const isArchive = (bytes: Uint8Array): boolean => MAGIC.equals(bytes.subarray(0, MAGIC.length));
+
+export async function writeArchive(
+  { definition, lifecycle, entries, answers }: AwakeActor,
+  snapshot: Uint8Array,
+): Promise<Uint8Array> {
+  const module = bytesOf(lifecycle.config.module);
+  const keys = await answers.all();
+  return join([
+    MAGIC,
+    archives.seal({ definition: definitions.seal(definition), module, entries, snapshot, keys }),
+  ]);
+}
+
+export function readArchive(given: unknown): Omit<Archive, 'definition'> & { definition: Definition } {
+  const bytes = viewOf(given, 'archive');
+  if (!isArchive(bytes)) {
+    throw new ActorError(
+      'invalid_snapshot',
+      'These bytes are not an archive, which is what export makes. A snapshot needs its module: give both to spawn',
+    );
+  }
+  try {
+    const archive = archives.open(bytes.subarray(MAGIC.length));
+    for (const [key] of archive.keys) checkKey(key);
+    return { ...archive, definition: definitions.open(archive.definition) };
+  } catch (cause) {
+    throw new ActorError(
+      'invalid_snapshot',
+      `The archive is cut off, damaged or newer: ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+}

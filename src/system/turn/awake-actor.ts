@@ -1,0 +1,175 @@
+import type { GlobalWrites } from '../../host/globals.js';
+import { memoryCommands } from '../../io/memory.js';
+import { nothing } from '../../io/prepared-command.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { submit } from '../../supervisor/access.js';
+import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
+import type { CallSettings } from '../../supervisor/pending-command.js';
+import { snapshotCommand } from '../../supervisor/snapshots.js';
+import type { SystemContext } from '../context.js';
+import { Answers, toKeyRecord } from '../journal/answers.js';
+import type { Journal } from '../journal/journal.js';
+import { packedLinkageOf } from '../journal/linkage.js';
+import { type Definition, type Header, headers, type Keyed } from '../journal/records.js';
+import { JournalReplayer } from '../journal/replayer.js';
+import { packValue, unpackValue } from '../journal/values.js';
+import { ReplayBacklog } from './replay-backlog.js';
+import { apart, type Turn } from './turn.js';
+
+const NO_STATE = Uint8Array.from(packValue(undefined));
+
+/** A named actor from waking until it hibernates or is rolled back. */
+export class AwakeActor {
+  readonly site: SystemContext;
+  readonly name: string;
+  readonly definition: Definition;
+  readonly lifecycle: ActorLifecycle;
+  readonly answers: Answers;
+  readonly backlog = new ReplayBacklog();
+  /** For what the system itself asks of the guest, which must change nothing. */
+  readonly quiet: CallSettings;
+  /** What the turns that are not on disk yet have written to the host's globals, oldest first. */
+  readonly uncommittedWrites: GlobalWrites[] = [];
+  turn: Turn | undefined;
+  /** Turns that the guest has finished, and the journal has not seen yet. */
+  ahead = 0;
+  /** Whether its last calls were. */
+  quick = true;
+  heardAt = 0;
+  memoryBytes = 0;
+  readonly #firstEntries: number;
+  #journal: Journal | undefined;
+  #state: Uint8Array = NO_STATE;
+  /** How many entries the stored checkpoint stands for. */
+  #checkpointed: number;
+  /** True until the journal has this instance's linkage, and again after each checkpoint. */
+  #linkageDue = true;
+  #invalidated = false;
+  #compacting: Promise<void> | undefined;
+  #measuring: Promise<number> | undefined;
+  #warned = false;
+
+  constructor(
+    site: SystemContext,
+    name: string,
+    definition: Definition,
+    lifecycle: ActorLifecycle,
+    { entries, tickets }: Header,
+  ) {
+    this.site = site;
+    this.name = name;
+    this.definition = definition;
+    this.lifecycle = lifecycle;
+    lifecycle.liftMailboxLimit();
+    this.answers = new Answers(site, name, tickets);
+    this.quiet = { ...lifecycle.callSettings, recorder: new JournalReplayer() };
+    this.#firstEntries = this.#checkpointed = entries;
+  }
+
+  /** The guest and its state now stand where `journal` ends. */
+  begin(journal: Journal): void {
+    this.#journal = journal;
+    this.noteState(packValue(this.lifecycle.callSettings.cell.state));
+  }
+
+  get journal(): Journal {
+    return this.#journal as Journal;
+  }
+
+  get entries(): number {
+    return (this.#journal?.entries ?? this.#firstEntries) + this.ahead;
+  }
+
+  /** If not, it has changed in a way that the store will never have, and must make room for one that is loaded anew. */
+  get sound(): boolean {
+    return !this.#invalidated && this.lifecycle.alive && !this.#journal?.failure;
+  }
+
+  /** Whether the store has entries of this actor that no checkpoint covers. */
+  get needsReplay(): boolean {
+    return this.journal.entries > this.#checkpointed;
+  }
+
+  /** The linkage for the next entry to carry, unless an entry since the last checkpoint has it. */
+  takeLinkage(): Uint8Array | undefined {
+    if (!this.#linkageDue) return undefined;
+    this.#linkageDue = false;
+    return packedLinkageOf(this.lifecycle.config);
+  }
+
+  invalidate(): void {
+    this.#invalidated = true;
+  }
+
+  /** Takes the packed state after a turn, and says whether it differs from the last. */
+  noteState(state: Uint8Array): boolean {
+    if (Buffer.compare(state, this.#state) === 0) return false;
+    this.#state = state;
+    return true;
+  }
+
+  /** Callers never get the state itself: later calls change it before they are committed. */
+  copyOfState(): unknown {
+    return this.#state === NO_STATE ? undefined : unpackValue(this.#state);
+  }
+
+  /** Shows the framework an app's state, which must be on disk. */
+  report(state = this.#state): void {
+    if (this.definition.app) apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
+  }
+
+  /** Updates `memoryBytes`. Callers who ask at the same time share one request to the guest. */
+  async measure(): Promise<void> {
+    if (this.turn) return;
+    this.#measuring ??= submit(this.lifecycle, memoryCommands.size(), this.quiet).catch(
+      () => this.memoryBytes,
+    );
+    this.memoryBytes = await this.#measuring;
+    this.#measuring = undefined;
+  }
+
+  /** Takes a snapshot, which replaces the journal in the background. If it fails, the journal just grows. */
+  async compact(): Promise<void> {
+    // Waiting is what bounds the journal when calls come faster than snapshots can be stored.
+    await this.#compacting;
+    const keys = [...this.answers.recent.values()];
+    const { entries } = this;
+    this.#linkageDue = true;
+    const header = headers.seal({ entries, tickets: this.answers.tickets, tail: [] });
+    try {
+      const snapshot = await submit(this.lifecycle, snapshotCommand(this.lifecycle.config), this.quiet);
+      this.backlog.reset(snapshot.length);
+      this.#compacting = this.#store(entries, header, snapshot, keys).catch((error) => this.#warn(error));
+    } catch (error) {
+      this.backlog.reset(this.backlog.snapshotBytes);
+      this.#warn(error);
+    }
+  }
+
+  /** Resolves when nothing more is being written. */
+  async settled(): Promise<void> {
+    await this.#journal?.cut().catch(nothing);
+    await this.#compacting;
+  }
+
+  async #store(entries: number, header: Uint8Array, snapshot: Uint8Array, keys: Keyed[]): Promise<void> {
+    const at = await this.journal.cut();
+    await this.site.store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
+    this.#checkpointed = entries;
+    const { recent } = this.answers;
+    for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);
+  }
+
+  #warn(error: unknown): void {
+    if (this.#warned || this.journal.failure || (error instanceof ActorError && error.code === 'stopped'))
+      return;
+    this.#warned = true;
+    process.emitWarning(
+      `The journal of ${show(this.name)} grows, as no snapshot could replace it: ${messageOf(error)}`,
+      {
+        type: 'ActorWarning',
+        code: 'WASM_ACTORS_COMPACTION',
+      },
+    );
+  }
+}

@@ -1,0 +1,211 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { GlobalWrites } from '../../host/globals.js';
+import type { PreparedCommand } from '../../io/prepared-command.js';
+import type { ActorError } from '../../protocol/errors.js';
+import { Access, type Scope, submit } from '../../supervisor/access.js';
+import type { ActorConfig } from '../../supervisor/config.js';
+import { callSettingsFor } from '../../supervisor/options.js';
+import { asActorError, type CallSettings, type PendingCommand } from '../../supervisor/pending-command.js';
+import type { GuestAccess } from '../../supervisor/types.js';
+import { fingerprintOf } from '../journal/answers.js';
+import { JournalRecorder, type Recording } from '../journal/recorder.js';
+import { packValue } from '../journal/values.js';
+import type { Operation } from '../operation.js';
+import type { PendingOperation } from '../scheduler/operation-queue.js';
+import type { AwakeActor } from './awake-actor.js';
+import { SINGLE_COMMAND } from './methods.js';
+
+const handling = new AsyncLocalStorage<Turn | undefined>();
+
+/** The turn whose handler is running this code, if one is. */
+export function currentTurn(): Turn | undefined {
+  const turn = handling.getStore();
+  return turn?.open ? turn : undefined;
+}
+
+/** Runs `work` as no handler's: what it calls, no turn waits for. */
+export const apart = <T>(work: () => T): T => (handling.getStore() ? handling.run(undefined, work) : work());
+
+const least = (asked: number | undefined, most: number | undefined) =>
+  asked === undefined || most === undefined ? asked : Math.min(asked, most);
+
+/** Turns that are sent to the guest together. All their records are in memory at once, so they share a limit. */
+export interface Batch {
+  bytesLeft: number;
+}
+
+/** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
+export class Turn implements Scope, Recording {
+  readonly instance: AwakeActor;
+  readonly job: PendingOperation;
+  readonly operation: Operation;
+  readonly recorder: JournalRecorder = new JournalRecorder(this);
+  readonly callSettings: CallSettings;
+  readonly guest: GuestAccess = new Access(this);
+  /** Whether `run` is under way. */
+  open = false;
+  /** Whether it is a single order, and the guest has carried that out. */
+  ended = false;
+  /** The run that it is sent in, if later turns are sent with it. */
+  batch: Batch | undefined = undefined;
+  /** True if it has used up what its run may record, so that the later turns must run again. */
+  endsBatch = false;
+  /** Whether the state may have changed without a handler. */
+  stateTouched = false;
+  answer: unknown = undefined;
+  error: ActorError | undefined = undefined;
+  /** The packed answer that its key or ticket got before. */
+  repeats: Uint8Array | undefined = undefined;
+  #state: Uint8Array | undefined = undefined;
+  #listeners: ((committed: boolean) => void)[] | undefined = undefined;
+  #fingerprint: string | undefined = undefined;
+  #globalWrites: GlobalWrites | undefined = undefined;
+
+  constructor(instance: AwakeActor, job: PendingOperation) {
+    const { context, signal, timeoutMs, fuel } = job.operation;
+    const { limits } = instance.site.settings;
+    const own = instance.lifecycle.callSettings;
+    this.instance = instance;
+    this.job = job;
+    this.operation = job.operation;
+    this.callSettings = {
+      cell: own.cell,
+      handler: own.handler,
+      context,
+      timeoutMs: own.timeoutMs,
+      fuel: own.fuel,
+      signal,
+      recorder: this.recorder,
+    };
+    if (timeoutMs === undefined && fuel === undefined) return;
+    try {
+      this.callSettings = callSettingsFor(this.callSettings, {
+        signal,
+        timeoutMs: least(timeoutMs, limits?.timeoutMs),
+        fuel: least(fuel, limits?.fuel),
+      });
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  get discarded(): boolean {
+    return !this.instance.sound;
+  }
+
+  get globalWrites(): GlobalWrites {
+    if (!this.#globalWrites) {
+      this.#globalWrites = new GlobalWrites();
+      this.instance.uncommittedWrites.push(this.#globalWrites);
+    }
+    return this.#globalWrites;
+  }
+
+  get config(): ActorConfig {
+    return this.instance.lifecycle.config;
+  }
+
+  get state(): unknown {
+    return this.callSettings.cell.state;
+  }
+
+  set state(state: unknown) {
+    this.callSettings.cell.state = state;
+    this.stateTouched = true;
+  }
+
+  get fingerprint(): string {
+    this.#fingerprint ??= fingerprintOf(this.operation);
+    return this.#fingerprint;
+  }
+
+  submit(pending: PendingCommand): void {
+    this.instance.lifecycle.submit(pending);
+  }
+
+  place<T>(prepared: PreparedCommand<T>): Promise<T> {
+    return submit(this, prepared, this.callSettings);
+  }
+
+  /** Never rejects: it sets `answer` or `error`. */
+  run(work: () => unknown): Promise<void> {
+    const { handler, routes, bindings, grants, setup } = this.config;
+    // Tracking slows every promise a little, so it is left out where no handler could ask for `currentTurn`.
+    const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
+    const handled = bindings.functions.size > 0 || prints || (handler && routes.length > 0);
+    this.open = true;
+    return handled ? handling.run(this, () => this.#attempt(work)) : this.#attempt(work);
+  }
+
+  fail(thrown: unknown): void {
+    this.error ??= asActorError(thrown);
+  }
+
+  /** The guest's next call may already be on its way to a handler, so this cannot wait for a promise. */
+  commandEnded(error: ActorError | undefined): void {
+    if (error) this.instance.invalidate();
+    else if (SINGLE_COMMAND.has(this.operation.method)) {
+      this.ended = true;
+      this.instance.ahead++;
+      try {
+        this.packState();
+      } catch (thrown) {
+        this.fail(thrown);
+        this.instance.invalidate();
+      }
+      if (!this.batch) return;
+      this.batch.bytesLeft -= this.recorder.guestBytes;
+      this.endsBatch = this.batch.bytesLeft < 0;
+      if (this.endsBatch) this.instance.invalidate();
+    }
+  }
+
+  /** The state as the turn left it, unless nothing could have changed it. */
+  packState(): Uint8Array | undefined {
+    if (this.recorder.effects > 0 || this.stateTouched) this.#state ??= packValue(this.state);
+    return this.#state;
+  }
+
+  /** `listener` hears whether the turn is on disk or rolled back, ahead of its caller. It must not throw. */
+  onSettled(listener: (committed: boolean) => void): void {
+    this.#listeners ??= [];
+    this.#listeners.push(listener);
+  }
+
+  /** Takes back what this turn wrote to the host's globals, and first what later turns wrote over that. */
+  undoGlobalWrites(): void {
+    const all = this.instance.uncommittedWrites;
+    const own = this.#globalWrites ? all.indexOf(this.#globalWrites) : -1;
+    if (own >= 0) for (const writes of all.splice(own).reverse()) apart(() => writes.undo());
+  }
+
+  settle(committed: boolean): void {
+    const { uncommittedWrites } = this.instance;
+    if (!committed) this.undoGlobalWrites();
+    else if (this.#globalWrites && uncommittedWrites[0] === this.#globalWrites) uncommittedWrites.shift();
+    if (this.#listeners) for (const listener of this.#listeners) apart(() => listener(committed));
+  }
+
+  /** Without a key, a call is known by its place in the journal, and told from another that failed there. */
+  annotation(effect: number): object {
+    const { name, key, ticket } = this.operation;
+    const { definition, entries } = this.instance;
+    const place = ticket
+      ? `${encodeURIComponent(ticket.sender)}.${ticket.serial}`
+      : `${entries + 1}.${this.fingerprint}`;
+    const own = key === undefined ? `#${place}` : encodeURIComponent(key);
+    return {
+      actorName: name,
+      key: `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}/${effect}`,
+    };
+  }
+
+  async #attempt(work: () => unknown): Promise<void> {
+    try {
+      this.answer = await work();
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+    this.open = false;
+  }
+}
