@@ -28,7 +28,7 @@ function latenessOf([began, ...ticks], from) {
   });
 }
 
-export const keepTime = (count) =>
+export const measureTimerLateness = (count) =>
   withFolder((store) =>
     withSystem({ store }, async (system) => {
       const module = await compile(new URL('clock.wat', import.meta.url));

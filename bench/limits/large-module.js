@@ -17,7 +17,7 @@ function functionOf(locals, step) {
   return Buffer.from([...uint(body.length), ...body]);
 }
 
-let made = 0;
+let serial = 0;
 
 /** A module that is all branching code, whose export `f` gives 0 for 0. No two are alike, so no cache helps. */
 export const largeModule = (bytes) => moduleOf(functionOf([0], LOOP), bytes);
@@ -26,7 +26,7 @@ export const largeModule = (bytes) => moduleOf(functionOf([0], LOOP), bytes);
 export const largeFloatModule = (bytes) => moduleOf(functionOf([1, 1, 0x7c], FLOAT_STEP), bytes);
 
 function moduleOf(func, bytes) {
-  const count = Math.round(bytes / func.length) + made++;
+  const count = Math.round(bytes / func.length) + serial++;
   return Buffer.concat([
     Buffer.from('\0asm\x01\0\0\0'),
     section(1, [1, 0x60, 1, 0x7f, 1, 0x7f]),

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
-import { rejects, Subject } from './model.js';
+import { ActorModel, rejects } from './model.js';
 
-export class DurableSubject extends Subject {
+export class DurableActorModel extends ActorModel {
   weights = { ...this.weights, keyed: 10, reimport: 2, respawn: 2, rollBack: 1 };
   #lastKey = 0;
 
-  constructor(module, roll, system, name) {
-    super(module, roll);
+  constructor(module, random, system, name) {
+    super(module, random);
     this.system = system;
     this.name = name;
   }

@@ -5,10 +5,10 @@ import { parseArgs } from 'node:util';
 import { compile } from 'wasm-actors';
 import { withFolder, withSystem } from '../system/stores.js';
 import { table } from '../table.js';
-import { DurableSubject } from './durable.js';
+import { DurableActorModel } from './durable.js';
 import { Gauges } from './gauges.js';
-import { dice, onImport } from './model.js';
-import { PlainSubject } from './plain.js';
+import { onImport, seededRandom } from './model.js';
+import { PlainActorModel } from './plain.js';
 
 const [PLAIN, DURABLE, AWAKE] = [12, 12, 6];
 const HANG_MS = 60_000;
@@ -36,7 +36,7 @@ async function drive(subject, label) {
   const watchdog = setTimeout(() => fail(`${label} hangs in "${step}"`), HANG_MS);
   try {
     for (await subject.begin(); performance.now() < end; watchdog.refresh()) {
-      step = plan[subject.roll(plan.length)];
+      step = plan[subject.random(plan.length)];
       await subject[step]();
       await subject.verify();
       counts.set(step, (counts.get(step) ?? 0) + 1);
@@ -55,9 +55,11 @@ await withFolder((store) =>
   withSystem({ store, onImport, maxAwake: AWAKE, snapshotEvery: 200, keyMs: 2 * HANG_MS }, (system) =>
     Promise.all(
       Array.from({ length: PLAIN + DURABLE }, (_, i) => {
-        const roll = dice(seed * 1000 + i);
+        const random = seededRandom(seed * 1000 + i);
         return drive(
-          i < PLAIN ? new PlainSubject(module, roll) : new DurableSubject(module, roll, system, `a${i}`),
+          i < PLAIN
+            ? new PlainActorModel(module, random)
+            : new DurableActorModel(module, random, system, `a${i}`),
           `actor ${i}`,
         );
       }),

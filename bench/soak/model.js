@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { setImmediate as tick } from 'node:timers/promises';
 
-/** Gives `roll(n)`, a seeded whole number below n. */
-export function dice(seed) {
+/** Gives `random(n)`, a seeded whole number below n. */
+export function seededRandom(seed) {
   let state = Math.imul(seed, 0x9e3779b9) || 1;
   return (sides) => {
     state ^= state << 13;
@@ -27,7 +27,7 @@ export function onImport(state, { args: [depth], actor }, context) {
 export const rejects = (promise, code) => assert.rejects(promise, { name: 'ActorError', code });
 
 /** An actor of fixtures/account.wat, what it must hold, and the steps that plain and durable ones share. */
-export class Subject {
+export class ActorModel {
   weights = {
     burst: 60,
     nest: 30,
@@ -41,9 +41,9 @@ export class Subject {
   };
   model = { total: 0, state: 0 };
 
-  constructor(module, roll) {
+  constructor(module, random) {
     this.module = module;
-    this.roll = roll;
+    this.random = random;
   }
 
   /** Gives the total that the guest must then answer. */
@@ -54,7 +54,7 @@ export class Subject {
 
   newOptions() {
     this.model = { total: 0, state: 0 };
-    this.metered = this.roll(3) === 0;
+    this.metered = this.random(3) === 0;
     return { state: 0, limits: this.metered ? { fuel: Number.MAX_SAFE_INTEGER } : {} };
   }
 
@@ -65,20 +65,23 @@ export class Subject {
 
   async burst() {
     const amounts = Array.from(
-      { length: 1 + this.roll(this.roll(10) ? 10 : 500) },
-      () => this.roll(1000) - 300,
+      { length: 1 + this.random(this.random(10) ? 10 : 500) },
+      () => this.random(1000) - 300,
     );
     const totals = amounts.map((amount) => this.expect(amount));
     assert.deepEqual(await Promise.all(amounts.map((amount) => this.actor.exports.add(amount))), totals);
   }
 
   async nest() {
-    const depth = this.roll(8);
+    const depth = this.random(8);
     assert.equal(await this.actor.exports.addAsked(depth), this.expect(3 * (depth + 1), depth + 1));
   }
 
   async bytes() {
-    const [offset, bytes] = [8 + this.roll(30_000), Buffer.alloc(1 + this.roll(30_000), `${this.roll(1e9)}`)];
+    const [offset, bytes] = [
+      8 + this.random(30_000),
+      Buffer.alloc(1 + this.random(30_000), `${this.random(1e9)}`),
+    ];
     const [, back] = await Promise.all([
       this.actor.memory.write(offset, bytes),
       this.actor.memory.read(offset, bytes.length),
@@ -136,10 +139,10 @@ export class Subject {
     const never = () => new Promise(() => {});
     const abortInHandler = () => new Promise(() => controller.abort());
     const [code, target, arg, options] = [
-      ['timeout', 'addAndSpin', 1, { timeoutMs: 1 + this.roll(10) }],
-      ['timeout', 'addAsked', HOLD, { timeoutMs: 1 + this.roll(10), context: never }],
+      ['timeout', 'addAndSpin', 1, { timeoutMs: 1 + this.random(10) }],
+      ['timeout', 'addAsked', HOLD, { timeoutMs: 1 + this.random(10), context: never }],
       ['aborted', 'addAsked', HOLD, { signal: controller.signal, context: abortInHandler }],
-    ][this.roll(3)];
+    ][this.random(3)];
     await rejects(this.actor.call(target, [arg], options), code);
     return code;
   }

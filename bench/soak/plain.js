@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { start } from 'wasm-actors';
-import { onImport, rejects, Subject } from './model.js';
+import { ActorModel, onImport, rejects } from './model.js';
 
-export class PlainSubject extends Subject {
+export class PlainActorModel extends ActorModel {
   weights = { ...this.weights, move: 6, drainAndStop: 4, stopMidway: 1, interrupt: 1 };
 
   /** A plain actor keeps what a failed call did. */
@@ -28,7 +28,7 @@ export class PlainSubject extends Subject {
 
   async stopMidway() {
     const calls = Array.from({ length: 50 }, () => this.actor.exports.add(1).catch(({ code }) => code));
-    await calls[this.roll(50)];
+    await calls[this.random(50)];
     await this.actor.stop();
     const outcomes = await Promise.all(calls);
     const answered = outcomes.filter((outcome) => outcome !== 'stopped').length;

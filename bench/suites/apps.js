@@ -10,7 +10,12 @@ export const rows = [50, 1000].map((count) => ({
   work: `${figure(count)} apps with a one-second timer: lateness`,
   target: 'no tick missed',
   async measure() {
-    const { median, p99, missed, ticks, cores } = await inChild(TIMEKEEPING, 'keepTime', [], [count]);
+    const { median, p99, missed, ticks, cores } = await inChild(
+      TIMEKEEPING,
+      'measureTimerLateness',
+      [],
+      [count],
+    );
     const ratio = `99%: ${p99} ms; ${figure(missed)} of ${figure(ticks)} missed; ${figure(cores * 100)}% of a core`;
     return { median: `${median} ms`, ratio, met: missed === 0 };
   },

@@ -7,18 +7,20 @@ import { figure } from '../table.js';
 const RATES = new URL('../core/rates.js', import.meta.url);
 const COSTS = new URL('../core/costs.js', import.meta.url);
 
-const againstB = (work, atLeast, rates) => rateRow(work, atLeast, 'B', rates);
+const againstPiscinaRun = (work, atLeast, rates) => rateRow(work, atLeast, 'B', rates);
 
 export const legend = `B: piscina.run of the same wasm function, one call at a time.
 No CPU: under 0.05% of a core for each actor, which allows for the measuring itself.`;
 
 export const rows = [
-  againstB('Calls, one at a time', 20, oneAtATime),
-  againstB('Calls, 500 in flight on one actor', 40, inFlight),
-  againstB('Import round trips, synchronous handler', 25, importRoundTrips),
-  againstB('8 actors busy at once on two cores, in all', 1.5, () => onCores(2, RATES, 'manyActors', [8])),
-  againstB('Pinned to one core', 1, () => onCores(1, RATES, 'manyActors', [1])),
-  againstB('Start and stop, compiled module, warm thread', 0.2, startAndStop),
+  againstPiscinaRun('Calls, one at a time', 20, oneAtATime),
+  againstPiscinaRun('Calls, 500 in flight on one actor', 40, inFlight),
+  againstPiscinaRun('Import round trips, synchronous handler', 25, importRoundTrips),
+  againstPiscinaRun('8 actors busy at once on two cores, in all', 1.5, () =>
+    onCores(2, RATES, 'manyActors', [8]),
+  ),
+  againstPiscinaRun('Pinned to one core', 1, () => onCores(1, RATES, 'manyActors', [1])),
+  againstPiscinaRun('Start and stop, compiled module, warm thread', 0.2, startAndStop),
   timeRow('Guest compute, fib(32)', 1.05, 'a plain instance', compute),
   timeRow('serialize, 12 MiB', 1.5, 'one copy', serialize),
   {

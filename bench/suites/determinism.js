@@ -43,11 +43,11 @@ const kernel = (name, argument) => () =>
 
 const largeSpawn = () =>
   withSystem((system) => {
-    let made = 0;
+    let serial = 0;
     const timed = (megabytes) => () => {
       const bytes = largeFloatModule(megabytes * 1e6);
       return time(
-        async () => (await system.spawn(`large-${made++}`, bytes)).exports.f(0),
+        async () => (await system.spawn(`large-${serial++}`, bytes)).exports.f(0),
         (result) => check(result, 0),
       );
     };

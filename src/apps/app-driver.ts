@@ -4,7 +4,7 @@ import { clearInterval, clearTimeout, setInterval, sleep } from '../protocol/tim
 import { Fenced } from '../system/store/store.js';
 import { timer } from '../system/timer.js';
 import type { Connections } from './connections/connections.js';
-import { isAppsFault, type MessageRouter } from './messaging/message-router.js';
+import { isAppFailure, type MessageRouter } from './messaging/message-router.js';
 import { Outbox } from './messaging/outbox.js';
 import type { AppState } from './state.js';
 import type { SensorDriver } from './types.js';
@@ -21,7 +21,7 @@ export interface AppDriverDeps {
   perform(name: string, method: string, args: unknown[]): Promise<unknown>;
   report(error: ActorError, name: string): void;
   /** The app is gone from this node: to another, or for good. */
-  lose(name: string, removed: boolean): void;
+  onLost(name: string, removed: boolean): void;
 }
 
 /** Makes the world match one app's committed state, and wakes the app for what comes of it. It needs no thread. */
@@ -31,48 +31,48 @@ export class AppDriver {
   /** Events and responses that its full mailbox has refused. */
   dropped = 0;
   readonly #name: string;
-  readonly #keep: AppDriverDeps;
+  readonly #deps: AppDriverDeps;
   readonly #sensors = new Map<string, NodeJS.Timeout>();
   readonly #closing = new Set<string>();
-  readonly #stopper = new AbortController();
-  #alarm: NodeJS.Timeout | undefined;
+  readonly #stopController = new AbortController();
+  #nextTick: NodeJS.Timeout | undefined;
   #ticking = false;
 
-  constructor(name: string, state: AppState, keep: AppDriverDeps) {
+  constructor(name: string, state: AppState, deps: AppDriverDeps) {
     this.#name = name;
-    this.#keep = keep;
+    this.#deps = deps;
     this.state = state;
-    setMaxListeners(0, this.#stopper.signal);
-    this.outbox = new Outbox(name, keep.messageRouter, () => this.deliver('app.idle'));
+    setMaxListeners(0, this.#stopController.signal);
+    this.outbox = new Outbox(name, deps.messageRouter, () => this.deliver('app.idle'));
   }
 
   get #stopped(): boolean {
-    return this.#stopper.signal.aborted;
+    return this.#stopController.signal.aborted;
   }
 
   observe(state: AppState): void {
     // A restore takes connections away without the app closing them.
     for (const { token } of this.state.connections)
-      if (!state.connections.some((each) => each.token === token)) this.#keep.connections.close(token);
+      if (!state.connections.some((each) => each.token === token)) this.#deps.connections.close(token);
     this.state = state;
     this.outbox.observe(state);
     if (this.#stopped) return;
-    this.#setAlarm();
-    this.#setSensors();
+    this.#scheduleTick();
+    this.#syncSensors();
     for (const { token } of state.connections)
-      if (!this.#keep.connections.has(token)) void this.reportClosed(token);
+      if (!this.#deps.connections.has(token)) void this.reportClosed(token);
   }
 
   stop(): void {
-    this.#stopper.abort();
+    this.#stopController.abort();
     this.outbox.stop();
-    clearTimeout(this.#alarm);
+    clearTimeout(this.#nextTick);
     for (const interval of this.#sensors.values()) clearInterval(interval);
   }
 
   /** With one last turn, if the next process would otherwise send again what has arrived. */
   close(): void {
-    if (this.outbox.stale) this.#keep.perform(this.#name, 'app.idle', []).catch(() => {});
+    if (this.outbox.hasDelivered) this.#deps.perform(this.#name, 'app.idle', []).catch(() => {});
     this.stop();
   }
 
@@ -81,22 +81,22 @@ export class AppDriver {
    * the callback, since the rollback has also undone the note that it was due.
    */
   async deliver(method: string, ...args: unknown[]): Promise<unknown> {
-    let quietly = false;
+    let skipCallback = false;
     for (let pauseMs = RETRY_MS; !this.#stopped; ) {
       try {
-        return await this.#keep.perform(this.#name, method, [quietly, ...args]);
+        return await this.#deps.perform(this.#name, method, [skipCallback, ...args]);
       } catch (thrown) {
         const error = thrown as ActorError;
         if (this.#stopped) break;
         if (error instanceof Fenced || error.code === 'not_found')
-          return this.#keep.lose(this.#name, !(error instanceof Fenced));
-        if (isAppsFault(error) && !quietly) {
-          this.#keep.report(error, this.#name);
-          quietly = true;
+          return this.#deps.onLost(this.#name, !(error instanceof Fenced));
+        if (isAppFailure(error) && !skipCallback) {
+          this.#deps.report(error, this.#name);
+          skipCallback = true;
           continue;
         }
-        await sleep(pauseMs, undefined, this.#stopper).catch(() => {});
-        if (isAppsFault(error)) pauseMs = Math.min(pauseMs * 2, LONGEST_RETRY_MS);
+        await sleep(pauseMs, undefined, this.#stopController).catch(() => {});
+        if (isAppFailure(error)) pauseMs = Math.min(pauseMs * 2, LONGEST_RETRY_MS);
       }
     }
     return undefined;
@@ -109,14 +109,14 @@ export class AppDriver {
     this.#closing.delete(token);
   }
 
-  #setAlarm(): void {
-    clearTimeout(this.#alarm);
+  #scheduleTick(): void {
+    clearTimeout(this.#nextTick);
     if (this.#ticking || this.#stopped) return;
     let [due, id] = [Infinity, 0];
     for (const each of this.state.timers)
       if (each.due !== null && each.due < due) [due, id] = [each.due, each.id];
     for (const each of this.state.pending) if (each.due < due) [due, id] = [each.due, 0];
-    if (due < Infinity) this.#alarm = timer(() => void this.#tick(due, id), Math.max(due - Date.now(), 0));
+    if (due < Infinity) this.#nextTick = timer(() => void this.#tick(due, id), Math.max(due - Date.now(), 0));
   }
 
   async #tick(due: number, id: number): Promise<void> {
@@ -125,17 +125,17 @@ export class AppDriver {
       await this.deliver('app.tick', due, id);
       this.#ticking = false;
     }
-    this.#setAlarm();
+    this.#scheduleTick();
   }
 
-  #setSensors(): void {
+  #syncSensors(): void {
     const wanted = new Map(
       this.state.sensors.flatMap((sensor) => (sensor.ms > 0 ? [[JSON.stringify(sensor), sensor]] : [])),
     );
     for (const [key, interval] of this.#sensors)
       if (!wanted.has(key) && this.#sensors.delete(key)) clearInterval(interval);
     for (const [key, { handle, name, index, ms }] of wanted) {
-      const driver = this.#keep.findSensor(name, index);
+      const driver = this.#deps.findSensor(name, index);
       if (!driver || this.#sensors.has(key)) continue;
       // An app that is slower than its sensor gets fewer readings, not older ones.
       let busy = false;
@@ -155,7 +155,7 @@ export class AppDriver {
       if (reading !== undefined) await this.deliver('app.sensor', handle, packContainer(reading));
     } catch (cause) {
       const message = `The sensor ${show(driver.name)} gave no reading: ${messageOf(cause)}`;
-      this.#keep.report(new ActorError('import_failed', message, { cause }), this.#name);
+      this.#deps.report(new ActorError('import_failed', message, { cause }), this.#name);
     }
   }
 }

@@ -5,9 +5,9 @@ import { click, listens } from './gui/index.js';
 import { hasActed } from './imports/handler.js';
 import { LIMITS } from './limits.js';
 import { serves } from './messaging/directory.js';
-import { type AppState, type Asker, type Pending, post } from './state.js';
+import { type AppState, type PendingRequest, post, type Requester } from './state.js';
 import { OUTSIDE_ID, packRequest, unpackRequest, unpackResponse } from './wire/packet.js';
-import { refusal, Status } from './wire/status.js';
+import { errorResponse, Status } from './wire/status.js';
 
 /** The name under which a module exports one of the callbacks, if it does. */
 export const exportOf = (has: (name: string) => boolean, name: string): string | undefined =>
@@ -36,16 +36,20 @@ export async function callBack(
   return true;
 }
 
-const refuse = (state: AppState, { sender, askedAs, asker }: Pending, status: number, why: string): void =>
-  post(state, refusal(status, why, { sender, mid: askedAs }), asker);
+const respondWithError = (
+  state: AppState,
+  { sender, askedAs, asker }: PendingRequest,
+  status: number,
+  why: string,
+): void => post(state, errorResponse(status, why, { sender, mid: askedAs }), asker);
 
-function refusePending(state: AppState, status: number, why: string, test: (due: number) => boolean): void {
+function failPending(state: AppState, status: number, why: string, test: (due: number) => boolean): void {
   const refused = state.pending.filter(({ due }) => test(due));
   state.pending = state.pending.filter(({ due }) => !test(due));
-  for (const request of refused) refuse(state, request, status, why);
+  for (const request of refused) respondWithError(state, request, status, why);
 }
 
-async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: Asker, timeoutMs: number) {
+async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: Requester, timeoutMs: number) {
   const given = unpackRequest(packet);
   const { name } = turn.operation;
   if (state.pending.length >= LIMITS.pending)
@@ -62,7 +66,12 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: A
   // The SDK passes over a URL that it has no handler for. An app that has acted on it may yet respond.
   if (state.pending.includes(entry) && !(called && (hasActed(turn) || serves(state, given.url)))) {
     state.pending.splice(state.pending.indexOf(entry), 1);
-    refuse(state, entry, Status.NotFound, `The app ${show(name)} does not serve ${show(given.url)}`);
+    respondWithError(
+      state,
+      entry,
+      Status.NotFound,
+      `The app ${show(name)} does not serve ${show(given.url)}`,
+    );
   }
   // The operation's own answer is the quickest way back.
   const at = 'token' in asker ? state.outbox.findIndex(({ to }) => to === asker) : -1;
@@ -70,29 +79,42 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: A
 }
 
 /** Ends the requests that are overdue, and fires the timer `id` if it is still set for `due`. */
-async function tick(turn: Turn, state: AppState, quietly: boolean, due: number, id: number): Promise<void> {
+async function tick(
+  turn: Turn,
+  state: AppState,
+  skipCallback: boolean,
+  due: number,
+  id: number,
+): Promise<void> {
   const now = Math.max(Date.now(), due);
-  refusePending(state, Status.Timeout, 'The app did not respond in time', (limit) => limit <= now);
+  failPending(state, Status.Timeout, 'The app did not respond in time', (limit) => limit <= now);
   const timer = state.timers.find((each) => each.id === id && each.due === due);
   if (!timer) return;
   // Counted from when it was due, so that it does not drift. Periods that have passed meanwhile are left out.
   const period = Math.max(timer.ms, 1);
   timer.due = timer.periodic ? due + period * (Math.floor((now - due) / period) + 1) : null;
-  if (!quietly) await callBack(turn, 'on_timer_callback', id);
+  if (!skipCallback) await callBack(turn, 'on_timer_callback', id);
 }
 
 /** No bytes mean that the connection has closed. Says whether the app still has it. */
-async function data(turn: Turn, state: AppState, quietly: boolean, token: string, bytes: Uint8Array | null) {
+async function data(
+  turn: Turn,
+  state: AppState,
+  skipCallback: boolean,
+  token: string,
+  bytes: Uint8Array | null,
+) {
   const connection = state.connections.find((each) => each.token === token);
   if (!connection) return false;
   if (!bytes) state.connections.splice(state.connections.indexOf(connection), 1);
-  if (!quietly) await callBack(turn, 'on_connection_data', connection.handle, ...(bytes ? [bytes] : [0, 0]));
+  if (!skipCallback)
+    await callBack(turn, 'on_connection_data', connection.handle, ...(bytes ? [bytes] : [0, 0]));
   return true;
 }
 
 type Callback = (turn: Turn, state: AppState, ...args: never[]) => unknown;
 
-/** The operations of an app. Those that its keeper makes have `quietly` first: to do all but call the guest. */
+/** The operations of an app. Those that its keeper makes have `skipCallback` first: to do all but call the guest. */
 export const CALLBACKS: Record<string, Callback> = {
   'app.request': request,
   'app.tick': tick,
@@ -111,8 +133,8 @@ export const CALLBACKS: Record<string, Callback> = {
     // It may be for an earlier app of the same name.
     if (unpackResponse(packet).receiver === state.id) await callBack(turn, 'on_response', packet);
   },
-  async 'app.sensor'(turn, { sensors }, quietly: boolean, handle: number, reading: Uint8Array) {
-    if (!quietly && sensors.some((each) => each.handle === handle && each.ms > 0))
+  async 'app.sensor'(turn, { sensors }, skipCallback: boolean, handle: number, reading: Uint8Array) {
+    if (!skipCallback && sensors.some((each) => each.handle === handle && each.ms > 0))
       await callBack(turn, 'on_sensor_event', handle, reading);
   },
   async 'app.click'(turn, { screen }, id: number) {
@@ -123,6 +145,6 @@ export const CALLBACKS: Record<string, Callback> = {
     await callBack(turn, 'on_destroy');
   },
   'app.release'(_, state) {
-    refusePending(state, Status.Unavailable, 'The app was uninstalled', () => true);
+    failPending(state, Status.Unavailable, 'The app was uninstalled', () => true);
   },
 };

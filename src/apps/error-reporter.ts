@@ -1,13 +1,15 @@
 import { type ActorError, messageOf, show } from '../protocol/errors.js';
 import type { AppOptions } from './types.js';
 
-const MOST_WARNINGS = 1000;
+const MAX_WARNINGS = 1000;
 
 /** Gives a function that tells of an app's failure, and never throws. */
-export function reporter(listener: AppOptions['onAppError']): (error: ActorError, name: string) => void {
+export function createErrorReporter(
+  listener: AppOptions['onAppError'],
+): (error: ActorError, name: string) => void {
   const warned = new Set<string>();
   const warn = (error: unknown, name: string) => {
-    if (warned.has(name) || warned.size >= MOST_WARNINGS) return;
+    if (warned.has(name) || warned.size >= MAX_WARNINGS) return;
     warned.add(name);
     process.emitWarning(
       `In the app ${show(name)}: ${messageOf(error)}. Give onAppError to hear of every failure`,

@@ -7,29 +7,29 @@ import { packValue, unpackValue } from '../system/journal/values.js';
 import type { Operation, Performer } from '../system/operation.js';
 import type { Router } from '../system/router.js';
 import type { Turn } from '../system/turn/turn.js';
+import { AppActivator } from './app-activator.js';
 import { AppDriver, type AppDriverDeps } from './app-driver.js';
 import { CALLBACKS, callBack } from './callbacks.js';
 import { Connections } from './connections/connections.js';
-import { reporter } from './error-reporter.js';
+import { createErrorReporter } from './error-reporter.js';
 import { viewOf } from './gui/index.js';
 import { createHandler } from './imports/handler.js';
 import { optionsForApp } from './install.js';
 import { sealNote } from './messaging/directory.js';
+import { DirectorySync } from './messaging/directory-sync.js';
 import { MessageRouter } from './messaging/message-router.js';
-import { Registry } from './messaging/registry.js';
-import { type Origin, Subscriptions } from './messaging/subscriptions.js';
+import { type EventOrigin, Subscriptions } from './messaging/subscriptions.js';
 import { type AppState, adoptState, checkVersion, newState } from './state.js';
-import { Sweeper } from './sweeper.js';
 import type { AppOptions } from './types.js';
 import { unpackRequest } from './wire/packet.js';
 
-type News =
+type AppBroadcast =
   | ['note', string, Uint8Array | undefined]
-  | ['event', Uint8Array, Origin | undefined]
+  | ['event', Uint8Array, EventOrigin | undefined]
   | ['response', string, Uint8Array];
 
 /** Stands between the framework and the apps' mailboxes, to count the callbacks. */
-export type Watch = (inner: Performer) => Performer;
+export type PerformerWrapper = (inner: Performer) => Performer;
 
 const noApp = (name: string): ActorError =>
   new ActorError('not_found', `The actor ${show(name)} is not an app`);
@@ -38,36 +38,36 @@ const noApp = (name: string): ActorError =>
 export class AppFramework implements Framework {
   readonly held = new Map<string, AppDriver>();
   readonly handler: ImportHandler;
-  readonly registry: Registry;
+  readonly directorySync: DirectorySync;
   readonly subscriptions = new Subscriptions();
   readonly messageRouter: MessageRouter;
-  readonly sweeper: Sweeper;
+  readonly activator: AppActivator;
   readonly #router: Router;
-  readonly #keep: AppDriverDeps;
+  readonly #deps: AppDriverDeps;
   #stopped = false;
 
   constructor(
     router: Router,
     { sensors = [], allowConnect = [], onAppError }: AppOptions,
-    watch: Watch = (inner) => inner,
+    wrap: PerformerWrapper = (inner) => inner,
   ) {
     const { engine } = router;
-    const here = watch(engine);
+    const localPerformer = wrap(engine);
     const { store, settings } = engine.site;
-    const report = reporter(onAppError);
-    const tell = (...news: unknown[]) => store.shared && router.broadcast(packValue(news));
+    const report = createErrorReporter(onAppError);
+    const broadcast = (...message: unknown[]) => store.shared && router.broadcast(packValue(message));
     this.#router = router;
-    this.registry = new Registry(store, (name, note) => tell('note', name, note));
-    const { directory } = this.registry;
+    this.directorySync = new DirectorySync(store, (name, note) => broadcast('note', name, note));
+    const { directory } = this.directorySync;
     this.messageRouter = new MessageRouter({
-      router: watch(router),
+      router: wrap(router),
       directory,
       subscriptions: this.subscriptions,
-      tell,
+      broadcast,
       report,
     });
-    this.sweeper = new Sweeper(router, this.registry, report);
-    this.#keep = {
+    this.activator = new AppActivator(router, this.directorySync, report);
+    this.#deps = {
       messageRouter: this.messageRouter,
       report,
       connections: new Connections(allowConnect, {
@@ -78,22 +78,22 @@ export class AppFramework implements Framework {
       }),
       findSensor: (name, index) =>
         sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
-      perform: (name, method, args) => here.perform({ name, method, args, passing: true }),
-      lose: (name, removed) => {
+      perform: (name, method, args) => localPerformer.perform({ name, method, args, passing: true }),
+      onLost: (name, removed) => {
         this.release(name, removed);
         if (!removed)
-          router.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.sweeper.sweep(true));
+          router.perform({ name, method: 'app.ensure', args: [] }).catch(() => this.activator.sweep(true));
       },
     };
     this.handler = createHandler(
-      { ...this.#keep, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
+      { ...this.#deps, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
       settings.onImport as ImportHandler,
     ) as ImportHandler;
-    router.onBroadcast = (bytes) => this.#hear(unpackValue(bytes) as News);
+    router.onBroadcast = (bytes) => this.#onBroadcast(unpackValue(bytes) as AppBroadcast);
     router.onMembershipChange = (outOfTouch) => {
       // Another node may have had these apps meanwhile, and only a turn finds that out.
-      if (outOfTouch) for (const keeper of this.held.values()) void keeper.deliver('app.idle');
-      void this.sweeper.sweep();
+      if (outOfTouch) for (const driver of this.held.values()) void driver.deliver('app.idle');
+      void this.activator.sweep();
     };
     this.#addOperations();
     engine.site.framework = this;
@@ -104,7 +104,7 @@ export class AppFramework implements Framework {
   }
 
   prepare(turn: Turn): void {
-    turn.state = newState(this.registry.directory.nextId(), turn.state);
+    turn.state = newState(this.directorySync.directory.nextId(), turn.state);
   }
 
   begin(turn: Turn): Promise<unknown> {
@@ -112,7 +112,8 @@ export class AppFramework implements Framework {
   }
 
   adopt(turn: Turn, replaced?: unknown): void {
-    const own = (replaced as AppState | undefined) ?? newState(this.registry.directory.nextId(), undefined);
+    const own =
+      (replaced as AppState | undefined) ?? newState(this.directorySync.directory.nextId(), undefined);
     turn.state = adoptState(turn.state, own);
   }
 
@@ -125,48 +126,48 @@ export class AppFramework implements Framework {
   }
 
   beforeRemove(name: string): Operation[] {
-    if (!this.registry.directory.entries.has(name)) return [];
+    if (!this.directorySync.directory.entries.has(name)) return [];
     return ['app.release', 'app.destroy'].map((method) => ({ name, method, args: [] }));
   }
 
   observe(name: string, given: unknown): void {
     const state = given as AppState;
-    const keeper = this.held.get(name) ?? new AppDriver(name, state, this.#keep);
-    if (this.#stopped) keeper.stop();
-    this.held.set(name, keeper);
-    this.registry.announce(name, sealNote(state));
-    keeper.observe(state);
+    const driver = this.held.get(name) ?? new AppDriver(name, state, this.#deps);
+    if (this.#stopped) driver.stop();
+    this.held.set(name, driver);
+    this.directorySync.announce(name, sealNote(state));
+    driver.observe(state);
   }
 
   release(name: string, removed: boolean): void {
     this.held.get(name)?.stop();
-    if (this.held.delete(name)) this.#keep.connections.closeAll(name);
-    if (removed) this.registry.announce(name, undefined);
+    if (this.held.delete(name)) this.#deps.connections.closeAll(name);
+    if (removed) this.directorySync.announce(name, undefined);
   }
 
   /** Wakes no app for its timers any more, closes the venue, and then ends what callers and peers still hold. */
   async close(): Promise<void> {
     this.#stopped = true;
-    this.sweeper.stop();
-    for (const keeper of this.held.values()) keeper.close();
+    this.activator.stop();
+    for (const driver of this.held.values()) driver.close();
     await this.#router.close().finally(() => {
-      this.#keep.connections.closeAll();
+      this.#deps.connections.closeAll();
       this.messageRouter.close();
       this.subscriptions.close();
     });
   }
 
-  #hear(news: News): void {
-    if (news[0] === 'note') this.registry.hear(news[1], news[2]);
-    else if (news[0] === 'event') this.subscriptions.emit(unpackRequest(news[1]), news[2]);
-    else if (news[0] === 'response') this.messageRouter.answer(news[1], news[2]);
+  #onBroadcast(message: AppBroadcast): void {
+    if (message[0] === 'note') this.directorySync.apply(message[1], message[2]);
+    else if (message[0] === 'event') this.subscriptions.emit(unpackRequest(message[1]), message[2]);
+    else if (message[0] === 'response') this.messageRouter.resolveRequest(message[1], message[2]);
   }
 
-  async #keeperOf(name: string): Promise<AppDriver> {
-    if (!this.held.has(name)) await this.#keep.perform(name, 'size', []);
-    const keeper = this.held.get(name);
-    if (!keeper) throw noApp(name);
-    return keeper;
+  async #driverOf(name: string): Promise<AppDriver> {
+    if (!this.held.has(name)) await this.#deps.perform(name, 'size', []);
+    const driver = this.held.get(name);
+    if (!driver) throw noApp(name);
+    return driver;
   }
 
   #addOperations(): void {
@@ -181,8 +182,8 @@ export class AppFramework implements Framework {
         return run(turn, state, ...args);
       });
     }
-    direct.set('app.ensure', async ({ name }) => void (await this.#keeperOf(name)));
-    direct.set('app.screen', async ({ name }) => viewOf((await this.#keeperOf(name)).state.screen));
-    direct.set('app.dropped', async ({ name }) => ++(await this.#keeperOf(name)).dropped);
+    direct.set('app.ensure', async ({ name }) => void (await this.#driverOf(name)));
+    direct.set('app.screen', async ({ name }) => viewOf((await this.#driverOf(name)).state.screen));
+    direct.set('app.dropped', async ({ name }) => ++(await this.#driverOf(name)).dropped);
   }
 }

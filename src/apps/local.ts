@@ -4,7 +4,7 @@ import { closed } from '../system/engine.js';
 import { openRouter } from '../system/open.js';
 import type { Operation, Performer } from '../system/operation.js';
 import type { Router } from '../system/router.js';
-import { AppFramework, type Watch } from './framework.js';
+import { AppFramework, type PerformerWrapper } from './framework.js';
 import { AppSystemHandle, type NodeMethod } from './handle.js';
 import { readEvent, readRequest } from './messaging/messages.js';
 import { checkOpenOptions } from './options.js';
@@ -13,20 +13,20 @@ import type { System } from './types.js';
 /** A slow subscriber must not hold up whoever publishes. */
 const PUBLISH_MS = 1000;
 
-const OWN: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
+const NODE_OPERATIONS: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
   nodes: ({ router }) => router.nodes(),
   drain: ({ router }) => router.drain(),
-  async request({ apps }, bytes, patience) {
-    const { packet, timeoutMs } = readRequest(bytes, patience);
+  async request({ apps }, bytes, waitLimit) {
+    const { packet, timeoutMs } = readRequest(bytes, waitLimit);
     return apps.messageRouter.request(packet, timeoutMs);
   },
   async publish({ apps }, bytes) {
     const deliveries = apps.messageRouter.publish(readEvent(bytes));
     await new Promise((resolve, reject) => {
-      const patience = setTimeout(resolve, PUBLISH_MS);
+      const waitLimit = setTimeout(resolve, PUBLISH_MS);
       Promise.all(deliveries)
         .then(resolve, reject)
-        .finally(() => clearTimeout(patience));
+        .finally(() => clearTimeout(waitLimit));
     });
     return deliveries.length;
   },
@@ -38,19 +38,19 @@ export class LocalNode implements Performer {
   readonly apps: AppFramework;
   #closing: Promise<void> | undefined;
 
-  static async open(options: unknown, watch?: Watch): Promise<LocalNode> {
+  static async open(options: unknown, wrap?: PerformerWrapper): Promise<LocalNode> {
     const settings = checkOpenOptions(options);
     let node = undefined as LocalNode | undefined;
     await openRouter(settings, (router) => {
-      node = new LocalNode(router, new AppFramework(router, settings, watch));
+      node = new LocalNode(router, new AppFramework(router, settings, wrap));
     });
     const { apps } = node as LocalNode;
-    await apps.registry.refresh(apps.held).catch(async (error) => {
+    await apps.directorySync.refresh(apps.held).catch(async (error) => {
       await apps.close();
       throw error;
     });
-    await apps.registry.recover();
-    void apps.sweeper.sweep(true);
+    await apps.directorySync.recover();
+    void apps.activator.sweep(true);
     return node as LocalNode;
   }
 
@@ -65,8 +65,8 @@ export class LocalNode implements Performer {
 
   perform(operation: Operation): Promise<unknown> {
     const { method, args } = operation;
-    if (!Object.hasOwn(OWN, method)) return this.router.perform(operation);
-    return this.closed ? Promise.reject(closed()) : OWN[method as NodeMethod](this, ...args);
+    if (!Object.hasOwn(NODE_OPERATIONS, method)) return this.router.perform(operation);
+    return this.closed ? Promise.reject(closed()) : NODE_OPERATIONS[method as NodeMethod](this, ...args);
   }
 
   list(options: ListOptions) {

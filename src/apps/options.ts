@@ -1,7 +1,7 @@
 import { lazy, zod } from '../io/libraries.js';
 import { aFunction, checkOptions } from '../supervisor/options.js';
 import { openSchema, type Settings } from '../system/api/options.js';
-import { isAllowance } from './connections/allowed.js';
+import { isAllowlistEntry } from './connections/allowlist.js';
 import type { AppOptions, SensorDriver } from './types.js';
 
 const schema = lazy(() => {
@@ -28,7 +28,7 @@ const schema = lazy(() => {
   return openSchema().extend({
     sensors: z.array(sensor).refine(distinct, 'expected each name and index once').optional(),
     allowConnect: z
-      .array(z.string().refine(isAllowance, 'expected HOST:PORT or the path of a device'))
+      .array(z.string().refine(isAllowlistEntry, 'expected HOST:PORT or the path of a device'))
       .optional(),
     onAppError: aFunction().optional(),
   });

@@ -6,7 +6,7 @@ import { emptyScreen, type Screen, screenSchema } from './gui/index.js';
 import { LIMITS } from './limits.js';
 
 /** Who waits for a response: an app by its name, or a caller outside by a token. */
-export type Asker = { app: string } | { token: string };
+export type Requester = { app: string } | { token: string };
 
 export interface Timer {
   readonly id: number;
@@ -17,18 +17,18 @@ export interface Timer {
 }
 
 /** A packed request or event, or with `to` a packed response. */
-export interface Letter {
+export interface OutboxMessage {
   readonly serial: number;
   readonly packet: Uint8Array;
-  readonly to: Asker | null;
+  readonly to: Requester | null;
 }
 
 /** A request that waits for the app's response. The app knows it by `sender` and `mid`, and its asker by `askedAs`. */
-export interface Pending {
+export interface PendingRequest {
   readonly sender: number;
   readonly mid: number;
   readonly askedAs: number;
-  readonly asker: Asker;
+  readonly asker: Requester;
   readonly due: number;
 }
 
@@ -47,9 +47,9 @@ export interface AppState {
   sensors: { handle: number; name: string; index: number; ms: number }[];
   /** `token` names the socket, which only the process that opened it has. */
   connections: { handle: number; token: string }[];
-  pending: Pending[];
+  pending: PendingRequest[];
   /** What committed callbacks have sent, until it is known to have arrived. */
-  outbox: Letter[];
+  outbox: OutboxMessage[];
   screen: Screen;
   /** The state of the user's own handler. */
   host: unknown;
@@ -113,9 +113,9 @@ export function adoptState(given: unknown, own: AppState): AppState {
 }
 
 /** Throws if the outbox is full, which fails the callback. */
-export function post(state: AppState, packet: Uint8Array, to: Asker | null): void {
+export function post(state: AppState, packet: Uint8Array, to: Requester | null): void {
   const { outbox } = state;
-  const bytes = outbox.reduce((sum, letter) => sum + letter.packet.length, packet.length);
+  const bytes = outbox.reduce((sum, message) => sum + message.packet.length, packet.length);
   if (outbox.length >= LIMITS.outbox || bytes > LIMITS.outboxBytes)
     throw new ActorError(
       'limit_exceeded',

@@ -9,14 +9,14 @@ export async function replaceFile(file: string, bytes: Uint8Array): Promise<void
   if (old && !old.isFile()) return writeFile(file, bytes);
   // Through a link, the file that it names is replaced, not the link.
   const target = await realpath(file).catch(() => file);
-  const draft = `${target}.${randomUUID()}.tmp`;
+  const temporary = `${target}.${randomUUID()}.tmp`;
   try {
     // Not write-file-atomic, which takes a short write on a full disk for a success.
-    await writeFile(draft, bytes, { flag: 'wx', flush: true, ...(old && { mode: old.mode }) });
-    await rename(draft, target);
+    await writeFile(temporary, bytes, { flag: 'wx', flush: true, ...(old && { mode: old.mode }) });
+    await rename(temporary, target);
     if (process.platform !== 'win32') await syncFolder(dirname(target));
   } catch (error) {
-    await rm(draft, { force: true });
+    await rm(temporary, { force: true });
     throw error;
   }
 }

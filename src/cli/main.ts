@@ -1,25 +1,25 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { addCall } from './call.js';
-import { addCopy } from './copy.js';
-import { addDrain } from './drain.js';
-import { addExport } from './export.js';
-import { addImport } from './import.js';
-import { addInspect } from './inspect.js';
-import { addInstall } from './install.js';
-import { addList } from './list.js';
-import { addMigrate } from './migrate.js';
-import { addNodes } from './nodes.js';
+import { addCall } from './commands/call.js';
+import { addCopy } from './commands/copy.js';
+import { addDrain } from './commands/drain.js';
+import { addExport } from './commands/export.js';
+import { addImport } from './commands/import.js';
+import { addInspect } from './commands/inspect.js';
+import { addInstall } from './commands/install.js';
+import { addList } from './commands/list.js';
+import { addMigrate } from './commands/migrate.js';
+import { addNodes } from './commands/nodes.js';
+import { addPublish } from './commands/publish.js';
+import { addRepair } from './commands/repair.js';
+import { addRequest } from './commands/request.js';
+import { addRun } from './commands/run.js';
+import { addServe } from './commands/serve.js';
+import { addSubscribe } from './commands/subscribe.js';
+import { addTypes } from './commands/types.js';
+import { addUninstall } from './commands/uninstall.js';
 import { EXIT_USAGE, fail, guardStreams } from './output.js';
-import { addPublish } from './publish.js';
-import { addRepair } from './repair.js';
-import { addRequest } from './request.js';
-import { addRun } from './run.js';
-import { addServe } from './serve.js';
-import { addSubscribe } from './subscribe.js';
-import { addTypes } from './types.js';
-import { addUninstall } from './uninstall.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
 

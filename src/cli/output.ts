@@ -37,10 +37,10 @@ export function fail(error: unknown, json = false): void {
 /** A reader such as `head` may leave early, which is no failure. Output lost in any other way is one. */
 export function guardStreams(): void {
   process.stderr.on('error', () => {});
-  let told = false;
+  let reported = false;
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code === 'EPIPE' || told) return;
-    told = true;
+    if (error.code === 'EPIPE' || reported) return;
+    reported = true;
     process.stderr.write(`error: Cannot write the output: ${error.message}\n`);
     process.exitCode = EXIT_FAILURE;
   });

@@ -15,15 +15,15 @@ export const MAX_BATCH = 256;
 export const HEARTBEAT_MS = 500;
 export const HEAD_BYTES = 8;
 
-export interface Frame {
-  readonly place: number;
+export interface BatchFrame {
+  readonly index: number;
   readonly bytes: Uint8Array;
 }
 
-export function headOf({ place, bytes }: Frame): Buffer {
+export function headOf({ index, bytes }: BatchFrame): Buffer {
   const head = Buffer.allocUnsafe(HEAD_BYTES);
   head.writeUInt32BE(bytes.length, 0);
-  head.writeUInt32BE(place, 4);
+  head.writeUInt32BE(index, 4);
   return head;
 }
 
@@ -34,7 +34,7 @@ export class FrameReader {
   wanted = HEAD_BYTES;
   #parts: Buffer[] = [];
 
-  *read(part: Buffer): Generator<Frame> {
+  *read(part: Buffer): Generator<BatchFrame> {
     this.#parts.push(part);
     this.held += part.length;
     if (this.held < this.wanted) return;
@@ -42,7 +42,7 @@ export class FrameReader {
     for (;;) {
       this.wanted = HEAD_BYTES + (rest.length < HEAD_BYTES ? 0 : rest.readUInt32BE(0));
       if (rest.length < this.wanted) break;
-      yield { place: rest.readUInt32BE(4), bytes: rest.subarray(HEAD_BYTES, this.wanted) };
+      yield { index: rest.readUInt32BE(4), bytes: rest.subarray(HEAD_BYTES, this.wanted) };
       rest = rest.subarray(this.wanted);
     }
     this.#parts = rest.length > 0 ? [rest] : [];
@@ -51,9 +51,9 @@ export class FrameReader {
 }
 
 /** The frames of a whole request. */
-export function readBatch(body: Buffer): Frame[] {
+export function readBatch(body: Buffer): BatchFrame[] {
   const reader = new FrameReader();
-  const frames: Frame[] = [];
+  const frames: BatchFrame[] = [];
   for (const frame of reader.read(body)) {
     if (frames.push(frame) > MAX_BATCH)
       throw new ActorError('limit_exceeded', `A request holds at most ${MAX_BATCH} operations`);

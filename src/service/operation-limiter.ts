@@ -3,7 +3,7 @@ import type { ActorInfo, ListOptions } from '../system/api/types.js';
 import type { Operation, Performer } from '../system/operation.js';
 import { isBinary } from '../wasm/identify.js';
 import { MIB } from './defaults.js';
-import { tooLarge } from './http/body.js';
+import { tooLarge } from './http/budget.js';
 
 /** WAT is assembled on the thread that serves all requests. */
 const MAX_WAT_BYTES = 4 * MIB;
@@ -11,15 +11,15 @@ const MAX_WAT_BYTES = 4 * MIB;
 /** What every request's operations go through, by whichever route they came. */
 export class OperationLimiter implements Performer {
   readonly inner: Performer;
-  readonly #most: number;
+  readonly #limit: number;
   #pending = 0;
-  readonly #leave = (): void => {
+  readonly #onSettled = (): void => {
     this.#pending--;
   };
 
-  constructor(inner: Performer, most: number) {
+  constructor(inner: Performer, limit: number) {
     this.inner = inner;
-    this.#most = most;
+    this.#limit = limit;
   }
 
   get pending(): number {
@@ -27,11 +27,11 @@ export class OperationLimiter implements Performer {
   }
 
   perform(operation: Operation): Promise<unknown> {
-    const refusal = this.#refusalOf(operation);
-    if (refusal) return Promise.reject(refusal);
+    const error = this.#rejectionFor(operation);
+    if (error) return Promise.reject(error);
     this.#pending++;
     const outcome = this.inner.perform(operation);
-    outcome.then(this.#leave, this.#leave);
+    outcome.then(this.#onSettled, this.#onSettled);
     return outcome;
   }
 
@@ -43,11 +43,11 @@ export class OperationLimiter implements Performer {
     return this.inner.close();
   }
 
-  #refusalOf({ method, args }: Operation): ActorError | undefined {
-    if (this.#pending >= this.#most)
+  #rejectionFor({ method, args }: Operation): ActorError | undefined {
+    if (this.#pending >= this.#limit)
       return new ActorError(
         'unavailable',
-        `The server has ${this.#most} operations under way. Try again soon`,
+        `The server has ${this.#limit} operations under way. Try again soon`,
       );
     if (method !== 'spawn') return undefined;
     const [module] = args;

@@ -6,7 +6,7 @@ import { withOwnSensors } from './sensors.js';
 import type { ConnectOptions, ServeOptions } from './types.js';
 
 /** The service's own options, checked and with their defaults. */
-export type Settings = Omit<ServeOptions, keyof OpenOptions> & typeof DEFAULTS;
+export type ServiceSettings = Omit<ServeOptions, keyof OpenOptions> & typeof DEFAULTS;
 
 const LONGEST_MS = 3600_000;
 
@@ -46,7 +46,7 @@ const without = (object: object, leave: (key: string, value: unknown) => boolean
   Object.fromEntries(Object.entries(object).filter(([key, value]) => !leave(key, value)));
 
 /** Parts the service's options from those of `open`, which checks its own. */
-export function checkServeOptions(options: unknown): { settings: Settings; open: OpenOptions } {
+export function checkServeOptions(options: unknown): { settings: ServiceSettings; open: OpenOptions } {
   const { limits } = Object(options) as ServeOptions;
   // The library has no such value: there, a limit that is left out is no limit.
   const uncapped = limits?.memoryBytes === Infinity;
@@ -56,7 +56,7 @@ export function checkServeOptions(options: unknown): { settings: Settings; open:
   const given = checkOptions<ServeOptions>(guestSchema, plain, 'serve options');
   const defaults = without(DEFAULT_LIMITS, (name) => uncapped && name === 'memoryBytes');
   const token = given.token ?? (process.env.WASM_ACTORS_TOKEN || undefined);
-  const settings = checkOptions<Settings>(ownSchema, { ...given, token }, 'serve options');
+  const settings = checkOptions<ServiceSettings>(ownSchema, { ...given, token }, 'serve options');
   const open = {
     ...without(given, (key) => Object.hasOwn(ownSchema().shape, key)),
     sensors: withOwnSensors(given.sensors),

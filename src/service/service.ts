@@ -5,38 +5,38 @@ import type { FastifyInstance } from 'fastify';
 import { LocalNode, LocalSystem } from '../apps/local.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../protocol/timers.js';
-import { Budget } from './http/budget.js';
+import { TransferBudget } from './http/budget.js';
 import { Guards } from './http/guards.js';
-import type { Context } from './http/route.js';
+import type { ServiceContext } from './http/route.js';
 import { createServer } from './http/server.js';
 import { LINK_ADDRESS, openLink } from './link/link.js';
 import { OperationLimiter } from './operation-limiter.js';
-import { checkServeOptions, type Settings } from './options.js';
+import { checkServeOptions, type ServiceSettings } from './options.js';
 import { ROUTES } from './routes/index.js';
 import { Subscribers } from './subscribers.js';
 import { createLog } from './telemetry/log.js';
+import { CallMetrics } from './telemetry/metrics.js';
 import { GuestOutput } from './telemetry/output.js';
-import { Stats } from './telemetry/stats.js';
 import type { Service } from './types.js';
 
 /** How long connections may stay once the store is closed. */
-const FAREWELL_MS = 2000;
+const CLOSE_GRACE_MS = 2000;
 const REACHED_AT: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
-function cannotListen({ bind, port }: Pick<Settings, 'bind' | 'port'>, cause: unknown): ActorError {
+function cannotListen({ bind, port }: Pick<ServiceSettings, 'bind' | 'port'>, cause: unknown): ActorError {
   const taken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
   const why = taken ? 'the port is in use. Choose another, or 0 for any that is free' : messageOf(cause);
   return new ActorError('unavailable', `Cannot listen on ${show(bind)}, port ${port}: ${why}`, { cause });
 }
 
-async function shutDown(app: FastifyInstance, { limiter, output, log }: Context): Promise<void> {
+async function shutDown(app: FastifyInstance, { limiter, output, log }: ServiceContext): Promise<void> {
   const ended = app.close();
   // A connection that falls idle after that would be kept alive.
   const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
   try {
     await limiter.close();
   } finally {
-    const cutOff = setTimeout(() => app.server.closeAllConnections(), FAREWELL_MS);
+    const cutOff = setTimeout(() => app.server.closeAllConnections(), CLOSE_GRACE_MS);
     await ended;
     clearInterval(sweep);
     clearTimeout(cutOff);
@@ -59,35 +59,35 @@ export async function startService(options: unknown): Promise<Service> {
     output.write(actor, stream, bytes);
     return open[stream]?.(bytes, actor);
   };
-  const stats = new Stats();
+  const metrics = new CallMetrics();
   const onAppError = (error: ActorError, actor: string) => {
     output.write(actor, 'stderr', Buffer.from(`error (${error.code}): ${error.message}\n`));
     return open.onAppError?.(error, actor);
   };
   const node = await LocalNode.open(
     { ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError },
-    (inner) => stats.watch(inner),
+    (inner) => metrics.watch(inner),
   );
-  const performer = stats.watch(node);
+  const performer = metrics.watch(node);
   const limiter = new OperationLimiter(performer, settings.maxPending);
   const closer = new AbortController();
   setMaxListeners(0, closer.signal);
-  const gated = new LocalSystem(node, limiter);
-  const context: Context = {
+  const limitedSystem = new LocalSystem(node, limiter);
+  const context: ServiceContext = {
     settings,
     limiter,
-    system: gated,
-    budget: new Budget(2 * settings.maxUploadBytes),
+    system: limitedSystem,
+    budget: new TransferBudget(2 * settings.maxUploadBytes),
     log,
     output,
-    stats,
-    subscribers: new Subscribers(gated, settings.maxSubscribers),
+    metrics,
+    subscribers: new Subscribers(limitedSystem, settings.maxSubscribers),
     closing: closer.signal,
     routes: [],
   };
   context.routes.push(...ROUTES.flatMap((routesFor) => routesFor(context)));
   const app = createServer(context, guards);
-  const giveUp = (bind: string, port: number) => async (cause: unknown) => {
+  const onListenFailure = (bind: string, port: number) => async (cause: unknown) => {
     closer.abort();
     await performer.close();
     throw cannotListen({ bind, port }, cause);
@@ -95,10 +95,12 @@ export async function startService(options: unknown): Promise<Service> {
   const linkPort =
     settings.linkPort === undefined
       ? undefined
-      : await openLink(settings.linkPort, context, node.apps.registry.directory).catch(
-          giveUp(LINK_ADDRESS, settings.linkPort),
+      : await openLink(settings.linkPort, context, node.apps.directorySync.directory).catch(
+          onListenFailure(LINK_ADDRESS, settings.linkPort),
         );
-  await app.listen({ host: address, port: settings.port }).catch(giveUp(settings.bind, settings.port));
+  await app
+    .listen({ host: address, port: settings.port })
+    .catch(onListenFailure(settings.bind, settings.port));
 
   const { port } = app.server.address() as AddressInfo;
   const host = REACHED_AT[address] ?? address;

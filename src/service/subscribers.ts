@@ -4,14 +4,14 @@ import { ActorError } from '../protocol/errors.js';
 /** The subscriptions of those outside the process: how many there may be, and what they have missed. */
 export class Subscribers {
   readonly #system: System;
-  readonly #most: number;
+  readonly #limit: number;
   readonly #live = new Set<Subscription>();
   #count = 0;
   #droppedByEnded = 0;
 
-  constructor(system: System, most: number) {
+  constructor(system: System, limit: number) {
     this.#system = system;
-    this.#most = most;
+    this.#limit = limit;
   }
 
   get count(): number {
@@ -24,10 +24,10 @@ export class Subscribers {
 
   /** It holds its place until it is given to `remove`. */
   async add(topic: string | undefined): Promise<Subscription> {
-    if (this.#count >= this.#most)
+    if (this.#count >= this.#limit)
       throw new ActorError(
         'unavailable',
-        `The server has ${this.#most} subscribers, the limit. Try again later`,
+        `The server has ${this.#limit} subscribers, the limit. Try again later`,
       );
     this.#count++;
     const subscription = await this.#system.subscribe(topic).catch((error) => {

@@ -152,7 +152,7 @@ test("the client's route allows only public methods, under the same limits", asy
   const post = (body) => ask('POST', '/operations', body, { 'content-type': FRAMES_TYPE });
   const perform = async (operation) => {
     const bytes = packOperation({ name: 'a', ...operation });
-    const answer = await post(Buffer.concat([headOf({ place: 0, bytes }), bytes]));
+    const answer = await post(Buffer.concat([headOf({ index: 0, bytes }), bytes]));
     return unpackOutcome(
       [...new FrameReader().read(answer.bytes)].find(({ bytes }) => bytes.length > 0).bytes,
     );

@@ -17,4 +17,4 @@ export interface Channel {
 }
 
 /** As much as WAMR's host hands an app at once. Its SDK's apps count on that. */
-export const PIECE_BYTES = 256;
+export const CHUNK_BYTES = 256;

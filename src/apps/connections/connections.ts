@@ -2,27 +2,27 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { setImmediate } from '../../protocol/timers.js';
 import type { Turn } from '../../system/turn/turn.js';
 import type { Attributes } from '../wire/container.js';
-import { Allowed } from './allowed.js';
-import { type Channel, PIECE_BYTES, type Target } from './channel.js';
+import { ConnectAllowlist } from './allowlist.js';
+import { CHUNK_BYTES, type Channel, type Target } from './channel.js';
 import { openTcp } from './tcp.js';
 import { openUart } from './uart.js';
 import { openUdp } from './udp.js';
 
-const MOST_BACKLOG = 2 ** 20;
-const MOST_DATAGRAM = 65_507;
+const MAX_BACKLOG_BYTES = 2 ** 20;
+const MAX_DATAGRAM_BYTES = 65_507;
 
-interface Connection {
+interface AppConnection {
   readonly app: string;
   readonly kind: string;
   readonly channel: Channel;
   target: Target | undefined;
   /** What `target` is as of the last commit. */
-  kept?: Target | undefined;
+  committedTarget?: Target | undefined;
   /** Bytes that wait for their turn to be committed. */
-  held: number;
+  uncommittedBytes: number;
 }
 
-export interface Listener {
+export interface ConnectionListener {
   /** Says whether the app still has the connection. */
   data(app: string, token: string, bytes: Uint8Array): Promise<boolean>;
   closed(app: string, token: string): Promise<void>;
@@ -31,12 +31,12 @@ export interface Listener {
 
 /** The sockets of this node's apps. Nothing is written to one or read from it for a turn that is not committed. */
 export class Connections {
-  readonly #allowed: Allowed;
-  readonly #listener: Listener;
-  readonly #byToken = new Map<string, Connection>();
+  readonly #allowed: ConnectAllowlist;
+  readonly #listener: ConnectionListener;
+  readonly #byToken = new Map<string, AppConnection>();
 
-  constructor(allowed: readonly string[], listener: Listener) {
-    this.#allowed = new Allowed(allowed);
+  constructor(allowed: readonly string[], listener: ConnectionListener) {
+    this.#allowed = new ConnectAllowlist(allowed);
     this.#listener = listener;
   }
 
@@ -47,12 +47,12 @@ export class Connections {
   async open(turn: Turn, token: string, kind: string, settings: Attributes): Promise<boolean> {
     const app = turn.operation.name;
     const channel = await this.#dial(kind, settings).catch((error) =>
-      this.#refuse(app, `open ${show(kind)}`, error),
+      this.#reportFailure(app, `open ${show(kind)}`, error),
     );
     // The watchdog may have ended the turn meanwhile.
     if (!turn.open) channel?.close();
     if (!channel || !turn.open) return false;
-    const connection = { app, kind, channel, target: undefined, held: 0 };
+    const connection = { app, kind, channel, target: undefined, uncommittedBytes: 0 };
     this.#byToken.set(token, connection);
     // After the rest of the commit, by which a new app has a keeper to take what comes in.
     turn.onSettled((committed) =>
@@ -62,18 +62,18 @@ export class Connections {
   }
 
   /** Sets where a UDP connection sends. */
-  aim(turn: Turn, token: string | undefined, settings: Attributes): boolean {
+  setTarget(turn: Turn, token: string | undefined, settings: Attributes): boolean {
     const connection = this.#byToken.get(token ?? '');
     if (connection?.kind !== 'UDP') return false;
     try {
       connection.target = this.#allowed.target(settings);
     } catch (error) {
-      return this.#refuse(connection.app, 'send by UDP', error) ?? false;
+      return this.#reportFailure(connection.app, 'send by UDP', error) ?? false;
     }
     const { target } = connection;
     turn.onSettled((committed) => {
-      if (committed) connection.kept = target;
-      else connection.target = connection.kept;
+      if (committed) connection.committedTarget = target;
+      else connection.target = connection.committedTarget;
     });
     return true;
   }
@@ -82,11 +82,11 @@ export class Connections {
     const connection = this.#byToken.get(token ?? '');
     if (!connection) return false;
     const { channel, kind, target } = connection;
-    if (kind === 'UDP' && (!target || bytes.length > MOST_DATAGRAM)) return false;
-    if (channel.backlog + connection.held + bytes.length > MOST_BACKLOG) return false;
-    connection.held += bytes.length;
+    if (kind === 'UDP' && (!target || bytes.length > MAX_DATAGRAM_BYTES)) return false;
+    if (channel.backlog + connection.uncommittedBytes + bytes.length > MAX_BACKLOG_BYTES) return false;
+    connection.uncommittedBytes += bytes.length;
     turn.onSettled((committed) => {
-      connection.held -= bytes.length;
+      connection.uncommittedBytes -= bytes.length;
       if (committed) channel.write(bytes, target);
     });
     return true;
@@ -116,7 +116,7 @@ export class Connections {
   }
 
   /** The app hears only -1, so the reason goes to whoever runs it. */
-  #refuse(app: string, what: string, cause: unknown): undefined {
+  #reportFailure(app: string, what: string, cause: unknown): undefined {
     this.#listener.report(
       new ActorError('unavailable', `The app cannot ${what}: ${messageOf(cause)}`, { cause }),
       app,
@@ -124,13 +124,13 @@ export class Connections {
     return undefined;
   }
 
-  async #read(token: string, { app, channel }: Connection): Promise<void> {
+  async #read(token: string, { app, channel }: AppConnection): Promise<void> {
     try {
       for await (const bytes of channel.incoming) {
-        for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+        for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
           if (
             !this.has(token) ||
-            !(await this.#listener.data(app, token, bytes.subarray(at, at + PIECE_BYTES)))
+            !(await this.#listener.data(app, token, bytes.subarray(at, at + CHUNK_BYTES)))
           )
             return this.close(token);
         }

@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { setImmediate, sleep } from '../../protocol/timers.js';
-import { type Channel, PIECE_BYTES } from './channel.js';
+import { CHUNK_BYTES, type Channel } from './channel.js';
 
 const LINGER_MS = 1000;
 // Not a literal, so that the package builds where the optional library is missing.
@@ -32,13 +32,13 @@ interface Port {
   close(): Promise<void>;
 }
 
-interface Library {
+interface SerialLibrary {
   autoDetect(): { open(options: { path: string; baudRate: number }): Promise<Port> };
 }
 
 /** Raw, 8 data bits, no parity. */
 export async function openUart(path: string, baudRate: number): Promise<Channel> {
-  const library: Library = await import(LIBRARY).catch((cause) => {
+  const library: SerialLibrary = await import(LIBRARY).catch((cause) => {
     throw new Error(`UART needs the optional package ${LIBRARY}`, { cause });
   });
   const port = await library.autoDetect().open({ path, baudRate });
@@ -50,8 +50,8 @@ export async function openUart(path: string, baudRate: number): Promise<Channel>
   port.poller?.once('disconnect', () => setImmediate(close));
   async function* incoming() {
     for (;;) {
-      const buffer = Buffer.alloc(PIECE_BYTES);
-      yield buffer.subarray(0, (await port.read(buffer, 0, PIECE_BYTES)).bytesRead);
+      const buffer = Buffer.alloc(CHUNK_BYTES);
+      yield buffer.subarray(0, (await port.read(buffer, 0, CHUNK_BYTES)).bytesRead);
     }
   }
   return {

@@ -1,7 +1,7 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
-import { type Channel, PIECE_BYTES } from './channel.js';
+import { CHUNK_BYTES, type Channel } from './channel.js';
 
 const WAITING_DATAGRAMS = 256;
 
@@ -12,7 +12,7 @@ export async function openUdp(port: number, hosts: readonly string[]): Promise<C
   let [sending, closed] = [0, false];
   socket.on('message', (bytes, { address }) => {
     const wanted = bytes.length > 0 && hosts.includes(address) && !closed;
-    if (wanted && incoming.readableLength < WAITING_DATAGRAMS) incoming.push(bytes.subarray(0, PIECE_BYTES));
+    if (wanted && incoming.readableLength < WAITING_DATAGRAMS) incoming.push(bytes.subarray(0, CHUNK_BYTES));
   });
   socket.on('error', () => {});
   try {

@@ -2,17 +2,17 @@ import type { Memory } from '../../io/memory.js';
 import { align } from './layout.js';
 import {
   add,
+  checkTextLength,
   find,
   flip,
   get,
-  type Kind,
-  refuseLongText,
   remove,
   type Screen,
   type Setting,
   set,
   setText,
   type Widget,
+  type WidgetKind,
 } from './screen.js';
 import { letterAt, letterPosition } from './text.js';
 
@@ -28,11 +28,16 @@ export interface NativeFunction {
   run(screen: Screen, words: Words, memory: Memory): Result | Promise<Result>;
 }
 
-type Method = (widget: Widget, words: Words, memory: Memory, screen: Screen) => Result | Promise<Result>;
-type Entry = [id: number, argc: number, method: Method];
+type WidgetMethod = (
+  widget: Widget,
+  words: Words,
+  memory: Memory,
+  screen: Screen,
+) => Result | Promise<Result>;
+type MethodSpec = [id: number, argc: number, method: WidgetMethod];
 
 /** Functions whose first word is a widget, of one of `kinds` if those are given. */
-const methods = (kinds: Kind[] | undefined, entries: Entry[]): NativeFunction[] =>
+const methods = (kinds: WidgetKind[] | undefined, entries: MethodSpec[]): NativeFunction[] =>
   entries.map(([id, argc, method]) => ({
     id,
     argc,
@@ -48,7 +53,7 @@ const creator = (fresh: Omit<Widget, 'id' | 'parent'>): NativeFunction => ({
   },
 });
 
-const setting = (name: Setting, setter: number, getter: number): Entry[] => [
+const setting = (name: Setting, setter: number, getter: number): MethodSpec[] => [
   [setter, 2, (widget, [, value]) => void set(widget, name, value)],
   [getter, 1, (widget) => get(widget, name)],
 ];
@@ -57,16 +62,16 @@ const signed16 = (word: number): number => (word << 16) >> 16;
 
 /** The text up to its NUL, or all of it if there is none. */
 async function readText(memory: Memory, pointer: number, length: number): Promise<string> {
-  refuseLongText(length - 1);
+  checkTextLength(length - 1);
   return (await memory.readString(pointer, length)).split('\0', 1)[0] as string;
 }
 
-const textIn: Method = async (widget, [, pointer, length], memory) =>
+const textIn: WidgetMethod = async (widget, [, pointer, length], memory) =>
   void setText(widget, await readText(memory, pointer, length));
 
-const textLength: Method = ({ text = '' }) => Buffer.byteLength(text);
+const textLength: WidgetMethod = ({ text = '' }) => Buffer.byteLength(text);
 
-const textOut: Method = async ({ text = '' }, [, pointer, size], memory) => {
+const textOut: WidgetMethod = async ({ text = '' }, [, pointer, size], memory) => {
   if (size === 0) return pointer;
   const bytes = new Uint8Array(Math.min(size, Buffer.byteLength(text) + 1));
   // This stops before a letter that does not fit whole.
@@ -78,7 +83,7 @@ const textOut: Method = async ({ text = '' }, [, pointer, size], memory) => {
 const splice = (widget: Widget, at: number, count: number, text: string): undefined =>
   void setText(widget, [...(widget.text ?? '')].toSpliced(at, count, text).join(''));
 
-const deleteNow: Method = (widget, _, __, screen) => {
+const deleteNow: WidgetMethod = (widget, _, __, screen) => {
   remove(screen, (each) => each === widget);
   return 0;
 };
@@ -155,9 +160,9 @@ const cb = [
   ),
 ];
 
-const addButton: Method = async ({ id }, [, pointer, length], memory, screen) => {
+const addButton: WidgetMethod = async ({ id }, [, pointer, length], memory, screen) => {
   const text = await readText(memory, pointer, length);
-  refuseLongText(Buffer.byteLength(text));
+  checkTextLength(Buffer.byteLength(text));
   return add(screen, id, { kind: 'btn', text });
 };
 

@@ -4,9 +4,9 @@ import { FUNCTIONS, type Words } from './functions.js';
 import type { Screen } from './screen.js';
 
 export { viewOf } from './layout.js';
-export type { ScreenView } from './picture.js';
 export { screenSchema } from './schema.js';
 export { click, emptyScreen, listens, type Screen } from './screen.js';
+export type { ScreenView } from './view.js';
 
 export const GUI_IMPORTS: readonly string[] = [...FUNCTIONS.keys()];
 

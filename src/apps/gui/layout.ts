@@ -1,6 +1,15 @@
-import type { Box, ScreenView, WidgetView } from './picture.js';
-import { childrenOf, find, get, lineOf, type Screen, State, toggles, type Widget } from './screen.js';
+import {
+  ancestryOf,
+  ButtonState,
+  childrenOf,
+  find,
+  get,
+  type Screen,
+  toggles,
+  type Widget,
+} from './screen.js';
 import { runsOf, textSize } from './text.js';
+import type { Box, ScreenView, WidgetView } from './view.js';
 
 type Size = Pick<Box, 'width' | 'height'>;
 
@@ -56,7 +65,7 @@ function arrange(screen: Screen, parent: Widget | undefined, outer: Size, childr
 /** From the top left of the screen. */
 function boxOf(screen: Screen, id: number): Box {
   let [parent, outer]: [Widget | undefined, Box] = [undefined, SCREEN];
-  for (const widget of lineOf(screen, id).reverse()) {
+  for (const widget of ancestryOf(screen, id).reverse()) {
     const siblings = widget.doomed ? [widget] : childrenOf(screen, widget.parent);
     const box = arrange(screen, parent, outer, siblings)[siblings.indexOf(widget)] as Box;
     [parent, outer] = [widget, { ...box, x: outer.x + box.x, y: outer.y + box.y }];
@@ -100,10 +109,10 @@ function viewsIn(screen: Screen, parent: Widget | undefined, outer: Size): Widge
       textAlign: (['left', 'center', 'right'] as const)[get(widget, 'textAlign')] ?? 'left',
       body: widget.body === 1,
       clickable: widget.events === 1 || widget.kind === 'btn' || widget.kind === 'cb',
-      inactive: state === State.Inactive,
-      pressed: state === State.Pressed || state === State.ToggledPressed,
+      inactive: state === ButtonState.Inactive,
+      pressed: state === ButtonState.Pressed || state === ButtonState.ToggledPressed,
       toggles: toggles(widget),
-      checked: state === State.ToggledReleased || state === State.ToggledPressed,
+      checked: state === ButtonState.ToggledReleased || state === ButtonState.ToggledPressed,
       children: viewsIn(screen, widget, box),
     };
   });

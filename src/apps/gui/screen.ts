@@ -6,14 +6,20 @@ export const MAX_TEXT_BYTES = 1024;
 /** An id must stay positive as an i32. */
 export const MAX_ID = 2 ** 31 - 1;
 
-export const State = { Released: 0, Pressed: 1, ToggledReleased: 2, ToggledPressed: 3, Inactive: 4 } as const;
+export const ButtonState = {
+  Released: 0,
+  Pressed: 1,
+  ToggledReleased: 2,
+  ToggledPressed: 3,
+  Inactive: 4,
+} as const;
 
 const NO_SELECTION = 0xffff;
 
 /** The numbers that an app sets and gets: each one's default and its largest value. */
 export const SETTINGS = {
   events: [0, 1],
-  state: [State.Released, State.Inactive],
+  state: [ButtonState.Released, ButtonState.Inactive],
   toggle: [0, 1],
   inkIn: [0, 0xffff],
   inkWait: [0, 0xffff],
@@ -28,7 +34,7 @@ export const SETTINGS = {
 } as const;
 
 export type Setting = keyof typeof SETTINGS;
-export type Kind = 'btn' | 'label' | 'cb' | 'list';
+export type WidgetKind = 'btn' | 'label' | 'cb' | 'list';
 
 /** A point in the parent, and which point of the widget is there, in halves of its width and height. */
 export type Anchor = [x: number, y: number, across: number, down: number];
@@ -36,7 +42,7 @@ export type Anchor = [x: number, y: number, across: number, down: number];
 /** What has its default is left out, since this is stored. */
 export interface Widget extends Partial<Record<Setting, number>> {
   id: number;
-  kind: Kind;
+  kind: WidgetKind;
   /** 0 is the screen. */
   parent: number;
   text?: string;
@@ -66,11 +72,11 @@ export function set(widget: Widget, setting: Setting, value: number): void {
 }
 
 export function setText(widget: Widget, text: string): void {
-  refuseLongText(Buffer.byteLength(text));
+  checkTextLength(Buffer.byteLength(text));
   widget.text = text;
 }
 
-export function refuseLongText(bytes: number): void {
+export function checkTextLength(bytes: number): void {
   if (bytes > MAX_TEXT_BYTES)
     throw new Error(`a text may have ${MAX_TEXT_BYTES} bytes, but this one has ${bytes}`);
 }
@@ -78,7 +84,7 @@ export function refuseLongText(bytes: number): void {
 /** Released and toggled change places, pressed or not. */
 export function flip(widget: Widget): void {
   const state = get(widget, 'state');
-  if (state !== State.Inactive) set(widget, 'state', state ^ State.ToggledReleased);
+  if (state !== ButtonState.Inactive) set(widget, 'state', state ^ ButtonState.ToggledReleased);
 }
 
 export const toggles = (widget: Widget): boolean => get(widget, 'toggle') === 1;
@@ -86,7 +92,7 @@ export const toggles = (widget: Widget): boolean => get(widget, 'toggle') === 1;
 export const lookUp = (screen: Screen, id: number): Widget | undefined =>
   screen.widgets.find((widget) => widget.id === id);
 
-export function find(screen: Screen, id: number, kinds?: readonly Kind[]): Widget {
+export function find(screen: Screen, id: number, kinds?: readonly WidgetKind[]): Widget {
   const widget = lookUp(screen, id);
   if (!widget) throw new Error(`this app has no widget ${id}`);
   if (kinds && !kinds.includes(widget.kind))
@@ -98,9 +104,9 @@ export const childrenOf = (screen: Screen, id: number): Widget[] =>
   screen.widgets.filter((widget) => widget.parent === id && !widget.doomed);
 
 /** The widget and its ancestors, innermost first. */
-export function lineOf(screen: Screen, id: number): Widget[] {
+export function ancestryOf(screen: Screen, id: number): Widget[] {
   const widget = lookUp(screen, id);
-  return widget ? [widget, ...lineOf(screen, widget.parent)] : [];
+  return widget ? [widget, ...ancestryOf(screen, widget.parent)] : [];
 }
 
 /** Deletes the chosen widgets with all that is in them. */
@@ -111,14 +117,14 @@ export function remove(screen: Screen, chosen: (widget: Widget) => boolean): voi
   if (gone.has(screen.focus)) screen.focus = 0;
 }
 
-const sweep = (screen: Screen): void => remove(screen, ({ doomed }) => doomed === 1);
+const purgeDeleted = (screen: Screen): void => remove(screen, ({ doomed }) => doomed === 1);
 
 export function add(screen: Screen, parent: number, fields: Omit<Widget, 'id' | 'parent'>): number {
-  if (screen.widgets.length >= MAX_WIDGETS) sweep(screen);
+  if (screen.widgets.length >= MAX_WIDGETS) purgeDeleted(screen);
   if (screen.widgets.length >= MAX_WIDGETS) throw new Error(`an app may have ${MAX_WIDGETS} widgets`);
   if (screen.lastId >= MAX_ID) throw new Error(`this app has used all ${MAX_ID} widget ids`);
   if (parent !== 0) find(screen, parent);
-  if (lineOf(screen, parent).length >= MAX_DEPTH) throw new Error(`widgets may nest ${MAX_DEPTH} deep`);
+  if (ancestryOf(screen, parent).length >= MAX_DEPTH) throw new Error(`widgets may nest ${MAX_DEPTH} deep`);
   screen.widgets.push({ ...fields, id: ++screen.lastId, parent });
   return screen.lastId;
 }
@@ -138,23 +144,23 @@ export const listens = (screen: Screen, id: number): boolean =>
   isShown(screen, id) && get(find(screen, id), 'events') === 1;
 
 function isShown(screen: Screen, id: number): boolean {
-  const line = lineOf(screen, id);
+  const line = ancestryOf(screen, id);
   return line.length > 0 && !line.some(({ doomed }) => doomed);
 }
 
 /** Clicks a widget, and gives the events for `on_widget_event`, in order. */
 export function click(screen: Screen, id: number): number[] {
   if (!isShown(screen, id)) throw new ActorError('not_found', `The app's screen has no widget ${id}`);
-  sweep(screen);
+  purgeDeleted(screen);
   const widget = find(screen, id);
-  if (widget.state === State.Inactive) return [];
+  if (widget.state === ButtonState.Inactive) return [];
   const events: number[] = [Event.Pressed, Event.Pressing];
   if (toggles(widget)) {
     flip(widget);
     events.push(Event.Changed);
   }
   // The click ends with a release, also of a button that the app had set to pressed.
-  set(widget, 'state', get(widget, 'state') & ~State.Pressed);
+  set(widget, 'state', get(widget, 'state') & ~ButtonState.Pressed);
   events.push(Event.Short, Event.Clicked, Event.Released);
   if (screen.focus !== id) events.push(Event.Focused);
   screen.focus = id;

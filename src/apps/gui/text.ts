@@ -1,5 +1,5 @@
-import type { Run } from './picture.js';
 import { get, type Widget } from './screen.js';
+import type { Run } from './view.js';
 
 /** Every letter has the same cell, so that the layout is the same on every node and in every browser. */
 export const CELL = { width: 8, height: 16 } as const;
@@ -7,7 +7,7 @@ export const CELL = { width: 8, height: 16 } as const;
 const COLUMNS = 40;
 const LongMode = { Expand: 0, Dots: 2, Crop: 5 } as const;
 
-interface Letter {
+interface Glyph {
   readonly text: string;
   /** Its place in the widget's text, in code points. */
   readonly index: number;
@@ -15,9 +15,9 @@ interface Letter {
 }
 
 /** With recolor, `#ff0000 red#` is red and `##` is one `#`. */
-function lettersOf(widget: Widget): Letter[] {
+function glyphsOf(widget: Widget): Glyph[] {
   const points = [...(widget.text ?? '')];
-  const letters: Letter[] = [];
+  const glyphs: Glyph[] = [];
   let color: string | undefined;
   for (let index = 0; index < points.length; index++) {
     const text = points[index] as string;
@@ -34,31 +34,31 @@ function lettersOf(widget: Widget): Letter[] {
       }
       if (command.startsWith('##')) index++;
     }
-    letters.push({ text, index, color });
+    glyphs.push({ text, index, color });
   }
-  return letters;
+  return glyphs;
 }
 
-function fit(line: Letter[], mode: number): Letter[][] {
+function fit(line: Glyph[], mode: number): Glyph[][] {
   if (mode === LongMode.Expand || line.length <= COLUMNS) return [line];
   const head = line.slice(0, COLUMNS);
   if (mode === LongMode.Crop) return [head];
-  if (mode === LongMode.Dots) return [head.with(-1, { ...(head.at(-1) as Letter), text: '…' })];
+  if (mode === LongMode.Dots) return [head.with(-1, { ...(head.at(-1) as Glyph), text: '…' })];
   const end = head.findLastIndex(({ text }) => text === ' ') + 1 || COLUMNS;
   return [line.slice(0, end), ...fit(line.slice(end), mode)];
 }
 
-function linesOf(widget: Widget): Letter[][] {
+function linesOf(widget: Widget): Glyph[][] {
   if (widget.text === undefined) return [];
-  const lines: Letter[][] = [[]];
-  for (const letter of lettersOf(widget)) {
-    if (letter.text === '\n') lines.push([]);
-    else lines.at(-1)?.push(letter);
+  const lines: Glyph[][] = [[]];
+  for (const glyph of glyphsOf(widget)) {
+    if (glyph.text === '\n') lines.push([]);
+    else lines.at(-1)?.push(glyph);
   }
   return lines.flatMap((line) => fit(line, get(widget, 'longMode')));
 }
 
-const columnsOf = (lines: Letter[][]): number => Math.max(0, ...lines.map((line) => line.length));
+const columnsOf = (lines: Glyph[][]): number => Math.max(0, ...lines.map((line) => line.length));
 
 export function textSize(widget: Widget): { width: number; height: number } {
   const lines = linesOf(widget);
@@ -82,7 +82,7 @@ export function runsOf(widget: Widget): Run[][] {
 }
 
 /** The top left of each letter's cell, and of the cell after the last. */
-function placesOf(widget: Widget): { index: number; x: number; y: number }[] {
+function positionsOf(widget: Widget): { index: number; x: number; y: number }[] {
   const lines = linesOf(widget);
   const columns = columnsOf(lines);
   const length = [...(widget.text ?? '')].length;
@@ -94,12 +94,13 @@ function placesOf(widget: Widget): { index: number; x: number; y: number }[] {
 }
 
 export function letterPosition(widget: Widget, index: number): [x: number, y: number] {
-  const places = placesOf(widget);
-  const place = places.find((each) => each.index >= index) ?? places.at(-1);
-  return [place?.x ?? 0, place?.y ?? 0];
+  const positions = positionsOf(widget);
+  const position = positions.find((each) => each.index >= index) ?? positions.at(-1);
+  return [position?.x ?? 0, position?.y ?? 0];
 }
 
 /** The letter under a point, or else the last one before it. */
 export const letterAt = (widget: Widget, x: number, y: number): number =>
-  placesOf(widget).findLast((place) => place.y <= y && (place.x <= x || place.y + CELL.height <= y))?.index ??
-  0;
+  positionsOf(widget).findLast(
+    (position) => position.y <= y && (position.x <= x || position.y + CELL.height <= y),
+  )?.index ?? 0;

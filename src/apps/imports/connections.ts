@@ -1,11 +1,16 @@
 import { LIMITS } from '../limits.js';
 import { newToken } from '../state.js';
-import { type HostCall, type HostFunctions, readBuffer, readContainer } from './host-call.js';
+import { type AppImportCall, type AppImports, readBuffer, readContainer } from './app-import.js';
 
-const tokenOf = ({ state }: HostCall, handle: number): string | undefined =>
+const tokenOf = ({ state }: AppImportCall, handle: number): string | undefined =>
   state.connections.find((connection) => connection.handle === handle)?.token;
 
-async function open(call: HostCall, kindPointer: number, pointer: number, length: number): Promise<number> {
+async function open(
+  call: AppImportCall,
+  kindPointer: number,
+  pointer: number,
+  length: number,
+): Promise<number> {
   const { state, memory, turn, services } = call;
   const kind = await memory.readString(kindPointer);
   const settings = await readContainer(call, pointer, length);
@@ -17,24 +22,31 @@ async function open(call: HostCall, kindPointer: number, pointer: number, length
   return handle;
 }
 
-async function send(call: HostCall, handle: number, pointer: number, length: number): Promise<number> {
+async function send(call: AppImportCall, handle: number, pointer: number, length: number): Promise<number> {
   const bytes = await readBuffer(call, pointer, length);
   return call.services.connections.send(call.turn, tokenOf(call, handle), bytes) ? length : -1;
 }
 
-async function configure(call: HostCall, handle: number, pointer: number, length: number): Promise<boolean> {
+async function configure(
+  call: AppImportCall,
+  handle: number,
+  pointer: number,
+  length: number,
+): Promise<boolean> {
   const settings = await readContainer(call, pointer, length);
-  return settings !== undefined && call.services.connections.aim(call.turn, tokenOf(call, handle), settings);
+  return (
+    settings !== undefined && call.services.connections.setTarget(call.turn, tokenOf(call, handle), settings)
+  );
 }
 
-function close(call: HostCall, handle: number): void {
+function close(call: AppImportCall, handle: number): void {
   const { state, turn, services } = call;
   const token = tokenOf(call, handle);
   state.connections = state.connections.filter((connection) => connection.token !== token);
   if (token) turn.onSettled((committed) => committed && services.connections.close(token));
 }
 
-export const CONNECTIONS: HostFunctions = {
+export const CONNECTIONS: AppImports = {
   wasm_open_connection: [3, 1, open],
   wasm_send_on_connection: [3, 1, send],
   wasm_config_connection: [3, 1, configure],

@@ -3,15 +3,15 @@ import type { ImportCall, ImportHandler } from '../../supervisor/types.js';
 import { currentTurn, type Turn } from '../../system/turn/turn.js';
 import { GUI_IMPORTS, nativeCall } from '../gui/index.js';
 import type { AppState } from '../state.js';
+import type { AppImport, ImportServices } from './app-import.js';
 import { CONNECTIONS } from './connections.js';
-import type { HostFunction, Services } from './host-call.js';
 import { MESSAGING } from './messaging.js';
 import { SENSORS } from './sensors.js';
 import { TIMERS } from './timers.js';
 
-const FUNCTIONS = new Map<string, HostFunction>([
+const FUNCTIONS = new Map<string, AppImport>([
   ...Object.entries({ ...MESSAGING, ...TIMERS, ...SENSORS, ...CONNECTIONS }),
-  ...GUI_IMPORTS.map((name): [string, HostFunction] => [
+  ...GUI_IMPORTS.map((name): [string, AppImport] => [
     name,
     [3, 0, ({ state, memory }, func, argv, argc) => nativeCall(state.screen, name, func, argv, argc, memory)],
   ]),
@@ -23,7 +23,7 @@ const acted = new WeakSet<Turn>();
 /** Whether the app has called the framework in this turn. */
 export const hasActed = (turn: Turn): boolean => acted.has(turn);
 
-function find({ module, name, signature }: ImportCall): HostFunction | undefined {
+function find({ module, name, signature }: ImportCall): AppImport | undefined {
   const found = module === 'env' ? (FUNCTIONS.get(name) ?? FUNCTIONS.get(name.replace(/^_/, ''))) : undefined;
   if (!found) return undefined;
   const { params, results } = signature;
@@ -43,7 +43,7 @@ function find({ module, name, signature }: ImportCall): HostFunction | undefined
 
 /** The framework, as an import handler. What it does not know goes to `fallback`, with a state of its own. */
 export function createHandler(
-  services: Services,
+  services: ImportServices,
   fallback: ImportHandler | undefined,
 ): ImportHandler<AppState> {
   return async (state, call, context) => {

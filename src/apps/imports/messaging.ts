@@ -9,12 +9,12 @@ import {
   unpackRequest,
   unpackResponse,
 } from '../wire/packet.js';
-import { type HostCall, type HostFunctions, readBuffer } from './host-call.js';
+import { type AppImportCall, type AppImports, readBuffer } from './app-import.js';
 
 const fits = (url: string): boolean => Buffer.byteLength(url) <= LIMITS.patternBytes;
 
 /** As on WAMR's host, one that cannot be had is ignored: the import has no way to say so. */
-async function register({ state, memory, turn, services }: HostCall, pointer: number): Promise<void> {
+async function register({ state, memory, turn, services }: AppImportCall, pointer: number): Promise<void> {
   const url = await memory.readString(pointer);
   const { resources } = state;
   if (!fits(url) || resources.length >= LIMITS.resources || resources.some((each) => each.url === url))
@@ -23,7 +23,7 @@ async function register({ state, memory, turn, services }: HostCall, pointer: nu
     resources.push({ url, since: performance.timeOrigin + performance.now() });
 }
 
-async function subscribe({ state: { topics }, memory }: HostCall, pointer: number): Promise<void> {
+async function subscribe({ state: { topics }, memory }: AppImportCall, pointer: number): Promise<void> {
   const topic = await memory.readString(pointer);
   if (topics.includes(topic)) return;
   if (!fits(topic) || topics.length >= LIMITS.topics)
@@ -31,14 +31,14 @@ async function subscribe({ state: { topics }, memory }: HostCall, pointer: numbe
   topics.push(topic);
 }
 
-async function postRequest(call: HostCall, pointer: number, length: number): Promise<void> {
+async function postRequest(call: AppImportCall, pointer: number, length: number): Promise<void> {
   const request = unpackRequest(await readBuffer(call, pointer, length));
   checkUrl(request.url, 'A URL');
   post(call.state, packRequest({ ...request, sender: call.state.id }), null);
 }
 
 /** Only to a request that waits for it, so no app can answer in another's place. */
-async function respond(call: HostCall, pointer: number, length: number): Promise<number> {
+async function respond(call: AppImportCall, pointer: number, length: number): Promise<number> {
   const { pending } = call.state;
   const packet = await readBuffer(call, pointer, length);
   let response: ResponsePacket;
@@ -54,7 +54,7 @@ async function respond(call: HostCall, pointer: number, length: number): Promise
   return 1;
 }
 
-export const MESSAGING: HostFunctions = {
+export const MESSAGING: AppImports = {
   wasm_register_resource: [1, 0, register],
   wasm_sub_event: [1, 0, subscribe],
   wasm_post_request: [2, 0, postRequest],

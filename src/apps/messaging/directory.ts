@@ -3,21 +3,21 @@ import { RecordFormat } from '../../system/journal/records.js';
 import type { AppState } from '../state.js';
 
 /** What others must know of an app to reach it. */
-export type Note = Pick<AppState, 'id' | 'resources' | 'topics'>;
+export type AppNote = Pick<AppState, 'id' | 'resources' | 'topics'>;
 
 const notes = lazy(() => {
   const z = zod();
   const resources = z.array(z.strictObject({ url: z.string(), since: z.number() }));
-  return new RecordFormat<Note>("an app's note", () =>
+  return new RecordFormat<AppNote>("an app's note", () =>
     z.strictObject({ id: z.int(), resources, topics: z.array(z.string()) }),
   );
 });
 
-export const sealNote = ({ id, resources, topics }: Note): Uint8Array =>
+export const sealNote = ({ id, resources, topics }: AppNote): Uint8Array =>
   notes().seal({ id, resources, topics });
 
 /** The app's state has the truth, and writes a damaged note anew when it wakes. */
-function openNote(bytes: Uint8Array): Note {
+function openNote(bytes: Uint8Array): AppNote {
   try {
     return notes().open(bytes);
   } catch {
@@ -25,18 +25,18 @@ function openNote(bytes: Uint8Array): Note {
   }
 }
 
-const withoutLead = (url: string): string => url.replace(/^\//, '');
-const patternOf = (resource: string): string => withoutLead(resource).replace(/\/$/, '');
+const withoutLeadingSlash = (url: string): string => url.replace(/^\//, '');
+const patternOf = (resource: string): string => withoutLeadingSlash(resource).replace(/\/$/, '');
 
 /** The patterns that would take `url`. */
 function patternsFor(url: string): string[] {
-  const path = withoutLead(url);
+  const path = withoutLeadingSlash(url);
   return [...[...path.slice(0, 300).matchAll(/[/?]/g)].map(({ index }) => path.slice(0, index)), path].filter(
     Boolean,
   );
 }
 
-export function serves({ resources }: Note, url: string): boolean {
+export function serves({ resources }: AppNote, url: string): boolean {
   const patterns = patternsFor(url);
   return resources.some((resource) => patterns.includes(patternOf(resource.url)));
 }
@@ -53,12 +53,12 @@ function index(map: Map<string, Set<string>>, keys: string[], name: string, pres
 
 /** Every app of the system, by its name, its resources and its topics. */
 export class Directory {
-  readonly entries = new Map<string, { bytes: Uint8Array; note: Note }>();
+  readonly entries = new Map<string, { bytes: Uint8Array; note: AppNote }>();
   readonly #byPattern = new Map<string, Set<string>>();
   readonly #byTopic = new Map<string, Set<string>>();
   #lastId = 0;
   /** An app has come or gone, on any node. */
-  onTurnover: (() => void) | undefined;
+  onAppsChanged: (() => void) | undefined;
 
   nextId(): number {
     return ++this.#lastId;
@@ -73,7 +73,7 @@ export class Directory {
   set(name: string, bytes: Uint8Array | undefined): boolean {
     const old = this.entries.get(name);
     if (old && bytes ? Buffer.compare(old.bytes, bytes) === 0 : !old && !bytes) return false;
-    if (!old || !bytes) this.onTurnover?.();
+    if (!old || !bytes) this.onAppsChanged?.();
     if (old) this.#index(name, old.note, false);
     this.entries.delete(name);
     if (!bytes) return true;
@@ -111,7 +111,7 @@ export class Directory {
     });
   }
 
-  #index(name: string, { resources, topics }: Note, present: boolean): void {
+  #index(name: string, { resources, topics }: AppNote, present: boolean): void {
     index(
       this.#byPattern,
       resources.map(({ url }) => patternOf(url)),

@@ -14,7 +14,7 @@ import {
   unpackRequest,
   unpackResponse,
 } from '../wire/packet.js';
-import { readRefusal } from '../wire/status.js';
+import { readErrorResponse } from '../wire/status.js';
 
 /* Between what users give and get, and packets. */
 
@@ -111,7 +111,7 @@ export function readEvent(bytes: unknown): RequestPacket {
 
 export function toResponse(bytes: Uint8Array): AppResponse {
   const packet = unpackResponse(bytes);
-  const error = readRefusal(packet);
+  const error = readErrorResponse(packet);
   return { status: packet.status, ...toMessage(packet), ...(error && { error }) };
 }
 

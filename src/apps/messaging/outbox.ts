@@ -1,5 +1,5 @@
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
-import type { AppState, Letter } from '../state.js';
+import type { AppState, OutboxMessage } from '../state.js';
 import type { MessageRouter } from './message-router.js';
 
 const RETRY_MS = 500;
@@ -12,11 +12,11 @@ export class Outbox {
   readonly #messageRouter: MessageRouter;
   readonly #clear: () => Promise<unknown>;
   /** Those that have arrived, and are still in the committed state. */
-  readonly #arrived = new Set<number>();
+  readonly #delivered = new Set<number>();
   /** In the order of their serials. */
-  readonly #underWay = new Map<number, Letter>();
+  readonly #inFlight = new Map<number, OutboxMessage>();
   readonly #failed = new Set<number>();
-  #committed: readonly Letter[] = [];
+  #committed: readonly OutboxMessage[] = [];
   #sender = '';
   #lastSerial = 0;
   #retry: NodeJS.Timeout | undefined;
@@ -31,33 +31,33 @@ export class Outbox {
   }
 
   /** Whether the committed state has letters that have arrived. */
-  get stale(): boolean {
-    return this.#arrived.size > 0;
+  get hasDelivered(): boolean {
+    return this.#delivered.size > 0;
   }
 
   /** In a turn: forgets the letters that have arrived. */
   prune(state: AppState): void {
-    if (this.#arrived.size > 0 && state.sender === this.#sender)
-      state.outbox = state.outbox.filter(({ serial }) => !this.#arrived.has(serial));
+    if (this.#delivered.size > 0 && state.sender === this.#sender)
+      state.outbox = state.outbox.filter(({ serial }) => !this.#delivered.has(serial));
   }
 
   observe({ sender, outbox }: AppState): void {
     this.#committed = outbox;
     if (sender !== this.#sender) {
       [this.#sender, this.#lastSerial] = [sender, 0];
-      for (const letters of [this.#arrived, this.#underWay, this.#failed]) letters.clear();
+      for (const serials of [this.#delivered, this.#inFlight, this.#failed]) serials.clear();
     }
-    if (this.#arrived.size > 0) {
+    if (this.#delivered.size > 0) {
       const kept = new Set(outbox.map(({ serial }) => serial));
-      for (const serial of this.#arrived) if (!kept.has(serial)) this.#arrived.delete(serial);
+      for (const serial of this.#delivered) if (!kept.has(serial)) this.#delivered.delete(serial);
     }
-    for (const letter of outbox) {
-      if (letter.serial <= this.#lastSerial) continue;
-      this.#lastSerial = letter.serial;
-      this.#underWay.set(letter.serial, letter);
-      void this.#send(letter);
+    for (const message of outbox) {
+      if (message.serial <= this.#lastSerial) continue;
+      this.#lastSerial = message.serial;
+      this.#inFlight.set(message.serial, message);
+      void this.#send(message);
     }
-    if (this.#arrived.size > 0) return;
+    if (this.#delivered.size > 0) return;
     clearTimeout(this.#clearing);
     this.#clearing = undefined;
   }
@@ -68,36 +68,36 @@ export class Outbox {
     clearTimeout(this.#clearing);
   }
 
-  async #send(letter: Letter): Promise<void> {
-    const [sender, { serial }] = [this.#sender, letter];
-    const floor = this.#underWay.keys().next().value ?? serial;
-    const arrived = await this.#messageRouter.carry(this.#name, letter, { sender, serial, floor }).then(
+  async #send(message: OutboxMessage): Promise<void> {
+    const [sender, { serial }] = [this.#sender, message];
+    const floor = this.#inFlight.keys().next().value ?? serial;
+    const delivered = await this.#messageRouter.deliver(this.#name, message, { sender, serial, floor }).then(
       () => true,
       () => false,
     );
     if (this.#stopped || sender !== this.#sender) return;
-    if (arrived) {
-      this.#underWay.delete(serial);
+    if (delivered) {
+      this.#inFlight.delete(serial);
       if (!this.#committed.some((each) => each.serial === serial)) return;
-      this.#arrived.add(serial);
+      this.#delivered.add(serial);
       this.#clearSoon();
     } else {
       this.#failed.add(serial);
-      this.#retry ??= setTimeout(() => this.#sendAgain(), RETRY_MS);
+      this.#retry ??= setTimeout(() => this.#retryFailed(), RETRY_MS);
     }
   }
 
-  #sendAgain(): void {
+  #retryFailed(): void {
     this.#retry = undefined;
-    for (const letter of this.#underWay.values())
-      if (this.#failed.delete(letter.serial)) void this.#send(letter);
+    for (const message of this.#inFlight.values())
+      if (this.#failed.delete(message.serial)) void this.#send(message);
   }
 
   #clearSoon(): void {
     const clear = async () => {
       await this.#clear();
       this.#clearing = undefined;
-      if (this.#arrived.size > 0 && !this.#stopped) this.#clearSoon();
+      if (this.#delivered.size > 0 && !this.#stopped) this.#clearSoon();
     };
     this.#clearing ??= setTimeout(clear, CLEAR_MS).unref();
   }

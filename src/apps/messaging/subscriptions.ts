@@ -2,9 +2,9 @@ import type { AppEvent, Subscription } from '../types.js';
 import type { RequestPacket } from '../wire/packet.js';
 import { toMessage } from './messages.js';
 
-const MOST_EVENTS = 1000;
-const MOST_BYTES = 16 * 2 ** 20;
-const MOST_SENDERS = 100_000;
+const MAX_EVENTS = 1000;
+const MAX_BYTES = 16 * 2 ** 20;
+const MAX_SENDERS = 100_000;
 
 /** A bounded queue of events, for one reader. */
 export class EventQueue implements Subscription {
@@ -22,7 +22,7 @@ export class EventQueue implements Subscription {
 
   push(event: AppEvent): void {
     if (this.#ended) return;
-    if (this.#events.length >= MOST_EVENTS || this.#bytes + event.bytes.length > MOST_BYTES) this.dropped++;
+    if (this.#events.length >= MAX_EVENTS || this.#bytes + event.bytes.length > MAX_BYTES) this.dropped++;
     else {
       this.#events.push(event);
       this.#bytes += event.bytes.length;
@@ -63,7 +63,7 @@ export class EventQueue implements Subscription {
 }
 
 /** The app that an event is from, with the letter that it was. */
-export type Origin = [app: string, sender: string, serial: number];
+export type EventOrigin = [app: string, sender: string, serial: number];
 
 /** The subscribers on this node that are not apps. */
 export class Subscriptions {
@@ -80,11 +80,11 @@ export class Subscriptions {
     return queue;
   }
 
-  emit(packet: RequestPacket, origin: Origin | undefined): void {
+  emit(packet: RequestPacket, origin: EventOrigin | undefined): void {
     if (origin) {
       const [, sender, serial] = origin;
       if (serial <= (this.#lastSerials.get(sender) ?? 0)) return;
-      if (this.#lastSerials.size >= MOST_SENDERS) this.#lastSerials.clear();
+      if (this.#lastSerials.size >= MAX_SENDERS) this.#lastSerials.clear();
       this.#lastSerials.set(sender, serial);
     }
     const from = origin && { app: origin[0], appId: packet.sender };

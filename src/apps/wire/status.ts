@@ -39,7 +39,7 @@ export const FROM_HOST = 0;
 const MESSAGE = 'error message';
 
 /** The response to a request that no app has answered, in the form that WAMR's host gives its own errors. */
-export function refusal(
+export function errorResponse(
   status: number,
   message: string,
   { mid, sender }: { mid: number; sender: number },
@@ -51,7 +51,7 @@ export function refusal(
 }
 
 /** For a caller outside: why the host has responded in place of an app, if it has. */
-export function readRefusal({
+export function readErrorResponse({
   receiver,
   payload,
 }: ResponsePacket): { code: ErrorCode; message: string } | undefined {

@@ -11,7 +11,7 @@ import type { Transport } from './transport.js';
 const CONFIRM_MS = 1000;
 
 /** An operation that is packed and not yet settled. */
-export interface Errand {
+export interface ClientOperation {
   /** Missing while a spawn's module compiles. */
   bytes: Uint8Array | undefined;
   readonly signal: AbortSignal | undefined;
@@ -24,7 +24,7 @@ export interface Errand {
 /** Told how far a body has come, in either direction. */
 export type Progress = (bytes: number, total: number) => void;
 
-function settle({ resolve, reject }: Errand, outcome: Uint8Array): void {
+function settle({ resolve, reject }: ClientOperation, outcome: Uint8Array): void {
   try {
     resolve(unpackOutcome(outcome));
   } catch (error) {
@@ -33,13 +33,18 @@ function settle({ resolve, reject }: Errand, outcome: Uint8Array): void {
 }
 
 /** Passes an abort on, and lets the server's answer say whether the call was rolled back. */
-function relayAbort(transport: Transport, errand: Errand, id: string, accepted: Promise<void>): () => void {
+function relayAbort(
+  transport: Transport,
+  pending: ClientOperation,
+  id: string,
+  accepted: Promise<void>,
+): () => void {
   let timer: NodeJS.Timeout | undefined;
-  const unlisten = onAbort(errand.signal as AbortSignal, () => {
+  const unlisten = onAbort(pending.signal as AbortSignal, () => {
     accepted.then(() => transport.send({ method: 'DELETE', path: `operations/${id}` })).catch(() => {});
     const message = 'The call was aborted, but the server has not confirmed it, so it may yet take effect';
-    const cause = errand.signal?.reason;
-    timer = setTimeout(() => errand.reject(new ActorError('aborted', message, { cause })), CONFIRM_MS);
+    const cause = pending.signal?.reason;
+    timer = setTimeout(() => pending.reject(new ActorError('aborted', message, { cause })), CONFIRM_MS);
   });
   return () => {
     unlisten();
@@ -53,20 +58,20 @@ function relayAbort(transport: Transport, errand: Errand, id: string, accepted: 
  */
 export async function sendBatch(
   transport: Transport,
-  errands: readonly Errand[],
+  batch: readonly ClientOperation[],
   onAccepted: () => void,
   onProgress: Progress | undefined,
 ): Promise<void> {
-  const [first] = errands as [Errand];
+  const [first] = batch as [ClientOperation];
   const id = first.signal && randomUUID();
   let accept = () => {};
   const accepted = new Promise<void>((resolve) => {
     accept = resolve;
   });
   const unlisten = id && relayAbort(transport, first, id, accepted);
-  const frames = errands.map(({ bytes }, place) => ({ place, bytes: bytes as Uint8Array }));
+  const frames = batch.map(({ bytes }, index) => ({ index, bytes: bytes as Uint8Array }));
   const reader = new FrameReader();
-  const open = new Map(errands.entries());
+  const open = new Map(batch.entries());
   try {
     await transport.send({
       method: 'POST',
@@ -74,22 +79,22 @@ export async function sendBatch(
       headers: { 'content-type': FRAMES_TYPE, ...(id && { [BATCH_HEADER]: id }) },
       body: Buffer.concat(frames.flatMap((frame) => [headOf(frame), frame.bytes])),
       onSent: onProgress,
-      onAnswer({ headers }) {
-        if (headers['content-type'] !== FRAMES_TYPE) throw transport.foreign();
+      onResponse({ headers }) {
+        if (headers['content-type'] !== FRAMES_TYPE) throw transport.unexpectedResponse();
         accept();
         onAccepted();
       },
       onData(part) {
-        for (const { place, bytes } of reader.read(part)) {
-          const errand = open.get(place);
-          if (bytes.length === 0 || !errand) continue;
-          open.delete(place);
-          settle(errand, bytes);
+        for (const { index, bytes } of reader.read(part)) {
+          const pending = open.get(index);
+          if (bytes.length === 0 || !pending) continue;
+          open.delete(index);
+          settle(pending, bytes);
         }
         if (reader.held > 0) onProgress?.(reader.held, reader.wanted);
       },
     });
-    if (open.size > 0) throw transport.foreign();
+    if (open.size > 0) throw transport.unexpectedResponse();
   } finally {
     unlisten?.();
   }

@@ -12,14 +12,14 @@ const MAX_BLOCK_LENGTH = 2 ** 21;
 const BLOCK = /^(event: dropped\n)?data: (.*)$/s;
 
 /** Gives a function that takes the parts of the server's stream, and fills `queue`. */
-function readerFor(queue: EventQueue, transport: Transport): (part: Buffer) => void {
+function createEventParser(queue: EventQueue, transport: Transport): (part: Buffer) => void {
   const decoder = new StringDecoder();
   let rest = '';
   let droppedThere = 0;
   return (part) => {
     const blocks = (rest + decoder.write(part)).split('\n\n');
     rest = blocks.pop() as string;
-    if (rest.length > MAX_BLOCK_LENGTH) throw transport.foreign();
+    if (rest.length > MAX_BLOCK_LENGTH) throw transport.unexpectedResponse();
     for (const block of blocks) {
       const [, isNotice, data] = BLOCK.exec(block) ?? [];
       if (data === undefined) continue;
@@ -40,10 +40,10 @@ export function subscribe(
 ): Promise<Subscription> {
   return new Promise((resolve, reject) => {
     closing.throwIfAborted();
-    const hangUp = new AbortController();
+    const abortController = new AbortController();
     const queue = new EventQueue(() => {
       closing.removeEventListener('abort', onClosing);
-      hangUp.abort();
+      abortController.abort();
     });
     function onClosing(): void {
       reject(closing.reason);
@@ -60,12 +60,12 @@ export function subscribe(
       .send({
         method: 'GET',
         path: `events?${new URLSearchParams(query)}`,
-        signal: hangUp.signal,
-        onAnswer({ headers }) {
-          if (headers['content-type'] !== EVENTS_TYPE) throw transport.foreign();
+        signal: abortController.signal,
+        onResponse({ headers }) {
+          if (headers['content-type'] !== EVENTS_TYPE) throw transport.unexpectedResponse();
           resolve(queue);
         },
-        onData: readerFor(queue, transport),
+        onData: createEventParser(queue, transport),
       })
       .then(() => fail(new ActorError('unavailable', 'The server has shut down')), fail);
   });

@@ -8,7 +8,7 @@ import { packOperation, withModuleBytes } from '../../system/api/wire.js';
 import type { Operation, Performer } from '../../system/operation.js';
 import { MAX_PAGE } from '../defaults.js';
 import { MAX_BATCH } from '../frames.js';
-import { type Errand, type Progress, sendBatch } from './batch.js';
+import { type ClientOperation, type Progress, sendBatch } from './batch.js';
 import { type Transport, Unreachable } from './transport.js';
 
 const MAX_REQUESTS = 256;
@@ -18,16 +18,16 @@ const CLOSING_GRACE_MS = 10_000;
 export const closed = () => new ActorError('stopped', 'The client is closed');
 
 /** The errands at the head of `queue` that can share a request. */
-function takeBatch(queue: Set<Errand>): Errand[] {
-  const batch: Errand[] = [];
+function takeBatch(queue: Set<ClientOperation>): ClientOperation[] {
+  const batch: ClientOperation[] = [];
   let size = 0;
-  for (const errand of queue) {
-    if (!errand.bytes) break;
-    size += errand.bytes.length;
-    if (batch.length > 0 && (errand.signal || size > BATCH_BYTES)) break;
-    queue.delete(errand);
-    errand.unlisten?.();
-    if (batch.push(errand) === MAX_BATCH || errand.signal) break;
+  for (const pending of queue) {
+    if (!pending.bytes) break;
+    size += pending.bytes.length;
+    if (batch.length > 0 && (pending.signal || size > BATCH_BYTES)) break;
+    queue.delete(pending);
+    pending.unlisten?.();
+    if (batch.push(pending) === MAX_BATCH || pending.signal) break;
   }
   return batch;
 }
@@ -36,11 +36,11 @@ function takeBatch(queue: Set<Errand>): Errand[] {
  * Runs operations on a server. Requests may overtake each other, so a name's next request leaves only when
  * the server has put the last one in line. What gathers meanwhile travels together, and shares a commit.
  */
-export class Remote implements Performer {
+export class RemotePerformer implements Performer {
   readonly #transport: Transport;
   readonly #onProgress: Progress | undefined;
   /** By name, what has not been sent. */
-  readonly #queues = new Map<string, Set<Errand>>();
+  readonly #queues = new Map<string, Set<ClientOperation>>();
   /** The names with a request that the server has not accepted yet. */
   readonly #sending = new Set<string>();
   /** The names that may have something to send, in turn. */
@@ -66,7 +66,7 @@ export class Remote implements Performer {
         const size = String(Math.min(limit - all.length, MAX_PAGE));
         const path = `actors?${new URLSearchParams({ limit: size, ...(next && { after: next }) })}`;
         const page = Object(await this.#transport.json({ method: 'GET', path }));
-        if (!Array.isArray(page.actors)) throw this.#transport.foreign();
+        if (!Array.isArray(page.actors)) throw this.#transport.unexpectedResponse();
         all.push(...page.actors);
         if (!page.next || all.length >= limit) return all;
         next = page.next;
@@ -95,31 +95,35 @@ export class Remote implements Performer {
     return outcome.finally(() => this.#unsettled.delete(outcome));
   }
 
-  #enqueue(operation: Operation, resolve: Errand['resolve'], reject: Errand['reject']): void {
+  #enqueue(
+    operation: Operation,
+    resolve: ClientOperation['resolve'],
+    reject: ClientOperation['reject'],
+  ): void {
     const { name, method, signal } = operation;
     if (signal?.aborted) throw aborted(signal);
     const bytes = method === 'spawn' ? undefined : packOperation(operation);
-    const errand: Errand = { bytes, signal, resolve, reject };
+    const pending: ClientOperation = { bytes, signal, resolve, reject };
     const queue = this.#queues.get(name) ?? new Set();
-    this.#queues.set(name, queue.add(errand));
+    this.#queues.set(name, queue.add(pending));
     const withdraw = (error: unknown) => {
-      queue.delete(errand);
+      queue.delete(pending);
       reject(asActorError(error));
     };
-    if (signal) errand.unlisten = onAbort(signal, () => withdraw(aborted(signal)));
+    if (signal) pending.unlisten = onAbort(signal, () => withdraw(aborted(signal)));
     // A little later, so that the calls of one loop leave together.
-    if (bytes) void Promise.resolve().then(() => this.#offer(name));
+    if (bytes) void Promise.resolve().then(() => this.#schedule(name));
     else {
       withModuleBytes(operation)
         .then((whole) => {
-          errand.bytes = packOperation(whole);
+          pending.bytes = packOperation(whole);
         })
         .catch(withdraw)
-        .then(() => this.#offer(name));
+        .then(() => this.#schedule(name));
     }
   }
 
-  #offer(name: string): void {
+  #schedule(name: string): void {
     if (!this.#sending.has(name)) this.#due.add(name);
     this.#dispatch();
   }
@@ -135,12 +139,12 @@ export class Remote implements Performer {
     }
   }
 
-  async #send(name: string, batch: Errand[]): Promise<void> {
+  async #send(name: string, batch: ClientOperation[]): Promise<void> {
     let holding = true;
     const release = () => {
       if (holding) this.#sending.delete(name);
       holding = false;
-      this.#offer(name);
+      this.#schedule(name);
     };
     this.#sending.add(name);
     this.#requests++;
@@ -148,7 +152,7 @@ export class Remote implements Performer {
       await sendBatch(this.#transport, batch, release, this.#onProgress);
     } catch (thrown) {
       const error = this.#cutOff ? closed() : asActorError(thrown);
-      for (const errand of batch) errand.reject(error);
+      for (const pending of batch) pending.reject(error);
       // Or each request in turn would wait out the same silence.
       if (error instanceof Unreachable) this.#failQueued(error);
     }
@@ -158,9 +162,9 @@ export class Remote implements Performer {
 
   #failQueued(error: ActorError): void {
     for (const queue of this.#queues.values()) {
-      for (const errand of queue) {
-        errand.unlisten?.();
-        errand.reject(error);
+      for (const pending of queue) {
+        pending.unlisten?.();
+        pending.reject(error);
       }
     }
     this.#queues.clear();

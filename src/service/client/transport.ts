@@ -12,7 +12,7 @@ const SLICE_BYTES = 256 * 1024;
 const TICKS = 10;
 const MAX_FAILURE_BYTES = 64 * 1024;
 
-export interface Request {
+export interface TransportRequest {
   readonly method: string;
   /** Without the leading slash. */
   readonly path: string;
@@ -21,7 +21,7 @@ export interface Request {
   readonly signal?: AbortSignal;
   readonly onSent?: (bytes: number, total: number) => void;
   /** Told of an answer with a status of success, before any of its body. It may throw. */
-  readonly onAnswer?: (answer: IncomingMessage) => void;
+  readonly onResponse?: (answer: IncomingMessage) => void;
   /** Given that answer's body as it comes. It may throw. */
   readonly onData?: (part: Buffer) => void;
 }
@@ -78,9 +78,9 @@ export class Transport {
     body = Buffer.alloc(0),
     signal,
     onSent,
-    onAnswer,
+    onResponse,
     onData,
-  }: Request): Promise<void> {
+  }: TransportRequest): Promise<void> {
     return new Promise((resolve, reject) => {
       const request = this.#protocol.request(new URL(path, this.#base), {
         method,
@@ -109,7 +109,7 @@ export class Transport {
         answer.on('error', fail);
         const status = answer.statusCode as number;
         if (status >= 300) return this.#readFailure(answer, fail);
-        guarded(() => onAnswer?.(answer));
+        guarded(() => onResponse?.(answer));
         answer.on('data', (part: Buffer) => guarded(() => onData?.(part)));
         answer.on('end', () => {
           clearInterval(watch);
@@ -121,17 +121,17 @@ export class Transport {
   }
 
   /** The answer's JSON, or `undefined` if it has no body. */
-  async json(request: Omit<Request, 'onData'>): Promise<unknown> {
+  async json(request: Omit<TransportRequest, 'onData'>): Promise<unknown> {
     const parts: Buffer[] = [];
     await this.send({ ...request, onData: (part) => parts.push(part) });
     try {
       return parts.length === 0 ? undefined : JSON.parse(Buffer.concat(parts).toString());
     } catch {
-      throw this.foreign();
+      throw this.unexpectedResponse();
     }
   }
 
-  foreign(how = ''): ActorError {
+  unexpectedResponse(how = ''): ActorError {
     return new ActorError('unavailable', `What answers at ${this.#base} is no wasm-actors server${how}`);
   }
 
@@ -150,7 +150,7 @@ export class Transport {
       } catch {
         // A proxy's page, perhaps.
       }
-      fail(this.foreign(`, or a proxy cannot reach it: the status is ${answer.statusCode}`));
+      fail(this.unexpectedResponse(`, or a proxy cannot reach it: the status is ${answer.statusCode}`));
     };
     answer.setEncoding('utf8').on('end', finish);
     answer.on('data', (part: string) => {

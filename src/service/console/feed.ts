@@ -3,17 +3,17 @@ import { createHistogram, performance } from 'node:perf_hooks';
 import type { Writable } from 'node:stream';
 import { ActorError } from '../../protocol/errors.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
-import type { Context } from '../http/route.js';
+import type { ServiceContext } from '../http/route.js';
+import { FeedBuffer } from './feed-buffer.js';
 import { relayEvents, relayLogs } from './lines.js';
-import type { Message, NodeStats, Stats } from './messages.js';
-import { Reader } from './reader.js';
+import type { FeedMessage, NodeStats, StatsMessage } from './messages.js';
 
-const MAX_READERS = 64;
+const MAX_CONSOLES = 64;
 const FLUSH_MS = 100;
 const STATS_MS = 1000;
 
 /** Gives `send` the stats of each second, until the returned function is called. */
-function sample({ stats, system }: Context, send: (stats: Stats) => void): () => void {
+function sample({ metrics, system }: ServiceContext, send: (stats: StatsMessage) => void): () => void {
   // Finer than the buckets of the metrics, which would make every quantile a guess.
   const micros = createHistogram();
   let failures = 0;
@@ -21,7 +21,7 @@ function sample({ stats, system }: Context, send: (stats: Stats) => void): () =>
   let nodes: readonly NodeStats[] = [];
   let asking = false;
 
-  const unlisten = stats.listen((ms, failed) => {
+  const unlisten = metrics.listen((ms, failed) => {
     micros.record(Math.max(1, Math.round(ms * 1000)));
     if (failed) failures++;
   });
@@ -58,35 +58,35 @@ function sample({ stats, system }: Context, send: (stats: Stats) => void): () =>
 
 /** Stats, logs and events for the open consoles. While there is none, it costs nothing. */
 export class Feed {
-  readonly #context: Context;
-  readonly #readers = new Map<Writable, Reader>();
+  readonly #context: ServiceContext;
+  readonly #buffers = new Map<Writable, FeedBuffer>();
   #stops: (() => void)[] = [];
 
-  constructor(context: Context) {
+  constructor(context: ServiceContext) {
     this.#context = context;
     context.closing.addEventListener('abort', () => {
-      for (const out of this.#readers.keys()) out.destroy();
+      for (const out of this.#buffers.keys()) out.destroy();
     });
   }
 
   /** Writes to `out` until `socket` closes, which an answer that waits on a pipelined connection would not hear. */
   attach(out: Writable, socket: Socket): void {
-    if (this.#readers.size >= MAX_READERS)
-      throw new ActorError('unavailable', `${MAX_READERS} consoles are open already, which is the limit`);
-    if (this.#readers.size === 0) this.#start();
-    this.#readers.set(out, new Reader(out));
+    if (this.#buffers.size >= MAX_CONSOLES)
+      throw new ActorError('unavailable', `${MAX_CONSOLES} consoles are open already, which is the limit`);
+    if (this.#buffers.size === 0) this.#start();
+    this.#buffers.set(out, new FeedBuffer(out));
     socket.once('close', () => {
-      this.#readers.delete(out);
-      if (this.#readers.size === 0) for (const stop of this.#stops.splice(0)) stop();
+      this.#buffers.delete(out);
+      if (this.#buffers.size === 0) for (const stop of this.#stops.splice(0)) stop();
     });
   }
 
   #start(): void {
-    const send = (message: Message): void => {
-      for (const reader of this.#readers.values()) reader.add(message);
+    const send = (message: FeedMessage): void => {
+      for (const buffer of this.#buffers.values()) buffer.add(message);
     };
     const flusher = setInterval(() => {
-      for (const reader of this.#readers.values()) reader.flush();
+      for (const buffer of this.#buffers.values()) buffer.flush();
     }, FLUSH_MS);
     const sources = [sample, relayLogs, relayEvents].map((start) => start(this.#context, send));
     this.#stops = [() => clearInterval(flusher), ...sources];

@@ -2,14 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { inspect } from 'node:util';
 import type { AppEvent } from '../../apps/types.js';
 import { asBuffer } from '../../io/memory.js';
-import type { Context } from '../http/route.js';
-import type { Dropped, Line } from './messages.js';
-import { MAX_TEXT_LENGTH } from './reader.js';
+import type { ServiceContext } from '../http/route.js';
+import { MAX_TEXT_LENGTH } from './feed-buffer.js';
+import type { DroppedMessage, LineMessage } from './messages.js';
 
 const ONE_LINE = { breakLength: Number.POSITIVE_INFINITY, compact: true, maxArrayLength: 16 };
 
 /** Gives `send` what guests write, until the returned function is called. */
-export const relayLogs = ({ output }: Context, send: (line: Line) => void): (() => void) =>
+export const relayLogs = ({ output }: ServiceContext, send: (line: LineMessage) => void): (() => void) =>
   output.listen(({ actor, stream, text, droppedBytes }) => {
     const error = stream === 'stderr' || droppedBytes !== undefined;
     send({ type: 'log', time: Date.now(), source: actor, text, error });
@@ -23,7 +23,10 @@ function textOf({ payload, bytes }: AppEvent): string {
 }
 
 /** Gives `send` the events of every topic, until the returned function is called. */
-export function relayEvents({ system, log }: Context, send: (line: Line | Dropped) => void): () => void {
+export function relayEvents(
+  { system, log }: ServiceContext,
+  send: (line: LineMessage | DroppedMessage) => void,
+): () => void {
   const subscribing = system.subscribe();
   async function relay(): Promise<void> {
     const events = await subscribing;

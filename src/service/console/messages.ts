@@ -8,7 +8,7 @@ export interface NodeStats {
 }
 
 /** The last second. */
-export interface Stats {
+export interface StatsMessage {
   readonly type: 'stats';
   readonly calls: number;
   readonly failures: number;
@@ -19,7 +19,7 @@ export interface Stats {
   readonly nodes: readonly NodeStats[];
 }
 
-export interface Line {
+export interface LineMessage {
   readonly type: 'log' | 'event';
   /** Milliseconds since 1970. */
   readonly time: number;
@@ -32,10 +32,10 @@ export interface Line {
 }
 
 /** Lines that this reader was not sent, because they came too fast or it read too slowly. */
-export interface Dropped {
+export interface DroppedMessage {
   readonly type: 'dropped';
-  readonly of: Line['type'];
+  readonly of: LineMessage['type'];
   readonly count: number;
 }
 
-export type Message = Stats | Line | Dropped;
+export type FeedMessage = StatsMessage | LineMessage | DroppedMessage;

@@ -2,7 +2,7 @@ import type { FastifyReply } from 'fastify';
 import { lazy, zod } from '../../io/libraries.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { ask } from '../../system/api/named-actor.js';
-import { type Context, type Route, route } from '../http/route.js';
+import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 import { loadAssets } from './assets.js';
 import { Feed } from './feed.js';
 
@@ -23,7 +23,7 @@ function toWidgetId(text = ''): number {
   throw new ActorError('invalid_args', `A widget's id is a whole number, but this is ${show(text)}`);
 }
 
-export function consoleRoutes(context: Context): Route[] {
+export function consoleRoutes(context: ServiceContext): HttpRoute[] {
   const feed = new Feed(context);
   return [
     route({
@@ -31,7 +31,7 @@ export function consoleRoutes(context: Context): Route[] {
       path: '/',
       summary: 'Open the console',
       open: true,
-      answers: { 200: { description: 'The page, which holds no data', types: ['text/html'] } },
+      responses: { 200: { description: 'The page, which holds no data', types: ['text/html'] } },
       handle: ({ reply }) => sendAsset('index.html', reply),
     }),
     route({
@@ -39,14 +39,16 @@ export function consoleRoutes(context: Context): Route[] {
       path: '/console/:file',
       summary: "Read one of the console's files",
       open: true,
-      answers: { 200: { description: 'The file', types: ['text/javascript', 'text/css', 'image/svg+xml'] } },
+      responses: {
+        200: { description: 'The file', types: ['text/javascript', 'text/css', 'image/svg+xml'] },
+      },
       handle: ({ params, reply }) => sendAsset(params.file as string, reply),
     }),
     route({
       method: 'GET',
       path: '/console/feed',
       summary: 'Follow stats, logs and events, for the console',
-      answers: { 200: { description: 'Lines of JSON, without end', types: [LINES_TYPE] } },
+      responses: { 200: { description: 'Lines of JSON, without end', types: [LINES_TYPE] } },
       handle({ request, reply }) {
         if (request.method === 'HEAD') return reply.type(LINES_TYPE).send();
         feed.attach(reply.raw, request.raw.socket);
@@ -64,7 +66,7 @@ export function consoleRoutes(context: Context): Route[] {
       method: 'GET',
       path: '/console/screens/:name',
       summary: "Read an app's screen without waking it, for the console",
-      answers: {
+      responses: {
         200: {
           description: 'Its widgets, laid out',
           schema: z.looseObject({ widgets: z.array(z.unknown()) }),
@@ -77,7 +79,7 @@ export function consoleRoutes(context: Context): Route[] {
       method: 'POST',
       path: '/console/screens/:name/click/:widget',
       summary: "Click one of an app's widgets",
-      answers: { 204: { description: 'The click has reached the app' } },
+      responses: { 204: { description: 'The click has reached the app' } },
       async handle({ params: { name, widget }, reply }) {
         await ask(context.limiter, () => ({ name, method: 'app.click', args: [toWidgetId(widget)] }));
         reply.code(204);

@@ -3,13 +3,19 @@ import { ActorError } from '../../protocol/errors.js';
 /** Smaller bodies are bounded well enough by the number of connections. */
 export const SMALL_BYTES = 64 * 1024;
 
+export const tooLarge = (what: string, limit: number): ActorError =>
+  new ActorError(
+    'limit_exceeded',
+    `${what} is larger than ${limit.toLocaleString('en-US')} bytes, the limit`,
+  );
+
 /** The memory that large bodies may take together, on their way in or out. */
-export class Budget {
-  readonly #most: number;
+export class TransferBudget {
+  readonly #limit: number;
   #held = 0;
 
-  constructor(most: number) {
-    this.#most = most;
+  constructor(limit: number) {
+    this.#limit = limit;
   }
 
   get held(): number {
@@ -18,12 +24,12 @@ export class Budget {
 
   /** Throws if there is no room. One body alone always fits. */
   take(bytes: number): void {
-    if (this.#held > 0 && this.#held + bytes > this.#most)
+    if (this.#held > 0 && this.#held + bytes > this.#limit)
       throw new ActorError('unavailable', 'The server is busy with other large transfers. Try again soon');
     this.#held += bytes;
   }
 
-  give(bytes: number): void {
+  release(bytes: number): void {
     this.#held -= bytes;
   }
 }

@@ -4,9 +4,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import { pack } from '../../io/msgpack.js';
 import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
-import { discardBody } from '../unread-body.js';
 import { JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from './media.js';
-import { type Context, routeOf } from './route.js';
+import { routeOf, type ServiceContext } from './route.js';
+import { discardBody } from './unread-body.js';
 
 const STATUS: Readonly<Record<ErrorCode, number>> = {
   invalid_args: 400,
@@ -41,7 +41,7 @@ const STATUS: Readonly<Record<ErrorCode, number>> = {
 const LINGER_MS = 2000;
 
 /** A failure whose status is not the one that goes with its code. */
-export class Refusal extends ActorError {
+export class StatusError extends ActorError {
   readonly status: number;
 
   constructor(status: number, code: ErrorCode, message: string) {
@@ -57,7 +57,7 @@ function classify(thrown: unknown, log: Logger): ActorError {
   }
   const status = Object(thrown).statusCode as number;
   if (status >= 400 && status < 500)
-    return new Refusal(status, 'invalid_args', messageOf(thrown).slice(0, 300));
+    return new StatusError(status, 'invalid_args', messageOf(thrown).slice(0, 300));
   log.error({ err: thrown }, 'A request failed');
   return new ActorError('crashed', 'The server failed. Its log says why');
 }
@@ -67,11 +67,11 @@ export function sendFailure(
   thrown: unknown,
   request: FastifyRequest,
   reply: FastifyReply,
-  { log, settings }: Context,
+  { log, settings }: ServiceContext,
 ): void {
   const failure = classify(thrown, log);
   const { code, message, exitCode } = failure;
-  const status = failure instanceof Refusal ? failure.status : STATUS[code];
+  const status = failure instanceof StatusError ? failure.status : STATUS[code];
   if (status === 429 || status === 503) reply.header('retry-after', 1);
   if (status === 401) reply.header('www-authenticate', 'Bearer');
   if (status === 408) reply.header('connection', 'close');

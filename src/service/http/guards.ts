@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { ActorError, show } from '../../protocol/errors.js';
-import type { Settings } from '../options.js';
+import type { ServiceSettings } from '../options.js';
 
 const LOOPBACK = /^((::ffff:)?127(\.\d{1,3}){3}|::1)$/;
 const HOST = /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::\d{1,5})?$/;
@@ -30,7 +30,7 @@ export class Guards {
   #lastHost: string | undefined;
 
   /** `address` is what `bind` resolves to. */
-  constructor({ token, bind, allowHosts = [] }: Settings, address: string) {
+  constructor({ token, bind, allowHosts = [] }: ServiceSettings, address: string) {
     this.#exposed = !isLoopback(address);
     if (this.#exposed && token === undefined) {
       throw new ActorError(
@@ -50,11 +50,11 @@ export class Guards {
     if (!this.#isOwn(host))
       return new ActorError('forbidden', `This server does not go by ${show(host)}. See --allow-host`);
     // A browser sends no Origin for an image or a link, but it does say whose page asks.
-    const foreign =
+    const crossOrigin =
       origin === undefined
         ? headers['sec-fetch-site']?.endsWith('-site') && !isOpen()
         : !this.#isOwnOrigin(origin, host);
-    if (foreign) return new ActorError('forbidden', 'Pages of other origins may not use this server');
+    if (crossOrigin) return new ActorError('forbidden', 'Pages of other origins may not use this server');
     if (!this.#token || isOpen()) return undefined;
     const given = BEARER.exec(authorization)?.[1];
     if (given === undefined)

@@ -3,28 +3,28 @@ import type { Logger } from 'pino';
 import type { ZodObject, ZodType, z } from 'zod';
 import type { System } from '../../apps/types.js';
 import type { OperationLimiter } from '../operation-limiter.js';
-import type { Settings } from '../options.js';
+import type { ServiceSettings } from '../options.js';
 import type { Subscribers } from '../subscribers.js';
+import type { CallMetrics } from '../telemetry/metrics.js';
 import type { GuestOutput } from '../telemetry/output.js';
-import type { Stats } from '../telemetry/stats.js';
-import type { Budget } from './budget.js';
+import type { TransferBudget } from './budget.js';
 
 /** What routes work with. */
-export interface Context {
-  readonly settings: Settings;
+export interface ServiceContext {
+  readonly settings: ServiceSettings;
   /** Operations, under the limits for requests. */
   readonly limiter: OperationLimiter;
   /** The same, as a system. */
   readonly system: System;
-  readonly budget: Budget;
+  readonly budget: TransferBudget;
   readonly log: Logger;
   readonly output: GuestOutput;
-  readonly stats: Stats;
+  readonly metrics: CallMetrics;
   readonly subscribers: Subscribers;
   /** Fires when the service begins to close. An answer that streams for ever must end then. */
   readonly closing: AbortSignal;
   /** All of them, once the service listens. */
-  readonly routes: Route[];
+  readonly routes: HttpRoute[];
 }
 
 /** A body, as the API description tells it. */
@@ -35,7 +35,7 @@ export interface Content {
   readonly schema?: ZodType;
 }
 
-export interface Exchange<Query = unknown> {
+export interface RouteInput<Query = unknown> {
   /** The path's parameters, decoded. */
   readonly params: Readonly<Record<string, string>> & { readonly name: string };
   readonly query: Query;
@@ -46,7 +46,7 @@ export interface Exchange<Query = unknown> {
 }
 
 /** One route, and its entry in the API description. */
-export interface Route<Query extends ZodObject = ZodObject> {
+export interface HttpRoute<Query extends ZodObject = ZodObject> {
   readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
   /** In Fastify's notation. */
   readonly path: string;
@@ -61,13 +61,14 @@ export interface Route<Query extends ZodObject = ZodObject> {
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: Content & { readonly limit: number; readonly optional?: boolean };
   /** By status, without the failures. */
-  readonly answers: Readonly<Record<number, Content>>;
+  readonly responses: Readonly<Record<number, Content>>;
   /** As a Fastify handler: what it gives is sent, and what it throws is answered as a failure. */
-  handle(exchange: Exchange<z.output<Query>>): unknown;
+  handle(input: RouteInput<z.output<Query>>): unknown;
 }
 
 /** Lets the handler's query take its type from the schema. */
-export const route = <Query extends ZodObject>(definition: Route<Query>): Route => definition as Route;
+export const route = <Query extends ZodObject>(definition: HttpRoute<Query>): HttpRoute =>
+  definition as HttpRoute;
 
-export const routeOf = (request: FastifyRequest): Route | undefined =>
-  (request.routeOptions.config as { route?: Route } | undefined)?.route;
+export const routeOf = (request: FastifyRequest): HttpRoute | undefined =>
+  (request.routeOptions.config as { route?: HttpRoute } | undefined)?.route;

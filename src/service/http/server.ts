@@ -1,11 +1,11 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { ActorError, show } from '../../protocol/errors.js';
 import { checkOptions } from '../../supervisor/options.js';
-import { discardBody } from '../unread-body.js';
-import { EMPTY, readBody, weightOf } from './body.js';
-import { Refusal, refuseConnection, refuseExpectation, sendFailure } from './failures.js';
+import { budgetedBytes, EMPTY, readBody } from './body.js';
+import { refuseConnection, refuseExpectation, StatusError, sendFailure } from './failures.js';
 import type { Guards } from './guards.js';
-import { type Context, type Exchange, type Route, routeOf } from './route.js';
+import { type HttpRoute, type RouteInput, routeOf, type ServiceContext } from './route.js';
+import { discardBody } from './unread-body.js';
 
 const METHODS = ['GET', 'PUT', 'POST', 'DELETE'] as const;
 const MAX_CONNECTIONS = 10_000;
@@ -14,17 +14,17 @@ const MAX_HEADER_BYTES = 16 * 1024;
 const MAX_REQUEST_MS = 3600_000;
 const NO_QUERY = {};
 
-function handlerOf(route: Route, context: Context) {
+function handlerOf(route: HttpRoute, context: ServiceContext) {
   const { query: schema, body: takes } = route;
   return async (request: FastifyRequest, reply: FastifyReply) => {
-    const params = request.params as Exchange['params'];
+    const params = request.params as RouteInput['params'];
     const query = schema ? checkOptions<typeof NO_QUERY>(() => schema, request.query, 'query') : NO_QUERY;
     if (!takes) discardBody(request.raw, context.settings.stallMs);
     const body = takes ? await readBody(request.raw, takes.limit, context) : EMPTY;
     try {
       return await route.handle({ params, query, body, request, reply });
     } finally {
-      context.budget.give(weightOf(body));
+      context.budget.release(budgetedBytes(body));
     }
   };
 }
@@ -33,11 +33,11 @@ function refuseUnknown(app: FastifyInstance, { method, url }: FastifyRequest, re
   const allowed = METHODS.filter((other) => app.findRoute({ method: other, url })).join(', ');
   if (!allowed) throw new ActorError('not_found', `There is no route ${show(url)}. /openapi.json lists them`);
   reply.header('allow', allowed);
-  throw new Refusal(405, 'invalid_args', `${show(url)} takes ${allowed}, but not ${method}`);
+  throw new StatusError(405, 'invalid_args', `${show(url)} takes ${allowed}, but not ${method}`);
 }
 
 /** The context's routes behind the guards, not yet listening. */
-export function createServer(context: Context, guards: Guards): FastifyInstance {
+export function createServer(context: ServiceContext, guards: Guards): FastifyInstance {
   const { settings, closing } = context;
   const onFailure = (error: unknown, request: FastifyRequest, reply: FastifyReply) =>
     sendFailure(error, request, reply, context);

@@ -18,24 +18,24 @@ import type { Performer } from '../../system/operation.js';
 import { inParallel } from '../../system/parallel.js';
 import { isBinary } from '../../wasm/identify.js';
 import { MIB } from '../defaults.js';
-import type { Context } from '../http/route.js';
+import type { ServiceContext } from '../http/route.js';
 
 /* `/applet`: install, query and uninstall. The link has no token, so all but apps is out of its reach. */
 
-export type Reply = Omit<ResponsePacket, 'mid'>;
-type Parameters = ReadonlyMap<string, string>;
+export type LinkResponse = Omit<ResponsePacket, 'mid'>;
+type QueryParameters = ReadonlyMap<string, string>;
 
 const INFO_TAG = 'Applets Info';
 const QUERIES_AT_ONCE = 16;
 
-export const bare = (status: number): Reply => ({
+export const emptyResponse = (status: number): LinkResponse => ({
   status,
   format: Format.None,
   receiver: 0,
   payload: new Uint8Array(),
 });
 
-const info = (attributes: Attributes): Reply => ({
+const info = (attributes: Attributes): LinkResponse => ({
   status: Status.Content,
   format: Format.Container,
   receiver: OUTSIDE_ID,
@@ -43,12 +43,12 @@ const info = (attributes: Attributes): Reply => ({
 });
 
 /** `host_tool` escapes nothing, so nothing is decoded. */
-function parametersOf(url: string): Parameters {
+function parametersOf(url: string): QueryParameters {
   const pairs = url.replace(/^[^?]*/, '').matchAll(/[?&]([^=&]+)=([^&]*)/g);
   return new Map([...pairs].map(([, key, value]) => [key as string, value as string]));
 }
 
-function numberOf(parameters: Parameters, key: string, least: number, most: number): number | undefined {
+function numberOf(parameters: QueryParameters, key: string, least: number, most: number): number | undefined {
   const text = parameters.get(key);
   if (text === undefined) return undefined;
   if (/^\d+$/.test(text)) return Math.min(Math.max(Number(text), least), most);
@@ -76,9 +76,9 @@ const heapOf = ({ limits }: ActorDetails): number => limits.heapBytes ?? 0;
 async function install(
   limiter: Performer,
   name: string,
-  parameters: Parameters,
+  parameters: QueryParameters,
   bytes: Uint8Array,
-): Promise<Reply> {
+): Promise<LinkResponse> {
   const limits = {
     heapBytes: numberOf(parameters, 'heap', 256, 512 * MIB),
     timers: numberOf(parameters, 'timers', 0, 1000),
@@ -91,10 +91,10 @@ async function install(
   if (!exportOf(has, 'on_init'))
     throw new ActorError('invalid_wasm', 'The module is not an app: it does not export on_init');
   await ask(limiter, () => ({ name, method: 'spawn', args: [bytes, { limits }] }));
-  return bare(Status.Created);
+  return emptyResponse(Status.Created);
 }
 
-async function listAll(system: System, directory: Directory): Promise<Reply> {
+async function listAll(system: System, directory: Directory): Promise<LinkResponse> {
   const names = [...directory.entries].sort(([, a], [, b]) => b.note.id - a.note.id).map(([name]) => name);
   const found = new Map<string, ActorDetails | undefined>();
   await inParallel(names, QUERIES_AT_ONCE, async (name) => {
@@ -108,11 +108,11 @@ async function listAll(system: System, directory: Directory): Promise<Reply> {
   return info({ num: apps.length, ...Object.fromEntries(rows) });
 }
 
-export async function manage(
-  { system, limiter }: Context,
+export async function handleAppletRequest(
+  { system, limiter }: ServiceContext,
   directory: Directory,
   { action, url, payload }: RequestPacket,
-): Promise<Reply> {
+): Promise<LinkResponse> {
   const parameters = parametersOf(url);
   const [name, type = 'wasm'] = [parameters.get('name'), parameters.get('type')];
   if (type !== 'wasm')
@@ -126,5 +126,5 @@ export async function manage(
   if (action === Action.PUT) return install(limiter, name, parameters, payload);
   await findApp(system, name);
   await system.remove(name);
-  return bare(Status.Deleted);
+  return emptyResponse(Status.Deleted);
 }

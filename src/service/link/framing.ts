@@ -1,6 +1,6 @@
 import { ActorError } from '../../protocol/errors.js';
-import { Gathered, tooLarge, weightOf } from '../http/body.js';
-import type { Budget } from '../http/budget.js';
+import { BodyBuffer, budgetedBytes } from '../http/body.js';
+import { type TransferBudget, tooLarge } from '../http/budget.js';
 
 /* A frame is the bytes 12 34, a type of 16 bits, a length of 32, both big-endian, and a packet of that length. */
 
@@ -11,11 +11,11 @@ const HEAD_BYTES = 8;
 /** The start of a packet, up to the end of its message id. */
 const ID_BYTES = 8;
 
-export interface Frame {
+export interface LinkFrame {
   readonly type: number;
   readonly body: Buffer;
   /** Why the frame cannot be taken. Then `body` is only its start, and no frame follows. */
-  readonly refusal?: ActorError;
+  readonly error?: ActorError;
 }
 
 export function packFrame(type: number, body: Uint8Array): Buffer {
@@ -31,14 +31,14 @@ export function packFrame(type: number, body: Uint8Array): Buffer {
  * could send it a frame as the body of an HTTP request.
  */
 export class Deframer {
-  readonly #budget: Budget;
+  readonly #budget: TransferBudget;
   readonly #limits: ReadonlyMap<number, number>;
   /** The head, and the start of the body. */
   #start = Buffer.alloc(0);
-  #body: Gathered | undefined;
+  #body: BodyBuffer | undefined;
 
   /** `limits` has the longest body for each type that there is. */
-  constructor(budget: Budget, limits: ReadonlyMap<number, number>) {
+  constructor(budget: TransferBudget, limits: ReadonlyMap<number, number>) {
     this.#budget = budget;
     this.#limits = limits;
   }
@@ -48,7 +48,7 @@ export class Deframer {
   }
 
   /** Throws at the first byte that is no part of a frame. A body counts against the budget until the next is asked for. */
-  *read(part: Buffer): Generator<Frame> {
+  *read(part: Buffer): Generator<LinkFrame> {
     let rest = part;
     const take = (length: number): Buffer => {
       const taken = rest.subarray(0, Math.max(length, 0));
@@ -71,18 +71,18 @@ export class Deframer {
         const body = this.#body ?? this.#begin(type, length, begun);
         body.add(take(length - body.length));
         if (body.length < length) return;
-      } catch (refusal) {
-        yield { type, body: begun, refusal: refusal as ActorError };
+      } catch (error) {
+        yield { type, body: begun, error: error as ActorError };
         return;
       }
-      yield { type, body: (this.#body as Gathered).bytes };
+      yield { type, body: (this.#body as BodyBuffer).bytes };
       this.release();
     }
   }
 
   /** Forgets the frame that is under way. */
   release(): void {
-    if (this.#body) this.#budget.give(weightOf(this.#body.bytes));
+    if (this.#body) this.#budget.release(budgetedBytes(this.#body.bytes));
     this.#body = undefined;
     this.#start = Buffer.alloc(0);
   }
@@ -97,10 +97,10 @@ export class Deframer {
       throw new ActorError('invalid_args', `A frame cannot begin with ${start.toString('hex', 0, 4)}`);
   }
 
-  #begin(type: number, length: number, begun: Buffer): Gathered {
+  #begin(type: number, length: number, begun: Buffer): BodyBuffer {
     const limit = this.#limits.get(type) as number;
     if (length > limit) throw tooLarge('The frame', limit);
-    this.#body = new Gathered(this.#budget, length);
+    this.#body = new BodyBuffer(this.#budget, length);
     this.#body.add(begun);
     return this.#body;
   }

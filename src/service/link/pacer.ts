@@ -7,7 +7,7 @@ import { sleep } from '../../protocol/timers.js';
 
 const GAP_MS = 30;
 /** How long a frame waits for the one before it to be read. */
-const PATIENCE_MS = 2000;
+const MAX_WAIT_MS = 2000;
 
 let reading: Promise<string> | undefined;
 
@@ -28,7 +28,7 @@ export class Pacer {
   readonly #socket: Socket;
   /** Finds the other end, which is on this machine, if it has bytes that it has not read. */
   readonly #unread: RegExp;
-  #line: Promise<void> = Promise.resolve();
+  #queue: Promise<void> = Promise.resolve();
   #sentAt = -Infinity;
 
   constructor(socket: Socket) {
@@ -40,8 +40,8 @@ export class Pacer {
 
   /** Resolves when the frame has left, or never will. */
   send(frame: Buffer): Promise<void> {
-    this.#line = this.#line.then(() => this.#write(frame));
-    return this.#line;
+    this.#queue = this.#queue.then(() => this.#write(frame));
+    return this.#queue;
   }
 
   async #write(frame: Buffer): Promise<void> {
@@ -49,7 +49,7 @@ export class Pacer {
     const since = () => performance.now() - this.#sentAt;
     if (socket.writable && since() < GAP_MS) await sleep(Math.max(GAP_MS - since(), 1));
     // On a busy machine no gap is long enough.
-    while (socket.writable && since() < PATIENCE_MS && this.#unread.test(await socketTable()))
+    while (socket.writable && since() < MAX_WAIT_MS && this.#unread.test(await socketTable()))
       await sleep(GAP_MS);
     if (socket.writable) await new Promise((resolve) => socket.write(frame, resolve));
     this.#sentAt = performance.now();

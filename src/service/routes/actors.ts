@@ -6,7 +6,7 @@ import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
 import { ask } from '../../system/api/named-actor.js';
 import type { ActorDetails } from '../../system/api/types.js';
 import { MAX_PAGE } from '../defaults.js';
-import { type Context, type Route, route } from '../http/route.js';
+import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 import { actorDetails, actorInfo, count, repeated } from './schemas.js';
 
 const z = zod();
@@ -66,14 +66,14 @@ export const CREATED = { description: 'The new actor', schema: actorDetails };
 export async function created(
   name: string,
   reply: FastifyReply,
-  { limiter }: Context,
+  { limiter }: ServiceContext,
 ): Promise<ActorDetails> {
   const details = await limiter.inner.perform({ name, method: 'describe', args: [] });
   reply.code(201).header('location', `/actors/${encodeURIComponent(name)}`);
   return details as ActorDetails;
 }
 
-export const actorRoutes = (context: Context): Route[] => [
+export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
   route({
     method: 'GET',
     path: '/actors',
@@ -82,7 +82,7 @@ export const actorRoutes = (context: Context): Route[] => [
       after: z.string().optional().describe('The "next" of the page before'),
       limit: count(`Default: ${DEFAULT_PAGE}`, 1, MAX_PAGE),
     }),
-    answers: {
+    responses: {
       200: {
         description: 'A page. "next" is there if more follow',
         schema: z.object({ actors: z.array(actorInfo), next: z.string().optional() }),
@@ -104,7 +104,7 @@ export const actorRoutes = (context: Context): Route[] => [
       types: ['application/wasm', 'text/plain'],
       limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
     },
-    answers: { 201: CREATED },
+    responses: { 201: CREATED },
     async handle({ params: { name }, query, body, reply }) {
       await ask(context.limiter, () => ({ name, method: 'spawn', args: [body, spawnOptions(query)] }));
       return created(name, reply, context);
@@ -114,14 +114,14 @@ export const actorRoutes = (context: Context): Route[] => [
     method: 'GET',
     path: '/actors/:name',
     summary: 'Describe an actor, without waking it',
-    answers: { 200: { description: 'The actor', schema: actorDetails } },
+    responses: { 200: { description: 'The actor', schema: actorDetails } },
     handle: ({ params }) => context.system.actor(params.name).describe(),
   }),
   route({
     method: 'DELETE',
     path: '/actors/:name',
     summary: 'Remove an actor with its data',
-    answers: { 204: { description: 'It is gone' } },
+    responses: { 204: { description: 'It is gone' } },
     async handle({ params, reply }) {
       await context.system.remove(params.name);
       reply.code(204);

@@ -1,7 +1,7 @@
 import { checkName } from '../../system/api/names.js';
-import { Refusal } from '../http/failures.js';
+import { StatusError } from '../http/failures.js';
 import { BYTES_TYPE, JSON_TYPE } from '../http/media.js';
-import { type Context, type Exchange, type Route, route } from '../http/route.js';
+import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 import { attributesToJson } from '../payloads.js';
 import { FORMAT_HEADER, numberIn, PAYLOAD, payloadBody, payloadOf } from './messages.js';
 
@@ -31,7 +31,7 @@ const TARGETS = [
   {
     path: '/app/:name/*',
     summary: 'Send a request to one app',
-    prefixOf: ({ params: { name } }: Exchange) =>
+    prefixOf: ({ params: { name } }: RouteInput) =>
       `/app/${checkName(name).includes('/') ? encodeURIComponent(name) : name}/`,
   },
   {
@@ -41,22 +41,22 @@ const TARGETS = [
   },
 ];
 
-export function appRoutes(context: Context): Route[] {
-  async function forward(prefix: string, action: (typeof ACTIONS)[number], exchange: Exchange) {
-    const { params, request, reply } = exchange;
+export function appRoutes(context: ServiceContext): HttpRoute[] {
+  async function forward(prefix: string, action: (typeof ACTIONS)[number], input: RouteInput) {
+    const { params, request, reply } = input;
     const query = /\?.*/.exec(request.url)?.[0] ?? '';
     const { status, format, bytes, payload, error } = await context.system.request(
       prefix + params['*'] + query,
       {
         action,
-        payload: payloadOf(exchange),
+        payload: payloadOf(input),
         format: numberIn(request.headers, 'App-Format'),
         timeoutMs: numberIn(request.headers, 'Timeout-Ms'),
       },
     );
     const httpStatus = httpStatusOf(status, bytes.length === 0);
     reply.headers(INERT).header('app-status', status);
-    if (error) throw new Refusal(httpStatus, error.code, error.message);
+    if (error) throw new StatusError(httpStatus, error.code, error.message);
     const body = payload ? Buffer.from(attributesToJson(payload)) : Buffer.from(bytes);
     reply.code(httpStatus).header('app-format', format);
     return reply.type(payload ? JSON_TYPE : BYTES_TYPE).send(body);
@@ -70,12 +70,12 @@ export function appRoutes(context: Context): Route[] {
         summary,
         headers: { ...FORMAT_HEADER, 'Timeout-Ms': 'How long to wait for the response. Default: 5,000' },
         ...(method !== 'GET' && { body: payloadBody(context.settings) }),
-        answers: {
+        responses: {
           200: { ...PAYLOAD, description: "The app's payload. Its status is mapped, and is in App-Status" },
           201: { ...PAYLOAD, description: 'The same, for the status 65' },
           204: { description: 'The status 66 or 68, without a payload' },
         },
-        handle: (exchange) => forward(prefixOf(exchange), method, exchange),
+        handle: (input) => forward(prefixOf(input), method, input),
       }),
     ),
   );

@@ -11,7 +11,7 @@ import { checkCallOptions } from '../../system/api/named-actor.js';
 import { checkName } from '../../system/api/names.js';
 import type { NamedCallOptions } from '../../system/api/types.js';
 import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
-import { type Context, type Route, route } from '../http/route.js';
+import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 
 const z = zod();
 
@@ -78,7 +78,7 @@ function othersRead(): Promise<void> {
   return reading;
 }
 
-export const callRoutes = ({ limiter, settings }: Context): Route[] => [
+export const callRoutes = ({ limiter, settings }: ServiceContext): HttpRoute[] => [
   route({
     method: 'POST',
     path: '/actors/:name/call/:function',
@@ -92,7 +92,7 @@ export const callRoutes = ({ limiter, settings }: Context): Route[] => [
       limit: settings.maxBodyBytes,
       optional: true,
     },
-    answers: {
+    responses: {
       200: { description: 'The results. The call is on disk', types, schema: z.object({ results: values }) },
     },
     async handle({ params, body, request: { raw }, reply }) {

@@ -3,7 +3,7 @@ import type { Subscription } from '../../apps/types.js';
 import { zod } from '../../io/libraries.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { EVENTS_TYPE } from '../http/media.js';
-import { type Context, type Exchange, type Route, route } from '../http/route.js';
+import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 import { eventToJson } from '../payloads.js';
 import { FORMAT_HEADER, numberIn, payloadBody, payloadOf } from './messages.js';
 import { count } from './schemas.js';
@@ -33,26 +33,32 @@ const STREAM = {
 
 /** Takes an event from the bounded queue only when the connection has room for it. */
 async function relay(events: Subscription, out: ServerResponse, raw: boolean): Promise<void> {
-  let told = 0;
+  let reported = 0;
   for await (const event of events) {
     let text = `data: ${eventToJson(event, raw)}\n\n`;
-    if (events.dropped > told) {
-      told = events.dropped;
-      text += `event: dropped\ndata: {"dropped":${told}}\n\n`;
+    if (events.dropped > reported) {
+      reported = events.dropped;
+      text += `event: dropped\ndata: {"dropped":${reported}}\n\n`;
     }
     if (!out.write(text)) await new Promise((resolve) => out.once('drain', resolve));
   }
 }
 
-export function eventRoutes({ system, subscribers, settings, stats, closing }: Context): Route[] {
-  stats.expose('wasm_actors_subscribers', 'Subscriptions from outside', () => subscribers.count);
-  stats.expose(
+export function eventRoutes({
+  system,
+  subscribers,
+  settings,
+  metrics,
+  closing,
+}: ServiceContext): HttpRoute[] {
+  metrics.expose('wasm_actors_subscribers', 'Subscriptions from outside', () => subscribers.count);
+  metrics.expose(
     'wasm_actors_dropped_events_total',
     'Events that those were too slow for',
     () => subscribers.dropped,
   );
 
-  async function stream(topic: string | undefined, { query, request, reply }: Exchange<StreamQuery>) {
+  async function stream(topic: string | undefined, { query, request, reply }: RouteInput<StreamQuery>) {
     if (request.method === 'HEAD') return reply.headers(HEADERS).send();
     const events = await subscribers.add(topic);
     const { socket } = request.raw;
@@ -84,11 +90,13 @@ export function eventRoutes({ system, subscribers, settings, stats, closing }: C
       summary: 'Publish an event. The path is its topic',
       headers: FORMAT_HEADER,
       body: payloadBody(settings),
-      answers: { 200: { description: 'How many apps subscribe to it', schema: z.object({ apps: z.int() }) } },
-      async handle(exchange) {
-        const format = numberIn(exchange.request.headers, 'App-Format');
+      responses: {
+        200: { description: 'How many apps subscribe to it', schema: z.object({ apps: z.int() }) },
+      },
+      async handle(input) {
+        const format = numberIn(input.request.headers, 'App-Format');
         return {
-          apps: await system.publish(exchange.params['*'] as string, payloadOf(exchange), { format }),
+          apps: await system.publish(input.params['*'] as string, payloadOf(input), { format }),
         };
       },
     }),
@@ -97,16 +105,16 @@ export function eventRoutes({ system, subscribers, settings, stats, closing }: C
       path: '/events/*',
       summary: 'Subscribe to a topic, which is the path',
       query: streamQuery,
-      answers: STREAM,
-      handle: (exchange) => stream(exchange.params['*'], exchange),
+      responses: STREAM,
+      handle: (input) => stream(input.params['*'], input),
     }),
     route({
       method: 'GET',
       path: '/events',
       summary: 'Subscribe to every topic',
       query: streamQuery.extend({ topic: z.string().optional().describe('To this one alone') }),
-      answers: STREAM,
-      handle: (exchange) => stream(exchange.query.topic, exchange),
+      responses: STREAM,
+      handle: (input) => stream(input.query.topic, input),
     }),
   ];
 }

@@ -1,5 +1,5 @@
 import { consoleRoutes } from '../console/routes.js';
-import type { Context, Route } from '../http/route.js';
+import type { HttpRoute, ServiceContext } from '../http/route.js';
 import { actorRoutes } from './actors.js';
 import { appRoutes } from './apps.js';
 import { callRoutes } from './calls.js';
@@ -10,7 +10,7 @@ import { statusRoutes } from './status.js';
 import { transferRoutes } from './transfers.js';
 
 /** A file of routes is added here. The guards, the limits and the API description follow from that. */
-export const ROUTES: readonly ((context: Context) => Route[])[] = [
+export const ROUTES: readonly ((context: ServiceContext) => HttpRoute[])[] = [
   actorRoutes,
   callRoutes,
   transferRoutes,

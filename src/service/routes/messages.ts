@@ -5,8 +5,8 @@ import { zod } from '../../io/libraries.js';
 import { encodingOf } from '../../io/text.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { BYTES_TYPE } from '../http/media.js';
-import type { Exchange } from '../http/route.js';
-import type { Settings } from '../options.js';
+import type { RouteInput } from '../http/route.js';
+import type { ServiceSettings } from '../options.js';
 import { payloadOfJson } from '../payloads.js';
 
 /* What the routes for requests and for events share. */
@@ -19,7 +19,7 @@ export const FORMAT_HEADER = { 'App-Format': "WAMR's number for the payload's fo
 
 export const PAYLOAD = { types: ['application/json', BYTES_TYPE], schema: zod().looseObject({}) };
 
-export const payloadBody = ({ maxBodyBytes }: Settings) => ({
+export const payloadBody = ({ maxBodyBytes }: ServiceSettings) => ({
   ...PAYLOAD,
   description: `A JSON object goes as an attribute container, and all else as bytes: at most ${LIMITS.payloadBytes}`,
   limit: maxBodyBytes,
@@ -29,7 +29,7 @@ export const payloadBody = ({ maxBodyBytes }: Settings) => ({
 const beginsAsObject = (body: Buffer): boolean =>
   /^\s*\{/.test(new TextDecoder(encodingOf(body)).decode(body));
 
-export function payloadOf({ body, request }: Exchange): Payload | undefined {
+export function payloadOf({ body, request }: RouteInput): Payload | undefined {
   const type = request.headers['content-type'] ?? '';
   if (body.length === 0) return undefined;
   const isJson = JSON_MEDIA.test(type) || (FORM_MEDIA.test(type) && beginsAsObject(body));

@@ -3,7 +3,7 @@ import { zod } from '../../io/libraries.js';
 import { sleep } from '../../protocol/timers.js';
 import { checkOptions } from '../../supervisor/options.js';
 import type { NodeInfo } from '../../system/api/types.js';
-import { type Context, type Route, route } from '../http/route.js';
+import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 import { payloadOfJson } from '../payloads.js';
 
 const z = zod();
@@ -14,7 +14,7 @@ const SCRAPE_MS = 1000;
 const owner = z.strictObject({ node: z.string().describe("A node's id") });
 const nodeInfo = z.object({ id: z.string(), awake: z.int(), maxAwake: z.int(), draining: z.boolean() });
 
-function exposeNodes({ stats, limiter }: Context): void {
+function exposeNodes({ metrics, limiter }: ServiceContext): void {
   let asking: Promise<NodeInfo[]> | undefined;
   /** Once for all the metrics of a scrape, and past the gate, which a busy server would keep shut. */
   function read(): Promise<NodeInfo[]> {
@@ -35,7 +35,7 @@ function exposeNodes({ stats, limiter }: Context): void {
       name,
       help,
       labelNames,
-      registers: [stats.registry],
+      registers: [metrics.registry],
       async collect() {
         const nodes = await read();
         this.reset();
@@ -59,7 +59,7 @@ function exposeNodes({ stats, limiter }: Context): void {
   byNode('wasm_actors_node_draining', '1 once the node takes no more actors', 'draining');
 }
 
-export function nodeRoutes(context: Context): Route[] {
+export function nodeRoutes(context: ServiceContext): HttpRoute[] {
   const { system, settings } = context;
   exposeNodes(context);
   return [
@@ -67,7 +67,7 @@ export function nodeRoutes(context: Context): Route[] {
       method: 'GET',
       path: '/nodes',
       summary: 'List the living nodes',
-      answers: {
+      responses: {
         200: {
           description: 'An embedded store has one',
           schema: z.object({ nodes: z.array(nodeInfo), self: z.string().describe('The one that answers') }),
@@ -79,7 +79,7 @@ export function nodeRoutes(context: Context): Route[] {
       method: 'GET',
       path: '/actors/:name/node',
       summary: 'Find the node that owns an actor',
-      answers: { 200: { description: 'Its owner', schema: owner } },
+      responses: { 200: { description: 'Its owner', schema: owner } },
       handle: async ({ params }) => ({ node: await system.locate(params.name) }),
     }),
     route({
@@ -87,7 +87,7 @@ export function nodeRoutes(context: Context): Route[] {
       path: '/actors/:name/node',
       summary: 'Move an actor to a node. Its calls wait meanwhile',
       body: { description: 'Its next owner', schema: owner, limit: settings.maxBodyBytes },
-      answers: { 204: { description: 'It has moved' } },
+      responses: { 204: { description: 'It has moved' } },
       async handle({ params, body, reply }) {
         const { node } = checkOptions<{ node: string }>(() => owner, payloadOfJson(body), 'body');
         await system.migrate(params.name, node);
@@ -98,7 +98,7 @@ export function nodeRoutes(context: Context): Route[] {
       method: 'POST',
       path: '/drain',
       summary: "Move this node's actors to the others, for good",
-      answers: { 204: { description: 'It is empty. It still takes calls, and passes them on' } },
+      responses: { 204: { description: 'It is empty. It still takes calls, and passes them on' } },
       async handle({ reply }) {
         await system.drain();
         reply.code(204);

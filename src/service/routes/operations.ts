@@ -2,16 +2,17 @@ import { ActorError, show } from '../../protocol/errors.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { packAnswer, packFailure, unpackOperation } from '../../system/api/wire.js';
 import type { Operation } from '../../system/operation.js';
-import { BATCH_HEADER, FRAMES_TYPE, type Frame, HEARTBEAT_MS, headOf, readBatch } from '../frames.js';
-import { EMPTY, holdAnswer, tooLarge } from '../http/body.js';
-import { Refusal } from '../http/failures.js';
-import { type Context, type Exchange, type Route, route } from '../http/route.js';
+import { BATCH_HEADER, type BatchFrame, FRAMES_TYPE, HEARTBEAT_MS, headOf, readBatch } from '../frames.js';
+import { chargeResponse, EMPTY } from '../http/body.js';
+import { tooLarge } from '../http/budget.js';
+import { StatusError } from '../http/failures.js';
+import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 
 /** `upload` may be as large as one. `download` changes nothing, so its answer may be refused for its size. */
-type Kind = 'small' | 'upload' | 'download';
+type SizeClass = 'small' | 'upload' | 'download';
 
 /** All that a client may ask for. The system has other methods, for its own use. */
-const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
+const PUBLIC: Readonly<Record<SizeClass, readonly string[]>> = {
   small: [
     ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
     ...['size', 'malloc', 'free', 'describe', 'remove', 'repair', 'locate', 'migrate'],
@@ -22,10 +23,10 @@ const PUBLIC: Readonly<Record<Kind, readonly string[]>> = {
 };
 
 const KINDS = new Map(
-  Object.entries(PUBLIC).flatMap(([kind, methods]) => methods.map((method) => [method, kind as Kind])),
+  Object.entries(PUBLIC).flatMap(([kind, methods]) => methods.map((method) => [method, kind as SizeClass])),
 );
 
-const BEAT = headOf({ place: 0, bytes: EMPTY });
+const HEARTBEAT_FRAME = headOf({ index: 0, bytes: EMPTY });
 
 /** Arrays may refer to each other, so a few bytes can spell a tree without end. A true one has a byte an item. */
 function checkTree(args: readonly unknown[], bytes: number): void {
@@ -38,7 +39,7 @@ function checkTree(args: readonly unknown[], bytes: number): void {
   }
 }
 
-function admit(bytes: Uint8Array, { settings }: Context): Operation {
+function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
   // `ticket` and `urgent` are for nodes of a cluster: they would take others' answers and jump the queue.
   const { name, method, args, key, context, timeoutMs, fuel } = unpackOperation(bytes);
   const kind = KINDS.get(method);
@@ -49,44 +50,48 @@ function admit(bytes: Uint8Array, { settings }: Context): Operation {
   return { name, method, args, key, context, timeoutMs, fuel };
 }
 
-export function operationRoutes(context: Context): Route[] {
+export function operationRoutes(context: ServiceContext): HttpRoute[] {
   const abortable = new Map<unknown, AbortController>();
 
   /** The operation is in its mailbox when this returns. */
-  async function outcomeOf({ bytes }: Frame, { reply }: Exchange, signal?: AbortSignal): Promise<Uint8Array> {
+  async function outcomeOf(
+    { bytes }: BatchFrame,
+    { reply }: RouteInput,
+    signal?: AbortSignal,
+  ): Promise<Uint8Array> {
     try {
       const operation = admit(bytes, context);
       const answer = packAnswer(await context.limiter.perform({ ...operation, signal }));
-      if (KINDS.get(operation.method) === 'download') holdAnswer(reply, answer, context);
+      if (KINDS.get(operation.method) === 'download') chargeResponse(reply, answer, context);
       return answer;
     } catch (error) {
       return packFailure(error);
     }
   }
 
-  async function performBatch(exchange: Exchange): Promise<void> {
-    const { headers } = exchange.request;
+  async function performBatch(input: RouteInput): Promise<void> {
+    const { headers } = input.request;
     if (headers['content-type'] !== FRAMES_TYPE)
-      throw new Refusal(
+      throw new StatusError(
         415,
         'invalid_args',
         `This server reads ${FRAMES_TYPE}. Use the client of its release`,
       );
-    const frames = readBatch(exchange.body);
+    const frames = readBatch(input.body);
     const id = headers[BATCH_HEADER];
     const aborter = id === undefined ? undefined : new AbortController();
     if (aborter) abortable.set(id, aborter);
-    const { raw } = exchange.reply.hijack();
-    raw.writeHead(200, { 'content-type': FRAMES_TYPE, 'x-accel-buffering': 'no' }).write(BEAT);
-    const beat = setInterval(() => raw.writableLength > 0 || raw.write(BEAT), HEARTBEAT_MS);
+    const { raw } = input.reply.hijack();
+    raw.writeHead(200, { 'content-type': FRAMES_TYPE, 'x-accel-buffering': 'no' }).write(HEARTBEAT_FRAME);
+    const heartbeat = setInterval(() => raw.writableLength > 0 || raw.write(HEARTBEAT_FRAME), HEARTBEAT_MS);
     await Promise.all(
       frames.map(async (frame) => {
-        const bytes = await outcomeOf(frame, exchange, aborter?.signal);
-        raw.write(headOf({ place: frame.place, bytes }));
+        const bytes = await outcomeOf(frame, input, aborter?.signal);
+        raw.write(headOf({ index: frame.index, bytes }));
         raw.write(bytes);
       }),
     );
-    clearInterval(beat);
+    clearInterval(heartbeat);
     abortable.delete(id);
     raw.end();
   }
@@ -97,14 +102,14 @@ export function operationRoutes(context: Context): Route[] {
       path: '/operations',
       summary: "The route of this package's own client. Other programs use the rest",
       body: { description: 'Operations', types: [FRAMES_TYPE], limit: context.settings.maxUploadBytes },
-      answers: { 200: { description: 'Their outcomes', types: [FRAMES_TYPE] } },
+      responses: { 200: { description: 'Their outcomes', types: [FRAMES_TYPE] } },
       handle: performBatch,
     }),
     route({
       method: 'DELETE',
       path: '/operations/:id',
       summary: "Abort a call of this package's own client",
-      answers: { 204: { description: 'It is aborted, unless it had ended' } },
+      responses: { 204: { description: 'It is aborted, unless it had ended' } },
       async handle({ params, reply }) {
         abortable.get(params.id)?.abort();
         reply.code(204);

@@ -2,7 +2,7 @@ import { zod } from '../../io/libraries.js';
 import { isArchive } from '../../system/transfer/archive.js';
 import { sendBytes } from '../http/body.js';
 import { BYTES_TYPE } from '../http/media.js';
-import { type Context, type Exchange, type Route, route } from '../http/route.js';
+import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 import { CREATED, created } from './actors.js';
 import { count } from './schemas.js';
 
@@ -10,11 +10,11 @@ const z = zod();
 
 const bytes = (description: string) => ({ description, types: [BYTES_TYPE] });
 
-export function transferRoutes(context: Context): Route[] {
+export function transferRoutes(context: ServiceContext): HttpRoute[] {
   const { system, settings } = context;
   const upload = (description: string) => ({ description, limit: settings.maxUploadBytes });
 
-  async function importArchive({ params: { name }, body, reply }: Exchange) {
+  async function importArchive({ params: { name }, body, reply }: RouteInput) {
     await system.import(name, body);
     return created(name, reply, context);
   }
@@ -31,7 +31,7 @@ export function transferRoutes(context: Context): Route[] {
       method: 'GET',
       path: '/actors/:name/snapshot',
       summary: "Take an actor's snapshot",
-      answers: { 200: bytes('Its memory, globals, tables and state, without its module') },
+      responses: { 200: bytes('Its memory, globals, tables and state, without its module') },
       handle: async ({ params, reply }) =>
         sendBytes(reply, await system.actor(params.name).snapshot(), context),
     }),
@@ -40,10 +40,10 @@ export function transferRoutes(context: Context): Route[] {
       path: '/actors/:name/snapshot',
       summary: 'Restore an actor from a snapshot, or make one from an archive',
       body: upload('A snapshot or an archive'),
-      answers: { 201: CREATED, 204: { description: 'It is restored' } },
-      async handle(exchange) {
-        const { params, body, reply } = exchange;
-        if (isArchive(body)) return importArchive(exchange);
+      responses: { 201: CREATED, 204: { description: 'It is restored' } },
+      async handle(input) {
+        const { params, body, reply } = input;
+        if (isArchive(body)) return importArchive(input);
         await system.actor(params.name).restore(body);
         reply.code(204);
       },
@@ -52,7 +52,7 @@ export function transferRoutes(context: Context): Route[] {
       method: 'POST',
       path: '/actors/:name/repair',
       summary: 'Repair an actor whose journal no longer replays',
-      answers: {
+      responses: {
         200: {
           description: 'How many calls ran again as they were recorded, ran again differently, and are lost',
           schema: z.object({ replayed: z.int(), differed: z.int(), dropped: z.int() }),
@@ -64,7 +64,7 @@ export function transferRoutes(context: Context): Route[] {
       method: 'GET',
       path: '/actors/:name/archive',
       summary: 'Export an actor',
-      answers: { 200: bytes('Its snapshot, module, options and keys') },
+      responses: { 200: bytes('Its snapshot, module, options and keys') },
       handle: async ({ params, reply }) => sendBytes(reply, await system.export(params.name), context),
     }),
     route({
@@ -72,7 +72,7 @@ export function transferRoutes(context: Context): Route[] {
       path: '/actors/:name/archive',
       summary: 'Make an actor from an archive',
       body: upload('An archive'),
-      answers: { 201: CREATED },
+      responses: { 201: CREATED },
       handle: importArchive,
     }),
     route({
@@ -80,7 +80,7 @@ export function transferRoutes(context: Context): Route[] {
       path: '/actors/:name/memory',
       summary: "Read an actor's memory",
       query: z.strictObject({ offset: count('Default: 0'), length: count('Default: up to the end') }),
-      answers: { 200: bytes('The image, or a part of it') },
+      responses: { 200: bytes('The image, or a part of it') },
       handle: async ({ params, query, reply }) =>
         sendBytes(reply, await readMemory(params.name, query.offset, query.length), context),
     }),
@@ -92,7 +92,7 @@ export function transferRoutes(context: Context): Route[] {
         offset: count('Where to write. Without it, the body replaces the whole memory'),
       }),
       body: upload('The image, or a part of it'),
-      answers: { 204: { description: 'It is written' } },
+      responses: { 204: { description: 'It is written' } },
       async handle({ params, query: { offset }, body, reply }) {
         const actor = system.actor(params.name);
         await (offset === undefined ? actor.deserialize(body) : actor.memory.write(offset, body));

@@ -2,12 +2,12 @@ import { Writable } from 'node:stream';
 import { type Logger, pino } from 'pino';
 import { writeToProcess } from '../../host/outside/stdio.js';
 import { MIB } from '../defaults.js';
-import type { Settings } from '../options.js';
+import type { ServiceSettings } from '../options.js';
 
 /** Past this, records are dropped: a log that nobody reads must not fill the memory. */
 const MAX_BACKLOG_BYTES = 4 * MIB;
 
-export function createLog({ log = process.stderr }: Settings): Logger {
+export function createLog({ log = process.stderr }: ServiceSettings): Logger {
   const write = (line: string): void => {
     if (!log || (log instanceof Writable && log.writableLength > MAX_BACKLOG_BYTES)) return;
     if (log === process.stderr) void writeToProcess(process.stderr, Buffer.from(line));

@@ -7,29 +7,29 @@ const MAX_LINE_BYTES = 4096;
 const NEWLINE = 10;
 const STREAMS = ['stdout', 'stderr'] as const;
 
-type Stream = (typeof STREAMS)[number];
+type OutputStream = (typeof STREAMS)[number];
 
 export interface OutputLine {
   readonly actor: string;
-  readonly stream: Stream;
+  readonly stream: OutputStream;
   /** The guest's own, without the line's end. */
   readonly text: string;
   /** Set on a notice of ours, in place of output that was over the limit. */
   readonly droppedBytes?: number;
 }
 
-interface Pending {
+interface PartialOutput {
   /** The beginning of a line. */
-  begun: Buffer;
+  partialLine: Buffer;
   /** Whether that was there already when the window began. */
   stale: boolean;
   dropped: number;
 }
 
-type Speaker = Record<Stream, Pending> & { lines: number };
+type ActorOutput = Record<OutputStream, PartialOutput> & { lines: number };
 
 const NOTHING = Buffer.alloc(0);
-const pending = (): Pending => ({ begun: NOTHING, stale: false, dropped: 0 });
+const emptyOutput = (): PartialOutput => ({ partialLine: NOTHING, stale: false, dropped: 0 });
 
 /** Where to cut a line that is too long, so that no character is split. */
 function cutOf(bytes: Buffer): number {
@@ -43,7 +43,7 @@ export class GuestOutput {
   droppedBytes = 0;
   readonly #listeners = new Set<(line: OutputLine) => void>();
   /** Only the actors that have written lately. */
-  readonly #speakers = new Map<string, Speaker>();
+  readonly #byActor = new Map<string, ActorOutput>();
   #timer: NodeJS.Timeout | undefined;
 
   /** Calls `listener`, which must not throw, until the returned function is called. */
@@ -52,16 +52,16 @@ export class GuestOutput {
     return () => this.#listeners.delete(listener);
   }
 
-  write(actor: string, stream: Stream, bytes: Buffer): void {
+  write(actor: string, stream: OutputStream, bytes: Buffer): void {
     this.#timer ??= setTimeout(() => this.#endWindow(false), WINDOW_MS).unref();
-    const speaker = this.#speakers.get(actor) ?? { lines: 0, stdout: pending(), stderr: pending() };
-    this.#speakers.set(actor, speaker);
-    const own = speaker[stream];
-    let rest = own.begun.length > 0 ? Buffer.concat([own.begun, bytes]) : bytes;
-    for (; speaker.lines < MAX_LINES; speaker.lines++) {
+    const output = this.#byActor.get(actor) ?? { lines: 0, stdout: emptyOutput(), stderr: emptyOutput() };
+    this.#byActor.set(actor, output);
+    const own = output[stream];
+    let rest = own.partialLine.length > 0 ? Buffer.concat([own.partialLine, bytes]) : bytes;
+    for (; output.lines < MAX_LINES; output.lines++) {
       const newline = rest.subarray(0, MAX_LINE_BYTES + 1).indexOf(NEWLINE);
       if (newline < 0 && rest.length <= MAX_LINE_BYTES) {
-        own.begun = Buffer.from(rest);
+        own.partialLine = Buffer.from(rest);
         return;
       }
       const end = newline < 0 ? cutOf(rest) : newline;
@@ -69,7 +69,7 @@ export class GuestOutput {
       rest = rest.subarray(newline < 0 ? end : end + 1);
       own.stale = false;
     }
-    own.begun = NOTHING;
+    own.partialLine = NOTHING;
     own.dropped += rest.length;
     this.droppedBytes += rest.length;
   }
@@ -81,22 +81,22 @@ export class GuestOutput {
 
   #endWindow(last: boolean): void {
     clearTimeout(this.#timer);
-    for (const [actor, speaker] of this.#speakers) {
+    for (const [actor, output] of this.#byActor) {
       for (const stream of STREAMS) {
-        const { begun, stale, dropped } = speaker[stream];
-        const waits = begun.length > 0 && !stale && !last;
-        if (begun.length > 0 && !waits) this.#emit({ actor, stream, text: begun.toString() });
+        const { partialLine, stale, dropped } = output[stream];
+        const waits = partialLine.length > 0 && !stale && !last;
+        if (partialLine.length > 0 && !waits) this.#emit({ actor, stream, text: partialLine.toString() });
         if (dropped > 0) {
           const text = `Dropped ${dropped} bytes of output past ${MAX_LINES} lines a second`;
           this.#emit({ actor, stream, text, droppedBytes: dropped });
         }
-        speaker[stream] = waits ? { begun, stale: true, dropped: 0 } : pending();
+        output[stream] = waits ? { partialLine, stale: true, dropped: 0 } : emptyOutput();
       }
-      speaker.lines = 0;
-      if (!speaker.stdout.stale && !speaker.stderr.stale) this.#speakers.delete(actor);
+      output.lines = 0;
+      if (!output.stdout.stale && !output.stderr.stale) this.#byActor.delete(actor);
     }
     this.#timer =
-      this.#speakers.size > 0 ? setTimeout(() => this.#endWindow(false), WINDOW_MS).unref() : undefined;
+      this.#byActor.size > 0 ? setTimeout(() => this.#endWindow(false), WINDOW_MS).unref() : undefined;
   }
 
   #emit(line: OutputLine): void {

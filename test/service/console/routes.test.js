@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { expect, test } from 'vitest';
-import { Reader } from '../../../dist/service/console/reader.js';
+import { FeedBuffer } from '../../../dist/service/console/feed-buffer.js';
 import { serveForTest } from '../support.js';
 import { eventually } from './browser.js';
 
@@ -35,7 +35,7 @@ test('64 consoles may follow the feed, and one that leaves makes room', async ()
 test('a reader that stalls is sent the newest of each kind, and how many it missed', async () => {
   const writes = [];
   const out = new Writable({ highWaterMark: 1, write: (chunk, _, done) => writes.push({ chunk, done }) });
-  const reader = new Reader(out);
+  const reader = new FeedBuffer(out);
   reader.add({ type: 'stats', calls: 0 });
   reader.flush();
   reader.add({ type: 'event', text: 'x'.repeat(5000) });

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Budget } from '../../../dist/service/http/budget.js';
+import { TransferBudget } from '../../../dist/service/http/budget.js';
 import { Deframer, packFrame } from '../../../dist/service/link/framing.js';
 import { app, serveHandler, until } from '../apps.js';
 import { http, metric, serveForTest } from '../support.js';
@@ -31,14 +31,14 @@ const mutate = (bytes, changes) =>
 
 /** The frames of `bytes` cut into parts of these lengths, and how the reading ended. */
 function deframe(bytes, lengths) {
-  const budget = new Budget(MOST);
+  const budget = new TransferBudget(MOST);
   const deframer = new Deframer(budget, LIMITS);
   const found = [];
   const read = () => {
     let at = 0;
     for (const length of [...lengths, bytes.length]) {
-      for (const { type, body, refusal } of deframer.read(bytes.subarray(at, at + length))) {
-        if (refusal) return refusal.code;
+      for (const { type, body, error } of deframer.read(bytes.subarray(at, at + length))) {
+        if (error) return error.code;
         found.push(packFrame(type, body));
       }
       at += length;

@@ -1,5 +1,5 @@
-import { type Actor, Refusal, read, refresher } from './api.js';
-import { byId, h, keyed, type Part, span, write } from './dom.js';
+import { type ActorSummary, ApiError, read, refresher } from './api.js';
+import { byId, h, type ItemView, keyed, span, write } from './dom.js';
 import { count, size } from './format.js';
 import { linkTo, select, selected } from './selection.js';
 
@@ -12,10 +12,10 @@ const next = byId('next', 'button');
 const note = byId('no-actors', 'p');
 
 /** The name that each page after the first begins after. Only the last page is ever loaded. */
-let trail: string[] = [];
-let shown: readonly Actor[] = [];
+let cursors: string[] = [];
+let shown: readonly ActorSummary[] = [];
 
-function row({ name }: Actor): Part<Actor> {
+function row({ name }: ActorSummary): ItemView<ActorSummary> {
   const tag = span('tag', 'app');
   const status = span('status');
   const node = h('td', { className: 'node quiet' });
@@ -42,12 +42,12 @@ function row({ name }: Actor): Part<Actor> {
 
 const showRows = keyed(body, ({ name }) => name, row);
 
-function show(page: { actors: readonly Actor[]; more: boolean }, ifEmpty: string): void {
+function show(page: { actors: readonly ActorSummary[]; more: boolean }, ifEmpty: string): void {
   shown = page.actors;
   showRows(shown);
   const [focused, other] = document.activeElement === next ? [next, previous] : [previous, next];
   const hadFocus = document.activeElement === focused;
-  previous.disabled = trail.length === 0;
+  previous.disabled = cursors.length === 0;
   next.disabled = !page.more;
   if (hadFocus && focused.disabled) other.focus();
   note.hidden = shown.length > 0;
@@ -63,10 +63,10 @@ function justBefore(prefix: string): string {
   return String.fromCodePoint(...points, last === 0xe000 ? 0xd7ff : last - 1, 0x10ffff);
 }
 
-async function load(): Promise<{ actors: Actor[]; more: boolean }> {
+async function load(): Promise<{ actors: ActorSummary[]; more: boolean }> {
   const prefix = find.value;
-  const query = new URLSearchParams({ after: trail.at(-1) ?? justBefore(prefix), limit: `${PAGE + 1}` });
-  const page = await read<{ actors: Actor[] }>(`actors?${query}`);
+  const query = new URLSearchParams({ after: cursors.at(-1) ?? justBefore(prefix), limit: `${PAGE + 1}` });
+  const page = await read<{ actors: ActorSummary[] }>(`actors?${query}`);
   const found = page.actors.filter(({ name }) => name.startsWith(prefix));
   return { actors: found.slice(0, PAGE), more: found.length > PAGE };
 }
@@ -74,27 +74,27 @@ async function load(): Promise<{ actors: Actor[]; more: boolean }> {
 export const actors = refresher(
   load,
   (page) => {
-    if (page.actors.length === 0 && trail.length > 0) return turnTo(trail.slice(0, -1));
+    if (page.actors.length === 0 && cursors.length > 0) return goToPage(cursors.slice(0, -1));
     show(
       page,
       find.value ? 'No name begins like that.' : 'No actors yet. Drop a module here to install one.',
     );
   },
   // While the server is away, the last page stays.
-  (error) => error instanceof Refusal && show({ actors: [], more: false }, error.message),
+  (error) => error instanceof ApiError && show({ actors: [], more: false }, error.message),
 );
 
-function turnTo(pages: string[]): void {
-  trail = pages;
+function goToPage(pages: string[]): void {
+  cursors = pages;
   byId('listing', 'div').scrollTop = 0;
   actors.now();
 }
 
-find.oninput = () => turnTo([]);
-previous.onclick = () => turnTo(trail.slice(0, -1));
+find.oninput = () => goToPage([]);
+previous.onclick = () => goToPage(cursors.slice(0, -1));
 next.onclick = () => {
   const last = shown.at(-1)?.name;
-  if (last !== undefined && last !== trail.at(-1)) turnTo([...trail, last]);
+  if (last !== undefined && last !== cursors.at(-1)) goToPage([...cursors, last]);
 };
 addEventListener('hashchange', () => showRows(shown));
 

@@ -1,6 +1,6 @@
 import { authorization } from './token.js';
 
-export interface Actor {
+export interface ActorSummary {
   readonly name: string;
   readonly module: string;
   readonly status: string;
@@ -15,13 +15,13 @@ export interface Export {
   readonly signature?: { readonly params: readonly string[]; readonly results: readonly string[] };
 }
 
-export interface Details extends Actor {
+export interface Details extends ActorSummary {
   readonly createdAt: number;
   readonly exports: readonly Export[];
 }
 
 /** The server answered, and said no. */
-export class Refusal extends Error {
+export class ApiError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
@@ -43,7 +43,7 @@ export async function send(path: string, init: RequestInit = {}): Promise<Respon
   const reason = body.error
     ? `${body.error.code}: ${body.error.message}`
     : `The server answered ${response.status}`;
-  throw new Refusal(response.status, reason);
+  throw new ApiError(response.status, reason);
 }
 
 const READ_TIMEOUT_MS = 10_000;

@@ -1,4 +1,4 @@
-import { actorPath, type Details, Refusal, read, refresher, send } from './api.js';
+import { ApiError, actorPath, type Details, read, refresher, send } from './api.js';
 import { callForm } from './call.js';
 import { byId, h, span, write } from './dom.js';
 import { messageOf } from './format.js';
@@ -63,7 +63,7 @@ function draw(actor: Details): { tick(): void } | undefined {
   return screen;
 }
 
-function say(text: string): void {
+function showNotice(text: string): void {
   current = undefined;
   card.replaceChildren(h('p', { className: 'empty' }, text));
 }
@@ -74,12 +74,12 @@ export const detail = refresher(
     return name === undefined ? undefined : read<Details>(actorPath(name));
   },
   (actor) => {
-    if (!actor) return say('Select an actor to call it, take its snapshot or see its screen.');
+    if (!actor) return showNotice('Select an actor to call it, take its snapshot or see its screen.');
     const identity = `${actor.createdAt} ${actor.module} ${actor.name}`;
     if (identity !== current?.identity) current = { identity, screen: draw(actor) };
   },
   (error) => {
-    if (!current || (error instanceof Refusal && error.status === 404)) say(messageOf(error));
+    if (!current || (error instanceof ApiError && error.status === 404)) showNotice(messageOf(error));
   },
 );
 
@@ -87,7 +87,7 @@ export const tickScreen = (): void => current?.screen?.tick();
 
 addEventListener('hashchange', () => {
   // At once, so that no button of the last actor is pressed by mistake.
-  say('');
+  showNotice('');
   detail.now();
   if (selected() !== undefined) card.focus();
 });

@@ -25,7 +25,7 @@ export function write(element: Element, text: string): void {
   if (element.textContent !== text) element.textContent = text;
 }
 
-export interface Part<Item> {
+export interface ItemView<Item> {
   readonly element: HTMLElement;
   show(item: Item): void;
 }
@@ -34,9 +34,9 @@ export interface Part<Item> {
 export function keyed<Item>(
   parent: Element,
   keyOf: (item: Item) => unknown,
-  make: (item: Item) => Part<Item>,
+  make: (item: Item) => ItemView<Item>,
 ): (items: readonly Item[]) => void {
-  const parts = new Map<unknown, Part<Item>>();
+  const parts = new Map<unknown, ItemView<Item>>();
   return (items) => {
     const keys = new Set(items.map(keyOf));
     for (const [key, { element }] of parts) {

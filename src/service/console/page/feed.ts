@@ -1,40 +1,40 @@
-import type { Message } from '../messages.js';
-import { Refusal, send } from './api.js';
+import type { FeedMessage } from '../messages.js';
+import { ApiError, send } from './api.js';
 import { askForToken } from './token.js';
 
 /** Stats come each second, so this much silence means that the connection is dead. */
 const SILENCE_MS = 10_000;
 const MAX_RETRY_MS = 3000;
 
-export type Link = 'live' | 'lost' | 'locked';
+export type ConnectionState = 'live' | 'lost' | 'locked';
 
 /** Not an EventSource, which could carry the token only in its URL. */
-async function listen(onOpen: () => void, onMessage: (message: Message) => void): Promise<void> {
-  const hangUp = new AbortController();
-  let timer = setTimeout(() => hangUp.abort(), SILENCE_MS);
+async function listen(onOpen: () => void, onMessage: (message: FeedMessage) => void): Promise<void> {
+  const abortController = new AbortController();
+  let timer = setTimeout(() => abortController.abort(), SILENCE_MS);
   try {
-    const { body } = await send('console/feed', { signal: hangUp.signal });
+    const { body } = await send('console/feed', { signal: abortController.signal });
     if (!body) return;
     onOpen();
     const reader = body.pipeThrough(new TextDecoderStream()).getReader();
     let rest = '';
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
       clearTimeout(timer);
-      timer = setTimeout(() => hangUp.abort(), SILENCE_MS);
+      timer = setTimeout(() => abortController.abort(), SILENCE_MS);
       const lines = (rest + chunk.value).split('\n');
       rest = lines.pop() ?? '';
       for (const line of lines) onMessage(JSON.parse(line));
     }
   } finally {
     clearTimeout(timer);
-    hangUp.abort();
+    abortController.abort();
   }
 }
 
 /** Stays connected for as long as the page is open. */
 export async function follow(
-  onLink: (link: Link) => void,
-  onMessage: (message: Message) => void,
+  onLink: (link: ConnectionState) => void,
+  onMessage: (message: FeedMessage) => void,
 ): Promise<never> {
   let retryMs = 250;
   const onOpen = (): void => {
@@ -43,7 +43,7 @@ export async function follow(
   };
   for (;;) {
     const failure: unknown = await listen(onOpen, onMessage).catch((error) => error);
-    if (failure instanceof Refusal && failure.status === 401) {
+    if (failure instanceof ApiError && failure.status === 401) {
       onLink('locked');
       await askForToken();
       continue;

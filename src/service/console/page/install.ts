@@ -7,7 +7,7 @@ const dialog = byId('install', 'dialog');
 const name = byId('install-name', 'input');
 const problem = byId('install-error', 'p');
 const picker = byId('file', 'input');
-const veil = byId('drop', 'div');
+const dropOverlay = byId('drop', 'div');
 
 /** The first is in the dialog. */
 const files: File[] = [];
@@ -68,14 +68,14 @@ const hasFiles = (event: DragEvent): boolean => event.dataTransfer?.types.includ
 addEventListener('dragover', (event) => {
   if (!hasFiles(event)) return;
   event.preventDefault();
-  veil.hidden = false;
+  dropOverlay.hidden = false;
 });
 addEventListener('dragleave', (event) => {
-  if (!event.relatedTarget) veil.hidden = true;
+  if (!event.relatedTarget) dropOverlay.hidden = true;
 });
 addEventListener('drop', (event) => {
   if (!hasFiles(event)) return;
   event.preventDefault();
-  veil.hidden = true;
+  dropOverlay.hidden = true;
   offer(event.dataTransfer?.files);
 });

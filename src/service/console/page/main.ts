@@ -1,8 +1,8 @@
-import type { Message } from '../messages.js';
+import type { FeedMessage } from '../messages.js';
 import { actors } from './actors.js';
 import { detail, tickScreen } from './detail.js';
 import { byId, write } from './dom.js';
-import { follow, type Link } from './feed.js';
+import { type ConnectionState, follow } from './feed.js';
 import { count, duration } from './format.js';
 import './install.js';
 import { showNodes } from './nodes.js';
@@ -29,9 +29,9 @@ const streams = {
   event: stream(byId('events', 'section'), 'Events', 'Published events appear here.'),
 };
 
-let link: Link | undefined;
+let link: ConnectionState | undefined;
 
-function onLink(next: Link): void {
+function onLink(next: ConnectionState): void {
   link = next;
   const [label, tone] = LINKS[link];
   const status = byId('link', 'span');
@@ -46,7 +46,7 @@ function refresh(): void {
   detail.tick();
 }
 
-function onMessage(message: Message): void {
+function onMessage(message: FeedMessage): void {
   if (message.type === 'dropped') streams[message.of].missed(message.count);
   else if (message.type !== 'stats') streams[message.type].add(message);
   else {

@@ -1,10 +1,10 @@
-import type { NodeStats, Stats } from '../messages.js';
-import { byId, h, keyed, type Part, span, write } from './dom.js';
+import type { NodeStats, StatsMessage } from '../messages.js';
+import { byId, h, type ItemView, keyed, span, write } from './dom.js';
 import { count } from './format.js';
 
 type Row = NodeStats & { readonly here: boolean };
 
-function row({ id }: Row): Part<Row> {
+function row({ id }: Row): ItemView<Row> {
   const here = h('span', { className: 'tag', title: 'The plots and the logs are of this node' }, 'here');
   const draining = span('tag', 'draining');
   const bar = h('progress', { ariaLabel: 'Threads in use' });
@@ -22,7 +22,7 @@ function row({ id }: Row): Part<Row> {
 
 const showRows = keyed(byId('nodes', 'ul'), ({ id }) => id, row);
 
-export function showNodes({ nodes, nodeId }: Stats): void {
+export function showNodes({ nodes, nodeId }: StatsMessage): void {
   showRows(nodes.map((node) => ({ ...node, here: nodes.length > 1 && node.id === nodeId })));
   write(byId('awake', 'span'), `${count(nodes.reduce((sum, { awake }) => sum + awake, 0))} awake`);
   document.body.classList.toggle('cluster', nodes.length > 1);

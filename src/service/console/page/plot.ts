@@ -21,7 +21,7 @@ function ceiling(value: number): number {
 }
 
 /** The stretches without a gap, as points. The newest value is at the right edge. */
-function stretches(values: readonly (number | undefined)[], top: number): [x: number, y: number][][] {
+function segments(values: readonly (number | undefined)[], top: number): [x: number, y: number][][] {
   const all: [number, number][][] = [[]];
   values.forEach((value, i) => {
     if (value === undefined) all.push([]);
@@ -80,7 +80,7 @@ export function plot(
     for (const { tone, values, area, line } of tracks) {
       // A red line along zero would cry wolf.
       const matters = (i: number) => tone !== 'bad' || values[i - 1] || values[i] || values[i + 1];
-      const parts = stretches(
+      const parts = segments(
         values.map((value, i) => (matters(i) ? value : undefined)),
         top,
       );

@@ -1,6 +1,6 @@
-import type { Run, ScreenView, WidgetView } from '../../../apps/gui/picture.js';
+import type { Run, ScreenView, WidgetView } from '../../../apps/gui/view.js';
 import { read, refresher, send } from './api.js';
-import { h, keyed, type Part, span } from './dom.js';
+import { h, type ItemView, keyed, span } from './dom.js';
 
 type Click = (id: number) => void;
 
@@ -10,7 +10,7 @@ function drawRun({ text, color, selected }: Run): HTMLElement {
   return run;
 }
 
-function drawWidget({ id, kind }: WidgetView, click: Click): Part<WidgetView> {
+function drawWidget({ id, kind }: WidgetView, click: Click): ItemView<WidgetView> {
   const text = span('text');
   const inside = h('div', { className: 'inside' });
   const showChildren = widgetsIn(inside, click);
@@ -63,18 +63,18 @@ export function appScreen(
   report: (error?: unknown) => void,
 ): { element: HTMLElement; tick(): void } {
   const path = `console/screens/${encodeURIComponent(name)}`;
-  const glass = h('div', { className: 'screen', role: 'group', ariaLabel: "The app's screen" });
-  const element = h('div', { className: 'device', hidden: true }, glass);
+  const surface = h('div', { className: 'screen', role: 'group', ariaLabel: "The app's screen" });
+  const element = h('div', { className: 'device', hidden: true }, surface);
   // One at a time, or quick clicks could overtake each other.
   let clicked = Promise.resolve();
-  const showWidgets = widgetsIn(glass, (id) => {
+  const showWidgets = widgetsIn(surface, (id) => {
     report();
     clicked = clicked.then(() => send(`${path}/click/${id}`, { method: 'POST' }).then(view.now, report));
   });
   const view = refresher(
     () => read<ScreenView>(path),
     ({ width, height, widgets }) => {
-      Object.assign(glass.style, { width: `${width}px`, height: `${height}px` });
+      Object.assign(surface.style, { width: `${width}px`, height: `${height}px` });
       element.hidden = widgets.length === 0;
       showWidgets(widgets);
     },

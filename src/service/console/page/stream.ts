@@ -1,16 +1,16 @@
-import type { Line } from '../messages.js';
+import type { LineMessage } from '../messages.js';
 import { h, span, write } from './dom.js';
 import { count, timeOfDay } from './format.js';
 
 const KEPT_LINES = 500;
 
-export interface Stream {
-  add(line: Line): void;
+export interface LogPanel {
+  add(line: LineMessage): void;
   missed(lines: number): void;
 }
 
 /** The newest lines of one kind, in `card`. It follows the end unless the user has scrolled away. */
-export function stream(card: HTMLElement, title: string, ifEmpty: string): Stream {
+export function stream(card: HTMLElement, title: string, ifEmpty: string): LogPanel {
   const filter = h('input', {
     type: 'search',
     placeholder: 'Filter…',
@@ -28,17 +28,17 @@ export function stream(card: HTMLElement, title: string, ifEmpty: string): Strea
   rows.dataset.empty = ifEmpty;
   card.append(h('div', { className: 'head' }, h('h2', {}, title), skipped, filter, pause), rows);
 
-  const kept: Line[] = [];
+  const kept: LineMessage[] = [];
   let undrawn = 0;
   let missed = 0;
   let waiting = false;
   let following = true;
   let lastTop = 0;
 
-  const matches = ({ source, text, from = '' }: Line): boolean =>
+  const matches = ({ source, text, from = '' }: LineMessage): boolean =>
     `${source} ${text} ${from}`.toLowerCase().includes(filter.value.toLowerCase());
 
-  const row = ({ time, source, text, error, from }: Line): HTMLElement =>
+  const row = ({ time, source, text, error, from }: LineMessage): HTMLElement =>
     h(
       'div',
       {},

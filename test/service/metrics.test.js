@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { ActorError } from 'wasm-actors';
-import { Stats } from '../../dist/service/telemetry/stats.js';
+import { CallMetrics } from '../../dist/service/telemetry/metrics.js';
 
 test('calls and their failures are counted, and nothing else', async () => {
-  const [stats, heard] = [new Stats(), []];
+  const [stats, heard] = [new CallMetrics(), []];
   stats.listen((ms, failed) => heard.push([ms > 0, failed]));
   const { perform } = stats.watch({
     perform: async ({ name }) => name === 'good' || Promise.reject(new ActorError('wasm_trap', 'Trapped')),

@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 import type { ZodType } from 'zod';
 import { zod } from '../../io/libraries.js';
-import { failure } from '../routes/schemas.js';
-import { BYTES_TYPE } from './media.js';
-import type { Content, Route } from './route.js';
+import { BYTES_TYPE } from '../http/media.js';
+import type { Content, HttpRoute } from '../http/route.js';
+import { failure } from './schemas.js';
 
 const { version, description } = createRequire(import.meta.url)('../../../package.json');
 
@@ -21,7 +21,7 @@ function contentOf({ description, schema, types = schema ? ['application/json'] 
 /** The path in OpenAPI's notation. What Fastify calls `*` is `{path}`. */
 const templateOf = (path: string) => path.replace(/:(\w+)/g, '{$1}').replace(/\*$/, '{path}');
 
-function parametersOf({ path, query, headers = {} }: Route) {
+function parametersOf({ path, query, headers = {} }: HttpRoute) {
   const schema = { type: 'string' };
   const inPath = [...templateOf(path).matchAll(/\{(\w+)\}/g)];
   const inQuery = Object.entries(query?.shape ?? {}) as [string, ZodType][];
@@ -38,21 +38,21 @@ function parametersOf({ path, query, headers = {} }: Route) {
   ];
 }
 
-function operationOf(route: Route) {
-  const { summary, body, answers, open } = route;
-  const responses = Object.entries(answers).map(([status, content]) => [status, contentOf(content)]);
+function operationOf(route: HttpRoute) {
+  const { summary, body, responses, open } = route;
+  const entries = Object.entries(responses).map(([status, content]) => [status, contentOf(content)]);
   const types = body?.types ?? (body?.schema ? undefined : [BYTES_TYPE]);
   return {
     summary,
     parameters: parametersOf(route),
     ...(body && { requestBody: { ...contentOf({ ...body, types }), required: !body.optional } }),
-    responses: { ...Object.fromEntries(responses), default: { $ref: '#/components/responses/Failure' } },
+    responses: { ...Object.fromEntries(entries), default: { $ref: '#/components/responses/Failure' } },
     ...(open && { security: [] }),
   };
 }
 
 /** The OpenAPI document, made from the very routes that are served. */
-export function describeApi(routes: readonly Route[], needsToken: boolean): object {
+export function describeApi(routes: readonly HttpRoute[], needsToken: boolean): object {
   const paths: Record<string, object> = {};
   for (const route of routes) {
     const path = templateOf(route.path);

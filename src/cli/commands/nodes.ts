@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { NodeInfo } from '../system/api/types.js';
-import { print, printTable } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import type { NodeInfo } from '../../system/api/types.js';
+import { print, printTable } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 export function addNodes(program: Command): void {
   remoteCommand(program, 'nodes')
@@ -13,7 +13,7 @@ export function addNodes(program: Command): void {
 async function list(flags: RemoteFlags): Promise<void> {
   const { nodes, self } = await withServer(flags, async (_, transport) => {
     const answer = Object(await transport.json({ method: 'GET', path: 'nodes' }));
-    if (!Array.isArray(answer.nodes)) throw transport.foreign();
+    if (!Array.isArray(answer.nodes)) throw transport.unexpectedResponse();
     return answer as { nodes: NodeInfo[]; self: string };
   });
   if (flags.json) return print(JSON.stringify({ nodes, self }));

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { show } from '../protocol/errors.js';
-import { toJson, toText } from '../protocol/json.js';
-import { OPTION, parseArguments } from './arguments.js';
-import { wholeNumber } from './limits.js';
-import { print } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { show } from '../../protocol/errors.js';
+import { toJson, toText } from '../../protocol/json.js';
+import { OPTION, parseArguments } from '../arguments.js';
+import { wholeNumber } from '../limits.js';
+import { print } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 type Flags = RemoteFlags & { key?: string; timeoutMs?: number };
 

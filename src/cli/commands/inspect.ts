@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { TOOLCHAIN_NAMES, toolchainOf } from '../protocol/toolchains.js';
-import { showSignature } from '../protocol/values.js';
-import type { ModuleEntry } from '../supervisor/module/compile.js';
-import { print, printable } from './output.js';
+import { TOOLCHAIN_NAMES, toolchainOf } from '../../protocol/toolchains.js';
+import { showSignature } from '../../protocol/values.js';
+import type { ModuleEntry } from '../../supervisor/module/compile.js';
+import { print, printable } from '../output.js';
 
 export function addInspect(program: Command): void {
   program
@@ -14,9 +14,9 @@ export function addInspect(program: Command): void {
 }
 
 async function inspect(file: string, options: { json?: boolean }): Promise<void> {
-  const { compile } = await import('../supervisor/module/compile.js');
+  const { compile } = await import('../../supervisor/module/compile.js');
   const module = await compile(file);
-  const { programOf } = await import('../supervisor/module/programs.js');
+  const { programOf } = await import('../../supervisor/module/programs.js');
   const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
   const toolchain = toolchainOf(layout);
   const head = `id ${module.id}${toolchain ? `\ntoolchain ${TOOLCHAIN_NAMES[toolchain]}` : ''}`;

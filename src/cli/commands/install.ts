@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import type { AllocatorNames } from '../protocol/allocators.js';
-import { show } from '../protocol/errors.js';
-import type { NamedLimits } from '../system/api/types.js';
-import { addVariable, allocatorNames, type Pairs } from './grants.js';
-import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
-import { print } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import type { AllocatorNames } from '../../protocol/allocators.js';
+import { show } from '../../protocol/errors.js';
+import type { NamedLimits } from '../../system/api/types.js';
+import { addVariable, allocatorNames, type Pairs } from '../grants.js';
+import { addLimits, byteSize, wholeNumber, withLimits } from '../limits.js';
+import { print } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 type Flags = RemoteFlags &
   NamedLimits & { arg?: string[]; env?: Pairs; strict?: boolean; allocator?: AllocatorNames };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { print } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { print } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 export function addDrain(program: Command): void {
   remoteCommand(program, 'drain')

@@ -7,12 +7,12 @@ import type { Subscribers } from '../subscribers.js';
 /** A response waits behind one event of each. */
 const MAX_TOPICS = 16;
 /** The link's own event, which no app can fake. */
-const TURNOVER: AppEvent = { topic: '/applets', format: Format.None, bytes: new Uint8Array() };
+const APPS_CHANGED: AppEvent = { topic: '/applets', format: Format.None, bytes: new Uint8Array() };
 
 type Send = (event: AppEvent) => Promise<unknown>;
 
 /** One connection's subscriptions. */
-export class Topics {
+export class LinkSubscriptions {
   readonly #subscribers: Subscribers;
   readonly #send: Send;
   readonly #all = new Map<string, Subscription>();
@@ -23,17 +23,18 @@ export class Topics {
     this.#send = send;
   }
 
-  /** Its events are held until `flow`, so that the response comes before them. */
+  /** Its events are held until `startDelivery`, so that the response comes before them. */
   async add(topic: string): Promise<void> {
     if (this.#all.has(topic)) return;
     if (this.#all.size >= MAX_TOPICS)
       throw new ActorError('limit_exceeded', `A connection may subscribe to ${MAX_TOPICS} topics`);
-    const events = topic === TURNOVER.topic ? new EventQueue(() => {}) : await this.#subscribers.add(topic);
+    const events =
+      topic === APPS_CHANGED.topic ? new EventQueue(() => {}) : await this.#subscribers.add(topic);
     this.#all.set(topic, events);
     this.#held.push(events);
   }
 
-  flow(): void {
+  startDelivery(): void {
     for (const events of this.#held.splice(0)) void this.#relay(events);
   }
 
@@ -44,8 +45,8 @@ export class Topics {
   }
 
   /** An app has come or gone. */
-  tellTurnover(): void {
-    (this.#all.get(TURNOVER.topic) as EventQueue | undefined)?.push(TURNOVER);
+  notifyAppsChanged(): void {
+    (this.#all.get(APPS_CHANGED.topic) as EventQueue | undefined)?.push(APPS_CHANGED);
   }
 
   close(): void {

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
-import { ActorError, show } from '../protocol/errors.js';
-import { toJson, toText } from '../protocol/json.js';
-import type { CompiledModule } from '../supervisor/module/compile.js';
-import type { Actor, StartOptions } from '../supervisor/types.js';
-import { OPTION, parseArguments } from './arguments.js';
-import { dynamicToJson, dynamicToText, parseDynamic } from './dynamic.js';
-import { addFolder, addVariable, type Folders, grantsFor, LazyStdin, type Pairs } from './grants.js';
-import { fail, print } from './output.js';
-import { readState, writeState } from './state-file.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import { toJson, toText } from '../../protocol/json.js';
+import type { CompiledModule } from '../../supervisor/module/compile.js';
+import type { Actor, StartOptions } from '../../supervisor/types.js';
+import { OPTION, parseArguments } from '../arguments.js';
+import { dynamicToJson, dynamicToText, parseDynamic } from '../dynamic.js';
+import { addFolder, addVariable, type Folders, grantsFor, LazyStdin, type Pairs } from '../grants.js';
+import { fail, print } from '../output.js';
+import { readState, writeState } from '../state-file.js';
 
 /** What a shell reports for SIGABRT and SIGPIPE. */
 const [EXIT_TRAP, EXIT_BROKEN_PIPE] = [134, 141];
@@ -99,7 +99,7 @@ async function withActor(
   options: StartOptions,
   use: (actor: Actor) => Promise<void>,
 ) {
-  const { start } = await import('../index.js');
+  const { start } = await import('../../index.js');
   const actor = await start(module, options);
   // WASI has no SIGPIPE, so a program that ignores EPIPE would print for ever.
   let failedWrites = 0;
@@ -112,7 +112,7 @@ async function withActor(
 }
 
 async function runProgram(file: string, grants: StartOptions): Promise<void> {
-  const { compile } = await import('../index.js');
+  const { compile } = await import('../../index.js');
   const module = await compile(file);
   await withActor(module, grants, async (actor) => {
     try {
@@ -132,7 +132,7 @@ async function callFunction(
   { state, json }: Options,
   grants: StartOptions,
 ): Promise<void> {
-  const { compile } = await import('../index.js');
+  const { compile } = await import('../../index.js');
   const module = await compile(file);
   // Checked before the start, so that a mistyped command runs none of the guest's code.
   const invoke = await invocationOf(module, name, words, json);
@@ -153,7 +153,7 @@ async function invocationOf(
   json: boolean | undefined,
 ): Promise<(actor: Actor) => Promise<string[]>> {
   const signature = signatureOfExport(module, name);
-  const { programOf } = await import('../supervisor/module/programs.js');
+  const { programOf } = await import('../../supervisor/module/programs.js');
   const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
   if (layout.porffor) {
     const args = words.map(parseDynamic);

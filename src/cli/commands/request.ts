@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import type { RequestOptions } from '../apps/types.js';
-import { ActorError } from '../protocol/errors.js';
-import { attributesToJson, messageFields } from '../service/payloads.js';
-import { wholeNumber } from './limits.js';
-import { EXIT_FAILURE, print } from './output.js';
-import { addPayload, type PayloadFlags, readPayload } from './payload.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import type { RequestOptions } from '../../apps/types.js';
+import { ActorError } from '../../protocol/errors.js';
+import { attributesToJson, messageFields } from '../../service/payloads.js';
+import { wholeNumber } from '../limits.js';
+import { EXIT_FAILURE, print } from '../output.js';
+import { addPayload, type PayloadFlags, readPayload } from '../payload.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 const FIRST_FAILURE = 128;
 

@@ -15,12 +15,12 @@ function toTarget(text: string): Target | undefined {
     : undefined;
 }
 
-export const isAllowance = (text: string): boolean => DEVICE.test(text) || toTarget(text) !== undefined;
+export const isAllowlistEntry = (text: string): boolean => DEVICE.test(text) || toTarget(text) !== undefined;
 
 const denied = (what: string): Error => new Error(`${show(what)} is not in allowConnect (--allow-connect)`);
 
 /** What apps may reach. Names are compared as text, and never resolved to see whether they mean the same. */
-export class Allowed {
+export class ConnectAllowlist {
   readonly #targets: readonly Target[];
   readonly #devices: readonly string[];
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { show } from '../protocol/errors.js';
-import { print } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { show } from '../../protocol/errors.js';
+import { print } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 export function addRepair(program: Command): void {
   remoteCommand(program, 'repair')

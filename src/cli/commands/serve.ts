@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
-import { setTimeout } from '../protocol/timers.js';
-import { DEFAULT_LIMITS, DEFAULTS } from '../service/defaults.js';
-import type { ServeOptions } from '../service/types.js';
-import type { Limits } from '../supervisor/types.js';
-import { loadHandlers } from './handlers.js';
-import { addLimits, byteSize, wholeNumber, withLimits } from './limits.js';
-import { addNatsFlags, type NatsFlags, withNats } from './nats.js';
-import { fail, print } from './output.js';
+import { setTimeout } from '../../protocol/timers.js';
+import { DEFAULT_LIMITS, DEFAULTS } from '../../service/defaults.js';
+import type { ServeOptions } from '../../service/types.js';
+import type { Limits } from '../../supervisor/types.js';
+import { loadHandlers } from '../handlers.js';
+import { addLimits, byteSize, wholeNumber, withLimits } from '../limits.js';
+import { addNatsFlags, type NatsFlags, withNats } from '../nats.js';
+import { fail, print } from '../output.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'];
 /** A reader of the log that has stopped reading must not keep the process. */
@@ -78,7 +78,7 @@ function signalled(): Promise<void> {
 async function serveUntilStopped({ imports, allowHost, ...flags }: Flags): Promise<void> {
   const handlers = imports === undefined ? {} : await loadHandlers(imports);
   const stopped = signalled();
-  const { serve } = await import('../service/index.js');
+  const { serve } = await import('../../service/index.js');
   const service = await serve({ ...withNats(withLimits(flags)), ...handlers, allowHosts: allowHost });
   const link =
     service.linkPort === undefined ? '' : `\nhost_tool can connect to 127.0.0.1:${service.linkPort}`;

@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import type { Line, Message, Stats } from './messages.js';
+import type { FeedMessage, LineMessage, StatsMessage } from './messages.js';
 
 /** Of each kind, so that a flood of logs does not push the events out. */
 const MAX_WAITING = 200;
@@ -9,17 +9,17 @@ const cut = (text: string): string =>
   text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
 
 /** What waits for one open console. However slowly that reads, this holds only the newest of everything. */
-export class Reader {
+export class FeedBuffer {
   readonly #out: Writable;
-  readonly #waiting: Record<Line['type'], Line[]> = { log: [], event: [] };
+  readonly #waiting: Record<LineMessage['type'], LineMessage[]> = { log: [], event: [] };
   readonly #dropped = { log: 0, event: 0 };
-  #stats: Stats | undefined;
+  #stats: StatsMessage | undefined;
 
   constructor(out: Writable) {
     this.#out = out;
   }
 
-  add(message: Message): void {
+  add(message: FeedMessage): void {
     if (message.type === 'stats') this.#stats = message;
     else if (message.type === 'dropped') this.#dropped[message.of] += message.count;
     else if (this.#waiting[message.type].push({ ...message, text: cut(message.text) }) > MAX_WAITING) {
@@ -30,7 +30,7 @@ export class Reader {
 
   flush(): void {
     if (this.#out.writableNeedDrain) return;
-    const messages: Message[] = this.#stats ? [this.#stats] : [];
+    const messages: FeedMessage[] = this.#stats ? [this.#stats] : [];
     this.#stats = undefined;
     for (const of of ['log', 'event'] as const) {
       if (this.#dropped[of] > 0) messages.push({ type: 'dropped', of, count: this.#dropped[of] });

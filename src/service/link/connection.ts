@@ -10,16 +10,16 @@ import {
   type RequestPacket,
   unpackRequest,
 } from '../../apps/wire/packet.js';
-import { refusal, Status } from '../../apps/wire/status.js';
+import { errorResponse, Status } from '../../apps/wire/status.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
-import { Refusal } from '../http/failures.js';
-import type { Context } from '../http/route.js';
-import { bare, manage, type Reply } from './applets.js';
-import { Deframer, type Frame, FrameType, packFrame } from './framing.js';
+import { StatusError } from '../http/failures.js';
+import type { ServiceContext } from '../http/route.js';
+import { emptyResponse, handleAppletRequest, type LinkResponse } from './applets.js';
+import { Deframer, FrameType, type LinkFrame, packFrame } from './framing.js';
 import { Pacer } from './pacer.js';
-import { Topics } from './topics.js';
+import { LinkSubscriptions } from './subscriptions.js';
 
 const APPLET = /^\/?applet([/?]|$)/;
 const EVENT = /^\/?event\/(.*)$/s;
@@ -27,16 +27,16 @@ const EVENT = /^\/?event\/(.*)$/s;
 const OVERHEAD_BYTES = 2 * LIMITS.urlBytes;
 
 /** One connection. It takes a frame at a time, and reads no more until that is answered. */
-export class Session {
-  readonly topics: Topics;
+export class LinkConnection {
+  readonly topics: LinkSubscriptions;
   readonly #socket: Socket;
-  readonly #context: Context;
+  readonly #context: ServiceContext;
   readonly #directory: Directory;
   readonly #pacer: Pacer;
   readonly #deframer: Deframer;
   #busy = false;
 
-  constructor(socket: Socket, context: Context, directory: Directory) {
+  constructor(socket: Socket, context: ServiceContext, directory: Directory) {
     const { budget, settings, subscribers } = context;
     const message = LIMITS.payloadBytes + OVERHEAD_BYTES;
     const limits = new Map([
@@ -49,7 +49,7 @@ export class Session {
     this.#directory = directory;
     this.#pacer = new Pacer(socket);
     this.#deframer = new Deframer(budget, limits);
-    this.topics = new Topics(subscribers, ({ topic, format, bytes, appId = OUTSIDE_ID }) => {
+    this.topics = new LinkSubscriptions(subscribers, ({ topic, format, bytes, appId = OUTSIDE_ID }) => {
       const event = { action: Action.EVENT, format, mid: 0, sender: appId, url: topic, payload: bytes };
       return this.#pacer.send(packFrame(FrameType.Request, packRequest(event)));
     });
@@ -64,7 +64,7 @@ export class Session {
       if (socket.writableLength > 0 || (this.#deframer.midFrame && !this.#busy)) socket.destroy();
     });
     try {
-      await this.#converse();
+      await this.#processFrames();
       // What is left of a refused frame is read and dropped: closing at once would lose the answer to a reset.
       socket.end().resume();
       const linger = setTimeout(() => socket.destroy(), settings.stallMs).unref();
@@ -82,7 +82,7 @@ export class Session {
     if (!this.#busy || this.#socket.writableLength > 0) this.#socket.destroy();
   }
 
-  async #converse(): Promise<void> {
+  async #processFrames(): Promise<void> {
     for await (const part of this.#socket.iterator({ destroyOnReturn: false })) {
       for (const frame of this.#deframer.read(part)) {
         if (this.#socket.destroyed) return;
@@ -91,43 +91,43 @@ export class Session {
         if (response) await this.#pacer.send(packFrame(FrameType.Response, response));
         this.#busy = false;
         if (this.#context.closing.aborted) return this.#socket.destroySoon();
-        if (frame.refusal) return;
-        this.topics.flow();
+        if (frame.error) return;
+        this.topics.startDelivery();
       }
     }
   }
 
-  async #respond({ type, body, refusal: refused }: Frame): Promise<Uint8Array | undefined> {
+  async #respond({ type, body, error: frameError }: LinkFrame): Promise<Uint8Array | undefined> {
     // The link is asked nothing, so a response is for no one.
     if (type === FrameType.Response) return undefined;
     const mid = body.length < 8 ? 0 : body.readUInt32BE(4);
     try {
-      if (refused) throw refused;
+      if (frameError) throw frameError;
       const reply = await this.#answer(unpackRequest(body));
       return reply && packResponse({ ...reply, mid });
     } catch (error) {
-      const status = error instanceof Refusal ? error.status : Status.Internal;
-      return refusal(status, messageOf(error), { mid, sender: 0 });
+      const status = error instanceof StatusError ? error.status : Status.Internal;
+      return errorResponse(status, messageOf(error), { mid, sender: 0 });
     }
   }
 
-  async #answer(request: RequestPacket): Promise<Reply | undefined> {
+  async #answer(request: RequestPacket): Promise<LinkResponse | undefined> {
     const { system } = this.#context;
     const { url, format, payload } = request;
     if (request.action === Action.EVENT) return void (await system.publish(url, payload, { format }));
     const action = actionName(request.action);
     if (!action) throw new ActorError('invalid_args', `There is no action ${request.action}`);
-    if (APPLET.test(url)) return manage(this.#context, this.#directory, request);
+    if (APPLET.test(url)) return handleAppletRequest(this.#context, this.#directory, request);
     const topic = EVENT.exec(url)?.[1];
     if (topic !== undefined) {
       if (action === 'PUT') await this.topics.add(topic);
       else if (action === 'DELETE') this.topics.remove(topic);
       else throw new ActorError('invalid_args', '/event/ takes PUT or DELETE');
-      return bare(Status.Content);
+      return emptyResponse(Status.Content);
     }
     // In time for `host_tool` to hear of it before it gives up.
     const response = await system.request(url, { action, payload, format, timeoutMs: LIMITS.responseMs });
-    if (response.error) throw new Refusal(response.status, response.error.code, response.error.message);
+    if (response.error) throw new StatusError(response.status, response.error.code, response.error.message);
     return { ...response, receiver: OUTSIDE_ID, payload: response.bytes };
   }
 }

@@ -5,41 +5,41 @@ import { unpackResponse } from '../wire/packet.js';
 import { Directory, sealNote } from './directory.js';
 
 /** Keeps this node's directory, the store's notes and the other nodes' directories in step. */
-export class Registry {
+export class DirectorySync {
   readonly directory = new Directory();
   readonly #store: Store;
-  readonly #tell: (name: string, note: Uint8Array | undefined) => void;
+  readonly #broadcast: (name: string, note: Uint8Array | undefined) => void;
   /** By app: whether its note has changed again since the write that is under way. */
   readonly #writing = new Map<string, boolean>();
   /** For each refresh under way, the apps of which there has been later news. */
-  readonly #fresher = new Set<Set<string>>();
+  readonly #updatedSince = new Set<Set<string>>();
 
-  constructor(store: Store, tell: (name: string, note: Uint8Array | undefined) => void) {
+  constructor(store: Store, broadcast: (name: string, note: Uint8Array | undefined) => void) {
     this.#store = store;
-    this.#tell = tell;
+    this.#broadcast = broadcast;
   }
 
   /** From another node. */
-  hear(name: string, note: Uint8Array | undefined): boolean {
-    for (const names of this.#fresher) names.add(name);
+  apply(name: string, note: Uint8Array | undefined): boolean {
+    for (const names of this.#updatedSince) names.add(name);
     return this.directory.set(name, note);
   }
 
   /** For an app of this node. */
   announce(name: string, note: Uint8Array | undefined): void {
-    if (!this.hear(name, note)) return;
-    this.#tell(name, note);
+    if (!this.apply(name, note)) return;
+    this.#broadcast(name, note);
     if (note) void this.#write(name);
   }
 
   /** Reads the store's notes, and mends those of the apps in `held`, which this node knows better. */
   async refresh(held: ReadonlyMap<string, unknown>): Promise<void> {
-    const fresher = new Set<string>();
-    this.#fresher.add(fresher);
-    const stored = await this.#store.listNotes().finally(() => this.#fresher.delete(fresher));
+    const updatedSince = new Set<string>();
+    this.#updatedSince.add(updatedSince);
+    const stored = await this.#store.listNotes().finally(() => this.#updatedSince.delete(updatedSince));
     for (const name of new Set([...stored.keys(), ...this.directory.entries.keys()])) {
       const [note, own] = [stored.get(name), this.directory.entries.get(name)?.bytes];
-      if (fresher.has(name)) continue;
+      if (updatedSince.has(name)) continue;
       if (!held.has(name) || !own) this.directory.set(name, note);
       else if (!note || Buffer.compare(note, own) !== 0) void this.#write(name);
     }

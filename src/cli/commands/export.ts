@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { ActorError, messageOf, show } from '../protocol/errors.js';
-import { replaceFile } from './files.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { replaceFile } from '../files.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 export function addExport(program: Command): void {
   remoteCommand(program, 'export')

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import type { AppEvent } from '../apps/types.js';
-import { show } from '../protocol/errors.js';
-import { attributesToJson, eventToJson } from '../service/payloads.js';
-import { wholeNumber } from './limits.js';
-import { printable } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import type { AppEvent } from '../../apps/types.js';
+import { show } from '../../protocol/errors.js';
+import { attributesToJson, eventToJson } from '../../service/payloads.js';
+import { wholeNumber } from '../limits.js';
+import { printable } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 type Flags = RemoteFlags & { count?: number };
 
@@ -28,11 +28,11 @@ function subscribe(topic: string | undefined, flags: Flags): Promise<void> {
   return withServer(flags, async (system) => {
     const events = await system.subscribe(topic);
     process.stderr.write(`Subscribed to ${topic === undefined ? 'every topic' : printable(show(topic))}\n`);
-    let [left, told] = [flags.count ?? Infinity, 0];
+    let [left, reported] = [flags.count ?? Infinity, 0];
     if (left === 0) return;
     for await (const event of events) {
-      if (events.dropped > told) process.stderr.write(`Dropped ${events.dropped - told} events\n`);
-      told = events.dropped;
+      if (events.dropped > reported) process.stderr.write(`Dropped ${events.dropped - reported} events\n`);
+      reported = events.dropped;
       if (!(await printed(flags.json ? eventToJson(event) : toText(event))) || --left === 0) return;
     }
   });

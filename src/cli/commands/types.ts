@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { Signature, ValueType } from '../protocol/layout.js';
-import { canCross } from '../protocol/values.js';
-import { print } from './output.js';
+import type { Signature, ValueType } from '../../protocol/layout.js';
+import { canCross } from '../../protocol/values.js';
+import { print } from '../output.js';
 
 export function addTypes(program: Command): void {
   program
@@ -12,9 +12,9 @@ export function addTypes(program: Command): void {
 }
 
 async function types(file: string): Promise<void> {
-  const { compile } = await import('../supervisor/module/compile.js');
-  const { ExportIndex } = await import('../io/calls.js');
-  const { programOf } = await import('../supervisor/module/programs.js');
+  const { compile } = await import('../../supervisor/module/compile.js');
+  const { ExportIndex } = await import('../../io/calls.js');
+  const { programOf } = await import('../../supervisor/module/programs.js');
   const { layout } = await programOf(await compile(file), { metered: false, memoryBytes: undefined });
   const members = [...ExportIndex.of(layout).functions].map(([name, { index, signature }]) => {
     const hidden = layout.porffor?.hidden.get(index);

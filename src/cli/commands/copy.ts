@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { ActorError, show } from '../protocol/errors.js';
-import { addNatsFlags, type NatsFlags, withNats } from './nats.js';
-import { fail, print } from './output.js';
-import { ProgressLine } from './progress.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import { addNatsFlags, type NatsFlags, withNats } from '../nats.js';
+import { fail, print } from '../output.js';
+import { ProgressLine } from '../progress.js';
 
 const EXAMPLES = `
 Examples:
@@ -19,7 +19,7 @@ export function addCopy(program: Command): void {
 }
 
 async function copy(from: string, to: string, flags: NatsFlags): Promise<void> {
-  const { copyStore } = await import('../system/transfer/copy.js');
+  const { copyStore } = await import('../../system/transfer/copy.js');
   const progress = new ProgressLine('Copied');
   const { copied, failed } = await copyStore(from, to, withNats(flags).nats ?? {}, progress.count).finally(
     () => progress.clear(),

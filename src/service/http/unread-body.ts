@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { clearTimeout, setTimeout } from '../protocol/timers.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 
 /**
  * Discards the rest of a body that nothing will read, and closes the connection unless all of it has come within `ms`.

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { ActorInfo } from '../system/api/types.js';
-import { wholeNumber } from './limits.js';
-import { print, printable, printTable } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import type { ActorInfo } from '../../system/api/types.js';
+import { wholeNumber } from '../limits.js';
+import { print, printable, printTable } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 const HEAD = ['NAME', 'STATUS', 'MEMORY', 'MAILBOX', 'MODULE', 'CREATED'];
 

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import type { Command } from 'commander';
-import { ActorError, messageOf, show } from '../protocol/errors.js';
-import { print } from './output.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { print } from '../output.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 /** No server takes more, and a pipe or a device may never end. */
 const MAX_BYTES = 2 ** 31 - 1;

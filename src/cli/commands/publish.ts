@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { print } from './output.js';
-import { addPayload, type PayloadFlags, readPayload } from './payload.js';
-import { type RemoteFlags, remoteCommand, withServer } from './remote.js';
+import { print } from '../output.js';
+import { addPayload, type PayloadFlags, readPayload } from '../payload.js';
+import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 export function addPublish(program: Command): void {
   const command = remoteCommand(program, 'publish')

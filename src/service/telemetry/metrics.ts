@@ -7,13 +7,13 @@ const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_00
 const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
 const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each) => `app.${each}`)]);
 
-type Listener = (ms: number, failed: boolean) => void;
+type CallListener = (ms: number, failed: boolean) => void;
 
 /** Counts and times calls, for Prometheus and for the console. No label holds a name: there are too many. */
-export class Stats {
+export class CallMetrics {
   readonly registry = new Registry();
   readonly #outcomes = new Map<string, number>([['ok', 0]]);
-  readonly #listeners = new Set<Listener>();
+  readonly #listeners = new Set<CallListener>();
   readonly #latency = new Histogram({
     name: 'wasm_actors_call_seconds',
     help: 'From the arrival of a call until its answer is on disk',
@@ -68,7 +68,7 @@ export class Stats {
   }
 
   /** Tells `listener` of each call that ends, until the returned function is called. */
-  listen(listener: Listener): () => void {
+  listen(listener: CallListener): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   }

@@ -8,7 +8,7 @@ import type { SensorDriver } from '../types.js';
 import { type Attributes, unpackContainer } from '../wire/container.js';
 
 /** What the framework's imports reach beyond the app's own state. */
-export interface Services {
+export interface ImportServices {
   readonly directory: Directory;
   readonly connections: Connections;
   findSensor(name: string, index: number): SensorDriver | undefined;
@@ -17,31 +17,31 @@ export interface Services {
 }
 
 /** One call of an app to the framework. `state` is changed in place: a failed turn throws all of it away. */
-export interface HostCall {
+export interface AppImportCall {
   readonly state: AppState;
   readonly memory: Memory;
   readonly turn: Turn;
-  readonly services: Services;
+  readonly services: ImportServices;
 }
 
 /** An import: how many i32 it takes and gives, and what it does. Arguments come unsigned. */
-export type HostFunction = readonly [
+export type AppImport = readonly [
   params: number,
   results: 0 | 1,
-  run: (call: HostCall, a: number, b: number, c: number, d: number) => unknown,
+  run: (call: AppImportCall, a: number, b: number, c: number, d: number) => unknown,
 ];
 
-export type HostFunctions = Readonly<Record<string, HostFunction>>;
+export type AppImports = Readonly<Record<string, AppImport>>;
 
 /** A packet or a container: its header and its URL come on top of its payload. */
-export function readBuffer({ memory }: HostCall, pointer: number, length: number): Promise<Uint8Array> {
+export function readBuffer({ memory }: AppImportCall, pointer: number, length: number): Promise<Uint8Array> {
   if (length <= LIMITS.payloadBytes + LIMITS.urlBytes + 32) return memory.read(pointer, length);
   throw new Error(`${length} bytes are more than an app may send at once, which is ${LIMITS.payloadBytes}`);
 }
 
 /** Gives `undefined` for one that is malformed. */
 export async function readContainer(
-  call: HostCall,
+  call: AppImportCall,
   pointer: number,
   length: number,
 ): Promise<Attributes | undefined> {
