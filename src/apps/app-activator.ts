@@ -1,6 +1,6 @@
 import type { ActorError } from '../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
-import { inParallel } from '../system/parallel.js';
+import { mapConcurrently } from '../system/parallel.js';
 import type { Router } from '../system/router.js';
 import type { DirectorySync } from './messaging/directory-sync.js';
 import { isRetryable } from './messaging/message-router.js';
@@ -44,7 +44,7 @@ export class AppActivator {
     if (this.#stopped) return;
     if (!done || this.#again)
       this.#timer = setTimeout(() => this.sweep(force && !done), done ? 0 : RETRY_MS).unref();
-    else if (this.#router.engine.site.store.shared)
+    else if (this.#router.local.deps.store.shared)
       this.#timer = setTimeout(() => this.sweep(), INTERVAL_MS).unref();
   }
 
@@ -55,9 +55,9 @@ export class AppActivator {
 
   async #activateAll(force: boolean): Promise<void> {
     const { directory } = this.#directorySync;
-    if (!force) await this.#directorySync.refresh(this.#router.engine.site.framework?.held ?? new Map());
-    if (!force && !this.#router.leads) return;
-    await inParallel(directory.entries.keys(), CONCURRENCY, (name) =>
+    if (!force) await this.#directorySync.refresh(this.#router.local.deps.framework?.held ?? new Map());
+    if (!force && !this.#router.isLeader) return;
+    await mapConcurrently(directory.entries.keys(), CONCURRENCY, (name) =>
       this.#router.perform({ name, method: 'app.ensure', args: [] }).catch((error: ActorError) => {
         if (isRetryable(error)) throw error;
         if (error.code === 'not_found') directory.set(name, undefined);

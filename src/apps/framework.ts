@@ -4,7 +4,7 @@ import type { ImportHandler } from '../supervisor/types.js';
 import type { SpawnOptions } from '../system/api/types.js';
 import type { Framework } from '../system/context.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
-import type { Operation, Performer } from '../system/operation.js';
+import type { Operation, OperationExecutor } from '../system/operation.js';
 import type { Router } from '../system/router.js';
 import type { Turn } from '../system/turn/turn.js';
 import { AppActivator } from './app-activator.js';
@@ -29,7 +29,7 @@ type AppBroadcast =
   | ['response', string, Uint8Array];
 
 /** Stands between the framework and the apps' mailboxes, to count the callbacks. */
-export type PerformerWrapper = (inner: Performer) => Performer;
+export type PerformerWrapper = (inner: OperationExecutor) => OperationExecutor;
 
 const noApp = (name: string): ActorError =>
   new ActorError('not_found', `The actor ${show(name)} is not an app`);
@@ -51,9 +51,9 @@ export class AppFramework implements Framework {
     { sensors = [], allowConnect = [], onAppError }: AppOptions,
     wrap: PerformerWrapper = (inner) => inner,
   ) {
-    const { engine } = router;
+    const { local: engine } = router;
     const localPerformer = wrap(engine);
-    const { store, settings } = engine.site;
+    const { store, settings } = engine.deps;
     const report = createErrorReporter(onAppError);
     const broadcast = (...message: unknown[]) => store.shared && router.broadcast(packValue(message));
     this.#router = router;
@@ -78,7 +78,7 @@ export class AppFramework implements Framework {
       }),
       findSensor: (name, index) =>
         sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
-      perform: (name, method, args) => localPerformer.perform({ name, method, args, passing: true }),
+      perform: (name, method, args) => localPerformer.perform({ name, method, args, background: true }),
       onLost: (name, removed) => {
         this.release(name, removed);
         if (!removed)
@@ -96,11 +96,11 @@ export class AppFramework implements Framework {
       void this.activator.sweep();
     };
     this.#addOperations();
-    engine.site.framework = this;
+    engine.deps.framework = this;
   }
 
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined {
-    return optionsForApp(module, options, this.#router.engine.site.settings.limits);
+    return optionsForApp(module, options, this.#router.local.deps.settings.limits);
   }
 
   prepare(turn: Turn): void {
@@ -171,10 +171,10 @@ export class AppFramework implements Framework {
   }
 
   #addOperations(): void {
-    const { methods, direct } = this.#router.engine.site;
+    const { methods, direct } = this.#router.local.deps;
     for (const [method, run] of Object.entries(CALLBACKS)) {
       methods.set(method, (turn, ...args) => {
-        const { name, definition } = turn.instance;
+        const { name, definition } = turn.actor;
         if (!definition.app) throw noApp(name);
         const state = turn.state as AppState;
         turn.stateTouched = true;

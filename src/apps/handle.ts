@@ -1,6 +1,6 @@
 import { SystemHandle } from '../system/api/system-handle.js';
 import type { NodeInfo } from '../system/api/types.js';
-import type { Performer } from '../system/operation.js';
+import type { OperationExecutor } from '../system/operation.js';
 import { checkUrl, toEvent, toRequest, toResponse } from './messaging/messages.js';
 import type { AppResponse, Payload, PublishOptions, RequestOptions, Subscription, System } from './types.js';
 import { packRequest } from './wire/packet.js';
@@ -12,12 +12,12 @@ export type NodeMethod = 'request' | 'publish' | 'nodes' | 'drain';
 
 /** What users hold of a system with its apps and nodes, local or remote. */
 export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeId'> {
-  readonly #performer: Performer;
+  readonly #executor: OperationExecutor;
   readonly #subscribe: Subscribe;
 
-  constructor(performer: Performer, subscribe: Subscribe) {
-    super(performer);
-    this.#performer = performer;
+  constructor(executor: OperationExecutor, subscribe: Subscribe) {
+    super(executor);
+    this.#executor = executor;
     this.#subscribe = subscribe;
   }
 
@@ -43,6 +43,6 @@ export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeI
   }
 
   #ask<T>(method: NodeMethod, ...args: unknown[]): Promise<T> {
-    return this.#performer.perform({ name: 'node', method, args }) as Promise<T>;
+    return this.#executor.perform({ name: 'node', method, args }) as Promise<T>;
   }
 }

@@ -1,8 +1,8 @@
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import type { ListOptions } from '../system/api/types.js';
-import { closed } from '../system/engine.js';
+import { closed } from '../system/local-executor.js';
 import { openRouter } from '../system/open.js';
-import type { Operation, Performer } from '../system/operation.js';
+import type { Operation, OperationExecutor } from '../system/operation.js';
 import type { Router } from '../system/router.js';
 import { AppFramework, type PerformerWrapper } from './framework.js';
 import { AppSystemHandle, type NodeMethod } from './handle.js';
@@ -33,7 +33,7 @@ const NODE_OPERATIONS: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) 
 };
 
 /** This process's node, with its apps. */
-export class LocalNode implements Performer {
+export class LocalNode implements OperationExecutor {
   readonly router: Router;
   readonly apps: AppFramework;
   #closing: Promise<void> | undefined;
@@ -82,12 +82,12 @@ export class LocalNode implements Performer {
 export class LocalSystem extends AppSystemHandle implements System {
   readonly nodeId: string;
 
-  /** `performer` may stand between users and `node`, to watch them. */
-  constructor(node: LocalNode, performer: Performer = node) {
-    super(performer, async (topic) => {
+  /** `executor` may stand between users and `node`, to watch them. */
+  constructor(node: LocalNode, executor: OperationExecutor = node) {
+    super(executor, async (topic) => {
       if (node.closed) throw closed();
       return node.apps.subscriptions.add(topic);
     });
-    this.nodeId = node.router.engine.site.nodeId;
+    this.nodeId = node.router.local.deps.nodeId;
   }
 }

@@ -1,6 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import type { ActorInfo, ListOptions } from '../system/api/types.js';
-import type { Operation, Performer } from '../system/operation.js';
+import type { Operation, OperationExecutor } from '../system/operation.js';
 import { isBinary } from '../wasm/identify.js';
 import { MIB } from './defaults.js';
 import { tooLarge } from './http/budget.js';
@@ -9,15 +9,15 @@ import { tooLarge } from './http/budget.js';
 const MAX_WAT_BYTES = 4 * MIB;
 
 /** What every request's operations go through, by whichever route they came. */
-export class OperationLimiter implements Performer {
-  readonly inner: Performer;
+export class OperationLimiter implements OperationExecutor {
+  readonly inner: OperationExecutor;
   readonly #limit: number;
   #pending = 0;
   readonly #onSettled = (): void => {
     this.#pending--;
   };
 
-  constructor(inner: Performer, limit: number) {
+  constructor(inner: OperationExecutor, limit: number) {
     this.inner = inner;
     this.#limit = limit;
   }

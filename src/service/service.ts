@@ -68,8 +68,8 @@ export async function startService(options: unknown): Promise<Service> {
     { ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError },
     (inner) => metrics.watch(inner),
   );
-  const performer = metrics.watch(node);
-  const limiter = new OperationLimiter(performer, settings.maxPending);
+  const executor = metrics.watch(node);
+  const limiter = new OperationLimiter(executor, settings.maxPending);
   const closer = new AbortController();
   setMaxListeners(0, closer.signal);
   const limitedSystem = new LocalSystem(node, limiter);
@@ -89,7 +89,7 @@ export async function startService(options: unknown): Promise<Service> {
   const app = createServer(context, guards);
   const onListenFailure = (bind: string, port: number) => async (cause: unknown) => {
     closer.abort();
-    await performer.close();
+    await executor.close();
     throw cannotListen({ bind, port }, cause);
   };
   const linkPort =
@@ -113,6 +113,6 @@ export async function startService(options: unknown): Promise<Service> {
     return closing;
   };
   // A server without its store would only fail, so closing the one closes the other.
-  const system = new LocalSystem(node, { ...performer, close });
+  const system = new LocalSystem(node, { ...executor, close });
   return { url, port, linkPort, system, close, [Symbol.asyncDispose]: close };
 }

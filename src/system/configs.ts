@@ -12,26 +12,26 @@ import { type Definition, ModuleDamage } from './journal/records.js';
 import type { Store } from './store/store.js';
 
 /** Awake actors hold their own, so one that is let go here costs only a compilation. */
-const KEPT = 128;
+const MAX_CACHED = 128;
 
 /** Keeps the promises that were used last, but none that failed. */
-class Recent<T> {
-  readonly #kept = new Map<string, Promise<T>>();
+class PromiseCache<T> {
+  readonly #cached = new Map<string, Promise<T>>();
 
   get(key: string, make: () => Promise<T>): Promise<T> {
-    let value = this.#kept.get(key);
+    let value = this.#cached.get(key);
     if (!value) {
       value = make();
-      value.catch(() => this.#kept.delete(key));
+      value.catch(() => this.#cached.delete(key));
     }
-    this.#kept.delete(key);
-    this.#kept.set(key, value);
-    if (this.#kept.size > KEPT) this.#kept.delete(this.#kept.keys().next().value as string);
+    this.#cached.delete(key);
+    this.#cached.set(key, value);
+    if (this.#cached.size > MAX_CACHED) this.#cached.delete(this.#cached.keys().next().value as string);
     return value;
   }
 
   forget(key: string): void {
-    this.#kept.delete(key);
+    this.#cached.delete(key);
   }
 }
 
@@ -41,9 +41,9 @@ export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module
 export class ActorConfigs {
   readonly #store: Store;
   readonly #settings: Settings;
-  readonly #modules = new Recent<CompiledModule>();
-  readonly #saved = new Recent<void>();
-  readonly #resolved = new Recent<ActorConfig>();
+  readonly #modules = new PromiseCache<CompiledModule>();
+  readonly #saved = new PromiseCache<void>();
+  readonly #resolved = new PromiseCache<ActorConfig>();
 
   constructor(store: Store, settings: Settings) {
     this.#store = store;

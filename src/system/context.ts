@@ -5,10 +5,10 @@ import type { SpawnOptions } from './api/types.js';
 import type { ActorConfigs } from './configs.js';
 import type { Operation } from './operation.js';
 import type { PendingCheckpoints } from './scheduler/pending-checkpoints.js';
-import type { Slots } from './scheduler/slots.js';
+import type { AwakeSlots } from './scheduler/slots.js';
 import type { WakeLimiter } from './scheduler/wake-limiter.js';
 import type { Store } from './store/store.js';
-import type { Method } from './turn/methods.js';
+import type { Method } from './turn/handlers.js';
 import type { Turn } from './turn/turn.js';
 
 /** How a cluster has its say before this node uses an actor. Both reject with `Fenced` if it is another's. */
@@ -51,7 +51,7 @@ export interface SystemContext {
   readonly settings: Settings;
   readonly store: Store;
   readonly configs: ActorConfigs;
-  readonly slots: Slots;
+  readonly slots: AwakeSlots;
   readonly pendingCheckpoints: PendingCheckpoints;
   /** For actors that wake for a passing operation. */
   readonly wakeLimiter: WakeLimiter;

@@ -3,7 +3,7 @@ import { notFound } from './api/names.js';
 import type { ActorDetails, ActorInfo } from './api/types.js';
 import type { SystemContext } from './context.js';
 import { Damage, type Definition, definitions } from './journal/records.js';
-import type { Resident } from './scheduler/resident.js';
+import type { ActorRunner } from './scheduler/actor-runner.js';
 
 /** Stands for a module that cannot be read, since a damaged actor can still be described. */
 const UNKNOWN_MODULE = { imports: [], exports: [] };
@@ -11,7 +11,7 @@ const UNKNOWN_MODULE = { imports: [], exports: [] };
 /** One damaged actor must not hide the others. */
 function openOrBlank(bytes: Uint8Array): Definition {
   try {
-    return definitions.open(bytes);
+    return definitions.decode(bytes);
   } catch {
     return { module: '', createdAt: 0, app: false, options: {} };
   }
@@ -20,20 +20,20 @@ function openOrBlank(bytes: Uint8Array): Definition {
 export function infoOf(
   name: string,
   definition: Uint8Array | Definition,
-  resident: Resident | undefined,
+  runner: ActorRunner | undefined,
 ): ActorInfo {
   const { module, createdAt, app } = definition instanceof Uint8Array ? openOrBlank(definition) : definition;
-  const instance = resident?.instance;
-  const mailbox = (resident?.jobs.size ?? 0) + (instance?.turn ? 1 : 0);
+  const actor = runner?.actor;
+  const mailbox = (runner?.queue.size ?? 0) + (actor?.turn ? 1 : 0);
   const info = { name, module, createdAt, app, mailbox };
-  if (!instance) return { ...info, status: 'hibernating' };
-  return { ...info, status: 'awake', memoryBytes: instance.memoryBytes, node: instance.site.nodeId };
+  if (!actor) return { ...info, status: 'hibernating' };
+  return { ...info, status: 'awake', memoryBytes: actor.memoryBytes, node: actor.deps.nodeId };
 }
 
 export async function describe(
   { store, configs, framework }: SystemContext,
   name: string,
-  resident: Resident | undefined,
+  runner: ActorRunner | undefined,
 ): Promise<ActorDetails> {
   const bytes = await store.getDefinition(name).catch((error: ActorError) => {
     if (error.code !== 'crashed') throw error;
@@ -48,8 +48,8 @@ export async function describe(
           if (error instanceof Damage) return UNKNOWN_MODULE;
           throw error;
         });
-  await resident?.instance?.measure();
-  const info = infoOf(name, bytes, resident);
+  await runner?.actor?.measure();
+  const info = infoOf(name, bytes, runner);
   const dropped = info.app && { dropped: framework?.held.get(name)?.dropped ?? 0 };
   return { ...info, ...dropped, limits: options.limits ?? {}, imports, exports };
 }

@@ -1,6 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import type { Settings } from './api/options.js';
-import { Engine } from './engine.js';
+import { LocalExecutor } from './local-executor.js';
 import { type Router, SingleNodeRouter } from './router.js';
 import { isNatsUrl } from './store/nats/options.js';
 import { openFolder } from './store/open.js';
@@ -10,7 +10,7 @@ export async function openRouter(settings: Settings, equip: (router: Router) => 
   const { store, nats } = settings;
   if (isNatsUrl(store)) return (await import('./cluster/cluster.js')).joinCluster(settings, equip);
   if (nats) throw new ActorError('invalid_options', 'Invalid open options: nats needs a nats:// store');
-  const router = new SingleNodeRouter(new Engine(settings, await openFolder(store)));
+  const router = new SingleNodeRouter(new LocalExecutor(settings, await openFolder(store)));
   equip(router);
   return router;
 }

@@ -20,9 +20,9 @@ export interface Operation {
   readonly fuel?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   /** A handler on another node waits for it, holding a thread, so it must not wait for one itself. */
-  readonly urgent?: boolean | undefined;
+  readonly fromHandler?: boolean | undefined;
   /** No caller made it, so it is no sign that the actor will be needed again soon. */
-  readonly passing?: boolean;
+  readonly background?: boolean;
 }
 
 /** The methods that make an actor, and those that may change whether there is one. */
@@ -30,7 +30,7 @@ export const MAKING = ['spawn', 'import'];
 export const MAKING_OR_REMOVING = [...MAKING, 'remove'];
 
 /** What stands behind a `System`: this process, a cluster or a server. No method throws: it rejects. */
-export interface Performer {
+export interface OperationExecutor {
   /** Operations on one name take their turns in the order given. */
   perform(operation: Operation): Promise<unknown>;
   list(options: ListOptions): Promise<ActorInfo[]>;

@@ -1,15 +1,27 @@
-/** Does `work` for each item, `width` at a time. After a failure it starts no more, and rejects when all have ended. */
-export async function inParallel<T>(
+/**
+ * Like `Array.map` for async work, with at most `limit` items under way at a time. After a failure it starts no
+ * more items. It rejects only once those under way have ended, so that the caller can clean up what they wrote.
+ */
+export async function mapConcurrently<T, R>(
   items: Iterable<T>,
-  width: number,
-  work: (item: T) => Promise<unknown>,
-): Promise<void> {
-  const left = [...items].reverse();
+  limit: number,
+  work: (item: T, index: number) => Promise<R>,
+): Promise<R[]> {
+  const all = [...items];
+  const results: R[] = [];
   const failures: unknown[] = [];
+  let next = 0;
   const worker = async () => {
-    while (left.length > 0 && failures.length === 0)
-      await work(left.pop() as T).catch((error) => failures.push(error));
+    try {
+      while (next < all.length && failures.length === 0) {
+        const index = next++;
+        results[index] = await work(all[index] as T, index);
+      }
+    } catch (error) {
+      failures.push(error);
+    }
   };
-  await Promise.all(Array.from({ length: width }, worker));
+  await Promise.all(Array.from({ length: Math.min(limit, all.length) }, worker));
   if (failures.length > 0) throw failures[0];
+  return results;
 }

@@ -1,14 +1,14 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { notFound } from './api/names.js';
 import type { ActorInfo, ListOptions, NodeInfo } from './api/types.js';
-import type { Engine } from './engine.js';
-import type { Operation, Performer } from './operation.js';
+import type { LocalExecutor } from './local-executor.js';
+import type { Operation, OperationExecutor } from './operation.js';
 
 /** This node together with the others, if there are any. */
-export interface Router extends Performer {
-  readonly engine: Engine;
+export interface Router extends OperationExecutor {
+  readonly local: LocalExecutor;
   /** Whether this node should do what only one needs to. Now and then two think so. */
-  readonly leads: boolean;
+  readonly isLeader: boolean;
   nodes(): Promise<NodeInfo[]>;
   drain(): Promise<void>;
   /** To every other node that is listening just now. */
@@ -21,17 +21,17 @@ export interface Router extends Performer {
 export const noSuchNode = (id: unknown): ActorError =>
   new ActorError('not_found', `There is no node ${show(id)}`);
 
-export const nowhereToGo = (): ActorError =>
+export const noOtherNode = (): ActorError =>
   new ActorError('unavailable', "No other node can take this one's actors");
 
 /** An embedded store: a cluster of one, so that a program runs on either. */
 export class SingleNodeRouter implements Router {
-  readonly engine: Engine;
-  readonly leads = true;
+  readonly local: LocalExecutor;
+  readonly isLeader = true;
 
-  constructor(engine: Engine) {
-    const { direct, store, nodeId } = engine.site;
-    this.engine = engine;
+  constructor(local: LocalExecutor) {
+    const { direct, store, nodeId } = local.deps;
+    this.local = local;
     const locate = async ({ name, method, args: [to] }: Operation) => {
       if (!(await store.getDefinition(name))) throw notFound(name);
       if (method === 'migrate' && to !== nodeId) throw noSuchNode(to);
@@ -41,24 +41,24 @@ export class SingleNodeRouter implements Router {
   }
 
   perform(operation: Operation): Promise<unknown> {
-    return this.engine.perform(operation);
+    return this.local.perform(operation);
   }
 
   list(options: ListOptions): Promise<ActorInfo[]> {
-    return this.engine.list(options);
+    return this.local.list(options);
   }
 
   async nodes(): Promise<NodeInfo[]> {
-    return [{ ...this.engine.load, draining: false }];
+    return [{ ...this.local.load, draining: false }];
   }
 
   drain(): Promise<void> {
-    return Promise.reject(nowhereToGo());
+    return Promise.reject(noOtherNode());
   }
 
   broadcast(): void {}
 
   close(): Promise<void> {
-    return this.engine.close();
+    return this.local.close();
   }
 }

@@ -9,13 +9,19 @@ import { ActorLifecycle } from '../supervisor/lifecycle.js';
 import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
 import { snapshotCommand } from '../supervisor/snapshots.js';
 import { alreadyExists } from './api/names.js';
-import { checkSpawnOptions, within } from './api/options.js';
+import { capLimits, checkSpawnOptions } from './api/options.js';
 import type { SpawnOptions } from './api/types.js';
 import type { SystemContext } from './context.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { loadActor } from './journal/load.js';
-import { type Definition, definitions, headers, type Keyed, type Ticketed } from './journal/records.js';
+import {
+  type Definition,
+  definitions,
+  headers,
+  type KeyedAnswer,
+  type TicketedAnswer,
+} from './journal/records.js';
 import { packValue } from './journal/values.js';
 import type { Operation } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
@@ -25,18 +31,18 @@ import { AwakeActor } from './turn/awake-actor.js';
 import { Turn } from './turn/turn.js';
 
 /** All that a new actor is made from. */
-export interface Seed {
+export interface SpawnInput {
   readonly module: CompiledModule;
   readonly options: SpawnOptions;
   /** The definition that `options` come from, for an actor from an archive. */
   readonly stored?: Definition;
   readonly createdAt: number;
   readonly entries: number;
-  readonly keys: readonly Keyed[];
+  readonly keys: readonly KeyedAnswer[];
 }
 
 /** Reads the arguments of a spawn or an import. */
-export async function seedOf({ method, args }: Operation): Promise<Seed> {
+export async function readSpawnInput({ method, args }: Operation): Promise<SpawnInput> {
   if (method === 'spawn') {
     const [source, options] = args;
     // As a text from outside would be taken for a path.
@@ -58,9 +64,9 @@ export async function seedOf({ method, args }: Operation): Promise<Seed> {
 
 /** Whether this very operation made the actor, in an attempt whose answer was lost. */
 export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
-  const history = ticket && (await loadActor(store, name));
+  const loaded = ticket && (await loadActor(store, name));
   return (
-    history?.header.tickets.some(
+    loaded?.header.tickets.some(
       ([sender, serial]) => sender === ticket?.sender && serial === ticket.serial,
     ) === true
   );
@@ -68,7 +74,7 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
 
 function define(
   { settings, framework }: SystemContext,
-  { module, createdAt, stored, options: given }: Seed,
+  { module, createdAt, stored, options: given }: SpawnInput,
 ): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
@@ -84,7 +90,7 @@ function define(
   const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.
   const kept = Object.entries(rest).filter(([, value]) => value !== undefined);
-  const options = { ...Object.fromEntries(kept), limits: within(settings.limits, limits) };
+  const options = { ...Object.fromEntries(kept), limits: capLimits(settings.limits, limits) };
   return {
     module: module.id,
     createdAt,
@@ -96,50 +102,52 @@ function define(
 
 /** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
 export async function spawn(
-  site: SystemContext,
+  deps: SystemContext,
   { name, ticket }: Operation,
-  seed: Seed,
+  input: SpawnInput,
   signal: AbortSignal,
 ): Promise<AwakeActor> {
-  const { store, configs } = site;
-  const { module, entries, options } = seed;
-  const definition = define(site, seed);
-  const framework = definition.app ? site.framework : undefined;
+  const { store, configs } = deps;
+  const { module, entries, options } = input;
+  const definition = define(deps, input);
+  const framework = definition.app ? deps.framework : undefined;
   const opened = options.snapshot && readSnapshot(options.snapshot);
   const lifecycle = new ActorLifecycle(
-    await configs.of(name, definition, site.framework, module),
+    await configs.of(name, definition, deps.framework, module),
     options.state,
   );
-  const tickets: Ticketed[] = ticket
+  const tickets: TicketedAnswer[] = ticket
     ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
     : [];
   const header = { entries, tickets, tail: [] };
-  const instance = new AwakeActor(site, name, definition, lifecycle, header);
+  const actor = new AwakeActor(deps, name, definition, lifecycle, header);
   const turn = new Turn(
-    instance,
+    actor,
     new PendingOperation({ name, method: 'spawn', args: [], signal }, nothing, nothing),
   );
   try {
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);
-      lifecycle.adopt(await boot(lifecycle.config, opened ? instance.quiet : turn.callSettings, opened));
+      lifecycle.adopt(
+        await boot(lifecycle.config, opened ? actor.internalCallSettings : turn.callSettings, opened),
+      );
       if (opened) framework?.adopt(turn);
       else await framework?.begin(turn);
     });
     if (turn.error) throw turn.error;
-    const snapshot = await submit(lifecycle, snapshotCommand(lifecycle.config), instance.quiet);
-    await Promise.all([configs.save(module), instance.measure()]);
+    const snapshot = await submit(lifecycle, snapshotCommand(lifecycle.config), actor.internalCallSettings);
+    await Promise.all([configs.save(module), actor.measure()]);
     const head = await store.create(name, {
-      definition: definitions.seal(definition),
-      checkpoint: { header: headers.seal(header), snapshot },
-      keys: seed.keys.map(toKeyRecord),
+      definition: definitions.encode(definition),
+      checkpoint: { header: headers.encode(header), snapshot },
+      keys: input.keys.map(toKeyRecord),
       note: framework?.noteOf(turn),
     });
     if (head === undefined) throw alreadyExists(name);
-    instance.backlog.reset(snapshot.length);
-    instance.begin(new Journal(store, name, head, entries));
+    actor.backlog.reset(snapshot.length);
+    actor.begin(new Journal(store, name, head, entries));
     turn.settle(true);
-    return instance;
+    return actor;
   } catch (error) {
     turn.settle(false);
     await lifecycle.stop();

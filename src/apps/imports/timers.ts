@@ -3,7 +3,7 @@ import { LIMITS } from '../limits.js';
 import type { AppImportCall, AppImports } from './app-import.js';
 
 function create({ state, turn }: AppImportCall, ms: number, periodic: number, start: number): number {
-  if (state.timers.length >= (turn.instance.definition.options.limits?.timers ?? LIMITS.timers)) return -1;
+  if (state.timers.length >= (turn.actor.definition.options.limits?.timers ?? LIMITS.timers)) return -1;
   const id = ++state.lastTimer;
   state.timers.push({ id, ms, periodic: periodic !== 0, due: start ? Date.now() + ms : null });
   return id;

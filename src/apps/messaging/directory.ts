@@ -14,12 +14,12 @@ const notes = lazy(() => {
 });
 
 export const sealNote = ({ id, resources, topics }: AppNote): Uint8Array =>
-  notes().seal({ id, resources, topics });
+  notes().encode({ id, resources, topics });
 
 /** The app's state has the truth, and writes a damaged note anew when it wakes. */
 function openNote(bytes: Uint8Array): AppNote {
   try {
-    return notes().open(bytes);
+    return notes().decode(bytes);
   } catch {
     return { id: 0, resources: [], topics: [] };
   }

@@ -1,7 +1,7 @@
 import { ActorError, show } from '../../protocol/errors.js';
 import { clearTimeout } from '../../protocol/timers.js';
 import { checkName, notFound } from '../../system/api/names.js';
-import type { Performer, Ticket } from '../../system/operation.js';
+import type { OperationExecutor, Ticket } from '../../system/operation.js';
 import { timer } from '../../system/timer.js';
 import { LIMITS } from '../limits.js';
 import { newToken, type OutboxMessage, type Requester } from '../state.js';
@@ -14,7 +14,7 @@ import type { EventOrigin, Subscriptions } from './subscriptions.js';
 export const isRetryable = ({ code }: ActorError): boolean => code === 'unavailable' || code === 'stopped';
 
 export interface MessageRouterDeps {
-  readonly router: Performer;
+  readonly router: OperationExecutor;
   readonly directory: Directory;
   readonly subscriptions: Subscriptions;
   broadcast(kind: 'event' | 'response', ...values: unknown[]): void;

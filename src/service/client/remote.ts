@@ -5,7 +5,7 @@ import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
 import type { ActorInfo, ListOptions } from '../../system/api/types.js';
 import { packOperation, withModuleBytes } from '../../system/api/wire.js';
-import type { Operation, Performer } from '../../system/operation.js';
+import type { Operation, OperationExecutor } from '../../system/operation.js';
 import { MAX_PAGE } from '../defaults.js';
 import { MAX_BATCH } from '../frames.js';
 import { type ClientOperation, type Progress, sendBatch } from './batch.js';
@@ -36,7 +36,7 @@ function takeBatch(queue: Set<ClientOperation>): ClientOperation[] {
  * Runs operations on a server. Requests may overtake each other, so a name's next request leaves only when
  * the server has put the last one in line. What gathers meanwhile travels together, and shares a commit.
  */
-export class RemotePerformer implements Performer {
+export class RemotePerformer implements OperationExecutor {
   readonly #transport: Transport;
   readonly #onProgress: Progress | undefined;
   /** By name, what has not been sent. */

@@ -14,8 +14,8 @@ import { ActorError, show } from '../../protocol/errors.js';
 import { compile } from '../../supervisor/module/compile.js';
 import { ask } from '../../system/api/named-actor.js';
 import type { ActorDetails } from '../../system/api/types.js';
-import type { Performer } from '../../system/operation.js';
-import { inParallel } from '../../system/parallel.js';
+import type { OperationExecutor } from '../../system/operation.js';
+import { mapConcurrently } from '../../system/parallel.js';
 import { isBinary } from '../../wasm/identify.js';
 import { MIB } from '../defaults.js';
 import type { ServiceContext } from '../http/route.js';
@@ -74,7 +74,7 @@ async function findApp(system: System, name: string): Promise<ActorDetails> {
 const heapOf = ({ limits }: ActorDetails): number => limits.heapBytes ?? 0;
 
 async function install(
-  limiter: Performer,
+  limiter: OperationExecutor,
   name: string,
   parameters: QueryParameters,
   bytes: Uint8Array,
@@ -97,7 +97,7 @@ async function install(
 async function listAll(system: System, directory: Directory): Promise<LinkResponse> {
   const names = [...directory.entries].sort(([, a], [, b]) => b.note.id - a.note.id).map(([name]) => name);
   const found = new Map<string, ActorDetails | undefined>();
-  await inParallel(names, QUERIES_AT_ONCE, async (name) => {
+  await mapConcurrently(names, QUERIES_AT_ONCE, async (name) => {
     found.set(name, await describeApp(system, name));
   });
   const apps = names.flatMap((name) => found.get(name) ?? []);

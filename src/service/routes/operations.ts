@@ -40,7 +40,7 @@ function checkTree(args: readonly unknown[], bytes: number): void {
 }
 
 function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
-  // `ticket` and `urgent` are for nodes of a cluster: they would take others' answers and jump the queue.
+  // `ticket` and `fromHandler` are for nodes of a cluster: they would take others' answers and jump the queue.
   const { name, method, args, key, context, timeoutMs, fuel } = unpackOperation(bytes);
   const kind = KINDS.get(method);
   if (!kind) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ActorError } from '../../protocol/errors.js';
-import type { Performer } from '../../system/operation.js';
+import type { OperationExecutor } from '../../system/operation.js';
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];
 const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
@@ -50,7 +50,7 @@ export class CallMetrics {
   }
 
   /** `inner`, with its calls counted. */
-  watch(inner: Performer): Performer {
+  watch(inner: OperationExecutor): OperationExecutor {
     return {
       perform: (operation) => {
         if (!CALLS.has(operation.method)) return inner.perform(operation);

@@ -6,7 +6,7 @@ import { ActorError, show } from '../../protocol/errors.js';
 import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings } from '../../supervisor/pending-command.js';
 import type { Exports } from '../../supervisor/types.js';
-import type { Operation, Performer } from '../operation.js';
+import type { Operation, OperationExecutor } from '../operation.js';
 import { mapArguments } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
@@ -41,27 +41,27 @@ export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
 }
 
 /** Never throws. `make` reads the caller's values, so it runs at once. */
-export function ask<T>(performer: Performer, make: () => Operation): Promise<T> {
+export function ask<T>(executor: OperationExecutor, make: () => Operation): Promise<T> {
   try {
     const operation = make();
     checkName(operation.name);
-    return performer.perform(operation) as Promise<T>;
+    return executor.perform(operation) as Promise<T>;
   } catch (error) {
     return Promise.reject(asActorError(error));
   }
 }
 
 /** Every method of a named actor, as an operation. */
-export function namedActor(performer: Performer, name: string): NamedActor {
+export function namedActor(executor: OperationExecutor, name: string): NamedActor {
   const forward =
     (method: Method) =>
     (...args: unknown[]): Promise<never> =>
-      ask(performer, () => {
+      ask(executor, () => {
         refuseSurplus(method, args);
         return { name, method, args: args.map((arg) => copy(arg)) };
       });
   const ccall = (...given: unknown[]): Promise<never> =>
-    ask(performer, () => {
+    ask(executor, () => {
       refuseSurplus('ccall', given);
       const [func, returns, params, args, options] = given;
       const [free, rest] = splitOptions<NamedCallOptions>(options);
@@ -72,13 +72,13 @@ export function namedActor(performer: Performer, name: string): NamedActor {
   const bind =
     (func: string) =>
     (...args: unknown[]) =>
-      ask(performer, () => ({ name, method: 'export', args: [func, copy(args)] }));
+      ask(executor, () => ({ name, method: 'export', args: [func, copy(args)] }));
   let exports: Exports | undefined;
   let memory: Memory | undefined;
   return {
     name,
     call: (...given) =>
-      ask(performer, () => {
+      ask(executor, () => {
         refuseSurplus('call', given);
         const [target, args = [], options = {}] = given;
         return { name, method: 'call', args: [target, copy(args)], ...checkCallOptions(options) };

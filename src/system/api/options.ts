@@ -58,7 +58,7 @@ export const openSchema = lazy(() => {
 });
 
 /** The options that a definition keeps. */
-export const keptSchema = lazy(() =>
+export const storedOptionsSchema = lazy(() =>
   startSchema()
     .pick({ builtins: true, args: true, env: true, strict: true, allocator: true })
     .extend({
@@ -73,7 +73,7 @@ export const keptSchema = lazy(() =>
 );
 
 const spawnSchema = lazy(() =>
-  keptSchema().extend(startSchema().pick({ state: true, snapshot: true }).shape),
+  storedOptionsSchema().extend(startSchema().pick({ state: true, snapshot: true }).shape),
 );
 
 export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
@@ -102,7 +102,7 @@ export const checkListOptions = (options: unknown = {}): ListOptions =>
   checkOptions(listSchema, options, 'list options');
 
 /** `asked`, with each limit that it lacks or exceeds taken from `ceilings`. */
-export function within(ceilings: Limits = {}, asked: Limits = {}): Limits {
+export function capLimits(ceilings: Limits = {}, asked: Limits = {}): Limits {
   const limits: Record<string, number> = {};
   for (const [name, value] of [...Object.entries(asked), ...Object.entries(ceilings)] as [
     string,

@@ -2,17 +2,17 @@ import { type Bytes, copyOf } from '../../io/memory.js';
 import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
 import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';
-import type { Performer } from '../operation.js';
+import type { OperationExecutor } from '../operation.js';
 import { ask, namedActor } from './named-actor.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
 import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
 
 /** What users hold of a system, local or remote. */
 export class SystemHandle implements ActorSystem {
-  readonly #performer: Performer;
+  readonly #executor: OperationExecutor;
 
-  constructor(performer: Performer) {
-    this.#performer = performer;
+  constructor(executor: OperationExecutor) {
+    this.#executor = executor;
   }
 
   async spawn<E = Exports, State = unknown>(
@@ -20,7 +20,7 @@ export class SystemHandle implements ActorSystem {
     source: Source | CompiledModule,
     options?: SpawnOptions<State>,
   ): Promise<NamedActor<E, State>> {
-    await ask(this.#performer, () => {
+    await ask(this.#executor, () => {
       const own = unpackValue(packValue(checkSpawnOptions(options)));
       // Still a promise, so that the spawn has its place in line ahead of the calls made after it.
       const module = compile(source);
@@ -31,40 +31,40 @@ export class SystemHandle implements ActorSystem {
   }
 
   actor<E = Exports, State = unknown>(name: string): NamedActor<E, State> {
-    return namedActor(this.#performer, name) as NamedActor<E, State>;
+    return namedActor(this.#executor, name) as NamedActor<E, State>;
   }
 
   async list(options?: ListOptions): Promise<ActorInfo[]> {
-    return this.#performer.list(checkListOptions(options));
+    return this.#executor.list(checkListOptions(options));
   }
 
   remove(name: string): Promise<void> {
-    return ask(this.#performer, () => ({ name, method: 'remove', args: [] }));
+    return ask(this.#executor, () => ({ name, method: 'remove', args: [] }));
   }
 
   repair(name: string): Promise<RepairReport> {
-    return ask(this.#performer, () => ({ name, method: 'repair', args: [] }));
+    return ask(this.#executor, () => ({ name, method: 'repair', args: [] }));
   }
 
   export(name: string): Promise<Uint8Array> {
-    return ask(this.#performer, () => ({ name, method: 'archive', args: [] }));
+    return ask(this.#executor, () => ({ name, method: 'archive', args: [] }));
   }
 
   async import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>> {
-    await ask(this.#performer, () => ({ name, method: 'import', args: [copyOf(archive, 'archive')] }));
+    await ask(this.#executor, () => ({ name, method: 'import', args: [copyOf(archive, 'archive')] }));
     return this.actor(name);
   }
 
   locate(name: string): Promise<string> {
-    return ask(this.#performer, () => ({ name, method: 'locate', args: [] }));
+    return ask(this.#executor, () => ({ name, method: 'locate', args: [] }));
   }
 
   async migrate(name: string, nodeId: string): Promise<void> {
-    await ask(this.#performer, () => ({ name, method: 'migrate', args: [nodeId] }));
+    await ask(this.#executor, () => ({ name, method: 'migrate', args: [nodeId] }));
   }
 
   close(): Promise<void> {
-    return this.#performer.close();
+    return this.#executor.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -25,7 +25,7 @@ export function packOperation({
   context,
   timeoutMs,
   fuel,
-  urgent,
+  fromHandler,
 }: Operation): Uint8Array {
   try {
     return packValue([
@@ -36,7 +36,7 @@ export function packOperation({
       context,
       timeoutMs,
       fuel,
-      urgent,
+      fromHandler,
       ticket && [ticket.sender, ticket.serial, ticket.floor],
     ]);
   } catch (cause) {
@@ -77,10 +77,10 @@ export function unpackOperation(bytes: Uint8Array): Operation {
   }
   if (!parsed.success)
     throw new ActorError('invalid_args', `Invalid operation: ${explainIssues(parsed.error).slice(0, 300)}`);
-  const [name, method, args, key, context, timeoutMs, fuel, urgent, numbers] = parsed.data;
+  const [name, method, args, key, context, timeoutMs, fuel, fromHandler, numbers] = parsed.data;
   const ticket = numbers && { sender: numbers[0], serial: numbers[1], floor: numbers[2] };
   if (key !== undefined) checkKey(key);
-  return { name: checkName(name), method, args, key, context, timeoutMs, fuel, urgent, ticket };
+  return { name: checkName(name), method, args, key, context, timeoutMs, fuel, fromHandler, ticket };
 }
 
 export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);

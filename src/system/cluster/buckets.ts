@@ -12,7 +12,7 @@ export function asUnavailable(cause: unknown): never {
 }
 
 /** Makes a request that is harmless to repeat. */
-export const ask = <T>(request: () => Promise<T>): Promise<T> => insist(request).catch(asUnavailable);
+export const withRetries = <T>(request: () => Promise<T>): Promise<T> => insist(request).catch(asUnavailable);
 
 /** Finds or makes the stream of a key-value bucket. Reads go to its leader, since a follower may be behind. */
 export function openBucket(

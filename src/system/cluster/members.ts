@@ -6,11 +6,11 @@ import { clearInterval, setInterval, sleep } from '../../protocol/timers.js';
 import type { NodeInfo } from '../api/types.js';
 import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
-import { ask, openBucket } from './buckets.js';
+import { openBucket, withRetries } from './buckets.js';
 
-const BEATS_PER_LEASE = 4;
+const HEARTBEATS_PER_LEASE = 4;
 /** How long a node that joins a full store waits for the others to make themselves heard. */
-const GREETING_MS = 100;
+const DISCOVERY_MS = 100;
 
 const schema = lazy(() => {
   const z = zod();
@@ -31,7 +31,7 @@ function parse(bytes: Uint8Array | undefined): NodeInfo | undefined {
   }
 }
 
-const fullness = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
+const utilization = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
 
 /**
  * The nodes. Each keeps an entry alive in a bucket whose entries expire, so NATS's clock decides. A full store refuses
@@ -46,12 +46,12 @@ export class Members {
   readonly #name: string;
   readonly #load: () => Omit<NodeInfo, 'draining'>;
   /** The others, as last heard. It never decides that one with an entry is dead. */
-  readonly #heard = new Map<string, { info: NodeInfo; at: number }>();
+  readonly #peers = new Map<string, { info: NodeInfo; at: number }>();
   #timer: NodeJS.Timeout | undefined;
-  #beating: Promise<void> | undefined;
+  #lastHeartbeat: Promise<void> | undefined;
   /** True if the store had no room for this node's latest entry. */
   #unrecorded = false;
-  #beatenAt = performance.now();
+  #lastHeartbeatAt = performance.now();
 
   static async open(
     connection: Connection,
@@ -59,7 +59,7 @@ export class Members {
     load: () => Omit<NodeInfo, 'draining'>,
   ): Promise<Members> {
     const { config } = await openBucket(connection, 'nodes', { history: 1, ttlMs: leaseMs });
-    const bucket = await ask(() =>
+    const bucket = await withRetries(() =>
       new Kvm(connection.js).open(connection.nameOf('nodes'), { allow_direct: false }),
     );
     return new Members(connection, bucket, millis(config.max_age), load);
@@ -83,7 +83,7 @@ export class Members {
   }
 
   get others(): NodeInfo[] {
-    return [...this.#heard.values()].map(({ info }) => info);
+    return [...this.#peers.values()].map(({ info }) => info);
   }
 
   async join(): Promise<void> {
@@ -92,30 +92,30 @@ export class Members {
       callback: (error, message) => {
         if (error) return;
         const [id, info] = [message.subject.split('.')[2] as string, parse(message.data)];
-        const isNew = info && id !== this.self.id && !this.#heard.has(id);
-        this.#hear(id, info);
+        const isNew = info && id !== this.self.id && !this.#peers.has(id);
+        this.#updatePeer(id, info);
         // A new node cannot find this one in the bucket.
-        if (isNew && this.#unrecorded && this.#timer) this.#beat();
+        if (isNew && this.#unrecorded && this.#timer) this.#heartbeat();
       },
     });
     await this.announce();
-    if (this.#unrecorded) await sleep(GREETING_MS);
+    if (this.#unrecorded) await sleep(DISCOVERY_MS);
     await this.list();
-    this.#timer = setInterval(() => this.#beat(), this.leaseMs / BEATS_PER_LEASE);
+    this.#timer = setInterval(() => this.#heartbeat(), this.leaseMs / HEARTBEATS_PER_LEASE);
   }
 
   async announce(): Promise<void> {
-    await ask(() => this.#put());
+    await withRetries(() => this.#put());
   }
 
   /** Asks NATS, not the cache. */
   async list(): Promise<NodeInfo[]> {
     const { self } = this;
-    const { state } = await ask(() =>
+    const { state } = await withRetries(() =>
       this.#connection.jsm.streams.info(`KV_${this.#name}`, { subjects_filter: '>' }),
     );
     const recorded = Object.keys(state.subjects ?? {}).map((subject) => subject.split('.')[2] as string);
-    const ids = [...new Set([...recorded, ...this.#heard.keys()])];
+    const ids = [...new Set([...recorded, ...this.#peers.keys()])];
     const others = await Promise.all(ids.filter((id) => id !== self.id).map((id) => this.find(id)));
     return [self, ...others.flatMap((info) => info ?? [])].sort((a, b) => (a.id < b.id ? -1 : 1));
   }
@@ -124,25 +124,25 @@ export class Members {
   async find(id: string): Promise<NodeInfo | undefined> {
     if (id === this.self.id) return this.self;
     if (!/^[\w-]{1,100}$/.test(id)) return undefined;
-    const entry = await ask(() => this.#bucket.get(id));
-    if (!entry && this.#heardLately(id)) return this.#heard.get(id)?.info;
+    const entry = await withRetries(() => this.#bucket.get(id));
+    if (!entry && this.#seenRecently(id)) return this.#peers.get(id)?.info;
     const info = parse(entry?.value);
-    if (!info || !this.#heard.has(id)) this.#hear(id, info);
+    if (!info || !this.#peers.has(id)) this.#updatePeer(id, info);
     return info;
   }
 
   async alive(id: string): Promise<boolean> {
-    return this.#heardLately(id) || (await this.find(id)) !== undefined;
+    return this.#seenRecently(id) || (await this.find(id)) !== undefined;
   }
 
   /** The emptiest node that takes actors, counted as one fuller until it next says how it is. */
   choose(fit: (node: NodeInfo) => boolean = () => true): NodeInfo | undefined {
     const late = performance.now() - this.leaseMs / 2;
-    const punctual = [...this.#heard.values()].flatMap(({ info, at }) => (at > late ? info : []));
-    const nodes = [this.self, ...punctual].filter((node) => !node.draining && fit(node));
-    const [best] = nodes.sort((a, b) => fullness(a) - fullness(b));
-    const heard = best && this.#heard.get(best.id);
-    if (heard) heard.info = { ...best, awake: best.awake + 1 };
+    const responsive = [...this.#peers.values()].flatMap(({ info, at }) => (at > late ? info : []));
+    const nodes = [this.self, ...responsive].filter((node) => !node.draining && fit(node));
+    const [best] = nodes.sort((a, b) => utilization(a) - utilization(b));
+    const peers = best && this.#peers.get(best.id);
+    if (peers) peers.info = { ...best, awake: best.awake + 1 };
     return best;
   }
 
@@ -150,7 +150,7 @@ export class Members {
   async leave(): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = undefined;
-    await this.#beating;
+    await this.#lastHeartbeat;
     await this.#bucket
       .delete(this.self.id)
       .catch((error) => (isFull(error) ? this.#eraseEntry() : undefined))
@@ -163,8 +163,8 @@ export class Members {
     if (entry) await this.#connection.jsm.streams.deleteMessage(`KV_${this.#name}`, entry.revision, false);
   }
 
-  #heardLately(id: string): boolean {
-    return performance.now() - (this.#heard.get(id)?.at ?? -Infinity) < this.leaseMs / 2;
+  #seenRecently(id: string): boolean {
+    return performance.now() - (this.#peers.get(id)?.at ?? -Infinity) < this.leaseMs / 2;
   }
 
   async #put(): Promise<void> {
@@ -177,20 +177,20 @@ export class Members {
     }
   }
 
-  #hear(id: string, info: NodeInfo | undefined): void {
+  #updatePeer(id: string, info: NodeInfo | undefined): void {
     if (id === this.self.id) return;
-    if (info) this.#heard.set(id, { info, at: performance.now() });
-    else if (this.#heard.delete(id)) this.onMembershipChange?.(false);
+    if (info) this.#peers.set(id, { info, at: performance.now() });
+    else if (this.#peers.delete(id)) this.onMembershipChange?.(false);
   }
 
-  #beat(): void {
-    for (const [id, { at }] of this.#heard)
-      if (performance.now() - at > this.leaseMs) this.#hear(id, undefined);
+  #heartbeat(): void {
+    for (const [id, { at }] of this.#peers)
+      if (performance.now() - at > this.leaseMs) this.#updatePeer(id, undefined);
     // Not held back by one that is unanswered: the next may find a new leader.
-    this.#beating = this.#put().then(
+    this.#lastHeartbeat = this.#put().then(
       () => {
-        const silence = performance.now() - this.#beatenAt;
-        this.#beatenAt += silence;
+        const silence = performance.now() - this.#lastHeartbeatAt;
+        this.#lastHeartbeatAt += silence;
         if (silence > this.leaseMs / 2) this.onMembershipChange?.(true);
       },
       () => {},

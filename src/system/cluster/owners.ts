@@ -10,16 +10,16 @@ import { Fenced, type Store } from '../store/store.js';
 import { asUnavailable, openBucket } from './buckets.js';
 import type { Members } from './members.js';
 
-const CACHED = 50_000;
+const MAX_CACHED = 50_000;
 
 /** An actor's entry in the bucket of owners. With no entry, `node` is empty and `revision` is 0. */
-interface Entry {
+interface OwnerEntry {
   readonly node: string;
   readonly revision: number;
 }
 
 /** An actor's owner as this node knows it. */
-export interface Claim extends Entry {
+export interface Claim extends OwnerEntry {
   /** When this node first saw it. */
   readonly seenAt: number;
 }
@@ -57,7 +57,7 @@ export class Owners {
   async read(name: string): Promise<Claim> {
     const { node, revision } = await this.#entry(name);
     const known = this.#known(name);
-    return this.#note(name, known?.revision === revision ? known.node : node, revision);
+    return this.#cache(name, known?.revision === revision ? known.node : node, revision);
   }
 
   /**
@@ -69,9 +69,9 @@ export class Owners {
     for (;;) {
       const entry = await this.#entry(name);
       const { node: last, revision } = entry;
-      if (last && (await this.#members.alive(last))) return this.#note(name, last, revision);
+      if (last && (await this.#members.alive(last))) return this.#cache(name, last, revision);
       if (!last && !creating && !(await this.#store.getDefinition(name))) {
-        this.#note(name, last, revision);
+        this.#cache(name, last, revision);
         throw notFound(name);
       }
       const id = this.#members.choose((node) => node.id !== last)?.id ?? self;
@@ -80,7 +80,7 @@ export class Owners {
         if (won) return won;
       } catch (error) {
         if (!isFull(error)) throw error;
-        return this.#note(name, self, revision);
+        return this.#cache(name, self, revision);
       }
     }
   }
@@ -95,11 +95,11 @@ export class Owners {
   }
 
   /** Gives an actor of this node to another, or with an empty id to none. */
-  async pass(name: string, to: string): Promise<void> {
+  async transfer(name: string, to: string): Promise<void> {
     if (!(await this.#swap(name, await this.confirm(name), to))) throw new Fenced(name);
   }
 
-  async #entry(name: string): Promise<Entry> {
+  async #entry(name: string): Promise<OwnerEntry> {
     const message = await this.#bucket.last(toToken(name)).catch(asUnavailable);
     return { node: message?.data.toString() ?? '', revision: message?.seq ?? 0 };
   }
@@ -108,20 +108,20 @@ export class Owners {
     return this.#recent.get(name) ?? this.#older.get(name);
   }
 
-  async #swap(name: string, { revision }: Entry, node: string): Promise<Claim | undefined> {
+  async #swap(name: string, { revision }: OwnerEntry, node: string): Promise<Claim | undefined> {
     const written = await this.#bucket
       .swap(toToken(name), revision, { fields: {}, data: Buffer.from(node) })
       .catch(asUnavailable);
-    return written ? this.#note(name, node, written) : undefined;
+    return written ? this.#cache(name, node, written) : undefined;
   }
 
-  #note(name: string, node: string, revision: number): Claim {
+  #cache(name: string, node: string, revision: number): Claim {
     const known = this.#known(name);
     const claim =
       known?.revision === revision && known.node === node
         ? known
         : { node, revision, seenAt: performance.now() };
-    if (this.#recent.size >= CACHED) [this.#older, this.#recent] = [this.#recent, new Map()];
+    if (this.#recent.size >= MAX_CACHED) [this.#older, this.#recent] = [this.#recent, new Map()];
     this.#recent.set(name, claim);
     return claim;
   }

@@ -4,14 +4,20 @@ import { mapArguments } from '../api/arguments.js';
 import type { SystemContext } from '../context.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { KeyRecord, Store } from '../store/store.js';
-import { type Entry, type Keyed, reading, remembered, type Ticketed } from './records.js';
+import {
+  type JournalEntry,
+  type KeyedAnswer,
+  savedAnswers,
+  type TicketedAnswer,
+  withDamageReport,
+} from './records.js';
 import { packValue } from './values.js';
 
 /** Far longer than a sender that is running goes on repeating one operation. */
-export const REPEAT_MS = 600_000;
+export const RESEND_WINDOW_MS = 600_000;
 
 /** One form for arguments that mean the same: an i64 may be given as 5 or as 5n, and a NaN with any bits. */
-function normal(value: unknown): unknown {
+function normalize(value: unknown): unknown {
   if (Number.isNaN(value)) return Number.NaN;
   return typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 }
@@ -19,7 +25,7 @@ function normal(value: unknown): unknown {
 /** Tells a repeat from another use of the same key. */
 export function fingerprintOf({ method, args }: Operation): string {
   try {
-    const packed = packValue([method, mapArguments(args, normal)]);
+    const packed = packValue([method, mapArguments(args, normalize)]);
     return createHash('sha256').update(packed).digest('base64url').slice(0, 16);
   } catch (cause) {
     if ((cause as ActorError).code !== 'unsupported_feature') throw cause;
@@ -28,37 +34,41 @@ export function fingerprintOf({ method, args }: Operation): string {
   }
 }
 
-export const toKeyRecord = ([key, expires, bytes]: Keyed): KeyRecord => ({ key, expires, bytes });
+export const toKeyRecord = ([key, expires, bytes]: KeyedAnswer): KeyRecord => ({ key, expires, bytes });
 
 /** The answers that one actor must give again: by key, and by ticket. Each is a packed value. */
-export class Answers {
+export class AnswerRegistry {
   /** The keys that are in the journal. A compaction moves them to the store's table. */
-  readonly recent = new Map<string, Keyed>();
-  readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, Ticketed> }>();
+  readonly recent = new Map<string, KeyedAnswer>();
+  readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, TicketedAnswer> }>();
   readonly #store: Store;
   readonly #name: string;
   readonly #keepMs: number;
   readonly #openedAt: number;
 
-  constructor({ store, settings, openedAt }: SystemContext, name: string, tickets: readonly Ticketed[]) {
+  constructor(
+    { store, settings, openedAt }: SystemContext,
+    name: string,
+    tickets: readonly TicketedAnswer[],
+  ) {
     this.#store = store;
     this.#name = name;
-    this.#keepMs = Math.max(settings.keyMs, REPEAT_MS);
+    this.#keepMs = Math.max(settings.keyMs, RESEND_WINDOW_MS);
     this.#openedAt = openedAt;
     for (const ticketed of tickets) this.#addTicket(ticketed);
   }
 
   /** Those that a checkpoint must keep. */
-  get tickets(): Ticketed[] {
+  get tickets(): TicketedAnswer[] {
     // However long the system was down, its apps now send again what is in their outboxes.
-    const oldest = Date.now() < this.#openedAt + REPEAT_MS ? 0 : Date.now() - this.#keepMs;
+    const oldest = Date.now() < this.#openedAt + RESEND_WINDOW_MS ? 0 : Date.now() - this.#keepMs;
     for (const [sender, { bySerial }] of this.#tickets) {
       if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
     }
     return [...this.#tickets.values()].flatMap(({ bySerial }) => [...bySerial.values()]);
   }
 
-  add([, , , keyed, ticketed]: Entry): void {
+  add([, , , keyed, ticketed]: JournalEntry): void {
     if (keyed) this.recent.set(keyed[0], keyed);
     if (ticketed) this.#addTicket(ticketed);
   }
@@ -74,7 +84,7 @@ export class Answers {
     const keyed = this.recent.get(key);
     const record = keyed ? toKeyRecord(keyed) : await this.#store.getKey(this.#name, key);
     if (!record || record.expires <= Date.now()) return undefined;
-    const [first, answer] = reading(this.#name, () => remembered.open(record.bytes));
+    const [first, answer] = withDamageReport(this.#name, () => savedAnswers.decode(record.bytes));
     if (first === fingerprint) return answer;
     throw new ActorError(
       'invalid_args',
@@ -83,19 +93,19 @@ export class Answers {
   }
 
   /** Every key that still counts. */
-  async all(): Promise<Keyed[]> {
+  async all(): Promise<KeyedAnswer[]> {
     const recent = new Map(this.recent);
     const stored = (await this.#store.listKeys(this.#name)).filter(({ key }) => !recent.has(key));
     const keys = [
-      ...stored.map(({ key, expires, bytes }): Keyed => [key, expires, bytes]),
+      ...stored.map(({ key, expires, bytes }): KeyedAnswer => [key, expires, bytes]),
       ...recent.values(),
     ];
     return keys.filter(([, expires]) => expires > Date.now());
   }
 
-  #addTicket(ticketed: Ticketed): void {
+  #addTicket(ticketed: TicketedAnswer): void {
     const [sender, serial, floor] = ticketed;
-    const known = this.#tickets.get(sender) ?? { floor, bySerial: new Map<number, Ticketed>() };
+    const known = this.#tickets.get(sender) ?? { floor, bySerial: new Map<number, TicketedAnswer>() };
     this.#tickets.set(sender, known);
     known.floor = Math.max(known.floor, floor);
     known.bySerial.set(serial, ticketed);

@@ -1,5 +1,5 @@
 import type { Value } from '../../protocol/values.js';
-import { type Event, Tag } from './events.js';
+import { EventTag, type JournalEvent } from './events.js';
 
 /** A position in one entry's events. It sets aside the changes of the host's globals as they become due. */
 export class EventCursor {
@@ -7,21 +7,22 @@ export class EventCursor {
   pureCalls = 0;
   /** Changes of globals that are due, and that the guest has not been given yet. */
   readonly dueGlobals: Value[] = [];
-  readonly #events: Iterator<Event>;
-  #next: Event | undefined;
+  readonly #events: Iterator<JournalEvent>;
+  #next: JournalEvent | undefined;
 
-  constructor(events: Iterator<Event>) {
+  constructor(events: Iterator<JournalEvent>) {
     this.#events = events;
     this.#advance();
   }
 
   /** The next event, past the changes of globals that are due. */
-  peek(): Event | undefined {
-    while (this.#next?.[0] === Tag.Globals && (this.#next[1] as number) <= this.pureCalls) this.#setAside();
+  peek(): JournalEvent | undefined {
+    while (this.#next?.[0] === EventTag.Globals && (this.#next[1] as number) <= this.pureCalls)
+      this.#setAside();
     return this.#next;
   }
 
-  take(): Event | undefined {
+  take(): JournalEvent | undefined {
     const event = this.peek();
     this.#advance();
     return event;
@@ -35,22 +36,22 @@ export class EventCursor {
     let skipped = false;
     for (let depth = 0; this.#next; skipped = true) {
       const [tag, called] = this.#next;
-      const ends = tag === Tag.Done || tag === Tag.Failed;
-      if (depth === 0 && (ends || (tag === Tag.Import && called === func))) break;
-      if (tag === Tag.Sent) depth++;
+      const ends = tag === EventTag.Done || tag === EventTag.Failed;
+      if (depth === 0 && (ends || (tag === EventTag.Import && called === func))) break;
+      if (tag === EventTag.Sent) depth++;
       if (ends) depth--;
-      if (tag === Tag.Globals) this.#setAside();
+      if (tag === EventTag.Globals) this.#setAside();
       else this.#advance();
     }
     return skipped;
   }
 
   #setAside(): void {
-    this.dueGlobals.push(...((this.#next as Event).slice(2) as Value[]));
+    this.dueGlobals.push(...((this.#next as JournalEvent).slice(2) as Value[]));
     this.#advance();
   }
 
   #advance(): void {
-    this.#next = this.#events.next().value as Event | undefined;
+    this.#next = this.#events.next().value as JournalEvent | undefined;
   }
 }

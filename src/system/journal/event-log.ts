@@ -1,6 +1,6 @@
 import { asBuffer, join } from '../../io/memory.js';
 import { Rules } from '../../protocol/setup.js';
-import type { Event } from './events.js';
+import type { JournalEvent } from './events.js';
 import { Damage, NewerFormat } from './records.js';
 import { packValue, unpackValue } from './values.js';
 
@@ -110,7 +110,7 @@ class EventDecoder {
     this.#bytes = asBuffer(bytes);
   }
 
-  *events(): Generator<Event> {
+  *events(): Generator<JournalEvent> {
     while (this.#at < this.#bytes.length) {
       const first = this.#bytes.readUInt8(this.#at++);
       const count = (first & 15) === LONG_COUNT ? (this.value() as number) : first & 15;
@@ -157,13 +157,17 @@ export interface EventLog {
   /** Absent if the entry before had the same, and always under the first rules. */
   readonly linkage: Uint8Array | undefined;
   /** Starts from the first event each time it is called. */
-  events(): Iterator<Event>;
+  events(): Iterator<JournalEvent>;
 }
 
 export function readEventLog(bytes: Uint8Array): EventLog {
   const rules = bytes[0] ?? 0;
   if (rules >= FIRST_ARRAY_BYTE)
-    return { rules: Rules.First, linkage: undefined, events: () => (unpackValue(bytes) as Event[]).values() };
+    return {
+      rules: Rules.First,
+      linkage: undefined,
+      events: () => (unpackValue(bytes) as JournalEvent[]).values(),
+    };
   if (rules !== Rules.Current) throw new NewerFormat('an entry of its journal', rules, Rules.Current);
   const linkage = (new EventDecoder(bytes).value() as Uint8Array | null) ?? undefined;
   return {

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { Command } from '../../protocol/messages.js';
 
 /** What passed between host and guest in one entry, in order. The numbers are a stored format. */
-export const Tag = {
+export const EventTag = {
   /** command, index, fuel, ...values */
   Sent: 1,
   /** fingerprint of the results */
@@ -22,7 +22,7 @@ export const Tag = {
   PureUnwind: 9,
 } as const;
 
-export type Event = readonly [tag: number, ...rest: unknown[]];
+export type JournalEvent = readonly [tag: number, ...rest: unknown[]];
 
 export function onlyReads(command: Command): boolean {
   switch (command) {

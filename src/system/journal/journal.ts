@@ -2,22 +2,22 @@ import type { ActorError } from '../../protocol/errors.js';
 import { clearImmediate, setImmediate } from '../../protocol/timers.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import type { Position, Store } from '../store/store.js';
-import { batches, type Entry } from './records.js';
+import { batches, type JournalEntry } from './records.js';
 
 /** Told when all that came before is on disk, or why it never will be. */
-export type Waiter = (failure: ActorError | undefined) => void;
+export type CommitListener = (failure: ActorError | undefined) => void;
 
-interface Group {
+interface CommitGroup {
   readonly first: number;
-  readonly entries: Entry[];
-  readonly waiters: Waiter[];
+  readonly entries: JournalEntry[];
+  readonly waiters: CommitListener[];
   bytes: number;
 }
 
 /** Keeps a record within one message of NATS, unless a single entry is larger. */
 const GROUP_BYTES = 256 * 1024;
 
-export const sizeOf = ([events, , state, keyed, ticketed]: Entry): number =>
+export const sizeOf = ([events, , state, keyed, ticketed]: JournalEntry): number =>
   events.length + (state?.length ?? 0) + (keyed?.[2].length ?? 0) + (ticketed?.[4].length ?? 0);
 
 /** One actor's appends. One is in flight at a time, and whatever comes meanwhile shares the next. */
@@ -28,7 +28,7 @@ export class Journal {
   failure: ActorError | undefined;
   readonly #store: Store;
   readonly #name: string;
-  readonly #groups: Group[] = [];
+  readonly #groups: CommitGroup[] = [];
   #head: Position;
   #flushedEntries: number;
   #writing = false;
@@ -46,7 +46,7 @@ export class Journal {
   }
 
   /** An answer without an entry waits too: it may show what earlier calls did, or come from a former owner. */
-  add(entry: Entry | undefined, waiter: Waiter): void {
+  add(entry: JournalEntry | undefined, waiter: CommitListener): void {
     if (this.failure || !(entry || this.#store.shared || this.#writing || this.#groups.length > 0)) {
       waiter(this.failure);
       return;
@@ -69,10 +69,10 @@ export class Journal {
   /** Gives the position just after all that was added so far, once that is on disk. */
   cut(): Promise<Position> {
     return new Promise((resolve, reject) => {
-      const waiter: Waiter = (failure) => (failure ? reject(failure) : resolve(this.#head));
+      const waiter: CommitListener = (failure) => (failure ? reject(failure) : resolve(this.#head));
       if (!this.#writing && this.#groups.length === 0) return waiter(this.failure);
       if (this.#groups.length === 0) this.#groups.push({ first: 0, entries: [], waiters: [], bytes: 0 });
-      const group = this.#groups.at(-1) as Group;
+      const group = this.#groups.at(-1) as CommitGroup;
       group.waiters.push(waiter);
       group.bytes = Infinity;
       this.flush();
@@ -92,7 +92,7 @@ export class Journal {
       // A group of a cut alone has no number, and answers nobody.
       if (!this.failure && (entries.length > 0 || (this.#store.shared && first > 0))) {
         try {
-          const record = batches.seal([first, entries]);
+          const record = batches.encode([first, entries]);
           this.#head = await this.#store.append(this.#name, this.#head, record, entries.length === 0);
           this.#flushedEntries += entries.length;
         } catch (error) {

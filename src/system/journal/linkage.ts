@@ -6,7 +6,7 @@ import type { ActorConfig } from '../../supervisor/config.js';
 import { packValue, unpackValue } from './values.js';
 
 /** How a function in `imports` was declared. */
-export interface Declared {
+export interface ImportDeclaration {
   readonly params: readonly ParamKind[] | undefined;
   readonly returns: ReturnKind | undefined;
   readonly effect: boolean;
@@ -17,7 +17,7 @@ export interface Declared {
  */
 export interface Linkage {
   /** The functions by index. Their declarations decide which calls reach the parent, and in which form. */
-  readonly functions: ReadonlyMap<number, Declared>;
+  readonly functions: ReadonlyMap<number, ImportDeclaration>;
   /** The values of constant globals, by index. */
   readonly constants: ReadonlyMap<number, Value>;
 }

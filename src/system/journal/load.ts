@@ -1,14 +1,22 @@
 import { readSnapshot } from '../../io/snapshot-format.js';
 import type { ActorError } from '../../protocol/errors.js';
 import type { Store, StoredActor } from '../store/store.js';
-import { batches, Damage, damaged, type Entry, type Header, headers, reading } from './records.js';
+import {
+  batches,
+  type CheckpointHeader,
+  Damage,
+  damaged,
+  headers,
+  type JournalEntry,
+  withDamageReport,
+} from './records.js';
 import { unpackValue } from './values.js';
 
 /** An actor as the store has it, with its journal read and checked. */
 export interface LoadedActor extends StoredActor {
-  readonly header: Header;
+  readonly header: CheckpointHeader;
   /** All that follows the snapshot. */
-  readonly entries: Entry[];
+  readonly entries: JournalEntry[];
 }
 
 export async function loadActor(store: Store, name: string): Promise<LoadedActor | undefined> {
@@ -16,11 +24,11 @@ export async function loadActor(store: Store, name: string): Promise<LoadedActor
     throw error.code === 'crashed' ? damaged(name, error) : error;
   });
   if (!stored) return undefined;
-  return reading(name, () => {
-    const header = headers.open(stored.checkpoint.header);
+  return withDamageReport(name, () => {
+    const header = headers.decode(stored.checkpoint.header);
     const entries = [...header.tail];
     for (const record of stored.records) {
-      const [first, batch] = batches.open(record);
+      const [first, batch] = batches.decode(record);
       const last = header.entries + entries.length;
       if (first !== last + 1) throw new Damage(`its journal has a gap: entry ${first} follows entry ${last}`);
       for (const entry of batch) entries.push(entry);
@@ -30,7 +38,7 @@ export async function loadActor(store: Store, name: string): Promise<LoadedActor
 }
 
 /** The packed state that the journal ends with, if any entry has changed it. */
-export const lastStateIn = (entries: readonly Entry[]) => entries.findLast((entry) => entry[2])?.[2];
+export const lastStateIn = (entries: readonly JournalEntry[]) => entries.findLast((entry) => entry[2])?.[2];
 
 /** The committed state, which takes no guest to find. */
 export function stateOf({ entries, checkpoint }: LoadedActor): unknown {

@@ -7,7 +7,7 @@ import type { ImportRoute } from '../../supervisor/imports/routes.js';
 import type { PendingCommand } from '../../supervisor/pending-command.js';
 import type { ImportCall } from '../../supervisor/types.js';
 import { EventWriter } from './event-log.js';
-import { fingerprint, onlyReads, Tag } from './events.js';
+import { EventTag, fingerprint, onlyReads } from './events.js';
 
 const MIB = 2 ** 20;
 /** The most that one call may record, apart from its own arguments and its one largest event. */
@@ -36,7 +36,7 @@ export interface Recording {
   /** Whether the guest is bound to be rolled back, so that the outside must hear no more of it. */
   readonly discarded: boolean;
   /** When the guest last gave a sign. An order that was sent ahead only starts then. */
-  readonly instance: { heardAt: number };
+  readonly actor: { lastActivityAt: number };
   /** Where the guest's writes to the host's globals are noted, so that a rollback can undo them. */
   readonly globalWrites: GlobalWrites;
   /** An outermost order has been answered. */
@@ -56,7 +56,7 @@ export class JournalRecorder implements CallRecorder {
   runMs = 0;
   /** How many imports with effects were called. */
   effects = 0;
-  readonly #take: Recording;
+  readonly #recording: Recording;
   #pure = 0;
   #pureBytes = 0;
   /** The bytes that count against the limit, and the size of the largest event among them, which does not. */
@@ -69,16 +69,16 @@ export class JournalRecorder implements CallRecorder {
   #outermost: PendingCommand | undefined;
   #since = 0;
 
-  constructor(take: Recording) {
-    this.#take = take;
+  constructor(recording: Recording) {
+    this.#recording = recording;
   }
 
   get live(): boolean {
-    return !this.#take.discarded;
+    return !this.#recording.discarded;
   }
 
   get globalWrites(): GlobalWrites {
-    return this.#take.globalWrites;
+    return this.#recording.globalWrites;
   }
 
   /** True if the guest was sent nothing that could change it. */
@@ -97,7 +97,7 @@ export class JournalRecorder implements CallRecorder {
   }
 
   globals(read: Value[]): Value[] {
-    if (read.length > 0) this.#record(Tag.Globals, [this.#pure], read);
+    if (read.length > 0) this.#record(EventTag.Globals, [this.#pure], read);
     return read;
   }
 
@@ -110,10 +110,10 @@ export class JournalRecorder implements CallRecorder {
     const { command, index, values } = pending.prepared;
     if (onlyReads(command)) return;
     const head = [command, index, pending.callSettings.fuel ?? null];
-    if (this.#depth++ > 0) this.#record(Tag.Sent, head, values);
+    if (this.#depth++ > 0) this.#record(EventTag.Sent, head, values);
     else {
       // The caller chose these bytes, not the guest, so they do not count against the limit.
-      this.log.write(Tag.Sent, head, values);
+      this.log.write(EventTag.Sent, head, values);
       this.#outermost = pending;
     }
     this.#since = performance.now();
@@ -121,41 +121,41 @@ export class JournalRecorder implements CallRecorder {
 
   replied({ prepared }: PendingCommand, values: readonly unknown[], error: ActorError | undefined): void {
     if (onlyReads(prepared.command)) return;
-    this.#clock();
-    this.#record(error ? Tag.Failed : Tag.Done, [error ? error.code : fingerprint(values)]);
+    this.#addRunTime();
+    this.#record(error ? EventTag.Failed : EventTag.Done, [error ? error.code : fingerprint(values)]);
     if (--this.#depth === 0) {
       this.invalidated ??= error;
-      this.#take.commandEnded(this.invalidated);
+      this.#recording.commandEnded(this.invalidated);
     } else if (error instanceof Exhausted) this.#cannotRepeat(error);
   }
 
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
     if (this.#overLimit) return refusal(route, this.#overLimit);
-    if (this.#take.discarded)
+    if (this.#recording.discarded)
       return refusal(route, new ActorError('import_failed', 'The call is being rolled back'));
     if (!route.effect) {
       this.#pure++;
       return route;
     }
-    this.#clock();
+    this.#addRunTime();
     this.effects++;
-    this.#record(Tag.Import, [func, fingerprint(args)]);
+    this.#record(EventTag.Import, [func, fingerprint(args)]);
     return route;
   }
 
   resumed(route: ImportRoute, values: readonly unknown[] | undefined): void {
     if (route.effect) {
-      this.#record(values ? Tag.Answer : Tag.Unwind, values ?? NO_VALUES);
+      this.#record(values ? EventTag.Answer : EventTag.Unwind, values ?? NO_VALUES);
       this.#since = performance.now();
     } else if (this.#pureBytes < MAX_PURE_BYTES) {
       const before = this.log.bytes;
-      this.log.write(values ? Tag.PureAnswer : Tag.PureUnwind, values ?? NO_VALUES);
+      this.log.write(values ? EventTag.PureAnswer : EventTag.PureUnwind, values ?? NO_VALUES);
       this.#pureBytes += this.log.bytes - before;
     }
   }
 
   annotate(call: ImportCall): void {
-    Object.assign(call, this.#take.annotation(this.effects));
+    Object.assign(call, this.#recording.annotation(this.effects));
   }
 
   #record(tag: number, first: readonly unknown[], rest?: readonly unknown[]): void {
@@ -175,10 +175,10 @@ export class JournalRecorder implements CallRecorder {
     this.invalidated ??= error;
   }
 
-  #clock(): void {
-    const { instance } = this.#take;
+  #addRunTime(): void {
+    const { actor } = this.#recording;
     const now = performance.now();
-    this.runMs += now - Math.max(this.#since, instance.heardAt);
-    instance.heardAt = now;
+    this.runMs += now - Math.max(this.#since, actor.lastActivityAt);
+    actor.lastActivityAt = now;
   }
 }

@@ -4,7 +4,7 @@ import { explainIssues, FIRST_FAULT, lazy, zod } from '../../io/libraries.js';
 import { asBuffer } from '../../io/memory.js';
 import { pack, unpack } from '../../io/msgpack.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { keptSchema } from '../api/options.js';
+import { storedOptionsSchema } from '../api/options.js';
 import type { SpawnOptions } from '../api/types.js';
 
 /* What a system stores, laid out in docs/formats.md. */
@@ -21,42 +21,48 @@ export interface Definition {
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
 }
 
-/** A key, when it expires, and its sealed `Remembered`. */
-export type Keyed = [key: string, expires: number, remembered: Uint8Array];
-export type Ticketed = [sender: string, serial: number, floor: number, time: number, answer: Uint8Array];
+/** A key, when it expires, and its sealed `SavedAnswer`. */
+export type KeyedAnswer = [key: string, expires: number, savedAnswers: Uint8Array];
+export type TicketedAnswer = [
+  sender: string,
+  serial: number,
+  floor: number,
+  time: number,
+  answer: Uint8Array,
+];
 
 /** One operation that changed an actor. `state` is there if that changed too. */
-export type Entry = [
+export type JournalEntry = [
   events: Uint8Array,
   runMs: number,
   state: Uint8Array | null,
-  keyed: Keyed | null,
-  ticketed: Ticketed | null,
+  keyed: KeyedAnswer | null,
+  ticketed: TicketedAnswer | null,
 ];
 
 /** Entries that were committed together. They count from 1. */
-export type Batch = [first: number, entries: Entry[]];
+export type EntryBatch = [first: number, entries: JournalEntry[]];
 
-export interface Header {
+export interface CheckpointHeader {
   /** How many entries the snapshot stands for. */
   readonly entries: number;
-  readonly tickets: Ticketed[];
+  readonly tickets: TicketedAnswer[];
   /** Entries that come between the snapshot and the journal, so that a copy can be made in one step. */
-  readonly tail: Entry[];
+  readonly tail: JournalEntry[];
 }
 
-export type Remembered = [fingerprint: string, answer: Uint8Array, entry: number];
+export type SavedAnswer = [fingerprint: string, answer: Uint8Array, entry: number];
 
 export interface Archive {
   readonly definition: Uint8Array;
   readonly module: Uint8Array;
   readonly entries: number;
   readonly snapshot: Uint8Array;
-  readonly keys: Keyed[];
+  readonly keys: KeyedAnswer[];
 }
 
 /** What a repair or a restore replaced. A part that was missing is null. */
-export interface Replaced {
+export interface ReplacedData {
   readonly time: number;
   readonly header: Uint8Array | null;
   readonly snapshot: Uint8Array | null;
@@ -85,7 +91,7 @@ export class RecordFormat<T> {
     this.#schema = lazy(() => schema(zod()));
   }
 
-  seal(value: T): Uint8Array {
+  encode(value: T): Uint8Array {
     const body = pack(value);
     const bytes = Buffer.allocUnsafe(HEAD_BYTES + body.length);
     bytes[0] = this.#version;
@@ -94,7 +100,7 @@ export class RecordFormat<T> {
     return bytes;
   }
 
-  open(given: Uint8Array): T {
+  decode(given: Uint8Array): T {
     const bytes = asBuffer(given);
     const body = bytes.subarray(HEAD_BYTES);
     if (body.length === 0 || crc32(body) !== bytes.readUInt32BE(1))
@@ -128,17 +134,17 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
     createdAt: parts().count,
     app: z.boolean(),
     unstableWasi: z.literal(true).optional(),
-    options: keptSchema(),
+    options: storedOptionsSchema(),
   }),
 );
 
-export const batches = new RecordFormat<Batch>(
+export const batches = new RecordFormat<EntryBatch>(
   'a journal record',
   (z) => z.tuple([parts().count, z.array(parts().entry)]),
   2,
 );
 
-export const headers = new RecordFormat<Header>(
+export const headers = new RecordFormat<CheckpointHeader>(
   'its checkpoint',
   (z) =>
     z.strictObject({
@@ -149,7 +155,7 @@ export const headers = new RecordFormat<Header>(
   2,
 );
 
-export const remembered = new RecordFormat<Remembered>("a key's answer", (z) =>
+export const savedAnswers = new RecordFormat<SavedAnswer>("a key's answer", (z) =>
   z.tuple([z.string(), parts().bytes, parts().count]),
 );
 
@@ -164,7 +170,7 @@ export const archives = new RecordFormat<Archive>('the archive', (z) => {
   });
 });
 
-export const replacedRecords = new RecordFormat<Replaced>('what was replaced', (z) => {
+export const replacedRecords = new RecordFormat<ReplacedData>('what was replaced', (z) => {
   const part = parts().bytes.nullable();
   return z.strictObject({ time: parts().count, header: part, snapshot: part, records: z.array(part) });
 });
@@ -172,7 +178,7 @@ export const replacedRecords = new RecordFormat<Replaced>('what was replaced', (
 /** The module is stored once for all its actors, so neither a repair nor a restore can replace it. */
 export class ModuleDamage extends Damage {}
 
-function wayOut(cause: unknown): string {
+function advice(cause: unknown): string {
   if (cause instanceof NewerFormat) return '';
   if (cause instanceof ModuleDamage) return '. Spawn any actor from the same module to store that again';
   return '. Use repair to keep all that still replays, restore to put a snapshot in its place, or remove';
@@ -185,13 +191,13 @@ export function damaged(name: string, cause: unknown): ActorError {
   return new Unrecoverable(
     'crashed',
     `The actor ${show(name)} cannot be recovered, because ${messageOf(cause)}. ` +
-      `Its stored data is kept as it is${wayOut(cause)}`,
+      `Its stored data is kept as it is${advice(cause)}`,
     { cause },
   );
 }
 
 /** Runs what reads an actor's stored data, and names that actor if the data is damaged. */
-export function reading<T>(name: string, read: () => T): T {
+export function withDamageReport<T>(name: string, read: () => T): T {
   try {
     return read();
   } catch (error) {

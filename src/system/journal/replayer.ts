@@ -9,7 +9,7 @@ import type { OpenImport } from '../../supervisor/imports/open-import.js';
 import type { ImportRoute } from '../../supervisor/imports/routes.js';
 import type { CallSettings, PendingCommand } from '../../supervisor/pending-command.js';
 import { EventCursor } from './event-cursor.js';
-import { type Event, fingerprint, Tag } from './events.js';
+import { EventTag, fingerprint, type JournalEvent } from './events.js';
 import type { Linkage } from './linkage.js';
 import { Damage } from './records.js';
 
@@ -20,7 +20,7 @@ const TRANSIENT = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
 const asReplayed = (code: unknown): unknown => (code === 'invalid_response' ? 'import_failed' : code);
 
 /** The guest did not do in replay what the journal says that it did. */
-export class Strayed extends Damage {
+export class ReplayDiverged extends Damage {
   /** The number of the entry. */
   readonly entry: number;
   /** The import that was given other arguments, if that is how it strayed. */
@@ -34,7 +34,7 @@ export class Strayed extends Damage {
 }
 
 /** Replay overflowed the stack, which a recorded call never did. A larger stack may be all that it needs. */
-export class TooDeep extends Strayed {}
+export class ReplayStackOverflow extends ReplayDiverged {}
 
 export interface ReplayOptions {
   /** The linkage that the entries were recorded with. Entries of the first rules do not say. */
@@ -55,8 +55,8 @@ export class JournalReplayer implements CallRecorder {
   pureAnswerChanged = false;
   readonly #options: ReplayOptions;
   #cursor = new EventCursor([].values());
-  #strayed: string | undefined;
-  #strayedFunc: number | undefined;
+  #divergence: string | undefined;
+  #divergedFunc: number | undefined;
   #differed = false;
   #exhausted: Exhausted | undefined;
 
@@ -66,22 +66,22 @@ export class JournalReplayer implements CallRecorder {
 
   /**
    * Runs one entry, and resolves to whether the guest differed in a way that `tolerant` allows. Rejects with
-   * `Strayed` if it did anything else than before, and with `Exhausted` if the host is short of memory.
+   * `ReplayDiverged` if it did anything else than before, and with `Exhausted` if the host is short of memory.
    */
   async play(
     scope: Scope,
     callSettings: CallSettings,
-    events: Iterator<Event>,
+    events: Iterator<JournalEvent>,
     number: number,
   ): Promise<boolean> {
     this.#cursor = new EventCursor(events);
     this.#differed = this.pureAnswerChanged = false;
     // The call once had enough fuel, whatever a later release charges.
     const fuel = callSettings.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
-    while (!this.#strayed && this.#cursor.peek()) await this.#send(scope, { ...callSettings, fuel });
-    if (this.#exhausted?.resource === 'stack') throw new TooDeep(number, this.#exhausted.message);
+    while (!this.#divergence && this.#cursor.peek()) await this.#send(scope, { ...callSettings, fuel });
+    if (this.#exhausted?.resource === 'stack') throw new ReplayStackOverflow(number, this.#exhausted.message);
     if (this.#exhausted) throw this.#exhausted;
-    if (this.#strayed) throw new Strayed(number, this.#strayed, this.#strayedFunc);
+    if (this.#divergence) throw new ReplayDiverged(number, this.#divergence, this.#divergedFunc);
     if (this.#cursor.dueGlobals.length > 0) await submit(scope, memoryCommands.size(), callSettings);
     return this.#differed;
   }
@@ -95,21 +95,21 @@ export class JournalReplayer implements CallRecorder {
     const cursor = this.#cursor;
     if (this.#wasPure(route, func)) return this.#pureRoute(route, func);
     if (this.#options.tolerant && cursor.skipTo(func)) this.#differed = true;
-    const [tag, recorded, print] = cursor.take() ?? [];
-    if (tag !== Tag.Import || recorded !== func)
-      this.#strayed ??= `the guest called ${route.label} out of turn`;
-    else if (print !== fingerprint(args)) {
-      if (!this.#strayed) this.#strayedFunc = func;
+    const [tag, recorded, recordedFingerprint] = cursor.take() ?? [];
+    if (tag !== EventTag.Import || recorded !== func)
+      this.#divergence ??= `the guest called ${route.label} out of turn`;
+    else if (recordedFingerprint !== fingerprint(args)) {
+      if (!this.#divergence) this.#divergedFunc = func;
       this.#differ(`the guest gave ${route.label} other arguments`);
     }
-    return fromJournal(route, (frame) => this.#answer(frame));
+    return fromJournal(route, (openImport) => this.#answer(openImport));
   }
 
-  replied(_request: PendingCommand, _values: readonly unknown[], error: ActorError | undefined): void {
+  replied(_pending: PendingCommand, _values: readonly unknown[], error: ActorError | undefined): void {
     // No such failure is ever journalled, so this one is the machine's and not the guest's.
-    if (!(error instanceof Exhausted) || this.#strayed) return;
+    if (!(error instanceof Exhausted) || this.#divergence) return;
     this.#exhausted = error;
-    this.#strayed = error.message;
+    this.#divergence = error.message;
   }
 
   accessorFailed(): void {}
@@ -121,7 +121,7 @@ export class JournalReplayer implements CallRecorder {
     const { recorded } = this.#options;
     if (recorded) return recorded.functions.get(func)?.effect === false;
     const [tag, called] = this.#cursor.peek() ?? [];
-    return !route.effect && !(tag === Tag.Import && called === func);
+    return !route.effect && !(tag === EventTag.Import && called === func);
   }
 
   /** A pure import is asked again for as long as it is declared as it was. Otherwise its recorded answer serves. */
@@ -130,16 +130,17 @@ export class JournalReplayer implements CallRecorder {
     const { recorded, present, preferRecorded } = this.#options;
     cursor.pureCalls++;
     const [tag, ...values] = cursor.peek() ?? [];
-    const answered = tag === Tag.PureAnswer || tag === Tag.PureUnwind;
+    const answered = tag === EventTag.PureAnswer || tag === EventTag.PureUnwind;
     if (answered) cursor.take();
     const [then, now] = [recorded?.functions.get(func), present?.functions.get(func)];
     const sameForm = then?.params?.join() === now?.params?.join() && then?.returns === now?.returns;
     const asDeclared = !route.effect && (!recorded || sameForm);
     if (asDeclared && !answered) return route;
     if (asDeclared && !preferRecorded)
-      return this.#compared(route, tag === Tag.PureAnswer ? values : undefined);
-    if (!answered) this.#strayed ??= `${route.label} was a pure import, and must be declared again as it was`;
-    return fromJournal(route, () => (tag === Tag.PureAnswer ? values : unwind()));
+      return this.#compared(route, tag === EventTag.PureAnswer ? values : undefined);
+    if (!answered)
+      this.#divergence ??= `${route.label} was a pure import, and must be declared again as it was`;
+    return fromJournal(route, () => (tag === EventTag.PureAnswer ? values : unwind()));
   }
 
   /** `route`, but it notes whether its answer is another than `recorded`, which is absent if it failed then. */
@@ -160,22 +161,22 @@ export class JournalReplayer implements CallRecorder {
 
   #differ(how: string): void {
     if (this.#options.tolerant) this.#differed = true;
-    else this.#strayed ??= how;
+    else this.#divergence ??= how;
   }
 
-  #answer(frame: OpenImport): unknown {
-    if (this.#cursor.peek()?.[0] === Tag.Sent && !this.#strayed)
-      return this.#send(frame, frame.callSettings, true).then(() => this.#answer(frame));
+  #answer(openImport: OpenImport): unknown {
+    if (this.#cursor.peek()?.[0] === EventTag.Sent && !this.#divergence)
+      return this.#send(openImport, openImport.callSettings, true).then(() => this.#answer(openImport));
     const [tag, ...values] = this.#cursor.take() ?? [];
-    if (tag !== Tag.Answer && tag !== Tag.Unwind)
-      this.#strayed ??= `${frame.route.label} has no recorded answer`;
-    return tag === Tag.Answer && !this.#strayed ? values : unwind();
+    if (tag !== EventTag.Answer && tag !== EventTag.Unwind)
+      this.#divergence ??= `${openImport.route.label} has no recorded answer`;
+    return tag === EventTag.Answer && !this.#divergence ? values : unwind();
   }
 
   async #send(scope: Scope, callSettings: CallSettings, nested = false): Promise<void> {
-    const [tag, command, index, fuel, ...values] = this.#cursor.take() as Event;
-    if (tag !== Tag.Sent) {
-      this.#strayed ??= 'the guest did less than before';
+    const [tag, command, index, fuel, ...values] = this.#cursor.take() as JournalEvent;
+    if (tag !== EventTag.Sent) {
+      this.#divergence ??= 'the guest did less than before';
       return;
     }
     const given = nested && fuel !== null ? { ...callSettings, fuel: fuel as number } : callSettings;
@@ -189,11 +190,11 @@ export class JournalReplayer implements CallRecorder {
       this.#differ(typeof outcome === 'number' ? 'the guest returned early' : outcome.message);
     const [ending, detail] = this.#cursor.take() ?? [];
     if (typeof outcome === 'number') {
-      if (ending !== Tag.Done) this.#differ('the guest did not fail as it did before');
+      if (ending !== EventTag.Done) this.#differ('the guest did not fail as it did before');
       else if (detail !== outcome) this.#differ('the guest gave other results');
-    } else if (ending !== Tag.Failed || asReplayed(detail) !== asReplayed(outcome.code)) {
+    } else if (ending !== EventTag.Failed || asReplayed(detail) !== asReplayed(outcome.code)) {
       if (!nested && TRANSIENT.includes(outcome.code)) throw outcome;
-      this.#strayed ??= outcome.message;
+      this.#divergence ??= outcome.message;
     }
   }
 }

@@ -3,15 +3,15 @@ import { ActorError } from '../../protocol/errors.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { RepairReport } from '../api/types.js';
 import type { SystemContext } from '../context.js';
-import { Answers } from '../journal/answers.js';
+import { AnswerRegistry } from '../journal/answers.js';
 import { lastStateIn } from '../journal/load.js';
-import { Damage, damaged, type Entry, NewerFormat, reading } from '../journal/records.js';
-import { Strayed } from '../journal/replayer.js';
+import { Damage, damaged, type JournalEntry, NewerFormat, withDamageReport } from '../journal/records.js';
+import { ReplayDiverged } from '../journal/replayer.js';
 import { unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { AwakeActor } from '../turn/awake-actor.js';
 import { Turn } from '../turn/turn.js';
-import { type Recovery, recover, type Step, stepsOf, takeSnapshot } from './replay.js';
+import { type RecoveryOptions, type ReplayStep, recover, stepsOf, takeSnapshot } from './replay.js';
 import { beyondRepair, replaceSalvaged, type Salvage, salvage } from './salvage.js';
 
 /* The two ways out for an actor that cannot wake: to repair it from its own records, or to restore a snapshot. */
@@ -19,20 +19,20 @@ import { beyondRepair, replaceSalvaged, type Salvage, salvage } from './salvage.
 const RESTORE_OR_REMOVE = 'Use restore to put a snapshot in its place, or remove';
 
 const recoveryOf = (
-  site: SystemContext,
+  deps: SystemContext,
   name: string,
   { definition }: Salvage,
   signal: AbortSignal,
-): Recovery => ({
+): RecoveryOptions => ({
   configFor: (rules) =>
-    site.configs.of(name, definition, site.framework, undefined, rules).catch((error) => {
+    deps.configs.of(name, definition, deps.framework, undefined, rules).catch((error) => {
       throw error instanceof Damage ? damaged(name, error) : error;
     }),
   signal,
 });
 
 /** Replays all that can be replayed. An entry that fails is taken back whole, and the later ones go on without it. */
-async function replayAllPossible(start: Uint8Array, steps: readonly Step[], recovery: Recovery) {
+async function replayAllPossible(start: Uint8Array, steps: readonly ReplayStep[], recovery: RecoveryOptions) {
   const differed = new Set<number>();
   const dropped = new Set<number>();
   const tolerant = { ...recovery, onDiffered: (entry: number) => differed.add(entry) };
@@ -42,7 +42,7 @@ async function replayAllPossible(start: Uint8Array, steps: readonly Step[], reco
       const { lifecycle } = await recover(snapshot, left, tolerant);
       return { lifecycle, differed, dropped };
     } catch (error) {
-      if (!(error instanceof Strayed)) throw error;
+      if (!(error instanceof ReplayDiverged)) throw error;
       const failed = left.findIndex(({ number }) => number === error.entry);
       dropped.add(error.entry);
       if (failed > 0) {
@@ -56,30 +56,30 @@ async function replayAllPossible(start: Uint8Array, steps: readonly Step[], reco
 
 /** Stores `lifecycle` as the actor's checkpoint, with the keys and tickets of `entries`. */
 async function store(
-  site: SystemContext,
+  deps: SystemContext,
   name: string,
   found: Salvage,
   lifecycle: ActorLifecycle,
-  entries: readonly Entry[],
+  entries: readonly JournalEntry[],
 ) {
-  const answers = new Answers(site, name, found.tickets);
+  const answers = new AnswerRegistry(deps, name, found.tickets);
   for (const entry of entries) answers.add(entry);
   const snapshot = await takeSnapshot(lifecycle);
   const keys = [...answers.recent.values()];
-  await replaceSalvaged(site.store, name, found, { snapshot, tickets: answers.tickets, keys });
+  await replaceSalvaged(deps.store, name, found, { snapshot, tickets: answers.tickets, keys });
 }
 
 export async function repair(
-  site: SystemContext,
+  deps: SystemContext,
   { operation: { name } }: PendingOperation,
   signal: AbortSignal,
 ): Promise<RepairReport> {
-  const found = await salvage(site, name);
-  checkAppState(site, name, found);
+  const found = await salvage(deps, name);
+  checkAppState(deps, name, found);
   const { snapshot } = found.remains;
   if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
-  const steps = reading(name, () => stepsOf(found.entries));
-  const recovery = recoveryOf(site, name, found, signal);
+  const steps = withDamageReport(name, () => stepsOf(found.entries));
+  const recovery = recoveryOf(deps, name, found, signal);
   const { lifecycle, differed, dropped } = await replayAllPossible(snapshot, steps, recovery).catch(
     (error) => {
       const damagedSnapshot = error instanceof ActorError && error.code === 'invalid_snapshot';
@@ -97,7 +97,7 @@ export async function repair(
     const state = lastStateIn([...found.entries.values()]);
     if (state) lifecycle.callSettings.cell.state = unpackValue(state);
     const kept = steps.filter(({ number }) => !dropped.has(number)).map(({ entry }) => entry);
-    await store(site, name, found, lifecycle, kept);
+    await store(deps, name, found, lifecycle, kept);
     return report;
   } finally {
     await lifecycle.stop();
@@ -126,22 +126,22 @@ function checkAppState({ framework }: SystemContext, name: string, found: Salvag
 
 /** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
 export async function restoreUnrecoverable(
-  site: SystemContext,
-  job: PendingOperation,
+  deps: SystemContext,
+  pending: PendingOperation,
   signal: AbortSignal,
 ): Promise<void> {
-  const { name, args } = job.operation;
-  const found = await salvage(site, name);
-  reading(name, () => stepsOf(found.entries));
-  checkAppState(site, name, found);
-  const { lifecycle } = await recover(args[0] as Uint8Array, [], recoveryOf(site, name, found, signal));
+  const { name, args } = pending.operation;
+  const found = await salvage(deps, name);
+  withDamageReport(name, () => stepsOf(found.entries));
+  checkAppState(deps, name, found);
+  const { lifecycle } = await recover(args[0] as Uint8Array, [], recoveryOf(deps, name, found, signal));
   try {
     if (found.definition.app) {
       const header = { entries: found.last, tickets: [], tail: [] };
-      const turn = new Turn(new AwakeActor(site, name, found.definition, lifecycle, header), job);
-      site.framework?.adopt(turn, lastReadableState(found));
+      const turn = new Turn(new AwakeActor(deps, name, found.definition, lifecycle, header), pending);
+      deps.framework?.adopt(turn, lastReadableState(found));
     }
-    await store(site, name, found, lifecycle, [...found.entries.values()]);
+    await store(deps, name, found, lifecycle, [...found.entries.values()]);
   } finally {
     await lifecycle.stop();
   }

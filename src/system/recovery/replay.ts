@@ -11,8 +11,8 @@ import { optimizedProgramOf } from '../../supervisor/module/programs.js';
 import { snapshotCommand } from '../../supervisor/snapshots.js';
 import { type EventLog, readEventLog } from '../journal/event-log.js';
 import { linkageOf, packedLinkageOf, relinked, unpackLinkage } from '../journal/linkage.js';
-import type { Entry } from '../journal/records.js';
-import { JournalReplayer, Strayed, TooDeep } from '../journal/replayer.js';
+import type { JournalEntry } from '../journal/records.js';
+import { JournalReplayer, ReplayDiverged, ReplayStackOverflow } from '../journal/replayer.js';
 
 /*
  * Brings a guest from a snapshot to the end of a journal. Usually one instance does that and goes on to serve calls.
@@ -28,15 +28,15 @@ const LARGEST_STACK_MB = 1024;
 const replayTimeoutMs = (runMs: number): number => 10_000 + 50 * runMs;
 
 /** A journal entry, ready to replay. */
-export interface Step {
+export interface ReplayStep {
   readonly number: number;
-  readonly entry: Entry;
+  readonly entry: JournalEntry;
   readonly log: EventLog;
   /** The linkage that it was written with, which may be stored in an earlier entry. */
   readonly linkage: Uint8Array | undefined;
 }
 
-export function stepsOf(numbered: Iterable<readonly [number: number, entry: Entry]>): Step[] {
+export function stepsOf(numbered: Iterable<readonly [number: number, entry: JournalEntry]>): ReplayStep[] {
   let linkage: Uint8Array | undefined;
   return Array.from(numbered, ([number, entry]) => {
     const log = readEventLog(entry[0]);
@@ -45,7 +45,7 @@ export function stepsOf(numbered: Iterable<readonly [number: number, entry: Entr
   });
 }
 
-export interface Recovery {
+export interface RecoveryOptions {
   /** The actor's blueprint under the given rules. */
   readonly configFor: (rules: Rules) => Promise<ActorConfig>;
   readonly signal: AbortSignal | undefined;
@@ -65,8 +65,8 @@ const sameBytes = (a: Uint8Array | undefined, b: Uint8Array | undefined): boolea
   a === b || (a !== undefined && b !== undefined && Buffer.compare(a, b) === 0);
 
 /** Splits a journal wherever its rules or its linkage change. */
-function sectionsOf(steps: readonly Step[]): [Step, ...Step[]][] {
-  const sections: [Step, ...Step[]][] = [];
+function sectionsOf(steps: readonly ReplayStep[]): [ReplayStep, ...ReplayStep[]][] {
+  const sections: [ReplayStep, ...ReplayStep[]][] = [];
   for (const step of steps) {
     const last = sections.at(-1);
     if (last?.[0].log.rules === step.log.rules && sameBytes(last[0].linkage, step.linkage)) last.push(step);
@@ -90,8 +90,8 @@ export const takeSnapshot = (lifecycle: ActorLifecycle): Promise<Uint8Array> =>
 async function replay(
   config: ActorConfig,
   snapshot: Uint8Array,
-  steps: readonly Step[],
-  recovery: Recovery,
+  steps: readonly ReplayStep[],
+  recovery: RecoveryOptions,
   preferRecorded = false,
 ): Promise<Recovered> {
   const { signal, onDiffered } = recovery;
@@ -147,11 +147,11 @@ let lastDeepReplay: Promise<unknown> = Promise.resolve();
  * and optimising the whole module covers those with thousands of locals.
  */
 async function replayAtAnyDepth(
-  ...args: [ActorConfig, Uint8Array, readonly Step[], Recovery]
+  ...args: [ActorConfig, Uint8Array, readonly ReplayStep[], RecoveryOptions]
 ): Promise<Recovered> {
   const [config, ...rest] = args;
   const ifTooDeep = (retry: () => Promise<Recovered>) => (error: unknown) =>
-    error instanceof TooDeep ? retry() : Promise.reject(error);
+    error instanceof ReplayStackOverflow ? retry() : Promise.reject(error);
   const optimized = async () => {
     const { module, fuel, memoryBytes, setup } = config;
     const variant = { metered: fuel !== undefined, memoryBytes, deterministic: setup.deterministic };
@@ -173,13 +173,14 @@ async function replayAtAnyDepth(
  * been given its `params` since, so they are tried again without those. The journal's fingerprints check the guess.
  */
 async function replayUndeclared(
-  ...args: [ActorConfig, Uint8Array, readonly Step[], Recovery]
+  ...args: [ActorConfig, Uint8Array, readonly ReplayStep[], RecoveryOptions]
 ): Promise<Recovered> {
   const [config, snapshot, steps, recovery] = args;
   try {
     return await replayAtAnyDepth(...args);
   } catch (error) {
-    if (!(error instanceof Strayed) || error instanceof TooDeep || recovery.onDiffered) throw error;
+    if (!(error instanceof ReplayDiverged) || error instanceof ReplayStackOverflow || recovery.onDiffered)
+      throw error;
     const { setup, bindings } = config;
     // Numbers that are no pointers fail before their import is called, and then any import may be the one.
     const suspects = (error.func === undefined ? [...setup.functions.keys()] : [error.func]).filter(
@@ -189,7 +190,7 @@ async function replayUndeclared(
     const functions = new Map(setup.functions);
     for (const func of suspects) functions.set(func, undefined);
     return replayUndeclared({ ...config, setup: { ...setup, functions } }, snapshot, steps, recovery).catch(
-      (again) => Promise.reject(again instanceof Strayed ? error : again),
+      (again) => Promise.reject(again instanceof ReplayDiverged ? error : again),
     );
   }
 }
@@ -197,11 +198,11 @@ async function replayUndeclared(
 /** Gives a guest that stands where `steps` end. No handler runs, and nothing is written. */
 export async function recover(
   start: Uint8Array,
-  steps: readonly Step[],
-  recovery: Recovery,
+  steps: readonly ReplayStep[],
+  recovery: RecoveryOptions,
 ): Promise<Recovered> {
   const present = await recovery.configFor(Rules.Current);
-  const configOf = ({ log, linkage }: Step): ActorConfig | Promise<ActorConfig> => {
+  const configOf = ({ log, linkage }: ReplayStep): ActorConfig | Promise<ActorConfig> => {
     if (log.rules !== Rules.Current) return recovery.configFor(log.rules);
     const same = !linkage || sameBytes(linkage, packedLinkageOf(present));
     return same ? present : relinked(present, unpackLinkage(linkage));

@@ -4,14 +4,14 @@ import type { SystemContext } from '../context.js';
 import { toKeyRecord } from '../journal/answers.js';
 import {
   batches,
+  type CheckpointHeader,
   Damage,
   type Definition,
   damaged,
   definitions,
-  type Entry,
-  type Header,
   headers,
-  type Keyed,
+  type JournalEntry,
+  type KeyedAnswer,
   NewerFormat,
   replacedRecords,
 } from '../journal/records.js';
@@ -21,9 +21,9 @@ import type { Remains, Store } from '../store/store.js';
 export interface Salvage {
   readonly remains: Remains;
   readonly definition: Definition;
-  readonly tickets: Header['tickets'];
+  readonly tickets: CheckpointHeader['tickets'];
   /** The readable entries that follow the checkpoint, by their numbers. */
-  readonly entries: ReadonlyMap<number, Entry>;
+  readonly entries: ReadonlyMap<number, JournalEntry>;
   /** How many entries are lost. A lost record whose size nothing shows counts as one. */
   readonly lost: number;
   /** Whether every record is there and readable, even those without entries. */
@@ -33,10 +33,10 @@ export interface Salvage {
 }
 
 /** The error of a repair or a restore that has too little to start from. */
-export const beyondRepair = (name: string, cause: unknown, wayOut: string): ActorError =>
+export const beyondRepair = (name: string, cause: unknown, advice: string): ActorError =>
   new ActorError(
     'crashed',
-    `The actor ${show(name)} is beyond repair, because ${messageOf(cause)}. ${wayOut}`,
+    `The actor ${show(name)} is beyond repair, because ${messageOf(cause)}. ${advice}`,
     {
       cause,
     },
@@ -58,9 +58,12 @@ export async function salvage({ store, ownership }: SystemContext, name: string)
   const remains = await remainsOf(store, name);
   await ownership?.confirm(name);
   if (!remains) throw notFound(name);
-  const read = <T>(format: { open(bytes: Uint8Array): T }, bytes: Uint8Array | undefined): T | undefined => {
+  const read = <T>(
+    format: { decode(bytes: Uint8Array): T },
+    bytes: Uint8Array | undefined,
+  ): T | undefined => {
     try {
-      return bytes && format.open(bytes);
+      return bytes && format.decode(bytes);
     } catch (error) {
       if (error instanceof NewerFormat) throw damaged(name, error);
       if (error instanceof Damage) return undefined;
@@ -69,13 +72,13 @@ export async function salvage({ store, ownership }: SystemContext, name: string)
   };
   const definition = read(definitions, remains.definition);
   if (!definition) {
-    const wayOut = 'Remove it, and then import an archive, or spawn it from its module and a snapshot';
-    throw beyondRepair(name, 'its definition is damaged or missing', wayOut);
+    const advice = 'Remove it, and then import an archive, or spawn it from its module and a snapshot';
+    throw beyondRepair(name, 'its definition is damaged or missing', advice);
   }
   const header = read(headers, remains.header);
   const records = remains.records.map((record) => read(batches, record));
   const base = header?.entries ?? (records.find(Boolean)?.[0] ?? 1) - 1;
-  const entries = new Map<number, Entry>();
+  const entries = new Map<number, JournalEntry>();
   let last = base;
   let unreadableAtEnd = 0;
   for (const batch of [[base + 1, header?.tail ?? []] as const, ...records]) {
@@ -97,10 +100,14 @@ export async function replaceSalvaged(
   store: Store,
   name: string,
   { remains, last }: Salvage,
-  { snapshot, tickets, keys }: { snapshot: Uint8Array; tickets: Header['tickets']; keys: readonly Keyed[] },
+  {
+    snapshot,
+    tickets,
+    keys,
+  }: { snapshot: Uint8Array; tickets: CheckpointHeader['tickets']; keys: readonly KeyedAnswer[] },
 ): Promise<void> {
-  const checkpoint = { header: headers.seal({ entries: last, tickets, tail: [] }), snapshot };
-  const replaced = replacedRecords.seal({
+  const checkpoint = { header: headers.encode({ entries: last, tickets, tail: [] }), snapshot };
+  const replaced = replacedRecords.encode({
     time: Date.now(),
     header: remains.header ?? null,
     snapshot: remains.snapshot ?? null,
@@ -109,7 +116,7 @@ export async function replaceSalvaged(
   if (remains.head !== undefined) {
     await store.retain(name, replaced);
     // The append fails if another node has written since, and gives the checkpoint a record to stand for.
-    const head = await store.append(name, remains.head, batches.seal([last + 1, []]));
+    const head = await store.append(name, remains.head, batches.encode([last + 1, []]));
     await store.compact(name, head, checkpoint, keys.map(toKeyRecord));
     return;
   }

@@ -8,34 +8,34 @@ import { unpackValue } from '../journal/values.js';
 import { AwakeActor } from '../turn/awake-actor.js';
 import { recover, stepsOf } from './replay.js';
 
-async function bringUp(
-  site: SystemContext,
+async function rebuild(
+  deps: SystemContext,
   name: string,
-  history: LoadedActor,
+  loaded: LoadedActor,
   signal?: AbortSignal,
 ): Promise<AwakeActor> {
-  const { checkpoint, records, head, header, entries } = history;
-  const definition = definitions.open(history.definition);
+  const { checkpoint, records, head, header, entries } = loaded;
+  const definition = definitions.decode(loaded.definition);
   const steps = stepsOf(entries.map((entry, i) => [header.entries + i + 1, entry] as const));
   const { lifecycle, converted, memoryBytes } = await recover(checkpoint.snapshot, steps, {
-    configFor: (rules) => site.configs.of(name, definition, site.framework, undefined, rules),
+    configFor: (rules) => deps.configs.of(name, definition, deps.framework, undefined, rules),
     signal,
   });
   try {
-    const instance = new AwakeActor(site, name, definition, lifecycle, header);
-    instance.backlog.reset(checkpoint.snapshot.length);
-    instance.backlog.converted = converted;
+    const actor = new AwakeActor(deps, name, definition, lifecycle, header);
+    actor.backlog.reset(checkpoint.snapshot.length);
+    actor.backlog.converted = converted;
     for (const entry of entries) {
-      instance.answers.add(entry);
-      instance.backlog.add(entry);
+      actor.answers.add(entry);
+      actor.backlog.add(entry);
     }
-    for (let i = entries.length; i < records.length; i++) instance.backlog.addProof();
+    for (let i = entries.length; i < records.length; i++) actor.backlog.addReadRecord();
     const state = lastStateIn(entries);
     if (state) lifecycle.callSettings.cell.state = unpackValue(state);
-    instance.memoryBytes = memoryBytes;
-    if (definition.app) site.framework?.check(lifecycle.callSettings.cell.state);
-    instance.begin(new Journal(site.store, name, head, header.entries + entries.length));
-    return instance;
+    actor.memoryBytes = memoryBytes;
+    if (definition.app) deps.framework?.check(lifecycle.callSettings.cell.state);
+    actor.begin(new Journal(deps.store, name, head, header.entries + entries.length));
+    return actor;
   } catch (error) {
     await lifecycle.stop();
     throw error;
@@ -44,13 +44,13 @@ async function bringUp(
 
 /** Brings an actor up from its checkpoint and its journal. No handler runs, and nothing is written. */
 export async function wakeFrom(
-  site: SystemContext,
+  deps: SystemContext,
   name: string,
-  history: LoadedActor,
+  loaded: LoadedActor,
   signal?: AbortSignal,
 ): Promise<AwakeActor> {
   try {
-    return await bringUp(site, name, history, signal);
+    return await rebuild(deps, name, loaded, signal);
   } catch (error) {
     const transient = error instanceof ActorError && error.code !== 'invalid_snapshot';
     throw transient ? error : damaged(name, error);
@@ -58,10 +58,10 @@ export async function wakeFrom(
 }
 
 /** Loads an actor and brings it up, if it is this node's. */
-export async function wake(site: SystemContext, name: string, signal: AbortSignal): Promise<AwakeActor> {
-  const history = await loadActor(site.store, name);
+export async function wake(deps: SystemContext, name: string, signal: AbortSignal): Promise<AwakeActor> {
+  const loaded = await loadActor(deps.store, name);
   // After the load: whoever takes the actor from here on moves the journal past it, or finds what we add.
-  await site.ownership?.confirm(name);
-  if (!history) throw notFound(name);
-  return wakeFrom(site, name, history, signal);
+  await deps.ownership?.confirm(name);
+  if (!loaded) throw notFound(name);
+  return wakeFrom(deps, name, loaded, signal);
 }

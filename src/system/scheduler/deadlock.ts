@@ -11,38 +11,41 @@ const GRACE_MS = 1000;
  * Which actors the handlers of this node wait for. It goes by the turns that call, and not by those that are
  * known to run: a start function has no awake actor yet, and a call that was sent ahead is ahead of its actor.
  */
-export class Waits {
+export class DeadlockDetector {
   /** By the name of the caller: its last turn that called, and how many unanswered calls that has to each name. */
   readonly #callers = new Map<string, { turn: Turn; counts: Map<string, number> }>();
 
-  /** `job` comes from a handler of `turn`, and is about to join `jobs`. Fails it if it would wait for ever. */
-  watch(turn: Turn, job: PendingOperation, jobs: OperationQueue): void {
-    const [from, to] = [turn.operation.name, job.operation.name];
+  /** `pending` comes from a handler of `turn`, and is about to join `queue`. Fails it if it would wait for ever. */
+  watch(turn: Turn, pending: PendingOperation, queue: OperationQueue): void {
+    const [from, to] = [turn.operation.name, pending.operation.name];
     const find = () => (turn.open ? this.#path(to, from, new Set()) : undefined);
-    const refuse = () => {
+    const reject = () => {
       const path = find();
       if (!path) return;
-      const mend = path.length === 1 ? 'Use call.actor instead' : 'Let one of them return first';
-      const circle = [from, ...path].map(show).join(' → ');
-      jobs.refuse(job, new ActorError('would_deadlock', `Handlers wait in a circle: ${circle}. ${mend}`));
+      const advice = path.length === 1 ? 'Use call.actor instead' : 'Let one of them return first';
+      const cycle = [from, ...path].map(show).join(' → ');
+      queue.reject(
+        pending,
+        new ActorError('would_deadlock', `Handlers wait in a circle: ${cycle}. ${advice}`),
+      );
     };
-    const suspicion = find() && setTimeout(refuse, GRACE_MS);
+    const graceTimer = find() && setTimeout(reject, GRACE_MS);
     const known = this.#callers.get(from);
     const caller = known?.turn === turn ? known : { turn, counts: new Map<string, number>() };
     const { counts } = caller;
     this.#callers.set(from, caller);
     counts.set(to, (counts.get(to) ?? 0) + 1);
-    const ending =
+    const afterUntracking =
       <T>(settle: (outcome: T) => void) =>
       (outcome: T) => {
-        clearTimeout(suspicion);
+        clearTimeout(graceTimer);
         counts.set(to, (counts.get(to) as number) - 1);
         if (counts.get(to) === 0) counts.delete(to);
         if (counts.size === 0 && this.#callers.get(from) === caller) this.#callers.delete(from);
         settle(outcome);
       };
-    job.resolve = ending(job.resolve);
-    job.reject = ending(job.reject);
+    pending.resolve = afterUntracking(pending.resolve);
+    pending.reject = afterUntracking(pending.reject);
   }
 
   /** The names from `name` to `goal`, if each one's running call waits for the next. */
@@ -59,9 +62,9 @@ export class Waits {
   }
 }
 
-/** `job` comes from a handler in a cluster, where no node sees a circle that passes through another. */
-export function boundWait(jobs: OperationQueue, job: PendingOperation, waitMs: number): void {
-  const why = `A handler's call to ${show(job.operation.name)} has waited for ${waitMs} ms. Handlers may be waiting in a circle`;
-  const limit = timer(() => jobs.refuse(job, new ActorError('would_deadlock', why)), waitMs).unref();
-  job.onLeaving(() => clearTimeout(limit));
+/** `pending` comes from a handler in a cluster, where no node sees a circle that passes through another. */
+export function limitQueueTime(queue: OperationQueue, pending: PendingOperation, waitMs: number): void {
+  const why = `A handler's call to ${show(pending.operation.name)} has waited for ${waitMs} ms. Handlers may be waiting in a circle`;
+  const limit = timer(() => queue.reject(pending, new ActorError('would_deadlock', why)), waitMs).unref();
+  pending.onDequeue(() => clearTimeout(limit));
 }

@@ -9,7 +9,7 @@ export class PendingOperation {
   resolve: (answer: unknown) => void;
   reject: (error: ActorError) => void;
   /** Whether a handler waits for it. */
-  urgent = false;
+  fromHandler = false;
   /** True for the system's own jobs, which a full mailbox admits and which take no caller's place in it. */
   exempt = false;
   /** True once a read has been put back, because a write ahead of it could not be stored. */
@@ -18,7 +18,7 @@ export class PendingOperation {
   /** Lets handlers run in the caller's async context. */
   origin: AsyncResource | undefined = undefined;
   /** Called when it leaves the mailbox. */
-  leave: (() => void) | undefined = undefined;
+  dequeued: (() => void) | undefined = undefined;
   waiting = false;
   previous: PendingOperation | undefined = undefined;
   next: PendingOperation | undefined = undefined;
@@ -33,9 +33,9 @@ export class PendingOperation {
     this.reject = reject;
   }
 
-  onLeaving(action: () => void): void {
-    const earlier = this.leave;
-    this.leave = () => {
+  onDequeue(action: () => void): void {
+    const earlier = this.dequeued;
+    this.dequeued = () => {
       earlier?.();
       action();
     };
@@ -50,61 +50,61 @@ export class PendingOperation {
 export class OperationQueue {
   first: PendingOperation | undefined = undefined;
   size = 0;
-  urgent = 0;
+  fromHandler = 0;
   /** How many of the jobs count against `limits.mailbox`. */
   counted = 0;
   #last: PendingOperation | undefined = undefined;
 
   /** Adds a job at the end. A job that is being retried goes ahead of all that are not. */
-  add(job: PendingOperation): void {
-    let next = job.retried ? this.first : undefined;
+  add(pending: PendingOperation): void {
+    let next = pending.retried ? this.first : undefined;
     while (next?.retried) next = next.next;
     const previous = next ? next.previous : this.#last;
-    job.waiting = true;
-    job.previous = previous;
-    job.next = next;
-    if (previous) previous.next = job;
-    else this.first = job;
-    if (next) next.previous = job;
-    else this.#last = job;
+    pending.waiting = true;
+    pending.previous = previous;
+    pending.next = next;
+    if (previous) previous.next = pending;
+    else this.first = pending;
+    if (next) next.previous = pending;
+    else this.#last = pending;
     this.size++;
-    if (job.urgent) this.urgent++;
-    if (!job.exempt) this.counted++;
+    if (pending.fromHandler) this.fromHandler++;
+    if (!pending.exempt) this.counted++;
   }
 
   /** Says whether it was still waiting. */
-  take(job: PendingOperation): boolean {
-    if (!job.waiting) return false;
-    const { previous, next } = job;
+  take(pending: PendingOperation): boolean {
+    if (!pending.waiting) return false;
+    const { previous, next } = pending;
     if (previous) previous.next = next;
     else this.first = next;
     if (next) next.previous = previous;
     else this.#last = previous;
-    job.waiting = false;
-    job.previous = job.next = undefined;
+    pending.waiting = false;
+    pending.previous = pending.next = undefined;
     this.size--;
-    if (job.urgent) this.urgent--;
-    if (!job.exempt) this.counted--;
-    job.leave?.();
+    if (pending.fromHandler) this.fromHandler--;
+    if (!pending.exempt) this.counted--;
+    pending.dequeued?.();
     return true;
   }
 
   /** Fails it, unless it has already left. */
-  refuse(job: PendingOperation, error: ActorError): void {
-    if (this.take(job)) job.reject(error);
+  reject(pending: PendingOperation, error: ActorError): void {
+    if (this.take(pending)) pending.reject(error);
   }
 
   /** Fails jobs from the first on, for as long as `test` holds. */
-  refuseWhile(test: (job: PendingOperation) => boolean, error: ActorError): void {
-    while (this.first && test(this.first)) this.refuse(this.first, error);
+  rejectWhile(test: (pending: PendingOperation) => boolean, error: ActorError): void {
+    while (this.first && test(this.first)) this.reject(this.first, error);
   }
 
   /** Fails the newest jobs until only `count` are left that are not exempt. */
-  refusePast(count: number, error: () => ActorError): void {
-    for (let job = this.#last; job && this.counted > count; ) {
-      const { previous } = job;
-      if (!job.exempt) this.refuse(job, error());
-      job = previous;
+  rejectPast(count: number, error: () => ActorError): void {
+    for (let pending = this.#last; pending && this.counted > count; ) {
+      const { previous } = pending;
+      if (!pending.exempt) this.reject(pending, error());
+      pending = previous;
     }
   }
 }

@@ -3,7 +3,7 @@ const MAX_ACTORS = 1000;
 const MAX_SNAPSHOT_BYTES = 2 ** 30;
 
 /** An actor as this node left it. */
-export interface LeftActor {
+export interface UncheckpointedActor {
   readonly createdAt: number;
   readonly entries: number;
   readonly snapshotBytes: number;
@@ -11,7 +11,7 @@ export interface LeftActor {
 
 /** The actors that this node has left with a journal to replay. A clean close gives each a checkpoint. */
 export class PendingCheckpoints {
-  readonly actors = new Map<string, LeftActor>();
+  readonly actors = new Map<string, UncheckpointedActor>();
   #snapshotBytes = 0;
   #closing = false;
 
@@ -20,7 +20,7 @@ export class PendingCheckpoints {
     return !this.#closing && this.actors.size < MAX_ACTORS && this.#snapshotBytes < MAX_SNAPSHOT_BYTES;
   }
 
-  add(name: string, actor: LeftActor): void {
+  add(name: string, actor: UncheckpointedActor): void {
     this.delete(name);
     this.actors.set(name, actor);
     this.#snapshotBytes += actor.snapshotBytes;

@@ -17,7 +17,7 @@ export async function writeArchive(
   const keys = await answers.all();
   return join([
     MAGIC,
-    archives.seal({ definition: definitions.seal(definition), module, entries, snapshot, keys }),
+    archives.encode({ definition: definitions.encode(definition), module, entries, snapshot, keys }),
   ]);
 }
 
@@ -30,9 +30,9 @@ export function readArchive(given: unknown): Omit<Archive, 'definition'> & { def
     );
   }
   try {
-    const archive = archives.open(bytes.subarray(MAGIC.length));
+    const archive = archives.decode(bytes.subarray(MAGIC.length));
     for (const [key] of archive.keys) checkKey(key);
-    return { ...archive, definition: definitions.open(archive.definition) };
+    return { ...archive, definition: definitions.decode(archive.definition) };
   } catch (cause) {
     throw new ActorError(
       'invalid_snapshot',

@@ -3,33 +3,33 @@ import { ActorError, show } from '../../protocol/errors.js';
 import { alreadyExists } from '../api/names.js';
 import type { SystemOptions } from '../api/types.js';
 import { loadActor } from '../journal/load.js';
-import { damaged, definitions, headers, reading, remembered } from '../journal/records.js';
-import { inParallel } from '../parallel.js';
+import { damaged, definitions, headers, savedAnswers, withDamageReport } from '../journal/records.js';
+import { mapConcurrently } from '../parallel.js';
 import { isNatsUrl } from '../store/nats/options.js';
 import { openFolder } from '../store/open.js';
 import type { Store } from '../store/store.js';
 
 type Nats = NonNullable<SystemOptions['nats']>;
 
-const AT_ONCE = 16;
+const CONCURRENT_COPIES = 16;
 
-export interface Copied {
+export interface CopyReport {
   copied: number;
   readonly failed: { name: string; error: ActorError }[];
 }
 
 async function withStore<T>(
-  place: string,
+  location: string,
   { leaseMs, ...nats }: Nats,
   use: (store: Store) => Promise<T>,
 ): Promise<T> {
-  const connection = isNatsUrl(place)
-    ? await (await import('../store/nats/connection.js')).connectNats(place, nats)
+  const connection = isNatsUrl(location)
+    ? await (await import('../store/nats/connection.js')).connectNats(location, nats)
     : undefined;
   try {
     const store = await (connection
       ? (await import('../store/nats/store.js')).openNatsStore(connection)
-      : openFolder(place));
+      : openFolder(location));
     return await use(store).finally(() => store.close());
   } finally {
     await connection?.close();
@@ -48,17 +48,19 @@ class Copier {
 
   /** As it was at one moment, and in one step. Says whether it was still there. No guest runs. */
   async copy(name: string, note: Uint8Array | undefined): Promise<boolean> {
-    const history = await loadActor(this.#from, name);
-    if (!history) return false;
-    const { definition, header, entries, checkpoint } = history;
-    const { module } = reading(name, () => definitions.open(definition));
+    const loaded = await loadActor(this.#from, name);
+    if (!loaded) return false;
+    const { definition, header, entries, checkpoint } = loaded;
+    const { module } = withDamageReport(name, () => definitions.decode(definition));
     if (!this.#modules.has(module)) this.#modules.set(module, this.#copyModule(name, module));
     await this.#modules.get(module);
     // The actor may have gone on since, and a later call's key would stand for work that the copy never did.
     const last = header.entries + entries.length;
     const listed = await this.#from.listKeys(name);
-    const keys = reading(name, () => listed.filter(({ bytes }) => remembered.open(bytes)[2] <= last));
-    const whole = { header: headers.seal({ ...header, tail: entries }), snapshot: checkpoint.snapshot };
+    const keys = withDamageReport(name, () =>
+      listed.filter(({ bytes }) => savedAnswers.decode(bytes)[2] <= last),
+    );
+    const whole = { header: headers.encode({ ...header, tail: entries }), snapshot: checkpoint.snapshot };
     if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) === undefined)
       throw alreadyExists(name);
     return true;
@@ -77,14 +79,14 @@ export async function copyStore(
   to: string,
   nats: Nats,
   onProgress: (done: number, total: number) => void,
-): Promise<Copied> {
+): Promise<CopyReport> {
   if (!isNatsUrl(from) && !existsSync(`${from}/format`))
     throw new ActorError('not_found', `There is no store at ${show(from)}`);
   return withStore(from, nats, (source) =>
     withStore(to, nats, async (target) => {
-      const [all, outcome] = [await source.list({}), { copied: 0, failed: [] } as Copied];
+      const [all, outcome] = [await source.list({}), { copied: 0, failed: [] } as CopyReport];
       const [notes, copier] = [await source.listNotes(), new Copier(source, target)];
-      await inParallel(all, AT_ONCE, async ([name]) => {
+      await mapConcurrently(all, CONCURRENT_COPIES, async ([name]) => {
         try {
           if (await copier.copy(name, notes.get(name))) outcome.copied++;
         } catch (error) {

@@ -7,35 +7,35 @@ import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { CallSettings } from '../../supervisor/pending-command.js';
 import { snapshotCommand } from '../../supervisor/snapshots.js';
 import type { SystemContext } from '../context.js';
-import { Answers, toKeyRecord } from '../journal/answers.js';
+import { AnswerRegistry, toKeyRecord } from '../journal/answers.js';
 import type { Journal } from '../journal/journal.js';
 import { packedLinkageOf } from '../journal/linkage.js';
-import { type Definition, type Header, headers, type Keyed } from '../journal/records.js';
+import { type CheckpointHeader, type Definition, headers, type KeyedAnswer } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import { packValue, unpackValue } from '../journal/values.js';
 import { ReplayBacklog } from './replay-backlog.js';
-import { apart, type Turn } from './turn.js';
+import { outsideTurn, type Turn } from './turn.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
 
 /** A named actor from waking until it hibernates or is rolled back. */
 export class AwakeActor {
-  readonly site: SystemContext;
+  readonly deps: SystemContext;
   readonly name: string;
   readonly definition: Definition;
   readonly lifecycle: ActorLifecycle;
-  readonly answers: Answers;
+  readonly answers: AnswerRegistry;
   readonly backlog = new ReplayBacklog();
   /** For what the system itself asks of the guest, which must change nothing. */
-  readonly quiet: CallSettings;
+  readonly internalCallSettings: CallSettings;
   /** What the turns that are not on disk yet have written to the host's globals, oldest first. */
   readonly uncommittedWrites: GlobalWrites[] = [];
   turn: Turn | undefined;
   /** Turns that the guest has finished, and the journal has not seen yet. */
-  ahead = 0;
+  unjournaledTurns = 0;
   /** Whether its last calls were. */
-  quick = true;
-  heardAt = 0;
+  recentCallsFast = true;
+  lastActivityAt = 0;
   memoryBytes = 0;
   readonly #firstEntries: number;
   #journal: Journal | undefined;
@@ -45,24 +45,24 @@ export class AwakeActor {
   /** True until the journal has this instance's linkage, and again after each checkpoint. */
   #linkageDue = true;
   #invalidated = false;
-  #compacting: Promise<void> | undefined;
+  #checkpointing: Promise<void> | undefined;
   #measuring: Promise<number> | undefined;
   #warned = false;
 
   constructor(
-    site: SystemContext,
+    deps: SystemContext,
     name: string,
     definition: Definition,
     lifecycle: ActorLifecycle,
-    { entries, tickets }: Header,
+    { entries, tickets }: CheckpointHeader,
   ) {
-    this.site = site;
+    this.deps = deps;
     this.name = name;
     this.definition = definition;
     this.lifecycle = lifecycle;
     lifecycle.liftMailboxLimit();
-    this.answers = new Answers(site, name, tickets);
-    this.quiet = { ...lifecycle.callSettings, recorder: new JournalReplayer() };
+    this.answers = new AnswerRegistry(deps, name, tickets);
+    this.internalCallSettings = { ...lifecycle.callSettings, recorder: new JournalReplayer() };
     this.#firstEntries = this.#checkpointed = entries;
   }
 
@@ -77,11 +77,11 @@ export class AwakeActor {
   }
 
   get entries(): number {
-    return (this.#journal?.entries ?? this.#firstEntries) + this.ahead;
+    return (this.#journal?.entries ?? this.#firstEntries) + this.unjournaledTurns;
   }
 
   /** If not, it has changed in a way that the store will never have, and must make room for one that is loaded anew. */
-  get sound(): boolean {
+  get valid(): boolean {
     return !this.#invalidated && this.lifecycle.alive && !this.#journal?.failure;
   }
 
@@ -115,13 +115,13 @@ export class AwakeActor {
 
   /** Shows the framework an app's state, which must be on disk. */
   report(state = this.#state): void {
-    if (this.definition.app) apart(() => this.site.framework?.observe(this.name, unpackValue(state)));
+    if (this.definition.app) outsideTurn(() => this.deps.framework?.observe(this.name, unpackValue(state)));
   }
 
   /** Updates `memoryBytes`. Callers who ask at the same time share one request to the guest. */
   async measure(): Promise<void> {
     if (this.turn) return;
-    this.#measuring ??= submit(this.lifecycle, memoryCommands.size(), this.quiet).catch(
+    this.#measuring ??= submit(this.lifecycle, memoryCommands.size(), this.internalCallSettings).catch(
       () => this.memoryBytes,
     );
     this.memoryBytes = await this.#measuring;
@@ -129,17 +129,21 @@ export class AwakeActor {
   }
 
   /** Takes a snapshot, which replaces the journal in the background. If it fails, the journal just grows. */
-  async compact(): Promise<void> {
+  async checkpoint(): Promise<void> {
     // Waiting is what bounds the journal when calls come faster than snapshots can be stored.
-    await this.#compacting;
+    await this.#checkpointing;
     const keys = [...this.answers.recent.values()];
     const { entries } = this;
     this.#linkageDue = true;
-    const header = headers.seal({ entries, tickets: this.answers.tickets, tail: [] });
+    const header = headers.encode({ entries, tickets: this.answers.tickets, tail: [] });
     try {
-      const snapshot = await submit(this.lifecycle, snapshotCommand(this.lifecycle.config), this.quiet);
+      const snapshot = await submit(
+        this.lifecycle,
+        snapshotCommand(this.lifecycle.config),
+        this.internalCallSettings,
+      );
       this.backlog.reset(snapshot.length);
-      this.#compacting = this.#store(entries, header, snapshot, keys).catch((error) => this.#warn(error));
+      this.#checkpointing = this.#store(entries, header, snapshot, keys).catch((error) => this.#warn(error));
     } catch (error) {
       this.backlog.reset(this.backlog.snapshotBytes);
       this.#warn(error);
@@ -149,12 +153,17 @@ export class AwakeActor {
   /** Resolves when nothing more is being written. */
   async settled(): Promise<void> {
     await this.#journal?.cut().catch(nothing);
-    await this.#compacting;
+    await this.#checkpointing;
   }
 
-  async #store(entries: number, header: Uint8Array, snapshot: Uint8Array, keys: Keyed[]): Promise<void> {
+  async #store(
+    entries: number,
+    header: Uint8Array,
+    snapshot: Uint8Array,
+    keys: KeyedAnswer[],
+  ): Promise<void> {
     const at = await this.journal.cut();
-    await this.site.store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
+    await this.deps.store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
     this.#checkpointed = entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);

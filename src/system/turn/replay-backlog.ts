@@ -1,6 +1,6 @@
 import type { Settings } from '../api/options.js';
 import { sizeOf } from '../journal/journal.js';
-import type { Entry } from '../journal/records.js';
+import type { JournalEntry } from '../journal/records.js';
 
 const LEAST_BYTES = 4 * 2 ** 20;
 // Rough costs, good enough to choose between replaying and storing a snapshot.
@@ -17,14 +17,14 @@ export class ReplayBacklog {
   #runMs = 0;
   #bytes = 0;
 
-  add(entry: Entry): void {
+  add(entry: JournalEntry): void {
     this.#entries++;
     this.#runMs += entry[1];
     this.#bytes += sizeOf(entry);
   }
 
   /** For a record that only proved a read to be fresh. It is loaded like any other. */
-  addProof(): void {
+  addReadRecord(): void {
     this.#entries++;
   }
 
@@ -46,7 +46,7 @@ export class ReplayBacklog {
     );
   }
 
-  get dearerThanSnapshot(): boolean {
+  get costsMoreThanSnapshot(): boolean {
     const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / SNAPSHOT_BYTES_PER_MS;
     return this.converted || replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;
   }

@@ -13,31 +13,32 @@ import { packValue } from '../journal/values.js';
 import type { Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import type { AwakeActor } from './awake-actor.js';
-import { SINGLE_COMMAND } from './methods.js';
+import { SINGLE_COMMAND } from './handlers.js';
 
-const handling = new AsyncLocalStorage<Turn | undefined>();
+const turnStorage = new AsyncLocalStorage<Turn | undefined>();
 
 /** The turn whose handler is running this code, if one is. */
 export function currentTurn(): Turn | undefined {
-  const turn = handling.getStore();
+  const turn = turnStorage.getStore();
   return turn?.open ? turn : undefined;
 }
 
 /** Runs `work` as no handler's: what it calls, no turn waits for. */
-export const apart = <T>(work: () => T): T => (handling.getStore() ? handling.run(undefined, work) : work());
+export const outsideTurn = <T>(work: () => T): T =>
+  turnStorage.getStore() ? turnStorage.run(undefined, work) : work();
 
-const least = (asked: number | undefined, most: number | undefined) =>
+const capAt = (asked: number | undefined, most: number | undefined) =>
   asked === undefined || most === undefined ? asked : Math.min(asked, most);
 
 /** Turns that are sent to the guest together. All their records are in memory at once, so they share a limit. */
-export interface Batch {
+export interface TurnBatch {
   bytesLeft: number;
 }
 
 /** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
 export class Turn implements Scope, Recording {
-  readonly instance: AwakeActor;
-  readonly job: PendingOperation;
+  readonly actor: AwakeActor;
+  readonly pending: PendingOperation;
   readonly operation: Operation;
   readonly recorder: JournalRecorder = new JournalRecorder(this);
   readonly callSettings: CallSettings;
@@ -45,9 +46,9 @@ export class Turn implements Scope, Recording {
   /** Whether `run` is under way. */
   open = false;
   /** Whether it is a single order, and the guest has carried that out. */
-  ended = false;
+  commandFinished = false;
   /** The run that it is sent in, if later turns are sent with it. */
-  batch: Batch | undefined = undefined;
+  batch: TurnBatch | undefined = undefined;
   /** True if it has used up what its run may record, so that the later turns must run again. */
   endsBatch = false;
   /** Whether the state may have changed without a handler. */
@@ -55,19 +56,19 @@ export class Turn implements Scope, Recording {
   answer: unknown = undefined;
   error: ActorError | undefined = undefined;
   /** The packed answer that its key or ticket got before. */
-  repeats: Uint8Array | undefined = undefined;
+  savedAnswer: Uint8Array | undefined = undefined;
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
   #fingerprint: string | undefined = undefined;
   #globalWrites: GlobalWrites | undefined = undefined;
 
-  constructor(instance: AwakeActor, job: PendingOperation) {
-    const { context, signal, timeoutMs, fuel } = job.operation;
-    const { limits } = instance.site.settings;
-    const own = instance.lifecycle.callSettings;
-    this.instance = instance;
-    this.job = job;
-    this.operation = job.operation;
+  constructor(actor: AwakeActor, pending: PendingOperation) {
+    const { context, signal, timeoutMs, fuel } = pending.operation;
+    const { limits } = actor.deps.settings;
+    const own = actor.lifecycle.callSettings;
+    this.actor = actor;
+    this.pending = pending;
+    this.operation = pending.operation;
     this.callSettings = {
       cell: own.cell,
       handler: own.handler,
@@ -81,8 +82,8 @@ export class Turn implements Scope, Recording {
     try {
       this.callSettings = callSettingsFor(this.callSettings, {
         signal,
-        timeoutMs: least(timeoutMs, limits?.timeoutMs),
-        fuel: least(fuel, limits?.fuel),
+        timeoutMs: capAt(timeoutMs, limits?.timeoutMs),
+        fuel: capAt(fuel, limits?.fuel),
       });
     } catch (error) {
       this.fail(error);
@@ -90,19 +91,19 @@ export class Turn implements Scope, Recording {
   }
 
   get discarded(): boolean {
-    return !this.instance.sound;
+    return !this.actor.valid;
   }
 
   get globalWrites(): GlobalWrites {
     if (!this.#globalWrites) {
       this.#globalWrites = new GlobalWrites();
-      this.instance.uncommittedWrites.push(this.#globalWrites);
+      this.actor.uncommittedWrites.push(this.#globalWrites);
     }
     return this.#globalWrites;
   }
 
   get config(): ActorConfig {
-    return this.instance.lifecycle.config;
+    return this.actor.lifecycle.config;
   }
 
   get state(): unknown {
@@ -120,10 +121,10 @@ export class Turn implements Scope, Recording {
   }
 
   submit(pending: PendingCommand): void {
-    this.instance.lifecycle.submit(pending);
+    this.actor.lifecycle.submit(pending);
   }
 
-  place<T>(prepared: PreparedCommand<T>): Promise<T> {
+  runCommand<T>(prepared: PreparedCommand<T>): Promise<T> {
     return submit(this, prepared, this.callSettings);
   }
 
@@ -134,7 +135,7 @@ export class Turn implements Scope, Recording {
     const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
     const handled = bindings.functions.size > 0 || prints || (handler && routes.length > 0);
     this.open = true;
-    return handled ? handling.run(this, () => this.#attempt(work)) : this.#attempt(work);
+    return handled ? turnStorage.run(this, () => this.#attempt(work)) : this.#attempt(work);
   }
 
   fail(thrown: unknown): void {
@@ -143,20 +144,20 @@ export class Turn implements Scope, Recording {
 
   /** The guest's next call may already be on its way to a handler, so this cannot wait for a promise. */
   commandEnded(error: ActorError | undefined): void {
-    if (error) this.instance.invalidate();
+    if (error) this.actor.invalidate();
     else if (SINGLE_COMMAND.has(this.operation.method)) {
-      this.ended = true;
-      this.instance.ahead++;
+      this.commandFinished = true;
+      this.actor.unjournaledTurns++;
       try {
         this.packState();
       } catch (thrown) {
         this.fail(thrown);
-        this.instance.invalidate();
+        this.actor.invalidate();
       }
       if (!this.batch) return;
       this.batch.bytesLeft -= this.recorder.guestBytes;
       this.endsBatch = this.batch.bytesLeft < 0;
-      if (this.endsBatch) this.instance.invalidate();
+      if (this.endsBatch) this.actor.invalidate();
     }
   }
 
@@ -174,22 +175,22 @@ export class Turn implements Scope, Recording {
 
   /** Takes back what this turn wrote to the host's globals, and first what later turns wrote over that. */
   undoGlobalWrites(): void {
-    const all = this.instance.uncommittedWrites;
+    const all = this.actor.uncommittedWrites;
     const own = this.#globalWrites ? all.indexOf(this.#globalWrites) : -1;
-    if (own >= 0) for (const writes of all.splice(own).reverse()) apart(() => writes.undo());
+    if (own >= 0) for (const writes of all.splice(own).reverse()) outsideTurn(() => writes.undo());
   }
 
   settle(committed: boolean): void {
-    const { uncommittedWrites } = this.instance;
+    const { uncommittedWrites } = this.actor;
     if (!committed) this.undoGlobalWrites();
     else if (this.#globalWrites && uncommittedWrites[0] === this.#globalWrites) uncommittedWrites.shift();
-    if (this.#listeners) for (const listener of this.#listeners) apart(() => listener(committed));
+    if (this.#listeners) for (const listener of this.#listeners) outsideTurn(() => listener(committed));
   }
 
   /** Without a key, a call is known by its place in the journal, and told from another that failed there. */
   annotation(effect: number): object {
     const { name, key, ticket } = this.operation;
-    const { definition, entries } = this.instance;
+    const { definition, entries } = this.actor;
     const place = ticket
       ? `${encodeURIComponent(ticket.sender)}.${ticket.serial}`
       : `${entries + 1}.${this.fingerprint}`;

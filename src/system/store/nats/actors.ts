@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
+import { mapConcurrently } from '../../parallel.js';
 import type { Checkpoint, KeyRecord, NewActor, Position, Remains, StoredActor } from '../store.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { Full, isFull } from './failures.js';
 import type { Journals } from './journals.js';
 import type { Keys } from './keys.js';
 import type { Streams } from './namespace.js';
-import { allEnded, mapSome } from './pacing.js';
+import { allEnded } from './pacing.js';
 import { type Draft, type Message, predecessorOf, type Stream } from './stream.js';
 import { toToken } from './tokens.js';
 
@@ -181,7 +182,7 @@ export class Actors {
   async #dropObjects(id: string, before: Position): Promise<void> {
     const subjects = await this.#objects.subjects(`${id}.>`);
     const old = subjects.filter((subject) => Number(subject.split('.')[1]) < before);
-    await mapSome(old, 8, (subject) => this.#objects.drop(subject));
+    await mapConcurrently(old, 8, (subject) => this.#objects.drop(subject));
   }
 
   /** A checkpoint of many chunks that cannot fit is not begun, as it would fill the store for others meanwhile. */

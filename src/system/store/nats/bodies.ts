@@ -1,8 +1,8 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../../protocol/errors.js';
+import { mapConcurrently } from '../../parallel.js';
 import type { Connection } from './connection.js';
 import { isFull } from './failures.js';
-import { mapSome } from './pacing.js';
 import { type Draft, EMPTY, type Fields, type Message, type Stream } from './stream.js';
 
 const INLINE_BYTES = 512 * 1024;
@@ -58,7 +58,7 @@ export class Bodies {
       ),
     );
     const subject = `${place}.${nuid.next()}`;
-    const writing = mapSome(chunks, WIDTH, (data, i) =>
+    const writing = mapConcurrently(chunks, WIDTH, (data, i) =>
       this.#objects.add(subject, { fields: { Chunk: i }, data }),
     );
     const seqs = await this.discardIfFull({ fields: { Object: subject }, data: EMPTY }, writing);
@@ -69,7 +69,7 @@ export class Bodies {
     const subject = message.field('Object');
     if (!subject) return message.data;
     let leaderOnly = false;
-    const chunks = await mapSome(message.data.toString().split(' '), WIDTH, async (seq, i) => {
+    const chunks = await mapConcurrently(message.data.toString().split(' '), WIDTH, async (seq, i) => {
       const copy = leaderOnly ? undefined : await this.#objects.copyAt(subject, Number(seq));
       if (copy?.field('Chunk') === `${i}`) return copy.data;
       // A replica is behind or frozen, and would be for the other chunks too.

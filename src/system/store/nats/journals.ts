@@ -1,8 +1,8 @@
 import { ActorError, show } from '../../../protocol/errors.js';
+import { mapConcurrently } from '../../parallel.js';
 import { Fenced, type Position } from '../store.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { isFull, unlessFull } from './failures.js';
-import { mapSome } from './pacing.js';
 import { EMPTY, type Message, predecessorOf, ROLLUP, type Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
@@ -99,7 +99,9 @@ export class Journals {
       seq = predecessorOf(message);
     }
     messages.reverse();
-    return mapSome(at ? messages : messages.slice(1), LANES, (message) => this.#bodies.unpack(message));
+    return mapConcurrently(at ? messages : messages.slice(1), LANES, (message) =>
+      this.#bodies.unpack(message),
+    );
   }
 
   /** Like `read`, but with `undefined` where records are missing. */
@@ -116,7 +118,7 @@ export class Journals {
     }
     if (wanted > at) chain.push(undefined);
     const records = chain.reverse().filter((message) => message?.field('Kind') !== 'begin');
-    return mapSome(
+    return mapConcurrently(
       records,
       LANES,
       async (message) => message && this.#bodies.unpack(message).catch(unlessMissing),

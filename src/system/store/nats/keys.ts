@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
 import { millis, nanos } from '@nats-io/nats-core';
+import { mapConcurrently } from '../../parallel.js';
 import type { KeyRecord } from '../store.js';
 import { Bodies, Missing } from './bodies.js';
 import type { Connection } from './connection.js';
 import { insist } from './failures.js';
 import { SHORTEST_KEY_AGE_MS } from './namespace.js';
-import { mapSome } from './pacing.js';
 import { updateStream } from './provisioning.js';
 import type { Draft, Message, Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
@@ -37,7 +37,7 @@ export class Keys {
   async put(id: string, at: number, keys: readonly KeyRecord[]): Promise<void> {
     if (keys.length === 0) return;
     await this.#keepUntil(keys.reduce((latest, { expires }) => Math.max(latest, expires), 0));
-    await mapSome(keys, WIDTH, async ({ key, expires, bytes }) => {
+    await mapConcurrently(keys, WIDTH, async ({ key, expires, bytes }) => {
       const subject = `${id}.${toToken(key)}`;
       const draft = await this.#bodies.pack(subject, { At: at, Expires: expires }, bytes);
       await this.#bodies.discardIfFull(draft, this.#write(subject, at, draft));
@@ -55,7 +55,7 @@ export class Keys {
 
   async list(id: string): Promise<KeyRecord[]> {
     const keys = (await this.#stream.subjects(`${id}.*`)).map((each) => fromToken(each.slice(id.length + 1)));
-    const records = await mapSome(keys, WIDTH, async (key) => {
+    const records = await mapConcurrently(keys, WIDTH, async (key) => {
       const message = await this.#stream.last(`${id}.${toToken(key)}`);
       return message && this.#read(key, message);
     });

@@ -7,26 +7,6 @@ export async function allEnded(work: readonly unknown[]): Promise<void> {
   if (failures.length > 0) throw failures[0];
 }
 
-/** `map` with at most `width` under way. After a failure it starts no more, and rejects once the rest have ended. */
-export async function mapSome<T, R>(
-  items: readonly T[],
-  width: number,
-  work: (item: T, index: number) => Promise<R>,
-): Promise<R[]> {
-  const results: R[] = [];
-  let next = 0;
-  const lane = async () => {
-    try {
-      for (let i = next++; i < items.length; i = next++) results[i] = await work(items[i] as T, i);
-    } catch (error) {
-      next = items.length;
-      throw error;
-    }
-  };
-  await allEnded(Array.from({ length: Math.min(width, items.length) }, lane));
-  return results;
-}
-
 /** Bounds the bulky requests under way, as a server drops a client that has 64 MB waiting for it. */
 export class Gate {
   #free: number;

@@ -1,5 +1,6 @@
 import { ActorError } from '../../../protocol/errors.js';
 import { sleep } from '../../../protocol/timers.js';
+import { mapConcurrently } from '../../parallel.js';
 import type {
   Checkpoint,
   KeyRecord,
@@ -17,7 +18,6 @@ import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
 import { Keys } from './keys.js';
 import { openNamespace, type Streams } from './namespace.js';
-import { mapSome } from './pacing.js';
 import type { Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
@@ -197,7 +197,9 @@ class NatsStore implements Store {
 
   /** Each name with what `read` gives for it, if anything. One damaged actor does not hide the others. */
   async #gather(names: string[], read: (name: string) => Promise<Uint8Array | undefined>) {
-    const values = await mapSome(names, WIDTH, (name) => reread(() => read(name)).catch(unlessMissing));
+    const values = await mapConcurrently(names, WIDTH, (name) =>
+      reread(() => read(name)).catch(unlessMissing),
+    );
     return values.flatMap((value, i): [string, Uint8Array][] => (value ? [[names[i] as string, value]] : []));
   }
 

@@ -7,6 +7,7 @@ import {
 } from '@nats-io/jetstream';
 import { headers, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
 import { messageOf } from '../../../protocol/errors.js';
+import { mapConcurrently } from '../../parallel.js';
 import { Admission } from './admission.js';
 import { type Connection, serverIsBefore } from './connection.js';
 import {
@@ -21,7 +22,7 @@ import {
   unlessFull,
 } from './failures.js';
 import { freeInAccount, isRoomLimited, undoesRefusedWrites } from './limits.js';
-import { type Gate, mapSome } from './pacing.js';
+import type { Gate } from './pacing.js';
 
 export type Fields = Record<string, string | number>;
 
@@ -228,7 +229,7 @@ export class Stream {
   async drop(filter: string): Promise<void> {
     const singly = await this.mustDeleteSingly();
     if (this.#mayPurge && !singly) return this.#purge(filter);
-    await mapSome(
+    await mapConcurrently(
       filter.includes('*') || filter.includes('>') ? await this.subjects(filter) : [filter],
       16,
       async (subject) => {

@@ -5,14 +5,14 @@ import { unpackOutcome } from '../api/wire.js';
 import { Fenced } from '../store/store.js';
 import type { Members } from './members.js';
 import type { Claim } from './owners.js';
-import type { Message, Parcel, Post } from './post.js';
+import type { MessageBody, NodeMessage, NodeTransport } from './transport.js';
 
 const CHECK_MS = 250;
 /** Past the lease: a node that is alive by NATS's account, and yet never answers. */
 const SILENCE_MS = 4000;
 
 /** The node is gone or has lost the operation, which may or may not have run. */
-export class Unheard extends Fenced {}
+export class ReplyLost extends Fenced {}
 
 interface Attempt {
   readonly node: string;
@@ -24,44 +24,44 @@ interface Attempt {
 }
 
 /** The asking side: sends operations to other nodes, and sees to it that each attempt ends. */
-export class Caller {
-  readonly #post: Post;
+export class RpcClient {
+  readonly #transport: NodeTransport;
   readonly #members: Members;
   readonly #attempts = new Map<number, Attempt>();
   /** Checks since a node was last heard. Counted, not timed, as this process may be the one that froze. */
   readonly #silence = new Map<string, number>();
-  readonly #inquiring = new Set<string>();
+  readonly #checkingMembership = new Set<string>();
   readonly #timer = setInterval(() => this.#check(), CHECK_MS).unref();
   #lastId = 0;
   #closed: ActorError | undefined;
 
-  constructor(post: Post, members: Members) {
-    this.#post = post;
+  constructor(transport: NodeTransport, members: Members) {
+    this.#transport = transport;
     this.#members = members;
   }
 
   ask(
     { node, revision }: Claim,
     name: string,
-    parcel: Parcel,
+    body: MessageBody,
     signal: AbortSignal | undefined,
   ): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw this.#closed;
       const id = ++this.#lastId;
       // The owner's verdict is awaited, since only it knows whether the call was committed first.
-      const unlisten = signal && onAbort(signal, () => this.#post.send(node, ['abort', id]));
+      const unlisten = signal && onAbort(signal, () => this.#transport.send(node, ['abort', id]));
       this.#attempts.set(id, { node, name, resolve, reject, unlisten, checks: 0 });
-      this.#post.send(node, ['ask', id, name, revision, signal !== undefined, parcel]);
-      if (signal?.aborted) this.#post.send(node, ['abort', id]);
+      this.#transport.send(node, ['ask', id, name, revision, signal !== undefined, body]);
+      if (signal?.aborted) this.#transport.send(node, ['abort', id]);
     });
   }
 
   /** What a node says of its actors, or nothing if it is slow to. */
-  census(node: string, patienceMs: number): Promise<unknown> {
+  listAwake(node: string, timeoutMs: number): Promise<unknown> {
     return new Promise((resolve) => {
       const id = ++this.#lastId;
-      const timer = setTimeout(() => this.#take(id)?.resolve([]), patienceMs);
+      const timer = setTimeout(() => this.#take(id)?.resolve([]), timeoutMs);
       this.#attempts.set(id, {
         node,
         name: '',
@@ -70,19 +70,19 @@ export class Caller {
         unlisten: () => clearTimeout(timer),
         checks: 0,
       });
-      this.#post.send(node, ['census', id]);
+      this.#transport.send(node, ['census', id]);
     });
   }
 
-  receive(from: string, message: Message): void {
+  receive(from: string, message: NodeMessage): void {
     this.#silence.delete(from);
     if (message[0] === 'unknown') {
-      for (const id of message[1]) this.#fail(id, ({ name }) => new Unheard(name));
+      for (const id of message[1]) this.#fail(id, ({ name }) => new ReplyLost(name));
     } else if (message[0] === 'moved') this.#fail(message[1], ({ name }) => new Fenced(name));
     else if (message[0] === 'answer') {
-      const [, id, parcel] = message;
+      const [, id, body] = message;
       const attempt = this.#take(id);
-      if (attempt) void this.#open(attempt, parcel);
+      if (attempt) void this.#deliver(attempt, body);
     }
   }
 
@@ -92,11 +92,11 @@ export class Caller {
     for (const id of this.#attempts.keys()) this.#fail(id, () => error);
   }
 
-  async #open({ name, resolve, reject }: Attempt, parcel: Parcel): Promise<void> {
+  async #deliver({ name, resolve, reject }: Attempt, body: MessageBody): Promise<void> {
     try {
-      const bytes = Array.isArray(parcel) ? await this.#post.unwrap(parcel).catch(() => undefined) : parcel;
-      this.#post.discard(parcel);
-      if (!bytes) throw new Unheard(name);
+      const bytes = Array.isArray(body) ? await this.#transport.unwrap(body).catch(() => undefined) : body;
+      this.#transport.discard(body);
+      if (!bytes) throw new ReplyLost(name);
       resolve(unpackOutcome(bytes));
     } catch (error) {
       reject(error);
@@ -134,28 +134,28 @@ export class Caller {
     for (const [node, ids] of overdue) {
       const checks = (this.#silence.get(node) ?? 0) + 1;
       this.#silence.set(node, checks);
-      this.#post.send(node, ['probe', ids]);
+      this.#transport.send(node, ['probe', ids]);
       if (checks * CHECK_MS > this.#members.leaseMs + SILENCE_MS)
-        this.#failAll(node, () => unknownFate(`The node ${node} does not answer`));
-      else if (checks > 1) void this.#inquire(node);
+        this.#failAll(node, () => unknownOutcome(`The node ${node} does not answer`));
+      else if (checks > 1) void this.#checkMembership(node);
     }
   }
 
-  async #inquire(node: string): Promise<void> {
-    if (this.#inquiring.has(node)) return;
-    this.#inquiring.add(node);
+  async #checkMembership(node: string): Promise<void> {
+    if (this.#checkingMembership.has(node)) return;
+    this.#checkingMembership.add(node);
     const silent = (checks: number) => (this.#silence.get(node) ?? 0) > checks;
     try {
       if (!(await this.#members.find(node)) && silent(1))
-        this.#failAll(node, ({ name }) => new Unheard(name));
+        this.#failAll(node, ({ name }) => new ReplyLost(name));
     } catch (error) {
-      if (silent(4)) this.#failAll(node, () => unknownFate((error as ActorError).message));
+      if (silent(4)) this.#failAll(node, () => unknownOutcome((error as ActorError).message));
     }
-    this.#inquiring.delete(node);
+    this.#checkingMembership.delete(node);
   }
 }
 
-const UNKNOWN_FATE = '. The call may or may not have run: one with a key is safe to make again';
+const UNKNOWN_OUTCOME = '. The call may or may not have run: one with a key is safe to make again';
 
-export const unknownFate = (why: string): ActorError =>
-  new ActorError('unavailable', why.endsWith(UNKNOWN_FATE) ? why : why + UNKNOWN_FATE);
+export const unknownOutcome = (why: string): ActorError =>
+  new ActorError('unavailable', why.endsWith(UNKNOWN_OUTCOME) ? why : why + UNKNOWN_OUTCOME);

@@ -26,15 +26,15 @@ const OWN: Record<string, Method> = {
     // The plain call says what the module does export.
     return bound ? bound(...args) : guest.call(String(name));
   },
-  getState: ({ instance }) => instance.copyOfState(),
-  snapshot: (turn) => turn.place(snapshotCommand(turn.config)),
+  getState: ({ actor }) => actor.copyOfState(),
+  snapshot: (turn) => turn.runCommand(snapshotCommand(turn.config)),
   async restore(turn, snapshot: Uint8Array) {
     const replaced = turn.state;
     turn.stateTouched = true;
-    await turn.place(restoreCommand(turn.config, readSnapshot(snapshot), turn.callSettings.cell));
-    if (turn.instance.definition.app) turn.instance.site.framework?.adopt(turn, replaced);
+    await turn.runCommand(restoreCommand(turn.config, readSnapshot(snapshot), turn.callSettings.cell));
+    if (turn.actor.definition.app) turn.actor.deps.framework?.adopt(turn, replaced);
   },
-  archive: async (turn) => writeArchive(turn.instance, await turn.place(snapshotCommand(turn.config))),
+  archive: async (turn) => writeArchive(turn.actor, await turn.runCommand(snapshotCommand(turn.config))),
 };
 
 export const METHODS: ReadonlyMap<string, Method> = new Map<string, Method>([

@@ -1,64 +1,65 @@
 import type { ActorError } from '../../protocol/errors.js';
 import { setTimeout } from '../../protocol/timers.js';
 import { packAnswer, packFailure, unpackOperation } from '../api/wire.js';
-import type { Engine } from '../engine.js';
+import type { LocalExecutor } from '../local-executor.js';
 import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
-import { unknownFate } from './caller.js';
 import type { Owners } from './owners.js';
-import type { Message, Post } from './post.js';
+import { unknownOutcome } from './rpc-client.js';
+import type { NodeMessage, NodeTransport } from './transport.js';
 
-type Ask = Extract<Message, ['ask', ...unknown[]]>;
+type AskMessage = Extract<NodeMessage, ['ask', ...unknown[]]>;
 
 /** The answering side: runs what other nodes ask of this one's actors. */
-export class Reception {
+export class RpcServer {
   /** Once set, whatever the closing engine refuses or cuts off is sent on to another node. */
   closing = false;
-  readonly #engine: Engine;
-  readonly #post: Post;
+  readonly #local: LocalExecutor;
+  readonly #transport: NodeTransport;
   readonly #owners: Owners;
   readonly #perform: (operation: Operation) => Promise<unknown>;
   readonly #working = new Map<string, AbortController | undefined>();
   /** By actor: what must be let in before the next operation, to keep their order. */
   readonly #admitting = new Map<string, Promise<unknown>>();
   /** The answers that no journal keeps, to be sent again if they are lost. Empty while one is under way. */
-  readonly #kept = new Map<string, Message | undefined>();
+  readonly #savedReplies = new Map<string, NodeMessage | undefined>();
   readonly #keepMs: number;
-  #onQuiet: (() => void) | undefined;
+  #onIdle: (() => void) | undefined;
 
   constructor(
-    engine: Engine,
-    post: Post,
+    local: LocalExecutor,
+    transport: NodeTransport,
     owners: Owners,
     perform: (operation: Operation) => Promise<unknown>,
     keepMs: number,
   ) {
-    this.#engine = engine;
-    this.#post = post;
+    this.#local = local;
+    this.#transport = transport;
     this.#owners = owners;
     this.#perform = perform;
     this.#keepMs = keepMs;
   }
 
-  receive(from: string, message: Message): void {
+  receive(from: string, message: NodeMessage): void {
     if (message[0] === 'ask') void this.#serve(from, message[1], () => this.#run(from, message), message[4]);
-    else if (message[0] === 'census') void this.#serve(from, message[1], () => this.#engine.census(), false);
+    else if (message[0] === 'census')
+      void this.#serve(from, message[1], () => this.#local.listAwake(), false);
     else if (message[0] === 'abort') this.#working.get(`${from} ${message[1]}`)?.abort();
     else if (message[0] === 'probe') {
       const unknown = message[1].filter((id) => !this.#working.has(`${from} ${id}`));
       for (const id of unknown) {
-        const answer = this.#kept.get(`${from} ${id}`);
-        if (answer) this.#post.send(from, answer);
+        const answer = this.#savedReplies.get(`${from} ${id}`);
+        if (answer) this.#transport.send(from, answer);
       }
-      this.#post.send(from, ['unknown', unknown]);
+      this.#transport.send(from, ['unknown', unknown]);
     }
   }
 
   /** Resolves when every answer has been sent. */
-  async quiet(): Promise<void> {
+  async idle(): Promise<void> {
     if (this.#working.size === 0) return;
     await new Promise<void>((resolve) => {
-      this.#onQuiet = resolve;
+      this.#onIdle = resolve;
     });
   }
 
@@ -72,35 +73,35 @@ export class Reception {
       const moved = error instanceof Fenced || (this.closing && (error as ActorError).code === 'stopped');
       if (!moved) outcome = packFailure(error, (error as ActorError).state);
     }
-    let reply: Message = ['moved', id];
+    let reply: NodeMessage = ['moved', id];
     if (outcome) {
-      const parcel = this.#post.wrap(outcome);
-      const unsent = ({ message }: ActorError) => packFailure(unknownFate(message));
-      reply = ['answer', id, parcel instanceof Promise ? await parcel.catch(unsent) : parcel];
+      const body = this.#transport.wrap(outcome);
+      const unsent = ({ message }: ActorError) => packFailure(unknownOutcome(message));
+      reply = ['answer', id, body instanceof Promise ? await body.catch(unsent) : body];
     }
-    this.#post.send(from, reply);
-    if (this.#kept.has(label)) {
-      this.#kept.set(label, reply);
-      setTimeout(() => this.#kept.delete(label), this.#keepMs).unref();
+    this.#transport.send(from, reply);
+    if (this.#savedReplies.has(label)) {
+      this.#savedReplies.set(label, reply);
+      setTimeout(() => this.#savedReplies.delete(label), this.#keepMs).unref();
     }
     this.#working.delete(label);
-    if (this.#working.size === 0) this.#onQuiet?.();
+    if (this.#working.size === 0) this.#onIdle?.();
   }
 
-  async #run(from: string, [, id, name, revision, , parcel]: Ask): Promise<unknown> {
+  async #run(from: string, [, id, name, revision, , body]: AskMessage): Promise<unknown> {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
     const start = (bytes: Uint8Array) => {
       const operation = { ...unpackOperation(bytes), signal };
       // A journal knows a repeat only while its actor lasts.
-      if (MAKING_OR_REMOVING.includes(operation.method)) this.#kept.set(`${from} ${id}`, undefined);
+      if (MAKING_OR_REMOVING.includes(operation.method)) this.#savedReplies.set(`${from} ${id}`, undefined);
       return this.#perform(operation);
     };
     const ahead = this.#admitting.get(name);
-    if (!ahead && !Array.isArray(parcel) && this.#owners.cached(name)?.revision === revision)
-      return start(parcel);
+    if (!ahead && !Array.isArray(body) && this.#owners.cached(name)?.revision === revision)
+      return start(body);
     const admitted = (async () => {
       await ahead;
-      const bytes = await this.#post.unwrap(parcel);
+      const bytes = await this.#transport.unwrap(body);
       // One that was sent under an earlier claim may have been given up by its sender long ago.
       if (
         this.#owners.cached(name)?.revision !== revision &&

@@ -1,10 +1,10 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
+import { mapConcurrently } from '../parallel.js';
 import type { Connection } from '../store/nats/connection.js';
 import { REQUEST_MS } from '../store/nats/failures.js';
-import { mapSome } from '../store/nats/pacing.js';
-import { ask } from './buckets.js';
+import { withRetries } from './buckets.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const WIDTH = 8;
@@ -14,14 +14,14 @@ const DISCARD = 'discard';
  * Large messages that wait in their sender's memory, because JetStream has no room for them. The receiver fetches
  * one in chunks, with plain requests to its subject: `PREFIX.node.NODE.parcel.RANDOM`.
  */
-export class HeldParcels {
+export class InMemoryBodies {
   readonly #connection: Connection;
   readonly #prefix: string;
-  readonly #lifeMs: number;
+  readonly #ttlMs: number;
 
-  /** A parcel that is not discarded is dropped after `lifeMs`. */
-  constructor(connection: Connection, nodeId: string, lifeMs: number) {
-    this.#lifeMs = lifeMs;
+  /** A parcel that is not discarded is dropped after `ttlMs`. */
+  constructor(connection: Connection, nodeId: string, ttlMs: number) {
+    this.#ttlMs = ttlMs;
     this.#connection = connection;
     this.#prefix = `${connection.prefix}.node.${nodeId}.parcel`;
   }
@@ -47,15 +47,15 @@ export class HeldParcels {
         request.respond(bytes.subarray(start, start + size));
       },
     });
-    const expiry = setTimeout(drop, this.#lifeMs).unref();
+    const expiry = setTimeout(drop, this.#ttlMs).unref();
     return [subject, Buffer.from(`${Math.ceil(bytes.length / size)}`)];
   }
 
   async fetch(subject: string, chunks: Uint8Array): Promise<Uint8Array> {
     const { nc } = this.#connection;
     const indexes = Array.from({ length: Number(Buffer.from(chunks).toString()) }, (_, i) => i);
-    const parts = await mapSome(indexes, WIDTH, async (i) => {
-      const { data } = await ask(() => nc.request(subject, `${i}`, { timeout: REQUEST_MS }));
+    const parts = await mapConcurrently(indexes, WIDTH, async (i) => {
+      const { data } = await withRetries(() => nc.request(subject, `${i}`, { timeout: REQUEST_MS }));
       if (data.length === 0)
         throw new ActorError('unavailable', 'A part of a message between nodes was lost');
       return data;

@@ -12,15 +12,15 @@ import { ActorConfigs } from './configs.js';
 import type { SystemContext } from './context.js';
 import { describe, infoOf } from './describe.js';
 import type { Operation } from './operation.js';
-import { boundWait, Waits } from './scheduler/deadlock.js';
+import { ActorRunner, LIFE_CYCLE } from './scheduler/actor-runner.js';
+import { DeadlockDetector, limitQueueTime } from './scheduler/deadlock.js';
 import { takeFinalCheckpoints } from './scheduler/final-checkpoints.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
 import { PendingCheckpoints } from './scheduler/pending-checkpoints.js';
-import { LIFE_CYCLE, Resident } from './scheduler/resident.js';
-import { Slots } from './scheduler/slots.js';
+import { AwakeSlots } from './scheduler/slots.js';
 import { WakeLimiter } from './scheduler/wake-limiter.js';
 import type { Store } from './store/store.js';
-import { METHODS } from './turn/methods.js';
+import { METHODS } from './turn/handlers.js';
 import { currentTurn } from './turn/turn.js';
 
 export const CLOSING_GRACE_MS = 10_000;
@@ -35,51 +35,51 @@ const newNodeId = (): string =>
   }-${randomBytes(4).toString('hex')}`;
 
 /** Runs operations on the actors of a store, in this process. */
-export class Engine {
-  readonly site: SystemContext;
-  readonly residents = new Map<string, Resident>();
-  readonly #waits = new Waits();
+export class LocalExecutor {
+  readonly deps: SystemContext;
+  readonly runners = new Map<string, ActorRunner>();
+  readonly #deadlocks = new DeadlockDetector();
   readonly #handled: boolean;
   #closing: Promise<void> | undefined;
   #onGone: (() => void) | undefined;
 
   constructor(settings: Settings, store: Store) {
-    this.site = {
+    this.deps = {
       nodeId: newNodeId(),
       openedAt: Date.now(),
       settings,
       store,
-      slots: new Slots(settings.maxAwake, settings.waitMs),
+      slots: new AwakeSlots(settings.maxAwake, settings.waitMs),
       pendingCheckpoints: new PendingCheckpoints(),
       wakeLimiter: new WakeLimiter(),
       configs: new ActorConfigs(store, settings),
       methods: new Map(METHODS),
-      direct: new Map([['describe', ({ name }) => describe(this.site, name, this.residents.get(name))]]),
+      direct: new Map([['describe', ({ name }) => describe(this.deps, name, this.runners.get(name))]]),
     };
     this.#handled = Boolean(settings.onImport || settings.imports);
   }
 
   get load(): Omit<NodeInfo, 'draining'> {
-    const { nodeId, slots } = this.site;
-    return { id: nodeId, awake: slots.used, maxAwake: slots.most };
+    const { nodeId, slots } = this.deps;
+    return { id: nodeId, awake: slots.used, maxAwake: slots.capacity };
   }
 
   /** Notes who is asking, for when the job runs. */
-  jobFor(
+  createPending(
     operation: Operation,
     resolve: PendingOperation['resolve'],
     reject: PendingOperation['reject'],
   ): PendingOperation {
-    const job = new PendingOperation(operation, resolve, reject);
-    job.urgent = operation.urgent === true || currentTurn() !== undefined;
-    if (this.#handled) job.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
-    return job;
+    const pending = new PendingOperation(operation, resolve, reject);
+    pending.fromHandler = operation.fromHandler === true || currentTurn() !== undefined;
+    if (this.#handled) pending.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+    return pending;
   }
 
   perform(operation: Operation): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { name, method, signal } = operation;
-      const { methods, direct, framework, settings, store } = this.site;
+      const { methods, direct, framework, settings, store } = this.deps;
       const caller = currentTurn();
       // A call that is being finished may still need others.
       if (this.#closing && !caller) throw closed();
@@ -89,30 +89,31 @@ export class Engine {
         if (!run) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
         return resolve(run(operation));
       }
-      const job = this.jobFor(operation, resolve, reject);
-      const resident = this.#resident(name);
+      const pending = this.createPending(operation, resolve, reject);
+      const runner = this.#runner(name);
       if (method === 'remove') {
         for (const last of framework?.beforeRemove(name) ?? [])
-          resident.add(Object.assign(this.jobFor(last, nothing, nothing), { exempt: true }));
+          runner.add(Object.assign(this.createPending(last, nothing, nothing), { exempt: true }));
       }
-      if (caller) this.#waits.watch(caller, job, resident.jobs);
-      if (job.urgent && (!caller || store.shared)) boundWait(resident.jobs, job, settings.waitMs);
-      resident.add(job);
+      if (caller) this.#deadlocks.watch(caller, pending, runner.queue);
+      if (pending.fromHandler && (!caller || store.shared))
+        limitQueueTime(runner.queue, pending, settings.waitMs);
+      runner.add(pending);
     });
   }
 
   async list(options: ListOptions): Promise<ActorInfo[]> {
     if (this.#closing) throw closed();
-    const stored = await this.site.store.list(options);
-    await Promise.all(stored.flatMap(([name]) => this.residents.get(name)?.instance?.measure() ?? []));
-    return stored.map(([name, definition]) => infoOf(name, definition, this.residents.get(name)));
+    const stored = await this.deps.store.list(options);
+    await Promise.all(stored.flatMap(([name]) => this.runners.get(name)?.actor?.measure() ?? []));
+    return stored.map(([name, definition]) => infoOf(name, definition, this.runners.get(name)));
   }
 
   /** The actors that are awake here. */
-  async census(): Promise<ActorInfo[]> {
-    const awake = [...this.residents.values()].flatMap(({ instance }) => instance ?? []);
-    await Promise.all(awake.map((instance) => instance.measure()));
-    return awake.map(({ name, definition }) => infoOf(name, definition, this.residents.get(name)));
+  async listAwake(): Promise<ActorInfo[]> {
+    const awake = [...this.runners.values()].flatMap(({ actor }) => actor ?? []);
+    await Promise.all(awake.map((actor) => actor.measure()));
+    return awake.map(({ name, definition }) => infoOf(name, definition, this.runners.get(name)));
   }
 
   close(graceMs = CLOSING_GRACE_MS): Promise<void> {
@@ -122,29 +123,29 @@ export class Engine {
 
   async #close(graceMs: number): Promise<void> {
     const cutOff = setInterval(() => {
-      for (const resident of this.residents.values()) resident.interrupt(closed());
+      for (const runner of this.runners.values()) runner.interrupt(closed());
     }, graceMs);
-    this.site.pendingCheckpoints.close();
-    this.site.slots.close();
-    while (this.residents.size > 0) {
+    this.deps.pendingCheckpoints.close();
+    this.deps.slots.close();
+    while (this.runners.size > 0) {
       await new Promise<void>((resolve) => {
         this.#onGone = resolve;
       });
     }
     clearInterval(cutOff);
-    await takeFinalCheckpoints(this.site);
-    await this.site.store.close();
+    await takeFinalCheckpoints(this.deps);
+    await this.deps.store.close();
   }
 
-  #resident(name: string): Resident {
-    let resident = this.residents.get(name);
-    if (!resident) {
-      resident = new Resident(this.site, name, (gone) => {
-        if (this.residents.get(name) === gone) this.residents.delete(name);
+  #runner(name: string): ActorRunner {
+    let runner = this.runners.get(name);
+    if (!runner) {
+      runner = new ActorRunner(this.deps, name, (gone) => {
+        if (this.runners.get(name) === gone) this.runners.delete(name);
         this.#onGone?.();
       });
-      this.residents.set(name, resident);
+      this.runners.set(name, runner);
     }
-    return resident;
+    return runner;
   }
 }

@@ -1,0 +1,302 @@
+import { performance } from 'node:perf_hooks';
+import { ActorError } from '../../protocol/errors.js';
+import { clearTimeout, nextTick, setTimeout } from '../../protocol/timers.js';
+import { DEFAULT_MAILBOX } from '../../supervisor/config.js';
+import { aborted, mailboxFull } from '../../supervisor/mailbox.js';
+import { asActorError } from '../../supervisor/pending-command.js';
+import { onAbort } from '../../supervisor/signals.js';
+import { NoThread } from '../../supervisor/thread/pool.js';
+import { alreadyExists, notFound } from '../api/names.js';
+import type { SystemContext } from '../context.js';
+import { Unrecoverable } from '../journal/records.js';
+import { MAKING_OR_REMOVING } from '../operation.js';
+import { repair, restoreUnrecoverable } from '../recovery/repair.js';
+import { wake } from '../recovery/wake.js';
+import { readSpawnInput, spawn, wasSpawnedBy } from '../spawn.js';
+import { Fenced } from '../store/store.js';
+import { timer } from '../timer.js';
+import type { AwakeActor } from '../turn/awake-actor.js';
+import { runTurns } from '../turn/run-turns.js';
+import { OperationQueue, type PendingOperation } from './operation-queue.js';
+import type { SlotHolder } from './slots.js';
+
+/** How long a busy actor keeps its thread while others wait for one. */
+const SLICE_MS = 50;
+const REMOVAL_GRACE_MS = 1000;
+
+/** The operations that need no awake actor. */
+export const LIFE_CYCLE = [...MAKING_OR_REMOVING, 'handOver', 'repair'];
+
+/** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
+export class ActorRunner implements SlotHolder {
+  readonly queue = new OperationQueue();
+  actor: AwakeActor | undefined;
+  readonly #deps: SystemContext;
+  readonly #name: string;
+  readonly #onGone: (runner: ActorRunner) => void;
+  #interrupter = new AbortController();
+  #mailbox: number;
+  #loopRunning = false;
+  #evictionRequested = false;
+  /** Whether it has woken only for a passing operation. */
+  #background = false;
+  /** The spawn or import that is getting a thread. */
+  #creating: PendingOperation | undefined;
+  #awakeSince = 0;
+  #idleTimer: NodeJS.Timeout | undefined;
+  /** Resolves when the last instance's writes have ended. */
+  #settled: Promise<void> = Promise.resolve();
+
+  constructor(deps: SystemContext, name: string, onGone: (runner: ActorRunner) => void) {
+    this.#deps = deps;
+    this.#name = name;
+    this.#onGone = onGone;
+    this.#mailbox = deps.settings.limits?.mailbox ?? DEFAULT_MAILBOX;
+  }
+
+  /** Whether it has an instance, or is on its way to one. */
+  get busy(): boolean {
+    return this.#loopRunning || this.actor !== undefined;
+  }
+
+  add(pending: PendingOperation): void {
+    const { signal, method, background } = pending.operation;
+    const ahead = this.queue.counted + (this.actor?.turn?.pending.exempt === false ? 1 : 0);
+    pending.exempt ||= method === 'remove' || method === 'handOver' || background === true;
+    if (method === 'remove') {
+      const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), pending);
+      const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
+      pending.onDequeue(() => clearTimeout(grace));
+    } else if (ahead > this.#mailbox && !pending.exempt) {
+      pending.reject(mailboxFull(this.#mailbox));
+      return;
+    } else if (signal) pending.onDequeue(onAbort(signal, () => this.queue.reject(pending, aborted(signal))));
+    this.queue.add(pending);
+    if (!background) this.#endBackgroundWake();
+    if (pending.fromHandler) this.#deps.slots.admitNow(this);
+    this.#startLoop();
+  }
+
+  readonly #retry = (pending: PendingOperation): void => {
+    const { signal } = pending.operation;
+    pending.retried = pending.exempt = true;
+    if (signal?.aborted) pending.reject(aborted(signal));
+    else this.add(pending);
+  };
+
+  evict(): void {
+    this.#evictionRequested = true;
+    this.#startLoop();
+  }
+
+  rejectOverdue(arrivedBy: number, error: ActorError): number | undefined {
+    // A job that creates the actor has left the mailbox, and waits by itself.
+    if (this.#creating) return this.#creating.arrivedAt > arrivedBy ? this.#creating.arrivedAt : undefined;
+    const needsThread = (pending: PendingOperation) => !LIFE_CYCLE.includes(pending.operation.method);
+    this.queue.rejectWhile((pending) => needsThread(pending) && pending.arrivedAt <= arrivedBy, error);
+    const { first } = this.queue;
+    return first && needsThread(first) ? first.arrivedAt : undefined;
+  }
+
+  /** Fails the running job and those that wait ahead of `spared`. What is on its way to disk is still answered. */
+  interrupt(error: ActorError, spared?: PendingOperation): void {
+    this.queue.rejectWhile((pending) => pending !== spared, error);
+    this.#interrupter.abort(error);
+    this.#interrupter = new AbortController();
+    if (this.actor?.turn) void this.actor.lifecycle.end({ reason: error.code, error });
+  }
+
+  #startLoop(): void {
+    if (this.#loopRunning) return;
+    this.#loopRunning = true;
+    this.#deps.slots.markBusy(this);
+    // A tick runs after all microtasks, so the callers that were answered together come back together.
+    nextTick(() => this.#runLoop());
+  }
+
+  async #runLoop(): Promise<void> {
+    const { slots, settings } = this.#deps;
+    for (;;) {
+      const { actor } = this;
+      const pending = this.queue.first;
+      if (actor && this.#mustHibernate(actor, pending)) await this.#hibernate(actor);
+      else if (actor?.backlog.exceeds(settings)) await actor.checkpoint();
+      else if (!pending) break;
+      else if (LIFE_CYCLE.includes(pending.operation.method)) await this.#runLifecycleOperation(pending);
+      else if (!actor) await this.#wake();
+      else await runTurns(actor, this.queue, this.#retry);
+    }
+    this.#loopRunning = false;
+    if (this.actor) {
+      this.actor.journal.flush();
+      this.#idleTimer?.refresh();
+      slots.markIdle(this, this.#background);
+    }
+    this.#endBackgroundWake();
+    if (this.actor) return;
+    const settled = this.#settled;
+    await settled;
+    if (!this.busy && settled === this.#settled) this.#onGone(this);
+  }
+
+  #endBackgroundWake(): void {
+    if (this.#background) this.#deps.wakeLimiter.release(this);
+    this.#background = false;
+  }
+
+  #mustHibernate(actor: AwakeActor, pending: PendingOperation | undefined): boolean {
+    if (!actor.valid || this.#evictionRequested) return true;
+    return (
+      pending !== undefined &&
+      this.#deps.slots.needsEviction &&
+      this.queue.fromHandler === 0 &&
+      performance.now() > this.#awakeSince + SLICE_MS
+    );
+  }
+
+  /** Gives the thread back. For an instance that is not sound, this is the rollback: the store has the truth. */
+  async #hibernate(actor: AwakeActor, mayCheckpoint = true): Promise<void> {
+    const { slots, pendingCheckpoints } = this.#deps;
+    slots.markReleasing(this);
+    pendingCheckpoints.delete(this.#name);
+    const { backlog } = actor;
+    const wanted = backlog.costsMoreThanSnapshot || (!pendingCheckpoints.hasRoom && !backlog.empty);
+    if (mayCheckpoint && actor.valid && wanted) await actor.checkpoint();
+    this.actor = undefined;
+    this.#evictionRequested = false;
+    clearTimeout(this.#idleTimer);
+    this.#settled = actor.settled().then(() => {
+      if (!actor.needsReplay) return;
+      const { definition, journal } = actor;
+      pendingCheckpoints.add(this.#name, {
+        createdAt: definition.createdAt,
+        entries: journal.entries,
+        snapshotBytes: backlog.snapshotBytes,
+      });
+    });
+    await actor.lifecycle.stop();
+    slots.release(this);
+    const { failure } = actor.journal;
+    if (failure instanceof Fenced) this.queue.rejectWhile(() => true, failure);
+  }
+
+  async #wake(): Promise<void> {
+    const { slots, store, ownership } = this.#deps;
+    const { signal } = this.#interrupter;
+    try {
+      // A name that does not exist must not cost another actor its thread.
+      if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
+      await this.#settled;
+      if (ownership) await ownership.offer(this.#name);
+      this.#background = this.queue.size === 1 && this.queue.first?.operation.background === true;
+      if (this.#background) await this.#deps.wakeLimiter.enter(this);
+      const actor = await this.#startInSlot(signal, false, () => wake(this.#deps, this.#name, signal));
+      // Or each of a run of failing calls would replay it all again.
+      if (actor.backlog.costsMoreThanSnapshot) await actor.checkpoint();
+    } catch (error) {
+      if (signal.aborted) return;
+      const replacesIt = (pending: PendingOperation) =>
+        error instanceof Unrecoverable && pending.operation.method === 'restore';
+      const hit = (pending: PendingOperation) =>
+        error instanceof Fenced || !(LIFE_CYCLE.includes(pending.operation.method) || replacesIt(pending));
+      this.queue.rejectWhile(hit, asActorError(error));
+      const { first } = this.queue;
+      if (first && replacesIt(first)) await this.#runLifecycleOperation(first);
+    }
+  }
+
+  async #startInSlot(
+    signal: AbortSignal,
+    fromHandler: boolean,
+    start: () => Promise<AwakeActor>,
+  ): Promise<AwakeActor> {
+    const { slots, settings } = this.#deps;
+    const slot = slots.acquire(this, signal);
+    if (fromHandler || this.queue.fromHandler > 0) slots.admitNow(this);
+    await slot;
+    try {
+      while (!this.actor) {
+        this.actor = await start().catch((error) => {
+          const thread = error instanceof NoThread && slots.nextThread(this, signal);
+          if (!thread) throw error;
+          return thread.then(() => undefined);
+        });
+      }
+    } catch (error) {
+      slots.release(this);
+      throw signal.aborted ? signal.reason : error;
+    }
+    this.actor.report();
+    this.#awakeSince = performance.now();
+    this.#idleTimer = timer(() => this.#loopRunning || this.evict(), settings.idleMs).unref();
+    this.#mailbox = this.actor.lifecycle.config.mailbox;
+    this.queue.rejectPast(this.#mailbox + 1, () => mailboxFull(this.#mailbox));
+    return this.actor;
+  }
+
+  async #runLifecycleOperation(pending: PendingOperation): Promise<void> {
+    const { signal } = this.#interrupter;
+    const { method, args } = pending.operation;
+    this.queue.take(pending);
+    try {
+      let answer: unknown;
+      if (method === 'remove') await this.#remove();
+      else if (method === 'repair' || method === 'restore') answer = await this.#replace(pending, signal);
+      else if (method === 'handOver') {
+        await this.#unload();
+        await (args[0] as () => Promise<void>)();
+        this.queue.rejectWhile(() => true, new Fenced(this.#name));
+      } else await this.#create(pending, signal);
+      pending.resolve(answer);
+    } catch (error) {
+      pending.reject(asActorError(error));
+      if (error instanceof Fenced) this.queue.rejectWhile(() => true, error);
+    }
+  }
+
+  async #unload(): Promise<void> {
+    if (this.actor) await this.#hibernate(this.actor, false);
+    await this.#settled;
+  }
+
+  async #remove(): Promise<void> {
+    const { store, ownership, framework } = this.#deps;
+    await this.#unload();
+    await ownership?.confirm(this.#name);
+    if (!(await store.remove(this.#name))) throw notFound(this.#name);
+    this.#deps.pendingCheckpoints.delete(this.#name);
+    framework?.release(this.#name, true);
+  }
+
+  /** Gives an actor that cannot wake a new checkpoint. It is then woken, so that an app's timers run again. */
+  async #replace(pending: PendingOperation, signal: AbortSignal): Promise<unknown> {
+    await this.#unload();
+    const answer = await (pending.operation.method === 'repair' ? repair : restoreUnrecoverable)(
+      this.#deps,
+      pending,
+      signal,
+    );
+    await this.#wake();
+    return answer;
+  }
+
+  async #create(pending: PendingOperation, signal: AbortSignal): Promise<void> {
+    const { store, ownership } = this.#deps;
+    const input = await readSpawnInput(pending.operation);
+    // Asked first, so that the start function has no effects in vain.
+    const [exists] = await Promise.all([store.getDefinition(this.#name), ownership?.confirm(this.#name)]);
+    if (exists && (await wasSpawnedBy(store, pending.operation))) return;
+    if (exists) throw alreadyExists(this.#name);
+    // In a cluster, there may be what is left of an actor that another node has removed.
+    await this.#unload();
+    if (ownership) await ownership.offer(this.#name);
+    this.#creating = pending;
+    try {
+      await this.#startInSlot(signal, pending.fromHandler, () =>
+        pending.inScope(() => spawn(this.#deps, pending.operation, input, signal)),
+      );
+    } finally {
+      this.#creating = undefined;
+    }
+  }
+}
