@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { InvalidArgumentError } from 'commander';
-import type { Preopen } from '../host/outside/paths.js';
+import type { Preopen } from '../host/io/paths.js';
 import { type AllocatorNames, parseAllocatorNames } from '../protocol/allocators.js';
 import { show } from '../protocol/errors.js';
 import type { StartOptions } from '../supervisor/types.js';

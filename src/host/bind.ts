@@ -15,7 +15,7 @@ import {
   decoratedMembersOf,
   type FunctionMember,
   type GlobalMember,
-  type Member,
+  type HostMember,
 } from './declare.js';
 
 /** Host modules by name: plain objects, or instances of decorated classes. */
@@ -47,7 +47,7 @@ function memberOf(
   imports: Imports,
   { module: moduleName, name }: Import,
   mutable: boolean,
-): Member | undefined {
+): HostMember | undefined {
   const module = Object.hasOwn(imports, moduleName) ? imports[moduleName] : undefined;
   if (!module) return undefined;
   const decorated = decoratedMembersOf(module);

@@ -20,7 +20,7 @@ export interface GlobalMember {
 }
 
 /** What a host module offers under one name. */
-export type Member = FunctionMember | GlobalMember;
+export type HostMember = FunctionMember | GlobalMember;
 
 export interface ImportOptions {
   /** How each parameter arrives. `string` and `bytes` take a pointer and a length, `cstring` a pointer. */
@@ -67,11 +67,11 @@ function check(what: string, options: unknown, allowed: string[]): void {
 }
 
 const declarations = new WeakMap<object, Declaration>();
-const decorated = new WeakMap<object, Map<string, Member>>();
+const decorated = new WeakMap<object, Map<string, HostMember>>();
 
 export const declarationOf = (func: object): Declaration =>
   declarations.get(func) ?? { params: undefined, returns: undefined, effect: true };
-export const decoratedMembersOf = (module: object): ReadonlyMap<string, Member> | undefined =>
+export const decoratedMembersOf = (module: object): ReadonlyMap<string, HostMember> | undefined =>
   decorated.get(module);
 
 /** Declares how a function for `imports` takes its parameters and gives its result, and whether it has effects. */
@@ -91,14 +91,14 @@ export function createImport<F extends HostFunction>(options: ImportOptions, fun
   return declared as F;
 }
 
-type Context = ClassMemberDecoratorContext;
+type DecoratorContext = ClassMemberDecoratorContext;
 
-function offer(
+function registerMember(
   what: string,
   options: MemberOptions,
-  context: Context,
+  context: DecoratorContext,
   kinds: string[],
-  make: (self: object) => Member,
+  make: (self: object) => HostMember,
 ): void {
   if (!kinds.includes(context?.kind)) {
     throw new ActorError(
@@ -108,7 +108,7 @@ function offer(
   }
   const name = options.name ?? String(context.name).replace(/^#/, '');
   (context as ClassMethodDecoratorContext<object>).addInitializer(function () {
-    const members = decorated.get(this) ?? new Map<string, Member>();
+    const members = decorated.get(this) ?? new Map<string, HostMember>();
     decorated.set(this, members.set(name, make(this)));
   });
 }
@@ -119,7 +119,7 @@ function method(what: string, effect: boolean, options: MethodOptions) {
     _: unknown,
     context: ClassMethodDecoratorContext<This> | ClassFieldDecoratorContext<This, HostFunction>,
   ): void =>
-    offer(what, options, context as Context, ['method', 'field'], (self) => ({
+    registerMember(what, options, context as DecoratorContext, ['method', 'field'], (self) => ({
       kind: 'function',
       call: (...args) => Reflect.apply(context.access.get(self as This), self, args),
       params: options.params,
@@ -141,7 +141,7 @@ export function global(options: MemberOptions = {}) {
     _: unknown,
     context: ClassFieldDecoratorContext<This, V> | ClassAccessorDecoratorContext<This, V>,
   ): void =>
-    offer('@global', options, context as Context, ['field', 'accessor'], (self) => ({
+    registerMember('@global', options, context as DecoratorContext, ['field', 'accessor'], (self) => ({
       kind: 'global',
       get: () => context.access.get(self as This),
       set: context.kind === 'accessor' ? (value) => context.access.set(self as This, value as V) : undefined,

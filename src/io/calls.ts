@@ -11,7 +11,7 @@ import {
   toValues,
   type Value,
 } from '../protocol/values.js';
-import { first, nothing, type PreparedCommand, prepareCommand } from './prepared-command.js';
+import { firstValue, noop, type PreparedCommand, prepareCommand } from './prepared-command.js';
 
 interface Callable {
   readonly index: number;
@@ -100,7 +100,7 @@ export class ExportIndex {
   }
 
   getGlobal(name: string): PreparedCommand<Value> {
-    return prepareCommand(Command.GetGlobal, [], first<Value>, this.#global(name).index);
+    return prepareCommand(Command.GetGlobal, [], firstValue<Value>, this.#global(name).index);
   }
 
   setGlobal(name: string, given: unknown): PreparedCommand<void> {
@@ -109,7 +109,7 @@ export class ExportIndex {
     const value = toValue(type, given);
     if (value === undefined)
       throw new ActorError('invalid_args', `The global ${show(name)} ${explainValue(type, given)}`);
-    return prepareCommand(Command.SetGlobal, [value], nothing, index);
+    return prepareCommand(Command.SetGlobal, [value], noop, index);
   }
 
   #global(name: string): GlobalType & { index: number } {

@@ -1,9 +1,15 @@
 import { isAnyArrayBuffer } from 'node:util/types';
+import { move } from '../protocol/channel/ring.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
-import { move } from '../protocol/ring.js';
 import { toSize } from '../protocol/values.js';
-import { first, nothing, type Place, type PreparedCommand, prepareCommand } from './prepared-command.js';
+import {
+  firstValue,
+  noop,
+  type PreparedCommand,
+  prepareCommand,
+  type SubmitCommand,
+} from './prepared-command.js';
 import { refuseSurplus } from './surplus.js';
 
 export type Bytes = ArrayBufferView | ArrayBufferLike;
@@ -59,34 +65,38 @@ export const encodeUtf16 = (text: string): Uint8Array => copyOf(Buffer.from(text
 export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 
 export const memoryCommands = {
-  size: (): PreparedCommand<number> => prepareCommand(Command.Size, [], first<number>),
+  size: (): PreparedCommand<number> => prepareCommand(Command.Size, [], firstValue<number>),
   read: (offset: unknown, length: unknown): PreparedCommand<Uint8Array> =>
-    prepareCommand(Command.Read, [toSize(offset, 'offset'), toSize(length, 'length')], first<Uint8Array>),
+    prepareCommand(
+      Command.Read,
+      [toSize(offset, 'offset'), toSize(length, 'length')],
+      firstValue<Uint8Array>,
+    ),
   write: (offset: unknown, bytes: unknown): PreparedCommand<void> =>
-    prepareCommand(Command.Write, [toSize(offset, 'offset'), copyOf(bytes, 'data')], nothing),
+    prepareCommand(Command.Write, [toSize(offset, 'offset'), copyOf(bytes, 'data')], noop),
   malloc: (size: unknown): PreparedCommand<number> =>
-    prepareCommand(Command.Malloc, [toSize(size, 'size')], first<number>),
+    prepareCommand(Command.Malloc, [toSize(size, 'size')], firstValue<number>),
   free: (pointer: unknown): PreparedCommand<void> =>
-    prepareCommand(Command.Free, [toSize(pointer, 'pointer')], nothing),
+    prepareCommand(Command.Free, [toSize(pointer, 'pointer')], noop),
   writeString(text: unknown): PreparedCommand<number> {
     if (typeof text !== 'string')
       throw new ActorError('invalid_args', `Expected a string, but got ${show(text)}`);
-    return prepareCommand(Command.Store, [encodeTerminated(text)], first<number>);
+    return prepareCommand(Command.Store, [encodeTerminated(text)], firstValue<number>);
   },
   readString: (pointer: unknown, length: unknown): PreparedCommand<string> =>
     length === undefined
       ? prepareCommand(Command.ReadTerminated, [toSize(pointer, 'pointer')], toText)
       : prepareCommand(Command.Read, [toSize(pointer, 'pointer'), toSize(length, 'length')], toText),
-  serialize: (): PreparedCommand<Uint8Array> => prepareCommand(Command.Serialize, [], first<Uint8Array>),
+  serialize: (): PreparedCommand<Uint8Array> => prepareCommand(Command.Serialize, [], firstValue<Uint8Array>),
   deserialize: (image: unknown): PreparedCommand<void> =>
-    prepareCommand(Command.Deserialize, [copyOf(image, 'image')], nothing),
+    prepareCommand(Command.Deserialize, [copyOf(image, 'image')], noop),
 };
 
-export function createMemory(place: Place): Memory {
+export function createMemory(submitCommand: SubmitCommand): Memory {
   const method =
     <T>(name: keyof Memory, make: (first: unknown, second: unknown) => PreparedCommand<T>) =>
     (...args: unknown[]) =>
-      place(() => {
+      submitCommand(() => {
         refuseSurplus(name, args);
         return make(args[0], args[1]);
       });

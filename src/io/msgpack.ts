@@ -10,7 +10,7 @@ const SCALAR_BYTES = 64;
 const CONTAINER_BYTES = 256;
 
 /** Running out of heap ends the process, and cannot be caught. */
-export function checkRoom(scalars: number, containers = 0): void {
+export function checkHeapRoom(scalars: number, containers = 0): void {
   if (scalars * SCALAR_BYTES + containers * CONTAINER_BYTES <= heapBytes()) return;
   throw new ActorError(
     'limit_exceeded',
@@ -27,7 +27,7 @@ const FIXED_BYTES = [...Array<number>(10).fill(0), 4, 8, 1, 2, 4, 8, 1, 2, 4, 8,
  * Checks that `bytes` are one plain value that fits the heap, without building it. msgpackr cannot be told to
  * leave its extensions alone: they compile code, and with their pointers 500 bytes take for ever to read.
  */
-function survey(bytes: Uint8Array): void {
+function validate(bytes: Uint8Array): void {
   let [at, values, containers] = [0, 1, 0];
   for (let seen = 0; seen < values; seen++) {
     if (at >= bytes.length) throw new Error('it is cut off');
@@ -47,7 +47,7 @@ function survey(bytes: Uint8Array): void {
     else {
       values += token < 0x90 || token >= 0xde ? 2 * length : length;
       if (values > bytes.length) throw new Error('it is cut off');
-      checkRoom(values, ++containers);
+      checkHeapRoom(values, ++containers);
     }
   }
   if (at > bytes.length) throw new Error('it is cut off');
@@ -70,13 +70,13 @@ export function pack(value: unknown): Buffer {
   } finally {
     if (!bytes || bytes.buffer.byteLength > KEPT_BYTES) dropBuffer();
   }
-  if (bytes.length * (SCALAR_BYTES + CONTAINER_BYTES) > heapBytes()) survey(bytes);
+  if (bytes.length * (SCALAR_BYTES + CONTAINER_BYTES) > heapBytes()) validate(bytes);
   return bytes;
 }
 
 /** Throws `limit_exceeded`, or a plain error for malformed bytes. Bytes in the value are views of `bytes`. */
 export function unpack(bytes: Uint8Array): unknown {
-  survey(bytes);
+  validate(bytes);
   // msgpackr leaves a property on the view that it is given.
   return packr().unpack(bytes.subarray());
 }

@@ -18,8 +18,8 @@ export function prepareCommand<T>(
   return { command, index, values, finish };
 }
 
-export const nothing = (): void => {};
-export const first = <T>(values: unknown[]): T => values[0] as T;
+export const noop = (): void => {};
+export const firstValue = <T>(values: unknown[]): T => values[0] as T;
 
 /** Puts an order in a mailbox. If `make` throws, the promise rejects and no turn is taken. */
-export type Place = <T>(make: () => PreparedCommand<T>) => Promise<T>;
+export type SubmitCommand = <T>(make: () => PreparedCommand<T>) => Promise<T>;

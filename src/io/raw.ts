@@ -3,7 +3,7 @@ import type { ExportIndex } from './calls.js';
 import { explainIssues, lazy, zod } from './libraries.js';
 import { join, memoryCommands, viewOf } from './memory.js';
 import { pack, unpack } from './msgpack.js';
-import { nothing, type Place, type PreparedCommand } from './prepared-command.js';
+import { noop, type PreparedCommand, type SubmitCommand } from './prepared-command.js';
 
 const schema = lazy(() => {
   const z = zod();
@@ -48,7 +48,7 @@ function toCommand(bytes: unknown, index: ExportIndex): PreparedCommand<unknown>
   const command = parsed.data;
   switch (command.op) {
     case 'call':
-      return index.call(command.target, command.args, nothing);
+      return index.call(command.target, command.args, noop);
     case 'read':
       return memoryCommands.read(command.offset, command.length);
     case 'write':
@@ -65,8 +65,12 @@ function toCommand(bytes: unknown, index: ExportIndex): PreparedCommand<unknown>
 }
 
 /** Runs a packed command. The promise never rejects: a failure is packed as well. */
-export function sendRaw(place: Place, index: ExportIndex, bytes: unknown): Promise<Uint8Array> {
-  return place(() => ({ ...toCommand(bytes, index), finish: packResults })).catch(
+export function sendRaw(
+  submitCommand: SubmitCommand,
+  index: ExportIndex,
+  bytes: unknown,
+): Promise<Uint8Array> {
+  return submitCommand(() => ({ ...toCommand(bytes, index), finish: packResults })).catch(
     ({ code, message }: ActorError) => join([pack({ error: { code, message } })]),
   );
 }

@@ -1,6 +1,6 @@
 import { ActorError, show } from '../protocol/errors.js';
 import { viewOf } from './memory.js';
-import { checkRoom } from './msgpack.js';
+import { checkHeapRoom } from './msgpack.js';
 
 /*
  * Host state as plain MessagePack values. msgpackr's own extensions would quietly change some of it: -0,
@@ -52,7 +52,7 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 const BYTE_ORDER_MARK = 0xfeff;
 
 /** Thrown at the value, and given its path on the way out, so that the walk itself builds no strings. */
-class Refusal extends Error {
+class UnsupportedValue extends Error {
   path = '';
 }
 
@@ -72,17 +72,17 @@ class Encoder {
     if (typeof value === 'number') return Object.is(value, -0) ? [Tag.NegativeZero] : value;
     if (typeof value === 'bigint') {
       const digits = value.toString();
-      if (digits.length > MAX_DIGITS) throw new Refusal(`is a bigint of over ${MAX_DIGITS} digits`);
+      if (digits.length > MAX_DIGITS) throw new UnsupportedValue(`is a bigint of over ${MAX_DIGITS} digits`);
       return [Tag.BigInt, digits];
     }
     if (typeof value === 'string')
       return value.charCodeAt(0) === BYTE_ORDER_MARK || LONE_SURROGATE.test(value)
         ? [Tag.Utf16, Buffer.from(value, 'utf16le')]
         : value;
-    if (typeof value !== 'object') throw new Refusal(`is a ${typeof value}`);
+    if (typeof value !== 'object') throw new UnsupportedValue(`is a ${typeof value}`);
     const number = this.#seen.get(value);
     if (number !== undefined) return [Tag.Again, number];
-    if (depth >= MAX_DEPTH) throw new Refusal(`is nested deeper than ${MAX_DEPTH} levels`);
+    if (depth >= MAX_DEPTH) throw new UnsupportedValue(`is nested deeper than ${MAX_DEPTH} levels`);
     this.#seen.set(value, this.#seen.size);
     return this.#object(value, depth + 1);
   }
@@ -91,11 +91,12 @@ class Encoder {
     const kind = kindOf(value);
     switch (kind) {
       case 'Array':
-        checkRoom((value as unknown[]).length);
+        checkHeapRoom((value as unknown[]).length);
         return this.#entries(Tag.Array, (value as unknown[]).entries(), false, depth);
       case 'Object':
       case 'Dictionary':
-        if (Object.getOwnPropertySymbols(value).length > 0) throw new Refusal('has a symbol for a key');
+        if (Object.getOwnPropertySymbols(value).length > 0)
+          throw new UnsupportedValue('has a symbol for a key');
         return this.#entries(Tag[kind], Object.entries(value), true, depth);
       case 'Map':
         return this.#entries(Tag.Map, value as Map<unknown, unknown>, true, depth);
@@ -104,7 +105,7 @@ class Encoder {
       case 'Date':
         return [Tag.Date, (value as Date).getTime()];
     }
-    if (!BYTE_KINDS.has(kind)) throw new Refusal(`is an instance of ${kind}`);
+    if (!BYTE_KINDS.has(kind)) throw new UnsupportedValue(`is an instance of ${kind}`);
     return [Tag.Bytes, kind, viewOf(value, 'state')];
   }
 
@@ -115,7 +116,7 @@ class Encoder {
         if (keyed) out.push(this.value(key, depth));
         out.push(this.value(item, depth));
       } catch (error) {
-        if (error instanceof Refusal && depth <= 20) {
+        if (error instanceof UnsupportedValue && depth <= 20) {
           const word = typeof key === 'string' && /^[a-z_$][\w$]{0,60}$/i.test(key) && tag !== Tag.Map;
           error.path = (word ? `.${key}` : `[${show(key)}]`) + error.path;
         }
@@ -131,7 +132,7 @@ export function encodeState(state: unknown): unknown {
   try {
     return new Encoder().value(state, 0);
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof UnsupportedValue)) throw error;
     throw new ActorError(
       'unsupported_feature',
       `The host state cannot be saved: state${error.path} ${error.message}. It may hold primitives, plain ` +

@@ -2,7 +2,7 @@
  * What a global or a table slot holds: nothing, a function by its index, or the bits of a number in 64-bit
  * lanes (two for a v128, else one).
  */
-export type Held = null | number | readonly bigint[];
+export type CapturedValue = null | number | readonly bigint[];
 
 export interface CapturedMemory {
   readonly pages: number;
@@ -14,9 +14,9 @@ export interface CapturedMemory {
 export interface Capture {
   readonly memories: readonly CapturedMemory[];
   /** The mutable globals, in order. */
-  readonly globals: readonly Held[];
+  readonly globals: readonly CapturedValue[];
   /** The tables that code can change. */
-  readonly tables: readonly { readonly index: number; readonly slots: readonly Held[] }[];
+  readonly tables: readonly { readonly index: number; readonly slots: readonly CapturedValue[] }[];
   /** The numbers of the dropped segments, as `Layout.hidden` counts them. */
   readonly dropped: readonly number[];
   /** What built-ins keep outside the instance, by their names. */

@@ -28,7 +28,7 @@ export interface RepeatedImport {
   readonly first: number;
 }
 
-/** Two small binaries that export, under `slot(kind, index)`, the objects for a module with repeated imports. */
+/** Two small binaries that export, under `externName(kind, index)`, the objects for a module with repeated imports. */
 export interface Definitions {
   /** Has one object for each name. */
   readonly shared: Uint8Array<ArrayBuffer>;
@@ -57,7 +57,7 @@ export interface GlobalType {
 }
 
 /** State that lies beyond a module's memories and mutable globals. */
-export interface Hidden {
+export interface InternalState {
   /** The tables that some code sets, grows, fills, copies into or initializes, in index order. */
   readonly tables: readonly number[];
   /**
@@ -72,7 +72,7 @@ export interface Hidden {
 }
 
 /** Where a module with a `dylink` section is placed. Its memory holds the stack, the data, then free room. */
-export interface Side {
+export interface SideModuleLayout {
   readonly stackTop: number;
   readonly memoryBase: number;
   /** The first free byte. The memory may end there. */
@@ -98,8 +98,8 @@ export interface Porffor {
  * The module that runs is a rewritten one, in which no index has moved:
  * - Imported memories, tables and tags are its own, made from their declared types. Where one is imported
  *   twice, those of its kind stay imports, and come from `Definitions`.
- * - The other imports come from the module `""`, under `slot(kind, index)`.
- * - It exports under `slot(kind, index)` every memory and table, every mutable or exported global,
+ * - The other imports come from the module `""`, under `externName(kind, index)`.
+ * - It exports under `externName(kind, index)` every memory and table, every mutable or exported global,
  *   every exported function and tag, and the start function.
  * - It exports those of the helpers below that it needs. They use no fuel.
  * - It has no start section: the worker calls `start`, when handlers can already reach the exports.
@@ -120,8 +120,8 @@ export interface Layout {
   /** Where no global has that name, the one that the code uses as its stack pointer. */
   readonly inferredStackPointer: number | undefined;
   readonly repeatedImports: readonly RepeatedImport[];
-  readonly side: Side | undefined;
-  readonly hidden: Hidden;
+  readonly side: SideModuleLayout | undefined;
+  readonly hidden: InternalState;
   readonly porffor: Porffor | undefined;
   /** The languages and tools that the `producers` section names. */
   readonly producers: readonly string[];
@@ -142,7 +142,7 @@ export interface Maxima {
 export const PAGE_BYTES = 65536;
 
 /** The name under which the rewritten module imports or exports a thing. */
-export const slot = (kind: ExternKind, index: number): string => `${kind}${index}`;
+export const externName = (kind: ExternKind, index: number): string => `${kind}${index}`;
 
 /** `() → i64`, the bits of a mutable f32 or f64 global; `() → i64, i64` for a v128, low lane first. */
 export const bitsHelper = (global: number): string => `bits${global}`;

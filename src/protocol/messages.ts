@@ -84,8 +84,8 @@ export type Reply = (typeof Reply)[keyof typeof Reply];
  */
 export const ROOT_FRAME = 0;
 
-/** In place of a function's index: a built-in asks for `[op, ...args]` of `OutsideOps`. */
-export const OUTSIDE = -1;
+/** In place of a function's index: a built-in asks for `[op, ...args]` of `HostIoOps`. */
+export const HOST_IO = -1;
 
 /** A module as a worker runs it. */
 export interface Program {
@@ -110,7 +110,7 @@ export interface Lease {
 export interface ChannelSetup {
   readonly rings: SharedArrayBuffer;
   readonly port: MessagePort;
-  readonly doorbell: Int32Array;
+  readonly wakeSignal: Int32Array;
   /** By which the doorbell names this thread. Never 0. */
   readonly id: number;
 }

@@ -1,7 +1,7 @@
 import { ActorError } from '../protocol/errors.js';
 import type { ActorInfo, ListOptions } from '../system/api/types.js';
 import type { Operation, OperationExecutor } from '../system/operation.js';
-import { isBinary } from '../wasm/identify.js';
+import { isBinary } from '../wasm/parse/identify.js';
 import { MIB } from './defaults.js';
 import { tooLarge } from './http/budget.js';
 

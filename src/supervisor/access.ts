@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
-import { ccallCommand } from '../io/ccall.js';
-import { splitOptions, wrapCcall } from '../io/ccall-options.js';
+import { ccallCommand } from '../io/ccall/command.js';
+import { splitOptions, wrapCcall } from '../io/ccall/options.js';
 import { type Bytes, createMemory, type Memory, memoryCommands } from '../io/memory.js';
 import { porfforCommand } from '../io/porffor.js';
-import type { Place, PreparedCommand } from '../io/prepared-command.js';
+import type { PreparedCommand, SubmitCommand } from '../io/prepared-command.js';
 import { sendRaw } from '../io/raw.js';
 import { findSurplus, type Method, refuseSurplus } from '../io/surplus.js';
 import { ActorError } from '../protocol/errors.js';
@@ -16,7 +16,7 @@ import { asActorError, type CallSettings, PendingCommand } from './pending-comma
 import type { CallOptions, CallResult, Exports, GuestAccess } from './types.js';
 
 /** Where a handle's requests go: an actor's mailbox, or an open import. */
-export interface Scope {
+export interface CommandTarget {
   readonly config: ActorConfig;
   readonly callSettings: CallSettings;
   /** Throws if the request is refused. */
@@ -29,74 +29,74 @@ const toResult = (values: unknown[], state: unknown, fuelUsed: number | undefine
   const results = values as Value[];
   return fuelUsed === undefined ? { results, state } : { results, state, fuelUsed };
 };
-const toBare = (results: unknown[]) =>
+const toBareResult = (results: unknown[]) =>
   (results.length > 1 ? results : results[0]) as Value | Value[] | undefined;
 
-const midCall = (): ActorError =>
+const snapshotDuringCall = (): ActorError =>
   new ActorError(
     'unsupported_feature',
     'A snapshot cannot hold a call in progress, so call.actor can neither take nor restore one',
   );
 
 export function submit<T>(
-  scope: Omit<Scope, 'callSettings'>,
+  target: Omit<CommandTarget, 'callSettings'>,
   prepared: PreparedCommand<T>,
   callSettings: CallSettings,
 ): Promise<T> {
   return new Promise((resolve) => {
     const pending = new PendingCommand(prepared, callSettings, resolve);
-    if (scope.config.routes.length > 0) pending.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
-    scope.submit(pending as PendingCommand);
+    if (target.config.routes.length > 0) pending.origin = new AsyncResource('ActorCall', NO_DESTROY_HOOK);
+    target.submit(pending as PendingCommand);
   });
 }
 
 /** The methods that an actor and `call.actor` share. */
-export class Access implements GuestAccess {
-  readonly #scope: Scope;
+export class GuestAccessor implements GuestAccess {
+  readonly #target: CommandTarget;
   #memory: Memory | undefined;
   #exports: Exports | undefined;
 
-  constructor(scope: Scope) {
-    this.#scope = scope;
+  constructor(target: CommandTarget) {
+    this.#target = target;
   }
 
   get module(): CompiledModule {
-    return this.#scope.config.module;
+    return this.#target.config.module;
   }
 
   get state(): unknown {
-    return this.#scope.callSettings.cell.state;
+    return this.#target.callSettings.cell.state;
   }
 
   get memory(): Memory {
-    this.#memory ??= createMemory((make) => this.place(make));
+    this.#memory ??= createMemory((make) => this.submitCommand(make));
     return this.#memory;
   }
 
   get exports(): Exports {
-    this.#exports ??= this.bindExports(this.#scope.config.index);
+    this.#exports ??= this.bindExports(this.#target.config.index);
     return this.#exports;
   }
 
   call<S, Context>(
-    target: string | number | bigint,
+    callee: string | number | bigint,
     args: readonly Value[] = NO_ARGS,
     options?: CallOptions<S, Context>,
     surplus?: unknown,
   ): Promise<CallResult<S>> {
     if (surplus !== undefined)
-      return Promise.reject(findSurplus('call', 3, [target, args, options, surplus]));
-    return this.#call(target, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
+      return Promise.reject(findSurplus('call', 3, [callee, args, options, surplus]));
+    return this.#call(callee, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
   }
 
   ccall(...given: unknown[]): Promise<never> {
-    const scope = this.#scope;
+    const target = this.#target;
     try {
       refuseSurplus('ccall', given);
       const [name, returns, params, args, options] = given;
       const [free, rest] = splitOptions<CallOptions>(options);
-      const callSettings = rest ? callSettingsFor(scope.callSettings, rest) : scope.callSettings;
-      const pending = {
+      const callSettings = rest ? callSettingsFor(target.callSettings, rest) : target.callSettings;
+      const spec = {
         name: name as string,
         returns: returns ?? null,
         params: params ?? [],
@@ -104,8 +104,8 @@ export class Access implements GuestAccess {
         free,
       };
       return submit(
-        scope,
-        ccallCommand(scope.config.program.layout, pending) as PreparedCommand<never>,
+        target,
+        ccallCommand(target.config.program.layout, spec) as PreparedCommand<never>,
         callSettings,
       );
     } catch (error) {
@@ -118,59 +118,62 @@ export class Access implements GuestAccess {
   }
 
   getGlobal(...args: [name: string]): Promise<Value> {
-    return this.placeFor('getGlobal', args, () => this.#scope.config.index.getGlobal(args[0]));
+    return this.submitForMethod('getGlobal', args, () => this.#target.config.index.getGlobal(args[0]));
   }
 
   setGlobal(...args: [name: string, value: Value]): Promise<void> {
-    return this.placeFor('setGlobal', args, () => this.#scope.config.index.setGlobal(args[0], args[1]));
+    return this.submitForMethod('setGlobal', args, () =>
+      this.#target.config.index.setGlobal(args[0], args[1]),
+    );
   }
 
   serialize(...args: []): Promise<Uint8Array> {
-    return this.placeFor('serialize', args, memoryCommands.serialize);
+    return this.submitForMethod('serialize', args, memoryCommands.serialize);
   }
 
   deserialize(...args: [image: Bytes]): Promise<void> {
-    return this.placeFor('deserialize', args, () => memoryCommands.deserialize(args[0]));
+    return this.submitForMethod('deserialize', args, () => memoryCommands.deserialize(args[0]));
   }
 
   send(...args: [command: Bytes]): Promise<Uint8Array> {
-    const place: Place = (make) => this.placeFor('send', args, make);
-    return sendRaw(place, this.#scope.config.index, args[0]);
+    const submitCommand: SubmitCommand = (make) => this.submitForMethod('send', args, make);
+    return sendRaw(submitCommand, this.#target.config.index, args[0]);
   }
 
   snapshot(): Promise<Uint8Array> {
-    return Promise.reject(midCall());
+    return Promise.reject(snapshotDuringCall());
   }
 
   restore(_snapshot: Bytes): Promise<void> {
-    return Promise.reject(midCall());
+    return Promise.reject(snapshotDuringCall());
   }
 
-  protected place<T>(make: () => PreparedCommand<T>): Promise<T> {
+  protected submitCommand<T>(make: () => PreparedCommand<T>): Promise<T> {
     try {
-      return submit(this.#scope, make(), this.#scope.callSettings);
+      return submit(this.#target, make(), this.#target.callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }
   }
 
-  /** `place`, for a public method that was called with `args`. */
-  protected placeFor<T>(
+  /** `submitCommand`, for a public method that was called with `args`. */
+  protected submitForMethod<T>(
     method: Method,
     args: readonly unknown[],
     make: () => PreparedCommand<T>,
   ): Promise<T> {
-    return this.place(() => {
+    return this.submitCommand(() => {
       refuseSurplus(method, args);
       return make();
     });
   }
 
   protected bindExport(name: string): Exports[string] {
-    const { index, program, setup } = this.#scope.config;
+    const { index, program, setup } = this.#target.config;
     if (program.layout.porffor && setup.builtins.includes('porffor'))
-      return (...args) => this.place(() => porfforCommand(index, name, args) as PreparedCommand<Value>);
-    return (...args) => this.#call(name, args, toBare, undefined);
+      return (...args) =>
+        this.submitCommand(() => porfforCommand(index, name, args) as PreparedCommand<Value>);
+    return (...args) => this.#call(name, args, toBareResult, undefined);
   }
 
   /** Binds each export when it is first used: `call.actor` is new for every import, and a module has many. */
@@ -186,16 +189,16 @@ export class Access implements GuestAccess {
   }
 
   #call<T>(
-    target: unknown,
+    callee: unknown,
     args: unknown,
     finish: PreparedCommand<T>['finish'],
     options: CallOptions | undefined,
   ): Promise<T> {
-    const scope = this.#scope;
+    const target = this.#target;
     try {
       const callSettings =
-        options === undefined ? scope.callSettings : callSettingsFor(scope.callSettings, options);
-      return submit(scope, scope.config.index.call(target, args, finish), callSettings);
+        options === undefined ? target.callSettings : callSettingsFor(target.callSettings, options);
+      return submit(target, target.config.index.call(callee, args, finish), callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }

@@ -1,10 +1,10 @@
 import type { ExportIndex } from '../io/calls.js';
 import type { Bytes } from '../io/memory.js';
-import { first, prepareCommand } from '../io/prepared-command.js';
-import { readSnapshot } from '../io/snapshot-format.js';
+import { firstValue, prepareCommand } from '../io/prepared-command.js';
+import { readSnapshot } from '../io/snapshot/format.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
-import { Access } from './access.js';
+import { GuestAccessor } from './access.js';
 import { boot } from './boot.js';
 import { resolveConfig } from './config.js';
 import { ActorLifecycle } from './lifecycle.js';
@@ -15,7 +15,7 @@ import { Thread } from './thread/pool.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 
 /** What users hold of an actor. */
-export class ActorHandle extends Access implements Actor {
+export class ActorHandle extends GuestAccessor implements Actor {
   readonly #lifecycle: ActorLifecycle;
 
   constructor(lifecycle: ActorLifecycle) {
@@ -33,7 +33,9 @@ export class ActorHandle extends Access implements Actor {
 
   async run(...args: []): Promise<number> {
     try {
-      return await this.placeFor('run', args, () => prepareCommand(Command.Run, [], first<number>));
+      return await this.submitForMethod('run', args, () =>
+        prepareCommand(Command.Run, [], firstValue<number>),
+      );
     } catch (error) {
       const { exitCode } = error as ActorError;
       if (exitCode === undefined) throw error;
@@ -42,12 +44,12 @@ export class ActorHandle extends Access implements Actor {
   }
 
   override snapshot(...args: []): Promise<Uint8Array> {
-    return this.placeFor('snapshot', args, () => snapshotCommand(this.#lifecycle.config));
+    return this.submitForMethod('snapshot', args, () => snapshotCommand(this.#lifecycle.config));
   }
 
   override restore(...args: [snapshot: Bytes]): Promise<void> {
     const { config, callSettings } = this.#lifecycle;
-    return this.placeFor('restore', args, () =>
+    return this.submitForMethod('restore', args, () =>
       restoreCommand(config, readSnapshot(args[0]), callSettings.cell),
     );
   }

@@ -1,5 +1,5 @@
-import { nothing, prepareCommand } from '../io/prepared-command.js';
-import { type OpenedSnapshot, readSnapshot } from '../io/snapshot-format.js';
+import { noop, prepareCommand } from '../io/prepared-command.js';
+import { type OpenedSnapshot, readSnapshot } from '../io/snapshot/format.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { submit } from './access.js';
@@ -16,22 +16,22 @@ export async function boot(
   snapshot?: Uint8Array | OpenedSnapshot,
 ): Promise<WorkerSession> {
   const opened = snapshot instanceof Uint8Array ? readSnapshot(snapshot) : snapshot;
-  const first = opened
+  const firstCommand = opened
     ? restoreCommand(config, opened, callSettings.cell)
-    : prepareCommand(Command.Instantiate, [], nothing);
+    : prepareCommand(Command.Instantiate, [], noop);
   const mailbox = new Mailbox(1);
-  const scope = { config: config, submit: (pending: PendingCommand) => mailbox.add(pending) };
+  const target = { config: config, submit: (pending: PendingCommand) => mailbox.add(pending) };
   const session = new WorkerSession(config, mailbox);
   try {
     // Two steps, so that the time a new thread takes does not count against the start function.
-    await submit(scope, first, callSettings);
+    await submit(target, firstCommand, callSettings);
     if (
       !opened &&
       (config.program.layout.start !== undefined ||
         config.setup.builtins.length > 0 ||
         config.index.functions.has('_initialize'))
     ) {
-      await submit(scope, prepareCommand(Command.Initialize, [], nothing), callSettings);
+      await submit(target, prepareCommand(Command.Initialize, [], noop), callSettings);
     }
   } catch (error) {
     await session.end(error as ActorError);

@@ -1,7 +1,7 @@
 import { type Bindings, bind, returnKindsOf } from '../host/bind.js';
-import type { Grants } from '../host/outside/outside.js';
-import { pinPreopens } from '../host/outside/paths.js';
-import { Input } from '../host/outside/stdio.js';
+import type { IoPermissions } from '../host/io/host-io.js';
+import { pinPreopens } from '../host/io/paths.js';
+import { Input } from '../host/io/stdio.js';
 import { ExportIndex } from '../io/calls.js';
 import { checkAllocator } from '../protocol/allocators.js';
 import { chooseBuiltins, includesUnstableWasi } from '../protocol/builtins.js';
@@ -23,7 +23,7 @@ export interface ActorConfig {
   readonly routes: readonly ImportRoute[];
   /** Without the host's globals, which are read for each instance. */
   readonly setup: Setup;
-  readonly grants: Grants;
+  readonly grants: IoPermissions;
   readonly handler: ImportHandler | undefined;
   readonly timeoutMs: number | undefined;
   readonly fuel: number | undefined;

@@ -1,6 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
-import type { Scope } from './access.js';
+import type { CommandTarget } from './access.js';
 import type { ActorConfig } from './config.js';
 import type { OpenImport } from './imports/open-import.js';
 import { Mailbox } from './mailbox.js';
@@ -12,20 +12,20 @@ const SUSPECT_DEADLOCK_MS = 5000;
 export const STOPPED = new ActorError('stopped', 'The actor was stopped');
 
 /** An actor from start to end: its mailbox, its state, and the incarnation that serves them. */
-export class ActorLifecycle implements Scope {
+export class ActorLifecycle implements CommandTarget {
   readonly config: ActorConfig;
   readonly callSettings: CallSettings;
   readonly closed: Promise<Exit>;
   readonly #mailbox: Mailbox;
-  #announce: (exit: Promise<Exit>) => void = () => {};
+  #resolveClosed: (exit: Promise<Exit>) => void = () => {};
   #session: WorkerSession | undefined;
   /** Resolves when the thread of the last incarnation is given back. */
-  #vacated: Promise<void> = Promise.resolve();
+  #threadReleased: Promise<void> = Promise.resolve();
   /** What new requests are told, from the moment that it drains or ends. */
   #refusal: ActorError | undefined;
   #drained: Promise<void> | undefined;
-  #suspect: OpenImport | undefined;
-  #suspicion: NodeJS.Timeout | undefined;
+  #blockingImport: OpenImport | undefined;
+  #deadlockTimer: NodeJS.Timeout | undefined;
   #warned = false;
   alive = true;
   /** Called when the instance dies. The life is then paused: `adopt` another, or `end` it. */
@@ -45,7 +45,7 @@ export class ActorLifecycle implements Scope {
     };
     this.#mailbox = new Mailbox(config.mailbox);
     this.closed = new Promise((resolve) => {
-      this.#announce = resolve;
+      this.#resolveClosed = resolve;
     });
   }
 
@@ -61,9 +61,9 @@ export class ActorLifecycle implements Scope {
   /** Ends the instance and fails its running request. The others, and new ones, wait for the next `adopt`. */
   pause(error: ActorError): Promise<void> {
     const session = this.#session;
-    this.#session = this.#suspect = undefined;
-    if (session) this.#vacated = session.end(error);
-    return this.#vacated;
+    this.#session = this.#blockingImport = undefined;
+    if (session) this.#threadReleased = session.end(error);
+    return this.#threadReleased;
   }
 
   /** Calls `listener` after each reply and before the next request runs, for which none is sent ahead any more. */
@@ -122,10 +122,10 @@ export class ActorLifecycle implements Scope {
     this.#refusal = error
       ? new ActorError('stopped', `The actor has ended. ${error.message}`, { cause: error })
       : STOPPED;
-    clearTimeout(this.#suspicion);
+    clearTimeout(this.#deadlockTimer);
     const ended = this.pause(this.#refusal);
     this.#mailbox.failAll(error?.code === 'crashed' ? error : this.#refusal);
-    this.#announce(ended.then(() => exit));
+    this.#resolveClosed(ended.then(() => exit));
     return this.closed;
   }
 
@@ -138,15 +138,15 @@ export class ActorLifecycle implements Scope {
         `The handler of ${frame.route.label} used its own actor, which waits for that handler. Use call.actor instead`,
       );
     }
-    if (this.#warned || frame === this.#suspect) return;
-    this.#suspect = frame;
-    if (this.#suspicion) this.#suspicion.refresh();
-    else this.#suspicion = setTimeout(() => this.#warn(), SUSPECT_DEADLOCK_MS).unref();
+    if (this.#warned || frame === this.#blockingImport) return;
+    this.#blockingImport = frame;
+    if (this.#deadlockTimer) this.#deadlockTimer.refresh();
+    else this.#deadlockTimer = setTimeout(() => this.#warn(), SUSPECT_DEADLOCK_MS).unref();
   }
 
   #warn(): void {
-    const frame = this.#suspect;
-    this.#suspect = undefined;
+    const frame = this.#blockingImport;
+    this.#blockingImport = undefined;
     if (!frame || frame.outcome) return;
     this.#warned = true;
     process.emitWarning(

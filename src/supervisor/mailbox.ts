@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
+import { isMoved } from '../protocol/channel/ring.js';
+import { LONGEST_TIMER_MS } from '../protocol/channel/waiting.js';
 import { ActorError } from '../protocol/errors.js';
 import { runsGuest } from '../protocol/messages.js';
-import { isMoved } from '../protocol/ring.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
-import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
 import type { PendingCommand } from './pending-command.js';
 import { onAbort } from './signals.js';
-import { hold, letGo } from './thread/reply-reader.js';
+import { refProcess, unrefProcess } from './thread/reply-reader.js';
 
 /** The side that takes requests out of a mailbox. */
 export interface Consumer {
@@ -22,7 +22,7 @@ export interface Consumer {
  * Whether a request must wait until it is first before it is sent. Once sent, it could be neither taken
  * back on abort, nor sent again to a restarted actor if its bytes were moved.
  */
-const waitsItsTurn = ({ callSettings, prepared: { values } }: PendingCommand): boolean =>
+const cannotBeSentAhead = ({ callSettings, prepared: { values } }: PendingCommand): boolean =>
   callSettings.signal !== undefined || values.some(isMoved);
 
 export const mailboxFull = (limit: number): ActorError =>
@@ -77,7 +77,7 @@ export class Mailbox {
     else this.first = pending;
     this.#last = pending;
     this.#unsent ??= pending;
-    if (this.size++ === 0) hold();
+    if (this.size++ === 0) refProcess();
     if (!this.#gathering) this.consumer?.flush();
   }
 
@@ -98,7 +98,7 @@ export class Mailbox {
     if (this.first) this.first.previous = pending;
     else this.#last = pending;
     this.first = this.#unsent = this.#exempt = pending;
-    if (this.size++ === 0) hold();
+    if (this.size++ === 0) refProcess();
     this.consumer?.flush();
   }
 
@@ -107,7 +107,7 @@ export class Mailbox {
     const pending = this.#unsent;
     if (!pending) return undefined;
     if (pending === this.first) this.#startClock(pending);
-    else if (!ahead || !this.sendsAhead || waitsItsTurn(pending)) return undefined;
+    else if (!ahead || !this.sendsAhead || cannotBeSentAhead(pending)) return undefined;
     this.#unsent = pending.next;
     return pending;
   }
@@ -163,7 +163,7 @@ export class Mailbox {
     pending.previous = pending.next = undefined;
     pending.unlisten?.();
     if (--this.size > 0) return;
-    letGo();
+    unrefProcess();
     this.onEmpty?.();
   }
 

@@ -1,6 +1,6 @@
 import { type PreparedCommand, prepareCommand } from '../io/prepared-command.js';
-import { findMisfit } from '../io/snapshot-fit.js';
-import { HEAD_BYTES, invalidSnapshot, type OpenedSnapshot, writeSnapshot } from '../io/snapshot-format.js';
+import { findMisfit } from '../io/snapshot/fit.js';
+import { HEAD_BYTES, invalidSnapshot, type OpenedSnapshot, writeSnapshot } from '../io/snapshot/format.js';
 import type { Capture } from '../protocol/capture.js';
 import { ActorError } from '../protocol/errors.js';
 import { PAGE_BYTES } from '../protocol/layout.js';

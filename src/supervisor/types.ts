@@ -1,7 +1,7 @@
 import type { Imports } from '../host/bind.js';
-import type { Preopen } from '../host/outside/paths.js';
-import type { Sink, Stdin } from '../host/outside/stdio.js';
-import type { CCalls } from '../io/ccall-types.js';
+import type { Preopen } from '../host/io/paths.js';
+import type { Sink, Stdin } from '../host/io/stdio.js';
+import type { CCalls } from '../io/ccall/types.js';
 import type { Bytes, Memory } from '../io/memory.js';
 import type { AllocatorNames } from '../protocol/allocators.js';
 import type { BuiltinName } from '../protocol/builtins.js';

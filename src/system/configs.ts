@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Input } from '../host/outside/stdio.js';
+import { Input } from '../host/io/stdio.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { type ActorConfig, resolveConfig } from '../supervisor/config.js';

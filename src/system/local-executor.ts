@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { nothing } from '../io/prepared-command.js';
+import { noop } from '../io/prepared-command.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { clearInterval, setInterval } from '../protocol/timers.js';
 import { NO_DESTROY_HOOK } from '../supervisor/access.js';
@@ -93,7 +93,7 @@ export class LocalExecutor {
       const runner = this.#runner(name);
       if (method === 'remove') {
         for (const last of framework?.beforeRemove(name) ?? [])
-          runner.add(Object.assign(this.createPending(last, nothing, nothing), { exempt: true }));
+          runner.add(Object.assign(this.createPending(last, noop, noop), { exempt: true }));
       }
       if (caller) this.#deadlocks.watch(caller, pending, runner.queue);
       if (pending.fromHandler && (!caller || store.shared))

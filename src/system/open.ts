@@ -2,7 +2,7 @@ import { ActorError } from '../protocol/errors.js';
 import type { Settings } from './api/options.js';
 import { LocalExecutor } from './local-executor.js';
 import { type Router, SingleNodeRouter } from './router.js';
-import { isNatsUrl } from './store/nats/options.js';
+import { isNatsUrl } from './store/nats/setup/options.js';
 import { openFolder } from './store/open.js';
 
 /** Each store's libraries are loaded only if it is the one. `equip` sees the venue before any operation does. */

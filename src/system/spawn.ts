@@ -1,5 +1,5 @@
-import { nothing } from '../io/prepared-command.js';
-import { readSnapshot } from '../io/snapshot-format.js';
+import { noop } from '../io/prepared-command.js';
+import { readSnapshot } from '../io/snapshot/format.js';
 import { chooseBuiltins, includesUnstableWasi, UNSTABLE_WASI } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
@@ -121,10 +121,7 @@ export async function spawn(
     : [];
   const header = { entries, tickets, tail: [] };
   const actor = new AwakeActor(deps, name, definition, lifecycle, header);
-  const turn = new Turn(
-    actor,
-    new PendingOperation({ name, method: 'spawn', args: [], signal }, nothing, nothing),
-  );
+  const turn = new Turn(actor, new PendingOperation({ name, method: 'spawn', args: [], signal }, noop, noop));
   try {
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);

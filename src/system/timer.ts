@@ -1,5 +1,5 @@
+import { LONGEST_TIMER_MS } from '../protocol/channel/waiting.js';
 import { setTimeout } from '../protocol/timers.js';
-import { LONGEST_TIMER_MS } from '../protocol/waiting.js';
 
 /** Node would fire a longer timer at once. Here it waits for 24 days, which stands in for ever. */
 export const timer = (action: () => void, ms: number): NodeJS.Timeout =>

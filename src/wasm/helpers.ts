@@ -6,11 +6,11 @@ import {
   REFERENCE_HELPER,
   setBitsHelper,
 } from '../protocol/layout.js';
-import type { Additions } from './additions.js';
-import { Op, VOID } from './opcodes.js';
-import type { Segment } from './survey.js';
-import { CODES, REF, REF_NULL, writeLimits } from './types.js';
-import { Writer } from './writer.js';
+import { Op, VOID } from './binary/opcodes.js';
+import { CODES, REF, REF_NULL, writeLimits } from './binary/types.js';
+import { BinaryWriter } from './binary/writer.js';
+import type { Additions } from './codegen/additions.js';
+import type { Segment } from './parse/code-scan.js';
 
 const PASSIVE_FUNCTIONS = Uint8Array.of(1, 0);
 
@@ -47,20 +47,20 @@ function addBits(additions: Additions, global: number, type: 'f32' | 'f64' | 'v1
 function addSegmentHelpers(additions: Additions, layout: Layout, segments: readonly Segment[]): void {
   // Probing copies nothing, but needs somewhere to copy it to.
   if (layout.memories.length === 0 && segments.some(({ element }) => !element))
-    additions.add('memory', writeLimits(new Writer(), fixed(0)));
+    additions.add('memory', writeLimits(new BinaryWriter(), fixed(0)));
   const tables = new Map<string, number>();
   const tableFor = (element: Uint8Array) => {
     const nullable = element[0] === REF ? element.with(0, REF_NULL) : element;
     const table =
       tables.get(nullable.join()) ??
-      additions.add('table', writeLimits(new Writer().raw(nullable), fixed(0)));
+      additions.add('table', writeLimits(new BinaryWriter().raw(nullable), fixed(0)));
     tables.set(nullable.join(), table);
     return table;
   };
 
-  const add = (name: string, write: (code: Writer, segment: Segment) => void) => {
+  const add = (name: string, write: (code: BinaryWriter, segment: Segment) => void) => {
     // A binary search for the parameter: `br_table` has a limit on its length.
-    const search = (code: Writer, from: number, to: number): void => {
+    const search = (code: BinaryWriter, from: number, to: number): void => {
       if (to - from === 1) {
         write(code, segments[from] as Segment);
         return;
@@ -84,10 +84,10 @@ function addSegmentHelpers(additions: Additions, layout: Layout, segments: reado
 
 /** The engine makes the references of a passive segment on first use, so instantiation pays nothing. */
 function addReference(additions: Additions, functions: Uint32Array): void {
-  const list = new Writer().raw(PASSIVE_FUNCTIONS).uint(functions.length);
+  const list = new BinaryWriter().raw(PASSIVE_FUNCTIONS).uint(functions.length);
   for (const func of functions) list.uint(func);
   const segment = additions.add('element', list);
-  const table = additions.add('table', writeLimits(new Writer().byte(CODES.funcref), fixed(1)));
+  const table = additions.add('table', writeLimits(new BinaryWriter().byte(CODES.funcref), fixed(1)));
   const func = additions.func(['i32'], ['funcref'], (code) => {
     code.i32(0).op(Op.LocalGet, 0).i32(1).op(Op.TableInit, segment).uint(table);
     code.i32(0).op(Op.TableGet, table);

@@ -1,7 +1,7 @@
 import { type Layout, type Signature, signatureOf } from '../protocol/layout.js';
-import type { Decoder } from './decoder.js';
-import { Op } from './opcodes.js';
-import { entriesOf, type Sections } from './sections.js';
+import type { Decoder } from './binary/decoder.js';
+import { Op } from './binary/opcodes.js';
+import { entriesOf, type Sections } from './binary/sections.js';
 
 /*
  * Porffor gives a `function` two values ahead of its own arguments, `new.target` and `this`. It gives an

@@ -1,4 +1,4 @@
-import { Op } from './opcodes.js';
+import { Op } from './binary/opcodes.js';
 
 // An instruction costs one unit of fuel, but for what is here. docs/limits.md has the table.
 

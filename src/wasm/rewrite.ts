@@ -1,20 +1,26 @@
 import { ActorError, show } from '../protocol/errors.js';
-import { type Definitions, type ExternKind, type Layout, type Maxima, slot } from '../protocol/layout.js';
-import { Additions } from './additions.js';
-import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } from './cap.js';
-import { maximaOf, watchGrowth } from './growth.js';
+import {
+  type Definitions,
+  type ExternKind,
+  externName,
+  type Layout,
+  type Maxima,
+} from '../protocol/layout.js';
+import { type ImportEntry, importedTypes, readImports } from './binary/imports.js';
+import { prepend, readSections, type Sections, writeSections } from './binary/sections.js';
+import { KINDS, REF } from './binary/types.js';
+import { BinaryWriter } from './binary/writer.js';
+import { Additions } from './codegen/additions.js';
+import { canonicalizeNans } from './determinism/nans.js';
+import { lowerRelaxedSimd } from './determinism/relaxed.js';
+import { meter } from './fuel/meter.js';
 import { addHelpers } from './helpers.js';
-import { type ImportEntry, importedTypes, readImports } from './imports.js';
-import { meter } from './meter.js';
-import { canonicalizeNans } from './nans.js';
-import { parse } from './parse.js';
-import { lowerRelaxedSimd } from './relaxed.js';
-import { extractDefinitions, mergeBounds } from './repeated-imports.js';
-import { prepend, readSections, type Sections, writeSections } from './sections.js';
-import { addPointers } from './side.js';
-import { survey } from './survey.js';
-import { KINDS, REF } from './types.js';
-import { Writer } from './writer.js';
+import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } from './limits/cap.js';
+import { maximaOf, watchGrowth } from './limits/growth.js';
+import { extractDefinitions, mergeBounds } from './linking/repeated-imports.js';
+import { addPointers } from './linking/side-module.js';
+import { scanCode } from './parse/code-scan.js';
+import { parse } from './parse/parse.js';
 
 /** The limits that are built into a module. */
 export interface Variant {
@@ -35,7 +41,7 @@ interface Rewritten {
 export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
   const { metered, memoryBytes, deterministic = false } = variant;
   const original = readSections(bytes);
-  const found = survey(original);
+  const found = scanCode(original);
   const layout = parse(original, found);
   const additions = new Additions(original, layout);
   addHelpers(additions, layout, found.segments);
@@ -90,9 +96,9 @@ function checkCreatable({ kind, module, name, type }: ImportEntry): void {
 }
 
 function writeImports(imports: readonly ImportEntry[]): Uint8Array {
-  const writer = new Writer().uint(imports.length);
+  const writer = new BinaryWriter().uint(imports.length);
   for (const { kind, index, type } of imports) {
-    writer.name('').name(slot(kind, index)).byte(KINDS.indexOf(kind)).raw(type);
+    writer.name('').name(externName(kind, index)).byte(KINDS.indexOf(kind)).raw(type);
   }
   return writer.finish();
 }
@@ -109,11 +115,11 @@ function writeExports(layout: Layout): Uint8Array {
   if (layout.start !== undefined) functions.add(layout.start);
   for (const [index, { mutable }] of layout.globals.entries()) if (mutable) globals.add(index);
 
-  const writer = new Writer().uint(
+  const writer = new BinaryWriter().uint(
     functions.size + layout.tables.length + layout.memories.length + globals.size + tags.size,
   );
   const write = (kind: ExternKind, indices: Iterable<number>) => {
-    for (const index of indices) writer.name(slot(kind, index)).byte(KINDS.indexOf(kind)).uint(index);
+    for (const index of indices) writer.name(externName(kind, index)).byte(KINDS.indexOf(kind)).uint(index);
   };
   write('function', functions);
   write('table', layout.tables.keys());

@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
-import type { Capture, Held } from '../protocol/capture.js';
+import type { Capture, CapturedValue } from '../protocol/capture.js';
+import { move } from '../protocol/channel/ring.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { bitsHelper, PAGE_BYTES, PROBE_HELPER } from '../protocol/layout.js';
-import { move } from '../protocol/ring.js';
 import type { Guest } from './guest.js';
 import { findRuns, forEachRun } from './runs.js';
 
@@ -21,7 +21,7 @@ function nameOf(guest: Guest, kind: 'global' | 'table', index: number): string {
 }
 
 /** A reference as a snapshot holds it, or `undefined` if it has no meaning outside this instance. */
-function toHeld(read: () => unknown): Held | undefined {
+function toHeld(read: () => unknown): CapturedValue | undefined {
   try {
     const value = read();
     if (value === null) return null;
@@ -33,7 +33,7 @@ function toHeld(read: () => unknown): Held | undefined {
   }
 }
 
-function captureGlobal(guest: Guest, index: number, type: string): Held {
+function captureGlobal(guest: Guest, index: number, type: string): CapturedValue {
   if (type === 'i32' || type === 'i64') return [BigInt(guest.global(index).value)];
   if (type === 'f32' || type === 'f64' || type === 'v128')
     return [guest.helper(bitsHelper(index))()].flat() as bigint[];

@@ -1,7 +1,7 @@
 import { Passing, Reading } from '../protocol/ccall.js';
+import { move } from '../protocol/channel/ring.js';
 import { ActorError } from '../protocol/errors.js';
 import { signatureOf } from '../protocol/layout.js';
-import { move } from '../protocol/ring.js';
 import { toolchainOf } from '../protocol/toolchains.js';
 import { toAddress, toValue, type Value } from '../protocol/values.js';
 import { free, handOver } from './allocator.js';

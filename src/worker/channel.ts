@@ -1,29 +1,29 @@
+import { RingDirection, RingReader, RingWriter } from '../protocol/channel/ring.js';
+import { ANYONE, POLLER, poll, WaitBackoff, wakeParent } from '../protocol/channel/waiting.js';
 import type { ChannelSetup, Reply } from '../protocol/messages.js';
-import { RingDirection, RingReader, RingWriter } from '../protocol/ring.js';
-import { ANYONE, POLLER, poll, WaitBackoff, wakeParent } from '../protocol/waiting.js';
 
 /** The worker's end of the channel. Both directions block. */
 export class WorkerChannel {
   readonly inbox: RingReader;
   readonly outbox: RingWriter;
-  readonly #doorbell: Int32Array;
+  readonly #wakeSignal: Int32Array;
   readonly #id: number;
   readonly #patience = new WaitBackoff();
 
-  constructor({ rings, port, doorbell, id }: ChannelSetup) {
+  constructor({ rings, port, wakeSignal, id }: ChannelSetup) {
     this.inbox = new RingReader(rings, RingDirection.Commands, port);
     this.outbox = new RingWriter(rings, RingDirection.Replies, port);
-    this.#doorbell = doorbell;
+    this.#wakeSignal = wakeSignal;
     this.#id = id;
   }
 
   send(kind: Reply, frame: number, index: number, values: readonly unknown[]): void {
     while (!this.outbox.hasRoom) {
-      wakeParent(this.#doorbell);
+      wakeParent(this.#wakeSignal);
       this.outbox.waitForRoom();
     }
     this.outbox.write(kind, frame, index, values);
-    wakeParent(this.#doorbell);
+    wakeParent(this.#wakeSignal);
   }
 
   /** The values of the next message; its header is then on `inbox`. */
@@ -39,13 +39,13 @@ export class WorkerChannel {
   }
 
   #mayPoll(): boolean {
-    const poller = Atomics.load(this.#doorbell, POLLER);
+    const poller = Atomics.load(this.#wakeSignal, POLLER);
     return poller === this.#id || poller === ANYONE;
   }
 
   /** One path for a crowd and for none, so that a change between them throws away no optimised code. */
   #polled(): boolean {
-    const chosen = this.#doorbell[POLLER] === this.#id;
+    const chosen = this.#wakeSignal[POLLER] === this.#id;
     const worthIt = this.#patience.worthTrying() || chosen;
     return worthIt && this.#patience.record(poll(this)) && this.inbox.hasMessage();
   }

@@ -1,18 +1,18 @@
 import type { BuiltinName } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
+import type { HostIoOp, HostIoOps } from '../protocol/host-io/operations.js';
 import {
   type Extern,
   type ExternKind,
+  externName,
   FUEL_GLOBAL,
   GROWTH_GLOBAL,
   type Layout,
   PAGE_BYTES,
   ROOM_HELPER,
-  slot,
   type TableType,
 } from '../protocol/layout.js';
 import type { Program } from '../protocol/messages.js';
-import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { Value } from '../protocol/values.js';
 import type { Builtin, Saveable } from './builtins/builtin.js';
@@ -34,7 +34,7 @@ export interface Host {
   /** Blocks until the parent answers. */
   callImport(func: number, args: readonly unknown[]): unknown[];
   /** The one way to the outside world. Blocks until the parent answers. */
-  outside<Op extends OutsideOp>(op: Op, ...args: Parameters<OutsideOps[Op]>): ReturnType<OutsideOps[Op]>;
+  outside<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]>;
   /** Ends the running command with `error`. The guest cannot catch it. */
   fail(error: ActorError): never;
   /** Runs guest code that cleans up after a failed call, on a little fuel of its own. */
@@ -96,7 +96,12 @@ export class Guest {
     );
     this.memories = layout.memories.map(
       (type, index) =>
-        new GuestMemory(this.#exports[slot('memory', index)] as WebAssembly.Memory, type, this.growth, index),
+        new GuestMemory(
+          this.#exports[externName('memory', index)] as WebAssembly.Memory,
+          type,
+          this.growth,
+          index,
+        ),
     );
     this.memory =
       this.memories[this.find('memory', 'memory') ?? 0] ??
@@ -151,17 +156,17 @@ export class Guest {
   }
 
   global(index: number): WebAssembly.Global {
-    return this.#exports[slot('global', index)] as WebAssembly.Global;
+    return this.#exports[externName('global', index)] as WebAssembly.Global;
   }
 
   table(index: number): GuestTable {
-    const table = this.#exports[slot('table', index)] as WebAssembly.Table;
+    const table = this.#exports[externName('table', index)] as WebAssembly.Table;
     return new GuestTable(table, this.layout.tables[index] as TableType, this.growth, index);
   }
 
   /** One that the module exports, as a `WebAssembly.Tag`. */
   tag(index: number): unknown {
-    return this.#exports[slot('tag', index)];
+    return this.#exports[externName('tag', index)];
   }
 
   /** A function that the rewriter added. */
@@ -170,7 +175,7 @@ export class Guest {
   }
 
   func(index: number): GuestFunction {
-    this.#functions[index] ??= this.#exports[slot('function', index)] as GuestFunction;
+    this.#functions[index] ??= this.#exports[externName('function', index)] as GuestFunction;
     return this.#functions[index];
   }
 

@@ -1,12 +1,12 @@
 import { ActorError } from '../protocol/errors.js';
 import {
   type Definitions,
+  externName,
   type GlobalType,
   type Import,
   labelOf,
   type Signature,
   signatureOf,
-  slot,
 } from '../protocol/layout.js';
 import type { ParamKind } from '../protocol/setup.js';
 import { explainGlueImport } from '../protocol/toolchains.js';
@@ -137,7 +137,7 @@ export function link(
       const bound = setup.functions.has(index);
       const own = bound ? undefined : fromBuiltins(guest, (builtin) => builtin.func(entry, signature));
       const func = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
-      imports[slot(kind, index)] = setup.deterministic ? withCanonicalNans(func, signature) : func;
+      imports[externName(kind, index)] = setup.deterministic ? withCanonicalNans(func, signature) : func;
       if (setup.strict && !bound && !own) {
         problems.push(
           `the function ${labelOf(entry)} ${showSignature(signature)} has no answer: give it in imports, or give onImport`,
@@ -150,7 +150,7 @@ export function link(
         const mend = isNumeric(type.type) ? 'give it in imports' : 'that type cannot cross between threads';
         problems.push(`the global ${labelOf(entry)} (${type.type}) has no value: ${mend}`);
       } else if (problems.length === 0) {
-        imports[slot(kind, index)] = new WebAssembly.Global(
+        imports[externName(kind, index)] = new WebAssembly.Global(
           { value: type.type as 'i32', mutable: type.mutable },
           guest.atBoundary(value as number),
         );
@@ -159,7 +159,7 @@ export function link(
   }
   if (problems.length > 0) throw linkFailure(guest, problems);
   for (const { kind, index, first } of guest.sharesImports ? layout.repeatedImports : [])
-    if (kind === 'global') imports[slot(kind, index)] = imports[slot(kind, first)];
+    if (kind === 'global') imports[externName(kind, index)] = imports[externName(kind, first)];
   if (definitions) Object.assign(imports, instantiateDefinitions(guest, definitions));
   return { '': imports as WebAssembly.ModuleImports };
 }

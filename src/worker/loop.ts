@@ -1,8 +1,8 @@
 import type { Capture } from '../protocol/capture.js';
+import { discard } from '../protocol/channel/ring.js';
 import { ActorError, Exhausted } from '../protocol/errors.js';
-import { Command, OUTSIDE, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
-import type { OutsideOp, OutsideOps } from '../protocol/outside.js';
-import { discard } from '../protocol/ring.js';
+import type { HostIoOp, HostIoOps } from '../protocol/host-io/operations.js';
+import { Command, HOST_IO, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { WorkerChannel } from './channel.js';
 import { execute } from './commands.js';
 import { onBudget } from './fuel.js';
@@ -81,8 +81,8 @@ export class Loop implements Host {
     }
   }
 
-  outside<Op extends OutsideOp>(op: Op, ...args: Parameters<OutsideOps[Op]>): ReturnType<OutsideOps[Op]> {
-    return this.callImport(OUTSIDE, [op, ...args]) as ReturnType<OutsideOps[Op]>;
+  outside<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]> {
+    return this.callImport(HOST_IO, [op, ...args]) as ReturnType<HostIoOps[Op]>;
   }
 
   tidy(work: () => void): void {

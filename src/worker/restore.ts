@@ -1,4 +1,4 @@
-import type { Capture, Held } from '../protocol/capture.js';
+import type { Capture, CapturedValue } from '../protocol/capture.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { DROP_HELPER, PAGE_BYTES, REFERENCE_HELPER, setBitsHelper } from '../protocol/layout.js';
 import { findDropped } from './capture.js';
@@ -26,7 +26,7 @@ export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture
   );
 }
 
-function referencesOf(guest: Guest): (held: Held) => unknown {
+function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
   const positions = new Map(
     Array.from(guest.layout.hidden.functions, (index, position) => [index, position]),
   );
@@ -43,7 +43,7 @@ function plan(guest: Guest, capture: Capture): (() => void)[] {
   const resolve = referencesOf(guest);
   const mutable = [...guest.layout.globals.entries()].filter(([, global]) => global.mutable);
   const globals = mutable.map(([index, { type }], i) => {
-    const held = capture.globals[i] as Held;
+    const held = capture.globals[i] as CapturedValue;
     const lanes = held as readonly bigint[];
     if (type === 'f32' || type === 'f64' || type === 'v128')
       return () => guest.helper(setBitsHelper(index))(...lanes);

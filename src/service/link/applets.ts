@@ -16,7 +16,7 @@ import { ask } from '../../system/api/named-actor.js';
 import type { ActorDetails } from '../../system/api/types.js';
 import type { OperationExecutor } from '../../system/operation.js';
 import { mapConcurrently } from '../../system/parallel.js';
-import { isBinary } from '../../wasm/identify.js';
+import { isBinary } from '../../wasm/parse/identify.js';
 import { MIB } from '../defaults.js';
 import type { ServiceContext } from '../http/route.js';
 

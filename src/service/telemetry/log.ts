@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { type Logger, pino } from 'pino';
-import { writeToProcess } from '../../host/outside/stdio.js';
+import { writeToProcess } from '../../host/io/stdio.js';
 import { MIB } from '../defaults.js';
 import type { ServiceSettings } from '../options.js';
 

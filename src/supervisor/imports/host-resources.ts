@@ -1,14 +1,14 @@
 import { HostGlobals } from '../../host/globals.js';
-import { Outside } from '../../host/outside/outside.js';
+import { HostIo } from '../../host/io/host-io.js';
 import type { ActorError } from '../../protocol/errors.js';
-import { OUTSIDE } from '../../protocol/messages.js';
+import { HOST_IO } from '../../protocol/messages.js';
 import type { Setup } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
 import type { ActorConfig } from '../config.js';
 import type { PendingCommand } from '../pending-command.js';
 import type { ImportRoute } from './routes.js';
 
-function blame(pending: PendingCommand, failure: ActorError): void {
+function recordAccessorFailure(pending: PendingCommand, failure: ActorError): void {
   pending.failure ??= failure;
   pending.callSettings.recorder?.accessorFailed(pending);
 }
@@ -19,13 +19,13 @@ export class HostResources {
   /** Absent unless some are mutable. */
   readonly globals: HostGlobals | undefined;
   readonly #config: ActorConfig;
-  #outside: Outside | undefined;
-  readonly #seam: ImportRoute = {
+  #hostIo: HostIo | undefined;
+  readonly #hostIoRoute: ImportRoute = {
     label: "the guest's input and output",
     effect: true,
     ask: (_, pending) => {
-      this.#outside ??= new Outside(this.#config.grants);
-      return this.#outside.answer(pending);
+      this.#hostIo ??= new HostIo(this.#config.grants);
+      return this.#hostIo.answer(pending);
     },
     accept: (answer) => answer as unknown[],
   };
@@ -39,7 +39,7 @@ export class HostResources {
   }
 
   routeOf(func: number): ImportRoute {
-    return func === OUTSIDE ? this.#seam : (this.#config.routes[func] as ImportRoute);
+    return func === HOST_IO ? this.#hostIoRoute : (this.#config.routes[func] as ImportRoute);
   }
 
   /** The changes of globals that the worker must hear of before it goes on with `pending`. */
@@ -50,7 +50,7 @@ export class HostResources {
       if (!recorder) return globals.takeChanges();
       return globals.note(recorder.globals(recorder.live ? globals.takeChanges() : []));
     } catch (error) {
-      blame(pending, error as ActorError);
+      recordAccessorFailure(pending, error as ActorError);
       return [];
     }
   }
@@ -60,13 +60,13 @@ export class HostResources {
     if (pending?.callSettings.recorder?.live === false) this.globals?.note(changes as Value[]);
     else {
       const failure = this.globals?.apply(changes, pending?.callSettings.recorder?.globalWrites);
-      if (pending && failure) blame(pending, failure);
+      if (pending && failure) recordAccessorFailure(pending, failure);
     }
   }
 
   /** Lets go of what the instance held outside, once it has ended or a snapshot has replaced it. */
   release(): void {
-    this.#outside?.close();
-    this.#outside = undefined;
+    this.#hostIo?.close();
+    this.#hostIo = undefined;
   }
 }

@@ -1,12 +1,12 @@
 import { ActorError } from '../../protocol/errors.js';
-import type { Scope } from '../access.js';
+import type { CommandTarget } from '../access.js';
 import type { ActorConfig } from '../config.js';
 import { type Consumer, Mailbox } from '../mailbox.js';
 import type { CallSettings, PendingCommand } from '../pending-command.js';
 import type { ImportRoute } from './routes.js';
 
 /** An open import: the guest is suspended in it, and takes only the requests of its handler. */
-export class OpenImport implements Scope {
+export class OpenImport implements CommandTarget {
   readonly id: number;
   readonly outer: OpenImport | undefined;
   readonly route: ImportRoute;

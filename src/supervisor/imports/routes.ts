@@ -5,7 +5,7 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../../protocol/layout.js';
 import { explainGlueImport } from '../../protocol/toolchains.js';
 import { explainMisfit, showSignature, toValues, type Value, zeroOf } from '../../protocol/values.js';
-import { Access } from '../access.js';
+import { GuestAccessor } from '../access.js';
 import type { StateCell } from '../pending-command.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
 import type { OpenImport } from './open-import.js';
@@ -68,11 +68,11 @@ class HandlerRoute implements ImportRoute {
       name,
       args: args as Value[],
       signature: this.#signature,
-      actor: new Access(frame),
+      actor: new GuestAccessor(frame),
     };
     recorder?.annotate(call);
     if (handler) return handler(cell.state, call, context);
-    this.#objectToStub();
+    this.#checkStubAllowed();
     return stub(cell.state, call);
   }
 
@@ -88,7 +88,7 @@ class HandlerRoute implements ImportRoute {
     return results;
   }
 
-  #objectToStub(): void {
+  #checkStubAllowed(): void {
     const entry = this.#entry;
     const glue = explainGlueImport(entry, this.#layout);
     if (glue) throw new Unanswered('import_failed', glue);
@@ -103,10 +103,10 @@ class HandlerRoute implements ImportRoute {
     this.#warned = true;
     const builtin = builtinFor(entry, this.#layout);
     const skips = entry.name.startsWith('invoke_') ? ', and the function that it should call is skipped' : '';
-    const mend = builtin
+    const advice = builtin
       ? `Give builtins: ['${builtin}']`
       : 'Give imports or onImport, or `onImport: stub` if that is meant';
-    process.emitWarning(`The import ${this.label} has no handler, so it answers zeros${skips}. ${mend}`, {
+    process.emitWarning(`The import ${this.label} has no handler, so it answers zeros${skips}. ${advice}`, {
       type: 'ActorWarning',
       code: 'WASM_ACTORS_STUB',
     });

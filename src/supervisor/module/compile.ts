@@ -10,8 +10,8 @@ import {
   signatureOf,
 } from '../../protocol/layout.js';
 import type { Program } from '../../protocol/messages.js';
-import { diagnose } from '../../wasm/diagnose.js';
-import { isBinary } from '../../wasm/identify.js';
+import { diagnose } from '../../wasm/parse/diagnose.js';
+import { isBinary } from '../../wasm/parse/identify.js';
 import { buildProgram, LARGE_BYTES } from './rewriting.js';
 import { type Loaded, load, type Source } from './source.js';
 import { assemble } from './wat.js';

@@ -1,12 +1,12 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { ActorError } from '../../protocol/errors.js';
 import type { Outcome } from './rewriting.js';
-import { type Job, runJob } from './rewriting-job.js';
+import { type RewriteTask, runRewriteTask } from './rewriting-task.js';
 
 const answer = (outcome: Outcome) => parentPort?.postMessage(outcome);
 
 try {
-  answer(runJob(workerData as Job));
+  answer(runRewriteTask(workerData as RewriteTask));
 } catch (error) {
   if (!(error instanceof ActorError)) throw error;
   answer({ code: error.code, message: error.message });

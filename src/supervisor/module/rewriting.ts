@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
 import type { Program } from '../../protocol/messages.js';
 import { REWRITING_THREAD_FILE } from '../thread-files.js';
-import { type Job, runJob } from './rewriting-job.js';
+import { type RewriteTask, runRewriteTask } from './rewriting-task.js';
 
 /** Below this size, rewriting takes a few milliseconds, which is less than starting a thread. */
 export const LARGE_BYTES = 256 * 1024;
@@ -11,22 +11,22 @@ export const LARGE_BYTES = 256 * 1024;
 export type Outcome = Program | { readonly code: ErrorCode; readonly message: string };
 
 /** One thread at a time, however many modules arrive at once. */
-let lastJob: Promise<unknown> = Promise.resolve();
+let lastTask: Promise<unknown> = Promise.resolve();
 
 /** Rewrites and compiles a module: a large one, off the event loop. */
-export async function buildProgram(job: Job): Promise<Program> {
-  if (job.bytes.length < LARGE_BYTES && !job.optimize) return runJob(job);
-  const rewritten = lastJob.then(() => rewriteInThread(job));
-  lastJob = rewritten.then(
+export async function buildProgram(task: RewriteTask): Promise<Program> {
+  if (task.bytes.length < LARGE_BYTES && !task.optimize) return runRewriteTask(task);
+  const rewritten = lastTask.then(() => rewriteInThread(task));
+  lastTask = rewritten.then(
     () => {},
     () => {},
   );
   return rewritten;
 }
 
-async function rewriteInThread(job: Job): Promise<Program> {
+async function rewriteInThread(task: RewriteTask): Promise<Program> {
   const outcome = await new Promise<Outcome>((resolve, reject) => {
-    new Worker(REWRITING_THREAD_FILE, { workerData: job, execArgv: [], env: {} })
+    new Worker(REWRITING_THREAD_FILE, { workerData: task, execArgv: [], env: {} })
       .once('message', resolve)
       .once('error', reject)
       .once('exit', () => reject(new Error('it ended without an answer')));

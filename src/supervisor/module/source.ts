@@ -55,8 +55,8 @@ function copy(source: ArrayBufferView | ArrayBufferLike): Uint8Array<ArrayBuffer
 function pathOf(source: unknown): string {
   if (typeof source === 'string' && !/^(file|https?):/i.test(source)) return source;
   if (typeof source !== 'string' && !(source instanceof URL)) {
-    const mend = 'Give the bytes of a module, a path, a file URL, or what compile() resolved to.';
-    throw new ActorError('invalid_wasm', `The source is ${show(source)}. ${mend}`);
+    const advice = 'Give the bytes of a module, a path, a file URL, or what compile() resolved to.';
+    throw new ActorError('invalid_wasm', `The source is ${show(source)}. ${advice}`);
   }
   try {
     return fileURLToPath(source);

@@ -1,7 +1,7 @@
-import { Decoder } from '../../wasm/decoder.js';
-import { readImports } from '../../wasm/imports.js';
-import { countOf, readSections } from '../../wasm/sections.js';
-import { Writer } from '../../wasm/writer.js';
+import { Decoder } from '../../wasm/binary/decoder.js';
+import { readImports } from '../../wasm/binary/imports.js';
+import { countOf, readSections } from '../../wasm/binary/sections.js';
+import { BinaryWriter } from '../../wasm/binary/writer.js';
 
 // wabt's JavaScript build writes binaries with multi-memory turned off. It flags a data segment as naming its
 // memory, and then leaves the index out. This file puts the index in.
@@ -30,7 +30,7 @@ export function addMemoryIndices(binary: Uint8Array<ArrayBuffer>, printed: strin
   const { data } = readSections(binary);
   if (!data) return binary;
   const decoder = new Decoder(data);
-  const section = new Writer().uint(decoder.uint());
+  const section = new BinaryWriter().uint(decoder.uint());
   for (const memory of memoriesOfSegments(printed)) {
     const flags = decoder.uint();
     section.uint(flags);
@@ -41,8 +41,8 @@ export function addMemoryIndices(binary: Uint8Array<ArrayBuffer>, printed: strin
     section.raw(decoder.since(from));
   }
   const start = data.byteOffset - binary.byteOffset;
-  const sizeBytes = new Writer().uint(data.length).finish().length;
-  return new Writer()
+  const sizeBytes = new BinaryWriter().uint(data.length).finish().length;
+  return new BinaryWriter()
     .raw(binary.subarray(0, start - sizeBytes))
     .sized(section.finish())
     .raw(binary.subarray(start + data.length))

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type loadWabt from 'wabt';
 import { encodingOf } from '../../io/text.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
-import { notAModule } from '../../wasm/identify.js';
+import { notAModule } from '../../wasm/parse/identify.js';
 import type { Loaded } from './source.js';
 import { addMemoryIndices, hasSeveralMemories } from './wat-data.js';
 import { findTooDeep } from './wat-depth.js';

@@ -1,12 +1,12 @@
 import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import { createRings, RingDirection, RingReader, RingWriter } from '../../protocol/channel/ring.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { type ChannelSetup, Command, type Lease, type Program, ROOT_FRAME } from '../../protocol/messages.js';
-import { createRings, RingDirection, RingReader, RingWriter } from '../../protocol/ring.js';
 import type { Setup } from '../../protocol/setup.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { ACTOR_THREAD_FILE } from '../thread-files.js';
 import { checkAddressSpace } from './address-space.js';
-import { doorbell, rouse } from './reply-reader.js';
+import { wakeReader, wakeSignal } from './reply-reader.js';
 
 const DEFAULT_MAX_THREADS = 1024;
 /** How long an unused thread stays warm. It holds about 8 MB, and its last guest's garbage. */
@@ -70,7 +70,7 @@ export class Thread {
   /** Lets the process's first thread start while its module is still being compiled. */
   static prepare(): void {
     try {
-      if (count === 0) Thread.take().#rest();
+      if (count === 0) Thread.take().#returnToPool();
     } catch {
       // The lease will say so.
     }
@@ -80,7 +80,7 @@ export class Thread {
     this.#reusable = stackMb === undefined;
     const { port1, port2 } = new MessageChannel();
     const rings = createRings();
-    const channelSetup: ChannelSetup = { rings, port: port2, doorbell, id: this.id };
+    const channelSetup: ChannelSetup = { rings, port: port2, wakeSignal, id: this.id };
     this.#worker = new Worker(ACTOR_THREAD_FILE, {
       workerData: channelSetup,
       transferList: [port2],
@@ -102,7 +102,7 @@ export class Thread {
     this.#exited = new Promise((resolve) => {
       this.#worker.once('exit', (code) => {
         this.#die(new Error(`it exited with code ${code}`));
-        rouse();
+        wakeReader();
         resolve();
       });
     });
@@ -124,7 +124,7 @@ export class Thread {
     if (!this.#reusable) this.#end();
     if (this.#ended) return;
     this.outbox.write(Command.Stop, ROOT_FRAME, 0, NO_VALUES);
-    this.#rest();
+    this.#returnToPool();
   }
 
   /** Ends the thread whatever it is doing. Resolves once it is gone. */
@@ -133,7 +133,7 @@ export class Thread {
     return this.#exited;
   }
 
-  #rest(): void {
+  #returnToPool(): void {
     this.#idle = true;
     warm.push(this);
     this.#expiry.refresh();

@@ -1,15 +1,15 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
-import { nextTick, setImmediate, setInterval } from '../../protocol/timers.js';
 import {
   ANYONE,
-  createDoorbell,
+  createWakeSignal,
   NOBODY,
   PARENT_PARKED,
   POLLER,
   poll,
   WaitBackoff,
-} from '../../protocol/waiting.js';
+} from '../../protocol/channel/waiting.js';
+import { nextTick, setImmediate, setInterval } from '../../protocol/timers.js';
 
 /*
  * The one reader of all workers' replies. It waits in the cheapest way that has lately paid: by polling while
@@ -19,10 +19,10 @@ import {
 /** Whether it has lately paid to attend to a source alone, and when it last had that. */
 export class PollingScore extends WaitBackoff {
   /** Not 0, or a stream of new actors would go ahead of an old one for ever. */
-  turn = ++lastTurn;
+  lastPrioritized = ++priorityCounter;
 }
 
-export interface Source {
+export interface ReplySource {
   /** Its place in the pump's list, or -1. */
   watchedAt: number;
   readonly thread: { readonly id: number };
@@ -36,15 +36,15 @@ export interface Source {
 const SLICE_MS = 1;
 const BLOCK_MS = 0.25;
 /** For how long a favourite is served once it is awake. The others' replies wait meanwhile. */
-const FAVOUR_MS = 0.05;
+const PRIORITY_MS = 0.05;
 
-export const doorbell = createDoorbell();
+export const wakeSignal = createWakeSignal();
 const cores = availableParallelism();
 /** The sources that owe a reply. */
-const watched: Source[] = [];
+const watched: ReplySource[] = [];
 const anyWatched = {
   hasMessage(): boolean {
-    for (let i = 0; i < watched.length; i++) if ((watched[i] as Source).hasMessage()) return true;
+    for (let i = 0; i < watched.length; i++) if ((watched[i] as ReplySource).hasMessage()) return true;
     return false;
   },
 };
@@ -54,30 +54,30 @@ const settled = Promise.resolve();
 let scheduled = false;
 let parked = false;
 let sliceEnd = 0;
-let holds = 0;
-let favourite: Source | undefined;
+let processRefs = 0;
+let prioritySource: ReplySource | undefined;
 /** 0 until the favourite has answered. */
-let favourEnd = 0;
-let lastTurn = 0;
+let priorityEnd = 0;
+let priorityCounter = 0;
 /** `Atomics.waitAsync` does not keep Node alive. */
 let keepAlive: NodeJS.Timeout | undefined;
 
-export function watch(source: Source): void {
+export function watch(source: ReplySource): void {
   if (source.watchedAt < 0) {
     source.watchedAt = watched.push(source) - 1;
-    appointPoller();
+    updatePoller();
   }
   schedule();
 }
 
-function appointPoller(): void {
-  const poller = favourite ? favourite.thread.id : watched.length >= cores ? NOBODY : ANYONE;
-  if (doorbell[POLLER] !== poller) Atomics.store(doorbell, POLLER, poller);
+function updatePoller(): void {
+  const poller = prioritySource ? prioritySource.thread.id : watched.length >= cores ? NOBODY : ANYONE;
+  if (wakeSignal[POLLER] !== poller) Atomics.store(wakeSignal, POLLER, poller);
 }
 
-export function unwatch(source: Source): void {
+export function unwatch(source: ReplySource): void {
   if (source.watchedAt < 0) return;
-  const last = watched.pop() as Source;
+  const last = watched.pop() as ReplySource;
   if (last !== source) {
     watched[source.watchedAt] = last;
     last.watchedAt = source.watchedAt;
@@ -85,20 +85,20 @@ export function unwatch(source: Source): void {
   source.watchedAt = -1;
 }
 
-/** Keeps the process alive until the matching `letGo`. */
-export function hold(): void {
-  holds++;
+/** Keeps the process alive until the matching `unrefProcess`. */
+export function refProcess(): void {
+  processRefs++;
   schedule();
 }
 
-export function letGo(): void {
-  holds--;
+export function unrefProcess(): void {
+  processRefs--;
   schedule();
 }
 
 /** For a thread that was ended: it may have lowered the parent's flag and never got to notify. */
-export function rouse(): void {
-  Atomics.notify(doorbell, PARENT_PARKED);
+export function wakeReader(): void {
+  Atomics.notify(wakeSignal, PARENT_PARKED);
 }
 
 function schedule(): void {
@@ -123,21 +123,21 @@ function run(): void {
       return;
     }
     let anySettled: boolean;
-    if (favourite && staysFavourite(favourite, now)) anySettled = favourite.receive();
-    else if (!anyWatched.hasMessage() && !linger() && park()) break;
+    if (prioritySource && keepsPriority(prioritySource, now)) anySettled = prioritySource.receive();
+    else if (!anyWatched.hasMessage() && !waitBriefly() && park()) break;
     else anySettled = sweep();
     if (!anySettled) continue;
     // Ticks that are queued from a tick run ahead of microtasks, and so ahead of the favourite's caller.
-    if (favourite) void settled.then(runAfterMicrotasks);
+    if (prioritySource) void settled.then(runAfterMicrotasks);
     else {
       scheduled = false;
       schedule();
     }
     return;
   }
-  if (favourite) choose(undefined);
+  if (prioritySource) prioritize(undefined);
   scheduled = false;
-  if (holds > 0) {
+  if (processRefs > 0) {
     keepAlive ??= setInterval(() => {}, 2 ** 30);
     keepAlive.ref();
   } else keepAlive?.unref();
@@ -147,21 +147,22 @@ function runAfterMicrotasks(): void {
   nextTick(run);
 }
 
-function choose(source: Source | undefined): void {
-  favourite = source;
-  favourEnd = 0;
-  appointPoller();
-  if (source) source.pollingScore.turn = ++lastTurn;
+function prioritize(source: ReplySource | undefined): void {
+  prioritySource = source;
+  priorityEnd = 0;
+  updatePoller();
+  if (source) source.pollingScore.lastPrioritized = ++priorityCounter;
 }
 
 /** Waits for its next message, unless its time is up or it has turned out not to be in a quick exchange. */
-function staysFavourite(source: Source, now: number): boolean {
-  if (favourEnd === 0 || now < favourEnd) {
+function keepsPriority(source: ReplySource, now: number): boolean {
+  if (priorityEnd === 0 || now < priorityEnd) {
     const answered = source.watchedAt >= 0 && poll(source);
-    if (favourEnd === 0 && source.pollingScore.record(answered)) favourEnd = performance.now() + FAVOUR_MS;
+    if (priorityEnd === 0 && source.pollingScore.record(answered))
+      priorityEnd = performance.now() + PRIORITY_MS;
     if (answered) return true;
   }
-  choose(undefined);
+  prioritize(undefined);
   return false;
 }
 
@@ -171,37 +172,37 @@ function staysFavourite(source: Source, now: number): boolean {
  */
 function sweep(): boolean {
   const choosing = watched.length >= cores && cores > 1;
-  let next: Source | undefined;
+  let next: ReplySource | undefined;
   let anySettled = false;
   // Backwards, because a source that is done leaves the list.
   for (let i = watched.length - 1; i >= 0; i--) {
     const source = watched[i];
     if (!source?.hasMessage()) continue;
     if (!choosing || !source.pollingScore.worthTrying()) anySettled = source.receive() || anySettled;
-    else if (!next || source.pollingScore.turn < next.pollingScore.turn) next = source;
+    else if (!next || source.pollingScore.lastPrioritized < next.pollingScore.lastPrioritized) next = source;
   }
   if (!next || next.watchedAt < 0 || !next.hasMessage()) return anySettled;
-  choose(next);
+  prioritize(next);
   return next.receive() || anySettled;
 }
 
 /** Waits without leaving this turn of the event loop, and says whether a message came. */
-function linger(): boolean {
-  if (doorbell[POLLER] === ANYONE && polling.worthTrying()) return polling.record(poll(anyWatched));
+function waitBriefly(): boolean {
+  if (wakeSignal[POLLER] === ANYONE && polling.worthTrying()) return polling.record(poll(anyWatched));
   if (!blocking.worthTrying()) return false;
-  Atomics.store(doorbell, PARENT_PARKED, 1);
-  if (!anyWatched.hasMessage()) Atomics.wait(doorbell, PARENT_PARKED, 1, BLOCK_MS);
-  if (!parked) Atomics.store(doorbell, PARENT_PARKED, 0);
+  Atomics.store(wakeSignal, PARENT_PARKED, 1);
+  if (!anyWatched.hasMessage()) Atomics.wait(wakeSignal, PARENT_PARKED, 1, BLOCK_MS);
+  if (!parked) Atomics.store(wakeSignal, PARENT_PARKED, 0);
   return blocking.record(anyWatched.hasMessage());
 }
 
 /** Asks to be woken, and says whether to leave: no, if a message came meanwhile. */
 function park(): boolean {
   // The flag goes up before the last look: a worker then sees the flag, or we see its message.
-  Atomics.store(doorbell, PARENT_PARKED, 1);
+  Atomics.store(wakeSignal, PARENT_PARKED, 1);
   if (anyWatched.hasMessage()) return false;
   if (parked) return true;
-  const wait = Atomics.waitAsync(doorbell, PARENT_PARKED, 1);
+  const wait = Atomics.waitAsync(wakeSignal, PARENT_PARKED, 1);
   if (!wait.async) return false;
   parked = true;
   void wait.value.then(() => {

@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
+import type { RingReader, RingWriter } from '../../protocol/channel/ring.js';
 import { ActorError, type ErrorCode, Exhausted, messageOf } from '../../protocol/errors.js';
 import { Command, Reply, ROOT_FRAME, runsGuest } from '../../protocol/messages.js';
-import type { RingReader, RingWriter } from '../../protocol/ring.js';
 import type { ActorConfig } from '../config.js';
 import { HostResources } from '../imports/host-resources.js';
 import { OpenImport } from '../imports/open-import.js';
@@ -9,7 +9,7 @@ import { askFailed } from '../imports/routes.js';
 import type { Consumer, Mailbox } from '../mailbox.js';
 import type { PendingCommand } from '../pending-command.js';
 import { Thread } from './pool.js';
-import { hold, letGo, PollingScore, type Source, unwatch, watch } from './reply-reader.js';
+import { PollingScore, type ReplySource, refProcess, unrefProcess, unwatch, watch } from './reply-reader.js';
 
 const NO_VALUES: readonly unknown[] = [];
 /** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
@@ -26,7 +26,7 @@ function threadFailure(cause: unknown): ActorError {
 }
 
 /** One instance on one leased thread: sends it a mailbox's requests, and answers its imports. */
-export class WorkerSession implements Source, Consumer {
+export class WorkerSession implements ReplySource, Consumer {
   watchedAt = -1;
   readonly pollingScore = new PollingScore();
   /** Whether a handler is on the stack right now. */
@@ -140,8 +140,8 @@ export class WorkerSession implements Source, Consumer {
     if (this.#ended) return this.#ended;
     unwatch(this);
     if (this.#mailbox.running) {
-      hold();
-      this.#ended = this.thread.kill().then(letGo);
+      refProcess();
+      this.#ended = this.thread.kill().then(unrefProcess);
     } else {
       this.thread.release();
       this.#ended = Promise.resolve();
@@ -229,7 +229,7 @@ export class WorkerSession implements Source, Consumer {
     } finally {
       this.inHandler = false;
     }
-    this.#conclude(frame, outcome);
+    this.#finishImport(frame, outcome);
     return this.#ended !== undefined;
   }
 
@@ -238,16 +238,16 @@ export class WorkerSession implements Source, Consumer {
     const onAnswer = (given: unknown) => {
       try {
         // A call that has failed meanwhile must not change the state any more.
-        if (!frame.outcome) this.#conclude(frame, route.accept(given, caller.callSettings.cell));
+        if (!frame.outcome) this.#finishImport(frame, route.accept(given, caller.callSettings.cell));
       } catch (thrown) {
         onError(thrown);
       }
     };
-    const onError = (thrown: unknown) => this.#conclude(frame, askFailed(route, thrown));
+    const onError = (thrown: unknown) => this.#finishImport(frame, askFailed(route, thrown));
     Promise.resolve(answer).then(onAnswer, onError);
   }
 
-  #conclude(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
+  #finishImport(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
     if (frame.outcome) return;
     frame.outcome = outcome;
     // A slow synchronous handler keeps the timer from firing.

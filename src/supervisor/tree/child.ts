@@ -9,8 +9,8 @@ import { wantsDrain } from '../options.js';
 import { PendingCommand } from '../pending-command.js';
 import { snapshotCommand } from '../snapshots.js';
 import type { Actor, Exit } from '../types.js';
+import { type InitialState, initialStateOf } from './initial-state.js';
 import { Member } from './member.js';
-import { type Origin, originOf } from './origin.js';
 import type { ActorSpec } from './types.js';
 
 const HALTED = new ActorError('stopped', 'The actor was stopped by its supervisor, or to be restarted');
@@ -41,7 +41,7 @@ class ChildHandle extends ActorHandle {
 export class Child extends Member {
   readonly handle: Actor;
   readonly #lifecycle: ActorLifecycle;
-  readonly #origin: Origin;
+  readonly #initial: InitialState;
   readonly #restartOnTrap: boolean;
   readonly #checkpointEvery: number;
   #checkpoint: Uint8Array | undefined;
@@ -51,13 +51,13 @@ export class Child extends Member {
 
   /** Reads the spec's bytes and state before it returns. */
   static async prepare(spec: ActorSpec): Promise<Child> {
-    const origin = originOf(spec);
-    return new Child(spec, origin, await resolveConfig(await compile(spec.source), spec));
+    const initial = initialStateOf(spec);
+    return new Child(spec, initial, await resolveConfig(await compile(spec.source), spec));
   }
 
-  private constructor(spec: ActorSpec, origin: Origin, config: ActorConfig) {
+  private constructor(spec: ActorSpec, initial: InitialState, config: ActorConfig) {
     super(spec);
-    this.#origin = origin;
+    this.#initial = initial;
     this.#restartOnTrap = spec.restartOnTrap ?? false;
     this.#checkpointEvery = spec.checkpointEvery ?? Infinity;
     this.#lifecycle = new ActorLifecycle(config, undefined);
@@ -65,15 +65,15 @@ export class Child extends Member {
       if (this.status === 'up') this.exit(exit);
     };
     if (spec.restartOnTrap || spec.checkpointEvery) {
-      this.#lifecycle.afterEach((pending, error) => this.#review(pending, error));
+      this.#lifecycle.afterEach((pending, error) => this.#afterCommand(pending, error));
     }
     this.handle = new ChildHandle(this.#lifecycle, this);
   }
 
   protected async bringUp(signal: AbortSignal, ready: () => void): Promise<void> {
     const { config, callSettings } = this.#lifecycle;
-    const snapshot = this.#checkpoint ?? this.#origin.snapshot;
-    if (!snapshot) callSettings.cell.state = this.#origin.state();
+    const snapshot = this.#checkpoint ?? this.#initial.snapshot;
+    if (!snapshot) callSettings.cell.state = this.#initial.state();
     const session = await boot(config, { ...callSettings, signal }, snapshot);
     if (signal.aborted) return session.end(STOPPED);
     this.#calls = 0;
@@ -93,7 +93,7 @@ export class Child extends Member {
     return this.#lifecycle.end(exit);
   }
 
-  #review({ prepared }: PendingCommand, error: ActorError | undefined): void {
+  #afterCommand({ prepared }: PendingCommand, error: ActorError | undefined): void {
     if (!runsGuest(prepared.command)) return;
     if (error) {
       if (this.#restartOnTrap && isTrap(error)) this.exit({ reason: error.code, error });

@@ -9,7 +9,7 @@ export const warn = (code: string, message: string): void =>
  * Tells each listener in a microtask of its own, so that none can break the tree or find it half changed.
  * Says whether there was one.
  */
-export function tell<Name extends keyof TreeEvents>(
+export function emitSafely<Name extends keyof TreeEvents>(
   emitter: EventEmitter,
   name: Name,
   event: TreeEvents[Name],

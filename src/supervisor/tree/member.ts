@@ -1,4 +1,4 @@
-import { nothing } from '../../io/prepared-command.js';
+import { noop } from '../../io/prepared-command.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { Actor, Exit } from '../types.js';
 import type { MemberSpec, Restart, Tree } from './types.js';
@@ -12,20 +12,20 @@ export abstract class Member {
   status: 'down' | 'up' | 'ended' = 'down';
   hasRun = false;
   /** Resolves when no start is under way, and the threads that it gave up are gone. */
-  quiet: Promise<unknown> = Promise.resolve();
+  settled: Promise<unknown> = Promise.resolve();
   readonly closed: Promise<Exit>;
   /** Called when it has gone down of its own accord. Without a supervisor, that is its end. */
   onExit = (exit: Exit): void => void this.end(exit);
-  onCheckpointFailed: (error: ActorError) => void = nothing;
+  onCheckpointFailed: (error: ActorError) => void = noop;
   #attempt: AbortController | undefined;
   #exit: Exit | undefined;
-  #announce: (exit: Promise<Exit>) => void = nothing;
+  #resolveClosed: (exit: Promise<Exit>) => void = noop;
 
   constructor({ id, restart = 'permanent' }: MemberSpec) {
     this.id = id;
     this.restart = restart;
     this.closed = new Promise((resolve) => {
-      this.#announce = resolve;
+      this.#resolveClosed = resolve;
     });
   }
 
@@ -45,8 +45,8 @@ export abstract class Member {
       this.hasRun = true;
       onUp();
     };
-    const starting = this.quiet.then(() => (signal.aborted ? undefined : this.bringUp(signal, ready)));
-    this.quiet = starting.catch(nothing);
+    const starting = this.settled.then(() => (signal.aborted ? undefined : this.bringUp(signal, ready)));
+    this.settled = starting.catch(noop);
     try {
       await starting;
     } catch (error) {
@@ -55,7 +55,7 @@ export abstract class Member {
   }
 
   /** The first start, for which there is no second try: it is up after this, or has ended. */
-  async launch(onUp: () => void = nothing): Promise<void> {
+  async launch(onUp: () => void = noop): Promise<void> {
     try {
       await this.start(onUp);
       if (!this.hasRun) throw this.#exit?.error ?? new ActorError('stopped', 'The tree was stopped');
@@ -70,7 +70,7 @@ export abstract class Member {
     if (this.status === 'ended') return;
     this.status = 'down';
     this.#attempt?.abort();
-    this.quiet = Promise.all([this.quiet, this.bringDown()]).then(nothing);
+    this.settled = Promise.all([this.settled, this.bringDown()]).then(noop);
   }
 
   /** A normal exit, asked for through its handle. */
@@ -78,7 +78,7 @@ export abstract class Member {
     const restarting = this.status === 'down' && this.restart === 'permanent';
     if (restarting) return;
     if (this.status !== 'ended') this.exit({ reason: 'stopped' });
-    await (this.#exit ? this.closed : this.quiet);
+    await (this.#exit ? this.closed : this.settled);
   }
 
   end(exit: Exit): Promise<Exit> {
@@ -86,7 +86,7 @@ export abstract class Member {
     this.halt();
     this.status = 'ended';
     this.#exit = exit;
-    this.#announce(Promise.all([this.close(exit), this.quiet]).then(() => exit));
+    this.#resolveClosed(Promise.all([this.close(exit), this.settled]).then(() => exit));
     return this.closed;
   }
 

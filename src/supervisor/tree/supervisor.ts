@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
-import { nothing } from '../../io/prepared-command.js';
+import { noop } from '../../io/prepared-command.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { asActorError } from '../pending-command.js';
 import type { Exit } from '../types.js';
-import { tell, warn } from './events.js';
+import { emitSafely, warn } from './events.js';
 import { Member } from './member.js';
 import { Policy, wantsRestart } from './policy.js';
 import { alreadyExists } from './specs.js';
@@ -27,8 +27,8 @@ export class Supervisor extends Member {
   #restarts: { id: string; exit: Exit; group: Member[] }[] = [];
   /** Aborted whenever this tree is itself halted. */
   #signal = AbortSignal.abort();
-  #reviving: AbortSignal | undefined;
-  #ready = nothing;
+  #startingUnder: AbortSignal | undefined;
+  #ready = noop;
 
   constructor(
     spec: MemberSpec & TreeOptions,
@@ -38,7 +38,7 @@ export class Supervisor extends Member {
     super(spec);
     this.#policy = new Policy(spec);
     this.handle = makeHandle(this);
-    for (const member of members) this.#enrol(member);
+    for (const member of members) this.#register(member);
   }
 
   find(id: string): Member {
@@ -53,7 +53,7 @@ export class Supervisor extends Member {
     this.#reserved.add(id);
     const earlier = this.#additions;
     const joined = Promise.all([prepare(), earlier]).then(([member]) => this.#join(member));
-    this.#additions = Promise.allSettled([earlier, joined]).then(nothing);
+    this.#additions = Promise.allSettled([earlier, joined]).then(noop);
     return joined.finally(() => this.#reserved.delete(id));
   }
 
@@ -67,14 +67,14 @@ export class Supervisor extends Member {
     this.#signal = signal;
     this.#ready = ready;
     this.#policy.reset();
-    await this.#revive(true);
+    await this.#startDownMembers(true);
   }
 
   protected bringDown(): Promise<unknown> {
     const members = this.#all().reverse();
     this.#restarts = [];
     for (const member of members) member.halt();
-    return Promise.all(members.map((member) => member.quiet));
+    return Promise.all(members.map((member) => member.settled));
   }
 
   protected async close({ error }: Exit): Promise<void> {
@@ -98,20 +98,20 @@ export class Supervisor extends Member {
     this.#checkAlive();
     this.#joining = member;
     try {
-      await member.launch(() => this.#enrol(member));
+      await member.launch(() => this.#register(member));
     } finally {
       this.#joining = undefined;
     }
     return member;
   }
 
-  #enrol(member: Member): void {
+  #register(member: Member): void {
     const { id } = member;
     this.#members.set(id, member);
     member.onExit = (exit) => this.#onExit(member, exit);
     let warned = false;
     member.onCheckpointFailed = (error) => {
-      if (tell(this.handle, 'checkpointFailed', { id, error }) || warned) return;
+      if (emitSafely(this.handle, 'checkpointFailed', { id, error }) || warned) return;
       warned = true;
       warn('CHECKPOINT', `A checkpoint of the child ${show(id)} failed: ${error.message}`);
     };
@@ -124,7 +124,7 @@ export class Supervisor extends Member {
 
   #onExit(member: Member, exit: Exit): void {
     const { id } = member;
-    tell(this.handle, 'exit', { id, ...exit });
+    emitSafely(this.handle, 'exit', { id, ...exit });
     if (!wantsRestart(member.restart, exit)) {
       this.#retire(member, exit);
       return;
@@ -138,14 +138,14 @@ export class Supervisor extends Member {
     const group = this.#policy.groupOf(member, this.#all());
     for (const each of [...group].reverse()) each.halt();
     this.#restarts.push({ id, exit, group });
-    void this.#revive(false);
+    void this.#startDownMembers(false);
   }
 
   /** Rejects only while this tree is itself starting: then a member that cannot start fails the whole. */
-  async #revive(starting: boolean): Promise<void> {
+  async #startDownMembers(starting: boolean): Promise<void> {
     const signal = this.#signal;
-    if (this.#reviving === signal) return;
-    this.#reviving = signal;
+    if (this.#startingUnder === signal) return;
+    this.#startingUnder = signal;
     try {
       while (!signal.aborted) {
         const down = this.#all().filter(isDown);
@@ -154,12 +154,12 @@ export class Supervisor extends Member {
         const spent = down.filter((member) => member.restart === 'temporary' && member.hasRun);
         for (const member of spent.reverse()) this.#retire(member, { reason: 'stopped' });
         // The old threads go first, so that a restart needs none beyond them.
-        await Promise.all(down.map((member) => member.quiet));
+        await Promise.all(down.map((member) => member.settled));
         if (!signal.aborted && this.#all().find(isDown) === next)
           await this.#startOne(next, signal, starting);
       }
     } finally {
-      if (this.#reviving === signal) this.#reviving = undefined;
+      if (this.#startingUnder === signal) this.#startingUnder = undefined;
     }
   }
 
@@ -181,7 +181,7 @@ export class Supervisor extends Member {
     this.#restarts = this.#restarts.filter(({ id, exit, group }) => {
       if (group.some(isDown)) return true;
       const restarted = group.filter(({ status }) => status === 'up').map((member) => member.id);
-      if (restarted.length > 0) tell(this.handle, 'restart', { id, ...exit, restarted });
+      if (restarted.length > 0) emitSafely(this.handle, 'restart', { id, ...exit, restarted });
       return false;
     });
     if (this.#all().some(isDown)) return;

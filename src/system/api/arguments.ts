@@ -1,4 +1,4 @@
-import { checkRoom } from '../../io/msgpack.js';
+import { checkHeapRoom } from '../../io/msgpack.js';
 import { isPlain } from '../../io/porffor.js';
 
 /** Most calls have a few numbers, which need no bookkeeping. */
@@ -18,7 +18,7 @@ export function mapArguments(args: unknown, leaf: (value: unknown) => unknown): 
   const copies = new Map<Container, Container>();
   const visit = (value: unknown): unknown => {
     if (!isContainer(value)) return leaf(value);
-    if (Array.isArray(value)) checkRoom(value.length);
+    if (Array.isArray(value)) checkHeapRoom(value.length);
     if (!copies.has(value))
       copies.set(value, (Array.isArray(value) ? value.slice() : { ...value }) as Container);
     return copies.get(value);

@@ -1,5 +1,5 @@
 import { isAnyArrayBuffer } from 'node:util/types';
-import { splitOptions, wrapCcall } from '../../io/ccall-options.js';
+import { splitOptions, wrapCcall } from '../../io/ccall/options.js';
 import { type Memory, viewOf } from '../../io/memory.js';
 import { type Method, refuseSurplus } from '../../io/surplus.js';
 import { ActorError, show } from '../../protocol/errors.js';

@@ -5,7 +5,7 @@ import { encodeState } from '../../io/state-codec.js';
 import { ActorError } from '../../protocol/errors.js';
 import { checkOptions, startSchema } from '../../supervisor/options.js';
 import type { Limits } from '../../supervisor/types.js';
-import { natsSchema } from '../store/nats/options.js';
+import { natsSchema } from '../store/nats/setup/options.js';
 import type { ListOptions, SpawnOptions, SystemOptions } from './types.js';
 
 const DEFAULTS = {

@@ -1,5 +1,5 @@
 import type { Imports } from '../../host/bind.js';
-import type { CCalls } from '../../io/ccall-types.js';
+import type { CCalls } from '../../io/ccall/types.js';
 import type { Bytes } from '../../io/memory.js';
 import type { Value } from '../../protocol/values.js';
 import type { CompiledModule, ModuleEntry, Source } from '../../supervisor/module/compile.js';
@@ -14,7 +14,7 @@ import type {
   StartOptions,
 } from '../../supervisor/types.js';
 
-import type { NatsOptions } from '../store/nats/options.js';
+import type { NatsOptions } from '../store/nats/setup/options.js';
 
 export interface NamedImportCall extends ImportCall {
   /** The name of the actor that calls. */

@@ -1,9 +1,9 @@
 import type { StreamInfo } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/nats-core';
 import { ActorError } from '../../protocol/errors.js';
-import type { Connection } from '../store/nats/connection.js';
-import { insist, isFull, natsFailure } from '../store/nats/failures.js';
-import { ensureStream } from '../store/nats/provisioning.js';
+import { isFull, natsFailure, retryRequest } from '../store/nats/failures.js';
+import type { Connection } from '../store/nats/setup/connection.js';
+import { ensureStream } from '../store/nats/setup/provisioning.js';
 
 /** Nothing here is an actor's data, so no failure is damage. */
 export function asUnavailable(cause: unknown): never {
@@ -12,7 +12,8 @@ export function asUnavailable(cause: unknown): never {
 }
 
 /** Makes a request that is harmless to repeat. */
-export const withRetries = <T>(request: () => Promise<T>): Promise<T> => insist(request).catch(asUnavailable);
+export const withRetries = <T>(request: () => Promise<T>): Promise<T> =>
+  retryRequest(request).catch(asUnavailable);
 
 /** Finds or makes the stream of a key-value bucket. Reads go to its leader, since a follower may be behind. */
 export function openBucket(

@@ -1,4 +1,4 @@
-import { nothing } from '../../io/prepared-command.js';
+import { noop } from '../../io/prepared-command.js';
 import { sleep } from '../../protocol/timers.js';
 import { DEFAULT_MAILBOX } from '../../supervisor/config.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
@@ -8,7 +8,7 @@ import { CLOSING_GRACE_MS, closed, LocalExecutor } from '../local-executor.js';
 import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
 import { mapConcurrently } from '../parallel.js';
 import { noOtherNode, type Router } from '../router.js';
-import { type Connection, connectNats } from '../store/nats/connection.js';
+import { type Connection, connectNats } from '../store/nats/setup/connection.js';
 import { openNatsStore } from '../store/nats/store.js';
 import { Fenced } from '../store/store.js';
 import { currentTurn } from '../turn/turn.js';
@@ -67,7 +67,7 @@ class Cluster implements Router {
       rpcClient.receive(from, message);
       this.#rpcServer.receive(from, message);
       if (message[0] !== 'broadcast') return;
-      if (Array.isArray(message[1])) transport.unwrap(message[1]).then(this.onBroadcast).catch(nothing);
+      if (Array.isArray(message[1])) transport.unwrap(message[1]).then(this.onBroadcast).catch(noop);
       else this.onBroadcast?.(message[1]);
     });
   }
@@ -103,7 +103,7 @@ class Cluster implements Router {
       transport.wrap(bytes),
       (body: MessageBody) => transport.send(ALL_NODES, ['broadcast', body]),
     ];
-    if (wrapped instanceof Promise) wrapped.then(send, nothing);
+    if (wrapped instanceof Promise) wrapped.then(send, noop);
     else send(wrapped);
   }
 
@@ -126,7 +126,7 @@ class Cluster implements Router {
         if (!(error instanceof Fenced) && !removed) throw error;
       });
       // No caller may ever come to wake an app, whose timers must go on.
-      if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(nothing);
+      if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(noop);
     });
   }
 
@@ -151,7 +151,7 @@ class Cluster implements Router {
   async #close(): Promise<void> {
     const grace = new AbortController();
     const emptied = async () => {
-      await this.drain().catch(nothing);
+      await this.drain().catch(noop);
       while (this.#queues.size > 0) await sleep(10, undefined, grace);
     };
     await Promise.race([emptied(), sleep(CLOSING_GRACE_MS, undefined, grace)]);
@@ -161,10 +161,7 @@ class Cluster implements Router {
     try {
       await this.local.close(this.#queues.size > 0 ? 0 : undefined);
       await this.#rpcServer.idle();
-      await Promise.race([
-        this.#connection.nc.flush().catch(nothing),
-        sleep(1000, undefined, { ref: false }),
-      ]);
+      await Promise.race([this.#connection.nc.flush().catch(noop), sleep(1000, undefined, { ref: false })]);
     } finally {
       this.#deps.rpcClient.close(unknownOutcome('The system is closed'));
       await this.#connection.close();
@@ -178,8 +175,8 @@ class Cluster implements Router {
     // A name without an actor needs no owner.
     return performed.finally(async () => {
       const { owners } = this.#deps;
-      const gone = await this.local.deps.store.getDefinition(name).then((found) => !found, nothing);
-      if (gone && !this.local.runners.get(name)?.busy) await owners.transfer(name, '').catch(nothing);
+      const gone = await this.local.deps.store.getDefinition(name).then((found) => !found, noop);
+      if (gone && !this.local.runners.get(name)?.busy) await owners.transfer(name, '').catch(noop);
     });
   }
 }

@@ -2,8 +2,8 @@ import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { mapConcurrently } from '../parallel.js';
-import type { Connection } from '../store/nats/connection.js';
 import { REQUEST_MS } from '../store/nats/failures.js';
+import type { Connection } from '../store/nats/setup/connection.js';
 import { withRetries } from './buckets.js';
 
 const CHUNK_BYTES = 256 * 1024;

@@ -4,8 +4,8 @@ import { millis } from '@nats-io/nats-core';
 import { lazy, zod } from '../../io/libraries.js';
 import { clearInterval, setInterval, sleep } from '../../protocol/timers.js';
 import type { NodeInfo } from '../api/types.js';
-import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
+import type { Connection } from '../store/nats/setup/connection.js';
 import { openBucket, withRetries } from './buckets.js';
 
 const HEARTBEATS_PER_LEASE = 4;

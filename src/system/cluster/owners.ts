@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { notFound } from '../api/names.js';
-import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
-import { Gate } from '../store/nats/pacing.js';
-import { CURRENT_AND_PREVIOUS } from '../store/nats/provisioning.js';
+import { RequestLimiter } from '../store/nats/pacing.js';
+import type { Connection } from '../store/nats/setup/connection.js';
+import { CURRENT_AND_PREVIOUS } from '../store/nats/setup/provisioning.js';
 import { Stream } from '../store/nats/stream.js';
 import { toToken } from '../store/nats/tokens.js';
 import { Fenced, type Store } from '../store/store.js';
@@ -39,7 +39,7 @@ export class Owners {
   /** The bucket is used as its stream, whose `swap` is atomic on older clusters too. */
   static async open(connection: Connection, members: Members, store: Store): Promise<Owners> {
     const streamInfo = await openBucket(connection, 'owners', { history: CURRENT_AND_PREVIOUS });
-    return new Owners(new Stream(connection, streamInfo, new Gate()), members, store);
+    return new Owners(new Stream(connection, streamInfo, new RequestLimiter()), members, store);
   }
 
   private constructor(bucket: Stream, members: Members, store: Store) {

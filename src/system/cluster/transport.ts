@@ -1,10 +1,10 @@
 import { nanos } from '@nats-io/nats-core';
 import { pack, unpack } from '../../io/msgpack.js';
 import { Bodies } from '../store/nats/bodies.js';
-import type { Connection } from '../store/nats/connection.js';
 import { isFull } from '../store/nats/failures.js';
-import { findStream } from '../store/nats/namespace.js';
-import { Gate } from '../store/nats/pacing.js';
+import { RequestLimiter } from '../store/nats/pacing.js';
+import type { Connection } from '../store/nats/setup/connection.js';
+import { findStream } from '../store/nats/setup/namespace.js';
 import { Stream } from '../store/nats/stream.js';
 import { asUnavailable } from './buckets.js';
 import { InMemoryBodies } from './in-memory-bodies.js';
@@ -42,7 +42,7 @@ export class NodeTransport {
     const info = await findStream(connection, 'parcels', settings).catch(asUnavailable);
     return new NodeTransport(
       connection,
-      new Bodies(connection, new Stream(connection, info, new Gate())),
+      new Bodies(connection, new Stream(connection, info, new RequestLimiter())),
       nodeId,
     );
   }

@@ -1,4 +1,4 @@
-import { readSnapshot } from '../../io/snapshot-format.js';
+import { readSnapshot } from '../../io/snapshot/format.js';
 import type { ActorError } from '../../protocol/errors.js';
 import type { Store, StoredActor } from '../store/store.js';
 import {

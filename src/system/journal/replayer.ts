@@ -3,7 +3,7 @@ import { prepareCommand } from '../../io/prepared-command.js';
 import { type ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Command } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
-import { type Scope, submit } from '../../supervisor/access.js';
+import { type CommandTarget, submit } from '../../supervisor/access.js';
 import type { CallRecorder } from '../../supervisor/imports/call-recorder.js';
 import type { OpenImport } from '../../supervisor/imports/open-import.js';
 import type { ImportRoute } from '../../supervisor/imports/routes.js';
@@ -69,7 +69,7 @@ export class JournalReplayer implements CallRecorder {
    * `ReplayDiverged` if it did anything else than before, and with `Exhausted` if the host is short of memory.
    */
   async play(
-    scope: Scope,
+    scope: CommandTarget,
     callSettings: CallSettings,
     events: Iterator<JournalEvent>,
     number: number,
@@ -173,7 +173,7 @@ export class JournalReplayer implements CallRecorder {
     return tag === EventTag.Answer && !this.#divergence ? values : unwind();
   }
 
-  async #send(scope: Scope, callSettings: CallSettings, nested = false): Promise<void> {
+  async #send(scope: CommandTarget, callSettings: CallSettings, nested = false): Promise<void> {
     const [tag, command, index, fuel, ...values] = this.#cursor.take() as JournalEvent;
     if (tag !== EventTag.Sent) {
       this.#divergence ??= 'the guest did less than before';

@@ -1,4 +1,4 @@
-import { readSnapshot } from '../../io/snapshot-format.js';
+import { readSnapshot } from '../../io/snapshot/format.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { RepairReport } from '../api/types.js';

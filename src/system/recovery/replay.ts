@@ -1,5 +1,5 @@
-import { nothing } from '../../io/prepared-command.js';
-import { readSnapshot } from '../../io/snapshot-format.js';
+import { noop } from '../../io/prepared-command.js';
+import { readSnapshot } from '../../io/snapshot/format.js';
 import type { ActorError } from '../../protocol/errors.js';
 import { PAGE_BYTES } from '../../protocol/layout.js';
 import { Rules } from '../../protocol/setup.js';
@@ -162,7 +162,7 @@ async function replayAtAnyDepth(
     const replaying = lastDeepReplay.then(() =>
       replay({ ...config, stackMb: LARGE_STACK_MB }, ...rest).catch(ifTooDeep(optimized)),
     );
-    lastDeepReplay = replaying.then(nothing, nothing);
+    lastDeepReplay = replaying.then(noop, noop);
     return replaying;
   };
   return replay(...args).catch(ifTooDeep(onLargeStack));

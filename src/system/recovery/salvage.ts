@@ -15,11 +15,11 @@ import {
   NewerFormat,
   replacedRecords,
 } from '../journal/records.js';
-import type { Remains, Store } from '../store/store.js';
+import type { SalvagedActor, Store } from '../store/store.js';
 
 /** All that can still be read of an actor whose stored data may be damaged. */
 export interface Salvage {
-  readonly remains: Remains;
+  readonly remains: SalvagedActor;
   readonly definition: Definition;
   readonly tickets: CheckpointHeader['tickets'];
   /** The readable entries that follow the checkpoint, by their numbers. */
@@ -43,7 +43,7 @@ export const beyondRepair = (name: string, cause: unknown, advice: string): Acto
   );
 
 /** An ordinary load comes first, because only that tells damage from a checkpoint that another node is writing. */
-async function remainsOf(store: Store, name: string): Promise<Remains | undefined> {
+async function remainsOf(store: Store, name: string): Promise<SalvagedActor | undefined> {
   try {
     const stored = await store.load(name);
     return stored && { ...stored, ...stored.checkpoint };

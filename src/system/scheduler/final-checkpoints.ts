@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { nothing } from '../../io/prepared-command.js';
+import { noop } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
 import { maxThreads } from '../../supervisor/thread/pool.js';
 import type { SystemContext } from '../context.js';
@@ -36,5 +36,5 @@ export async function takeFinalCheckpoints(deps: SystemContext): Promise<void> {
   };
   await mapConcurrently(deps.pendingCheckpoints.actors, Math.min(WIDTH, maxThreads()), ([name, left]) =>
     checkpoint(deps, name, left).catch(giveUpIfUnreachable),
-  ).catch(nothing);
+  ).catch(noop);
 }

@@ -36,7 +36,7 @@ export interface StoredActor {
 }
 
 /** The parts of an actor that the store still has. Each is `undefined` if it is missing. */
-export interface Remains {
+export interface SalvagedActor {
   readonly definition: Uint8Array | undefined;
   readonly header: Uint8Array | undefined;
   readonly snapshot: Uint8Array | undefined;
@@ -66,7 +66,7 @@ export interface Store {
   getDefinition(name: string): Promise<Uint8Array | undefined>;
   load(name: string): Promise<StoredActor | undefined>;
   /** Like `load`, but gives what there is of an actor that has parts missing. */
-  salvage(name: string): Promise<Remains | undefined>;
+  salvage(name: string): Promise<SalvagedActor | undefined>;
   /** Keeps bytes that nothing reads, until the actor is removed. */
   retain(name: string, bytes: Uint8Array): Promise<void>;
   /**

@@ -5,7 +5,7 @@ import type { SystemOptions } from '../api/types.js';
 import { loadActor } from '../journal/load.js';
 import { damaged, definitions, headers, savedAnswers, withDamageReport } from '../journal/records.js';
 import { mapConcurrently } from '../parallel.js';
-import { isNatsUrl } from '../store/nats/options.js';
+import { isNatsUrl } from '../store/nats/setup/options.js';
 import { openFolder } from '../store/open.js';
 import type { Store } from '../store/store.js';
 
@@ -24,7 +24,7 @@ async function withStore<T>(
   use: (store: Store) => Promise<T>,
 ): Promise<T> {
   const connection = isNatsUrl(location)
-    ? await (await import('../store/nats/connection.js')).connectNats(location, nats)
+    ? await (await import('../store/nats/setup/connection.js')).connectNats(location, nats)
     : undefined;
   try {
     const store = await (connection

@@ -1,6 +1,6 @@
 import type { GlobalWrites } from '../../host/globals.js';
 import { memoryCommands } from '../../io/memory.js';
-import { nothing } from '../../io/prepared-command.js';
+import { noop } from '../../io/prepared-command.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { submit } from '../../supervisor/access.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
@@ -152,7 +152,7 @@ export class AwakeActor {
 
   /** Resolves when nothing more is being written. */
   async settled(): Promise<void> {
-    await this.#journal?.cut().catch(nothing);
+    await this.#journal?.cut().catch(noop);
     await this.#checkpointing;
   }
 

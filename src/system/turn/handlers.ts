@@ -1,5 +1,5 @@
-import type { CReturn } from '../../io/ccall-types.js';
-import { readSnapshot } from '../../io/snapshot-format.js';
+import type { CReturn } from '../../io/ccall/types.js';
+import { readSnapshot } from '../../io/snapshot/format.js';
 import { restoreCommand, snapshotCommand } from '../../supervisor/snapshots.js';
 import { writeArchive } from '../transfer/archive.js';
 import type { Turn } from './turn.js';

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { GlobalWrites } from '../../host/globals.js';
 import type { PreparedCommand } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
-import { Access, type Scope, submit } from '../../supervisor/access.js';
+import { type CommandTarget, GuestAccessor, submit } from '../../supervisor/access.js';
 import type { ActorConfig } from '../../supervisor/config.js';
 import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings, type PendingCommand } from '../../supervisor/pending-command.js';
@@ -36,13 +36,13 @@ export interface TurnBatch {
 }
 
 /** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
-export class Turn implements Scope, Recording {
+export class Turn implements CommandTarget, Recording {
   readonly actor: AwakeActor;
   readonly pending: PendingOperation;
   readonly operation: Operation;
   readonly recorder: JournalRecorder = new JournalRecorder(this);
   readonly callSettings: CallSettings;
-  readonly guest: GuestAccess = new Access(this);
+  readonly guest: GuestAccess = new GuestAccessor(this);
   /** Whether `run` is under way. */
   open = false;
   /** Whether it is a single order, and the guest has carried that out. */

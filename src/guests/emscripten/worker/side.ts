@@ -1,4 +1,4 @@
-import { type Import, type Side, type Signature, signatureOf } from '../../../protocol/layout.js';
+import { type Import, type SideModuleLayout, type Signature, signatureOf } from '../../../protocol/layout.js';
 import { showSignature, toAddress, type Value } from '../../../protocol/values.js';
 import type { Guest, GuestFunction } from '../../../worker/guest.js';
 import { Cell } from './runtime.js';
@@ -6,7 +6,7 @@ import { Cell } from './runtime.js';
 /** The dynamic linker, for a module that is alone: its symbols resolve to its own exports. */
 export class Linker {
   readonly #guest: Guest;
-  readonly #side: Side;
+  readonly #side: SideModuleLayout;
   readonly #weak: ReadonlySet<string>;
   readonly #settings: ReadonlyMap<string, number>;
   readonly #variables: ReadonlyMap<string, number>;
@@ -14,7 +14,7 @@ export class Linker {
   readonly #pending: [entry: number, exported: number][] = [];
   readonly #importedFunctions: number;
 
-  constructor(guest: Guest, side: Side) {
+  constructor(guest: Guest, side: SideModuleLayout) {
     const { stackTop, memoryBase, tableBase, heapBase } = side;
     this.#guest = guest;
     this.#side = side;

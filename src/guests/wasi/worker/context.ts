@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { FileOps } from '../../../protocol/files.js';
+import type { FileOps } from '../../../protocol/host-io/files.js';
 import type { Guest } from '../../../worker/guest.js';
 import { refuse } from './abi.js';
 import type { State } from './state.js';

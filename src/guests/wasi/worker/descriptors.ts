@@ -1,4 +1,4 @@
-import { FileType, type NewTime } from '../../../protocol/files.js';
+import { FileType, type NewTime } from '../../../protocol/host-io/files.js';
 import { FdFlag, Right, refuse, toPosition } from './abi.js';
 import { type Context, syscall } from './context.js';
 import type { Descriptor } from './state.js';

@@ -1,4 +1,4 @@
-import { FileType, type Follow, Open } from '../../../protocol/files.js';
+import { FileType, type Follow, Open } from '../../../protocol/host-io/files.js';
 import { FdFlag, FILE_RIGHTS, FOLDER_RIGHTS, Right, refuse, toRights, WRITE_RIGHTS } from './abi.js';
 import { type Context, syscall } from './context.js';
 import { newTimes } from './descriptors.js';

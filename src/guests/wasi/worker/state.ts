@@ -1,5 +1,5 @@
 import { ActorError, show } from '../../../protocol/errors.js';
-import type { Handle } from '../../../protocol/files.js';
+import type { Handle } from '../../../protocol/host-io/files.js';
 import { ALL_RIGHTS, FOLDER_RIGHTS, Right, refuse, STREAM_RIGHTS } from './abi.js';
 
 export interface Descriptor {

@@ -1,4 +1,4 @@
-import type { Status } from '../../../protocol/files.js';
+import type { Status } from '../../../protocol/host-io/files.js';
 
 /** All that differs between the versions of WASI. Their rights, flags and error numbers are the same. */
 export interface Version {

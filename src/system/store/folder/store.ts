@@ -10,7 +10,7 @@ import {
   type NewActor,
   type Page,
   type Position,
-  type Remains,
+  type SalvagedActor,
   type Store,
   type StoredActor,
 } from '../store.js';
@@ -161,7 +161,7 @@ class LmdbStore implements Store {
     });
   }
 
-  salvage(name: string): Promise<Remains | undefined> {
+  salvage(name: string): Promise<SalvagedActor | undefined> {
     const key = Buffer.from(name);
     return this.#use(() => {
       const definition = this.#definitions.get(key);

@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import { mapConcurrently } from '../../parallel.js';
-import type { Checkpoint, KeyRecord, NewActor, Position, Remains, StoredActor } from '../store.js';
+import type { Checkpoint, KeyRecord, NewActor, Position, SalvagedActor, StoredActor } from '../store.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { Full, isFull } from './failures.js';
 import type { Journals } from './journals.js';
 import type { Keys } from './keys.js';
-import type { Streams } from './namespace.js';
 import { allEnded } from './pacing.js';
-import { type Draft, type Message, predecessorOf, type Stream } from './stream.js';
+import type { Streams } from './setup/namespace.js';
+import { type OutgoingMessage, predecessorOf, type StoredMessage, type Stream } from './stream.js';
 import { toToken } from './tokens.js';
 
 const definitionOf = (id: string) => `definition.${id}`;
@@ -45,7 +45,8 @@ export class Actors {
     if (head) return undefined;
     if (last) await this.#clear(name, last.field('Actor'), last.seq);
     const id = randomBytes(12).toString('hex');
-    const put = async (subject: string, draft: Promise<Draft>) => this.#state.swap(subject, 0, await draft);
+    const put = async (subject: string, draft: Promise<OutgoingMessage>) =>
+      this.#state.swap(subject, 0, await draft);
     const dropParts = () => this.#dropParts(name, id).catch(() => {});
     try {
       await this.#checkRoom(checkpoint);
@@ -114,10 +115,10 @@ export class Actors {
     await Promise.all([this.#journals.trim(name, at), this.#dropObjects(id, at)]);
   }
 
-  async salvage(name: string): Promise<Remains | undefined> {
+  async salvage(name: string): Promise<SalvagedActor | undefined> {
     const { head, last } = await this.#journals.find(name);
     if (!head || !last) return undefined;
-    const unpack = (message: Message | undefined) =>
+    const unpack = (message: StoredMessage | undefined) =>
       message && this.#bodies.unpack(message).catch(unlessMissing);
     const checkpoint = await this.#state.last(checkpointOf(head.id));
     const [at, split] = [Number(checkpoint?.field('At') ?? 0), Number(checkpoint?.field('Header-Length'))];
@@ -197,7 +198,7 @@ export class Actors {
       );
   }
 
-  async #packUnlessRefused(id: string, at: Position, checkpoint: Checkpoint): Promise<Draft> {
+  async #packUnlessRefused(id: string, at: Position, checkpoint: Checkpoint): Promise<OutgoingMessage> {
     const [bytes, refused] = [checkpoint.snapshot.length, this.#refused];
     if (refused && bytes >= refused.bytes && performance.now() < refused.until) throw refused.error;
     try {
@@ -208,11 +209,11 @@ export class Actors {
     }
   }
 
-  #packCheckpoint(id: string, at: Position, { header, snapshot }: Checkpoint): Promise<Draft> {
+  #packCheckpoint(id: string, at: Position, { header, snapshot }: Checkpoint): Promise<OutgoingMessage> {
     return this.#bodies.pack(`${id}.${at}`, { At: at, 'Header-Length': header.length }, header, snapshot);
   }
 
-  async #part(subject: string): Promise<Message> {
+  async #part(subject: string): Promise<StoredMessage> {
     const message = await this.#state.last(subject);
     if (!message) throw new Missing(`the message ${subject}`);
     return message;

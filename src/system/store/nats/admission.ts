@@ -1,9 +1,9 @@
 import type { StreamInfo } from '@nats-io/jetstream';
 import { millis } from '@nats-io/nats-core';
-import { type Connection, serverIsBefore } from './connection.js';
 import { Full, isFull } from './failures.js';
 import { freeInAccount, noteRefusal, undoesRefusedWrites } from './limits.js';
-import { Gate } from './pacing.js';
+import { RequestLimiter } from './pacing.js';
+import { type Connection, serverIsBefore } from './setup/connection.js';
 
 /** Far longer than a write is repeated. The server holds each message id in memory for so long. */
 export const DUPLICATE_MS = 30_000;
@@ -29,7 +29,7 @@ const usableBytes = ({ config }: StreamInfo): number =>
  */
 export class Admission {
   readonly #connection: Connection;
-  readonly #oneAtATime = new Gate(1);
+  readonly #oneAtATime = new RequestLimiter(1);
   #info: StreamInfo;
   /** The bytes that may be written before the stream is read again. */
   #allowance: number;
@@ -64,7 +64,7 @@ export class Admission {
     try {
       const sent =
         needsReading() &&
-        (await this.#oneAtATime.pass(
+        (await this.#oneAtATime.run(
           async () => needsReading() && { ack: await publish(await this.#check(bytes, mayRace)) },
         ));
       return sent ? sent.ack : await publish();

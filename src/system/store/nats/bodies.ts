@@ -1,9 +1,9 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../../protocol/errors.js';
 import { mapConcurrently } from '../../parallel.js';
-import type { Connection } from './connection.js';
 import { isFull } from './failures.js';
-import { type Draft, EMPTY, type Fields, type Message, type Stream } from './stream.js';
+import type { Connection } from './setup/connection.js';
+import { EMPTY, type Fields, type OutgoingMessage, type StoredMessage, type Stream } from './stream.js';
 
 const INLINE_BYTES = 512 * 1024;
 const CHUNK_BYTES = 256 * 1024;
@@ -43,14 +43,14 @@ export class Bodies {
   }
 
   /** A message of `parts`, end to end. If it needs an object, that gets a subject directly below `place`. */
-  async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
+  async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<OutgoingMessage> {
     if (this.fits(parts.reduce((sum, { length }) => sum + length, 0)))
       return { fields, data: parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts) };
     return this.packAsObject(place, fields, ...parts);
   }
 
   /** Like `pack`, but makes an object however short the parts are. */
-  async packAsObject(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<Draft> {
+  async packAsObject(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<OutgoingMessage> {
     const size = Math.min(this.#measure(), CHUNK_BYTES);
     const chunks = parts.flatMap((part) =>
       Array.from({ length: Math.ceil(part.length / size) }, (_, i) =>
@@ -65,7 +65,7 @@ export class Bodies {
     return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
   }
 
-  async unpack(message: Pick<Message, 'field' | 'data'>): Promise<Buffer> {
+  async unpack(message: Pick<StoredMessage, 'field' | 'data'>): Promise<Buffer> {
     const subject = message.field('Object');
     if (!subject) return message.data;
     let leaderOnly = false;
@@ -82,13 +82,13 @@ export class Bodies {
   }
 
   /** Deletes the object, if any, of a message that was refused or replaced. One that stays only takes room. */
-  async discard(message: Draft | Message): Promise<void> {
+  async discard(message: OutgoingMessage | StoredMessage): Promise<void> {
     const subject = 'fields' in message ? message.fields.Object : message.field('Object');
     if (subject) await this.#objects.drop(String(subject)).catch(() => {});
   }
 
   /** Awaits the writing of `draft`. If there is no room for it, gives back the room that its object took. */
-  async discardIfFull<T>(draft: Draft, writing: Promise<T>): Promise<T> {
+  async discardIfFull<T>(draft: OutgoingMessage, writing: Promise<T>): Promise<T> {
     try {
       return await writing;
     } catch (error) {

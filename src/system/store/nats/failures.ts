@@ -7,11 +7,11 @@ import { sleep } from '../../../protocol/timers.js';
 /** How long one request waits for its answer. */
 export const REQUEST_MS = 2000;
 /** For how long a request is made again. */
-const PATIENCE_MS = 4000;
+const RETRY_WINDOW_MS = 4000;
 const PAUSE_MS = 100;
 const CONFLICT_PAUSE_MS = 5;
 /** No leader just now; the stream is offline. */
-const PASSING_CODES = new Set([10008, 10118]);
+const TRANSIENT_CODES = new Set([10008, 10118]);
 /** Another write with the same message id, or to the same subject, is still being replicated. */
 const CONFLICT_CODES = new Set([10158, 10164]);
 /** The account's quota is met; the server's storage limit is met. */
@@ -60,7 +60,8 @@ export const isUnanswered = (error: unknown): boolean =>
   error instanceof Unsettled ||
   isNoResponders(error) ||
   // A leader that has just stepped down gives no code.
-  (error instanceof JetStreamApiError && (error.code ? PASSING_CODES.has(error.code) : error.status === 503));
+  (error instanceof JetStreamApiError &&
+    (error.code ? TRANSIENT_CODES.has(error.code) : error.status === 503));
 
 /** Any failure of the NATS client as an ActorError. `note` is a further sentence. */
 export function natsFailure(cause: unknown, note?: string): ActorError {
@@ -73,15 +74,15 @@ export function natsFailure(cause: unknown, note?: string): ActorError {
 }
 
 /** Makes a request, and again for a few seconds while it goes unanswered or meets a conflict. It must be harmless to repeat. */
-export async function insist<T>(request: () => Promise<T>): Promise<T> {
+export async function retryRequest<T>(request: () => Promise<T>): Promise<T> {
   const start = performance.now();
   // Twice at least, as the first failure may be the fault of this process, frozen meanwhile.
   for (let tries = 1; ; tries++) {
     try {
       return await request();
     } catch (error) {
-      const mayPass = isUnanswered(error) || isConflict(error);
-      if (!mayPass || (tries > 1 && performance.now() - start > PATIENCE_MS)) throw error;
+      const transient = isUnanswered(error) || isConflict(error);
+      if (!transient || (tries > 1 && performance.now() - start > RETRY_WINDOW_MS)) throw error;
       await sleep(isConflict(error) ? CONFLICT_PAUSE_MS : PAUSE_MS);
     }
   }

@@ -3,7 +3,7 @@ import { mapConcurrently } from '../../parallel.js';
 import { Fenced, type Position } from '../store.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
 import { isFull, unlessFull } from './failures.js';
-import { EMPTY, type Message, predecessorOf, ROLLUP, type Stream } from './stream.js';
+import { EMPTY, predecessorOf, ROLLUP, type StoredMessage, type Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
 /** The last message of a journal, and the actor that it belongs to. */
@@ -18,8 +18,8 @@ const LANES = 8;
 const SHORT_RANGE = 64;
 const END_TRIES = 50;
 
-const headOf = (message: Message): Head => ({ id: message.field('Actor'), position: message.seq });
-const isAlive = (message: Message | undefined): message is Message =>
+const headOf = (message: StoredMessage): Head => ({ id: message.field('Actor'), position: message.seq });
+const isAlive = (message: StoredMessage | undefined): message is StoredMessage =>
   !!message && message.field('Kind') !== 'end';
 
 /**
@@ -47,7 +47,7 @@ export class Journals {
   }
 
   /** `last` is there too if the actor's removal was cut short. */
-  async find(name: string): Promise<{ head?: Head; last?: Message }> {
+  async find(name: string): Promise<{ head?: Head; last?: StoredMessage }> {
     const last = await this.#stream.last(toToken(name));
     return isAlive(last) ? { head: this.#remember(name, headOf(last)), last } : { last };
   }
@@ -85,7 +85,7 @@ export class Journals {
   }
 
   /** The records after `at`, or after the beginning for 0, up to and including `last`. */
-  async read(at: Position, last: Message): Promise<Uint8Array[]> {
+  async read(at: Position, last: StoredMessage): Promise<Uint8Array[]> {
     const found = await this.#between(last.subject, at, predecessorOf(last));
     // A server that is killed may forget a deletion, and bring back a record that it refused, or the `end` of an
     // earlier actor of this name. So only the messages that the chain leads through count.
@@ -105,10 +105,10 @@ export class Journals {
   }
 
   /** Like `read`, but with `undefined` where records are missing. */
-  async salvage(at: Position, last: Message): Promise<(Uint8Array | undefined)[]> {
+  async salvage(at: Position, last: StoredMessage): Promise<(Uint8Array | undefined)[]> {
     const found = await this.#between(last.subject, at, predecessorOf(last));
     const own = found.filter((message) => message.field('Actor') === last.field('Actor'));
-    const chain: (Message | undefined)[] = [last];
+    const chain: (StoredMessage | undefined)[] = [last];
     let wanted = predecessorOf(last);
     for (const message of own.reverse()) {
       if (message.seq > wanted) continue;
@@ -169,12 +169,12 @@ export class Journals {
   }
 
   /** Each message leads only to the next, so a long range is walked from several places at once. */
-  async #between(subject: string, after: number, until: number): Promise<Message[]> {
+  async #between(subject: string, after: number, until: number): Promise<StoredMessage[]> {
     const first = after < until ? await this.#stream.next(subject, after) : undefined;
     if (!first || first.seq > until) return [];
     const step = Math.max(SHORT_RANGE, Math.ceil((until - first.seq) / LANES));
     const walk = async (from: number) => {
-      const [found, to]: [Message[], number] = [[], Math.min(from + step, until)];
+      const [found, to]: [StoredMessage[], number] = [[], Math.min(from + step, until)];
       for (let seq = from; seq < to; ) {
         const message = await this.#stream.next(subject, seq);
         if (!message || message.seq > to) break;

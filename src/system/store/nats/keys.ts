@@ -3,11 +3,11 @@ import { millis, nanos } from '@nats-io/nats-core';
 import { mapConcurrently } from '../../parallel.js';
 import type { KeyRecord } from '../store.js';
 import { Bodies, Missing } from './bodies.js';
-import type { Connection } from './connection.js';
-import { insist } from './failures.js';
-import { SHORTEST_KEY_AGE_MS } from './namespace.js';
-import { updateStream } from './provisioning.js';
-import type { Draft, Message, Stream } from './stream.js';
+import { retryRequest } from './failures.js';
+import type { Connection } from './setup/connection.js';
+import { SHORTEST_KEY_AGE_MS } from './setup/namespace.js';
+import { updateStream } from './setup/provisioning.js';
+import type { OutgoingMessage, StoredMessage, Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
 const WIDTH = 32;
@@ -73,7 +73,7 @@ export class Keys {
     return this.#lastCheck.mayLoseLast;
   }
 
-  async #write(subject: string, at: number, draft: Draft): Promise<void> {
+  async #write(subject: string, at: number, draft: OutgoingMessage): Promise<void> {
     if (await this.#stream.swap(subject, 0, draft)) return;
     for (;;) {
       const old = await this.#stream.last(subject);
@@ -82,7 +82,7 @@ export class Keys {
     }
   }
 
-  async #read(key: string, message: Message): Promise<KeyRecord | undefined> {
+  async #read(key: string, message: StoredMessage): Promise<KeyRecord | undefined> {
     const expires = Number(message.field('Expires'));
     try {
       return { key, expires, bytes: await this.#bodies.unpack(message) };
@@ -96,7 +96,7 @@ export class Keys {
   #keepUntil(time: number): Promise<void> {
     const { streams } = this.#connection.jsm;
     while (this.#age < time - Date.now() + MARGIN_MS) this.#age *= 2;
-    return insist(async () => {
+    return retryRequest(async () => {
       for (;;) {
         const { max_age } = (await streams.info(this.#stream.name)).config;
         const age = this.#age;

@@ -1,6 +1,6 @@
 import type { JetStreamUsageAccountLimits, StreamConfig } from '@nats-io/jetstream';
-import { type Connection, serverIsBefore } from './connection.js';
-import { insist } from './failures.js';
+import { retryRequest } from './failures.js';
+import { type Connection, serverIsBefore } from './setup/connection.js';
 
 /** The share of a namespace's bytes that each of its streams gets, where the account requires a size. */
 export const SHARES = {
@@ -12,7 +12,7 @@ export const SHARES = {
   owners: 0.04,
   nodes: 0.01,
 };
-export type Part = keyof typeof SHARES;
+export type StreamRole = keyof typeof SHARES;
 
 /** What a namespace reserves in an account that requires sizes but has no quota. */
 const DEFAULT_NAMESPACE_BYTES = 8 * 2 ** 30;
@@ -36,7 +36,7 @@ interface Quota {
 }
 
 async function readQuota({ jsm }: Connection, replicas: number): Promise<Quota> {
-  const account = await insist(() => jsm.getAccountInfo());
+  const account = await retryRequest(() => jsm.getAccountInfo());
   const tiers: Record<string, JetStreamUsageAccountLimits | undefined> | undefined = account.tiers;
   const tier = tiers?.[`R${replicas}`];
   const { limits, storage } = tier ?? account;
@@ -69,10 +69,14 @@ export async function isRoomLimited(connection: Connection, replicas: number): P
 }
 
 /** The `max_bytes` for a new stream, in an account that requires one. */
-export async function chooseMaxBytes(connection: Connection, part: Part, replicas: number): Promise<number> {
+export async function chooseMaxBytes(
+  connection: Connection,
+  part: StreamRole,
+  replicas: number,
+): Promise<number> {
   const quota = await readQuota(connection, replicas);
   let unreserved = quota.limit;
-  await insist(async () => {
+  await retryRequest(async () => {
     unreserved = quota.limit;
     for await (const { config } of connection.jsm.streams.list())
       if (!config.name.includes(connection.nameOf(''))) unreserved -= quota.reservedBy(config);

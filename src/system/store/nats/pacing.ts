@@ -8,7 +8,7 @@ export async function allEnded(work: readonly unknown[]): Promise<void> {
 }
 
 /** Bounds the bulky requests under way, as a server drops a client that has 64 MB waiting for it. */
-export class Gate {
+export class RequestLimiter {
   #free: number;
   readonly #waiting: { resolve(): void; reject(error: unknown): void }[] = [];
 
@@ -16,7 +16,7 @@ export class Gate {
     this.#free = width;
   }
 
-  async pass<T>(request: () => Promise<T>): Promise<T> {
+  async run<T>(request: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resolve, reject) => this.#waiting.push({ resolve, reject }));
     try {

@@ -7,17 +7,17 @@ import type {
   NewActor,
   Page,
   Position,
-  Remains,
+  SalvagedActor,
   Store,
   StoredActor,
 } from '../store.js';
 import { Actors } from './actors.js';
 import { Bodies, Missing, unlessMissing } from './bodies.js';
-import type { Connection } from './connection.js';
 import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
 import { Keys } from './keys.js';
-import { openNamespace, type Streams } from './namespace.js';
+import type { Connection } from './setup/connection.js';
+import { openNamespace, type Streams } from './setup/namespace.js';
 import type { Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
@@ -100,7 +100,7 @@ class NatsStore implements Store {
     return this.#useBulky(() => this.#actors.create(name, actor));
   }
 
-  salvage(name: string): Promise<Remains | undefined> {
+  salvage(name: string): Promise<SalvagedActor | undefined> {
     return this.#use(() => this.#actors.salvage(name));
   }
 

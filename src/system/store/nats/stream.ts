@@ -9,29 +9,29 @@ import { headers, MsgHdrsImpl, nuid } from '@nats-io/nats-core';
 import { messageOf } from '../../../protocol/errors.js';
 import { mapConcurrently } from '../../parallel.js';
 import { Admission } from './admission.js';
-import { type Connection, serverIsBefore } from './connection.js';
 import {
   Contended,
   hasCode,
-  insist,
   isFull,
   isUnanswered,
   natsFailure,
   REQUEST_MS,
+  retryRequest,
   Unsettled,
   unlessFull,
 } from './failures.js';
 import { freeInAccount, isRoomLimited, undoesRefusedWrites } from './limits.js';
-import type { Gate } from './pacing.js';
+import type { RequestLimiter } from './pacing.js';
+import { type Connection, serverIsBefore } from './setup/connection.js';
 
 export type Fields = Record<string, string | number>;
 
-export interface Draft {
+export interface OutgoingMessage {
   readonly fields: Fields;
   readonly data: Uint8Array;
 }
 
-export interface Message {
+export interface StoredMessage {
   readonly seq: number;
   readonly subject: string;
   readonly data: Buffer;
@@ -60,7 +60,7 @@ function toHeaders(fields: Fields) {
 }
 
 /** The sequence that a message of `swap` replaced, or 0. */
-export const predecessorOf = (message: Message): number => Number(message.field('After'));
+export const predecessorOf = (message: StoredMessage): number => Number(message.field('After'));
 
 /**
  * One JetStream stream, with subjects given without its prefix. The leader answers every read but
@@ -73,10 +73,10 @@ export class Stream {
   readonly #replicas: number;
   readonly #admission: Admission;
   readonly #direct: boolean;
-  readonly #gate: Gate;
+  readonly #limiter: RequestLimiter;
 
   /** For a stream whose one subject ends in `.>`. */
-  constructor(connection: Connection, info: StreamInfo, gate: Gate) {
+  constructor(connection: Connection, info: StreamInfo, limiter: RequestLimiter) {
     const { config } = info;
     this.name = config.name;
     this.#connection = connection;
@@ -84,26 +84,26 @@ export class Stream {
     this.#replicas = config.num_replicas;
     this.#admission = new Admission(connection, info);
     this.#direct = config.allow_direct;
-    this.#gate = gate;
+    this.#limiter = limiter;
   }
 
-  async last(subject: string): Promise<Message | undefined> {
+  async last(subject: string): Promise<StoredMessage | undefined> {
     const indexed = await this.lastIndexed(subject);
     return indexed || !undoesRefusedWrites(this.#connection) ? indexed : this.#searchLast(subject);
   }
 
   /** `last` in one request. It may miss a message whose successor was refused (see `undoesRefusedWrites`). */
-  lastIndexed(subject: string): Promise<Message | undefined> {
-    return insist(() => this.#get({ last_by_subj: this.#prefix + subject }));
+  lastIndexed(subject: string): Promise<StoredMessage | undefined> {
+    return retryRequest(() => this.#get({ last_by_subj: this.#prefix + subject }));
   }
 
   /** The first message of `subject` after the sequence `seq`. */
-  next(subject: string, seq: number): Promise<Message | undefined> {
-    return insist(() => this.#next(subject, seq));
+  next(subject: string, seq: number): Promise<StoredMessage | undefined> {
+    return retryRequest(() => this.#next(subject, seq));
   }
 
-  async at(subject: string, seq: number): Promise<Message | undefined> {
-    const message = await insist(() => this.#get({ seq }));
+  async at(subject: string, seq: number): Promise<StoredMessage | undefined> {
+    const message = await retryRequest(() => this.#get({ seq }));
     return message?.subject === subject ? message : undefined;
   }
 
@@ -111,7 +111,7 @@ export class Stream {
    * The same from any replica, without the cost of base64. Only for a message that never changes, and `undefined`
    * proves nothing.
    */
-  async copyAt(subject: string, seq: number): Promise<Message | undefined> {
+  async copyAt(subject: string, seq: number): Promise<StoredMessage | undefined> {
     if (!this.#direct) return undefined;
     const reply = await this.#request('DIRECT.GET', { seq }).catch(() => undefined);
     const field = (name: string) => reply?.headers?.get(name) ?? '';
@@ -122,7 +122,7 @@ export class Stream {
 
   /** Those that match and hold a message. */
   subjects(filter: string): Promise<string[]> {
-    return insist(async () => {
+    return retryRequest(async () => {
       const options = { subjects_filter: this.#prefix + filter };
       const { state, cluster } = await this.#connection.jsm.streams.info(this.name, options);
       if (this.#replicas > 1 && !cluster?.leader) throw new Unsettled();
@@ -132,7 +132,10 @@ export class Stream {
 
   /** How many more bytes the stream and the account allow. A limit of the server itself cannot be seen. */
   async free(): Promise<number> {
-    const limits = [insist(() => this.#admission.free()), freeInAccount(this.#connection, this.#replicas)];
+    const limits = [
+      retryRequest(() => this.#admission.free()),
+      freeInAccount(this.#connection, this.#replicas),
+    ];
     return Math.min(...(await Promise.all(limits)));
   }
 
@@ -150,16 +153,20 @@ export class Stream {
   }
 
   /** Adds a message, perhaps more than once. Gives the sequence of one copy. */
-  async add(subject: string, draft: Draft): Promise<number> {
+  async add(subject: string, draft: OutgoingMessage): Promise<number> {
     const publish = () => this.#publish(subject, draft);
-    return (await insist(() => this.#gate.pass(publish))).seq;
+    return (await retryRequest(() => this.#limiter.run(publish))).seq;
   }
 
   /**
    * Adds a message once, if the last of its subject is `expected` (0 for none). Gives its sequence, or `undefined`
    * if it is certain that it was not written. A rejection with `Full` is certain too.
    */
-  async swap(subject: string, expected: number, { fields, data }: Draft): Promise<number | undefined> {
+  async swap(
+    subject: string,
+    expected: number,
+    { fields, data }: OutgoingMessage,
+  ): Promise<number | undefined> {
     const write = nuid.next();
     const all: Fields = { ...fields, After: expected, Write: write };
     // A cluster before 2.9.21 checks an expected sequence other than 0 only ahead of replication, and so admits
@@ -187,14 +194,14 @@ export class Stream {
       throw new Error('later writes have replaced the one in question');
     };
     try {
-      return await insist(attempt);
+      return await retryRequest(attempt);
     } catch (error) {
       throw natsFailure(error, doubt ? UNKNOWN : undefined);
     }
   }
 
   /** `swap` for a stream in which only the last message of a subject counts. Deletes the one that it replaces. */
-  async replace(subject: string, expected: number, draft: Draft): Promise<number | undefined> {
+  async replace(subject: string, expected: number, draft: OutgoingMessage): Promise<number | undefined> {
     const seq = await this.swap(subject, expected, draft);
     // If this fails, the old message only takes room until the subject is next written.
     if (seq && expected) await this.delete(expected).catch(() => {});
@@ -202,9 +209,11 @@ export class Stream {
   }
 
   async delete(seq: number): Promise<void> {
-    await insist(() => this.#connection.jsm.streams.deleteMessage(this.name, seq, false)).catch((error) => {
-      if (!hasCode(error, SEQUENCE_NOT_FOUND) && !hasCode(error, DELETE_FAILED)) throw error;
-    });
+    await retryRequest(() => this.#connection.jsm.streams.deleteMessage(this.name, seq, false)).catch(
+      (error) => {
+        if (!hasCode(error, SEQUENCE_NOT_FOUND) && !hasCode(error, DELETE_FAILED)) throw error;
+      },
+    );
   }
 
   /** Deletes the messages of `subject` before the sequence `seq`. */
@@ -217,7 +226,7 @@ export class Stream {
 
   async #deleteBefore(subject: string, seq: number): Promise<void> {
     // A message is deleted only once the next is known, as a server that has lost track of it finds it no other way.
-    let passed: Message | undefined;
+    let passed: StoredMessage | undefined;
     for (let old = await this.next(subject, 0); old && old.seq < seq; ) {
       const [following] = await Promise.all([this.next(subject, old.seq), passed && this.delete(passed.seq)]);
       [passed, old] = [old, following];
@@ -246,11 +255,13 @@ export class Stream {
   }
 
   async #purge(filter: string, seq?: number): Promise<void> {
-    await insist(() => this.#connection.jsm.streams.purge(this.name, { filter: this.#prefix + filter, seq }));
+    await retryRequest(() =>
+      this.#connection.jsm.streams.purge(this.name, { filter: this.#prefix + filter, seq }),
+    );
   }
 
   /** Finds a subject's last message by reading forwards, in strides that grow until one overshoots. */
-  async #searchLast(subject: string): Promise<Message | undefined> {
+  async #searchLast(subject: string): Promise<StoredMessage | undefined> {
     let last = await this.next(subject, 0);
     for (let stride = 1; last && stride >= 1; ) {
       const later = await this.next(subject, last.seq + stride - 1);
@@ -264,7 +275,7 @@ export class Stream {
    * Writes after the message `expected`, even if the server has lost track of that (see `undoesRefusedWrites`). The
    * write then expects no message. Of rivals only the first is kept, since it sets the server right again.
    */
-  async #publishAfter(subject: string, draft: Draft, expected: number): Promise<PubAck> {
+  async #publishAfter(subject: string, draft: OutgoingMessage, expected: number): Promise<PubAck> {
     try {
       return await this.#publish(subject, draft, expected);
     } catch (error) {
@@ -277,7 +288,7 @@ export class Stream {
   }
 
   /** One attempt at a write. With `expected`, it is kept only if that is the last sequence of its subject. */
-  #publish(subject: string, { fields, data }: Draft, expected?: number): Promise<PubAck> {
+  #publish(subject: string, { fields, data }: OutgoingMessage, expected?: number): Promise<PubAck> {
     const fullSubject = this.#prefix + subject;
     let bytes = FRAMING_BYTES + fullSubject.length + data.length;
     for (const name in fields) bytes += name.length + String(fields[name]).length;
@@ -296,17 +307,17 @@ export class Stream {
     });
   }
 
-  #next(subject: string, seq: number): Promise<Message | undefined> {
+  #next(subject: string, seq: number): Promise<StoredMessage | undefined> {
     return this.#get({ seq: seq + 1, next_by_subj: this.#prefix + subject });
   }
 
   #request(api: string, query: object) {
     const [subject, body] = [`$JS.API.${api}.${this.name}`, JSON.stringify(query)];
-    return this.#gate.pass(() => this.#connection.nc.request(subject, body, { timeout: REQUEST_MS }));
+    return this.#limiter.run(() => this.#connection.nc.request(subject, body, { timeout: REQUEST_MS }));
   }
 
   /** Not the client's `getMessage`, which decodes base64 a byte at a time. */
-  async #get(query: object): Promise<Message | undefined> {
+  async #get(query: object): Promise<StoredMessage | undefined> {
     const { error, message } = (await this.#request('STREAM.MSG.GET', query)).json<GetReply>();
     if (error?.err_code === JetStreamApiCodes.NoMessageFound) return undefined;
     if (error) throw new JetStreamApiError(error);

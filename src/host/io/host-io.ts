@@ -1,0 +1,79 @@
+import { randomFillSync } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
+import { isatty } from 'node:tty';
+import type { FileOps } from '../../protocol/host-io/files.js';
+import type { HostIoOp, HostIoOps } from '../../protocol/host-io/operations.js';
+import { Files } from './files.js';
+import type { PinnedPreopen } from './paths.js';
+import { sleep } from './sleep.js';
+import { type Input, type Sink, writeToProcess } from './stdio.js';
+
+/** What an actor's options let it reach. */
+export interface IoPermissions {
+  readonly stdin: Input;
+  readonly stdout: Sink | undefined;
+  readonly stderr: Sink | undefined;
+  readonly preopens: readonly PinnedPreopen[];
+}
+
+type IoHandlers = {
+  [Op in Exclude<HostIoOp, keyof FileOps>]: (
+    ...args: Parameters<HostIoOps[Op]>
+  ) => ReturnType<HostIoOps[Op]> | Promise<ReturnType<HostIoOps[Op]>>;
+};
+
+const nanoseconds = (ms: number): bigint => BigInt(Math.round(ms * 1000)) * 1000n;
+
+/** The parent's end of the seam, for one instance. */
+export class HostIo {
+  readonly #closed = new AbortController();
+  readonly #handlers: IoHandlers;
+  readonly #files: Files;
+
+  constructor({ stdin, stdout, stderr, preopens }: IoPermissions) {
+    this.#files = new Files(preopens);
+    const { signal } = this.#closed;
+    this.#handlers = {
+      // The monotonic clock starts from the wall's, so that it goes on sensibly in another process.
+      clock: (which) => [
+        which === 'wall' ? nanoseconds(Date.now()) : nanoseconds(performance.timeOrigin + performance.now()),
+      ],
+      random: (length) => [randomFillSync(new Uint8Array(length))],
+      async sleep(milliseconds) {
+        await sleep(milliseconds, signal);
+        return [];
+      },
+      async write(stream, bytes) {
+        const sink = stream === 1 ? stdout : stderr;
+        if (!sink)
+          return [(await writeToProcess(stream === 1 ? process.stdout : process.stderr, bytes)) ? 1 : 0];
+        await sink(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+        return [1];
+      },
+      async read(offset, most) {
+        await stdin.wait(Infinity, signal);
+        signal.throwIfAborted();
+        return [stdin.take(offset, most)];
+      },
+      async readable(offset, milliseconds) {
+        return [(await stdin.wait(milliseconds, signal)) ? stdin.available(offset) : -1];
+      },
+      isTerminal(stream) {
+        const sink = stream === 1 ? stdout : stderr;
+        return [(stream === 0 ? stdin.isTerminal : !sink && isatty(stream)) ? 1 : 0];
+      },
+    };
+  }
+
+  /** Answers `[op, ...args]`, at once or by a promise. */
+  answer([op, ...args]: unknown[]): unknown {
+    const handler = this.#handlers[op as keyof IoHandlers];
+    return handler ? Reflect.apply(handler, undefined, args) : this.#files.answer(op as keyof FileOps, args);
+  }
+
+  /** The instance has ended or was replaced: lets go of all that it held. */
+  close(): void {
+    this.#closed.abort();
+    this.#files.closeAll();
+  }
+}

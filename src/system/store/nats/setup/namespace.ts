@@ -1,0 +1,89 @@
+import type { StreamConfig, StreamInfo } from '@nats-io/jetstream';
+import { nanos } from '@nats-io/nats-core';
+import { ActorError, messageOf } from '../../../../protocol/errors.js';
+import { DUPLICATE_MS } from '../admission.js';
+import { hasCode, natsFailure } from '../failures.js';
+import type { StreamRole } from '../limits.js';
+import { RequestLimiter } from '../pacing.js';
+import { Stream } from '../stream.js';
+import type { Connection } from './connection.js';
+import { CURRENT_AND_PREVIOUS, ensureStream } from './provisioning.js';
+
+export interface Streams {
+  readonly state: Stream;
+  readonly journal: Stream;
+  readonly objects: Stream;
+  readonly keys: Stream;
+}
+
+const VERSION = 1;
+const FORMAT = /^wasm-actors namespace (\d+)$/;
+const TOO_FEW_SERVERS = 10074;
+export const SHORTEST_KEY_AGE_MS = 3600_000;
+
+export function findStream(
+  connection: Connection,
+  part: StreamRole,
+  settings: Partial<StreamConfig>,
+): Promise<StreamInfo> {
+  const name = connection.nameOf(part);
+  const subjects = [`${connection.prefix}.store.${part}.>`];
+  const common = { name, subjects, allow_rollup_hdrs: true, duplicate_window: nanos(DUPLICATE_MS) };
+  return ensureStream(connection, part, { ...common, ...settings });
+}
+
+async function checkFormat(namespace: string, state: Stream): Promise<void> {
+  const stamp = { fields: {}, data: Buffer.from(`wasm-actors namespace ${VERSION}`) };
+  if (!(await state.last('format')) && (await state.swap('format', 0, stamp))) return;
+  const version = Number(FORMAT.exec(String((await state.last('format'))?.data))?.[1]);
+  if (version === VERSION) return;
+  throw new ActorError(
+    'invalid_options',
+    version > VERSION
+      ? `The namespace "${namespace}" has format version ${version}, and this release reads ${VERSION}. Upgrade wasm-actors`
+      : `The stream ${state.name} is not part of a wasm-actors store: its format message says something else`,
+  );
+}
+
+async function findStreams(connection: Connection): Promise<Streams> {
+  const { namespace, replicas } = connection;
+  const limiter = new RequestLimiter();
+  const info = await findStream(connection, 'state', {
+    num_replicas: replicas,
+    max_msgs_per_subject: CURRENT_AND_PREVIOUS,
+  });
+  const { num_replicas } = info.config;
+  if (num_replicas < replicas) {
+    throw new ActorError(
+      'invalid_options',
+      `The namespace "${namespace}" was made with replicas: ${num_replicas}, not ${replicas}. ` +
+        'Change its streams in NATS, or use another namespace',
+    );
+  }
+  const state = new Stream(connection, info, limiter);
+  await checkFormat(namespace, state);
+  const open = async (part: StreamRole, settings?: Partial<StreamConfig>) =>
+    new Stream(connection, await findStream(connection, part, { num_replicas, ...settings }), limiter);
+  // One after another, since each may reserve a share of the room that is left.
+  const objects = await open('objects', { allow_direct: true });
+  const journal = await open('journal');
+  const keys = await open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) });
+  return { state, journal, objects, keys };
+}
+
+/** Makes whichever of the namespace's streams are missing. Refuses a namespace of another format. */
+export async function openNamespace(connection: Connection): Promise<Streams> {
+  try {
+    return await findStreams(connection);
+  } catch (cause) {
+    if (hasCode(cause, TOO_FEW_SERVERS)) {
+      const message = `replicas: ${connection.replicas} needs a NATS cluster: ${messageOf(cause)}`;
+      throw new ActorError('invalid_options', message, { cause });
+    }
+    const { info } = connection.nc;
+    throw natsFailure(
+      cause,
+      info && !info.jetstream ? 'The server has no JetStream: start it with -js' : undefined,
+    );
+  }
+}

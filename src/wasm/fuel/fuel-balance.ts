@@ -1,0 +1,57 @@
+import { Op } from '../binary/opcodes.js';
+import type { BinaryWriter } from '../binary/writer.js';
+import { trapIfNegative } from './bulk-charges.js';
+
+/**
+ * Writes one function's bookkeeping. The fuel that is really left is always the balance less `debt`, which
+ * is known while rewriting, so most runs of code need no instruction of their own to pay.
+ *
+ * The balance is the global `fuelCounter`, or a local copy of it that the engine can keep in a register.
+ */
+export class FuelBalance {
+  debt = 0;
+  readonly #code: BinaryWriter;
+  readonly #fuelCounter: number;
+  readonly #local: number | undefined;
+
+  constructor(code: BinaryWriter, fuelCounter: number, local: number | undefined) {
+    this.#code = code;
+    this.#fuelCounter = fuelCounter;
+    this.#local = local;
+  }
+
+  /** Moves fuel between the balance and the debt, until the debt is as given. */
+  settle(debt = 0): void {
+    if (debt === this.debt) return;
+    this.#balance()
+      .i64(this.debt - debt)
+      .op(Op.I64Sub)
+      .op(this.#local === undefined ? Op.GlobalSet : Op.LocalSet, this.#local ?? this.#fuelCounter);
+    this.debt = debt;
+  }
+
+  /** Makes the tank right, for whoever runs next. */
+  publish(): void {
+    this.settle();
+    if (this.#local !== undefined) this.#balance().op(Op.GlobalSet, this.#fuelCounter);
+  }
+
+  /** Takes over from whoever ran last. */
+  resume(): void {
+    if (this.#local !== undefined)
+      this.#code.op(Op.GlobalGet, this.#fuelCounter).op(Op.LocalSet, this.#local);
+  }
+
+  check(): void {
+    trapIfNegative(this.#balance(), (code) => {
+      if (this.#local !== undefined) code.i64(-1).op(Op.GlobalSet, this.#fuelCounter);
+    });
+  }
+
+  #balance(): BinaryWriter {
+    return this.#code.op(
+      this.#local === undefined ? Op.GlobalGet : Op.LocalGet,
+      this.#local ?? this.#fuelCounter,
+    );
+  }
+}

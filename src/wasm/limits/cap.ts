@@ -1,0 +1,134 @@
+import { ActorError } from '../../protocol/errors.js';
+import { type Layout, type Limits, type MemoryType, PAGE_BYTES, ROOM_HELPER } from '../../protocol/layout.js';
+import { Decoder } from '../binary/decoder.js';
+import { Op } from '../binary/opcodes.js';
+import { entriesOf, mapBodies, type Sections } from '../binary/sections.js';
+import { readTableDefinition, writeLimits } from '../binary/types.js';
+import { BinaryWriter } from '../binary/writer.js';
+import type { Additions } from '../codegen/additions.js';
+import type { CodeScan } from '../parse/code-scan.js';
+
+/** The most that the engine gives one table, and one memory. */
+export const MAX_SLOTS = 10_000_000;
+export const maxPages = ({ is64 }: Limits): number => (is64 ? 2 ** 18 : 2 ** 16);
+
+/** About what a slot costs the engine. */
+const SLOT_BYTES = 32;
+/** So that a small cap does not refuse an ordinary program for its function pointers. */
+const LEAST_SLOTS = 65_536;
+
+/** How far the memories and tables of a rewritten module can grow. */
+export interface Bounds {
+  readonly memories: readonly MemoryType[];
+  readonly tables: readonly Limits[];
+  /**
+   * Where several memories share a cap, a function for each. It takes the operand of `memory.grow`,
+   * and gives it back, or one that is sure to fail.
+   */
+  readonly guards?: readonly number[] | undefined;
+}
+
+export const addressType = (is64: boolean) => (is64 ? 'i64' : 'i32');
+
+/** Makes an i64 of the address or length on the stack. */
+export const widen = (code: BinaryWriter, is64: boolean): BinaryWriter =>
+  is64 ? code : code.op(Op.I64ExtendI32U);
+
+const initial = (all: readonly Limits[]) => all.reduce((sum, { min }) => sum + min, 0);
+
+const lower = <T extends Limits>(limits: T, room: number, most: number): T => ({
+  ...limits,
+  max: Math.max(limits.min, Math.min(limits.max ?? most, limits.min + room, most)),
+});
+
+export function boundsUnder(
+  memoryBytes: number,
+  layout: Layout,
+  scanCode: CodeScan,
+  additions: Additions,
+): Bounds {
+  const pages = Math.floor(memoryBytes / PAGE_BYTES);
+  const sparePages = pages - initial(layout.memories);
+  if (sparePages < 0) {
+    throw new ActorError(
+      'limit_exceeded',
+      `The module starts with ${initial(layout.memories) * PAGE_BYTES} bytes of memory, but limits.memoryBytes ` +
+        `is ${memoryBytes}. Raise the limit, or build the module with less initial memory.`,
+    );
+  }
+  const slots = Math.max(LEAST_SLOTS, Math.floor(memoryBytes / SLOT_BYTES));
+  const spareSlots = slots - initial(layout.tables);
+  if (spareSlots < 0) {
+    throw new ActorError(
+      'limit_exceeded',
+      `The module starts with ${initial(layout.tables)} table slots, but limits.memoryBytes allows ${slots}. ` +
+        `Raise the limit to ${initial(layout.tables) * SLOT_BYTES}, or build the module with smaller tables.`,
+    );
+  }
+  const { grownTables } = scanCode;
+  const share = (table: number) => (grownTables.has(table) ? Math.floor(spareSlots / grownTables.size) : 0);
+  return {
+    memories: layout.memories.map((memory) => lower(memory, sparePages, maxPages(memory))),
+    tables: layout.tables.map((table, index) => lower(table, share(index), MAX_SLOTS)),
+    guards: layout.memories.length > 1 ? addGuards(additions, layout.memories, pages) : undefined,
+  };
+}
+
+function addGuards(additions: Additions, memories: readonly Limits[], pages: number): number[] {
+  const room = additions.func([], ['i64'], (code) => {
+    code.i64(pages);
+    for (const [index, { is64 }] of memories.entries())
+      widen(code.op(Op.MemorySize, index), is64).op(Op.I64Sub);
+  });
+  additions.export(ROOM_HELPER, 'function', room);
+  // A 64-bit operand that reads as negative passes, but is then past any maximum.
+  const guardFor = (is64: boolean) =>
+    additions.func([addressType(is64)], [addressType(is64)], (code) => {
+      (is64 ? code.i64(-1) : code.i32(-1)).op(Op.LocalGet, 0).op(Op.Call, room);
+      widen(code.op(Op.LocalGet, 0), is64).op(Op.I64LtS).op(Op.Select);
+    });
+  const [narrow, wide] = [guardFor(false), guardFor(true)];
+  return memories.map(({ is64 }) => (is64 ? wide : narrow));
+}
+
+/** Refuses a module that can fill the engine's heap, where no cap reaches. `sections` define every tag. */
+export function checkCappable(sections: Sections, layout: Layout, scanCode: CodeScan): void {
+  const tags = entriesOf(sections.tag, (tag) => [tag.byte(), tag.uint()] as const);
+  const chains = tags.some(([, type]) =>
+    layout.types[type]?.params.some((p) => p === 'exnref' || p === 'ref'),
+  );
+  if (!scanCode.allocates && !chains) return;
+  const what = scanCode.allocates ? 'GC structs or arrays' : 'exceptions that can hold other exceptions';
+  throw new ActorError(
+    'unsupported_feature',
+    `The module makes ${what}, which live outside its memory, so limits.memoryBytes could not hold. ` +
+      'Build it to use linear memory, or start it without that limit. ' +
+      'On a server, only the operator can lift the limit, with --memory-bytes unlimited.',
+  );
+}
+
+/** Writes the limits of `bounds` into `sections`, which define every memory and table. */
+export function writeBounds(sections: Sections, { memories, tables }: Bounds): Sections {
+  const memory = new BinaryWriter().uint(memories.length);
+  for (const limits of memories) writeLimits(memory, limits);
+  const table = new BinaryWriter().uint(tables.length);
+  for (const [index, { head, initializer }] of entriesOf(sections.table, readTableDefinition).entries())
+    writeLimits(table.raw(head), tables[index] as Limits).raw(initializer);
+  return { ...sections, memory: memory.finish(), table: table.finish() };
+}
+
+/** The code section, with each `memory.grow` behind its guard. */
+export function guardGrowth(section: Uint8Array | undefined, guards: readonly number[]) {
+  return mapBodies(section, (body, code) => {
+    const decoder = new Decoder(body);
+    let copied = 0;
+    decoder.locals();
+    while (decoder.remaining > 0) {
+      const from = decoder.offset;
+      if (decoder.next() !== Op.MemoryGrow) continue;
+      code.copy(body, copied, from).op(Op.Call, guards[decoder.first]);
+      copied = from;
+    }
+    code.copy(body, copied, body.length);
+  });
+}
