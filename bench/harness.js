@@ -22,7 +22,7 @@ export async function interleave(contenders, rounds = 9, summarize = median) {
   return Object.fromEntries(entries.map(({ name, figures }) => [name, summarize(figures.slice(1))]));
 }
 
-/** Operations a second, over one round. `batch` does some and says how many. */
+/** Measures operations per second over one round. `batch` runs some operations and returns how many. */
 export async function rate(batch, roundMs = 100) {
   const began = performance.now();
   let done = 0;
@@ -34,7 +34,7 @@ export async function rate(batch, roundMs = 100) {
   return (done / elapsed) * 1000;
 }
 
-/** Milliseconds that `work` takes. Its result is verified off the clock. */
+/** Measures the milliseconds that `work` takes. Verifying its result is not timed. */
 export async function time(work, verify) {
   const began = performance.now();
   const result = await work();
@@ -43,7 +43,7 @@ export async function time(work, verify) {
   return elapsed;
 }
 
-/** A wrong answer ends the run. Cheap enough for a hot loop. */
+/** Throws on a wrong result, which ends the run. It is cheap enough for a hot loop. */
 export function check(actual, expected) {
   if (actual !== expected) throw new Error(`Wrong result: got ${actual}, expected ${expected}`);
 }
@@ -69,7 +69,10 @@ export function pinTo(count) {
   return ['taskset', '-c', cores.slice(0, count).join(',')];
 }
 
-/** What the export `name` of the module at `url` returns in a fresh process, run under `prefix`. */
+/**
+ * Returns the result of the export `name` of the module at `url`, called in a fresh process under the command
+ * `prefix`.
+ */
 export async function inChild(url, name, prefix = [], given = []) {
   const child = fileURLToPath(new URL('child.js', import.meta.url));
   const [command, ...args] = [...prefix, process.execPath, child, url.href, name, JSON.stringify(given)];
@@ -77,7 +80,7 @@ export async function inChild(url, name, prefix = [], given = []) {
   return JSON.parse(stdout);
 }
 
-/** `inChild`, in a process that has just `count` cores. */
+/** Like `inChild`, but the process is pinned to `count` cores. */
 export function onCores(count, url, name, given) {
   if (availableParallelism() < count) return { skipped: `needs ${count} cores` };
   const prefix = availableParallelism() === count ? [] : pinTo(count);

@@ -7,5 +7,5 @@ export function table(head, rows) {
   return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
 }
 
-/** Three significant digits: a benchmark has no more. */
+/** Formats a number with three significant digits, as the measurements are no more precise than that. */
 export const figure = (value) => value.toLocaleString('en-US', { maximumSignificantDigits: 3 });

@@ -16,13 +16,13 @@ async function timesOf({ memory }) {
   return words(4, (await words(0, 1))[0]);
 }
 
-/** For each tick that was due in the window, how long until the guest next ran. One that was left out counts too. */
+/** Returns, for each tick due in the window, the delay until the guest next ran. Skipped ticks count too. */
 function latenessOf([began, ...ticks], from) {
   const since = (time) => (time - began) | 0;
   const first = Math.ceil(since(from) / PERIOD_MS);
   return Array.from({ length: WINDOW_MS / PERIOD_MS }, (_, i) => {
     const due = (first + i) * PERIOD_MS;
-    // The guest's clock and the timers' round to the millisecond apart.
+    // The guest's clock and the timers' clock are rounded to the millisecond separately.
     const ran = ticks.map(since).find((time) => time >= due - 2);
     return Math.max((ran ?? Number.MAX_SAFE_INTEGER) - due, 0);
   });

@@ -9,11 +9,16 @@ import { check, interleave, median } from '../harness.js';
 import { adder } from '../system/durable.js';
 import { closedLoop, withSystem } from '../system/stores.js';
 
-/** Node takes some seconds to optimise code that runs only thousands of times in one. */
+/**
+ * The warm-up time. Node needs several seconds to optimise code that runs only thousands of times a second.
+ */
 const WARM_MS = 6000;
 const RECORD = Buffer.alloc(64, 1);
 
-/** One server, a node in this process and one in another, which owns the counter "a". */
+/**
+ * Sets up one NATS server and two nodes: one in this process, and one in another process that owns the
+ * counter "a".
+ */
 async function withPair(use) {
   const nats = await startNats();
   const other = await forkNode({ store: nats.url });
@@ -44,7 +49,7 @@ export const callRates = (forwarded) =>
     );
   });
 
-/** The longest wait of a caller that never pauses, for each of several moves. */
+/** Measures, for each of several migrations, the longest wait of a caller that never pauses. */
 export const migrationPauses = () =>
   withPair(async ({ system, other, actor }) => {
     await actor.deserialize(randomFillSync(new Uint8Array(12 * 2 ** 20), 4));

@@ -15,13 +15,13 @@ async function openPool() {
   });
 }
 
-/** B: a `piscina.run` for each call. */
+/** Baseline B: one `piscina.run` for each call. */
 export async function openPiscina() {
   const pool = await openPool();
   return { add: (a, b) => pool.run([a, b]), close: () => pool.destroy() };
 }
 
-/** The limit: one long piscina task, and a promise for each call. */
+/** The upper bound: one long piscina task, with a promise for each call. */
 export async function openExchange() {
   const pool = await openPool();
   const words = new Int32Array(new SharedArrayBuffer(64));

@@ -44,7 +44,7 @@ export function loopDelay() {
     const round = async () => {
       const gaps = monitorEventLoopDelay({ resolution: 1 });
       gaps.enable();
-      // A tick on either side, or a loop that starved the timer throughout would record nothing.
+      // Wait for a tick before and after, or a loop that starved the timer throughout would record nothing.
       await sleep(3);
       await rate(() => actorCalls(actor), 400);
       await sleep(3);

@@ -1,4 +1,5 @@
-// The limit: the least that two threads can do to trade two integers. No mailbox, types or errors.
+// The upper bound on call rate: the least that two threads can do to exchange two integers, with no mailbox,
+// types or errors.
 export const [PARENT, WORKER] = [0, 1];
 export const [TURN, PARKED, OP, A, B] = [0, 1, 3, 4, 5];
 export const [ADD, POW, MUL, RESULT, LEAVE] = [0, 1, 2, 3, 4];

@@ -3,7 +3,7 @@ import { start } from 'wasm-actors';
 export const MATH = new URL('../../fixtures/math.wat', import.meta.url);
 export const COUNTER = new URL('../../fixtures/counter.wat', import.meta.url);
 
-/** Gives `work` that many actors, and stops them after it. */
+/** Starts the given number of actors, passes them to `work`, and stops them afterwards. */
 export async function withActors(source, count, work) {
   const actors = await Promise.all(Array.from({ length: count }, () => start(source)));
   try {

@@ -1,4 +1,4 @@
-// The baselines' side of a piscina thread.
+// The tasks that the baselines run on a piscina thread.
 import { workerData } from 'piscina';
 import { A, ADD, B, LEAVE, MUL, OP, PARENT, PARKED, poll, RESULT, send, TURN, WORKER } from './exchange.js';
 

@@ -19,10 +19,13 @@ function functionOf(locals, step) {
 
 let serial = 0;
 
-/** A module that is all branching code, whose export `f` gives 0 for 0. No two are alike, so no cache helps. */
+/**
+ * Builds a module of branching code, whose export `f` returns 0 for 0. Every module is different, so no cache
+ * helps.
+ */
 export const largeModule = (bytes) => moduleOf(functionOf([0], LOOP), bytes);
 
-/** The same, with float arithmetic and a store in every block. */
+/** Builds a module like `largeModule`, with float arithmetic and a store in every block. */
 export const largeFloatModule = (bytes) => moduleOf(functionOf([1, 1, 0x7c], FLOAT_STEP), bytes);
 
 function moduleOf(func, bytes) {

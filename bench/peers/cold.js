@@ -1,4 +1,4 @@
-// Each gives the milliseconds, in a new process, from before its library is loaded to the first answer.
+// Each function measures the milliseconds from loading its library to the first result, in a new process.
 import { readFile } from 'node:fs/promises';
 
 async function timed(firstAnswer) {

@@ -41,7 +41,7 @@ async function withPeers(use) {
   }
 }
 
-/** A second, one at a time, by contender. */
+/** Measures each contender's calls per second, with one call at a time. */
 export const callRates = () =>
   withPeers(({ actor, limit, piscina, comlink, extism }) =>
     interleave(
@@ -69,7 +69,7 @@ export const importRates = () =>
     ),
   );
 
-/** How many times the work of one two get done in the same time: two actors, and two plain workers. */
+/** Measures the speed-up of two over one, for actors and for plain workers. */
 export async function speedUps() {
   const workers = [await openComlink(), await openComlink()];
   const fib = (...all) =>

@@ -1,4 +1,4 @@
-// What a Node user would pick instead, each with the `add` of fixtures/math.wat.
+// The alternatives that a Node user might pick, each running the `add` of fixtures/math.wat.
 import { Worker } from 'node:worker_threads';
 import createPlugin from '@extism/extism';
 import { wrap } from 'comlink';
@@ -24,7 +24,7 @@ export async function openExtism() {
   return {
     add: (a, b) => call('add', a, b),
     pow: (base, exponent) => call('pow', base, exponent),
-    // It keeps every call's input and output until it is told to let go.
+    // The plugin keeps every call's input and output until it is reset.
     reset: () => plugin.reset(),
     close: () => plugin.close(),
   };

@@ -1,4 +1,5 @@
-// The process that makes the load. It speaks bare HTTP/1.1, as Node's client is slower than the servers.
+// The load generator, which runs in its own process. It writes raw HTTP/1.1, because Node's client is slower
+// than the servers.
 import { connect } from 'node:net';
 
 /** Repeats `request` until `deadline`, one at a time. Gives the count of answers. */
@@ -23,7 +24,7 @@ function repeat(socket, request, deadline) {
 
 const pools = new Map();
 
-// A round has a connection for each request, kept from the round before.
+// A round uses one connection for each request, and reuses those of the previous round.
 process.on('message', async ({ port, requests, roundMs }) => {
   if (!pools.has(port))
     pools.set(

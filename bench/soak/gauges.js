@@ -4,10 +4,13 @@ import { figure } from '../table.js';
 
 const MB = 2 ** 20;
 const SAMPLES = 90;
-/** The last third may exceed the second by this share, plus the gauge's own noise. */
+/**
+ * The fraction by which the last third of the samples may exceed the second third, on top of the gauge's own
+ * noise.
+ */
 const GROWTH = 0.1;
 
-/** Watches what must level off. The first third is for warming up. */
+/** Samples resources whose use must level off during the soak test. The first third of the run is warm-up. */
 export class Gauges {
   #workers = 0;
   #gauges = [

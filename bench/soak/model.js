@@ -14,7 +14,7 @@ export function seededRandom(seed) {
 
 export const [THROW, HOLD] = [-1, -2];
 
-/** Answers 2, after going `depth` calls deeper, and counts its answers in the state. */
+/** The import handler. It returns 2 after making `depth` nested calls, and counts its calls in the state. */
 export function onImport(state, { args: [depth], actor }, context) {
   if (depth === THROW) throw new Error('on purpose');
   if (depth === HOLD) return context().then(() => ({ results: [2], state: state + 1 }));
@@ -26,7 +26,10 @@ export function onImport(state, { args: [depth], actor }, context) {
 
 export const rejects = (promise, code) => assert.rejects(promise, { name: 'ActorError', code });
 
-/** An actor of fixtures/account.wat, what it must hold, and the steps that plain and durable ones share. */
+/**
+ * An actor of fixtures/account.wat with a model of its expected state, and the steps that plain and durable
+ * actors share.
+ */
 export class ActorModel {
   weights = {
     burst: 60,
@@ -46,7 +49,7 @@ export class ActorModel {
     this.random = random;
   }
 
-  /** Gives the total that the guest must then answer. */
+  /** Returns the total that the guest must report afterwards. */
   expect(amount, imports = 0) {
     this.model = { total: (this.model.total + amount) | 0, state: this.model.state + imports };
     return this.model.total;
@@ -133,7 +136,7 @@ export class ActorModel {
     this.model = model;
   }
 
-  /** Ends a running call from outside, in the guest or in a handler. Gives the code. */
+  /** Interrupts a running call from outside, in the guest or in a handler. Returns the error code. */
   async cutOff() {
     const controller = new AbortController();
     const never = () => new Promise(() => {});

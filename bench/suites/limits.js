@@ -30,7 +30,10 @@ async function workload() {
   return withFuel(WORKLOAD, 'run', 7, instance.exports.run(7));
 }
 
-/** Milliseconds from bytes to a metered actor's first answer, and the longest the event loop stood still. */
+/**
+ * Measures the milliseconds from a module's bytes to a metered actor's first result, and the longest stall of
+ * the event loop.
+ */
 async function startLarge(megabytes) {
   const bytes = largeModule(megabytes * 1e6);
   const delay = monitorEventLoopDelay({ resolution: 1 });

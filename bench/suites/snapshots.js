@@ -54,7 +54,10 @@ async function startFrom(actor, snapshot) {
   return ms;
 }
 
-/** How far the peak of resident memory rises, in copies of the used memory. Needs a fresh process. */
+/**
+ * Measures the rise in peak resident memory, as a multiple of the guest's used memory. It needs a fresh
+ * process.
+ */
 export const peaks = () =>
   withActors(COUNTER, 1, async ([actor]) => {
     const peak = () => process.resourceUsage().maxRSS / 1024 / 256;

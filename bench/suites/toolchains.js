@@ -5,7 +5,10 @@ import { timeRow } from '../rows.js';
 
 const LUA = new URL('../../node_modules/wasmoon/dist/glue.wasm', import.meta.url);
 
-/** The module on the main thread, with the least that Lua needs, done as Emscripten's own JavaScript does it. */
+/**
+ * Instantiates the module on the main thread, with the few imports that Lua needs, implemented as in
+ * Emscripten's own JavaScript.
+ */
 async function plainLua() {
   const module = await WebAssembly.compile(await readFile(LUA));
   const imports = {};

@@ -38,7 +38,10 @@ export const durableCalls = (callers, actors) =>
     }),
   );
 
-/** With room for one awake actor, two that take turns each wake for every call, and put the other to sleep. */
+/**
+ * Measures calls that must wake their actor. Only one actor may be awake, and two are called alternately, so
+ * each call also hibernates the other.
+ */
 export const wakeAndCall = () =>
   withFolder((store) =>
     withSystem({ store, maxAwake: 1 }, async (system) => {

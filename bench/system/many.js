@@ -5,13 +5,16 @@ import { check, inChild, interleave } from '../harness.js';
 import { inParallel, withFolder, withSystem } from './stores.js';
 
 const IDLE_MS = 1000;
-/** Past the time for which threads stay warm. */
+/** A wait longer than the time for which idle threads stay warm. */
 const SETTLE_MS = IDLE_MS + 5000;
 
 const anonymousMb = () =>
   Number(/RssAnon:\s+(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]) / 1024;
 
-/** In the process that spawned and called them all, with no collection forced. */
+/**
+ * Measures memory in the process that spawned and called all the actors, without forcing a garbage
+ * collection.
+ */
 export const populate = (store, count) =>
   withSystem({ store, idleMs: IDLE_MS }, async (system) => {
     const module = await compile(COUNTER);
@@ -49,7 +52,7 @@ async function measure() {
 }
 
 let measured;
-/** Two rows share it, as it takes minutes. */
+/** Two rows share this measurement, because it takes minutes. */
 export function manyActors() {
   measured ??= measure();
   return measured;

@@ -31,7 +31,7 @@ export async function inParallel(count, width, work) {
   await Promise.all(Array.from({ length: width }, worker));
 }
 
-/** Operations a second, when each of `callers` repeats its one operation for a round. */
+/** Measures operations per second while each of `callers` repeats its operation for one round. */
 export async function closedLoop(callers, roundMs = 300) {
   const began = performance.now();
   let done = 0;

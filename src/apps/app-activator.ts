@@ -7,10 +7,13 @@ import { isRetryable } from './messaging/message-router.js';
 
 const CONCURRENCY = 4;
 const RETRY_MS = 1000;
-/** For news that a node missed without knowing. */
+/** How often a cluster node sweeps unprompted, in case it missed a broadcast without noticing. */
 const INTERVAL_MS = 30_000;
 
-/** Sees to it that every app has a node that keeps its timers: at the start, and when a node has gone. */
+/**
+ * Ensures that every app has an `AppDriver` on some node, so that its timers run. It sweeps over all apps at
+ * startup and whenever a node leaves the cluster.
+ */
 export class AppActivator {
   readonly #router: Router;
   readonly #directorySync: DirectorySync;
@@ -30,7 +33,10 @@ export class AppActivator {
     this.#report = report;
   }
 
-  /** Unless it is a `force`, only the leading node calls on the apps, and the others just read the directory again. */
+  /**
+   * Runs one sweep, and schedules the next. With `force`, this node activates every app in its directory.
+   * Otherwise it reloads the directory, and activates the apps only if it is the cluster's leader.
+   */
   async sweep(force = false): Promise<void> {
     this.#again = this.#sweeping;
     if (this.#sweeping || this.#stopped) return;

@@ -13,22 +13,27 @@ import { packContainer } from './wire/container.js';
 const RETRY_MS = 250;
 const LONGEST_RETRY_MS = 30_000;
 
+/** The parts of the framework that an `AppDriver` uses. */
 export interface AppDriverDeps {
   readonly messageRouter: MessageRouter;
   readonly connections: Connections;
   findSensor(name: string, index: number): SensorDriver | undefined;
-  /** On this node only. */
+  /** Performs an operation on this node only. It is never forwarded to another node. */
   perform(name: string, method: string, args: unknown[]): Promise<unknown>;
   report(error: ActorError, name: string): void;
-  /** The app is gone from this node: to another, or for good. */
+  /** Called when the app has left this node, because it moved to another or was `removed`. */
   onLost(name: string, removed: boolean): void;
 }
 
-/** Makes the world match one app's committed state, and wakes the app for what comes of it. It needs no thread. */
+/**
+ * Drives one app from its committed state: runs its timers, polls its sensors, sends its outbox, and gives
+ * the app a turn whenever something is due. A driver needs no thread, so it keeps running while the app
+ * hibernates.
+ */
 export class AppDriver {
   readonly outbox: Outbox;
   state: AppState;
-  /** Events and responses that its full mailbox has refused. */
+  /** The number of events and responses that were dropped because the app's mailbox was full. */
   dropped = 0;
   readonly #name: string;
   readonly #deps: AppDriverDeps;
@@ -50,6 +55,9 @@ export class AppDriver {
     return this.#stopController.signal.aborted;
   }
 
+  /**
+   * Takes a newly committed state, and brings the timers, sensors, connections and outbox in line with it.
+   */
   observe(state: AppState): void {
     // A restore takes connections away without the app closing them.
     for (const { token } of this.state.connections)
@@ -70,15 +78,19 @@ export class AppDriver {
     for (const interval of this.#sensors.values()) clearInterval(interval);
   }
 
-  /** With one last turn, if the next process would otherwise send again what has arrived. */
+  /**
+   * Stops the driver. If the stored outbox still lists delivered messages, one last turn clears them, so that
+   * the next process does not send them again.
+   */
   close(): void {
     if (this.outbox.hasDelivered) this.#deps.perform(this.#name, 'app.idle', []).catch(() => {});
     this.stop();
   }
 
   /**
-   * Gives the app a turn, and tries until it has had it. If its callback fails, the turn is made again without
-   * the callback, since the rollback has also undone the note that it was due.
+   * Gives the app a turn, and retries until the turn commits. If the app's callback fails, the turn is
+   * repeated without the callback, because the rollback has also undone the record that the event was
+   * handled.
    */
   async deliver(method: string, ...args: unknown[]): Promise<unknown> {
     let skipCallback = false;
@@ -102,6 +114,7 @@ export class AppDriver {
     return undefined;
   }
 
+  /** Tells the app that a connection has closed, unless that report is already in progress. */
   async reportClosed(token: string): Promise<void> {
     if (this.#closing.has(token)) return;
     this.#closing.add(token);
@@ -109,6 +122,7 @@ export class AppDriver {
     this.#closing.delete(token);
   }
 
+  /** Schedules a tick for the earliest timer or request deadline. A deadline uses the timer id 0. */
   #scheduleTick(): void {
     clearTimeout(this.#nextTick);
     if (this.#ticking || this.#stopped) return;
@@ -128,6 +142,7 @@ export class AppDriver {
     this.#scheduleTick();
   }
 
+  /** Starts and stops polling intervals to match the sensors in the app's state. */
   #syncSensors(): void {
     const wanted = new Map(
       this.state.sensors.flatMap((sensor) => (sensor.ms > 0 ? [[JSON.stringify(sensor), sensor]] : [])),

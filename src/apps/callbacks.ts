@@ -9,11 +9,17 @@ import { type AppState, type PendingRequest, post, type Requester } from './stat
 import { OUTSIDE_ID, packRequest, unpackRequest, unpackResponse } from './wire/packet.js';
 import { errorResponse, Status } from './wire/status.js';
 
-/** The name under which a module exports one of the callbacks, if it does. */
+/**
+ * Returns the name under which a module exports a callback, with or without a leading underscore, or
+ * `undefined` if it has none.
+ */
 export const exportOf = (has: (name: string) => boolean, name: string): string | undefined =>
   [`_${name}`, name].find(has);
 
-/** Calls the app, if it has that callback. Bytes go as a pointer and a length, and are freed afterwards. */
+/**
+ * Calls one of the app's callbacks, and resolves to false if the app does not export it. Bytes are passed as
+ * a pointer and a length, and are freed afterwards.
+ */
 export async function callBack(
   turn: Turn,
   callback: string,
@@ -49,6 +55,10 @@ function failPending(state: AppState, status: number, why: string, test: (due: n
   for (const request of refused) respondWithError(state, request, status, why);
 }
 
+/**
+ * Passes a request to the app's `on_request`. If an external caller's response is ready in the same turn, it
+ * is returned.
+ */
 async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: Requester, timeoutMs: number) {
   const given = unpackRequest(packet);
   const { name } = turn.operation;
@@ -56,14 +66,16 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: R
     throw new ActorError('mailbox_full', `The app ${show(name)} already owes ${LIMITS.pending} responses`);
   const sender = 'token' in asker ? OUTSIDE_ID : given.sender;
   let { mid } = given;
-  // Callers outside all have one id, and two nodes may give out the same, so the message's id must tell them apart.
+  // External callers share one sender id, and two nodes may issue the same message id, so assign a unique
+  // one.
   const isTaken = () => state.pending.some((each) => each.sender === sender && each.mid === mid);
   if ('token' in asker) mid = ++state.lastSerial >>> 0;
   while (isTaken()) mid = ++state.lastSerial >>> 0;
   const entry = { sender, mid, askedAs: given.mid, asker, due: Date.now() + Math.ceil(timeoutMs) };
   state.pending.push(entry);
   const called = await callBack(turn, 'on_request', packRequest({ ...given, sender, mid }));
-  // The SDK passes over a URL that it has no handler for. An app that has acted on it may yet respond.
+  // The SDK silently ignores a URL that it has no handler for. An app that called the framework may still
+  // respond later.
   if (state.pending.includes(entry) && !(called && (hasActed(turn) || serves(state, given.url)))) {
     state.pending.splice(state.pending.indexOf(entry), 1);
     respondWithError(
@@ -73,12 +85,12 @@ async function request(turn: Turn, state: AppState, packet: Uint8Array, asker: R
       `The app ${show(name)} does not serve ${show(given.url)}`,
     );
   }
-  // The operation's own answer is the quickest way back.
+  // Returning the response as the operation's result is faster than sending it through the outbox.
   const at = 'token' in asker ? state.outbox.findIndex(({ to }) => to === asker) : -1;
   return at < 0 ? undefined : state.outbox.splice(at, 1)[0]?.packet;
 }
 
-/** Ends the requests that are overdue, and fires the timer `id` if it is still set for `due`. */
+/** Fails the requests that are overdue, and fires the timer `id` if it is still set for `due`. */
 async function tick(
   turn: Turn,
   state: AppState,
@@ -90,13 +102,16 @@ async function tick(
   failPending(state, Status.Timeout, 'The app did not respond in time', (limit) => limit <= now);
   const timer = state.timers.find((each) => each.id === id && each.due === due);
   if (!timer) return;
-  // Counted from when it was due, so that it does not drift. Periods that have passed meanwhile are left out.
+  // The next time is counted from the due time, so the timer does not drift. Missed periods are skipped.
   const period = Math.max(timer.ms, 1);
   timer.due = timer.periodic ? due + period * (Math.floor((now - due) / period) + 1) : null;
   if (!skipCallback) await callBack(turn, 'on_timer_callback', id);
 }
 
-/** No bytes mean that the connection has closed. Says whether the app still has it. */
+/**
+ * Passes received bytes to the app, or reports a closed connection if `bytes` is null. Resolves to false if
+ * the app no longer has the connection.
+ */
 async function data(
   turn: Turn,
   state: AppState,
@@ -114,23 +129,30 @@ async function data(
 
 type Callback = (turn: Turn, state: AppState, ...args: never[]) => unknown;
 
-/** The operations of an app. Those that its keeper makes have `skipCallback` first: to do all but call the guest. */
+/**
+ * The operations of an app. Those that its driver performs take `skipCallback` first, which updates the state
+ * without calling the guest.
+ */
 export const CALLBACKS: Record<string, Callback> = {
   'app.request': request,
   'app.tick': tick,
   'app.data': data,
   'app.idle': () => {},
-  /** In place of a callback that failed. A ticket is only journalled with a change. */
+  /**
+   * Records the ticket of a message whose callback failed. It changes the state, because a ticket is only
+   * journalled with a change.
+   */
   'app.skip': (_, state) => void state.lastSerial++,
   async 'app.event'(turn, _, packet: Uint8Array) {
     await callBack(turn, 'on_request', packet);
   },
   async 'app.response'(turn, state, packet: Uint8Array) {
     const { ticket } = turn.operation;
-    // The host's refusal has the request's own ticket. A request that was refused must not run after a restart.
+    // The host's error response carries the request's own ticket. Remove that request, so that it does not
+    // run after a restart.
     if (ticket?.sender === state.sender)
       state.outbox = state.outbox.filter(({ serial }) => serial !== ticket.serial);
-    // It may be for an earlier app of the same name.
+    // The response may be addressed to an earlier app of the same name.
     if (unpackResponse(packet).receiver === state.id) await callBack(turn, 'on_response', packet);
   },
   async 'app.sensor'(turn, { sensors }, skipCallback: boolean, handle: number, reading: Uint8Array) {

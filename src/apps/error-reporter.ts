@@ -3,7 +3,10 @@ import type { AppOptions } from './types.js';
 
 const MAX_WARNINGS = 1000;
 
-/** Gives a function that tells of an app's failure, and never throws. */
+/**
+ * Returns a function that reports an app's failure and never throws. It calls `listener`. If there is none,
+ * or the listener fails, it emits a process warning once for each app.
+ */
 export function createErrorReporter(
   listener: AppOptions['onAppError'],
 ): (error: ActorError, name: string) => void {

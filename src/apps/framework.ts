@@ -23,18 +23,24 @@ import { type AppState, adoptState, checkVersion, newState } from './state.js';
 import type { AppOptions } from './types.js';
 import { unpackRequest } from './wire/packet.js';
 
+/** A message that the app framework broadcasts to the other nodes of a cluster. */
 type AppBroadcast =
   | ['note', string, Uint8Array | undefined]
   | ['event', Uint8Array, EventOrigin | undefined]
   | ['response', string, Uint8Array];
 
-/** Stands between the framework and the apps' mailboxes, to count the callbacks. */
+/**
+ * Wraps the performer through which the framework reaches the apps, so that the service can count their
+ * callbacks.
+ */
 export type PerformerWrapper = (inner: OperationExecutor) => OperationExecutor;
 
 const noApp = (name: string): ActorError =>
   new ActorError('not_found', `The actor ${show(name)} is not an app`);
 
-/** WAMR's application framework on one node: it joins the parts, and plugs them into the system. */
+/**
+ * WAMR's application framework on one node. It creates the framework's parts, and plugs them into the system.
+ */
 export class AppFramework implements Framework {
   readonly held = new Map<string, AppDriver>();
   readonly handler: ImportHandler;
@@ -91,7 +97,7 @@ export class AppFramework implements Framework {
     ) as ImportHandler;
     router.onBroadcast = (bytes) => this.#onBroadcast(unpackValue(bytes) as AppBroadcast);
     router.onMembershipChange = (outOfTouch) => {
-      // Another node may have had these apps meanwhile, and only a turn finds that out.
+      // Another node may have owned these apps meanwhile, and only a turn detects that.
       if (outOfTouch) for (const driver of this.held.values()) void driver.deliver('app.idle');
       void this.activator.sweep();
     };
@@ -145,7 +151,10 @@ export class AppFramework implements Framework {
     if (removed) this.directorySync.announce(name, undefined);
   }
 
-  /** Wakes no app for its timers any more, closes the venue, and then ends what callers and peers still hold. */
+  /**
+   * Stops waking apps for their timers, closes the router, and then ends the open connections, requests and
+   * subscriptions.
+   */
   async close(): Promise<void> {
     this.#stopped = true;
     this.activator.stop();

@@ -7,10 +7,10 @@ import { packRequest } from './wire/packet.js';
 
 type Subscribe = (topic: string | undefined) => Promise<Subscription>;
 
-/** The operations that are for a node as a whole. Their name means nothing. */
+/** The operations that address a node as a whole. Their actor name is ignored. */
 export type NodeMethod = 'request' | 'publish' | 'nodes' | 'drain';
 
-/** What users hold of a system with its apps and nodes, local or remote. */
+/** The public handle to a local or remote system, with the methods for apps and nodes. */
 export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeId'> {
   readonly #executor: OperationExecutor;
   readonly #subscribe: Subscribe;

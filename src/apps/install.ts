@@ -7,7 +7,7 @@ import type { NamedLimits, SpawnOptions } from '../system/api/types.js';
 import { exportOf } from './callbacks.js';
 import { LIMITS } from './limits.js';
 
-/** How many i32 each is given. */
+/** The number of i32 arguments that each callback is given. */
 const PARAMS = {
   on_init: 0,
   on_destroy: 0,
@@ -19,7 +19,10 @@ const PARAMS = {
   on_widget_event: 2,
 };
 
-/** The options to spawn `module` with, if it is an app. `system` has the limits of `open`. */
+/**
+ * Returns the options to spawn `module` with if it is an app, or `undefined` if it is not. `system` holds the
+ * limits that were given to `open`.
+ */
 export function optionsForApp(
   module: CompiledModule,
   options: SpawnOptions,
@@ -42,7 +45,7 @@ export function optionsForApp(
     }
   }
   const listed = options.builtins === 'auto' ? [] : (options.builtins ?? []);
-  // An app from an archive comes through here again, so what is added unasked must never change.
+  // An imported archive passes through here again, so the built-ins added implicitly must never change.
   const builtins = chooseBuiltins(layout, [
     ...listed,
     ...chooseBuiltins(layout, 'auto', Rules.First),

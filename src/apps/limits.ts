@@ -1,4 +1,4 @@
-/** For each app. Those that a spawn can change are its defaults. */
+/** The limits of each app. Where a spawn option can change a limit, the value here is the default. */
 export const LIMITS = {
   heapBytes: 8192,
   watchdogMs: 180_000,
@@ -7,17 +7,20 @@ export const LIMITS = {
   resources: 16,
   topics: 256,
   connections: 20,
-  /** Requests that wait for its response. */
+  /** The most requests that may be waiting for the app's response. */
   pending: 256,
-  /** Under the SDK's own 5 seconds, so that an app hears the status before it gives up. */
+  /**
+   * How long an app's request waits for a response. It is below the SDK's own 5 seconds, so the app receives
+   * the timeout status before it gives up.
+   */
   responseMs: 4000,
-  /** Of a resource or a topic that it holds on to. */
+  /** The longest resource URL or topic that an app may register. */
   patternBytes: 256,
   urlBytes: 4096,
   payloadBytes: 256 * 1024,
-  /** Of the events from one node that wait for it. */
+  /** The most bytes of events from one node that may be waiting for the app to handle them. */
   unreadBytes: 2 * 2 ** 20,
-  /** Messages that it has sent, and their receivers have not handled yet. */
+  /** The most messages that the app may have sent and their receivers have not handled yet. */
   outbox: 8192,
   outboxBytes: 4 * 2 ** 20,
 } as const;

@@ -10,7 +10,7 @@ import { readEvent, readRequest } from './messaging/messages.js';
 import { checkOpenOptions } from './options.js';
 import type { System } from './types.js';
 
-/** A slow subscriber must not hold up whoever publishes. */
+/** The longest that `publish` waits for subscribed apps, so that a slow one cannot block the publisher. */
 const PUBLISH_MS = 1000;
 
 const NODE_OPERATIONS: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
@@ -32,7 +32,7 @@ const NODE_OPERATIONS: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) 
   },
 };
 
-/** This process's node, with its apps. */
+/** The node in this process: the system's router together with the app framework. */
 export class LocalNode implements OperationExecutor {
   readonly router: Router;
   readonly apps: AppFramework;
@@ -79,6 +79,7 @@ export class LocalNode implements OperationExecutor {
   }
 }
 
+/** The handle that `open` returns, for the node in this process. */
 export class LocalSystem extends AppSystemHandle implements System {
   readonly nodeId: string;
 

@@ -17,7 +17,7 @@ const schema = lazy(() => {
     read: aFunction(),
     configure: aFunction().optional(),
   });
-  // Checked but not copied, as a driver's methods may need their `this`.
+  // A driver is validated but not copied, because its methods may need their `this`.
   const sensor = z.unknown().check((context) => {
     for (const { message, path } of driver.safeParse(context.value).error?.issues ?? [])
       context.issues.push({ code: 'custom', message, path, input: context.value });

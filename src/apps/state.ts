@@ -5,25 +5,33 @@ import { Damage, NewerFormat } from '../system/journal/records.js';
 import { emptyScreen, type Screen, screenSchema } from './gui/index.js';
 import { LIMITS } from './limits.js';
 
-/** Who waits for a response: an app by its name, or a caller outside by a token. */
+/**
+ * Who is waiting for a response: an app, identified by name, or an external caller, identified by a token.
+ */
 export type Requester = { app: string } | { token: string };
 
 export interface Timer {
   readonly id: number;
   readonly periodic: boolean;
   ms: number;
-  /** Milliseconds since 1970, so that it means the same in another process. Null while it is idle. */
+  /**
+   * When the timer fires next, or null while it is stopped. It is in milliseconds since 1970, so that it
+   * means the same in another process.
+   */
   due: number | null;
 }
 
-/** A packed request or event, or with `to` a packed response. */
+/** A message that an app has sent: a packed request or event, or a packed response if `to` is set. */
 export interface OutboxMessage {
   readonly serial: number;
   readonly packet: Uint8Array;
   readonly to: Requester | null;
 }
 
-/** A request that waits for the app's response. The app knows it by `sender` and `mid`, and its asker by `askedAs`. */
+/**
+ * A request that is waiting for the app's response. The app identifies it by `sender` and `mid` (message id).
+ * `askedAs` is the message id that the requester used.
+ */
 export interface PendingRequest {
   readonly sender: number;
   readonly mid: number;
@@ -32,11 +40,14 @@ export interface PendingRequest {
   readonly due: number;
 }
 
-/** All that the host keeps for an app. It is the actor's state, and so is stored, and rolled back with the guest. */
+/**
+ * Everything that the host keeps for an app. It is the actor's state, so it is stored and rolled back
+ * together with the guest. Its keys are part of the stored format.
+ */
 export interface AppState {
   readonly version: 1;
   id: number;
-  /** With a letter's serial, tells its receivers whether they have had it. */
+  /** A random token for this app. Together with a message's serial, it lets receivers detect duplicates. */
   sender: string;
   lastSerial: number;
   lastTimer: number;
@@ -45,13 +56,16 @@ export interface AppState {
   topics: string[];
   timers: Timer[];
   sensors: { handle: number; name: string; index: number; ms: number }[];
-  /** `token` names the socket, which only the process that opened it has. */
+  /**
+   * The app's open connections. `token` identifies the socket, which exists only in the process that opened
+   * it.
+   */
   connections: { handle: number; token: string }[];
   pending: PendingRequest[];
-  /** What committed callbacks have sent, until it is known to have arrived. */
+  /** The messages that committed callbacks have sent, kept until they are known to be delivered. */
   outbox: OutboxMessage[];
   screen: Screen;
-  /** The state of the user's own handler. */
+  /** The state of the user's own import handler. */
   host: unknown;
 }
 
@@ -98,8 +112,9 @@ const schema = lazy(() => {
 });
 
 /**
- * The state in a snapshot, for the app that has `own` now. What was under way then is not sent again, and its
- * connections report closed. What the app has sent and been asked since stays its business.
+ * Builds an app's state from the state in a snapshot (`given`) and its current state (`own`). Messages that
+ * were in flight in the snapshot are not sent again, and the snapshot's connections are reported as closed.
+ * The app keeps its current outbox and pending requests.
  */
 export function adoptState(given: unknown, own: AppState): AppState {
   const parsed = schema().safeParse(given);
@@ -112,7 +127,7 @@ export function adoptState(given: unknown, own: AppState): AppState {
   return { ...own, ...parsed.data, connections } as AppState;
 }
 
-/** Throws if the outbox is full, which fails the callback. */
+/** Adds a message to the app's outbox. Throws if the outbox is full, which fails the callback. */
 export function post(state: AppState, packet: Uint8Array, to: Requester | null): void {
   const { outbox } = state;
   const bytes = outbox.reduce((sum, message) => sum + message.packet.length, packet.length);
@@ -121,7 +136,8 @@ export function post(state: AppState, packet: Uint8Array, to: Requester | null):
       'limit_exceeded',
       `The app has ${outbox.length} messages of ${bytes} bytes under way, and can send no more`,
     );
-  // An app that is copied back from a backup would count again through serials that its receivers have had.
+  // Serials follow the clock, so an app restored from a backup does not reuse ones that its receivers have
+  // seen.
   state.lastSerial = Math.max(state.lastSerial + 1, Date.now() * 1000);
   outbox.push({ serial: state.lastSerial, packet, to });
 }

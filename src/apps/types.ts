@@ -3,7 +3,9 @@ import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { ActorSystem, NodeInfo, SystemOptions } from '../system/api/types.js';
 import type { Attributes, GivenAttributes } from './wire/container.js';
 
-/** An object goes as an attribute container, and bytes as they are. */
+/**
+ * The body of a request or event. An object is sent as an attribute container, and bytes are sent unchanged.
+ */
 export type Payload = GivenAttributes | Bytes;
 
 export interface PublishOptions {
@@ -15,48 +17,53 @@ export interface RequestOptions extends PublishOptions {
   /** Default: `'GET'`. */
   readonly action?: 'GET' | 'POST' | 'PUT' | 'DELETE';
   readonly payload?: Payload;
-  /** After this, the status is 164. Default: 5 seconds. */
+  /** How long to wait for the response. After that, the status is 164. Default: 5 seconds. */
   readonly timeoutMs?: number;
 }
 
-/** What an app has sent. */
+/** The content of a response or event. */
 export interface AppMessage {
   readonly format: number;
   readonly bytes: Uint8Array;
-  /** What `bytes` hold, if they are a well-formed attribute container. */
+  /** The decoded `bytes`, if they are a well-formed attribute container. */
   readonly payload?: Attributes;
 }
 
 export interface AppResponse extends AppMessage {
-  /** As in CoAP: 69 is content, 132 not found. */
+  /** A CoAP status code: for example, 69 is content and 132 is not found. */
   readonly status: number;
-  /** Set if the status is the host's, because no app has responded. */
+  /** Set if no app responded, and the host produced the status instead. */
   readonly error?: { readonly code: ErrorCode; readonly message: string };
 }
 
 export interface AppEvent extends AppMessage {
   readonly topic: string;
-  /** The app that published it and that app's id, unless it came from outside. */
+  /**
+   * The name and id of the app that published the event. Both are missing if an external caller published it.
+   */
   readonly app?: string;
   readonly appId?: number;
 }
 
-/** Ends when it or its system is closed, or a loop over it is left. */
+/** A stream of events. It ends when it or its system is closed, or when a loop over it exits. */
 export interface Subscription extends AsyncIterable<AppEvent> {
-  /** How many events were left out, because 1,000 or 16 MiB of them were waiting to be read. */
+  /**
+   * The number of events dropped because 1,000 events, or 16 MiB of them, were already waiting to be read.
+   */
   readonly dropped: number;
   close(): void;
 }
 
+/** A sensor that apps can open by its name and index. */
 export interface SensorDriver {
   readonly name: string;
-  /** Default: 0. */
+  /** Distinguishes sensors that have the same name. Default: 0. */
   readonly index?: number;
-  /** Until an app sets its own. Default: 1 second. */
+  /** The time between readings, until an app sets its own. Default: 1 second. */
   readonly intervalMs?: number;
-  /** A reading, or `undefined` to skip one. */
+  /** Returns a reading, or `undefined` to skip this one. */
   read(): GivenAttributes | undefined | PromiseLike<GivenAttributes | undefined>;
-  /** Takes an app's settings, and says whether they are good. */
+  /** Applies an app's settings, and returns whether they were accepted. */
   configure?(settings: Attributes): boolean | PromiseLike<boolean>;
 }
 
@@ -64,26 +71,37 @@ export interface AppOptions {
   readonly sensors?: readonly SensorDriver[];
   /** What apps may connect to: `HOST:PORT`, or the path of a serial device. Default: nothing. */
   readonly allowConnect?: readonly string[];
-  /** Told of a callback that failed with no caller to tell. Default: a process warning, once for each app. */
+  /**
+   * Called when a callback fails and there is no caller to receive the error. Default: a process warning,
+   * once for each app.
+   */
   readonly onAppError?: (error: ActorError, actorName: string) => void;
 }
 
 export interface OpenOptions<State = unknown> extends SystemOptions<State>, AppOptions {}
 
-/** The ways to reach apps. */
+/** The methods for sending requests and events to apps, and for receiving their events. */
 export interface AppGateway {
-  /** To `/app/NAME/PATH`, or to the app that has registered `url`. What goes wrong there is a status, not an error. */
+  /**
+   * Sends a request to `/app/NAME/PATH`, or to the app that has registered `url`. A failure to reach or run
+   * the app is reported as a status, not as a rejection.
+   */
   request(url: string, options?: RequestOptions): Promise<AppResponse>;
-  /** Gives the number of apps that subscribe, once they have handled it or a second has passed. */
+  /**
+   * Publishes an event. Resolves to the number of subscribed apps, once they have handled it or a second has
+   * passed.
+   */
   publish(topic: string, payload?: Payload, options?: PublishOptions): Promise<number>;
-  /** The events of exactly this topic, or of all, from now on. */
+  /** Subscribes to future events with exactly this topic, or to all events if no topic is given. */
   subscribe(topic?: string): Promise<Subscription>;
 }
 
 export interface System extends ActorSystem, AppGateway {
   readonly nodeId: string;
-  /** The living nodes. An embedded store has one. */
+  /** Lists the live nodes. A system with an embedded store has one. */
   nodes(): Promise<NodeInfo[]>;
-  /** Moves this node's actors to the others, for good. It still takes calls, and passes them on. */
+  /**
+   * Permanently moves this node's actors to the other nodes. The node still accepts calls, and forwards them.
+   */
   drain(): Promise<void>;
 }

@@ -3,7 +3,7 @@ import { fromText } from '../protocol/json.js';
 import type { Signature, ValueType } from '../protocol/layout.js';
 import { badArguments, canCross, cannotCross, type Value } from '../protocol/values.js';
 
-/** Begins with a dash, and not as a negative number does. */
+/** Matches a word that is an option: it begins with a dash, but is not a negative number. */
 export const OPTION = /^-(?![\d.]|inf|nan|$)/i;
 
 const SPELLING: Partial<Record<ValueType, string>> = {
@@ -13,7 +13,7 @@ const SPELLING: Partial<Record<ValueType, string>> = {
   f64: 'a number such as -1.5e3 of size up to 1.79e308, or nan, inf or -inf',
 };
 
-/** Words of the command line as the arguments of the function `name`. */
+/** Parses command-line words as the arguments of the function `name`, according to its signature. */
 export function parseArguments(name: string, signature: Signature, words: readonly string[]): Value[] {
   if (!canCross(signature)) throw cannotCross(show(name), signature);
   if (words.length !== signature.params.length) throw badArguments(show(name), signature, words);

@@ -4,7 +4,7 @@ import { fromText, toText } from '../protocol/json.js';
 
 /* The JavaScript values that a Porffor module takes and gives, as words and as output. */
 
-/** A number, else JSON, else the text that it is. */
+/** Parses a word as a number, or else as JSON, or else keeps it as text. */
 export function parseDynamic(word: string): unknown {
   try {
     return fromText('f64', word) ?? JSON.parse(word);
@@ -19,7 +19,10 @@ const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null };
 export const dynamicToText = (value: unknown): string =>
   typeof value === 'string' ? value : inspect(value, WHOLE);
 
-/** Left to itself, `JSON.stringify` would throw at a bigint and lose the others. */
+/**
+ * A JSON replacer for the values that `JSON.stringify` would reject (bigints) or lose (such as maps and
+ * errors).
+ */
 function replace(_: string, value: unknown): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value)))
     return toText(value);

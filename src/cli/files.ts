@@ -2,16 +2,16 @@ import { randomUUID } from 'node:crypto';
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 
-/** A crash leaves the old file or the new one, never a mix. */
+/** Replaces a file atomically. A crash leaves either the old contents or the new, never a mix. */
 export async function replaceFile(file: string, bytes: Uint8Array): Promise<void> {
   const old = await stat(file).catch(() => undefined);
   // A pipe or a device is written to, not replaced.
   if (old && !old.isFile()) return writeFile(file, bytes);
-  // Through a link, the file that it names is replaced, not the link.
+  // If the path is a symbolic link, its target is replaced rather than the link.
   const target = await realpath(file).catch(() => file);
   const temporary = `${target}.${randomUUID()}.tmp`;
   try {
-    // Not write-file-atomic, which takes a short write on a full disk for a success.
+    // The write-file-atomic package is not used, because it treats a short write on a full disk as a success.
     await writeFile(temporary, bytes, { flag: 'wx', flush: true, ...(old && { mode: old.mode }) });
     await rename(temporary, target);
     if (process.platform !== 'win32') await syncFolder(dirname(target));

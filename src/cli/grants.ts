@@ -9,7 +9,7 @@ import type { StartOptions } from '../supervisor/types.js';
 export type Pairs = Readonly<Record<string, string>>;
 export type Folders = Readonly<Record<string, Preopen>>;
 
-/** A colon, but not that of a Windows drive. */
+/** Matches the colon between two paths, but not the colon of a Windows drive letter. */
 const COLON = process.platform === 'win32' ? /(?<!^[a-z]):/i : /:/;
 
 /** Adds `HOST::GUEST`, `HOST:GUEST` or `HOST` to the preopens. A `:ro` after `GUEST` makes it read-only. */
@@ -28,7 +28,9 @@ export function addFolder(word: string, preopens: Folders = {}): Folders {
   return { ...preopens, [guest]: { path: host, readOnly } };
 }
 
-/** Adds `NAME=VALUE` to the environment, or this process's `NAME` if it has that. */
+/**
+ * Adds `NAME=VALUE` to the guest's environment. A bare `NAME` passes on this process's value, if it has one.
+ */
 export function addVariable(word: string, env: Pairs = {}): Pairs {
   const [name, ...parts] = word.split('=');
   if (!name) throw new InvalidArgumentError('Give NAME=VALUE or NAME.');
@@ -42,7 +44,10 @@ export function allocatorNames(word: string): AllocatorNames {
   throw new InvalidArgumentError('Give the names of two exports, such as take,give_back.');
 }
 
-/** The process's standard input, left alone until the guest reads it: it may be meant for the next command. */
+/**
+ * The process's standard input, opened only when the guest first reads it. The input may be meant for the
+ * next command in a script.
+ */
 export class LazyStdin {
   readonly isTTY = isatty(0);
   #opened = false;
@@ -52,12 +57,13 @@ export class LazyStdin {
     return process.stdin[Symbol.asyncIterator]();
   }
 
-  /** An open pipe or terminal would keep the process alive. */
+  /** Closes the input if it was opened, because an open pipe or terminal would keep the process alive. */
   close(): void {
     if (this.#opened) process.stdin.destroy();
   }
 }
 
+/** Builds the start options that give a program its arguments, environment, folders and standard input. */
 export function grantsFor(
   file: string,
   args: readonly string[],

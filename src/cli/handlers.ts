@@ -11,17 +11,21 @@ function pick({ imports, onImport, sensors }: Handlers): Handlers | undefined {
     : { imports, onImport, sensors };
 }
 
-/** The import handlers that the user's module exports. */
+/**
+ * Loads the user's module given with `--imports`, and returns the import handlers and sensors that it
+ * exports.
+ */
 export async function loadHandlers(file: string): Promise<Handlers> {
   const loaded = await import(pathToFileURL(resolve(file)).href).catch((cause) => {
     const why = messageOf(cause).replace(/ imported from .*handlers\.js$/, '');
     throw new ActorError('invalid_options', `Cannot load ${show(file)}: ${why}`, { cause });
   });
   const fallback = loaded.default;
-  // CommonJS has all its exports in the default one, and only those that Node can guess beside it.
+  // A CommonJS module has all its exports on the default export. Only those that Node detects are also named
+  // exports.
   const named = { ...pick(Object(fallback)), ...loaded };
   const handlers = pick(named);
-  // Sensors alone, by name, leave the default export its meaning.
+  // If `sensors` is the only named export, the default export is still used as `imports` or `onImport`.
   if (handlers && (handlers.imports || handlers.onImport || pick(Object(fallback)))) return handlers;
   if (typeof fallback === 'function') return { ...handlers, onImport: fallback };
   if (Object.keys(Object(fallback)).length > 0) return { ...handlers, imports: fallback };

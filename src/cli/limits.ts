@@ -16,7 +16,7 @@ export function byteSize(word: string): number {
 
 const byteSizeOrUnlimited = (word: string): number => (word === 'unlimited' ? Infinity : byteSize(word));
 
-/** The flags for `limits`, each named after its option. */
+/** Adds a flag for each of the `limits` options, named after that option. */
 export function addLimits(command: Command, defaults: Limits = {}): Command {
   const capped = defaults.memoryBytes !== undefined;
   return command
@@ -36,7 +36,7 @@ export function addLimits(command: Command, defaults: Limits = {}): Command {
     .option('--mailbox <calls>', 'how many calls may wait for an actor', wholeNumber, defaults.mailbox);
 }
 
-/** Gathers those flags under `limits`, and leaves the others. */
+/** Moves the limit flags into a `limits` object, and leaves the other flags as they are. */
 export function withLimits<T extends Limits>({ timeoutMs, memoryBytes, fuel, mailbox, ...rest }: T) {
   const given = Object.entries({ timeoutMs, memoryBytes, fuel, mailbox });
   return { ...rest, limits: Object.fromEntries(given.filter(([, value]) => value !== undefined)) as Limits };

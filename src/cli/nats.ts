@@ -11,7 +11,10 @@ export interface NatsFlags {
   natsKey?: string;
 }
 
-/** None takes a secret itself, which would show in the list of processes. */
+/**
+ * Adds the flags for connecting to NATS. None takes a secret directly, because it would show in the process
+ * list.
+ */
 export const addNatsFlags = (command: Command): Command =>
   command
     .option('--nats-namespace <name>', 'lets systems share a NATS server')
@@ -25,7 +28,7 @@ export const addNatsFlags = (command: Command): Command =>
 const unlessEmpty = <T extends object>(options: T): T | undefined =>
   Object.values(options).some((value) => value !== undefined) ? options : undefined;
 
-/** Gathers those flags under `nats`, and leaves the others. */
+/** Moves the NATS flags into a `nats` object, and leaves the other flags as they are. */
 export function withNats<T extends NatsFlags>(flags: T) {
   const { natsNamespace, natsReplicas, natsLeaseMs, natsCreds, natsCa, natsCert, natsKey, ...rest } = flags;
   const tls = unlessEmpty({ caFile: natsCa, certFile: natsCert, keyFile: natsKey });

@@ -3,10 +3,10 @@ import { ActorError, messageOf } from '../protocol/errors.js';
 export const EXIT_FAILURE = 1;
 export const EXIT_USAGE = 2;
 
-/** What moves the cursor, starts an escape sequence or reorders text on a terminal. */
+/** Matches characters that move the cursor, start an escape sequence or reorder text on a terminal. */
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 
-/** Text from a module, made safe for one line of a terminal. The escapes are JSON's. */
+/** Makes untrusted text safe to print on one line of a terminal, using JSON's `\u` escapes. */
 export const printable = (text: string): string =>
   text.replace(UNPRINTABLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
@@ -34,7 +34,10 @@ export function fail(error: unknown, json = false): void {
   process.exitCode = code === 'invalid_args' ? EXIT_USAGE : EXIT_FAILURE;
 }
 
-/** A reader such as `head` may leave early, which is no failure. Output lost in any other way is one. */
+/**
+ * Handles write errors on stdout and stderr. A reader such as `head` may close the pipe early, which is not a
+ * failure. Output lost in any other way fails the command.
+ */
 export function guardStreams(): void {
   process.stderr.on('error', () => {});
   let reported = false;

@@ -33,7 +33,7 @@ export async function readPayload(
     return /^\s*\{/.test(text) ? payloadOfJson(Buffer.from(text)) : Buffer.from(text);
   }
   if (text !== undefined) throw new ActorError('invalid_args', 'Give a payload or --file, but not both');
-  // One byte past the limit is enough to refuse it.
+  // Read at most one byte past the limit, which is enough to tell that the file is too large.
   const source = createReadStream(file, { end: LIMITS.payloadBytes, ...(file === '-' && { fd: 0 }) });
   const bytes = await buffer(source).catch((cause) => {
     throw new ActorError('not_found', `Cannot read ${show(file)}: ${messageOf(cause)}`, { cause });

@@ -6,7 +6,7 @@ const CLEAR_LINE = '\r\x1b[K';
 
 const inMib = (bytes: number) => (bytes / MIB).toFixed(1);
 
-/** One line on standard error that follows a large transfer. Only a terminal gets it. */
+/** A line on standard error that shows the progress of a large transfer. It is drawn only on a terminal. */
 export class ProgressLine {
   readonly #verb: string;
   #drawnAt: number | undefined;

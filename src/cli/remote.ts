@@ -18,7 +18,10 @@ export function remoteCommand(program: Command, name: string): Command {
     .option('--token <token>', 'its token (env: WASM_ACTORS_TOKEN)');
 }
 
-/** Gives `use` the server's system, and the transport for its other routes. `verb` labels the progress. */
+/**
+ * Connects to the server, calls `use`, and disconnects. `use` also gets the transport, for routes that the
+ * system's API does not cover. `verb` labels the progress line.
+ */
 export async function withServer<T>(
   flags: RemoteFlags,
   use: (system: RemoteSystem, transport: Transport) => Promise<T>,
@@ -26,7 +29,7 @@ export async function withServer<T>(
 ): Promise<T> {
   const { Client } = await import('../service/client/system.js');
   const { Transport } = await import('../service/client/transport.js');
-  // An empty variable counts as none.
+  // An empty environment variable counts as unset.
   const { url = process.env.WASM_ACTORS_URL || DEFAULT_URL, token = process.env.WASM_ACTORS_TOKEN } = flags;
   const transport = new Transport(url, token ? { token } : undefined);
   const progress = new ProgressLine(verb);

@@ -9,7 +9,10 @@ const failed = (verb: string, file: string, cause: unknown): ActorError =>
     cause,
   });
 
-/** The snapshot in `file`, or nothing if there is no such file yet. Fails now if it could not be written later. */
+/**
+ * Reads the snapshot in `file`, or resolves to `undefined` if the file does not exist yet. It fails early if
+ * the file's folder is not writable.
+ */
 export async function readState(file: string): Promise<Uint8Array | undefined> {
   await access(dirname(file), constants.W_OK).catch((cause) => {
     throw failed('write', file, cause);

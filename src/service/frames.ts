@@ -1,15 +1,15 @@
 import { ActorError } from '../protocol/errors.js';
 
 /*
- * How the client and `POST /operations` talk. Both bodies are frames: a length and a place in the batch, each
- * 32 bits and big-endian, then that many bytes of MessagePack. A request has an operation in each. The answer
- * begins once all of them are in their mailboxes, and has their outcomes as they come. An empty frame is a
- * sign of life.
+ * The wire format of `POST /operations`, which the client uses. Both bodies are sequences of frames. A frame
+ * is a length and an index in the batch, each 32 bits and big-endian, followed by that many bytes of
+ * MessagePack. Each request frame holds one operation. The response begins once all operations are in their
+ * mailboxes, and carries their outcomes as they complete. An empty frame is a heartbeat.
  */
 
-/** The number changes with the protocol. */
+/** The media type of both bodies. Its final number is the protocol version. */
 export const FRAMES_TYPE = 'application/vnd.wasm-actors.operations.1';
-/** Names a batch, so that `DELETE /operations/ID` can abort it. */
+/** The header that gives a batch an id, so that `DELETE /operations/ID` can abort it. */
 export const BATCH_HEADER = 'batch-id';
 export const MAX_BATCH = 256;
 export const HEARTBEAT_MS = 500;
@@ -27,9 +27,11 @@ export function headOf({ index, bytes }: BatchFrame): Buffer {
   return head;
 }
 
-/** Finds the frames in bytes that arrive in parts. */
+/** Splits a stream of byte chunks into frames. */
 export class FrameReader {
-  /** How many bytes of the next frame are here, and how many it is known to need. */
+  /**
+   * `held` is how many bytes of the next frame have arrived, and `wanted` is how many it is known to need.
+   */
   held = 0;
   wanted = HEAD_BYTES;
   #parts: Buffer[] = [];
@@ -50,7 +52,7 @@ export class FrameReader {
   }
 }
 
-/** The frames of a whole request. */
+/** Splits a complete request body into its frames. */
 export function readBatch(body: Buffer): BatchFrame[] {
   const reader = new FrameReader();
   const frames: BatchFrame[] = [];

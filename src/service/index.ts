@@ -1,4 +1,4 @@
-// First, because it checks that the package has not been bundled.
+// This import comes first, because it checks that the package has not been bundled.
 import '../supervisor/thread-files.js';
 import { Client } from './client/system.js';
 import { Transport } from './client/transport.js';
@@ -14,7 +14,10 @@ export async function serve<State = unknown>(options: ServeOptions<State>): Prom
   return startService(options);
 }
 
-/** The system behind a server. Nothing is sent until it is used, and `close` ends only this client. */
+/**
+ * Returns a client for a server's system. Nothing is sent until it is used, and `close` ends only this
+ * client.
+ */
 export function connect(url: string | URL, options?: ConnectOptions): RemoteSystem {
   return new Client(new Transport(url, options));
 }

@@ -5,10 +5,16 @@ import { isBinary } from '../wasm/parse/identify.js';
 import { MIB } from './defaults.js';
 import { tooLarge } from './http/budget.js';
 
-/** WAT is assembled on the thread that serves all requests. */
+/**
+ * The largest WAT module accepted. WAT is assembled on the thread that serves all requests, and blocks it
+ * meanwhile.
+ */
 const MAX_WAT_BYTES = 4 * MIB;
 
-/** What every request's operations go through, by whichever route they came. */
+/**
+ * Limits how many operations are pending, and checks uploaded modules. The operations of every route pass
+ * through it.
+ */
 export class OperationLimiter implements OperationExecutor {
   readonly inner: OperationExecutor;
   readonly #limit: number;
@@ -51,7 +57,7 @@ export class OperationLimiter implements OperationExecutor {
       );
     if (method !== 'spawn') return undefined;
     const [module] = args;
-    // Anything else could name a file.
+    // Only bytes are accepted, because any other source could name a file on the server.
     if (!(module instanceof Uint8Array))
       return new ActorError('invalid_args', 'A module must be sent as bytes');
     if (module.length > MAX_WAT_BYTES && !isBinary(module))

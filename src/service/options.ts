@@ -45,10 +45,13 @@ const guestSchema = lazy(() => startSchema().pick({ limits: true, stdout: true, 
 const without = (object: object, leave: (key: string, value: unknown) => boolean) =>
   Object.fromEntries(Object.entries(object).filter(([key, value]) => !leave(key, value)));
 
-/** Parts the service's options from those of `open`, which checks its own. */
+/**
+ * Validates the service's own options, and separates them from the options for `open`, which validates those
+ * itself.
+ */
 export function checkServeOptions(options: unknown): { settings: ServiceSettings; open: OpenOptions } {
   const { limits } = Object(options) as ServeOptions;
-  // The library has no such value: there, a limit that is left out is no limit.
+  // The library does not accept Infinity. There, omitting a limit means no limit.
   const uncapped = limits?.memoryBytes === Infinity;
   const plain = uncapped
     ? { ...(options as object), limits: { ...limits, memoryBytes: undefined } }

@@ -5,14 +5,17 @@ import { parseJson } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { toJson } from '../protocol/json.js';
 
-/* Between JSON and what apps send and get. */
+/* Converts between JSON and the payloads of app messages. */
 
 function valueToJson(value: Attribute): string {
   if (typeof value === 'number' || typeof value === 'bigint') return toJson([value]).slice(1, -1);
   return value instanceof Uint8Array ? `[${value.join()}]` : JSON.stringify(value);
 }
 
-/** 64-bit integers and non-finite floats are strings, and bytes an array. */
+/**
+ * Serializes attributes as JSON. 64-bit integers and non-finite floats become strings, and bytes become an
+ * array.
+ */
 export function attributesToJson(attributes: Attributes): string {
   const pairs = Object.entries(attributes).map(
     ([key, value]) => `${JSON.stringify(key)}:${valueToJson(value)}`,
@@ -20,7 +23,9 @@ export function attributesToJson(attributes: Attributes): string {
   return `{${pairs.join()}}`;
 }
 
-/** The attributes of a JSON object. Other JSON stays the bytes that it is. */
+/**
+ * Parses JSON as a payload. An object becomes attributes, and any other JSON value is passed on as its bytes.
+ */
 export function payloadOfJson(bytes: Buffer): Payload {
   try {
     const value: unknown = parseJson(bytes);
@@ -30,7 +35,10 @@ export function payloadOfJson(bytes: Buffer): Payload {
   }
 }
 
-/** The fields of a message in JSON: its attributes if it has any, and else, or if `raw`, its bytes. */
+/**
+ * Returns a message's JSON fields, without braces. The content is `payload` if the message has attributes and
+ * `raw` is false, and otherwise `base64`.
+ */
 export function messageFields({ format, payload, bytes }: AppMessage, raw = false): string {
   const content =
     payload && !raw

@@ -1,7 +1,10 @@
 import { performance } from 'node:perf_hooks';
 import type { SensorDriver } from '../apps/types.js';
 
-/** Over less, the load would be mostly that of the reading itself. */
+/**
+ * The shortest interval over which CPU load is measured. A shorter one would mostly measure the reading
+ * itself.
+ */
 const LEAST_SPAN_MS = 100;
 
 // Readings are whole numbers, since an app's getters do not convert and a key must keep its type.
@@ -28,9 +31,9 @@ function readMemory() {
   return { rss_kib: kib(rss), heap_kib: kib(heapUsed) };
 }
 
-/** The user's drivers, and those of the service that none of them replaces. */
+/** Returns the user's sensor drivers, plus each built-in sensor that none of them replaces. */
 export function withOwnSensors(given: readonly SensorDriver[] = []): readonly SensorDriver[] {
-  // `open` says what is wrong with it.
+  // An invalid value is passed on, so that `open` reports it.
   if (!Array.isArray(given)) return given;
   const own: SensorDriver[] = [
     ...['sensor_test1', 'sensor_test2'].map((name) => ({ name, read: () => ({ name: 'read test sensor' }) })),

@@ -19,7 +19,7 @@ import { CallMetrics } from './telemetry/metrics.js';
 import { GuestOutput } from './telemetry/output.js';
 import type { Service } from './types.js';
 
-/** How long connections may stay once the store is closed. */
+/** How long connections may stay open after the store has closed. */
 const CLOSE_GRACE_MS = 2000;
 const REACHED_AT: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
@@ -31,7 +31,7 @@ function cannotListen({ bind, port }: Pick<ServiceSettings, 'bind' | 'port'>, ca
 
 async function shutDown(app: FastifyInstance, { limiter, output, log }: ServiceContext): Promise<void> {
   const ended = app.close();
-  // A connection that falls idle after that would be kept alive.
+  // Keep closing idle connections, because one that falls idle after `close` would otherwise be kept alive.
   const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
   try {
     await limiter.close();
@@ -47,7 +47,7 @@ async function shutDown(app: FastifyInstance, { limiter, output, log }: ServiceC
 
 export async function startService(options: unknown): Promise<Service> {
   const { settings, open } = checkServeOptions(options);
-  // The address is judged, and then that very one is bound, whatever the name resolves to later.
+  // Resolve the name once, so that the address the guards check is the one that is bound.
   const { address } = await lookup(settings.bind).catch((cause) => {
     throw cannotListen(settings, cause);
   });

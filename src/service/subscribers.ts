@@ -1,7 +1,10 @@
 import type { Subscription, System } from '../apps/types.js';
 import { ActorError } from '../protocol/errors.js';
 
-/** The subscriptions of those outside the process: how many there may be, and what they have missed. */
+/**
+ * Tracks the subscriptions of remote clients. It limits their number, and counts the events that they have
+ * dropped.
+ */
 export class Subscribers {
   readonly #system: System;
   readonly #limit: number;
@@ -22,7 +25,7 @@ export class Subscribers {
     return [...this.#live].reduce((sum, { dropped }) => sum + dropped, this.#droppedByEnded);
   }
 
-  /** It holds its place until it is given to `remove`. */
+  /** Creates a subscription, which counts against the limit until it is passed to `remove`. */
   async add(topic: string | undefined): Promise<Subscription> {
     if (this.#count >= this.#limit)
       throw new ActorError(

@@ -15,11 +15,15 @@ function toTarget(text: string): Target | undefined {
     : undefined;
 }
 
+/** True if `text` is a valid entry of `allowConnect`: `HOST:PORT`, or the path of a serial device. */
 export const isAllowlistEntry = (text: string): boolean => DEVICE.test(text) || toTarget(text) !== undefined;
 
 const denied = (what: string): Error => new Error(`${show(what)} is not in allowConnect (--allow-connect)`);
 
-/** What apps may reach. Names are compared as text, and never resolved to see whether they mean the same. */
+/**
+ * The hosts and devices that apps may connect to. Each method throws if access is not allowed. Host names are
+ * compared as text, and are never resolved to see whether two of them mean the same host.
+ */
 export class ConnectAllowlist {
   readonly #targets: readonly Target[];
   readonly #devices: readonly string[];

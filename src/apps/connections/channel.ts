@@ -1,4 +1,4 @@
-/** Where datagrams go. */
+/** The remote address of a TCP connection or of UDP datagrams. */
 export interface Target {
   readonly host: string;
   readonly port: number;
@@ -6,15 +6,21 @@ export interface Target {
 
 /** An open socket or serial port. */
 export interface Channel {
-  /** What comes in. It ends, or throws, when the channel closes. It is read no faster than the app takes it. */
+  /**
+   * The received bytes. The iterator ends or throws when the channel closes. It is read no faster than the
+   * app handles the data.
+   */
   readonly incoming: AsyncIterable<Uint8Array>;
-  /** Bytes that were written and have not left yet. */
+  /** The number of bytes that were written but have not been sent yet. */
   readonly backlog: number;
-  /** Never throws: a failure closes the channel. */
+  /** Queues bytes for sending. It never throws: a failure closes the channel instead. */
   write(bytes: Uint8Array, target: Target | undefined): void;
-  /** What was written still leaves, if it can soon. */
+  /** Closes the channel. Bytes already written are still sent, if that is possible within a short time. */
   close(): void;
 }
 
-/** As much as WAMR's host hands an app at once. Its SDK's apps count on that. */
+/**
+ * The most bytes passed to one `on_connection_data` callback. WAMR's host uses this size, and apps built with
+ * its SDK rely on it.
+ */
 export const CHUNK_BYTES = 256;

@@ -16,20 +16,24 @@ interface AppConnection {
   readonly kind: string;
   readonly channel: Channel;
   target: Target | undefined;
-  /** What `target` is as of the last commit. */
+  /** The value of `target` at the last commit, which a rollback restores. */
   committedTarget?: Target | undefined;
-  /** Bytes that wait for their turn to be committed. */
+  /** The number of bytes sent by the app that are held back until their turn commits. */
   uncommittedBytes: number;
 }
 
+/** Receives what happens on the connections, on behalf of the apps. */
 export interface ConnectionListener {
-  /** Says whether the app still has the connection. */
+  /** Delivers received bytes. Resolves to false if the app no longer has the connection. */
   data(app: string, token: string, bytes: Uint8Array): Promise<boolean>;
   closed(app: string, token: string): Promise<void>;
   report(error: ActorError, app: string): void;
 }
 
-/** The sockets of this node's apps. Nothing is written to one or read from it for a turn that is not committed. */
+/**
+ * The open sockets and serial ports of this node's apps, by token. A connection is read only after the turn
+ * that opened it commits, and bytes are written only after the turn that sent them commits.
+ */
 export class Connections {
   readonly #allowed: ConnectAllowlist;
   readonly #listener: ConnectionListener;
@@ -44,6 +48,7 @@ export class Connections {
     return this.#byToken.has(token);
   }
 
+  /** Opens a connection under `token`, and resolves to whether that worked. A rollback closes it again. */
   async open(turn: Turn, token: string, kind: string, settings: Attributes): Promise<boolean> {
     const app = turn.operation.name;
     const channel = await this.#dial(kind, settings).catch((error) =>
@@ -54,7 +59,7 @@ export class Connections {
     if (!channel || !turn.open) return false;
     const connection = { app, kind, channel, target: undefined, uncommittedBytes: 0 };
     this.#byToken.set(token, connection);
-    // After the rest of the commit, by which a new app has a keeper to take what comes in.
+    // Reading starts after the rest of the commit, when a new app has a driver to receive the data.
     turn.onSettled((committed) =>
       committed ? setImmediate(() => this.#read(token, connection)) : this.close(token),
     );
@@ -78,6 +83,7 @@ export class Connections {
     return true;
   }
 
+  /** Sends `bytes` when the turn commits. Returns false if they cannot be accepted. */
   send(turn: Turn, token: string | undefined, bytes: Uint8Array): boolean {
     const connection = this.#byToken.get(token ?? '');
     if (!connection) return false;
@@ -97,7 +103,7 @@ export class Connections {
     this.#byToken.delete(token);
   }
 
-  /** Those of one app, or all. */
+  /** Closes the connections of one app, or of all apps if none is given. */
   closeAll(app?: string): void {
     for (const [token, connection] of this.#byToken)
       if (app === undefined || connection.app === app) this.close(token);
@@ -115,7 +121,9 @@ export class Connections {
     return openUdp(settings['bind port'] === 0 ? 0 : within('bind port', 1024, 65535), this.#allowed.hosts());
   }
 
-  /** The app hears only -1, so the reason goes to whoever runs it. */
+  /**
+   * Reports why a connection call failed to the operator, because the app itself only sees a failure code.
+   */
   #reportFailure(app: string, what: string, cause: unknown): undefined {
     this.#listener.report(
       new ActorError('unavailable', `The app cannot ${what}: ${messageOf(cause)}`, { cause }),

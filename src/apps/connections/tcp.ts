@@ -16,7 +16,7 @@ export async function openTcp({ host, port }: Target): Promise<Channel> {
     throw error;
   }
   return {
-    // A peer that has only stopped sending still gets the app's answers to what it sent.
+    // The socket outlives the iterator, so a peer that has half-closed it still gets the app's replies.
     incoming: { [Symbol.asyncIterator]: () => socket.iterator({ destroyOnReturn: false }) },
     get backlog() {
       return socket.writableLength;

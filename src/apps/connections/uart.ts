@@ -3,7 +3,7 @@ import { setImmediate, sleep } from '../../protocol/timers.js';
 import { CHUNK_BYTES, type Channel } from './channel.js';
 
 const LINGER_MS = 1000;
-// Not a literal, so that the package builds where the optional library is missing.
+// The name is imported through a variable, so that the package builds without this optional library.
 const LIBRARY = '@serialport/bindings-cpp';
 
 const FLAGS = { readable: 1, writable: 2, disconnect: 4 };
@@ -12,7 +12,10 @@ interface Poller extends EventEmitter {
   poll(flags: number): void;
 }
 
-/** The library watches only for what was asked last, so a read that waits would leave a waiting write stuck. */
+/**
+ * Makes the poller watch every event that has a listener. The library watches only the event requested last,
+ * so a waiting read would leave a waiting write stuck.
+ */
 function watchAll(poller: Poller): void {
   const poll = poller.poll.bind(poller);
   poller.poll = (asked) =>
@@ -25,7 +28,7 @@ function watchAll(poller: Poller): void {
 }
 
 interface Port {
-  /** Not on Windows. */
+  /** The port's event poller, which does not exist on Windows. */
   readonly poller?: Poller;
   read(buffer: Buffer, offset: number, length: number): Promise<{ bytesRead: number }>;
   write(buffer: Buffer): Promise<void>;
@@ -36,7 +39,7 @@ interface SerialLibrary {
   autoDetect(): { open(options: { path: string; baudRate: number }): Promise<Port> };
 }
 
-/** Raw, 8 data bits, no parity. */
+/** Opens a serial port in raw mode, with 8 data bits and no parity. */
 export async function openUart(path: string, baudRate: number): Promise<Channel> {
   const library: SerialLibrary = await import(LIBRARY).catch((cause) => {
     throw new Error(`UART needs the optional package ${LIBRARY}`, { cause });
@@ -45,8 +48,8 @@ export async function openUart(path: string, baudRate: number): Promise<Channel>
   let [backlog, written] = [0, Promise.resolve()];
   const close = () => port.close().catch(() => {});
   if (port.poller) watchAll(port.poller);
-  // A device that has hung up reads as empty, and the library would try again without end.
-  // Closing gives this event too, and must not be entered twice.
+  // A disconnected device reads as empty, and the library would retry forever, so the port is closed.
+  // Closing emits this event too. The call is deferred so that `close` is not re-entered.
   port.poller?.once('disconnect', () => setImmediate(close));
   async function* incoming() {
     for (;;) {

@@ -5,7 +5,10 @@ import { CHUNK_BYTES, type Channel } from './channel.js';
 
 const WAITING_DATAGRAMS = 256;
 
-/** Hears only `hosts`, and listens beyond loopback only if one of them is. */
+/**
+ * Opens a UDP socket that accepts datagrams only from `hosts`. It binds to loopback unless one of those hosts
+ * is elsewhere.
+ */
 export async function openUdp(port: number, hosts: readonly string[]): Promise<Channel> {
   const socket = createSocket('udp4');
   const incoming = new Readable({ objectMode: true, read() {} });

@@ -16,12 +16,13 @@ import {
 } from './screen.js';
 import { letterAt, letterPosition } from './text.js';
 
-/** The unsigned words of `argv`, as many as the function takes. */
+/** The arguments of a GUI call: the unsigned words of `argv`. Words past `argc` are 0. */
 export type Words = readonly [number, number, number, number, number];
 
-/** Nothing, the new `argv[0]`, or the new words from there on. */
+/** What a GUI function writes back: nothing, a new `argv[0]`, or several words starting at `argv[0]`. */
 type Result = undefined | number | number[];
 
+/** One function of WAMR's GUI interface. Within an import, it is identified by `id` and `argc`. */
 export interface NativeFunction {
   readonly id: number;
   readonly argc: number;
@@ -36,7 +37,10 @@ type WidgetMethod = (
 ) => Result | Promise<Result>;
 type MethodSpec = [id: number, argc: number, method: WidgetMethod];
 
-/** Functions whose first word is a widget, of one of `kinds` if those are given. */
+/**
+ * Builds functions whose first argument is a widget id. If `kinds` is given, the widget must be of one of
+ * them.
+ */
 const methods = (kinds: WidgetKind[] | undefined, entries: MethodSpec[]): NativeFunction[] =>
   entries.map(([id, argc, method]) => ({
     id,
@@ -44,6 +48,9 @@ const methods = (kinds: WidgetKind[] | undefined, entries: MethodSpec[]): Native
     run: (screen, words, memory) => method(find(screen, words[0], kinds), words, memory, screen),
   }));
 
+/**
+ * Builds the function that creates a widget, either with the `fresh` defaults or as a copy of another widget.
+ */
 const creator = (fresh: Omit<Widget, 'id' | 'parent'>): NativeFunction => ({
   id: 0,
   argc: 2,
@@ -53,6 +60,7 @@ const creator = (fresh: Omit<Widget, 'id' | 'parent'>): NativeFunction => ({
   },
 });
 
+/** Builds the setter and the getter of a numeric setting, given their function ids. */
 const setting = (name: Setting, setter: number, getter: number): MethodSpec[] => [
   [setter, 2, (widget, [, value]) => void set(widget, name, value)],
   [getter, 1, (widget) => get(widget, name)],
@@ -60,7 +68,7 @@ const setting = (name: Setting, setter: number, getter: number): MethodSpec[] =>
 
 const signed16 = (word: number): number => (word << 16) >> 16;
 
-/** The text up to its NUL, or all of it if there is none. */
+/** Reads text from guest memory up to its NUL, or all `length` bytes if there is no NUL. */
 async function readText(memory: Memory, pointer: number, length: number): Promise<string> {
   checkTextLength(length - 1);
   return (await memory.readString(pointer, length)).split('\0', 1)[0] as string;
@@ -74,7 +82,7 @@ const textLength: WidgetMethod = ({ text = '' }) => Buffer.byteLength(text);
 const textOut: WidgetMethod = async ({ text = '' }, [, pointer, size], memory) => {
   if (size === 0) return pointer;
   const bytes = new Uint8Array(Math.min(size, Buffer.byteLength(text) + 1));
-  // This stops before a letter that does not fit whole.
+  // `encodeInto` stops before a character that does not fit whole.
   const { written } = new TextEncoder().encodeInto(text, bytes.subarray(0, -1));
   await memory.write(pointer, bytes.subarray(0, written + 1));
   return pointer;
@@ -168,7 +176,7 @@ const addButton: WidgetMethod = async ({ id }, [, pointer, length], memory, scre
 
 const list = [creator({ kind: 'list' }), ...methods(['list'], [[1, 3, addButton]])];
 
-/** By the name of the import. */
+/** All GUI functions, by the name of the import that dispatches to them. */
 export const FUNCTIONS: ReadonlyMap<string, readonly NativeFunction[]> = new Map(
   Object.entries({ obj, btn, label, cb, list }).map(([name, all]) => [`wasm_${name}_native_call`, all]),
 );

@@ -10,7 +10,9 @@ export type { ScreenView } from './view.js';
 
 export const GUI_IMPORTS: readonly string[] = [...FUNCTIONS.keys()];
 
-/** Answers one of `GUI_IMPORTS`: changes `screen` in place, and writes any result over `argv`. */
+/**
+ * Handles a call to one of `GUI_IMPORTS`. It changes `screen` in place, and writes any result over `argv`.
+ */
 export async function nativeCall(
   screen: Screen,
   importName: string,

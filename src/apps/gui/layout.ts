@@ -18,10 +18,13 @@ const LIST: Size = { width: 160, height: 128 };
 const BUTTON: Size = { width: 100, height: 40 };
 const ROW_HEIGHT = 32;
 const PADDING = 8;
-/** A checkbox's square with the gap after it. */
+/** The width of a checkbox's square, including the gap after it. */
 const TICK_WIDTH = 24;
 
-/** For each mode, the base's point and then the widget's, each in halves of the width and of the height. */
+/**
+ * For each alignment mode, the point on the base widget and then the point on the aligned widget that must
+ * coincide. Each point is an x and a y, in halves of the width and height.
+ */
 const MODES = [
   ...['1111', '0000', '1010', '2020', '0202', '1212', '2222', '0101', '2121'],
   ...['0002', '1012', '2022', '0200', '1210', '2220', '0020', '0121', '0222', '2000', '2101', '2202'],
@@ -47,7 +50,10 @@ function sizeOf(screen: Screen, widget: Widget): Size {
   };
 }
 
-/** A list and a button stack their children, as in LVGL. Elsewhere each is where it was aligned. */
+/**
+ * Computes the boxes of `children` within their parent. Lists and buttons stack their children, as in LVGL.
+ * Other children stay where they were aligned.
+ */
 function arrange(screen: Screen, parent: Widget | undefined, outer: Size, children: Widget[]): Box[] {
   const sizes = children.map((child) => sizeOf(screen, child));
   let bottom = 0;
@@ -62,7 +68,7 @@ function arrange(screen: Screen, parent: Widget | undefined, outer: Size, childr
   });
 }
 
-/** From the top left of the screen. */
+/** Computes a widget's box, measured from the top left of the screen. */
 function boxOf(screen: Screen, id: number): Box {
   let [parent, outer]: [Widget | undefined, Box] = [undefined, SCREEN];
   for (const widget of ancestryOf(screen, id).reverse()) {
@@ -75,7 +81,10 @@ function boxOf(screen: Screen, id: number): Box {
 
 const toCoordinate = (value: number): number => Math.min(Math.max(value, -0x8000), 0x7fff);
 
-/** Pins a point of the widget, so that a centred label stays centred when its text changes. */
+/**
+ * Aligns a widget to `base`. The result is stored as an anchor point rather than a corner, so that a centred
+ * label stays centred when its text changes.
+ */
 export function align(
   screen: Screen,
   widget: Widget,
@@ -118,7 +127,7 @@ function viewsIn(screen: Screen, parent: Widget | undefined, outer: Size): Widge
   });
 }
 
-/** The screen, laid out, as JSON for the browser. */
+/** Lays out the screen, and returns it in the form that is sent to the browser. */
 export const viewOf = (screen: Screen): ScreenView => ({
   width: SCREEN.width,
   height: SCREEN.height,

@@ -14,7 +14,10 @@ function isTree({ lastId, focus, widgets }: Screen): boolean {
   return depths.has(focus);
 }
 
-/** Passes only well-formed trees within the limits, so that nothing else here needs to doubt a screen. */
+/**
+ * Validates a screen from a snapshot. It accepts only well-formed trees within the limits, so the rest of the
+ * GUI code can trust any screen.
+ */
 export const screenSchema = lazy((): ZodType<Screen> => {
   const z = zod();
   const upTo = (most: number) => z.int().min(0).max(most);

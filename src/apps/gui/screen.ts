@@ -3,7 +3,7 @@ import { ActorError } from '../../protocol/errors.js';
 export const MAX_WIDGETS = 256;
 export const MAX_DEPTH = 8;
 export const MAX_TEXT_BYTES = 1024;
-/** An id must stay positive as an i32. */
+/** The largest widget id. Ids must stay positive when the guest reads them as an i32. */
 export const MAX_ID = 2 ** 31 - 1;
 
 export const ButtonState = {
@@ -16,7 +16,7 @@ export const ButtonState = {
 
 const NO_SELECTION = 0xffff;
 
-/** The numbers that an app sets and gets: each one's default and its largest value. */
+/** The numeric settings of a widget, each as its default value and its maximum. */
 export const SETTINGS = {
   events: [0, 1],
   state: [ButtonState.Released, ButtonState.Inactive],
@@ -36,22 +36,27 @@ export const SETTINGS = {
 export type Setting = keyof typeof SETTINGS;
 export type WidgetKind = 'btn' | 'label' | 'cb' | 'list';
 
-/** A point in the parent, and which point of the widget is there, in halves of its width and height. */
+/**
+ * A widget's position: a point in the parent, and the point of the widget that lies there, in halves of the
+ * widget's width and height.
+ */
 export type Anchor = [x: number, y: number, across: number, down: number];
 
-/** What has its default is left out, since this is stored. */
+/**
+ * A widget as it is stored in the app's state. Settings at their default are omitted to keep the state small.
+ */
 export interface Widget extends Partial<Record<Setting, number>> {
   id: number;
   kind: WidgetKind;
-  /** 0 is the screen. */
+  /** The id of the parent widget, or 0 for the screen itself. */
   parent: number;
   text?: string;
   at?: Anchor;
-  /** After "delete later": gone for the user, while the app may still use the id. */
+  /** Set by "delete later". The widget is no longer shown, but the app may still use its id. */
   doomed?: 1;
 }
 
-/** One app's widgets, in the order of their ids. So a parent comes before its children. */
+/** One app's widgets. They are kept in order of id, so a parent always comes before its children. */
 export interface Screen {
   lastId: number;
   /** The widget that was clicked last, or 0. */
@@ -81,7 +86,7 @@ export function checkTextLength(bytes: number): void {
     throw new Error(`a text may have ${MAX_TEXT_BYTES} bytes, but this one has ${bytes}`);
 }
 
-/** Released and toggled change places, pressed or not. */
+/** Switches a button between toggled and not toggled, whether or not it is pressed. */
 export function flip(widget: Widget): void {
   const state = get(widget, 'state');
   if (state !== ButtonState.Inactive) set(widget, 'state', state ^ ButtonState.ToggledReleased);
@@ -103,13 +108,13 @@ export function find(screen: Screen, id: number, kinds?: readonly WidgetKind[]):
 export const childrenOf = (screen: Screen, id: number): Widget[] =>
   screen.widgets.filter((widget) => widget.parent === id && !widget.doomed);
 
-/** The widget and its ancestors, innermost first. */
+/** Returns the widget and its ancestors, innermost first. */
 export function ancestryOf(screen: Screen, id: number): Widget[] {
   const widget = lookUp(screen, id);
   return widget ? [widget, ...ancestryOf(screen, widget.parent)] : [];
 }
 
-/** Deletes the chosen widgets with all that is in them. */
+/** Deletes the chosen widgets and all their descendants. */
 export function remove(screen: Screen, chosen: (widget: Widget) => boolean): void {
   const gone = new Set<number>();
   for (const widget of screen.widgets) if (chosen(widget) || gone.has(widget.parent)) gone.add(widget.id);
@@ -139,7 +144,10 @@ const Event = {
   Changed: 14,
 } as const;
 
-/** Whether the widget is on the screen and wants events. An app may delete it halfway through a click's. */
+/**
+ * True if the widget is shown and has asked for events. Check before each event of a click, because the app
+ * may delete the widget while it handles an earlier one.
+ */
 export const listens = (screen: Screen, id: number): boolean =>
   isShown(screen, id) && get(find(screen, id), 'events') === 1;
 
@@ -148,7 +156,7 @@ function isShown(screen: Screen, id: number): boolean {
   return line.length > 0 && !line.some(({ doomed }) => doomed);
 }
 
-/** Clicks a widget, and gives the events for `on_widget_event`, in order. */
+/** Applies a click to a widget, and returns the events to pass to `on_widget_event`, in order. */
 export function click(screen: Screen, id: number): number[] {
   if (!isShown(screen, id)) throw new ActorError('not_found', `The app's screen has no widget ${id}`);
   purgeDeleted(screen);

@@ -1,20 +1,29 @@
 import { get, type Widget } from './screen.js';
 import type { Run } from './view.js';
 
-/** Every letter has the same cell, so that the layout is the same on every node and in every browser. */
+/**
+ * The size of one character in pixels. It is fixed, so that the layout is the same on every node and in every
+ * browser.
+ */
 export const CELL = { width: 8, height: 16 } as const;
-/** As wide as the screen: the interface has no way to give a label a width. */
+/**
+ * The characters in a full line, which is as wide as the screen. The GUI interface has no way to set a
+ * label's width.
+ */
 const COLUMNS = 40;
 const LongMode = { Expand: 0, Dots: 2, Crop: 5 } as const;
 
 interface Glyph {
   readonly text: string;
-  /** Its place in the widget's text, in code points. */
+  /** The character's position in the widget's text, in code points. */
   readonly index: number;
   readonly color?: string | undefined;
 }
 
-/** With recolor, `#ff0000 red#` is red and `##` is one `#`. */
+/**
+ * Splits a widget's text into the characters that are shown. With `recolor` set, `#ff0000 red#` is red and
+ * `##` is a single `#`.
+ */
 function glyphsOf(widget: Widget): Glyph[] {
   const points = [...(widget.text ?? '')];
   const glyphs: Glyph[] = [];
@@ -39,6 +48,7 @@ function glyphsOf(widget: Widget): Glyph[] {
   return glyphs;
 }
 
+/** Wraps, crops or ellipsizes a line that is too long, according to the label's long mode. */
 function fit(line: Glyph[], mode: number): Glyph[][] {
   if (mode === LongMode.Expand || line.length <= COLUMNS) return [line];
   const head = line.slice(0, COLUMNS);
@@ -65,6 +75,7 @@ export function textSize(widget: Widget): { width: number; height: number } {
   return { width: columnsOf(lines) * CELL.width, height: lines.length * CELL.height };
 }
 
+/** Returns each line of a widget's text as runs of equally styled characters. */
 export function runsOf(widget: Widget): Run[][] {
   const [start, end] = [widget.selectionStart, widget.selectionEnd];
   const [from, to] =
@@ -81,7 +92,7 @@ export function runsOf(widget: Widget): Run[][] {
   });
 }
 
-/** The top left of each letter's cell, and of the cell after the last. */
+/** Returns the top left corner of each character's cell, and of the cell after the last character. */
 function positionsOf(widget: Widget): { index: number; x: number; y: number }[] {
   const lines = linesOf(widget);
   const columns = columnsOf(lines);
@@ -99,7 +110,7 @@ export function letterPosition(widget: Widget, index: number): [x: number, y: nu
   return [position?.x ?? 0, position?.y ?? 0];
 }
 
-/** The letter under a point, or else the last one before it. */
+/** Returns the index of the character under a point, or else of the last character before that point. */
 export const letterAt = (widget: Widget, x: number, y: number): number =>
   positionsOf(widget).findLast(
     (position) => position.y <= y && (position.x <= x || position.y + CELL.height <= y),

@@ -1,4 +1,5 @@
-// What the browser is sent. This file imports nothing, so that the console's page can share it.
+// A laid-out screen, as it is sent to the browser. This file imports nothing, so that the console's page can
+// share it.
 
 export interface Box {
   readonly x: number;
@@ -7,15 +8,15 @@ export interface Box {
   readonly height: number;
 }
 
-/** Letters that look alike. */
+/** A run of consecutive characters with the same style. */
 export interface Run {
   text: string;
-  /** As `#rrggbb`. */
+  /** The text colour, as `#rrggbb`. */
   readonly color?: string | undefined;
   readonly selected?: true | undefined;
 }
 
-/** Its box is in pixels, from the top left of its parent. */
+/** A laid-out widget. Its box is in pixels, from the top left of its parent. */
 export interface WidgetView extends Box {
   readonly id: number;
   readonly kind: 'btn' | 'label' | 'cb' | 'list';
@@ -23,7 +24,7 @@ export interface WidgetView extends Box {
   readonly textAlign: 'left' | 'center' | 'right';
   /** Whether a label has a background. */
   readonly body: boolean;
-  /** Whether a click can change or tell anything. */
+  /** True if a click can change the widget or send the app an event. */
   readonly clickable: boolean;
   readonly inactive: boolean;
   readonly pressed: boolean;

@@ -7,16 +7,19 @@ import type { AppState } from '../state.js';
 import type { SensorDriver } from '../types.js';
 import { type Attributes, unpackContainer } from '../wire/container.js';
 
-/** What the framework's imports reach beyond the app's own state. */
+/** The services that the framework's imports use besides the app's own state. */
 export interface ImportServices {
   readonly directory: Directory;
   readonly connections: Connections;
   findSensor(name: string, index: number): SensorDriver | undefined;
-  /** Makes room in the app's outbox. */
+  /** Removes delivered messages from the app's outbox, to make room for new ones. */
   prune(name: string, state: AppState): void;
 }
 
-/** One call of an app to the framework. `state` is changed in place: a failed turn throws all of it away. */
+/**
+ * The context of one call from an app to the framework. `state` is changed in place, which is safe because a
+ * failed turn discards it.
+ */
 export interface AppImportCall {
   readonly state: AppState;
   readonly memory: Memory;
@@ -24,7 +27,10 @@ export interface AppImportCall {
   readonly services: ImportServices;
 }
 
-/** An import: how many i32 it takes and gives, and what it does. Arguments come unsigned. */
+/**
+ * One import of the framework: its numbers of i32 parameters and results, and its implementation. Arguments
+ * are passed as unsigned numbers.
+ */
 export type AppImport = readonly [
   params: number,
   results: 0 | 1,
@@ -33,13 +39,16 @@ export type AppImport = readonly [
 
 export type AppImports = Readonly<Record<string, AppImport>>;
 
-/** A packet or a container: its header and its URL come on top of its payload. */
+/**
+ * Reads a packet or container from guest memory. The size limit allows for a header and a URL on top of the
+ * largest payload.
+ */
 export function readBuffer({ memory }: AppImportCall, pointer: number, length: number): Promise<Uint8Array> {
   if (length <= LIMITS.payloadBytes + LIMITS.urlBytes + 32) return memory.read(pointer, length);
   throw new Error(`${length} bytes are more than an app may send at once, which is ${LIMITS.payloadBytes}`);
 }
 
-/** Gives `undefined` for one that is malformed. */
+/** Reads an attribute container from guest memory. Resolves to `undefined` if it is malformed. */
 export async function readContainer(
   call: AppImportCall,
   pointer: number,

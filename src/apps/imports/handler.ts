@@ -20,9 +20,12 @@ const FUNCTIONS = new Map<string, AppImport>([
 const isI32 = (type: string): boolean => type === 'i32';
 const acted = new WeakSet<Turn>();
 
-/** Whether the app has called the framework in this turn. */
+/** True if the app has called one of the framework's imports during this turn. */
 export const hasActed = (turn: Turn): boolean => acted.has(turn);
 
+/**
+ * Looks up the framework function for an import call. Throws if the app declared it with the wrong signature.
+ */
 function find({ module, name, signature }: ImportCall): AppImport | undefined {
   const found = module === 'env' ? (FUNCTIONS.get(name) ?? FUNCTIONS.get(name.replace(/^_/, ''))) : undefined;
   if (!found) return undefined;
@@ -41,7 +44,10 @@ function find({ module, name, signature }: ImportCall): AppImport | undefined {
   throw new Error(`the app imports it as ${showSignature(signature)}, but it is ${expected}`);
 }
 
-/** The framework, as an import handler. What it does not know goes to `fallback`, with a state of its own. */
+/**
+ * Creates the import handler that implements the app framework. Other imports go to the user's `fallback`
+ * handler, whose own state is kept in `state.host`.
+ */
 export function createHandler(
   services: ImportServices,
   fallback: ImportHandler | undefined,

@@ -13,7 +13,10 @@ import { type AppImportCall, type AppImports, readBuffer } from './app-import.js
 
 const fits = (url: string): boolean => Buffer.byteLength(url) <= LIMITS.patternBytes;
 
-/** As on WAMR's host, one that cannot be had is ignored: the import has no way to say so. */
+/**
+ * Registers a resource URL for the app. As on WAMR's host, a URL that is taken or over a limit is silently
+ * ignored, because the import has no result to report it with.
+ */
 async function register({ state, memory, turn, services }: AppImportCall, pointer: number): Promise<void> {
   const url = await memory.readString(pointer);
   const { resources } = state;
@@ -37,7 +40,10 @@ async function postRequest(call: AppImportCall, pointer: number, length: number)
   post(call.state, packRequest({ ...request, sender: call.state.id }), null);
 }
 
-/** Only to a request that waits for it, so no app can answer in another's place. */
+/**
+ * Sends the app's response, and returns 1 on success. The response must match one of this app's pending
+ * requests, so that no app can respond on behalf of another.
+ */
 async function respond(call: AppImportCall, pointer: number, length: number): Promise<number> {
   const { pending } = call.state;
   const packet = await readBuffer(call, pointer, length);

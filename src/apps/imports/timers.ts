@@ -22,6 +22,6 @@ export const TIMERS: AppImports = {
   wasm_timer_restart: [2, 0, (call, id, ms) => change(call, id, { ms, due: Date.now() + ms })],
   wasm_timer_cancel: [1, 0, (call, id) => change(call, id, { due: null })],
   wasm_timer_destroy: [1, 0, destroy],
-  // From the wall clock's time at the start, so that it goes on sensibly in another process.
+  // The tick count is based on the wall clock at process start, so it continues sensibly in another process.
   wasm_get_sys_tick_ms: [0, 1, () => (performance.timeOrigin + performance.now()) >>> 0],
 };

@@ -4,14 +4,20 @@ import { type AppState, checkVersion } from '../state.js';
 import { unpackResponse } from '../wire/packet.js';
 import { Directory, sealNote } from './directory.js';
 
-/** Keeps this node's directory, the store's notes and the other nodes' directories in step. */
+/** Keeps this node's directory, the notes in the store and the other nodes' directories in sync. */
 export class DirectorySync {
   readonly directory = new Directory();
   readonly #store: Store;
   readonly #broadcast: (name: string, note: Uint8Array | undefined) => void;
-  /** By app: whether its note has changed again since the write that is under way. */
+  /**
+   * The apps whose note is being written, each with whether the note has changed again since that write
+   * began.
+   */
   readonly #writing = new Map<string, boolean>();
-  /** For each refresh under way, the apps of which there has been later news. */
+  /**
+   * For each refresh in progress, the apps updated since it began. The refresh must not overwrite their
+   * notes.
+   */
   readonly #updatedSince = new Set<Set<string>>();
 
   constructor(store: Store, broadcast: (name: string, note: Uint8Array | undefined) => void) {
@@ -19,20 +25,26 @@ export class DirectorySync {
     this.#broadcast = broadcast;
   }
 
-  /** From another node. */
+  /**
+   * Applies a note to the local directory, such as one broadcast by another node. Returns true if it changed
+   * anything.
+   */
   apply(name: string, note: Uint8Array | undefined): boolean {
     for (const names of this.#updatedSince) names.add(name);
     return this.directory.set(name, note);
   }
 
-  /** For an app of this node. */
+  /** Applies the note of an app on this node. If the note has changed, it is also broadcast and stored. */
   announce(name: string, note: Uint8Array | undefined): void {
     if (!this.apply(name, note)) return;
     this.#broadcast(name, note);
     if (note) void this.#write(name);
   }
 
-  /** Reads the store's notes, and mends those of the apps in `held`, which this node knows better. */
+  /**
+   * Reloads the directory from the store. For the apps in `held` this node is authoritative, so their stored
+   * notes are corrected instead.
+   */
   async refresh(held: ReadonlyMap<string, unknown>): Promise<void> {
     const updatedSince = new Set<string>();
     this.#updatedSince.add(updatedSince);
@@ -46,8 +58,9 @@ export class DirectorySync {
   }
 
   /**
-   * Before any app runs: a kill may have come between a commit and its note. In a cluster the app's owner may
-   * be running, and knows better.
+   * Rebuilds the notes from the apps' stored states before any app runs, because the process may have been
+   * killed between a commit and the write of its note. A cluster skips this, as the app's owner may be
+   * running with a newer state.
    */
   async recover(): Promise<void> {
     if (this.#store.shared) return;
@@ -57,12 +70,13 @@ export class DirectorySync {
         const state = (history && stateOf(history)) as AppState;
         checkVersion(state);
         this.announce(name, sealNote(state));
-        // An asker that was removed has no note, and only its id tells it from the next app of its name.
+        // A removed requester has no note. Reserve its id, which alone tells it from a new app of the same
+        // name.
         for (const { asker, sender } of state.pending) if ('app' in asker) this.directory.reserve(sender);
         for (const { to, packet } of state.outbox)
           if (to && 'app' in to) this.directory.reserve(unpackResponse(packet).receiver);
       } catch {
-        // Waking it reports the damage.
+        // The damage is reported when the app is woken.
       }
     }
   }

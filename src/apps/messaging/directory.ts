@@ -2,7 +2,7 @@ import { lazy, zod } from '../../io/libraries.js';
 import { RecordFormat } from '../../system/journal/records.js';
 import type { AppState } from '../state.js';
 
-/** What others must know of an app to reach it. */
+/** The part of an app's state that is needed to route messages to it. It is stored apart from the state. */
 export type AppNote = Pick<AppState, 'id' | 'resources' | 'topics'>;
 
 const notes = lazy(() => {
@@ -13,10 +13,14 @@ const notes = lazy(() => {
   );
 });
 
+/** Encodes an app's note for storing or broadcasting. */
 export const sealNote = ({ id, resources, topics }: AppNote): Uint8Array =>
   notes().encode({ id, resources, topics });
 
-/** The app's state has the truth, and writes a damaged note anew when it wakes. */
+/**
+ * Decodes a note. A damaged note reads as empty: the app's state is authoritative, and the note is rewritten
+ * from it when the app wakes.
+ */
 function openNote(bytes: Uint8Array): AppNote {
   try {
     return notes().decode(bytes);
@@ -28,7 +32,9 @@ function openNote(bytes: Uint8Array): AppNote {
 const withoutLeadingSlash = (url: string): string => url.replace(/^\//, '');
 const patternOf = (resource: string): string => withoutLeadingSlash(resource).replace(/\/$/, '');
 
-/** The patterns that would take `url`. */
+/**
+ * Returns the resource patterns that match `url`: its path, and each prefix that ends before a `/` or `?`.
+ */
 function patternsFor(url: string): string[] {
   const path = withoutLeadingSlash(url);
   return [...[...path.slice(0, 300).matchAll(/[/?]/g)].map(({ index }) => path.slice(0, index)), path].filter(
@@ -36,6 +42,7 @@ function patternsFor(url: string): string[] {
   );
 }
 
+/** True if the app has registered a resource that matches `url`. */
 export function serves({ resources }: AppNote, url: string): boolean {
   const patterns = patternsFor(url);
   return resources.some((resource) => patterns.includes(patternOf(resource.url)));
@@ -51,25 +58,25 @@ function index(map: Map<string, Set<string>>, keys: string[], name: string, pres
   }
 }
 
-/** Every app of the system, by its name, its resources and its topics. */
+/** An in-memory index of every app in the system, by name, by resource and by topic. */
 export class Directory {
   readonly entries = new Map<string, { bytes: Uint8Array; note: AppNote }>();
   readonly #byPattern = new Map<string, Set<string>>();
   readonly #byTopic = new Map<string, Set<string>>();
   #lastId = 0;
-  /** An app has come or gone, on any node. */
+  /** Called when an app is installed or removed on any node. */
   onAppsChanged: (() => void) | undefined;
 
   nextId(): number {
     return ++this.#lastId;
   }
 
-  /** No new app gets this id. */
+  /** Ensures that `nextId` never returns this id. */
   reserve(id: number): void {
     this.#lastId = Math.max(this.#lastId, id);
   }
 
-  /** Says whether that was news. No bytes remove the app. */
+  /** Sets an app's note, or removes the app if `bytes` is undefined. Returns true if anything changed. */
   set(name: string, bytes: Uint8Array | undefined): boolean {
     const old = this.entries.get(name);
     if (old && bytes ? Buffer.compare(old.bytes, bytes) === 0 : !old && !bytes) return false;
@@ -88,18 +95,21 @@ export class Directory {
     return [...(this.#byTopic.get(topic) ?? [])];
   }
 
-  /** Whether an app other than `name` has registered just this string. */
+  /** True if an app other than `name` has registered exactly this URL. */
   isTaken(url: string, name: string): boolean {
     return this.#registrations(patternOf(url)).some((other) => other.name !== name && other.url === url);
   }
 
-  /** The app that a request goes to, and the URL that it sees. No registration can take a request to a named app. */
+  /**
+   * Finds the app that handles a request, and the URL that the app sees. `/app/NAME/…` always goes to the
+   * named app, whatever is registered. Otherwise the newest matching registration wins.
+   */
   route(url: string): { name: string; url: string } | undefined {
     const named = /^\/?app\/([^/?]*)\/?(.*)$/s.exec(url);
     if (named) return { name: decodeName(named[1] as string, this.entries), url: named[2] ?? '' };
     const [newest] = patternsFor(url)
       .flatMap((pattern) => this.#registrations(pattern))
-      // A copy of an app has the same times, and the original stays ahead of it.
+      // A copy of an app has the same registration times. The lower id keeps the original ahead of it.
       .sort((a, b) => b.since - a.since || a.id - b.id);
     return newest && { name: newest.name, url };
   }
@@ -122,7 +132,10 @@ export class Directory {
   }
 }
 
-/** WAMR decodes nothing, but a name with a slash in it can be given in no other way. */
+/**
+ * Percent-decodes an app name from a URL, unless an app has that exact name. WAMR decodes nothing, but a name
+ * that contains a slash cannot be written in any other way.
+ */
 function decodeName(name: string, known: ReadonlyMap<string, unknown>): string {
   try {
     return known.has(name) ? name : decodeURIComponent(name);

@@ -10,30 +10,34 @@ import { errorResponse, Status, statusOf } from '../wire/status.js';
 import type { Directory } from './directory.js';
 import type { EventOrigin, Subscriptions } from './subscriptions.js';
 
-/** The failures after which the same message may well get through. */
+/** True for temporary failures, after which the same message should be sent again. */
 export const isRetryable = ({ code }: ActorError): boolean => code === 'unavailable' || code === 'stopped';
 
 export interface MessageRouterDeps {
   readonly router: OperationExecutor;
   readonly directory: Directory;
   readonly subscriptions: Subscriptions;
+  /** Sends an event or a response to the other nodes of the cluster. */
   broadcast(kind: 'event' | 'response', ...values: unknown[]): void;
   report(error: ActorError, name: string): void;
 }
 
-/** Takes requests, responses and events to whom they are for, on any node. */
+/** Delivers requests, responses and events to their receivers, on any node. */
 export class MessageRouter {
   readonly #deps: MessageRouterDeps;
-  /** The callers outside that wait for a response, by token. */
+  /** The external callers that are waiting for a response, by token. */
   readonly #requesters = new Map<string, (response: Uint8Array) => void>();
-  /** By app: the bytes of the events that it has yet to handle. */
+  /** For each app, the total size of the events that it has not handled yet. */
   readonly #unread = new Map<string, number>();
 
   constructor(deps: MessageRouterDeps) {
     this.#deps = deps;
   }
 
-  /** Rejects if it must be tried again. Receivers that have had it know it by its ticket. */
+  /**
+   * Delivers one message from an app's outbox. Rejects if delivery must be retried. A receiver that has
+   * already handled the message recognises the retry by its ticket.
+   */
   async deliver(from: string, { packet, to }: OutboxMessage, ticket: Ticket): Promise<void> {
     if (to) return this.#respond(to, packet, ticket);
     const request = unpackRequest(packet);
@@ -60,7 +64,7 @@ export class MessageRouter {
     }
   }
 
-  /** Gives a promise for each app that subscribes. */
+  /** Publishes an event to all subscribers. Returns one delivery promise for each subscribed app. */
   publish(event: RequestPacket, ticket?: Ticket, origin?: EventOrigin): Promise<void>[] {
     const { directory, subscriptions, broadcast } = this.#deps;
     const packet = packRequest(event);
@@ -69,7 +73,7 @@ export class MessageRouter {
     return directory.subscribers(event.url).map((name) => this.#deliverEvent(name, packet, ticket));
   }
 
-  /** From outside. Always gives a packed response. */
+  /** Sends a request from an external caller. It always resolves to a packed response, also on failure. */
   request(request: RequestPacket, timeoutMs: number): Promise<Uint8Array> {
     const token = newToken();
     return new Promise((resolve) => {
@@ -90,7 +94,10 @@ export class MessageRouter {
     });
   }
 
-  /** Says whether the caller was waiting on this node. */
+  /**
+   * Passes a response to the external caller with this token. Returns false if that caller is not waiting on
+   * this node.
+   */
   resolveRequest(token: string, response: Uint8Array): boolean {
     const end = this.#requesters.get(token);
     end?.(response);
@@ -132,7 +139,10 @@ export class MessageRouter {
     else if (!this.resolveRequest(to.token, packet)) this.#deps.broadcast('response', to.token, packet);
   }
 
-  /** An event stays in its sender's outbox until it is handled, which a slow subscriber must not fill. */
+  /**
+   * Delivers an event to one app, or drops it if that app is too far behind. An event stays in its sender's
+   * outbox until it is handled, so a slow subscriber could otherwise fill that outbox.
+   */
   async #deliverEvent(name: string, event: Uint8Array, ticket: Ticket | undefined): Promise<void> {
     const unread = (this.#unread.get(name) ?? 0) + event.length;
     if (unread > LIMITS.unreadBytes) return this.#countDropped(name);
@@ -150,7 +160,10 @@ export class MessageRouter {
     await this.#deps.router.perform({ name, method: 'app.dropped', args: [] }).catch(() => {});
   }
 
-  /** What the receiver makes of it is no concern of the sender's. */
+  /**
+   * Runs the receiver's callback for a message. Only retryable failures reject: a failure in the receiver is
+   * reported, and does not concern the sender.
+   */
   async #deliverToApp(
     name: string,
     method: string,
@@ -163,12 +176,15 @@ export class MessageRouter {
       if (error.code === 'mailbox_full') await this.#countDropped(name);
       if (!isAppFailure(error)) return;
       report(error, name);
-      // The rollback has also undone the note that it had this ticket.
+      // The rollback also undid the record of this ticket, so record it again without the callback.
       if (ticket) await router.perform({ name, method: 'app.skip', args: [], ticket }).catch(() => {});
     });
   }
 }
 
-/** `aborted` is what a receiver says to a ticket that it has had and forgotten. */
+/**
+ * True if the app itself caused the failure. `aborted` does not count: a receiver gives it for a ticket that
+ * it has already handled and whose result it no longer has.
+ */
 export const isAppFailure = (error: ActorError): boolean =>
   !isRetryable(error) && !['not_found', 'mailbox_full', 'aborted'].includes(error.code);

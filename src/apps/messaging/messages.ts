@@ -16,7 +16,7 @@ import {
 } from '../wire/packet.js';
 import { readErrorResponse } from '../wire/status.js';
 
-/* Between what users give and get, and packets. */
+/* Converts between the requests, events and responses of the public API and WAMR's packets. */
 
 const publishSchema = lazy(() => zod().strictObject({ format: zod().int().min(0).max(0xffff).optional() }));
 const requestSchema = lazy(() => {
@@ -87,7 +87,10 @@ export function toEvent(
   return toPacket(Action.EVENT, checkUrl(topic, 'A topic'), payload, format);
 }
 
-/* An operation may come from another process, so its packet is held to the same limits again. */
+/*
+ * An operation may come from another process, so the functions below check its packet against the same limits
+ * again.
+ */
 
 export const actionName = (action: number): RequestOptions['action'] =>
   (['GET', 'POST', 'PUT', 'DELETE'] as const).find((name) => Action[name] === action);
@@ -115,7 +118,10 @@ export function toResponse(bytes: Uint8Array): AppResponse {
   return { status: packet.status, ...toMessage(packet), ...(error && { error }) };
 }
 
-/** Payloads pass between apps unread, so one may be malformed: its bytes are given all the same. */
+/**
+ * Decodes a packet's payload for users. Payloads pass between apps unchecked, so a container may be
+ * malformed. In that case only its bytes are returned.
+ */
 export function toMessage({ format, payload }: { format: number; payload: Uint8Array }): AppMessage {
   const bytes = new Uint8Array(payload);
   try {

@@ -3,17 +3,20 @@ import type { AppState, OutboxMessage } from '../state.js';
 import type { MessageRouter } from './message-router.js';
 
 const RETRY_MS = 500;
-/** Longer than most timers, whose next turn then clears the outbox at no cost. */
+/**
+ * How long delivered messages may stay in the stored outbox before a turn is made just to remove them. It is
+ * longer than most timer periods, so the app's next tick usually removes them at no extra cost.
+ */
 const CLEAR_MS = 1500;
 
-/** Sends what one app's committed callbacks have left in its outbox, until each letter has arrived. */
+/** Sends the messages in one app's committed outbox, and retries each until it is delivered. */
 export class Outbox {
   readonly #name: string;
   readonly #messageRouter: MessageRouter;
   readonly #clear: () => Promise<unknown>;
-  /** Those that have arrived, and are still in the committed state. */
+  /** The serials of messages that were delivered but are still in the committed state. */
   readonly #delivered = new Set<number>();
-  /** In the order of their serials. */
+  /** The messages not yet delivered, in order of their serials. */
   readonly #inFlight = new Map<number, OutboxMessage>();
   readonly #failed = new Set<number>();
   #committed: readonly OutboxMessage[] = [];
@@ -23,24 +26,27 @@ export class Outbox {
   #clearing: NodeJS.Timeout | undefined;
   #stopped = false;
 
-  /** `clear` gives the app a turn. */
+  /** `clear` gives the app an empty turn, in which `prune` removes the delivered messages. */
   constructor(name: string, messageRouter: MessageRouter, clear: () => Promise<unknown>) {
     this.#name = name;
     this.#messageRouter = messageRouter;
     this.#clear = clear;
   }
 
-  /** Whether the committed state has letters that have arrived. */
+  /** True if the committed state still holds messages that were delivered. */
   get hasDelivered(): boolean {
     return this.#delivered.size > 0;
   }
 
-  /** In a turn: forgets the letters that have arrived. */
+  /**
+   * Removes the delivered messages from `state`. Call it only during a turn, so that the change is committed.
+   */
   prune(state: AppState): void {
     if (this.#delivered.size > 0 && state.sender === this.#sender)
       state.outbox = state.outbox.filter(({ serial }) => !this.#delivered.has(serial));
   }
 
+  /** Takes a newly committed state, and starts sending the messages that are new in it. */
   observe({ sender, outbox }: AppState): void {
     this.#committed = outbox;
     if (sender !== this.#sender) {

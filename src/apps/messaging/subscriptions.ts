@@ -30,7 +30,10 @@ export class EventQueue implements Subscription {
     }
   }
 
-  /** What is waiting is still read. Then the loop ends, or throws `failure`. */
+  /**
+   * Ends the queue. Events already queued can still be read, and then the iterator finishes or throws
+   * `failure`.
+   */
   end(failure?: unknown): void {
     if (this.#ended) return;
     this.#ended = true;
@@ -62,13 +65,16 @@ export class EventQueue implements Subscription {
   }
 }
 
-/** The app that an event is from, with the letter that it was. */
+/** The app that published an event, with the sender token and serial that identify the message. */
 export type EventOrigin = [app: string, sender: string, serial: number];
 
-/** The subscribers on this node that are not apps. */
+/** The event subscriptions on this node that belong to external callers rather than to apps. */
 export class Subscriptions {
   readonly #byTopic = new Map<string | undefined, Set<EventQueue>>();
-  /** An app that has moved sends again what was not known to have arrived. */
+  /**
+   * The last serial seen from each sender. It filters duplicates, because an app that has moved resends every
+   * message not known to be delivered.
+   */
   readonly #lastSerials = new Map<string, number>();
 
   add(topic: string | undefined): EventQueue {
@@ -88,7 +94,7 @@ export class Subscriptions {
       this.#lastSerials.set(sender, serial);
     }
     const from = origin && { app: origin[0], appId: packet.sender };
-    // One for all, or many subscribers would hold a copy each.
+    // All subscribers share one decoded event, rather than each holding a copy.
     let event: AppEvent | undefined;
     for (const topic of [packet.url, undefined]) {
       for (const queue of this.#byTopic.get(topic) ?? []) {

@@ -6,12 +6,12 @@ import { malformed } from './packet.js';
 
 export type Attribute = number | bigint | boolean | string | Uint8Array;
 export type Attributes = Record<string, Attribute>;
-/** An array is taken for bytes. */
+/** Attributes as users may give them. An array of numbers is treated as bytes. */
 export type GivenAttributes = Readonly<Record<string, Attribute | readonly number[]>>;
 
 const Type = { Int32: 2, Int64: 3, Uint64: 7, Float64: 11, Bool: 12, Text: 13, Bytes: 14 } as const;
 
-/** By type: the size of a value, and how to read it. */
+/** The fixed-size attribute types, by type code: the size of a value, and a function that reads it. */
 const FIXED: Record<number, [number, (bytes: Buffer) => Attribute]> = {
   0: [1, (bytes) => bytes.readInt8()],
   1: [2, (bytes) => bytes.readInt16LE()],
@@ -54,7 +54,7 @@ export function unpackContainer(given: Uint8Array): { tag: string; attributes: A
   const entries: [string, Attribute][] = [];
   for (let left = take(2).readUInt16LE(); left > 0; left--)
     entries.push([text(), value(take(1).readUInt8())]);
-  // Like the SDK's getters, the first of two with one key counts.
+  // If a key occurs twice, the first value wins, as with the SDK's getters.
   const seen = new Set<string>();
   return { tag, attributes: Object.fromEntries(entries.filter(([key]) => !seen.has(key) && seen.add(key))) };
 }
@@ -75,7 +75,10 @@ function packText(text: string, what: string): Buffer[] {
 const isByte = (item: unknown): boolean =>
   Number.isInteger(item) && (item as number) >= -128 && (item as number) < 256;
 
-/** Apps' getters never convert, so a whole number goes as an integer, which any narrower getter reads too. */
+/**
+ * Encodes one attribute value. The SDK's getters never convert between types, so a whole number is encoded as
+ * an integer, which the narrower integer getters can also read.
+ */
 function packValue(key: string, value: unknown): Uint8Array[] {
   const what = `The attribute ${show(key)}`;
   const typed = (type: number, ...parts: Uint8Array[]) => [Uint8Array.of(type), ...parts];

@@ -5,7 +5,7 @@ import { ActorError } from '../../protocol/errors.js';
 
 export const Action = { GET: 1, POST: 2, PUT: 3, DELETE: 4, EVENT: 6 } as const;
 export const Format = { None: 0, Bytes: 98, Container: 99 } as const;
-/** The sender of whatever does not come from an app. */
+/** The sender id of every message that does not come from an app. */
 export const OUTSIDE_ID = 0xfffffffd;
 
 const VERSION = 1;
@@ -42,6 +42,7 @@ function head(length: number, code: number, format: number, mid: number, party: 
   return bytes;
 }
 
+/** Checks a packet's version and length. `lengthOf` reads the length of the body from the header. */
 function open(
   given: Uint8Array,
   what: string,

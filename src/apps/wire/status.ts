@@ -2,7 +2,7 @@ import type { ActorError, ErrorCode } from '../../protocol/errors.js';
 import { packContainer, unpackContainer } from './container.js';
 import { Format, OUTSIDE_ID, packResponse, type ResponsePacket } from './packet.js';
 
-/** The statuses that the host itself gives. */
+/** The CoAP status codes that the host itself responds with. */
 export const Status = {
   Created: 65,
   Deleted: 66,
@@ -34,11 +34,17 @@ const USUAL_CODE: Readonly<Record<number, ErrorCode>> = {
   [Status.Timeout]: 'timeout',
 };
 
-/** The receiver of the host's own responses to callers outside. An app can only respond to a sender. */
+/**
+ * The receiver id that marks a response to an external caller as coming from the host. An app cannot forge
+ * it, because an app can only respond to the sender of a request.
+ */
 export const FROM_HOST = 0;
 const MESSAGE = 'error message';
 
-/** The response to a request that no app has answered, in the form that WAMR's host gives its own errors. */
+/**
+ * Packs the host's response to a request that no app has answered, in the format of WAMR's own error
+ * responses.
+ */
 export function errorResponse(
   status: number,
   message: string,
@@ -50,7 +56,7 @@ export function errorResponse(
   return packResponse({ status, format: Format.Container, mid, receiver, payload });
 }
 
-/** For a caller outside: why the host has responded in place of an app, if it has. */
+/** Returns the error in a response to an external caller, or `undefined` if the response came from an app. */
 export function readErrorResponse({
   receiver,
   payload,

@@ -36,7 +36,7 @@ async function call(
   const { results } = await withServer(flags, async (system) => {
     const actor = system.actor(name);
     const signature = (await actor.describe()).exports.find((entry) => entry.name === target)?.signature;
-    // Without one, the server says what the module does export.
+    // If there is no such function, the call is still sent, so that the server's error lists the exports.
     const args = signature ? parseArguments(target, signature, words) : [];
     return actor.call(target, args, { key: flags.key, timeoutMs: flags.timeoutMs });
   });

@@ -4,7 +4,7 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { print } from '../output.js';
 import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
-/** No server takes more, and a pipe or a device may never end. */
+/** The most bytes to read. No server accepts more, and a pipe or a device may never end. */
 const MAX_BYTES = 2 ** 31 - 1;
 
 export function addImport(program: Command): void {

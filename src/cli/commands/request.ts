@@ -38,7 +38,7 @@ async function request(path: string, text: string | undefined, flags: Flags): Pr
   if (flags.json) return print(`{"status":${status},${messageFields(response)}}`);
   process.stderr.write(`Status ${status}\n`);
   if (response.payload) print(attributesToJson(response.payload));
-  // A guest's bytes could drive a terminal.
+  // Raw bytes are never written to a terminal, where a guest could use escape sequences.
   else if (!process.stdout.isTTY) process.stdout.write(bytes);
   else if (bytes.length > 0) print(Buffer.from(bytes).toString());
 }

@@ -9,9 +9,12 @@ import { addFolder, addVariable, type Folders, grantsFor, LazyStdin, type Pairs 
 import { fail, print } from '../output.js';
 import { readState, writeState } from '../state-file.js';
 
-/** What a shell reports for SIGABRT and SIGPIPE. */
+/** The exit codes that a shell reports for SIGABRT and SIGPIPE. */
 const [EXIT_TRAP, EXIT_BROKEN_PIPE] = [134, 141];
-/** Enough for a program that heeds EPIPE to wind up by itself. */
+/**
+ * The failed writes after which the guest is stopped. A program that handles EPIPE exits by itself before
+ * that.
+ */
 const MAX_FAILED_WRITES = 16;
 
 const EXAMPLE = `
@@ -48,7 +51,7 @@ export function addRun(program: Command): void {
       'with --invoke: carry on from this snapshot if it exists, and save the actor to it',
     )
     .option('--json', 'print { results } and failures as JSON')
-    // So that --help and --version after the file are the program's.
+    // This passes --help and --version after the file on to the program.
     .passThroughOptions()
     .addHelpText('after', EXAMPLE)
     .action(run);
@@ -77,7 +80,7 @@ async function run(file: string, rest: string[], _: unknown, command: Command): 
     else await callFunction(file, invoke, words, options, grantsFor(file, [], options, stdin));
   } catch (error) {
     const { code, exitCode } = error as ActorError;
-    // Stopped by `withActor`, for want of a reader.
+    // `withActor` stopped the actor because nothing reads its output any more.
     if (code === 'stopped') process.exitCode ??= EXIT_BROKEN_PIPE;
     // An exit is a failure only where results or a saved state were promised.
     else if (exitCode !== undefined && (invoke === undefined || (state === undefined && !json)))
@@ -89,7 +92,10 @@ async function run(file: string, rest: string[], _: unknown, command: Command): 
   }
 }
 
-/** The system keeps eight bits of a code, which must not turn a failure into a success. */
+/**
+ * Sets the process's exit code. The operating system keeps only eight bits, which must not turn a failure
+ * into a success.
+ */
 function exitWith(code: number): void {
   if (code !== 0) process.exitCode = code & 255 || 1;
 }
@@ -134,18 +140,18 @@ async function callFunction(
 ): Promise<void> {
   const { compile } = await import('../../index.js');
   const module = await compile(file);
-  // Checked before the start, so that a mistyped command runs none of the guest's code.
+  // The arguments are checked before the start, so that a mistyped command runs none of the guest's code.
   const invoke = await invocationOf(module, name, words, json);
   const snapshot = state === undefined ? undefined : await readState(state);
   await withActor(module, { ...grants, snapshot }, async (actor) => {
     const lines = await invoke(actor);
-    // Saved first: a result that was printed is never lost.
+    // The state is saved first, so that a call whose result was printed is never lost.
     if (state !== undefined) await writeState(state, await actor.snapshot());
     if (lines.length > 0) print(lines.join('\n'));
   });
 }
 
-/** Reads the arguments, and gives what makes the call and spells its results. */
+/** Parses the arguments, and returns a function that makes the call and formats its results as lines. */
 async function invocationOf(
   module: CompiledModule,
   name: string,

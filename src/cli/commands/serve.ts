@@ -9,10 +9,13 @@ import { addNatsFlags, type NatsFlags, withNats } from '../nats.js';
 import { fail, print } from '../output.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'];
-/** A reader of the log that has stopped reading must not keep the process. */
+/**
+ * How long to wait for output to flush at exit, so that a stalled reader of the log cannot keep the process
+ * alive.
+ */
 const FLUSH_MS = 1000;
 
-/** The other flags are named after the options of `serve`, and go straight to it. */
+/** The flags of this command. Most are named after the options of `serve`, and are passed to it unchanged. */
 type Flags = Omit<ServeOptions, 'imports' | 'allowHosts'> &
   Limits &
   NatsFlags & { imports?: string; allowHost?: string[] };
@@ -87,7 +90,10 @@ async function serveUntilStopped({ imports, allowHost, ...flags }: Flags): Promi
   await service.close();
 }
 
-/** The user's handlers may hold timers or connections. */
+/**
+ * Exits once the output is flushed. The exit is explicit because the user's handlers may hold timers or
+ * connections open.
+ */
 function exit(): void {
   setTimeout(() => process.exit(), FLUSH_MS);
   process.stdout.write('', () => process.stderr.write('', () => process.exit()));

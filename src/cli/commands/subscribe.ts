@@ -20,7 +20,10 @@ export function addSubscribe(program: Command): void {
 const toText = ({ topic, payload, bytes }: AppEvent): string =>
   `${topic} ${payload ? attributesToJson(payload) : Buffer.from(bytes).toString()}`.trimEnd();
 
-/** Waits for a slow reader, so that events gather in the bounded queue. Says whether the reader is still there. */
+/**
+ * Prints a line and waits until it is written, so that with a slow reader events collect in the bounded
+ * queue. Resolves to false if the reader has gone.
+ */
 const printed = (line: string): Promise<boolean> =>
   new Promise((resolve) => process.stdout.write(`${printable(line)}\n`, (error) => resolve(!error)));
 

@@ -30,7 +30,10 @@ async function types(file: string): Promise<void> {
   );
 }
 
-/** A bare `new` would declare a constructor. `print` escapes what JSON leaves that could end a line. */
+/**
+ * Returns an export's name as an interface key, quoted if needed. A bare `new` would declare a constructor.
+ * `print` escapes the line separators that JSON leaves unescaped.
+ */
 const keyOf = (name: string): string =>
   /^[a-z_$][\w$]*$/i.test(name) && name !== 'new' ? name : JSON.stringify(name);
 

@@ -7,21 +7,21 @@ import { unpackOutcome } from '../../system/api/wire.js';
 import { BATCH_HEADER, FRAMES_TYPE, FrameReader, headOf } from '../frames.js';
 import type { Transport } from './transport.js';
 
-/** How long an aborted call waits to hear whether the abort came in time. */
+/** How long an aborted call waits for the server to say whether the abort came in time. */
 const CONFIRM_MS = 1000;
 
-/** An operation that is packed and not yet settled. */
+/** An operation that the client has accepted and not yet settled. */
 export interface ClientOperation {
-  /** Missing while a spawn's module compiles. */
+  /** The packed operation. It is undefined while a spawn's module is still compiling. */
   bytes: Uint8Array | undefined;
   readonly signal: AbortSignal | undefined;
   readonly resolve: (answer: unknown) => void;
   readonly reject: (error: ActorError) => void;
-  /** Stops listening to its signal, once it has left its queue. */
+  /** Removes the abort listener. It is called when the operation leaves its queue. */
   unlisten?: () => void;
 }
 
-/** Told how far a body has come, in either direction. */
+/** A callback for the progress of an upload or a download. */
 export type Progress = (bytes: number, total: number) => void;
 
 function settle({ resolve, reject }: ClientOperation, outcome: Uint8Array): void {
@@ -32,7 +32,10 @@ function settle({ resolve, reject }: ClientOperation, outcome: Uint8Array): void
   }
 }
 
-/** Passes an abort on, and lets the server's answer say whether the call was rolled back. */
+/**
+ * Forwards an abort to the server, whose response then says whether the call was rolled back. Returns a
+ * function that stops listening.
+ */
 function relayAbort(
   transport: Transport,
   pending: ClientOperation,
@@ -53,8 +56,9 @@ function relayAbort(
 }
 
 /**
- * Sends errands in one request and settles each as its outcome comes. If the request fails, that is the caller's
- * to tell the rest. `onAccepted` is called once the server has put them all in line. One with a signal goes alone.
+ * Sends a batch of operations in one request, and settles each as its outcome arrives. If the request fails,
+ * the caller must reject the operations that remain. `onAccepted` is called once the server has queued them
+ * all. An operation with an abort signal must be alone in its batch.
  */
 export async function sendBatch(
   transport: Transport,

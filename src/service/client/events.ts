@@ -7,11 +7,11 @@ import { HEARTBEAT_MS } from '../frames.js';
 import { EVENTS_TYPE } from '../http/media.js';
 import type { Transport } from './transport.js';
 
-/** Far more than the largest event takes. */
+/** The longest server-sent event that is accepted. It is far larger than any real event. */
 const MAX_BLOCK_LENGTH = 2 ** 21;
 const BLOCK = /^(event: dropped\n)?data: (.*)$/s;
 
-/** Gives a function that takes the parts of the server's stream, and fills `queue`. */
+/** Returns a function that parses chunks of the server's event stream, and pushes the events to `queue`. */
 function createEventParser(queue: EventQueue, transport: Transport): (part: Buffer) => void {
   const decoder = new StringDecoder();
   let rest = '';
@@ -32,7 +32,10 @@ function createEventParser(queue: EventQueue, transport: Transport): (part: Buff
   };
 }
 
-/** Resolves once the server has the subscription. `closing` ends it in peace, and losing the server with an error. */
+/**
+ * Subscribes to a server's events, and resolves once the server has registered the subscription. The
+ * subscription ends normally when `closing` fires, and with an error if the server is lost.
+ */
 export function subscribe(
   transport: Transport,
   topic: string | undefined,
@@ -54,7 +57,7 @@ export function subscribe(
       queue.end(error);
     }
     closing.addEventListener('abort', onClosing);
-    // In the query, as a path cannot hold every topic.
+    // The topic goes in the query string, because not every topic can be written as a path.
     const query = { raw: 'true', heartbeatMs: String(HEARTBEAT_MS), ...(topic !== undefined && { topic }) };
     transport
       .send({

@@ -17,7 +17,7 @@ const CLOSING_GRACE_MS = 10_000;
 
 export const closed = () => new ActorError('stopped', 'The client is closed');
 
-/** The errands at the head of `queue` that can share a request. */
+/** Removes and returns the operations at the head of `queue` that can share one request. */
 function takeBatch(queue: Set<ClientOperation>): ClientOperation[] {
   const batch: ClientOperation[] = [];
   let size = 0;
@@ -33,17 +33,18 @@ function takeBatch(queue: Set<ClientOperation>): ClientOperation[] {
 }
 
 /**
- * Runs operations on a server. Requests may overtake each other, so a name's next request leaves only when
- * the server has put the last one in line. What gathers meanwhile travels together, and shares a commit.
+ * Performs operations on a server. HTTP requests can overtake each other, so an actor's next request is sent
+ * only after the server has queued the previous one. Operations that accumulate meanwhile are sent as one
+ * batch, and share a commit.
  */
 export class RemotePerformer implements OperationExecutor {
   readonly #transport: Transport;
   readonly #onProgress: Progress | undefined;
-  /** By name, what has not been sent. */
+  /** The operations not yet sent, by actor name. */
   readonly #queues = new Map<string, Set<ClientOperation>>();
-  /** The names with a request that the server has not accepted yet. */
+  /** The actors that have a request which the server has not accepted yet. */
   readonly #sending = new Set<string>();
-  /** The names that may have something to send, in turn. */
+  /** The actors that may have operations to send, in the order in which they will be served. */
   readonly #due = new Set<string>();
   readonly #unsettled = new Set<Promise<unknown>>();
   #requests = 0;
@@ -111,7 +112,7 @@ export class RemotePerformer implements OperationExecutor {
       reject(asActorError(error));
     };
     if (signal) pending.unlisten = onAbort(signal, () => withdraw(aborted(signal)));
-    // A little later, so that the calls of one loop leave together.
+    // Wait one microtask, so that calls made in the same loop are sent together.
     if (bytes) void Promise.resolve().then(() => this.#schedule(name));
     else {
       withModuleBytes(operation)
@@ -153,7 +154,7 @@ export class RemotePerformer implements OperationExecutor {
     } catch (thrown) {
       const error = this.#cutOff ? closed() : asActorError(thrown);
       for (const pending of batch) pending.reject(error);
-      // Or each request in turn would wait out the same silence.
+      // Fail the queued operations too, or each would wait for the same timeout in turn.
       if (error instanceof Unreachable) this.#failQueued(error);
     }
     this.#requests--;

@@ -5,7 +5,7 @@ import { subscribe } from './events.js';
 import { closed, RemotePerformer } from './remote.js';
 import type { Transport } from './transport.js';
 
-/** The system behind a server. */
+/** A handle to the system of a remote server, as returned by `connect`. */
 export class Client extends AppSystemHandle {
   readonly #closer: AbortController;
 

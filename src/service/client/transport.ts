@@ -5,28 +5,34 @@ import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { checkConnectOptions } from '../options.js';
 
 const DEFAULT_SILENCE_MS = 10_000;
-/** Well within the time for which the server keeps a connection, so that it never closes one as we reuse it. */
+/**
+ * How long an idle connection is kept. It is well below the server's keep-alive time, so that the server
+ * never closes a connection just as the client reuses it.
+ */
 const IDLE_MS = 30_000;
 const SLICE_BYTES = 256 * 1024;
-/** Silence is counted in ticks, so that a stall of this process is not blamed on the server. */
+/**
+ * The silence timeout is counted in this many timer ticks, so that a stall of this process is not blamed on
+ * the server.
+ */
 const TICKS = 10;
 const MAX_FAILURE_BYTES = 64 * 1024;
 
 export interface TransportRequest {
   readonly method: string;
-  /** Without the leading slash. */
+  /** The path relative to the server's URL, without a leading slash. */
   readonly path: string;
   readonly headers?: OutgoingHttpHeaders;
   readonly body?: Buffer;
   readonly signal?: AbortSignal;
   readonly onSent?: (bytes: number, total: number) => void;
-  /** Told of an answer with a status of success, before any of its body. It may throw. */
+  /** Called for a successful response, before any of its body. If it throws, the request fails. */
   readonly onResponse?: (answer: IncomingMessage) => void;
-  /** Given that answer's body as it comes. It may throw. */
+  /** Called with each chunk of a successful response's body. If it throws, the request fails. */
   readonly onData?: (part: Buffer) => void;
 }
 
-/** The server is not there or hangs, as against one that says it is busy. */
+/** The error for a server that is absent or hangs, as opposed to one that responds that it is busy. */
 export class Unreachable extends ActorError {}
 
 function baseOf(url: string | URL): URL {
@@ -39,7 +45,10 @@ function baseOf(url: string | URL): URL {
   return new URL(`${base.origin}${base.pathname.replace(/\/?$/, '/')}`);
 }
 
-/** In slices, as each one that leaves is progress and a sign of life. */
+/**
+ * Writes a request body in slices. Each slice that is sent counts as progress, and shows that the server is
+ * alive.
+ */
 function upload(request: ClientRequest, body: Buffer, onSent: (bytes: number) => void, from = 0): void {
   const to = from + SLICE_BYTES;
   if (to >= body.length) {
@@ -53,7 +62,10 @@ function upload(request: ClientRequest, body: Buffer, onSent: (bytes: number) =>
   });
 }
 
-/** HTTP requests to one server. Each ends, with an ActorError if not well. Redirects are not followed. */
+/**
+ * Makes HTTP requests to one server. Every request settles, and every failure is an `ActorError`. Redirects
+ * are not followed.
+ */
 export class Transport {
   readonly #base: URL;
   readonly #protocol: typeof http | typeof https;
@@ -70,7 +82,7 @@ export class Transport {
     this.#silenceMs = silenceMs;
   }
 
-  /** Resolves when the answer has ended. */
+  /** Sends a request, and resolves when the whole response has arrived. */
   send({
     method,
     path,
@@ -120,7 +132,7 @@ export class Transport {
     });
   }
 
-  /** The answer's JSON, or `undefined` if it has no body. */
+  /** Sends a request, and resolves to the response's JSON, or to `undefined` if it has no body. */
   async json(request: Omit<TransportRequest, 'onData'>): Promise<unknown> {
     const parts: Buffer[] = [];
     await this.send({ ...request, onData: (part) => parts.push(part) });
@@ -131,11 +143,12 @@ export class Transport {
     }
   }
 
+  /** Creates the error for a response that cannot have come from a wasm-actors server. */
   unexpectedResponse(how = ''): ActorError {
     return new ActorError('unavailable', `What answers at ${this.#base} is no wasm-actors server${how}`);
   }
 
-  /** Fails the requests that are under way. */
+  /** Closes all connections, which fails the requests in progress. */
   close(): void {
     this.#agent.destroy();
   }
@@ -148,7 +161,7 @@ export class Transport {
         if (typeof code === 'string' && typeof message === 'string')
           return fail(new ActorError(code as ActorError['code'], message, { exitCode }));
       } catch {
-        // A proxy's page, perhaps.
+        // The body is not one of our errors. It may be a proxy's error page.
       }
       fail(this.unexpectedResponse(`, or a proxy cannot reach it: the status is ${answer.statusCode}`));
     };

@@ -10,7 +10,10 @@ const TYPES: Record<string, string> = {
   '.svg': 'image/svg+xml',
 };
 
-/** Nothing inline or from elsewhere, no frame around it, and no way to turn a string into markup. */
+/**
+ * The page's Content Security Policy. It forbids inline and third-party content, framing, and turning strings
+ * into markup.
+ */
 const POLICY = [
   "default-src 'none'",
   ...['script', 'style', 'img', 'connect'].map((kind) => `${kind}-src 'self'`),
@@ -25,7 +28,9 @@ export interface Asset {
   readonly body: Buffer;
 }
 
-/** The page's files by name. A request only picks from these, and so never becomes a path. */
+/**
+ * Loads the page's files, by name. A request only looks up this map, so its URL never becomes a file path.
+ */
 export async function loadAssets(): Promise<Map<string, Asset>> {
   const assets = new Map<string, Asset>();
   for (const name of await readdir(FOLDER)) {

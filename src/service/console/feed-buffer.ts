@@ -1,14 +1,20 @@
 import type { Writable } from 'node:stream';
 import type { FeedMessage, LineMessage, StatsMessage } from './messages.js';
 
-/** Of each kind, so that a flood of logs does not push the events out. */
+/**
+ * The most lines buffered of each kind. Logs and events are counted apart, so that a flood of logs does not
+ * push out the events.
+ */
 const MAX_WAITING = 200;
 export const MAX_TEXT_LENGTH = 2000;
 
 const cut = (text: string): string =>
   text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
 
-/** What waits for one open console. However slowly that reads, this holds only the newest of everything. */
+/**
+ * Buffers the feed for one open console. It keeps only the newest messages, so a slow reader uses bounded
+ * memory.
+ */
 export class FeedBuffer {
   readonly #out: Writable;
   readonly #waiting: Record<LineMessage['type'], LineMessage[]> = { log: [], event: [] };

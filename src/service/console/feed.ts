@@ -12,9 +12,9 @@ const MAX_CONSOLES = 64;
 const FLUSH_MS = 100;
 const STATS_MS = 1000;
 
-/** Gives `send` the stats of each second, until the returned function is called. */
+/** Calls `send` with the statistics of each second, until the returned function is called. */
 function sample({ metrics, system }: ServiceContext, send: (stats: StatsMessage) => void): () => void {
-  // Finer than the buckets of the metrics, which would make every quantile a guess.
+  // This histogram is separate from the metrics, whose buckets are too coarse for accurate quantiles.
   const micros = createHistogram();
   let failures = 0;
   let since = performance.now();
@@ -37,7 +37,10 @@ function sample({ metrics, system }: ServiceContext, send: (stats: StatsMessage)
     [failures, since] = [0, now];
   }
 
-  /** Apart from the report, which must go on while a cluster's store does not answer. */
+  /**
+   * Refreshes the list of nodes. It is separate from `report`, which must continue while a cluster's store is
+   * not responding.
+   */
   async function askForNodes(): Promise<void> {
     if (asking) return;
     asking = true;
@@ -56,7 +59,7 @@ function sample({ metrics, system }: ServiceContext, send: (stats: StatsMessage)
   };
 }
 
-/** Stats, logs and events for the open consoles. While there is none, it costs nothing. */
+/** Streams statistics, logs and events to the open consoles. It collects nothing while no console is open. */
 export class Feed {
   readonly #context: ServiceContext;
   readonly #buffers = new Map<Writable, FeedBuffer>();
@@ -69,7 +72,10 @@ export class Feed {
     });
   }
 
-  /** Writes to `out` until `socket` closes, which an answer that waits on a pipelined connection would not hear. */
+  /**
+   * Streams the feed to `out` until `socket` closes. The socket is watched because a response queued on a
+   * pipelined connection gets no close event.
+   */
   attach(out: Writable, socket: Socket): void {
     if (this.#buffers.size >= MAX_CONSOLES)
       throw new ActorError('unavailable', `${MAX_CONSOLES} consoles are open already, which is the limit`);

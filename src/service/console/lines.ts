@@ -8,7 +8,7 @@ import type { DroppedMessage, LineMessage } from './messages.js';
 
 const ONE_LINE = { breakLength: Number.POSITIVE_INFINITY, compact: true, maxArrayLength: 16 };
 
-/** Gives `send` what guests write, until the returned function is called. */
+/** Calls `send` with each line of guest output, until the returned function is called. */
 export const relayLogs = ({ output }: ServiceContext, send: (line: LineMessage) => void): (() => void) =>
   output.listen(({ actor, stream, text, droppedBytes }) => {
     const error = stream === 'stderr' || droppedBytes !== undefined;
@@ -22,7 +22,7 @@ function textOf({ payload, bytes }: AppEvent): string {
   return `0x${buffer.toString('hex', 0, MAX_TEXT_LENGTH)}`;
 }
 
-/** Gives `send` the events of every topic, until the returned function is called. */
+/** Calls `send` with the events of every topic, until the returned function is called. */
 export function relayEvents(
   { system, log }: ServiceContext,
   send: (line: LineMessage | DroppedMessage) => void,

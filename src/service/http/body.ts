@@ -8,15 +8,18 @@ import { StatusError } from './failures.js';
 import { BYTES_TYPE } from './media.js';
 import type { ServiceContext } from './route.js';
 
-/** An upload that is slower than this, over `stallMs`, has stalled. */
+/** The minimum upload rate. An upload that averages less over `stallMs` counts as stalled. */
 const LEAST_BYTES_PER_MS = 1;
 
 export const EMPTY: Buffer = Buffer.alloc(0);
 
-/** What `body` takes of the budget, from `readBody` until it is given back. */
+/** The number of bytes that `body` counts against the transfer budget. Small bodies are free. */
 export const budgetedBytes = (body: Uint8Array): number => (body.length > SMALL_BYTES ? body.length : 0);
 
-/** Bytes that arrive in parts, in one buffer that grows: a part may be a single byte, and costs far more. */
+/**
+ * Collects chunks into one growing buffer, and charges them to the transfer budget. A list of chunks is
+ * avoided because a chunk may be a single byte, yet cost far more memory than that.
+ */
 export class BodyBuffer {
   length = 0;
   readonly #budget: TransferBudget;
@@ -48,7 +51,10 @@ export class BodyBuffer {
   }
 }
 
-/** The whole body, whatever its type. The caller gives its weight back to the budget. */
+/**
+ * Reads a whole request body, whatever its type. The caller must release its `budgetedBytes` from the budget
+ * afterwards.
+ */
 export function readBody(
   raw: IncomingMessage,
   limit: number,
@@ -93,7 +99,7 @@ export function readBody(
   });
 }
 
-/** Counts `bytes` against the budget until the answer has left, and ends a download that stalls. */
+/** Charges a response's bytes to the budget until they have been sent, and ends a download that stalls. */
 export function chargeResponse(
   reply: FastifyReply,
   bytes: Uint8Array,
@@ -103,7 +109,7 @@ export function chargeResponse(
   const { socket } = reply.request.raw;
   if (budgeted === 0 || socket.destroyed) return;
   budget.take(budgeted);
-  // An answer that waits its turn on a pipelined connection hears nothing when that closes.
+  // The socket is watched too, because a response queued on a pipelined connection gets no close event.
   const release = () => {
     socket.off('close', release);
     reply.raw.off('finish', release);

@@ -1,6 +1,6 @@
 import { ActorError } from '../../protocol/errors.js';
 
-/** Smaller bodies are bounded well enough by the number of connections. */
+/** Bodies up to this size are not charged to the budget. The connection limit bounds them well enough. */
 export const SMALL_BYTES = 64 * 1024;
 
 export const tooLarge = (what: string, limit: number): ActorError =>
@@ -9,7 +9,7 @@ export const tooLarge = (what: string, limit: number): ActorError =>
     `${what} is larger than ${limit.toLocaleString('en-US')} bytes, the limit`,
   );
 
-/** The memory that large bodies may take together, on their way in or out. */
+/** Limits the total memory held by large request and response bodies. */
 export class TransferBudget {
   readonly #limit: number;
   #held = 0;
@@ -22,7 +22,10 @@ export class TransferBudget {
     return this.#held;
   }
 
-  /** Throws if there is no room. One body alone always fits. */
+  /**
+   * Reserves `bytes`, or throws if there is no room. A reservation always succeeds while nothing else is
+   * held.
+   */
   take(bytes: number): void {
     if (this.#held > 0 && this.#held + bytes > this.#limit)
       throw new ActorError('unavailable', 'The server is busy with other large transfers. Try again soon');

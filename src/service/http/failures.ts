@@ -37,10 +37,13 @@ const STATUS: Readonly<Record<ErrorCode, number>> = {
   timeout: 504,
 };
 
-/** How long the rest of a refused body is read. Closing at once would lose the answer to a reset. */
+/**
+ * How long the rest of a rejected body is still read. Closing at once would reset the connection, and the
+ * client could lose the response.
+ */
 const LINGER_MS = 2000;
 
-/** A failure whose status is not the one that goes with its code. */
+/** An error with an explicit response status, which overrides the usual status for its code. */
 export class StatusError extends ActorError {
   readonly status: number;
 
@@ -62,7 +65,7 @@ function classify(thrown: unknown, log: Logger): ActorError {
   return new ActorError('crashed', 'The server failed. Its log says why');
 }
 
-/** Answers with whatever a guard, a route or Fastify has thrown. */
+/** Sends the error response for whatever a guard, a route or Fastify has thrown. */
 export function sendFailure(
   thrown: unknown,
   request: FastifyRequest,
@@ -88,7 +91,7 @@ const UNREADABLE: Readonly<Record<string, [number, ErrorCode, string]>> = {
   HPE_HEADER_OVERFLOW: [431, 'limit_exceeded', 'The URL and the headers are larger than 16 KiB'],
 };
 
-/** Answers what Node could not read as a request. */
+/** Sends an error response on a connection whose bytes Node could not parse as a request. */
 export function refuseConnection(error: NodeJS.ErrnoException, socket: Duplex): void {
   const [status, code, message] = UNREADABLE[error.code ?? ''] ?? [
     400,
@@ -101,7 +104,10 @@ export function refuseConnection(error: NodeJS.ErrnoException, socket: Duplex): 
   socket.destroy();
 }
 
-/** Answers an `Expect` header other than `100-continue`. Node's own answer would leave the body without a time limit. */
+/**
+ * Rejects a request with an `Expect` header other than `100-continue`. Node's default response would leave
+ * the body without a time limit.
+ */
 export function refuseExpectation(_: IncomingMessage, response: ServerResponse): void {
   const error = {
     code: 'invalid_args',

@@ -12,16 +12,19 @@ const BEARER = /^bearer +(\S+)$/i;
 
 export const isLoopback = (address: string): boolean => LOOPBACK.test(address);
 
-/** Without port or brackets. Empty if it is no host. */
+/**
+ * Returns the host name in a `Host` header, without port or brackets. It is empty if the header is malformed.
+ */
 function nameOf(host: string): string {
   const [, name, address] = HOST.exec(host.toLowerCase()) ?? [];
   return name ?? address ?? '';
 }
 
-// Digests have one length, so not even the token's length shows in the time that a comparison takes.
+// Tokens are compared as digests of equal length, so the comparison's timing does not reveal even the token's
+// length.
 const digest = (text: string) => createHash('sha256').update(text).digest();
 
-/** Decides who is let in. */
+/** Checks the `Host`, the origin and the token of each request. */
 export class Guards {
   readonly #token: Buffer | undefined;
   readonly #allowed: Set<string>;
@@ -44,12 +47,16 @@ export class Guards {
     this.#own = new Set([...names.map((name) => name.toLowerCase()), ...this.#allowed]);
   }
 
-  /** Why the request is refused, if it is. */
+  /**
+   * Returns the error to reject a request with, or `undefined` if it is allowed. `isOpen` says whether its
+   * route is public.
+   */
   check(headers: IncomingHttpHeaders, isOpen: () => boolean): ActorError | undefined {
     const { host = '', origin, authorization = '' } = headers;
     if (!this.#isOwn(host))
       return new ActorError('forbidden', `This server does not go by ${show(host)}. See --allow-host`);
-    // A browser sends no Origin for an image or a link, but it does say whose page asks.
+    // A browser sends no Origin for an image or a link, but Sec-Fetch-Site still says where the request came
+    // from.
     const crossOrigin =
       origin === undefined
         ? headers['sec-fetch-site']?.endsWith('-site') && !isOpen()
@@ -64,7 +71,10 @@ export class Guards {
       : new ActorError('unauthorized', 'The token is wrong');
   }
 
-  /** Anyone can point a name at this server, but not an address. The port may be a tunnel's. */
+  /**
+   * True if `host` names this server. Names must be known, because anyone can point a DNS name here, which is
+   * not so for an IP address. The port is ignored, as it may be that of a tunnel.
+   */
   #isOwn(host: string): boolean {
     if (host === this.#lastHost) return true;
     const name = nameOf(host);
@@ -73,7 +83,10 @@ export class Guards {
     return own;
   }
 
-  /** A proxy may have replaced the Host, so a name that was allowed counts by itself. */
+  /**
+   * True if `origin` is this server. A name in `allowHosts` is accepted even if it differs from `host`, which
+   * a proxy may have replaced.
+   */
   #isOwnOrigin(origin: string, host: string): boolean {
     const from = ORIGIN.exec(origin)?.[1] ?? '';
     return from.toLowerCase() === host.toLowerCase() || this.#allowed.has(from.toLowerCase());

@@ -10,7 +10,10 @@ const MSGPACK = /application\/(x-|vnd\.)?msgpack/i;
 export const isMessagePack = (headers: IncomingHttpHeaders): boolean =>
   MSGPACK.test(headers['content-type'] ?? '');
 
-/** As `Accept` asks, and else as the request was written. */
+/**
+ * True if the response should be MessagePack. `Accept` decides, and otherwise the response uses the request's
+ * format.
+ */
 export function wantsMessagePack(headers: IncomingHttpHeaders): boolean {
   const { accept = '' } = headers;
   return MSGPACK.test(accept) || (isMessagePack(headers) && !accept.includes('application/json'));

@@ -9,37 +9,41 @@ import type { CallMetrics } from '../telemetry/metrics.js';
 import type { GuestOutput } from '../telemetry/output.js';
 import type { TransferBudget } from './budget.js';
 
-/** What routes work with. */
+/** The parts of a running service that routes and the link share. */
 export interface ServiceContext {
   readonly settings: ServiceSettings;
-  /** Operations, under the limits for requests. */
+  /** Performs operations, subject to the service's limits. */
   readonly limiter: OperationLimiter;
-  /** The same, as a system. */
+  /** The system API on top of `limiter`. */
   readonly system: System;
   readonly budget: TransferBudget;
   readonly log: Logger;
   readonly output: GuestOutput;
   readonly metrics: CallMetrics;
   readonly subscribers: Subscribers;
-  /** Fires when the service begins to close. An answer that streams for ever must end then. */
+  /** Fires when the service begins to close. Responses that stream indefinitely must end then. */
   readonly closing: AbortSignal;
-  /** All of them, once the service listens. */
+  /** All routes of the service. The list is complete once the service listens. */
   readonly routes: HttpRoute[];
 }
 
-/** A body, as the API description tells it. */
+/** Describes a request or response body for the OpenAPI document. */
 export interface Content {
   readonly description: string;
-  /** Default: bytes in a request. In an answer, JSON if there is a schema, and else no body. */
+  /**
+   * The media types. A request defaults to bytes. A response defaults to JSON if there is a schema, and
+   * otherwise to no body.
+   */
   readonly types?: readonly string[];
   readonly schema?: ZodType;
 }
 
+/** What a route's handler receives for one request. */
 export interface RouteInput<Query = unknown> {
   /** The path's parameters, decoded. */
   readonly params: Readonly<Record<string, string>> & { readonly name: string };
   readonly query: Query;
-  /** Empty unless the route takes a body. Fastify parses none. */
+  /** The raw body, which Fastify does not parse. It is empty unless the route declares a body. */
   readonly body: Buffer;
   readonly request: FastifyRequest;
   readonly reply: FastifyReply;
@@ -48,25 +52,27 @@ export interface RouteInput<Query = unknown> {
 /** One route, and its entry in the API description. */
 export interface HttpRoute<Query extends ZodObject = ZodObject> {
   readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
-  /** In Fastify's notation. */
+  /** The path pattern, in Fastify's notation. */
   readonly path: string;
   readonly summary: string;
-  /** It needs no token, and other sites may link to it. */
+  /** True if the route needs no token, and other sites may link to it. */
   readonly open?: boolean;
-  /** It answers in MessagePack when asked to, also when it fails. */
+  /** True if the route responds in MessagePack on request, including for errors. */
   readonly negotiates?: boolean;
-  /** Without it, a query is ignored. */
+  /** The schema of the query string. If there is none, the query is ignored. */
   readonly query?: Query;
-  /** The request headers that it honours, each with its meaning. */
+  /** The request headers that the route understands, each with its description. */
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: Content & { readonly limit: number; readonly optional?: boolean };
-  /** By status, without the failures. */
+  /** The successful responses, by status. */
   readonly responses: Readonly<Record<number, Content>>;
-  /** As a Fastify handler: what it gives is sent, and what it throws is answered as a failure. */
+  /**
+   * Handles a request. As in Fastify, the return value is sent, and a thrown error becomes an error response.
+   */
   handle(input: RouteInput<z.output<Query>>): unknown;
 }
 
-/** Lets the handler's query take its type from the schema. */
+/** Defines a route. This function exists only to infer the type of the handler's query from the schema. */
 export const route = <Query extends ZodObject>(definition: HttpRoute<Query>): HttpRoute =>
   definition as HttpRoute;
 

@@ -10,7 +10,7 @@ import { discardBody } from './unread-body.js';
 const METHODS = ['GET', 'PUT', 'POST', 'DELETE'] as const;
 const MAX_CONNECTIONS = 10_000;
 const MAX_HEADER_BYTES = 16 * 1024;
-/** For the whole of a request to arrive, however steadily it does. */
+/** The longest that a request may take to arrive, even if it never stalls. */
 const MAX_REQUEST_MS = 3600_000;
 const NO_QUERY = {};
 
@@ -36,7 +36,7 @@ function refuseUnknown(app: FastifyInstance, { method, url }: FastifyRequest, re
   throw new StatusError(405, 'invalid_args', `${show(url)} takes ${allowed}, but not ${method}`);
 }
 
-/** The context's routes behind the guards, not yet listening. */
+/** Creates the HTTP server, with the context's routes behind the guards. It does not listen yet. */
 export function createServer(context: ServiceContext, guards: Guards): FastifyInstance {
   const { settings, closing } = context;
   const onFailure = (error: unknown, request: FastifyRequest, reply: FastifyReply) =>
@@ -47,7 +47,7 @@ export function createServer(context: ServiceContext, guards: Guards): FastifyIn
       requestTimeout: MAX_REQUEST_MS,
       connectionsCheckingInterval: Math.min(settings.stallMs, 1000),
       maxHeaderSize: MAX_HEADER_BYTES,
-      // The guards refuse it, with a body that says why.
+      // The guards reject a missing Host header themselves, with a body that says why.
       requireHostHeader: false,
     },
     requestTimeout: MAX_REQUEST_MS,

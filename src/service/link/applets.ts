@@ -20,7 +20,10 @@ import { isBinary } from '../../wasm/parse/identify.js';
 import { MIB } from '../defaults.js';
 import type { ServiceContext } from '../http/route.js';
 
-/* `/applet`: install, query and uninstall. The link has no token, so all but apps is out of its reach. */
+/*
+ * The link's `/applet` resource, which installs, queries and uninstalls apps. The link has no token, so it
+ * must not reach actors that are not apps.
+ */
 
 export type LinkResponse = Omit<ResponsePacket, 'mid'>;
 type QueryParameters = ReadonlyMap<string, string>;
@@ -42,7 +45,7 @@ const info = (attributes: Attributes): LinkResponse => ({
   payload: packContainer(attributes, INFO_TAG),
 });
 
-/** `host_tool` escapes nothing, so nothing is decoded. */
+/** Parses a URL's query. Values are not decoded, because `host_tool` does not escape them. */
 function parametersOf(url: string): QueryParameters {
   const pairs = url.replace(/^[^?]*/, '').matchAll(/[?&]([^=&]+)=([^&]*)/g);
   return new Map([...pairs].map(([, key, value]) => [key as string, value as string]));

@@ -23,10 +23,12 @@ import { LinkSubscriptions } from './subscriptions.js';
 
 const APPLET = /^\/?applet([/?]|$)/;
 const EVENT = /^\/?event\/(.*)$/s;
-/** For a packet's head and its URL. */
+/** The room allowed for a packet's header and URL, on top of its payload. */
 const OVERHEAD_BYTES = 2 * LIMITS.urlBytes;
 
-/** One connection. It takes a frame at a time, and reads no more until that is answered. */
+/**
+ * One connection from `host_tool`. It handles one frame at a time, and reads no more until it has responded.
+ */
 export class LinkConnection {
   readonly topics: LinkSubscriptions;
   readonly #socket: Socket;
@@ -55,7 +57,7 @@ export class LinkConnection {
     });
   }
 
-  /** Resolves when the connection has ended. */
+  /** Serves the connection, and resolves when it has ended. */
   async run(): Promise<void> {
     const socket = this.#socket;
     const { settings, log } = this.#context;
@@ -65,7 +67,8 @@ export class LinkConnection {
     });
     try {
       await this.#processFrames();
-      // What is left of a refused frame is read and dropped: closing at once would lose the answer to a reset.
+      // The rest of a rejected frame is read and discarded. Closing at once would reset the connection, and
+      // the peer could lose the response.
       socket.end().resume();
       const linger = setTimeout(() => socket.destroy(), settings.stallMs).unref();
       socket.once('close', () => clearTimeout(linger));
@@ -77,7 +80,7 @@ export class LinkConnection {
     this.topics.close();
   }
 
-  /** A frame that is under way still gets its answer. */
+  /** Closes the connection for shutdown. A frame that is being handled still gets its response first. */
   end(): void {
     if (!this.#busy || this.#socket.writableLength > 0) this.#socket.destroy();
   }
@@ -98,7 +101,7 @@ export class LinkConnection {
   }
 
   async #respond({ type, body, error: frameError }: LinkFrame): Promise<Uint8Array | undefined> {
-    // The link is asked nothing, so a response is for no one.
+    // The link never asks the peer anything, so a response frame is ignored.
     if (type === FrameType.Response) return undefined;
     const mid = body.length < 8 ? 0 : body.readUInt32BE(4);
     try {
@@ -125,7 +128,7 @@ export class LinkConnection {
       else throw new ActorError('invalid_args', '/event/ takes PUT or DELETE');
       return emptyResponse(Status.Content);
     }
-    // In time for `host_tool` to hear of it before it gives up.
+    // The timeout is short enough for `host_tool` to receive the timeout status before it gives up.
     const response = await system.request(url, { action, payload, format, timeoutMs: LIMITS.responseMs });
     if (response.error) throw new StatusError(response.status, response.error.code, response.error.message);
     return { ...response, receiver: OUTSIDE_ID, payload: response.bytes };

@@ -14,7 +14,7 @@ const ID_BYTES = 8;
 export interface LinkFrame {
   readonly type: number;
   readonly body: Buffer;
-  /** Why the frame cannot be taken. Then `body` is only its start, and no frame follows. */
+  /** Set if the frame is rejected. `body` then holds only its first bytes, and no more frames follow. */
   readonly error?: ActorError;
 }
 
@@ -27,17 +27,17 @@ export function packFrame(type: number, body: Uint8Array): Buffer {
 }
 
 /**
- * Finds the frames in bytes that arrive in parts. Unlike WAMR's host it skips nothing, or else any web page
- * could send it a frame as the body of an HTTP request.
+ * Splits a stream of byte chunks into link frames. Unlike WAMR's host, it never skips unexpected bytes. If it
+ * did, any web page could send it a frame as the body of an HTTP request.
  */
 export class Deframer {
   readonly #budget: TransferBudget;
   readonly #limits: ReadonlyMap<number, number>;
-  /** The head, and the start of the body. */
+  /** The current frame's header, and the first bytes of its body. */
   #start = Buffer.alloc(0);
   #body: BodyBuffer | undefined;
 
-  /** `limits` has the longest body for each type that there is. */
+  /** `limits` maps each valid frame type to its largest body size. */
   constructor(budget: TransferBudget, limits: ReadonlyMap<number, number>) {
     this.#budget = budget;
     this.#limits = limits;
@@ -47,7 +47,10 @@ export class Deframer {
     return this.#start.length > 0;
   }
 
-  /** Throws at the first byte that is no part of a frame. A body counts against the budget until the next is asked for. */
+  /**
+   * Yields the frames that `part` completes, and throws at the first byte that cannot belong to a frame. A
+   * frame's body counts against the budget until the next frame is requested.
+   */
   *read(part: Buffer): Generator<LinkFrame> {
     let rest = part;
     const take = (length: number): Buffer => {
@@ -80,7 +83,7 @@ export class Deframer {
     }
   }
 
-  /** Forgets the frame that is under way. */
+  /** Discards the current frame, and releases its bytes from the budget. */
   release(): void {
     if (this.#body) this.#budget.release(budgetedBytes(this.#body.bytes));
     this.#body = undefined;

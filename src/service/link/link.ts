@@ -4,11 +4,14 @@ import type { Directory } from '../../apps/messaging/directory.js';
 import type { ServiceContext } from '../http/route.js';
 import { LinkConnection } from './connection.js';
 
-/** Whatever `bind` says, since the link has no authentication. */
+/** The link always listens on loopback, whatever `bind` says, because it has no authentication. */
 export const LINK_ADDRESS = '127.0.0.1';
 const MAX_CONNECTIONS = 64;
 
-/** Serves WAMR's `host_tool` until the service closes. Gives the port. */
+/**
+ * Opens the link: the TCP server for WAMR's `host_tool`. It runs until the service closes. Resolves to its
+ * port.
+ */
 export async function openLink(port: number, context: ServiceContext, directory: Directory): Promise<number> {
   const connections = new Map<Socket, LinkConnection>();
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {

@@ -3,15 +3,21 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { sleep } from '../../protocol/timers.js';
 
-/* `host_tool` throws away whatever follows a frame in one read, so it must have read each before the next comes. */
+/*
+ * `host_tool` discards whatever follows a frame in the same read, so it must have read each frame before the
+ * next is sent.
+ */
 
 const GAP_MS = 30;
-/** How long a frame waits for the one before it to be read. */
+/** The longest that a frame waits for the peer to read the previous one. */
 const MAX_WAIT_MS = 2000;
 
 let reading: Promise<string> | undefined;
 
-/** Linux's table of TCP sockets, or nothing. Connections that ask together share one reading. */
+/**
+ * Reads Linux's table of TCP sockets, or resolves to an empty string elsewhere. Concurrent callers share one
+ * read.
+ */
 function socketTable(): Promise<string> {
   reading ??= readFile('/proc/net/tcp', 'latin1')
     .catch(() => '')
@@ -23,10 +29,16 @@ function socketTable(): Promise<string> {
 
 const hex = (port = 0): string => port.toString(16).toUpperCase().padStart(4, '0');
 
-/** Writes frames in turn, with a gap between them. Each sender waits for its own, which bounds the line. */
+/**
+ * Writes frames one at a time, with a gap between them. Each sender awaits its own frame, which bounds the
+ * queue.
+ */
 export class Pacer {
   readonly #socket: Socket;
-  /** Finds the other end, which is on this machine, if it has bytes that it has not read. */
+  /**
+   * Matches the peer's row in the socket table while the peer has unread bytes. The peer is always on this
+   * machine.
+   */
   readonly #unread: RegExp;
   #queue: Promise<void> = Promise.resolve();
   #sentAt = -Infinity;
@@ -38,7 +50,7 @@ export class Pacer {
     );
   }
 
-  /** Resolves when the frame has left, or never will. */
+  /** Queues a frame. Resolves when it has been written, or when the socket has closed. */
   send(frame: Buffer): Promise<void> {
     this.#queue = this.#queue.then(() => this.#write(frame));
     return this.#queue;
@@ -48,7 +60,7 @@ export class Pacer {
     const socket = this.#socket;
     const since = () => performance.now() - this.#sentAt;
     if (socket.writable && since() < GAP_MS) await sleep(Math.max(GAP_MS - since(), 1));
-    // On a busy machine no gap is long enough.
+    // On a busy machine no fixed gap is long enough, so also wait until the peer has read its data.
     while (socket.writable && since() < MAX_WAIT_MS && this.#unread.test(await socketTable()))
       await sleep(GAP_MS);
     if (socket.writable) await new Promise((resolve) => socket.write(frame, resolve));

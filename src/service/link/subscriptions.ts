@@ -4,14 +4,17 @@ import { Format } from '../../apps/wire/packet.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { Subscribers } from '../subscribers.js';
 
-/** A response waits behind one event of each. */
+/**
+ * The most topics for one connection. It is small because a response may queue behind one event of each
+ * topic.
+ */
 const MAX_TOPICS = 16;
-/** The link's own event, which no app can fake. */
+/** The event sent when an app is installed or removed. Only the link produces it, so no app can fake it. */
 const APPS_CHANGED: AppEvent = { topic: '/applets', format: Format.None, bytes: new Uint8Array() };
 
 type Send = (event: AppEvent) => Promise<unknown>;
 
-/** One connection's subscriptions. */
+/** The event subscriptions of one link connection. */
 export class LinkSubscriptions {
   readonly #subscribers: Subscribers;
   readonly #send: Send;
@@ -23,7 +26,10 @@ export class LinkSubscriptions {
     this.#send = send;
   }
 
-  /** Its events are held until `startDelivery`, so that the response comes before them. */
+  /**
+   * Subscribes to a topic. Its events are held until `startDelivery`, so that the response to the
+   * subscription comes first.
+   */
   async add(topic: string): Promise<void> {
     if (this.#all.has(topic)) return;
     if (this.#all.size >= MAX_TOPICS)
@@ -44,7 +50,7 @@ export class LinkSubscriptions {
     this.#all.delete(topic);
   }
 
-  /** An app has come or gone. */
+  /** Tells the peer that an app was installed or removed, if it has subscribed to that. */
   notifyAppsChanged(): void {
     (this.#all.get(APPS_CHANGED.topic) as EventQueue | undefined)?.push(APPS_CHANGED);
   }

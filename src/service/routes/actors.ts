@@ -62,7 +62,10 @@ function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
 
 export const CREATED = { description: 'The new actor', schema: actorDetails };
 
-/** Answers that the actor was made. It is, so the gate may no longer refuse. */
+/**
+ * Responds with 201 and the new actor's details. It bypasses the limiter, because the actor already exists
+ * and the request must not fail now.
+ */
 export async function created(
   name: string,
   reply: FastifyReply,

@@ -7,7 +7,9 @@ import { FORMAT_HEADER, numberIn, PAYLOAD, payloadBody, payloadOf } from './mess
 
 const ACTIONS = ['GET', 'POST', 'PUT', 'DELETE'] as const;
 
-/** CoAP's c.dd is the number 32c + dd, and these mean what HTTP's cdd does. */
+/**
+ * The HTTP statuses that mean the same as the CoAP code with the same digits. CoAP encodes c.dd as 32c + dd.
+ */
 const ALIKE = new Set([
   201, 400, 401, 403, 404, 405, 406, 409, 412, 413, 415, 422, 429, 500, 501, 502, 503, 504,
 ]);
@@ -20,7 +22,10 @@ function httpStatusOf(status: number, empty: boolean): number {
   return empty && DELETED_OR_CHANGED.includes(status) ? 204 : 200;
 }
 
-/** A guest chooses neither the type nor any header, and a browser runs nothing that it has sent. */
+/**
+ * Headers that stop a browser from running anything in an app's response. The guest chooses neither the
+ * content type nor any other header.
+ */
 const INERT = {
   'x-content-type-options': 'nosniff',
   'content-security-policy': "sandbox; default-src 'none'",

@@ -16,7 +16,7 @@ import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 const z = zod();
 
 const NOT_FINITE = /^[+-]?(nan|inf)/i;
-/** No i64 is spelt longer, and a long text is slow to read as a bigint. */
+/** The longest string that is parsed as a number. No i64 needs more, and parsing a long bigint is slow. */
 const MAX_DIGITS = 80;
 const EXPECTED = 'The body must be an object such as { "args": [1, 2] }';
 
@@ -25,7 +25,10 @@ const values = z
   .array(z.union([z.number(), z.string()]))
   .describe('In JSON, an i64 and "NaN", "Infinity" and "-Infinity" are strings');
 
-/** An argument as the call takes it. What spells no value is left for the call to refuse by its signature. */
+/**
+ * Converts an argument from the request body to a call argument. A string that is not a number is passed on,
+ * so that the call rejects it with the function's signature.
+ */
 function toArgument(given: unknown): unknown {
   if (typeof given === 'string' && given.length <= MAX_DIGITS)
     return fromText(NOT_FINITE.test(given) ? 'f64' : 'i64', given) ?? given;
@@ -45,7 +48,7 @@ function parse(body: Buffer, packed: boolean): unknown {
   }
 }
 
-/** Checked by hand, as zod would cost more than the call. */
+/** Validates the body of a call. It does not use zod, which would cost more than the call itself. */
 function readCall(given: unknown): { args?: unknown[] } & Pick<NamedCallOptions, 'timeoutMs' | 'fuel'> {
   if (typeof given !== 'object' || given === null || Object.getPrototypeOf(given) !== Object.prototype)
     throw new ActorError('invalid_args', `${EXPECTED}, but is ${show(given)}`);
@@ -58,7 +61,10 @@ function readCall(given: unknown): { args?: unknown[] } & Pick<NamedCallOptions,
   return given;
 }
 
-/** Node reads headers as Latin-1, and a key must be the same here as in code. */
+/**
+ * Decodes an idempotency key as UTF-8 where possible. Node reads headers as Latin-1, but a key must equal the
+ * same key given through the API.
+ */
 function keyOf(header: string | undefined): string | undefined {
   if (header === undefined) return undefined;
   const bytes = Buffer.from(header, 'latin1');
@@ -67,7 +73,10 @@ function keyOf(header: string | undefined): string | undefined {
 
 let reading: Promise<void> | undefined;
 
-/** Resolves once all requests that have arrived are read. Calls that enter together share a thread's wake-up. */
+/**
+ * Resolves once all requests that have already arrived are read. Calls submitted together then share one
+ * wake-up of the worker thread.
+ */
 function othersRead(): Promise<void> {
   reading ??= new Promise((resolve) =>
     setImmediate(() => {

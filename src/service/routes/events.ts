@@ -31,7 +31,10 @@ const STREAM = {
   },
 };
 
-/** Takes an event from the bounded queue only when the connection has room for it. */
+/**
+ * Writes a subscription to a response as server-sent events. It takes an event from the bounded queue only
+ * when the connection has room for it.
+ */
 async function relay(events: Subscription, out: ServerResponse, raw: boolean): Promise<void> {
   let reported = 0;
   for await (const event of events) {
@@ -74,7 +77,7 @@ export function eventRoutes({
       socket.off('close', end);
       out.end();
     };
-    // The socket's, since an answer that waits its turn on a pipelined connection hears nothing of a close.
+    // Watch the socket, because a response queued on a pipelined connection gets no close event.
     socket.setMaxListeners(0).on('close', end);
     closing.addEventListener('abort', end);
     out.writeHead(200, HEADERS).write(':\n\n');

@@ -9,7 +9,10 @@ import { operationRoutes } from './operations.js';
 import { statusRoutes } from './status.js';
 import { transferRoutes } from './transfers.js';
 
-/** A file of routes is added here. The guards, the limits and the API description follow from that. */
+/**
+ * Every group of routes. A group listed here gets the guards, the limits and its OpenAPI entries
+ * automatically.
+ */
 export const ROUTES: readonly ((context: ServiceContext) => HttpRoute[])[] = [
   actorRoutes,
   callRoutes,

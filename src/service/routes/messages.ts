@@ -9,10 +9,13 @@ import type { RouteInput } from '../http/route.js';
 import type { ServiceSettings } from '../options.js';
 import { payloadOfJson } from '../payloads.js';
 
-/* What the routes for requests and for events share. */
+/* Helpers shared by the routes for app requests and for events. */
 
 const JSON_MEDIA = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
-/** What curl calls any body. No true form is a JSON object. */
+/**
+ * The type that curl gives any body by default. Such a body is treated as JSON if it looks like an object,
+ * which no real form does.
+ */
 const FORM_MEDIA = /^application\/x-www-form-urlencoded\s*(;|$)/i;
 
 export const FORMAT_HEADER = { 'App-Format': "WAMR's number for the payload's format. Default: 99 or 98" };

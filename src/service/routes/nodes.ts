@@ -8,7 +8,10 @@ import { payloadOfJson } from '../payloads.js';
 
 const z = zod();
 
-/** The other metrics matter most while the store does not answer. */
+/**
+ * How long a scrape waits for the list of nodes. The other metrics must still be served while the store is
+ * down, when they matter most.
+ */
 const SCRAPE_MS = 1000;
 
 const owner = z.strictObject({ node: z.string().describe("A node's id") });
@@ -16,7 +19,10 @@ const nodeInfo = z.object({ id: z.string(), awake: z.int(), maxAwake: z.int(), d
 
 function exposeNodes({ metrics, limiter }: ServiceContext): void {
   let asking: Promise<NodeInfo[]> | undefined;
-  /** Once for all the metrics of a scrape, and past the gate, which a busy server would keep shut. */
+  /**
+   * Lists the nodes once for all the metrics of a scrape. It bypasses the limiter, which would reject it on a
+   * busy server.
+   */
   function read(): Promise<NodeInfo[]> {
     const asked = () =>
       limiter.inner.perform({ name: 'node', method: 'nodes', args: [] }) as Promise<NodeInfo[]>;

@@ -18,7 +18,7 @@ function contentOf({ description, schema, types = schema ? ['application/json'] 
   return { description, ...(types.length > 0 && { content }) };
 }
 
-/** The path in OpenAPI's notation. What Fastify calls `*` is `{path}`. */
+/** Converts a Fastify path to OpenAPI's notation. Fastify's `*` becomes `{path}`. */
 const templateOf = (path: string) => path.replace(/:(\w+)/g, '{$1}').replace(/\*$/, '{path}');
 
 function parametersOf({ path, query, headers = {} }: HttpRoute) {
@@ -51,7 +51,7 @@ function operationOf(route: HttpRoute) {
   };
 }
 
-/** The OpenAPI document, made from the very routes that are served. */
+/** Builds the OpenAPI document from the same route definitions that are served. */
 export function describeApi(routes: readonly HttpRoute[], needsToken: boolean): object {
   const paths: Record<string, object> = {};
   for (const route of routes) {

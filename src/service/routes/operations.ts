@@ -8,10 +8,13 @@ import { tooLarge } from '../http/budget.js';
 import { StatusError } from '../http/failures.js';
 import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 
-/** `upload` may be as large as one. `download` changes nothing, so its answer may be refused for its size. */
+/**
+ * How an operation's size is limited. An `upload` may be as large as `maxUploadBytes`. A `download` changes
+ * nothing, so its result may be rejected for its size.
+ */
 type SizeClass = 'small' | 'upload' | 'download';
 
-/** All that a client may ask for. The system has other methods, for its own use. */
+/** The operations that a client may perform. The system's other operations are internal. */
 const PUBLIC: Readonly<Record<SizeClass, readonly string[]>> = {
   small: [
     ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
@@ -28,7 +31,10 @@ const KINDS = new Map(
 
 const HEARTBEAT_FRAME = headOf({ index: 0, bytes: EMPTY });
 
-/** Arrays may refer to each other, so a few bytes can spell a tree without end. A true one has a byte an item. */
+/**
+ * Rejects arguments whose arrays refer to each other, by which a few bytes could encode an endless tree. A
+ * real tree takes at least one byte for each item.
+ */
 function checkTree(args: readonly unknown[], bytes: number): void {
   const arrays = [args];
   for (let items = 0; arrays.length > 0; ) {
@@ -40,7 +46,8 @@ function checkTree(args: readonly unknown[], bytes: number): void {
 }
 
 function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
-  // `ticket` and `fromHandler` are for nodes of a cluster: they would take others' answers and jump the queue.
+  // `ticket` and `urgent` are dropped. They are for cluster nodes, and would let a client read others'
+  // results and jump the queue.
   const { name, method, args, key, context, timeoutMs, fuel } = unpackOperation(bytes);
   const kind = KINDS.get(method);
   if (!kind) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
@@ -53,7 +60,10 @@ function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
 export function operationRoutes(context: ServiceContext): HttpRoute[] {
   const abortable = new Map<unknown, AbortController>();
 
-  /** The operation is in its mailbox when this returns. */
+  /**
+   * Performs one frame's operation, and resolves to its packed outcome. The operation is already in its
+   * mailbox when this function returns.
+   */
   async function outcomeOf(
     { bytes }: BatchFrame,
     { reply }: RouteInput,

@@ -19,7 +19,7 @@ export const repeated = (description: string, item = z.string()) =>
     .optional()
     .describe(description);
 
-/* What follows only describes answers. */
+/* The schemas below only describe responses for the OpenAPI document. They validate nothing. */
 
 const entry = z.object({
   kind: z.string(),

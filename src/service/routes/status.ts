@@ -24,7 +24,8 @@ export function statusRoutes({
     'Output over the limit',
     () => output.droppedBytes,
   );
-  // Not prom-client's default metrics, whose monitors cannot be stopped when the service closes.
+  // prom-client's default metrics are not used, because their monitors cannot be stopped when the service
+  // closes.
   metrics.expose('process_resident_memory_bytes', 'Resident memory', process.memoryUsage.rss);
   metrics.expose('process_cpu_seconds_total', 'User and system time', cpuSeconds);
   const description = lazy(() => describeApi(routes, settings.token !== undefined));

@@ -4,7 +4,10 @@ import { writeToProcess } from '../../host/io/stdio.js';
 import { MIB } from '../defaults.js';
 import type { ServiceSettings } from '../options.js';
 
-/** Past this, records are dropped: a log that nobody reads must not fill the memory. */
+/**
+ * Log records are dropped while this many bytes are unwritten, so that a log that nobody reads cannot fill
+ * the memory.
+ */
 const MAX_BACKLOG_BYTES = 4 * MIB;
 
 export function createLog({ log = process.stderr }: ServiceSettings): Logger {

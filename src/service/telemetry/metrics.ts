@@ -9,7 +9,10 @@ const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each
 
 type CallListener = (ms: number, failed: boolean) => void;
 
-/** Counts and times calls, for Prometheus and for the console. No label holds a name: there are too many. */
+/**
+ * Counts and times calls, for Prometheus and for the console. No label holds an actor's name, because there
+ * are too many actors.
+ */
 export class CallMetrics {
   readonly registry = new Registry();
   readonly #outcomes = new Map<string, number>([['ok', 0]]);
@@ -49,7 +52,7 @@ export class CallMetrics {
     });
   }
 
-  /** `inner`, with its calls counted. */
+  /** Wraps `inner` so that its calls are counted and timed. */
   watch(inner: OperationExecutor): OperationExecutor {
     return {
       perform: (operation) => {
@@ -67,7 +70,7 @@ export class CallMetrics {
     };
   }
 
-  /** Tells `listener` of each call that ends, until the returned function is called. */
+  /** Calls `listener` whenever a call ends, until the returned function is called. */
   listen(listener: CallListener): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);

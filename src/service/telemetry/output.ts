@@ -1,7 +1,7 @@
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 
 const WINDOW_MS = 1000;
-/** For one actor, in one window. */
+/** The most lines that one actor may write in one window. */
 const MAX_LINES = 100;
 const MAX_LINE_BYTES = 4096;
 const NEWLINE = 10;
@@ -12,16 +12,16 @@ type OutputStream = (typeof STREAMS)[number];
 export interface OutputLine {
   readonly actor: string;
   readonly stream: OutputStream;
-  /** The guest's own, without the line's end. */
+  /** The text that the guest wrote, without the line ending. */
   readonly text: string;
-  /** Set on a notice of ours, in place of output that was over the limit. */
+  /** Set if this line is the service's notice that output over the limit was dropped. */
   readonly droppedBytes?: number;
 }
 
 interface PartialOutput {
-  /** The beginning of a line. */
+  /** The start of a line whose end has not been written yet. */
   partialLine: Buffer;
-  /** Whether that was there already when the window began. */
+  /** True if the partial line was already there when the current window began. */
   stale: boolean;
   dropped: number;
 }
@@ -31,18 +31,18 @@ type ActorOutput = Record<OutputStream, PartialOutput> & { lines: number };
 const NOTHING = Buffer.alloc(0);
 const emptyOutput = (): PartialOutput => ({ partialLine: NOTHING, stale: false, dropped: 0 });
 
-/** Where to cut a line that is too long, so that no character is split. */
+/** Returns the offset at which to cut an overlong line without splitting a UTF-8 character. */
 function cutOf(bytes: Buffer): number {
   let at = MAX_LINE_BYTES;
   while (at > MAX_LINE_BYTES - 3 && (bytes[at] as number) >> 6 === 0b10) at--;
   return at;
 }
 
-/** Turns what guests write into lines, bounded for each actor in rate and size. */
+/** Splits guest output into lines, and limits each actor's line rate and line length. */
 export class GuestOutput {
   droppedBytes = 0;
   readonly #listeners = new Set<(line: OutputLine) => void>();
-  /** Only the actors that have written lately. */
+  /** The output state of each actor that has written recently. */
   readonly #byActor = new Map<string, ActorOutput>();
   #timer: NodeJS.Timeout | undefined;
 
@@ -74,7 +74,7 @@ export class GuestOutput {
     this.droppedBytes += rest.length;
   }
 
-  /** Gives out all that is held back. */
+  /** Emits all partial lines and pending notices of dropped output. */
   flush(): void {
     this.#endWindow(true);
   }

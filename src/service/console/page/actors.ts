@@ -11,7 +11,10 @@ const previous = byId('previous', 'button');
 const next = byId('next', 'button');
 const note = byId('no-actors', 'p');
 
-/** The name that each page after the first begins after. Only the last page is ever loaded. */
+/**
+ * The paging cursors: for each page after the first, the name that it starts after. Only the last of these
+ * pages is loaded.
+ */
 let cursors: string[] = [];
 let shown: readonly ActorSummary[] = [];
 
@@ -54,12 +57,12 @@ function show(page: { actors: readonly ActorSummary[]; more: boolean }, ifEmpty:
   write(note, ifEmpty);
 }
 
-/** Text that sorts just before the names that begin with `prefix`. */
+/** Returns a string that sorts just before all names that begin with `prefix`. */
 function justBefore(prefix: string): string {
   const points = [...prefix].map((letter) => letter.codePointAt(0) as number);
   const last = points.pop();
   if (!last) return '';
-  // The surrogates, which lie just under U+E000, are no letters.
+  // Skip the surrogates just below U+E000, which are not valid characters.
   return String.fromCodePoint(...points, last === 0xe000 ? 0xd7ff : last - 1, 0x10ffff);
 }
 
@@ -80,7 +83,7 @@ export const actors = refresher(
       find.value ? 'No name begins like that.' : 'No actors yet. Drop a module here to install one.',
     );
   },
-  // While the server is away, the last page stays.
+  // While the server is unreachable, the last page stays on screen.
   (error) => error instanceof ApiError && show({ actors: [], more: false }, error.message),
 );
 

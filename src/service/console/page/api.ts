@@ -20,7 +20,7 @@ export interface Details extends ActorSummary {
   readonly exports: readonly Export[];
 }
 
-/** The server answered, and said no. */
+/** An error response from the server, as opposed to a network failure. */
 export class ApiError extends Error {
   readonly status: number;
 
@@ -30,7 +30,7 @@ export class ApiError extends Error {
   }
 }
 
-/** Paths are relative, so that the console also works under a proxy's prefix. */
+/** Returns an actor's API path. Paths are relative, so that the console also works under a proxy's prefix. */
 export const actorPath = (name: string): string => `actors/${encodeURIComponent(name)}`;
 
 export async function send(path: string, init: RequestInit = {}): Promise<Response> {
@@ -51,7 +51,10 @@ const READ_TIMEOUT_MS = 10_000;
 export const read = async <Body>(path: string): Promise<Body> =>
   (await send(path, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) })).json();
 
-/** Reads something again and again, and shows only the newest answer. */
+/**
+ * Creates a poller that shows only the result of its latest load. `now` always starts a load. `tick` starts
+ * one only if none is in progress and the page is visible.
+ */
 export function refresher<Body>(
   load: () => Promise<Body>,
   show: (body: Body) => void,
@@ -70,6 +73,6 @@ export function refresher<Body>(
       };
     mine.then(ifLatest(show), ifLatest(fail));
   }
-  // A slow server is not given a second request to be slow with.
+  // Skipping ticks keeps requests from piling up on a slow server.
   return { now, tick: () => void (latest || document.hidden || now()) };
 }

@@ -20,7 +20,10 @@ function field(type: string, i: number): HTMLInputElement {
 
 const textOf = (value: unknown): string => (Object.is(value, -0) ? '-0' : String(value));
 
-/** Not `JSON.stringify`, which would drop the sign of -0. An i64 keeps all its bits as a string. */
+/**
+ * Converts an argument field's text to JSON. `JSON.stringify` would drop the sign of -0. An i64 is sent as a
+ * string, to keep all its bits.
+ */
 function toJson(text: string, type: string | undefined): string {
   const value = (text.startsWith('-') ? -1 : 1) * Number(text.replace(/^[+-]/, ''));
   return type === 'i64' || !Number.isFinite(value) ? JSON.stringify(text) : textOf(value);

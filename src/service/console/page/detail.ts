@@ -8,7 +8,10 @@ import { select, selected } from './selection.js';
 const card = byId('detail', 'section');
 const REVOKE_MS = 60_000;
 
-/** What is drawn. It is left alone, with what the user typed, for as long as it is the same actor. */
+/**
+ * The actor that the panel shows. The panel is not redrawn while the actor stays the same, which preserves
+ * what the user has typed.
+ */
 let current: { identity: string; screen?: { tick(): void } | undefined } | undefined;
 
 async function downloadSnapshot(name: string): Promise<void> {
@@ -86,7 +89,7 @@ export const detail = refresher(
 export const tickScreen = (): void => current?.screen?.tick();
 
 addEventListener('hashchange', () => {
-  // At once, so that no button of the last actor is pressed by mistake.
+  // Clear the panel at once, so that no button of the previous actor is pressed by mistake.
   showNotice('');
   detail.now();
   if (selected() !== undefined) card.focus();

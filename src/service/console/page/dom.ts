@@ -1,6 +1,6 @@
 type Tags = HTMLElementTagNameMap;
 
-/** An element. Strings become text nodes: the page has no way to turn text into markup. */
+/** Creates an element. String children become text nodes, so text is never parsed as markup. */
 export function h<Tag extends keyof Tags>(
   tag: Tag,
   properties: Partial<Tags[Tag]> = {},
@@ -20,17 +20,21 @@ export function byId<Tag extends keyof Tags>(id: string, tag: Tag): Tags[Tag] {
   return element;
 }
 
-/** Leaves equal text alone, so that the user's selection in it survives. */
+/** Sets an element's text. Unchanged text is left alone, so that the user's selection in it survives. */
 export function write(element: Element, text: string): void {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** The element for one item of a list, and a function that updates it. */
 export interface ItemView<Item> {
   readonly element: HTMLElement;
   show(item: Item): void;
 }
 
-/** Keeps a parent's children in step with a list. Those that stay are not moved, which would lose the focus. */
+/**
+ * Returns a function that syncs a parent's children with a list of items. Elements that stay are not moved,
+ * because moving one would lose its focus.
+ */
 export function keyed<Item>(
   parent: Element,
   keyOf: (item: Item) => unknown,

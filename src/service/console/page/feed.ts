@@ -8,7 +8,10 @@ const MAX_RETRY_MS = 3000;
 
 export type ConnectionState = 'live' | 'lost' | 'locked';
 
-/** Not an EventSource, which could carry the token only in its URL. */
+/**
+ * Reads the feed until its connection ends. It does not use `EventSource`, which could carry the token only
+ * in its URL.
+ */
 async function listen(onOpen: () => void, onMessage: (message: FeedMessage) => void): Promise<void> {
   const abortController = new AbortController();
   let timer = setTimeout(() => abortController.abort(), SILENCE_MS);
@@ -31,7 +34,7 @@ async function listen(onOpen: () => void, onMessage: (message: FeedMessage) => v
   }
 }
 
-/** Stays connected for as long as the page is open. */
+/** Follows the feed for as long as the page is open, reconnecting and asking for the token as needed. */
 export async function follow(
   onLink: (link: ConnectionState) => void,
   onMessage: (message: FeedMessage) => void,

@@ -9,7 +9,7 @@ const problem = byId('install-error', 'p');
 const picker = byId('file', 'input');
 const dropOverlay = byId('drop', 'div');
 
-/** The first is in the dialog. */
+/** The files waiting to be installed. The dialog shows the first. */
 const files: File[] = [];
 let upload: AbortController | undefined;
 
@@ -25,7 +25,7 @@ function offerNext(): void {
 
 async function install(): Promise<void> {
   const chosen = name.value;
-  // A URL would take these as steps in its path.
+  // A URL would treat these names as relative path segments.
   if (chosen === '.' || chosen === '..') throw new Error(`An actor cannot be named "${chosen}"`);
   upload = new AbortController();
   const headers = { 'content-type': 'application/wasm' };

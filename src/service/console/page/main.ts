@@ -58,7 +58,7 @@ function onMessage(message: FeedMessage): void {
 
 setInterval(() => {
   if (link === 'live') return refresh();
-  // Time passes in the plots too.
+  // While disconnected, add gaps so that the plots keep moving.
   addRate([]);
   addLatency([]);
 }, 1000);

@@ -14,13 +14,13 @@ function svg(tag: string, attributes: Record<string, string>): SVGElement {
   return element;
 }
 
-/** The least round number that is no smaller. Its half is round too. */
+/** Rounds `value` up to a round number for the top of the axis. Half of the result is also round. */
 function ceiling(value: number): number {
   const unit = 10 ** Math.floor(Math.log10(value));
   return unit * ([1, 2, 4, 6, 8].find((step) => step * unit >= value) ?? 10);
 }
 
-/** The stretches without a gap, as points. The newest value is at the right edge. */
+/** Splits a series at its gaps, and returns each segment as points. The newest value is at the right edge. */
 function segments(values: readonly (number | undefined)[], top: number): [x: number, y: number][][] {
   const all: [number, number][][] = [[]];
   values.forEach((value, i) => {
@@ -30,7 +30,10 @@ function segments(values: readonly (number | undefined)[], top: number): [x: num
   return all.filter((points) => points.length > 0);
 }
 
-/** Draws the last minute into `card`. Gives the function that adds a second: a value, or a gap, per series. */
+/**
+ * Draws a plot of the last minute into `card`. Returns a function that appends one second, given a value or a
+ * gap for each series.
+ */
 export function plot(
   card: HTMLElement,
   title: string,
@@ -78,7 +81,7 @@ export function plot(
     const top = ceiling(Math.max(2, ...tracks.flatMap(({ values }) => values.map((value) => value ?? 0))));
     for (const [i, tick] of ticks.entries()) write(tick, i === 2 ? '0' : format(top / (i + 1)));
     for (const { tone, values, area, line } of tracks) {
-      // A red line along zero would cry wolf.
+      // The failure series is hidden while it is zero, because a red line would suggest a problem.
       const matters = (i: number) => tone !== 'bad' || values[i - 1] || values[i] || values[i + 1];
       const parts = segments(
         values.map((value, i) => (matters(i) ? value : undefined)),

@@ -14,7 +14,7 @@ function drawWidget({ id, kind }: WidgetView, click: Click): ItemView<WidgetView
   const text = span('text');
   const inside = h('div', { className: 'inside' });
   const showChildren = widgetsIn(inside, click);
-  // Widgets nest in any way, which real buttons and checkboxes cannot.
+  // Widgets are divs, because they can nest in ways that real buttons and checkboxes cannot.
   const element = h('div', { className: `widget ${kind}` }, text, inside);
   let drawn = '';
   const operate = (event: Event): void => {
@@ -65,7 +65,7 @@ export function appScreen(
   const path = `console/screens/${encodeURIComponent(name)}`;
   const surface = h('div', { className: 'screen', role: 'group', ariaLabel: "The app's screen" });
   const element = h('div', { className: 'device', hidden: true }, surface);
-  // One at a time, or quick clicks could overtake each other.
+  // Clicks are sent one at a time, so that quick clicks cannot overtake each other.
   let clicked = Promise.resolve();
   const showWidgets = widgetsIn(surface, (id) => {
     report();
@@ -78,7 +78,7 @@ export function appScreen(
       element.hidden = widgets.length === 0;
       showWidgets(widgets);
     },
-    // The panel's own refresh meets the same failure, and tells it.
+    // Failures are ignored here, because the detail panel's own refresh reports the same failure.
     () => {},
   );
   view.now();

@@ -9,7 +9,10 @@ export interface LogPanel {
   missed(lines: number): void;
 }
 
-/** The newest lines of one kind, in `card`. It follows the end unless the user has scrolled away. */
+/**
+ * Shows the newest log lines or events in `card`. The panel scrolls to new lines unless the user has scrolled
+ * up.
+ */
 export function stream(card: HTMLElement, title: string, ifEmpty: string): LogPanel {
   const filter = h('input', {
     type: 'search',
@@ -69,7 +72,8 @@ export function stream(card: HTMLElement, title: string, ifEmpty: string): LogPa
     });
   }
 
-  // Only scrolling up leaves the end: a resize, which also moves it, does not.
+  // Only scrolling up stops the panel from following new lines. A resize also moves the end, but must not
+  // stop it.
   rows.onscroll = () => {
     if (rows.scrollHeight - rows.scrollTop - rows.clientHeight < 8) following = true;
     else if (rows.scrollTop < lastTop) following = false;

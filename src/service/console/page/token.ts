@@ -5,7 +5,7 @@ const dialog = byId('sign-in', 'dialog');
 const input = byId('token', 'input');
 const forget = byId('forget', 'button');
 
-/** The tab's storage, unless the browser denies it. */
+/** Returns the tab's session storage, or `undefined` if the browser denies access. */
 function storage(): Storage | undefined {
   try {
     return sessionStorage;
@@ -24,7 +24,7 @@ forget.onclick = () => {
 export const authorization = (): Record<string, string> =>
   token ? { authorization: `Bearer ${token}` } : {};
 
-/** Resolves when the dialog closes, with a new token or without. */
+/** Shows the sign-in dialog. Resolves when it closes, whether or not a token was entered. */
 export async function askForToken(): Promise<void> {
   byId('sign-in-error', 'p').textContent = token && 'The server refused that token.';
   dialog.showModal();
