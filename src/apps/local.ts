@@ -83,7 +83,7 @@ export class LocalNode implements OperationExecutor {
 export class LocalSystem extends AppSystemHandle implements System {
   readonly nodeId: string;
 
-  /** `executor` may stand between users and `node`, to watch them. */
+  /** `executor` may be a wrapper around `node` that limits or measures the operations. */
   constructor(node: LocalNode, executor: OperationExecutor = node) {
     super(executor, async (topic) => {
       if (node.closed) throw closed();
