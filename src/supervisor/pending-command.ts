@@ -2,12 +2,8 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { PreparedCommand } from '../io/prepared-command.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import type { CallRecorder } from './imports/call-recorder.js';
+import type { StateCell } from './imports/import-route.js';
 import type { ImportHandler } from './types.js';
-
-/** Where a call's state lives while handlers thread it: the actor's own, or one that the call brought. */
-export interface StateCell {
-  state: unknown;
-}
 
 /** What a request runs under, unless its own options say otherwise. */
 export interface CallSettings {

@@ -6,7 +6,7 @@ import { ActorError } from '../protocol/errors.js';
 import { PAGE_BYTES } from '../protocol/layout.js';
 import { Command } from '../protocol/messages.js';
 import type { ActorConfig } from './config.js';
-import type { StateCell } from './pending-command.js';
+import type { StateCell } from './imports/import-route.js';
 
 export function snapshotCommand({ module }: ActorConfig): PreparedCommand<Uint8Array> {
   return prepareCommand(Command.Snapshot, [HEAD_BYTES], (values, state) => {

@@ -1,9 +1,16 @@
 import type { GlobalWrites } from '../../host/globals.js';
+import type { PreparedCommand } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
-import type { PendingCommand } from '../pending-command.js';
 import type { ImportCall } from '../types.js';
-import type { ImportRoute } from './routes.js';
+import type { ImportRoute } from './import-route.js';
+
+/** What a recorder can see of a pending command. */
+export interface RecordedCommand {
+  readonly prepared: PreparedCommand<unknown>;
+  readonly callSettings: { readonly fuel: number | undefined };
+  readonly failure: ActorError | undefined;
+}
 
 /** Sees all that enters a guest under one set of terms: to record it, or to stand in for the outside. */
 export interface CallRecorder {
@@ -14,9 +21,9 @@ export interface CallRecorder {
   /** Gives the changes of globals that go ahead of the next message. `read` are the host's. */
   globals(read: Value[]): Value[];
   /** A host's global could not be read or set, and `pending` has that for its failure. */
-  accessorFailed(pending: PendingCommand): void;
-  sent(pending: PendingCommand): void;
-  replied(pending: PendingCommand, values: readonly unknown[], error: ActorError | undefined): void;
+  accessorFailed(pending: RecordedCommand): void;
+  sent(pending: RecordedCommand): void;
+  replied(pending: RecordedCommand, values: readonly unknown[], error: ActorError | undefined): void;
   /** The guest has called an import. Gives the route that answers it. */
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute;
   /** The guest goes on with these values, or is unwound. */

@@ -6,7 +6,7 @@ import type { Setup } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
 import type { ActorConfig } from '../config.js';
 import type { PendingCommand } from '../pending-command.js';
-import type { ImportRoute } from './routes.js';
+import type { ImportRoute } from './import-route.js';
 
 function recordAccessorFailure(pending: PendingCommand, failure: ActorError): void {
   pending.failure ??= failure;

@@ -1,12 +1,14 @@
+import type { PreparedCommand } from '../../io/prepared-command.js';
 import { ActorError } from '../../protocol/errors.js';
-import type { CommandTarget } from '../access.js';
+import { type CommandTarget, GuestAccessor, submit } from '../access.js';
 import type { ActorConfig } from '../config.js';
 import { type Consumer, Mailbox } from '../mailbox.js';
 import type { CallSettings, PendingCommand } from '../pending-command.js';
-import type { ImportRoute } from './routes.js';
+import type { GuestAccess } from '../types.js';
+import type { HandlerSettings, ImportContext, ImportRoute } from './import-route.js';
 
 /** An open import: the guest is suspended in it, and takes only the requests of its handler. */
-export class OpenImport implements CommandTarget {
+export class OpenImport implements CommandTarget, ImportContext {
   readonly id: number;
   readonly outer: OpenImport | undefined;
   readonly route: ImportRoute;
@@ -40,6 +42,22 @@ export class OpenImport implements CommandTarget {
   get callSettings(): CallSettings {
     this.#callSettings ??= { ...this.caller.callSettings, timeoutMs: undefined, signal: undefined };
     return this.#callSettings;
+  }
+
+  get label(): string {
+    return this.route.label;
+  }
+
+  get handlerSettings(): HandlerSettings {
+    return this.caller.callSettings;
+  }
+
+  createAccessor(): GuestAccess {
+    return new GuestAccessor(this);
+  }
+
+  run<T>(prepared: PreparedCommand<T>, fuel: number | undefined): Promise<T> {
+    return submit(this, prepared, fuel === undefined ? this.callSettings : { ...this.callSettings, fuel });
   }
 
   submit(pending: PendingCommand): void {

@@ -5,10 +5,8 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../../protocol/layout.js';
 import { explainGlueImport } from '../../protocol/toolchains.js';
 import { explainMisfit, showSignature, toValues, type Value, zeroOf } from '../../protocol/values.js';
-import { GuestAccessor } from '../access.js';
-import type { StateCell } from '../pending-command.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
-import type { OpenImport } from './open-import.js';
+import type { ImportContext, ImportRoute, StateCell } from './import-route.js';
 
 /** The handler that answers zeros of the right types and keeps the state. */
 export function stub<State>(
@@ -16,17 +14,6 @@ export function stub<State>(
   call: Pick<ImportCall, 'signature'>,
 ): { results: Value[]; state: State } {
   return { results: call.signature.results.map(zeroOf), state };
-}
-
-/** How the parent answers one thing that a guest can wait for. */
-export interface ImportRoute {
-  readonly label: string;
-  /** Whether asking again could give another answer, or do something twice. */
-  readonly effect: boolean;
-  /** Gives the answer, or a promise of it. */
-  ask(frame: OpenImport, args: unknown[]): unknown;
-  /** The values in an answer, whose state is then in `cell`. A wrong answer changes nothing. */
-  accept(answer: unknown, cell: StateCell): readonly unknown[] | ActorError;
 }
 
 /** Thrown by a route itself, and so passed on as it is. */
@@ -60,15 +47,15 @@ class HandlerRoute implements ImportRoute {
     return labelOf(this.#entry);
   }
 
-  ask(frame: OpenImport, args: unknown[]): unknown {
-    const { cell, handler, context, recorder } = frame.caller.callSettings;
+  ask(frame: ImportContext, args: unknown[]): unknown {
+    const { cell, handler, context, recorder } = frame.handlerSettings;
     const { module, name } = this.#entry;
     const call = {
       module,
       name,
       args: args as Value[],
       signature: this.#signature,
-      actor: new GuestAccessor(frame),
+      actor: frame.createAccessor(),
     };
     recorder?.annotate(call);
     if (handler) return handler(cell.state, call, context);

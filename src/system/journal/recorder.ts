@@ -2,9 +2,8 @@ import { performance } from 'node:perf_hooks';
 import type { GlobalWrites } from '../../host/globals.js';
 import { ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
-import type { CallRecorder } from '../../supervisor/imports/call-recorder.js';
-import type { ImportRoute } from '../../supervisor/imports/routes.js';
-import type { PendingCommand } from '../../supervisor/pending-command.js';
+import type { CallRecorder, RecordedCommand } from '../../supervisor/imports/call-recorder.js';
+import type { ImportRoute } from '../../supervisor/imports/import-route.js';
 import type { ImportCall } from '../../supervisor/types.js';
 import { EventWriter } from './event-log.js';
 import { EventTag, fingerprint, onlyReads } from './events.js';
@@ -66,7 +65,7 @@ export class JournalRecorder implements CallRecorder {
   #overLimit: ActorError | undefined;
   /** Commands under way. */
   #depth = 0;
-  #outermost: PendingCommand | undefined;
+  #outermost: RecordedCommand | undefined;
   #since = 0;
 
   constructor(recording: Recording) {
@@ -101,12 +100,12 @@ export class JournalRecorder implements CallRecorder {
     return read;
   }
 
-  accessorFailed(pending: PendingCommand): void {
+  accessorFailed(pending: RecordedCommand): void {
     // Replay asks no accessor, so there the command would go well.
     if (this.#depth > 0 && pending !== this.#outermost) this.#cannotRepeat(pending.failure);
   }
 
-  sent(pending: PendingCommand): void {
+  sent(pending: RecordedCommand): void {
     const { command, index, values } = pending.prepared;
     if (onlyReads(command)) return;
     const head = [command, index, pending.callSettings.fuel ?? null];
@@ -119,7 +118,7 @@ export class JournalRecorder implements CallRecorder {
     this.#since = performance.now();
   }
 
-  replied({ prepared }: PendingCommand, values: readonly unknown[], error: ActorError | undefined): void {
+  replied({ prepared }: RecordedCommand, values: readonly unknown[], error: ActorError | undefined): void {
     if (onlyReads(prepared.command)) return;
     this.#addRunTime();
     this.#record(error ? EventTag.Failed : EventTag.Done, [error ? error.code : fingerprint(values)]);

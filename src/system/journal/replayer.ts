@@ -4,14 +4,15 @@ import { type ActorError, Exhausted } from '../../protocol/errors.js';
 import type { Command } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
 import { type CommandTarget, submit } from '../../supervisor/access.js';
-import type { CallRecorder } from '../../supervisor/imports/call-recorder.js';
-import type { OpenImport } from '../../supervisor/imports/open-import.js';
-import type { ImportRoute } from '../../supervisor/imports/routes.js';
-import type { CallSettings, PendingCommand } from '../../supervisor/pending-command.js';
+import type { CallRecorder, RecordedCommand } from '../../supervisor/imports/call-recorder.js';
+import type { ImportContext, ImportRoute } from '../../supervisor/imports/import-route.js';
+import type { CallSettings } from '../../supervisor/pending-command.js';
 import { EventCursor } from './event-cursor.js';
 import { EventTag, fingerprint, type JournalEvent } from './events.js';
 import type { Linkage } from './linkage.js';
 import { Damage } from './records.js';
+
+type CommandRunner = Pick<ImportContext, 'run'>;
 
 /** Failures that say nothing of the journal: another try may go well. */
 const TRANSIENT = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
@@ -78,7 +79,9 @@ export class JournalReplayer implements CallRecorder {
     this.#differed = this.pureAnswerChanged = false;
     // The call once had enough fuel, whatever a later release charges.
     const fuel = callSettings.fuel === undefined ? undefined : Number.MAX_SAFE_INTEGER;
-    while (!this.#divergence && this.#cursor.peek()) await this.#send(scope, { ...callSettings, fuel });
+    // An outermost command runs with the entry's budget, not with the one in its event.
+    const runner: CommandRunner = { run: (prepared) => submit(scope, prepared, { ...callSettings, fuel }) };
+    while (!this.#divergence && this.#cursor.peek()) await this.#send(runner);
     if (this.#exhausted?.resource === 'stack') throw new ReplayStackOverflow(number, this.#exhausted.message);
     if (this.#exhausted) throw this.#exhausted;
     if (this.#divergence) throw new ReplayDiverged(number, this.#divergence, this.#divergedFunc);
@@ -105,7 +108,7 @@ export class JournalReplayer implements CallRecorder {
     return fromJournal(route, (openImport) => this.#answer(openImport));
   }
 
-  replied(_pending: PendingCommand, _values: readonly unknown[], error: ActorError | undefined): void {
+  replied(_pending: RecordedCommand, _values: readonly unknown[], error: ActorError | undefined): void {
     // No such failure is ever journalled, so this one is the machine's and not the guest's.
     if (!(error instanceof Exhausted) || this.#divergence) return;
     this.#exhausted = error;
@@ -164,27 +167,25 @@ export class JournalReplayer implements CallRecorder {
     else this.#divergence ??= how;
   }
 
-  #answer(openImport: OpenImport): unknown {
+  #answer(openImport: ImportContext): unknown {
     if (this.#cursor.peek()?.[0] === EventTag.Sent && !this.#divergence)
-      return this.#send(openImport, openImport.callSettings, true).then(() => this.#answer(openImport));
+      return this.#send(openImport, true).then(() => this.#answer(openImport));
     const [tag, ...values] = this.#cursor.take() ?? [];
     if (tag !== EventTag.Answer && tag !== EventTag.Unwind)
-      this.#divergence ??= `${openImport.route.label} has no recorded answer`;
+      this.#divergence ??= `${openImport.label} has no recorded answer`;
     return tag === EventTag.Answer && !this.#divergence ? values : unwind();
   }
 
-  async #send(scope: CommandTarget, callSettings: CallSettings, nested = false): Promise<void> {
+  async #send(runner: CommandRunner, nested = false): Promise<void> {
     const [tag, command, index, fuel, ...values] = this.#cursor.take() as JournalEvent;
     if (tag !== EventTag.Sent) {
       this.#divergence ??= 'the guest did less than before';
       return;
     }
-    const given = nested && fuel !== null ? { ...callSettings, fuel: fuel as number } : callSettings;
-    const outcome = await submit(
-      scope,
-      prepareCommand(command as Command, values, fingerprint, index as number),
-      given,
-    ).catch((error: ActorError) => error);
+    const prepared = prepareCommand(command as Command, values, fingerprint, index as number);
+    const outcome = await runner
+      .run(prepared, (fuel as number | null) ?? undefined)
+      .catch((error: ActorError) => error);
     this.#cursor.peek();
     if (this.#cursor.skipTo())
       this.#differ(typeof outcome === 'number' ? 'the guest returned early' : outcome.message);
