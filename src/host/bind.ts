@@ -25,15 +25,18 @@ export interface BoundGlobal extends GlobalMember, GlobalType {
   readonly entry: Import;
 }
 
-/** `imports`, matched against a module. */
+/** The result of matching the `imports` option against a module's imports. */
 export interface Bindings {
-  /** By function index. One that is listed in `problems` is `undefined`. */
+  /** The host's functions, by function index. A function that is listed in `problems` maps to `undefined`. */
   readonly functions: ReadonlyMap<number, FunctionMember | undefined>;
   readonly globals: ReadonlyMap<number, BoundGlobal | undefined>;
   readonly problems: readonly string[];
 }
 
-/** What every object and function inherits is not on offer: a guest could import `constructor`. */
+/**
+ * Finds a property of a host module. What all objects and functions inherit is left out, or a guest could
+ * import `constructor`.
+ */
 function describe(module: object, name: string): PropertyDescriptor | undefined {
   for (let at = module; at === module || (at && Object.getPrototypeOf(at)); at = Object.getPrototypeOf(at)) {
     if (at === Function.prototype || (at !== module && name === 'constructor')) break;
@@ -107,6 +110,9 @@ function globalProblem({ get, set }: GlobalMember, { type, mutable }: GlobalType
   return set && !mutable ? 'is constant, but an accessor is given: give a field' : undefined;
 }
 
+/**
+ * Matches a module's imports against the host's modules. Mismatches are collected in `problems`, not thrown.
+ */
 export function bind(layout: Layout, imports: Imports): Bindings {
   const functions = new Map<number, FunctionMember | undefined>();
   const globals = new Map<number, BoundGlobal | undefined>();

@@ -15,7 +15,7 @@ export interface FunctionMember {
 export interface GlobalMember {
   readonly kind: 'global';
   readonly get: () => unknown;
-  /** Absent from a constant. */
+  /** The setter. A constant has none. */
   readonly set: ((value: unknown) => void) | undefined;
 }
 
@@ -27,7 +27,10 @@ export interface ImportOptions {
   readonly params?: readonly ParamKind[];
   /** Gives the guest a copy of the text or bytes that the function returns, which the guest must free. */
   readonly returns?: ReturnKind;
-  /** False promises that it only computes, so the replay of a durable actor calls it again. Default: true. */
+  /**
+   * Set this to false if the function only computes. The replay of a durable actor then calls it again.
+   * Default: true.
+   */
   readonly effect?: boolean;
 }
 
@@ -49,7 +52,10 @@ const CHECKS: Record<string, (value: unknown) => boolean> = {
   params: (value) => Array.isArray(value) && value.every((kind) => KINDS.includes(kind)),
 };
 
-/** By hand: decorators run when a class is loaded, and that should not load zod. */
+/**
+ * Validates a declaration's options. This is done by hand, because decorators run when a class is loaded, and
+ * that should not load zod.
+ */
 function check(what: string, options: unknown, allowed: string[]): void {
   const refuse = (why: string) => new ActorError('invalid_options', `Invalid options for ${what}: ${why}`);
   if (typeof options !== 'object' || options === null)
@@ -79,7 +85,7 @@ export function createImport<F extends HostFunction>(options: ImportOptions, fun
   check('createImport', options, ['params', 'returns', 'effect']);
   if (typeof func !== 'function')
     throw new ActorError('invalid_options', `createImport needs a function, but got ${show(func)}`);
-  // A new function, so that one function can be declared in several ways.
+  // The declaration goes on a wrapper, so that one function can be declared in several ways.
   const declared = function (this: unknown, ...args: never[]) {
     return func.apply(this, args);
   };

@@ -57,7 +57,7 @@ export class GlobalWrites {
     const now = global.get();
     const last = this.#writes.get(global);
     global.set?.(value);
-    // What the host has set since the guest's last write is the host's, and is what a rollback returns to.
+    // If the host has set the global since the guest's last write, a rollback returns to the host's value.
     this.#writes.set(global, {
       before: last && Object.is(last.after, now) ? last.before : now,
       after: global.get(),
@@ -77,21 +77,23 @@ export class GlobalWrites {
   }
 }
 
-/** The host's side of one instance's imported globals. Changes travel as index, value, index, value… */
+/**
+ * The host's side of one instance's imported globals. Changes travel as a flat list of index and value pairs.
+ */
 export class HostGlobals {
-  /** As the worker last knew them. */
+  /** The values that the worker last knew, by global index. */
   readonly values = new Map<number, Value>();
   readonly mutable = new Map<number, BoundGlobal>();
 
   constructor({ globals }: Bindings) {
     for (const [index, global] of globals) {
-      // One that failed to link gets a stand-in, so that it is not reported as missing too.
+      // A global that failed to link gets a placeholder, so that it is not also reported as missing.
       this.values.set(index, global ? read(global) : 0);
       if (global?.mutable) this.mutable.set(index, global);
     }
   }
 
-  /** What the host has changed, from now on counted as known to the worker. */
+  /** Returns the changes that the host has made, and marks them as known to the worker. */
   takeChanges(): Value[] {
     const now = [...this.mutable].map(([index, global]) => [index, read(global)] as const);
     const changes = now.filter(([index, value]) => !Object.is(value, this.values.get(index)));
@@ -99,14 +101,17 @@ export class HostGlobals {
     return changes.flat();
   }
 
-  /** Counts changes as known to the worker, without a word to the host. */
+  /** Marks changes as known to the worker, without setting the host's globals. */
   note(changes: Value[]): Value[] {
     for (let i = 0; i < changes.length; i += 2)
       this.values.set(changes[i] as number, changes[i + 1] as Value);
     return changes;
   }
 
-  /** Hands the guest's changes to the host. A setter that throws does not keep the others from theirs. */
+  /**
+   * Sets the host's globals to the guest's new values. If a setter throws, the others still run, and the
+   * first error is returned.
+   */
   apply(changes: readonly unknown[], writes: GlobalWrites | undefined): ActorError | undefined {
     let failure: ActorError | undefined;
     for (let i = 0; i < changes.length; i += 2) {

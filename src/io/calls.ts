@@ -50,7 +50,7 @@ function callIndirect<T>(
   );
 }
 
-/** A module's exports by name, and the checked orders that use them. */
+/** A module's exports by name. It validates calls and accesses to globals, and prepares their commands. */
 export class ExportIndex {
   static readonly #known = new WeakMap<Layout, ExportIndex>();
   readonly functions = new Map<string, Callable>();

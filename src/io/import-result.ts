@@ -2,7 +2,10 @@ import { isAnyArrayBuffer } from 'node:util/types';
 import type { ReturnKind } from '../protocol/setup.js';
 import { copyOf, encodeText, encodeUtf16 } from './memory.js';
 
-/** The answer to an import that is declared with `returns`: bytes, or nothing for null. `undefined` if it is unfit. */
+/**
+ * Encodes the answer of an import that is declared with `returns`. The list is empty for null. Returns
+ * `undefined` if the answer has the wrong type.
+ */
 export function encodeImportResult(returns: ReturnKind, answer: unknown): Uint8Array[] | undefined {
   if (answer === null) return [];
   if (returns === 'bytes')

@@ -3,8 +3,8 @@ import type * as V8 from 'node:v8';
 import type * as Msgpackr from 'msgpackr';
 import type * as Zod from 'zod';
 
-// These take longer to load than a thread takes to start, so they wait for their first use. `require` keeps
-// that use synchronous, as it must be for a command to hold its place in the mailbox.
+// These libraries take longer to load than a thread takes to start, so they are loaded on first use.
+// `require` keeps that use synchronous, which a command needs to keep its position in the mailbox.
 const require = createRequire(import.meta.url);
 
 /** A getter that makes its value once, when first asked. */
@@ -23,14 +23,14 @@ export const msgpackr = lazy(() => require('msgpackr') as typeof Msgpackr);
 export const heapBytes = lazy(() => (require('node:v8') as typeof V8).getHeapStatistics().heap_size_limit);
 
 /**
- * For `safeParse` of what may be large: zod would otherwise make a complaint of each of a million bad items.
- * The option is not in its public types, so a test holds it to this.
+ * Makes `safeParse` stop at the first fault. zod would otherwise report each of a million bad items in a
+ * large input. The option is not in zod's public types, so a test checks that it still works.
  */
 export const FIRST_FAULT = { abortEarly: true } as Zod.core.ParseContext<Zod.core.$ZodIssue>;
 
 const LISTED_ISSUES = 10;
 
-/** The first complaints of a failed check, each with the path of its value. */
+/** Describes the first issues of a failed validation, each with the path of its value. */
 export function explainIssues(error: Zod.ZodError): string {
   const more = error.issues.length - LISTED_ISSUES;
   return error.issues

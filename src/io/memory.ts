@@ -40,13 +40,17 @@ export function viewOf(bytes: unknown, what: string): Uint8Array {
   );
 }
 
-/** A view, not a copy. */
+/** Returns a `Buffer` view of `bytes`, not a copy. */
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
+/** Copies a caller's bytes, and marks the copy as transferable to a worker. */
 export const copyOf = (bytes: unknown, what: string): Uint8Array => move(new Uint8Array(viewOf(bytes, what)));
 
-/** The parts in a buffer of their own. Node's and msgpackr's pooled buffers hold others' bytes too. */
+/**
+ * Concatenates `parts` into a buffer of their own. The pooled buffers of Node and msgpackr also hold
+ * unrelated bytes.
+ */
 export function join(parts: readonly Uint8Array[]): Uint8Array {
   const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
   let at = 0;
@@ -64,6 +68,7 @@ export const encodeText = (text: string): Uint8Array => move(encoder.encode(text
 export const encodeUtf16 = (text: string): Uint8Array => copyOf(Buffer.from(text, 'utf16le'), 'text');
 export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 
+/** Functions that validate their arguments and prepare the commands for linear memory. */
 export const memoryCommands = {
   size: (): PreparedCommand<number> => prepareCommand(Command.Size, [], firstValue<number>),
   read: (offset: unknown, length: unknown): PreparedCommand<Uint8Array> =>
@@ -92,6 +97,7 @@ export const memoryCommands = {
     prepareCommand(Command.Deserialize, [copyOf(image, 'image')], noop),
 };
 
+/** Creates the `memory` object of a handle. */
 export function createMemory(submitCommand: SubmitCommand): Memory {
   const method =
     <T>(name: keyof Memory, make: (first: unknown, second: unknown) => PreparedCommand<T>) =>

@@ -5,11 +5,17 @@ import { heapBytes, lazy, msgpackr } from './libraries.js';
 
 const packr = lazy(() => new (msgpackr().Packr)({ useRecords: false, variableMapSize: true }));
 
-/** The most heap that a value takes while it is unpacked and decoded. On the wire either may be one byte. */
+/**
+ * The most heap that a scalar and a container take while they are unpacked and decoded. Packed, either may be
+ * one byte.
+ */
 const SCALAR_BYTES = 64;
 const CONTAINER_BYTES = 256;
 
-/** Running out of heap ends the process, and cannot be caught. */
+/**
+ * Throws `limit_exceeded` if this many values might not fit the heap. Running out of heap ends the process,
+ * and cannot be caught.
+ */
 export function checkHeapRoom(scalars: number, containers = 0): void {
   if (scalars * SCALAR_BYTES + containers * CONTAINER_BYTES <= heapBytes()) return;
   throw new ActorError(
@@ -19,7 +25,10 @@ export function checkHeapRoom(scalars: number, containers = 0): void {
   );
 }
 
-/** How many bytes of length follow each token from 0xc0 to 0xdf, or else how many of content. */
+/**
+ * For each token from 0xc0 to 0xdf, the size of its length field. `FIXED_BYTES` has the size of content that
+ * has no such field.
+ */
 const LENGTH_BYTES = [0, 0, 0, 0, 1, 2, 4, ...Array<number>(18).fill(0), 1, 2, 4, 2, 4, 2, 4];
 const FIXED_BYTES = [...Array<number>(10).fill(0), 4, 8, 1, 2, 4, 8, 1, 2, 4, 8, 2];
 
@@ -62,7 +71,10 @@ const KEPT_BYTES = 2 ** 16;
  */
 const dropBuffer = () => packr().useBuffer(Buffer.allocUnsafeSlow(8192));
 
-/** The bytes may be a part of a buffer that holds others' too. What could not be unpacked again is refused. */
+/**
+ * Packs a value, and refuses one that is too large to be unpacked again. The result may be a view of a buffer
+ * that holds other data too.
+ */
 export function pack(value: unknown): Buffer {
   let bytes: Buffer | undefined;
   try {
@@ -74,7 +86,10 @@ export function pack(value: unknown): Buffer {
   return bytes;
 }
 
-/** Throws `limit_exceeded`, or a plain error for malformed bytes. Bytes in the value are views of `bytes`. */
+/**
+ * Unpacks a value, whose byte arrays are views of `bytes`. Throws `limit_exceeded`, or a plain error for
+ * malformed input.
+ */
 export function unpack(bytes: Uint8Array): unknown {
   validate(bytes);
   // msgpackr leaves a property on the view that it is given.

@@ -1,10 +1,13 @@
 import type { Command } from '../protocol/messages.js';
 
-/** A checked command, and how its reply becomes what the caller gets. */
+/** A validated command for a worker, with the function that turns its reply into the caller's result. */
 export interface PreparedCommand<T> {
   readonly command: Command;
   readonly index: number;
-  /** Copies: the caller may change what it passed as soon as the method returns. */
+  /**
+   * The command's values. They are copies, so the caller may change its arguments as soon as the method
+   * returns.
+   */
   readonly values: readonly unknown[];
   readonly finish: (values: unknown[], state: unknown, fuelUsed: number | undefined) => T;
 }
@@ -19,7 +22,11 @@ export function prepareCommand<T>(
 }
 
 export const noop = (): void => {};
+/** The `finish` of a command that has one result. */
 export const firstValue = <T>(values: unknown[]): T => values[0] as T;
 
-/** Puts an order in a mailbox. If `make` throws, the promise rejects and no turn is taken. */
+/**
+ * Prepares a command with `make` and puts it in a mailbox. If `make` throws, the promise rejects and nothing
+ * is queued.
+ */
 export type SubmitCommand = <T>(make: () => PreparedCommand<T>) => Promise<T>;

@@ -3,8 +3,9 @@ import { viewOf } from './memory.js';
 import { checkHeapRoom } from './msgpack.js';
 
 /*
- * Host state as plain MessagePack values. msgpackr's own extensions would quietly change some of it: -0,
- * a `__proto__` key, a lone surrogate, a class's instance, a function. The tags are part of stored formats.
+ * The tags with which host state is encoded as plain MessagePack values. They are part of stored formats.
+ * msgpackr's own extensions would silently change -0, a `__proto__` key, a lone surrogate, a class's instance
+ * and a function.
  */
 const Tag = {
   Undefined: 0,
@@ -22,9 +23,14 @@ const Tag = {
 } as const;
 
 const MAX_DEPTH = 1000;
-/** Reading a bigint takes more than linear time. */
+/**
+ * The longest bigint that is stored. There is a limit because parsing a bigint takes more than linear time.
+ */
 const MAX_DIGITS = 100_000;
-/** One for all, since a sparse array has many holes and takes no memory for them. */
+/**
+ * The encoding of `undefined`. It is shared, since a sparse array can have many holes while taking no memory
+ * for them.
+ */
 const UNDEFINED = [Tag.Undefined];
 
 const VIEWS = [
@@ -51,12 +57,18 @@ const BYTE_KINDS = new Map<string, (buffer: ArrayBuffer) => object>([
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const BYTE_ORDER_MARK = 0xfeff;
 
-/** Thrown at the value, and given its path on the way out, so that the walk itself builds no strings. */
+/**
+ * Thrown for a value that cannot be stored. The path is added as the error propagates, so that a successful
+ * walk builds no strings.
+ */
 class UnsupportedValue extends Error {
   path = '';
 }
 
-/** By name, so that values from another realm, as in a test runner's sandbox, are known too. */
+/**
+ * Returns the name of a value's class. Names also match for values from another realm, such as a test
+ * runner's sandbox.
+ */
 function kindOf(value: object): string {
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === null) return 'Dictionary';
@@ -127,7 +139,10 @@ class Encoder {
   }
 }
 
-/** Refuses, by its path, whatever would not come back the same. Bytes are not copied: pack the result at once. */
+/**
+ * Encodes host state for packing. A value that would not decode the same is refused, with its path. Bytes are
+ * not copied, so pack the result at once.
+ */
 export function encodeState(state: unknown): unknown {
   try {
     return new Encoder().value(state, 0);
@@ -142,7 +157,10 @@ export function encodeState(state: unknown): unknown {
   }
 }
 
-/** Anything else would be turned into text, which for arrays that share their parts has no end. */
+/**
+ * Checks that a key is a string. Anything else would be converted to text, which never ends for arrays that
+ * share their parts.
+ */
 function asKey(key: unknown): string {
   if (typeof key === 'string') return key;
   throw new Error(`the state has ${show(key)} for a key`);
@@ -210,5 +228,5 @@ function decode(encoded: unknown, seen: unknown[]): unknown {
   throw new Error(`the state holds a bad value under the tag ${show(tag)}`);
 }
 
-/** Throws a plain error if `encoded` is not something that `encodeState` made. */
+/** Decodes host state. Throws a plain error if `encoded` is not something that `encodeState` made. */
 export const decodeState = (encoded: unknown): unknown => decode(encoded, []);

@@ -1,10 +1,16 @@
 import { ActorError, show } from '../protocol/errors.js';
 
-/** `pointers.map(memory.free)` passes an index and the array too, which nobody means as arguments. */
+/**
+ * True if the arguments come from a use such as `pointers.map(memory.free)`, whose index and array nobody
+ * means to pass.
+ */
 const isFromArrayMethod = ([item, index, array, ...more]: readonly unknown[]): boolean =>
   more.length === 0 && Array.isArray(array) && Object.is(array[index as number], item);
 
-/** The error for arguments past the `most` that a method takes. Options there, such as a key, would be lost. */
+/**
+ * Returns an error if a method got more than `most` arguments. Options given there, such as a key, would be
+ * silently lost.
+ */
 export function findSurplus(method: string, most: number, args: readonly unknown[]): ActorError | undefined {
   if (args.length <= most) return undefined;
   const surplus = args.slice(most).find((arg) => arg !== undefined);

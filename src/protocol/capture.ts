@@ -6,11 +6,14 @@ export type CapturedValue = null | number | readonly bigint[];
 
 export interface CapturedMemory {
   readonly pages: number;
-  /** Offset and length, in turns, of the stretches that are not zero. Their bytes travel apart, end to end. */
+  /**
+   * The offset and length of each range that is not zero, as a flat list. The ranges' bytes are sent
+   * separately, concatenated.
+   */
   readonly runs: readonly number[];
 }
 
-/** All of an instance that can change, but for the bytes of its memories. */
+/** All the mutable state of an instance, except the bytes of its memories. */
 export interface Capture {
   readonly memories: readonly CapturedMemory[];
   /** The mutable globals, in order. */

@@ -26,12 +26,12 @@ export type ErrorCode =
   | 'forbidden'
   | 'unavailable';
 
-/** Every failure. Branch on `code`; the message is for people and may change. */
+/** The class of every failure. Branch on `code`; the message is for people and may change. */
 export class ActorError extends Error {
   readonly code: ErrorCode;
-  /** The state as far as the failed call had threaded it. */
+  /** The state as the failed call's handlers left it. */
   declare readonly state?: unknown;
-  /** With the code `exited`. */
+  /** The guest's exit code. It is present with the code `exited`. */
   declare readonly exitCode?: number;
 
   constructor(

@@ -15,7 +15,7 @@ let keepAlive: MessagePort | undefined;
 
 class FallbackTimer {
   readonly #callback: () => void;
-  /** 0 for the next turn of the event loop. */
+  /** The delay, or 0 for the next turn of the event loop. */
   readonly #ms: number;
   readonly #repeats: boolean;
   /** What the pending wait is on. Undefined once the timer has fired or is cancelled. */

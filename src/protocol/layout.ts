@@ -36,7 +36,7 @@ export interface Definitions {
   readonly separate: Uint8Array<ArrayBuffer>;
 }
 
-/** In pages for a memory, in slots for a table. */
+/** The size limits of a memory in pages, or of a table in slots. */
 export interface Limits {
   readonly min: number;
   readonly max: number | undefined;
@@ -129,11 +129,14 @@ export interface Layout {
   readonly growsMemory: boolean;
 }
 
-/** How far a rewritten module can grow on a host that has the room, under its own limits, the engine's and a cap. */
+/**
+ * The sizes that a rewritten module can grow to on a host that has the room, under its own limits, the
+ * engine's and a cap.
+ */
 export interface Maxima {
-  /** For each memory. */
+  /** The most pages of each memory. */
   readonly pages: readonly number[];
-  /** For each table. */
+  /** The most slots of each table. */
   readonly slots: readonly number[];
   /** For each memory, whether it is `limits.memoryBytes` that stops its growth. */
   readonly capped: readonly boolean[];
@@ -141,20 +144,28 @@ export interface Maxima {
 
 export const PAGE_BYTES = 65536;
 
-/** The name under which the rewritten module imports or exports a thing. */
+/** The name under which the rewritten module imports or exports a function, table, memory, global or tag. */
 export const externName = (kind: ExternKind, index: number): string => `${kind}${index}`;
 
-/** `() → i64`, the bits of a mutable f32 or f64 global; `() → i64, i64` for a v128, low lane first. */
+/**
+ * Names the helper that reads a mutable float or vector global as bits: `() → i64`, or for a v128 `() → i64,
+ * i64`, low lane first.
+ */
 export const bitsHelper = (global: number): string => `bits${global}`;
-/** Takes what `bitsHelper` gives. */
+/** Names the helper that sets such a global from the bits that `bitsHelper` returns. */
 export const setBitsHelper = (global: number): string => `setBits${global}`;
-/** `(segment)`: traps if, and only if, that one of `Hidden.segments` has been dropped. */
+/**
+ * The helper `(segment)` that traps if, and only if, that one of `InternalState.segments` has been dropped.
+ */
 export const PROBE_HELPER = 'probe';
-/** `(segment)` */
+/** The helper `(segment)` that drops one of `InternalState.segments`. */
 export const DROP_HELPER = 'drop';
-/** `(position) → funcref`, for a position in `Hidden.functions`. */
+/** The helper `(position) → funcref` that returns the function at a position in `InternalState.functions`. */
 export const REFERENCE_HELPER = 'reference';
-/** `() → i64`, the pages left under a cap that several memories share. Their maxima alone do not keep it. */
+/**
+ * The helper `() → i64` that returns the pages left under a cap that several memories share. Their maxima
+ * alone cannot enforce it.
+ */
 export const ROOM_HELPER = 'room';
 /** The mutable i64 global of a metered program. A call that leaves it below 0 has run out. */
 export const FUEL_GLOBAL = 'fuel';

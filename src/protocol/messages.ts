@@ -34,7 +34,7 @@ export const Command = {
   Malloc: 11,
   /** [pointer] */
   Free: 12,
-  /** [bytes] → [pointer]: allocate and write, in one turn. */
+  /** [bytes] → [pointer]: allocates and writes, in one command. */
   Store: 13,
   /** → [image] */
   Serialize: 14,
@@ -44,7 +44,7 @@ export const Command = {
   Answer: 16,
   /** The open import failed: end the call that made it. No reply. */
   Unwind: 17,
-  /** Ends an incarnation. The next message, whenever it comes, is a `Lease`. No reply. */
+  /** Ends a worker session. The next message, whenever it comes, is a `Lease`. No reply. */
   Stop: 18,
   /** [lease], or nothing for one like the last. No reply. */
   Lease: 0xff,
@@ -79,12 +79,16 @@ export const Reply = {
 export type Reply = (typeof Reply)[keyof typeof Reply];
 
 /**
- * Every message belongs to a frame: the mailbox, or an open import. A stack overflow can tear a guest out
- * of an import at any point, and the ids let both sides drop what was meant for a frame that is gone.
+ * The id of the outermost frame. Every message belongs to a frame: the actor's mailbox, or an open import. A
+ * stack overflow can unwind a guest out of an import at any point, and the ids let both sides drop messages
+ * for a frame that is gone.
  */
 export const ROOT_FRAME = 0;
 
-/** In place of a function's index: a built-in asks for `[op, ...args]` of `HostIoOps`. */
+/**
+ * Sent in place of a function's index when a built-in asks for host I/O. The values are `[op, ...args]` of
+ * `HostIoOps`.
+ */
 export const HOST_IO = -1;
 
 /** A module as a worker runs it. */
@@ -93,25 +97,28 @@ export interface Program {
   readonly module: WebAssembly.Module;
   readonly layout: Layout;
   readonly maxima: Maxima;
-  /** Only for a module that imports a memory, table or tag twice. */
+  /** Present only for a module that imports a memory, table or tag twice. */
   readonly definitions: Definitions | undefined;
 }
 
-/** What a thread needs for one incarnation of an actor. Each part is left out if its last tenant had the same. */
+/**
+ * What a thread needs for one worker session. A part is left out if it is the same as in the thread's
+ * previous session.
+ */
 export interface Lease {
   readonly program?: Program;
   readonly setup?: Setup;
 }
 
 /**
- * A thread's channel. No late reply can reach its next tenant: a thread is only handed back when it owes
- * none, and is otherwise ended together with its channel.
+ * What a thread needs to open its channel. No late reply can reach the next session, because a thread is
+ * reused only when it owes none, and is otherwise ended together with its channel.
  */
 export interface ChannelSetup {
   readonly rings: SharedArrayBuffer;
   readonly port: MessagePort;
   readonly wakeSignal: Int32Array;
-  /** By which the doorbell names this thread. Never 0. */
+  /** The thread's id in the wake signal. It is never 0. */
   readonly id: number;
 }
 

@@ -22,9 +22,12 @@ export interface Setup {
   readonly returns: ReadonlyMap<number, ReturnKind>;
   /** The imported globals that `imports` gives, by index. Both sides keep the mutable ones in step. */
   readonly globals: ReadonlyMap<number, Value>;
-  /** What is wrong with `imports`. The worker adds what its built-ins leave open, and reports all at once. */
+  /**
+   * The mismatches found in `imports`. The worker adds the imports that its built-ins leave open, and reports
+   * all at once.
+   */
   readonly problems: readonly string[];
-  /** Whether a function that would be left to the stub is a problem too. */
+  /** True if an imported function that would be left to the stub counts as a problem too. */
   readonly strict: boolean;
   readonly builtins: readonly BuiltinName[];
   /** Whether the WASI built-in answers `wasi_unstable` too. */
@@ -35,6 +38,6 @@ export interface Setup {
   readonly heapBytes: number | undefined;
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;
-  /** The guest's paths. Only the parent knows the folders behind them. */
+  /** The guest's paths of the preopens. Only the parent knows the host folders behind them. */
   readonly preopens: readonly string[];
 }

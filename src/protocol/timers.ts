@@ -10,7 +10,10 @@ import { fallbackPromises, fallbackTimers } from './fallback-timers.js';
  * fakes, the fallback takes their place.
  */
 
-/** The fakes of Jest and Vitest carry their `clock`. Those of node:test go by another name. */
+/**
+ * True if a timer function is Node's own. The fakes of Jest and Vitest carry a `clock`, and those of
+ * node:test have another name.
+ */
 const isReal = (name: string, candidate: { readonly name: string }): boolean =>
   candidate.name === name && !('clock' in candidate);
 

@@ -74,11 +74,11 @@ export function badArguments(what: string, signature: Signature, given: unknown)
   );
 }
 
-/** A guest's pointer or size. Wasm hands out both as signed. */
+/** Converts a guest's pointer or size to an unsigned number. Wasm hands out both as signed. */
 export const toAddress = (value: Value): number =>
   typeof value === 'bigint' ? Number(BigInt.asUintN(64, value)) : value >>> 0;
 
-/** An address or a length, given as a number or a bigint. */
+/** Validates an address or a length that a user gave as a number or a bigint. */
 export function toSize(value: unknown, what: string): number {
   const size = typeof value === 'bigint' ? Number(value) : value;
   const whole = typeof size === 'number' && Number.isInteger(size);

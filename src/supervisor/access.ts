@@ -15,11 +15,11 @@ import { callSettingsFor } from './options.js';
 import { asActorError, type CallSettings, PendingCommand } from './pending-command.js';
 import type { CallOptions, CallResult, Exports, GuestAccess } from './types.js';
 
-/** Where a handle's requests go: an actor's mailbox, or an open import. */
+/** Where a handle sends its commands: an actor's mailbox, or an open import. */
 export interface CommandTarget {
   readonly config: ActorConfig;
   readonly callSettings: CallSettings;
-  /** Throws if the request is refused. */
+  /** Queues a command. Throws if the command is refused. */
   submit(pending: PendingCommand): void;
 }
 
@@ -38,6 +38,7 @@ const snapshotDuringCall = (): ActorError =>
     'A snapshot cannot hold a call in progress, so call.actor can neither take nor restore one',
   );
 
+/** Queues a prepared command at `target`, and returns the promise of its result. */
 export function submit<T>(
   target: Omit<CommandTarget, 'callSettings'>,
   prepared: PreparedCommand<T>,
@@ -148,6 +149,7 @@ export class GuestAccessor implements GuestAccess {
     return Promise.reject(snapshotDuringCall());
   }
 
+  /** Prepares a command with `make` and queues it. If `make` throws, the promise rejects. */
   protected submitCommand<T>(make: () => PreparedCommand<T>): Promise<T> {
     try {
       return submit(this.#target, make(), this.#target.callSettings);
@@ -156,7 +158,10 @@ export class GuestAccessor implements GuestAccess {
     }
   }
 
-  /** `submitCommand`, for a public method that was called with `args`. */
+  /**
+   * Like `submitCommand`, but first refuses surplus arguments to the public method that was called with
+   * `args`.
+   */
   protected submitForMethod<T>(
     method: Method,
     args: readonly unknown[],
@@ -176,7 +181,10 @@ export class GuestAccessor implements GuestAccess {
     return (...args) => this.#call(name, args, toBareResult, undefined);
   }
 
-  /** Binds each export when it is first used: `call.actor` is new for every import, and a module has many. */
+  /**
+   * Builds `exports`. Each export is bound on first use, because `call.actor` is new for every import and a
+   * module can have many exports.
+   */
   protected bindExports({ names }: ExportIndex): Exports {
     const bound = new Map<string, Exports[string]>();
     return new Proxy(names as Exports, {

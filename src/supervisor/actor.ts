@@ -14,7 +14,7 @@ import { restoreCommand, snapshotCommand } from './snapshots.js';
 import { Thread } from './thread/pool.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 
-/** What users hold of an actor. */
+/** The `Actor` that `start` returns to users. */
 export class ActorHandle extends GuestAccessor implements Actor {
   readonly #lifecycle: ActorLifecycle;
 
@@ -63,7 +63,10 @@ export class ActorHandle extends GuestAccessor implements Actor {
     return this.stop();
   }
 
-  /** A plain object here, made once: it is faster to call through, and shows its functions when printed. */
+  /**
+   * Builds `exports` once, as a plain object. That is faster to call through than a proxy, and shows its
+   * functions when printed.
+   */
   protected override bindExports({ functions }: ExportIndex): Exports {
     const bound = Object.fromEntries([...functions.keys()].map((name) => [name, this.bindExport(name)]));
     return Object.setPrototypeOf(bound, null);

@@ -9,7 +9,10 @@ import type { CallSettings, PendingCommand } from './pending-command.js';
 import { restoreCommand } from './snapshots.js';
 import { WorkerSession } from './thread/session.js';
 
-/** Leases a thread and brings an instance up on it. If that fails, the thread is given back. */
+/**
+ * Leases a thread and creates an instance on it, from `snapshot` if one is given. On failure the thread is
+ * released.
+ */
 export async function boot(
   config: ActorConfig,
   callSettings: CallSettings,
@@ -23,7 +26,8 @@ export async function boot(
   const target = { config: config, submit: (pending: PendingCommand) => mailbox.add(pending) };
   const session = new WorkerSession(config, mailbox);
   try {
-    // Two steps, so that the time a new thread takes does not count against the start function.
+    // Instantiating and initializing are two commands, so that a thread's start-up does not count against the
+    // start function's timeout.
     await submit(target, firstCommand, callSettings);
     if (
       !opened &&

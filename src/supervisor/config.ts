@@ -15,14 +15,18 @@ import type { ImportHandler, StartOptions } from './types.js';
 
 export const DEFAULT_MAILBOX = 100_000;
 
-/** All that is needed to give an actor an instance, as often as it needs one. */
+/**
+ * An actor's resolved options: everything that is needed to create an instance for it, any number of times.
+ */
 export interface ActorConfig {
   readonly module: CompiledModule;
   readonly program: Program;
   readonly index: ExportIndex;
   readonly bindings: Bindings;
   readonly routes: readonly ImportRoute[];
-  /** Without the host's globals, which are read for each instance. */
+  /**
+   * The worker's settings. They lack the values of the host's globals, which are read anew for each instance.
+   */
   readonly setup: Setup;
   readonly grants: IoPermissions;
   readonly handler: ImportHandler | undefined;
@@ -34,14 +38,15 @@ export interface ActorConfig {
   readonly stackMb?: number;
 }
 
-/** How a guest runs, beyond what users choose. */
+/** The settings of a guest that the library chooses, not the user. */
 export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
-  /** For a stored actor: what was settled when it was spawned. */
+  /** Present for a stored actor. It holds the choices that were made when the actor was spawned. */
   readonly stored?: Pick<Setup, 'unstableWasi'>;
 }
 
 const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
 
+/** Builds the program that `options` call for, and matches its imports to host functions and built-ins. */
 export async function resolveConfig(
   module: CompiledModule,
   options: StartOptions,
@@ -54,7 +59,7 @@ export async function resolveConfig(
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
   const asked = options.builtins ?? [];
-  // Only the first release stored 'auto' itself.
+  // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});

@@ -11,7 +11,7 @@ import type { Exit } from './types.js';
 const SUSPECT_DEADLOCK_MS = 5000;
 export const STOPPED = new ActorError('stopped', 'The actor was stopped');
 
-/** An actor from start to end: its mailbox, its state, and the incarnation that serves them. */
+/** An actor from start to end. It owns the mailbox and the state, which outlast any one worker session. */
 export class ActorLifecycle implements CommandTarget {
   readonly config: ActorConfig;
   readonly callSettings: CallSettings;
@@ -19,16 +19,19 @@ export class ActorLifecycle implements CommandTarget {
   readonly #mailbox: Mailbox;
   #resolveClosed: (exit: Promise<Exit>) => void = () => {};
   #session: WorkerSession | undefined;
-  /** Resolves when the thread of the last incarnation is given back. */
+  /** Resolves when the thread of the last session has been released. */
   #threadReleased: Promise<void> = Promise.resolve();
-  /** What new requests are told, from the moment that it drains or ends. */
+  /** The error that new commands get once the actor is draining or has ended. */
   #refusal: ActorError | undefined;
   #drained: Promise<void> | undefined;
   #blockingImport: OpenImport | undefined;
   #deadlockTimer: NodeJS.Timeout | undefined;
   #warned = false;
   alive = true;
-  /** Called when the instance dies. The life is then paused: `adopt` another, or `end` it. */
+  /**
+   * Called when the instance dies. The lifecycle is then paused, and the listener must `adopt` another
+   * session or call `end`.
+   */
   onDeath = (exit: Exit): void => void this.end(exit);
 
   constructor(config: ActorConfig, state: unknown) {
@@ -49,6 +52,7 @@ export class ActorLifecycle implements CommandTarget {
     });
   }
 
+  /** Makes `session` the one that runs this actor's commands. */
   adopt(session: WorkerSession): void {
     this.#session = session;
     session.onDeath = (error) => {
@@ -58,7 +62,10 @@ export class ActorLifecycle implements CommandTarget {
     session.serve(this.#mailbox);
   }
 
-  /** Ends the instance and fails its running request. The others, and new ones, wait for the next `adopt`. */
+  /**
+   * Ends the instance and fails its running command. Waiting and new commands stay queued until the next
+   * `adopt`.
+   */
   pause(error: ActorError): Promise<void> {
     const session = this.#session;
     this.#session = this.#blockingImport = undefined;
@@ -66,13 +73,19 @@ export class ActorLifecycle implements CommandTarget {
     return this.#threadReleased;
   }
 
-  /** Calls `listener` after each reply and before the next request runs, for which none is sent ahead any more. */
+  /**
+   * Calls `listener` after each reply, before the next command runs. To make that possible, commands are no
+   * longer sent ahead.
+   */
   afterEach(listener: Mailbox['onSettled']): void {
     this.#mailbox.sendsAhead = false;
     this.#mailbox.onSettled = listener;
   }
 
-  /** Makes `pending` the next to run. Only while paused, or from the listener of `afterEach`. */
+  /**
+   * Makes `pending` the next command to run. Call this only while paused, or from the listener of
+   * `afterEach`.
+   */
   submitFirst(pending: PendingCommand): void {
     this.#mailbox.addFirst(pending);
   }
@@ -86,7 +99,10 @@ export class ActorLifecycle implements CommandTarget {
     this.#mailbox.add(pending);
   }
 
-  /** For an owner that applies `limits.mailbox` to a queue of its own, and adds requests that must not count. */
+  /**
+   * Removes the mailbox's limit. This is for an owner that applies `limits.mailbox` to its own queue, and
+   * adds commands that must not count.
+   */
   liftMailboxLimit(): void {
     this.#mailbox.limit = Infinity;
   }
@@ -95,7 +111,7 @@ export class ActorLifecycle implements CommandTarget {
     return this.#mailbox.gather(work);
   }
 
-  /** Refuses new requests, and resolves when the others are through. */
+  /** Refuses new commands, and resolves when the queued ones have finished. */
   drain(): Promise<void> {
     if (this.alive && this.#session?.frame) this.#checkDeadlock(this.#session);
     this.#refusal ??= STOPPED;
@@ -106,7 +122,7 @@ export class ActorLifecycle implements CommandTarget {
     return this.#drained;
   }
 
-  /** Takes requests again after a `drain`. */
+  /** Accepts commands again after a `drain`. */
   reopen(): void {
     if (this.alive) this.#refusal = this.#drained = this.#mailbox.onEmpty = undefined;
   }
@@ -115,6 +131,7 @@ export class ActorLifecycle implements CommandTarget {
     return this.end({ reason: 'stopped' });
   }
 
+  /** Ends the actor for good and fails all its commands. Resolves when its thread has been released. */
   end(exit: Exit): Promise<Exit> {
     if (!this.alive) return this.closed;
     this.alive = false;
@@ -129,7 +146,10 @@ export class ActorLifecycle implements CommandTarget {
     return this.closed;
   }
 
-  /** Someone is about to wait behind an open import. If it is that import's handler, it waits for ever. */
+  /**
+   * Called when a command is about to wait behind an open import. If the import's own handler is waiting,
+   * that is a deadlock. This throws if the handler is on the stack, and otherwise starts a timer that warns.
+   */
   #checkDeadlock(session: WorkerSession): void {
     const frame = session.frame as OpenImport;
     if (session.inHandler) {

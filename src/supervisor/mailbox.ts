@@ -8,19 +8,19 @@ import type { PendingCommand } from './pending-command.js';
 import { onAbort } from './signals.js';
 import { refProcess, unrefProcess } from './thread/reply-reader.js';
 
-/** The side that takes requests out of a mailbox. */
+/** The side that takes commands out of a mailbox and runs them. */
 export interface Consumer {
-  /** Sends what may be sent. */
+  /** Sends every queued command that may be sent now. */
   flush(): void;
-  /** Handles replies that have come but were not read yet. */
+  /** Handles replies that have arrived but have not been read yet. */
   catchUp(): void;
-  /** Ends the running request, and with it the instance. */
+  /** Fails the running command with `error`, and ends the instance. */
   interrupt(error: ActorError): void;
 }
 
 /**
- * Whether a request must wait until it is first before it is sent. Once sent, it could be neither taken
- * back on abort, nor sent again to a restarted actor if its bytes were moved.
+ * True if a command must be first in the mailbox before it is sent. Once sent, a command cannot be withdrawn
+ * on abort, and its moved bytes cannot be sent again to a restarted actor.
  */
 const cannotBeSentAhead = ({ callSettings, prepared: { values } }: PendingCommand): boolean =>
   callSettings.signal !== undefined || values.some(isMoved);
@@ -34,22 +34,25 @@ export const mailboxFull = (limit: number): ActorError =>
 export const aborted = (signal: AbortSignal): ActorError =>
   new ActorError('aborted', 'The call was aborted by its signal', { cause: signal.reason });
 
-/** Requests in order. The first is running, some behind it are already sent, and the rest are not. */
+/**
+ * An actor's queue of commands, as a linked list. The first command is running. Some behind it may have been
+ * sent to the worker already. The mailbox also enforces each command's timeout and abort signal.
+ */
 export class Mailbox {
   consumer: Consumer | undefined = undefined;
-  /** Called whenever the last request has left. */
+  /** Called whenever the mailbox becomes empty. */
   onEmpty: (() => void) | undefined = undefined;
-  /** Called when the worker's reply has settled a request. */
+  /** Called when the worker's reply has settled a command. */
   onSettled: ((pending: PendingCommand, error: ActorError | undefined) => void) | undefined = undefined;
-  /** Whether requests go to the worker while an earlier one runs. */
+  /** True if commands may be sent to the worker while an earlier one runs. */
   sendsAhead = true;
   first: PendingCommand | undefined = undefined;
   size = 0;
-  /** How many requests may wait behind the running one. */
+  /** How many commands may wait behind the running one. */
   limit: number;
   #last: PendingCommand | undefined = undefined;
   #unsent: PendingCommand | undefined = undefined;
-  /** The last request that was put first. It takes no caller's place. */
+  /** The latest command from `addFirst`. It does not count against the limit. */
   #exempt: PendingCommand | undefined = undefined;
   #gathering = false;
   #deadline = Infinity;
@@ -60,7 +63,7 @@ export class Mailbox {
     this.limit = limit;
   }
 
-  /** The request that the worker is on. */
+  /** The command that the worker is running, if any. */
   get running(): PendingCommand | undefined {
     return this.first === this.#unsent ? undefined : this.first;
   }
@@ -81,7 +84,10 @@ export class Mailbox {
     if (!this.#gathering) this.consumer?.flush();
   }
 
-  /** Sends the requests that `work` adds only when it is done, so that one wake-up serves them all. */
+  /**
+   * Runs `work`, and only then sends the commands that it added, so that one wake-up of the worker serves
+   * them all.
+   */
   gather<T>(work: () => T): T {
     this.#gathering = true;
     try {
@@ -92,7 +98,7 @@ export class Mailbox {
     }
   }
 
-  /** Puts a request ahead of all others, even in a full mailbox. None may have been sent. */
+  /** Puts a command ahead of all others, even in a full mailbox. No queued command may have been sent yet. */
   addFirst(pending: PendingCommand): void {
     pending.next = this.first;
     if (this.first) this.first.previous = pending;
@@ -102,7 +108,10 @@ export class Mailbox {
     this.consumer?.flush();
   }
 
-  /** The next request to send, now counted as sent. With `ahead`, also while another is running. */
+  /**
+   * Returns the next command to send, and marks it as sent. With `ahead`, it may return one while another is
+   * running.
+   */
   takeUnsent(ahead: boolean): PendingCommand | undefined {
     const pending = this.#unsent;
     if (!pending) return undefined;
@@ -112,7 +121,7 @@ export class Mailbox {
     return pending;
   }
 
-  /** Takes out the running request, for the caller to settle. */
+  /** Removes and returns the running command, which the caller must settle. */
   shift(): PendingCommand {
     const pending = this.first as PendingCommand;
     this.#deadline = Infinity;
@@ -122,7 +131,7 @@ export class Mailbox {
     return pending;
   }
 
-  /** The consumer is gone: fails the running request, and counts the others as never sent. */
+  /** Disconnects the consumer. The running command fails, and the others are marked as unsent. */
   detach(error: ActorError): void {
     const { running } = this;
     this.consumer = undefined;
@@ -143,7 +152,7 @@ export class Mailbox {
     while (this.first) this.shift().fail(error);
   }
 
-  /** Interrupts the running request if its time is up, and says whether it did. */
+  /** Interrupts the running command if its time is up. Returns true if it did. */
   enforceDeadline(): boolean {
     if (this.#deadline === Infinity || performance.now() < this.#deadline) return false;
     const ms = this.first?.callSettings.timeoutMs;
@@ -178,7 +187,7 @@ export class Mailbox {
   #startClock({ callSettings, prepared }: PendingCommand): void {
     if (callSettings.timeoutMs === undefined || !runsGuest(prepared.command)) return;
     this.#deadline = performance.now() + callSettings.timeoutMs;
-    // One timer serves a run of calls: setting one for each would cost more than the call.
+    // One timer serves many calls, because setting a timer for each would cost more than the call.
     if (this.#deadline < this.#timerDue) this.#setTimer();
   }
 
@@ -191,7 +200,8 @@ export class Mailbox {
 
   #onTimer(): void {
     this.#timerDue = Infinity;
-    // The guest is not to blame if the parent was too busy to read its reply.
+    // Read waiting replies first. A call must not time out only because the parent was too busy to read its
+    // reply.
     this.consumer?.catchUp();
     if (!this.enforceDeadline() && this.#deadline !== Infinity) this.#setTimer();
   }

@@ -6,7 +6,7 @@ import { ActorError, show } from '../protocol/errors.js';
 import type { CallSettings } from './pending-command.js';
 import type { CallOptions, StartOptions } from './types.js';
 
-/** Checks `options`, and gives them as the schema reads them. */
+/** Validates `options` and returns the parsed value. Throws `invalid_options`, with `what` in the message. */
 export function checkOptions<T>(schema: () => ZodType, options: unknown, what: string): T {
   const parsed = schema().safeParse(options);
   if (parsed.success) return parsed.data as T;
@@ -77,7 +77,10 @@ function invalid(name: string, expected: string, value: unknown): ActorError {
   );
 }
 
-/** The terms of a call with `options`. Checked by hand, as zod would cost more than the call. */
+/**
+ * Applies a call's `options` to the actor's settings. They are validated by hand, as zod would cost more than
+ * the call.
+ */
 export function callSettingsFor(base: CallSettings, options: CallOptions): CallSettings {
   if (typeof options !== 'object' || options === null)
     throw invalid('the third argument', 'an object', options);

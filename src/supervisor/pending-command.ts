@@ -5,28 +5,33 @@ import type { CallRecorder } from './imports/call-recorder.js';
 import type { StateCell } from './imports/import-route.js';
 import type { ImportHandler } from './types.js';
 
-/** What a request runs under, unless its own options say otherwise. */
+/** The settings that a command runs under: the actor's defaults, with any options of the call applied. */
 export interface CallSettings {
   readonly cell: StateCell;
   readonly handler: ImportHandler | undefined;
   readonly context: unknown;
   readonly timeoutMs: number | undefined;
-  /** The budget, if the actor is metered. */
+  /** The fuel budget, if the actor is metered. */
   readonly fuel: number | undefined;
   readonly signal: AbortSignal | undefined;
   readonly recorder: CallRecorder | undefined;
 }
 
-/** An order in a mailbox, with the promise that it must settle. */
+/** A command in a mailbox, with the promise that it must settle. */
 export class PendingCommand<T = unknown> {
   readonly prepared: PreparedCommand<T>;
   readonly callSettings: CallSettings;
   readonly #resolve: (value: T | Promise<never>) => void;
-  /** Set when one of its imports fails. It stands, whatever the worker then replies. */
+  /**
+   * Set when one of the command's imports fails. The command then fails even if the worker replies with
+   * success.
+   */
   failure: ActorError | undefined = undefined;
-  /** Stops listening to its signal. */
+  /** Removes the listener from the command's abort signal. */
   unlisten: (() => void) | undefined = undefined;
-  /** Lets handlers run in the caller's async context, not in that of whoever woke the pump. */
+  /**
+   * The caller's async context. Handlers run in it, and not in the context of whoever woke the reply reader.
+   */
   origin: AsyncResource | undefined = undefined;
   previous: PendingCommand | undefined = undefined;
   next: PendingCommand | undefined = undefined;
@@ -49,10 +54,10 @@ export class PendingCommand<T = unknown> {
     }
   }
 
-  /** Rejects with a copy of `error` that carries this request's state. */
+  /** Rejects with a copy of `error` that carries this command's state. */
   fail(error: ActorError): void {
     const { state } = this.callSettings.cell;
-    // Made inside the promise chain, the error gets a stack that shows who awaits it.
+    // The error is created inside the promise chain, so that its async stack trace shows who awaits it.
     this.#resolve(
       (async () => {
         await undefined;
@@ -69,7 +74,10 @@ export function withState(error: ActorError, state: unknown): ActorError {
   return new ActorError(error.code, error.message, details);
 }
 
-/** For what checking or copying a caller's values throws: a getter's error, or an allocation that failed. */
+/**
+ * Converts what was thrown while a caller's values were checked or copied, such as a getter's error or a
+ * failed allocation.
+ */
 export function asActorError(thrown: unknown): ActorError {
   if (thrown instanceof ActorError) return thrown;
   const tooLarge =

@@ -11,7 +11,8 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   if (!listeners) {
     const all = new Set<() => void>();
     addAbortListener(signal, () => {
-      // Last first, so that waiting calls are gone before aborting the running one ends their actor.
+      // Listeners run in reverse, so that waiting calls are removed before aborting the running one ends
+      // their actor.
       for (const each of [...all].reverse()) if (all.has(each)) each();
     });
     listening.set(signal, all);

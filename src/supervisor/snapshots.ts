@@ -8,6 +8,7 @@ import { Command } from '../protocol/messages.js';
 import type { ActorConfig } from './config.js';
 import type { StateCell } from './imports/import-route.js';
 
+/** Prepares the command that captures an instance and encodes it as a snapshot. */
 export function snapshotCommand({ module }: ActorConfig): PreparedCommand<Uint8Array> {
   return prepareCommand(Command.Snapshot, [HEAD_BYTES], (values, state) => {
     const [capture, bytes, length, checksum] = values as [Capture, Uint8Array, number, number];
@@ -15,7 +16,10 @@ export function snapshotCommand({ module }: ActorConfig): PreparedCommand<Uint8A
   });
 }
 
-/** Checks all that can be checked without the instance. `cell` gets the state once the rest is in place. */
+/**
+ * Prepares the command that restores a snapshot, after every check that needs no instance. `cell` gets the
+ * snapshot's state only when the restore has succeeded.
+ */
 export function restoreCommand(
   config: ActorConfig,
   snapshot: OpenedSnapshot,

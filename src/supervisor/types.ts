@@ -36,7 +36,7 @@ export type ImportHandler<State = unknown, Context = unknown> = (
 ) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
 
 export interface CallOptions<State = unknown, Context = unknown> {
-  /** Threaded through this call alone: `actor.state` stays as it is. */
+  /** A state for this call alone. `actor.state` stays as it is. */
   readonly state?: State;
   /** Answers this call's imports in place of the actor's handler. */
   readonly onImport?: ImportHandler<State, Context>;
@@ -91,12 +91,15 @@ export interface StartOptions<State = unknown> {
   readonly stderr?: Sink;
   /** Fail with `link_failed` where an import would fall to `stub`. */
   readonly strict?: boolean;
-  /** Carry on from here, with its state in place of `state`. The start function does not run. */
+  /** A snapshot to start from. Its state replaces `state`, and the start function does not run. */
   readonly snapshot?: Bytes;
   readonly limits?: Limits;
 }
 
-/** The ways into a guest. Each takes its turn, in the order made, and reads its arguments at once. */
+/**
+ * The methods that reach a guest. They run one at a time in the order of the calls, and each reads its
+ * arguments at once.
+ */
 export interface GuestAccess<E = Exports, State = unknown> extends CCalls<CallOptions<State>> {
   readonly module: CompiledModule;
   readonly state: State;
@@ -134,7 +137,9 @@ export interface Actor<E = Exports, State = unknown> extends GuestAccess<E, Stat
   run(): Promise<number>;
   /** The whole actor: memories, globals, tables, dropped segments and `state`. */
   snapshot(): Promise<Uint8Array>;
-  /** Becomes what a snapshot of the same module holds. If that fails, the actor is as it was. */
+  /**
+   * Replaces the actor's contents with a snapshot of the same module. If that fails, the actor is unchanged.
+   */
   restore(snapshot: Bytes): Promise<void>;
   /** Ends even a spinning guest. Waiting calls reject with `stopped`, or finish first with `drain`. */
   stop(options?: { readonly drain?: boolean }): Promise<void>;

@@ -45,7 +45,7 @@ function addBits(additions: Additions, global: number, type: 'f32' | 'f64' | 'v1
 }
 
 function addSegmentHelpers(additions: Additions, layout: Layout, segments: readonly Segment[]): void {
-  // Probing copies nothing, but needs somewhere to copy it to.
+  // The probe copies no bytes, but `memory.init` still needs a memory to copy to.
   if (layout.memories.length === 0 && segments.some(({ element }) => !element))
     additions.add('memory', writeLimits(new BinaryWriter(), fixed(0)));
   const tables = new Map<string, number>();
@@ -59,7 +59,7 @@ function addSegmentHelpers(additions: Additions, layout: Layout, segments: reado
   };
 
   const add = (name: string, write: (code: BinaryWriter, segment: Segment) => void) => {
-    // A binary search for the parameter: `br_table` has a limit on its length.
+    // The helper finds its segment by binary search, because `br_table` has a limit on its length.
     const search = (code: BinaryWriter, from: number, to: number): void => {
       if (to - from === 1) {
         write(code, segments[from] as Segment);
@@ -82,7 +82,10 @@ function addSegmentHelpers(additions: Additions, layout: Layout, segments: reado
   add(DROP_HELPER, (code, { index, element }) => code.op(element ? Op.ElemDrop : Op.DataDrop, index));
 }
 
-/** The engine makes the references of a passive segment on first use, so instantiation pays nothing. */
+/**
+ * Adds the helper that returns a function's reference. It uses a passive segment, whose references the engine
+ * makes on first use, so instantiation costs no more.
+ */
 function addReference(additions: Additions, functions: Uint32Array): void {
   const list = new BinaryWriter().raw(PASSIVE_FUNCTIONS).uint(functions.length);
   for (const func of functions) list.uint(func);

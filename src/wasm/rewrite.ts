@@ -37,7 +37,10 @@ interface Rewritten {
   readonly definitions: Definitions | undefined;
 }
 
-/** The module that runs, as `Layout` describes it. The engine must have validated `bytes`. */
+/**
+ * Runs all passes, and returns the binary that actors run, as `Layout` describes it. The engine must have
+ * validated `bytes`.
+ */
 export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
   const { metered, memoryBytes, deterministic = false } = variant;
   const original = readSections(bytes);
@@ -71,6 +74,10 @@ export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
   return { binary: writeSections(split.sections), layout, maxima, definitions: split.definitions };
 }
 
+/**
+ * Renames imports and exports, turns imported memories, tables and tags into definitions, and removes the
+ * start section.
+ */
 function relink(sections: Sections, layout: Layout): Sections {
   const imports = readImports(sections);
   imports.forEach(checkCreatable);

@@ -35,7 +35,7 @@ function failed(error: unknown): [string] {
   return [code];
 }
 
-/** The folder is opened at once, and read off the event loop, as it may be huge. */
+/** Lists a folder. It is opened synchronously, but read off the event loop, as it may be huge. */
 async function namesIn(folder: string): Promise<string[]> {
   const names = ['.', '..'];
   for await (const { name } of fs.opendirSync(checkRealPath(folder), { bufferSize: 1024 })) names.push(name);
@@ -43,12 +43,15 @@ async function namesIn(folder: string): Promise<string[]> {
 }
 
 function entryOf(folder: string, name: string): FolderEntry {
-  // What lies above a folder is not the guest's to see.
+  // The guest must not see what lies above a folder, so `..` gets the folder's own status.
   const found = lstatIfExists(name === '..' ? folder : join(folder, name));
   return found ? [name, found.ino, typeOf(found)] : [name, 0n, FileType.Unknown];
 }
 
-/** The parent's end of the file operations, for one instance. All that takes a path is synchronous: see paths.ts. */
+/**
+ * Performs one instance's file operations on the parent. Every use of a path is synchronous, for the reason
+ * given in paths.ts.
+ */
 export class Files {
   readonly #handles: Handles;
   readonly #times = new Times();
@@ -90,7 +93,7 @@ export class Files {
       if (position === 'end' && appending !== undefined)
         return [fs.writeSync(appending, bytes), fs.fstatSync(fd).size];
       const start = position === 'end' ? fs.fstatSync(fd).size : position;
-      // Node takes a position that is no safe integer for none at all.
+      // Node would ignore a position that is not a safe integer.
       if (!Number.isSafeInteger(start + bytes.length)) refuse('EFBIG');
       const written = fs.writeSync(fd, bytes, 0, bytes.length, start);
       return [written, start + written];
@@ -183,7 +186,10 @@ export class Files {
     return resolve(this.#handles.folder(at).path, path, follow ? 'follow' : 'keep');
   }
 
-  /** A name in a folder, to make, remove or rename. So never the preopen itself. */
+  /**
+   * Resolves a name in a folder that is to be made, removed or renamed. A path that ends in dots fails with
+   * `forDots`, so the result is never the preopen itself.
+   */
   #entry(at: Handle, path: string, forDots: string): ResolvedPath {
     const resolved = resolve(this.#handles.folder(at).path, path, 'entry');
     return resolved.dots ? refuse(forDots) : resolved;

@@ -3,23 +3,29 @@ import { sep } from 'node:path';
 import { type Handle, Open } from '../../protocol/host-io/files.js';
 import { type PinnedPreopen, type ResolvedPath, refuse } from './paths.js';
 
-/** Files and folders, beyond the preopens. */
+/** How many files and folders an instance may have open, besides its preopens. */
 const MAX_OPEN = 256;
 
 const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } = constants;
-/** In case another process swaps the file for a symlink, a FIFO or a terminal after it was looked at. */
+/**
+ * These flags guard against another process swapping the file for a symlink, a FIFO or a terminal after it
+ * was checked.
+ */
 const SAFE_OPEN_FLAGS = constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
 
 export interface OpenFile {
   readonly fd: number;
-  /** The same file with O_APPEND, which Node cannot switch on and off. */
+  /** A second descriptor of the same file with O_APPEND, since Node cannot switch that flag on and off. */
   appending?: number;
 }
 
-/** Known by its real path: it holds no descriptor. */
+/** An open folder. It is identified by its real path, and holds no descriptor. */
 export interface OpenFolder {
   path: string;
-  /** As of the start of the present listing, so that removing an entry does not move the others. */
+  /**
+   * The folder's names as of the start of the current listing, so that removing an entry does not shift the
+   * others.
+   */
   names?: string[];
 }
 
@@ -43,7 +49,7 @@ function openFile({ path, found, slash }: ResolvedPath, how: number): OpenFile {
   }
 }
 
-/** What one instance has open. */
+/** The table of the files and folders that one instance has open. */
 export class Handles {
   readonly #open: Map<Handle, OpenFile | OpenFolder>;
   readonly #preopens: number;
@@ -84,7 +90,8 @@ export class Handles {
     if (isFolder && how & (Open.Create | Open.Truncate | Open.Write)) refuse('EISDIR');
     if (how & (resolved.found ? Open.Write | Open.Truncate : Open.Create)) this.checkWritable(at);
     const readOnly = this.#readOnly.has(at);
-    // The file may vanish between the look and the opening, and must not be made anew then.
+    // The file may vanish between the check and the opening. In a read-only folder it must not be created
+    // then.
     const allowed = readOnly ? how & ~Open.Create : how;
     this.#open.set(
       this.#next,
@@ -94,7 +101,7 @@ export class Handles {
     return this.#next++;
   }
 
-  /** Open folders go along when the guest renames them, or one above them. */
+  /** Updates the paths of open folders after the guest has renamed one of them, or a folder above. */
   renamed(from: string, to: string): void {
     for (const [handle, open] of this.#open) {
       if (handle >= this.#preopens && 'path' in open && (open.path + sep).startsWith(from + sep))

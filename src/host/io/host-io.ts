@@ -8,7 +8,7 @@ import type { PinnedPreopen } from './paths.js';
 import { sleep } from './sleep.js';
 import { type Input, type Sink, writeToProcess } from './stdio.js';
 
-/** What an actor's options let it reach. */
+/** The streams and folders that an actor's options let its guest reach. */
 export interface IoPermissions {
   readonly stdin: Input;
   readonly stdout: Sink | undefined;
@@ -24,7 +24,7 @@ type IoHandlers = {
 
 const nanoseconds = (ms: number): bigint => BigInt(Math.round(ms * 1000)) * 1000n;
 
-/** The parent's end of the seam, for one instance. */
+/** Performs one instance's host I/O on the parent: clocks, randomness, sleep, standard streams and files. */
 export class HostIo {
   readonly #closed = new AbortController();
   readonly #handlers: IoHandlers;
@@ -71,7 +71,7 @@ export class HostIo {
     return handler ? Reflect.apply(handler, undefined, args) : this.#files.answer(op as keyof FileOps, args);
   }
 
-  /** The instance has ended or was replaced: lets go of all that it held. */
+  /** Cancels pending waits and closes all files. Called when the instance has ended or was replaced. */
   close(): void {
     this.#closed.abort();
     this.#files.closeAll();

@@ -13,7 +13,7 @@ const MAX_STEPS = 2048;
 /** Windows takes these for separators, drives, streams or devices, or drops them. */
 const SPECIAL_ON_WINDOWS = /[\\:]|[. ]$|^(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)/i;
 
-/** Fails as a system call does. */
+/** Throws an error with an errno `code`, as a failed system call does. */
 export function refuse(code: string): never {
   throw Object.assign(new Error(code), { code });
 }
@@ -28,6 +28,7 @@ export interface PinnedPreopen {
   readonly readOnly: boolean;
 }
 
+/** Resolves each preopen to its real path. Throws `invalid_options` if one is not a folder. */
 export function pinPreopens(preopens: Readonly<Record<string, Preopen>>): PinnedPreopen[] {
   return Object.entries(preopens).map(([path, given]) => {
     const { path: folder, readOnly = false } = typeof given === 'string' ? { path: given } : given;
@@ -40,21 +41,27 @@ export function pinPreopens(preopens: Readonly<Record<string, Preopen>>): Pinned
   });
 }
 
-/** A folder's real path from earlier. Whoever has a folder above it may since have put a symlink on the way. */
+/**
+ * Checks that a real path from earlier is still real. Whoever controls a folder above it may since have put a
+ * symlink on the way.
+ */
 export const checkRealPath = (folder: string): string =>
   realpathSync.native(folder) === folder ? folder : refuse('ENOENT');
 
 export const lstatIfExists = (path: string): BigIntStats | undefined =>
   lstatSync(path, { bigint: true, throwIfNoEntry: false });
 
+/** Where a guest's path leads on the host. */
 export interface ResolvedPath {
-  /** On the host. Only its last name can be a symlink. */
+  /** The path on the host. Only its last name can be a symlink. */
   readonly path: string;
-  /** What is there, if anything. */
+  /** The status of what is at the path, if anything is. */
   readonly found: BigIntStats | undefined;
-  /** The guest's path ended in a slash, so it must name a folder. */
+  /** True if the guest's path ended in a slash, so that it must name a folder. */
   readonly slash: boolean;
-  /** It ended in `.` or `..`, which is no entry that could be removed or renamed. */
+  /**
+   * True if the guest's path ended in `.` or `..`, which is not an entry that could be removed or renamed.
+   */
   readonly dots: boolean;
 }
 
@@ -64,7 +71,10 @@ function namesOf(path: string): string[] {
   return path.split('/').filter(Boolean).reverse();
 }
 
-/** With `'keep'` a symlink at the end is still followed before a slash; with `'entry'` never. */
+/**
+ * Resolves a guest's path beneath `base`. `last` says when a symlink at the end is followed: always with
+ * `'follow'`, only before a slash with `'keep'`, and never with `'entry'`.
+ */
 export function resolve(base: string, given: string, last: 'follow' | 'keep' | 'entry'): ResolvedPath {
   const names = namesOf(given);
   let path = checkRealPath(base);

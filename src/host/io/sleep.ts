@@ -2,7 +2,10 @@ import { performance } from 'node:perf_hooks';
 import { LONGEST_TIMER_MS } from '../../protocol/channel/waiting.js';
 import { sleep as delay } from '../../protocol/timers.js';
 
-/** For at least so long, which may be for ever. A bare timer can fire a little early. */
+/**
+ * Sleeps for at least `milliseconds`, which may be infinite. This loops because a timer can fire a little
+ * early.
+ */
 export async function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {
   const end = performance.now() + milliseconds;
   for (let left = milliseconds; left > 0; left = end - performance.now()) {

@@ -17,12 +17,16 @@ type TimePair = readonly [accessed: bigint, modified: bigint];
 const keyOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
 const timesOf = ({ atimeNs, mtimeNs }: BigIntStats): TimePair => [atimeNs, mtimeNs];
 const since1970 = (time: bigint): bigint => (time < 0n ? 0n : time);
-/** The middle of the microsecond, as a double may fall to either side of its start. */
+/**
+ * Converts nanoseconds to seconds. It aims at the middle of the microsecond, as a double may fall to either
+ * side of its start.
+ */
 const toSeconds = (time: bigint): number => (Number(time / 1000n) + 0.5) / 1e6;
 
 /**
- * Files' times. WASI sets them in nanoseconds, and one without the other; Node sets both, in microseconds. So what
- * a guest has set is remembered, and is what it reads back for as long as the file has the rounded time.
+ * Reads and sets the times of files. WASI sets them in nanoseconds and separately, while Node sets both, in
+ * microseconds. So the exact time that a guest has set is remembered, and is reported for as long as the file
+ * has the rounded time.
  */
 export class Times {
   readonly #set = new Map<string, { stored: TimePair; exact: TimePair }>();

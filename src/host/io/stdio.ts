@@ -24,7 +24,10 @@ export class Input {
   readonly #source: AsyncIterable<Uint8Array | string> | undefined;
   #iterator: AsyncIterator<Uint8Array | string> | undefined;
   #filling = false;
-  /** Not reactions to one promise, which would pile up while a guest polls a silent stream. */
+  /**
+   * The callbacks that wait for input. Reactions to one shared promise would pile up while a guest polls a
+   * silent stream.
+   */
   readonly #waiters = new Set<() => void>();
   #buffered: Uint8Array = new Uint8Array();
   #ended = false;
@@ -36,7 +39,7 @@ export class Input {
     this.isTerminal = Object(stdin).isTTY === true;
   }
 
-  /** Waits at most so long until `take` has bytes to give or the input has ended, and says whether it came to that. */
+  /** Waits up to `milliseconds` for bytes or for the end of the input. Returns false if the time ran out. */
   async wait(milliseconds: number, signal: AbortSignal): Promise<boolean> {
     if (!this.#ready) {
       const over = new AbortController();
@@ -56,7 +59,10 @@ export class Input {
     return this.#fixed ? Math.max(this.#fixed.length - offset, 0) : this.#buffered.length;
   }
 
-  /** Text and bytes are read from `offset`. A stream just goes on. */
+  /**
+   * Returns up to `most` bytes. Fixed text or bytes are read from `offset`, while a stream ignores it and
+   * continues.
+   */
   take(offset: number, most: number): Uint8Array {
     if (this.#fixed) return this.#fixed.subarray(offset, offset + most);
     const bytes = this.#buffered.subarray(0, most);

@@ -32,7 +32,7 @@ const RETURN_TYPES: readonly unknown[] = [...PARAM_TYPES.filter((type) => type !
 /** A pointer and a length of 64 bits each, and room to align them. */
 const RETURN_AREA_BYTES = 24;
 
-/** What is wrong with a call, as the end of a sentence. */
+/** Thrown when a `ccall` does not fit the function. Its message becomes the end of the error's sentence. */
 class CCallMismatch extends Error {}
 
 function refuse(why: string): never {
@@ -48,7 +48,7 @@ interface Abi {
   readonly assemblyScript: boolean;
   readonly canonical: boolean;
   readonly is64: boolean;
-  /** The functions whose callers have been pointed to 'as-string'. */
+  /** The functions for which the warning about 'as-string' has been printed. */
   readonly warned: Set<string>;
 }
 
@@ -65,9 +65,10 @@ function abiOf(layout: Layout): Abi {
   return abi;
 }
 
-/** The type whose form JSON takes when it has one pointer and no length. */
+/** The type as which JSON is passed when there is one pointer and no length. */
 const singlePointerText = (abi: Abi) => (abi.assemblyScript ? 'as-string' : 'string');
 
+/** Chooses how the result is read, from the declared return type and the function's signature. */
 function readingOf(returns: unknown, { results }: Signature, abi: Abi): Reading {
   if (!RETURN_TYPES.includes(returns))
     refuse(`the return type must be one of ${RETURN_TYPES.map(show).join(', ')}, but is ${show(returns)}`);
@@ -84,7 +85,9 @@ function readingOf(returns: unknown, { results }: Signature, abi: Abi): Reading 
   return form === 'as-string' ? Reading.AsString : Reading.Terminated;
 }
 
-/** Turns the worker's answer into the result. It answers nothing for a null pointer. */
+/**
+ * Returns the function that turns the worker's reply into the result. The reply is empty for a null pointer.
+ */
 function finishOf(returns: unknown, reading: Reading): (values: unknown[]) => unknown {
   const text = (values: unknown[]) =>
     reading === Reading.AsString ? asBuffer(values[0] as Uint8Array).toString('utf16le') : toText(values);
@@ -96,7 +99,10 @@ function finishOf(returns: unknown, reading: Reading): (values: unknown[]) => un
   return (values) => (values.length > 0 ? text(values) : returns === 'as-string' ? null : '');
 }
 
-/** One argument, as a value or as the bytes that it points to. `form` is its type, and never 'json'. */
+/**
+ * Converts one argument to a value, or to the bytes that it will point to. `form` is its type, and never
+ * 'json'.
+ */
 function convert(form: unknown, type: ValueType, arg: unknown): Value | Uint8Array {
   if (form === 'number') return toValue(type, arg) ?? refuse(explainValue(type, arg));
   if (form === 'boolean') {
@@ -122,7 +128,7 @@ function jsonOf(arg: unknown): string {
   }
 }
 
-/** The wasm arguments, and a letter of `Passing` for each. */
+/** Converts all arguments to wasm values, with one letter of `Passing` for each. */
 function lower({ params: types, args }: CCallSpec, { params }: Signature, reading: Reading, abi: Abi) {
   if (!Array.isArray(types) || !Array.isArray(args)) refuse('the types and the arguments must be arrays');
   const unknown = types.findIndex((type) => !PARAM_TYPES.includes(type));
@@ -171,7 +177,10 @@ function lower({ params: types, args }: CCallSpec, { params }: Signature, readin
   return { values, passings };
 }
 
-/** This is only a warning, because an AssemblyScript function may well take a pointer to a C string. */
+/**
+ * Warns once that 'as-string' was probably meant. This is no error, because an AssemblyScript function may
+ * well take a C string.
+ */
 function suggestAsString(name: string, { warned }: Abi): void {
   if (warned.has(name)) return;
   warned.add(name);
@@ -181,6 +190,7 @@ function suggestAsString(name: string, { warned }: Abi): void {
   );
 }
 
+/** Validates a `ccall` against the function's signature, and prepares its command. */
 export function ccallCommand(layout: Layout, spec: CCallSpec): PreparedCommand<unknown> {
   const { name, returns, params, free } = spec;
   const exports = ExportIndex.of(layout);

@@ -1,6 +1,9 @@
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 
-/** Objects that share their parts can spell far more text than they take room, so the walk is bounded. */
+/**
+ * The most values in one JSON argument. Objects that share their parts can expand to far more text than they
+ * take memory.
+ */
 const MAX_VALUES = 2 ** 22;
 
 function isJson(value: unknown): boolean {

@@ -4,7 +4,10 @@ import { findSurplus } from '../surplus.js';
 const isOptions = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** Parts the options of a `ccall` into its own `free` and those of any call, which the caller must check. */
+/**
+ * Splits the options of a `ccall` into its own `free` and the general call options, which the caller must
+ * validate.
+ */
 export function splitOptions<Options>(options: unknown): [free: boolean, rest: Options | undefined] {
   if (options === undefined) return [false, undefined];
   const invalid = (why: string) => new ActorError('invalid_options', `Invalid call options: ${why}`);
@@ -24,7 +27,7 @@ export function wrapCcall(ccall: (...args: never[]) => Promise<unknown>, given: 
     const last = args[count];
     const hasOptions = args.length === count + 1 && (last === undefined || isOptions(last));
     const own = hasOptions ? (args.pop() as object | undefined) : undefined;
-    // Defaults that are no object go on as they are, to be refused.
+    // Defaults that are not an object are passed on unchanged, so that `ccall` refuses them.
     const options =
       own && isOptions(defaults) ? { ...defaults, ...own } : defaults === undefined ? own : defaults;
     return Reflect.apply(ccall, undefined, [name, returns, params, args, options]);

@@ -10,7 +10,7 @@ function fitsType(type: ValueType, captured: CapturedValue | undefined): boolean
   return type === 'funcref' ? !Array.isArray(captured) : true;
 }
 
-/** The bytes that the runs cover, or NaN if they are out of order or out of bounds. */
+/** Returns how many bytes the runs cover, or NaN if they are out of order or out of bounds. */
 function coveredBy({ pages, runs }: CapturedMemory): number {
   let [end, covered] = [0, 0];
   for (let i = 0; i < runs.length; i += 2) {
@@ -22,7 +22,10 @@ function coveredBy({ pages, runs }: CapturedMemory): number {
   return end <= pages * PAGE_BYTES ? covered : Number.NaN;
 }
 
-/** The part of a capture that no instance of this module could have, if there is one. */
+/**
+ * Names the part of a capture that no instance of this module could have. Returns `undefined` if the capture
+ * fits.
+ */
 export function findMisfit(
   { memories, globals, tables, dropped }: Capture,
   dataBytes: number,

@@ -8,8 +8,8 @@ import { pack, unpack } from '../msgpack.js';
 import { decodeState, encodeState } from '../state-codec.js';
 
 /*
- * One MessagePack map, laid out in docs/formats.md. Its head has a fixed size and the memory comes right
- * after, so the worker can copy memory straight to its final place.
+ * A snapshot is one MessagePack map, laid out in docs/formats.md. Its head has a fixed size and the memory
+ * comes right after, so the worker can copy memory straight to its final place.
  */
 
 const VERSION = 1;
@@ -41,6 +41,7 @@ export interface CapturedBytes {
   readonly checksum: number;
 }
 
+/** Completes a snapshot around the captured memory. It writes in place if the worker's buffer has room. */
 export function writeSnapshot({ module, capture, state }: Snapshot, memory: CapturedBytes): Uint8Array {
   const { builtins, ...instance } = capture;
   const kept = Object.keys(builtins).length > 0 && { builtins: encodeState(builtins) };
@@ -105,10 +106,13 @@ function checkHead(bytes: Buffer): void {
   if (bytes.length > length) throw invalidSnapshot(`is damaged: it has ${bytes.length} bytes, not ${length}`);
 }
 
-/** Small enough that the copy finds in the cache what the checksum has just read. */
+/** A chunk is small enough that the copy finds it in the CPU cache after the checksum has read it. */
 const CHUNK_BYTES = 2 ** 18;
 
-/** Checks the checksum, and on the way copies the memory, for the worker to take over. */
+/**
+ * Verifies the checksum, and in the same pass copies the memory into a buffer that can be transferred to the
+ * worker.
+ */
 function verifiedData(bytes: Buffer): Uint8Array {
   const end = HEAD_BYTES + bytes.readUInt32BE(HEAD_BYTES - 4);
   if (end > bytes.length - 4) throw invalidSnapshot('is damaged: its memory is longer than itself');
@@ -123,10 +127,10 @@ function verifiedData(bytes: Buffer): Uint8Array {
   throw invalidSnapshot('is damaged: its checksum does not match');
 }
 
-/** Good for one restore, which takes `data` away. */
+/** A decoded snapshot. It can be restored only once, because `data` is transferred to the worker. */
 export type OpenedSnapshot = Snapshot & { readonly data: Uint8Array };
 
-/** What it gives shares no memory with `given`. */
+/** Validates and decodes a snapshot. The result shares no memory with `given`. */
 export function readSnapshot(given: unknown): OpenedSnapshot {
   const bytes = asBuffer(viewOf(given, 'snapshot'));
   checkHead(bytes);

@@ -17,7 +17,8 @@ const MASK = CELLS - 1;
 const LINE = 4;
 const MESSAGE_CELLS = 256;
 
-// Control words, far enough apart that the two cores never fight over a cache line.
+// The indices of the control words. They are far enough apart that the two cores never contend for a cache
+// line.
 const TAIL = CELLS * 4 + 32;
 const PARKED = TAIL + 32;
 
@@ -32,10 +33,13 @@ const BIGINT = 1;
 const BYTES = 2;
 const TEXT = 3;
 
-/** Bytes whose buffer nobody else holds, so that it can change threads without a copy. */
+/**
+ * The byte arrays whose buffer nobody else holds, so that it can be transferred between threads without a
+ * copy.
+ */
 const movable = new WeakSet<object>();
 
-/** Gives up `bytes`, which must own their whole buffer: sending them may detach it. */
+/** Marks `bytes` as transferable. They must own their whole buffer, and sending them may detach it. */
 export function move<T extends Uint8Array>(bytes: T): T {
   if (bytes.length > INLINE_BYTES) movable.add(bytes);
   return bytes;
@@ -44,16 +48,16 @@ export function move<T extends Uint8Array>(bytes: T): T {
 export const isMoved = (value: unknown): value is Uint8Array<ArrayBuffer> =>
   typeof value === 'object' && value !== null && movable.has(value);
 
-let nowhere: MessagePort | undefined;
+let closedPort: MessagePort | undefined;
 
 /** Frees large bytes that came in a message. A parked thread would keep them until its next collection. */
 export function discard(value: unknown): void {
   if (!(value instanceof Uint8Array) || value.length < 2 ** 24) return;
-  if (!nowhere) {
-    nowhere = new MessageChannel().port1;
-    nowhere.close();
+  if (!closedPort) {
+    closedPort = new MessageChannel().port1;
+    closedPort.close();
   }
-  nowhere.postMessage(undefined, [value.buffer as ArrayBuffer]);
+  closedPort.postMessage(undefined, [value.buffer as ArrayBuffer]);
 }
 
 /** The cells a message takes, or `Infinity` if a value has no inline form. */
@@ -81,8 +85,8 @@ class Ring {
   /** The number of the latest message, counted alike on both sides. Never 0 once there is one. */
   serial = 0;
 
-  constructor(buffer: SharedArrayBuffer, lane: number, port: MessagePort) {
-    const offset = lane * RING_BYTES;
+  constructor(buffer: SharedArrayBuffer, direction: number, port: MessagePort) {
+    const offset = direction * RING_BYTES;
     this.words = new Int32Array(buffer, offset, RING_BYTES / 4);
     this.floats = new Float64Array(buffer, offset, CELLS * 2);
     this.longs = new BigInt64Array(buffer, offset, CELLS * 2);
@@ -119,7 +123,7 @@ export class RingWriter extends Ring {
     Atomics.wait(this.words, TAIL, this.#tail);
   }
 
-  /** The caller has made sure of room. */
+  /** Writes a message. The caller must have checked that there is room. */
   write(kind: number, frame: number, index: number, values: readonly unknown[]): void {
     const { words } = this;
     const serial = after(this.serial);
@@ -142,7 +146,10 @@ export class RingWriter extends Ring {
     this.serial = serial;
   }
 
-  /** Wakes a reader that blocks in `park`. Notifying costs a system call, so a polling one is spared. */
+  /**
+   * Wakes a reader that is blocked in `park`. Notifying costs a system call, so it is skipped while the
+   * reader polls.
+   */
   wake(): void {
     if (Atomics.load(this.words, PARKED) === 0) return;
     Atomics.store(this.words, PARKED, 0);
@@ -201,7 +208,8 @@ export class RingReader extends Ring {
   /** Blocks until there is a message. */
   park(): void {
     for (;;) {
-      // The flag goes up before the last look: a writer then sees the flag, or we see its message.
+      // The flag is set before the last check, so either the writer sees the flag or the reader sees its
+      // message.
       Atomics.store(this.words, PARKED, 1);
       if (this.hasMessage()) break;
       Atomics.wait(this.words, PARKED, 1);
@@ -236,7 +244,8 @@ export class RingReader extends Ring {
       }
     }
     const cells = (first === polled ? 0 : CELLS - polled) + toLine(at - first);
-    // Every line may be polled one day, and no guest's bytes must then pass for a serial.
+    // Any line may be polled later, so its first word is cleared. Otherwise a guest's bytes could be taken
+    // for a serial.
     for (let line = LINE; line < cells; line += LINE) words[((polled + line) & MASK) * 4] = 0;
     this.kind = header & 0xff;
     this.frame = words[first * 4 + 1] as number;
@@ -247,7 +256,10 @@ export class RingReader extends Ring {
     return values;
   }
 
-  /** Room is handed back in batches, which keeps this cache line out of most round trips. */
+  /**
+   * Hands consumed cells back to the writer. Doing so in batches keeps this cache line out of most round
+   * trips.
+   */
   #release(position: number): void {
     Atomics.store(this.words, TAIL, position);
     Atomics.notify(this.words, TAIL);
@@ -255,7 +267,8 @@ export class RingReader extends Ring {
   }
 
   #collect(serial: number): unknown[] {
-    // Others are left over from a write that overflowed its stack between the port and the ring.
+    // Skip messages with another serial. They are left from a write that overflowed its stack between the
+    // port and the ring.
     while (this.#posted?.message.serial !== serial) {
       this.#posted = receiveMessageOnPort(this.port);
       if (!this.#posted) throw new Error(`The values of message ${serial} never arrived`);

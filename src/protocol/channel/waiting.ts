@@ -1,14 +1,16 @@
 import { performance } from 'node:perf_hooks';
 
 /*
- * The doorbell is shared by the parent and all workers of a process, so one wake-up serves every actor.
+ * The wake signal is a few words of memory that the parent shares with all workers of a process, so one
+ * wake-up serves every actor.
  */
 
-/** 1 while the parent wants to be woken. */
+/** The index of the word that is 1 while the parent wants to be woken. */
 export const PARENT_PARKED = 0;
 /**
- * The id of the one worker that may poll, or one of the two values below. While busy threads outnumber the cores,
- * one that polled would keep its own peer from running, unless the parent attends to it alone.
+ * The index of the word that says who may poll: one worker's id, `ANYONE` or `NOBODY`. While busy threads
+ * outnumber the cores, a polling worker would keep the parent from running, unless the parent serves that
+ * worker alone.
  */
 export const POLLER = 32;
 export const [ANYONE, NOBODY] = [0, -1];
@@ -21,7 +23,10 @@ export function wakeParent(wakeSignal: Int32Array): void {
   Atomics.notify(wakeSignal, PARENT_PARKED);
 }
 
-/** Longer than a parked peer takes to wake, or two parked threads would never get back to polling. */
+/**
+ * How long to poll. It must be longer than a parked peer takes to wake, or two parked threads would never get
+ * back to polling.
+ */
 const POLL_MS = 0.1;
 const LOOKS_PER_CLOCK_READ = 128;
 
@@ -38,7 +43,9 @@ export function poll(source: { hasMessage(): boolean }): boolean {
 
 const MOST_MISSES = 8;
 
-/** Learns whether a way of waiting pays: each miss in a row doubles the number of waits that skip it. */
+/**
+ * Exponential backoff for one way of waiting. Each miss in a row doubles the number of waits that skip it.
+ */
 export class WaitBackoff {
   #misses = 0;
   #skips = 0;
@@ -49,16 +56,16 @@ export class WaitBackoff {
     return false;
   }
 
-  /** Returns `paid`. */
-  record(paid: boolean): boolean {
-    if (paid) this.#misses = 0;
+  /** Records whether the wait succeeded, and returns that. */
+  record(succeeded: boolean): boolean {
+    if (succeeded) this.#misses = 0;
     else {
       this.#skips = (1 << this.#misses) - 1;
       if (this.#misses < MOST_MISSES) this.#misses++;
     }
-    return paid;
+    return succeeded;
   }
 }
 
-/** Node fires a longer timer at once. */
+/** The longest delay that Node's timers accept. Node fires a longer timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;

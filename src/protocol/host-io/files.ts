@@ -1,4 +1,4 @@
-/** As WASI numbers them. */
+/** The types of files, as WASI numbers them. */
 export const FileType = {
   Unknown: 0,
   BlockDevice: 1,
@@ -9,7 +9,7 @@ export const FileType = {
   Symlink: 7,
 } as const;
 
-/** How to open. The first four are WASI's `oflags`. */
+/** The flags for opening a file. The first four are WASI's `oflags`. */
 export const Open = {
   Create: 1,
   Folder: 2,
@@ -20,7 +20,10 @@ export const Open = {
   Append: 64,
 } as const;
 
-/** An open file or folder, on the parent. A preopen's is its position in `Setup.preopens`. */
+/**
+ * Identifies a file or folder that is open on the parent. A preopen's handle is its position in
+ * `Setup.preopens`.
+ */
 export type Handle = number;
 /** Whether a symlink at the end of a path is followed. */
 export type Follow = 0 | 1;
@@ -38,7 +41,10 @@ export type Status = [
   changed: bigint,
 ];
 
-/** The part of the seam that reaches files. A path starts at a folder's handle and stays beneath that. */
+/**
+ * The file operations of the host I/O interface. A path starts at a folder's handle and must stay beneath
+ * that folder.
+ */
 export interface FileOps {
   open(at: Handle, path: string, follow: Follow, how: number): [handle: Handle, type: number];
   close(handle: Handle): [];
@@ -47,7 +53,10 @@ export interface FileOps {
   writeAt(file: Handle, position: number | 'end', bytes: Uint8Array): [written: number, end: number];
   resize(file: Handle, size: number, how: 'exactly' | 'at least'): [];
   sync(handle: Handle): [];
-  /** Some entries from the one numbered `first`, or none at the end. From 0, the folder is read anew. */
+  /**
+   * Lists up to `most` entries from the index `first`, or none at the end. Listing from 0 reads the folder
+   * anew.
+   */
   list(folder: Handle, first: number, most: number): [entries: FolderEntry[]];
   /** Here and in `setTimes`, the empty path means the handle's own file or folder. */
   stat(at: Handle, path: string, follow: Follow): Status;

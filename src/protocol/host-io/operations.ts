@@ -6,21 +6,24 @@ type Fallible = {
 };
 
 /**
- * The seam: every way in which a built-in reaches the outside world. Each is a message to the parent, where
- * a durable actor records the answer, so built-ins use no clock, randomness or file of their own.
- *
- * Numbers, bigints, strings and bytes travel fastest. Answers must be plain data, as they are stored.
+ * The host I/O interface: every way in which a built-in reaches the outside world. Each operation is a
+ * message to the parent, where a durable actor records the answer. Built-ins must therefore use no clock,
+ * randomness or file of their own. Numbers, bigints, strings and bytes travel fastest. Answers must be plain
+ * data, as they are stored.
  */
 export interface HostIoOps extends Fallible {
-  /** Nanoseconds: since 1970, or on a clock that never goes back within a process. */
+  /** Reads a clock in nanoseconds: since 1970, or on a clock that never goes back within a process. */
   clock(which: 'wall' | 'monotonic'): [nanoseconds: bigint];
   random(length: number): [bytes: Uint8Array];
   sleep(milliseconds: number): [];
-  /** To standard output or error. 0 if the reader has gone. */
+  /** Writes to standard output or error. Returns 0 if the reader has gone. */
   write(stream: 1 | 2, bytes: Uint8Array): [delivered: 0 | 1];
-  /** From standard input, of which the guest has read `offset` bytes. No bytes is the end. */
+  /** Reads from standard input, of which the guest has read `offset` bytes. An empty result is the end. */
   read(offset: number, most: number): [bytes: Uint8Array];
-  /** Waits at most so long until `read` would not. Gives the bytes at hand: 0 at the end, -1 if time ran out. */
+  /**
+   * Waits up to `milliseconds` until `read` would not block. Returns the bytes available: 0 at the end, -1 if
+   * time ran out.
+   */
   readable(offset: number, milliseconds: number): [length: number];
   isTerminal(stream: 0 | 1 | 2): [terminal: 0 | 1];
 }

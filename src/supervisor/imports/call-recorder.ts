@@ -12,22 +12,30 @@ export interface RecordedCommand {
   readonly failure: ActorError | undefined;
 }
 
-/** Sees all that enters a guest under one set of terms: to record it, or to stand in for the outside. */
+/**
+ * Hooks that see everything that enters a guest during a call. A durable actor uses them to record a journal,
+ * or to answer from one in place of the host.
+ */
 export interface CallRecorder {
-  /** Whether the host's globals are in use. If not, they are neither read nor set. */
+  /** True if the host's globals are in use. Otherwise they are neither read nor set. */
   readonly live: boolean;
   /** Where the guest's writes to the host's globals are noted, if they may have to be undone. */
   readonly globalWrites: GlobalWrites | undefined;
-  /** Gives the changes of globals that go ahead of the next message. `read` are the host's. */
+  /**
+   * Returns the changes of globals to send ahead of the next message. `read` holds the changes that the host
+   * has made.
+   */
   globals(read: Value[]): Value[];
-  /** A host's global could not be read or set, and `pending` has that for its failure. */
+  /** Called when a host's global could not be read or set. The error is in `pending.failure`. */
   accessorFailed(pending: RecordedCommand): void;
+  /** Called when a command is sent to the worker. */
   sent(pending: RecordedCommand): void;
+  /** Called when the worker's reply to a command arrives. */
   replied(pending: RecordedCommand, values: readonly unknown[], error: ActorError | undefined): void;
-  /** The guest has called an import. Gives the route that answers it. */
+  /** Called when the guest calls an import. Returns the route that must answer it. */
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute;
-  /** The guest goes on with these values, or is unwound. */
+  /** Called when the guest leaves an import with `values`. Without values, the guest is unwound. */
   resumed(route: ImportRoute, values: readonly unknown[] | undefined): void;
-  /** Adds to what a handler is told. */
+  /** Adds fields to the `call` object that a handler receives. */
   annotate(call: ImportCall): void;
 }

@@ -13,10 +13,10 @@ function recordAccessorFailure(pending: PendingCommand, failure: ActorError): vo
   pending.callSettings.recorder?.accessorFailed(pending);
 }
 
-/** What the parent keeps for one instance's imports: the host's globals, and its end of the seam. */
+/** The resources that the parent keeps for one instance's imports: the host's globals and the host I/O. */
 export class HostResources {
   readonly setup: Setup;
-  /** Absent unless some are mutable. */
+  /** The imported globals. This is `undefined` unless some of them are mutable. */
   readonly globals: HostGlobals | undefined;
   readonly #config: ActorConfig;
   #hostIo: HostIo | undefined;
@@ -34,7 +34,7 @@ export class HostResources {
     const globals = new HostGlobals(config.bindings);
     this.#config = config;
     this.globals = globals.mutable.size > 0 ? globals : undefined;
-    // The same object tells a thread that it has this setup already.
+    // Reusing the config's object lets a thread recognise a setup that it already has.
     this.setup = globals.values.size > 0 ? { ...config.setup, globals: globals.values } : config.setup;
   }
 
@@ -42,7 +42,7 @@ export class HostResources {
     return func === HOST_IO ? this.#hostIoRoute : (this.#config.routes[func] as ImportRoute);
   }
 
-  /** The changes of globals that the worker must hear of before it goes on with `pending`. */
+  /** Returns the host's changes of globals, which the worker must receive before it continues `pending`. */
   giveGlobals(pending: PendingCommand): Value[] {
     const { recorder } = pending.callSettings;
     const globals = this.globals as HostGlobals;
@@ -55,7 +55,7 @@ export class HostResources {
     }
   }
 
-  /** The guest has changed globals while it ran `pending`. */
+  /** Applies the changes that the guest made to imported globals while it ran `pending`. */
   takeGlobals(changes: unknown[], pending: PendingCommand | undefined): void {
     if (pending?.callSettings.recorder?.live === false) this.globals?.note(changes as Value[]);
     else {
@@ -64,7 +64,9 @@ export class HostResources {
     }
   }
 
-  /** Lets go of what the instance held outside, once it has ended or a snapshot has replaced it. */
+  /**
+   * Closes the instance's files and ends its waits. Called when the instance ends or a snapshot replaces it.
+   */
   release(): void {
     this.#hostIo?.close();
     this.#hostIo = undefined;

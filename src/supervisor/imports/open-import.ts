@@ -7,18 +7,24 @@ import type { CallSettings, PendingCommand } from '../pending-command.js';
 import type { GuestAccess } from '../types.js';
 import type { HandlerSettings, ImportContext, ImportRoute } from './import-route.js';
 
-/** An open import: the guest is suspended in it, and takes only the requests of its handler. */
+/**
+ * An import call that has not been answered yet. The guest is suspended in it, and runs only the commands of
+ * its handler.
+ */
 export class OpenImport implements CommandTarget, ImportContext {
   readonly id: number;
   readonly outer: OpenImport | undefined;
   readonly route: ImportRoute;
-  /** The request whose guest code called the import. */
+  /** The command whose guest code called the import. */
   readonly caller: PendingCommand;
   readonly config: ActorConfig;
   readonly #consumer: Consumer;
-  /** Made on first use, which most handlers never get to. */
+  /** The queue of the handler's commands. It is created on first use, since most handlers send none. */
   mailbox: Mailbox | undefined = undefined;
-  /** What the guest gets, once the handler has ended and its requests are through. */
+  /**
+   * The answer for the guest, or the error. It is sent once the handler has ended and its commands have
+   * finished.
+   */
   outcome: readonly unknown[] | ActorError | undefined = undefined;
   #callSettings: CallSettings | undefined = undefined;
 
@@ -38,7 +44,10 @@ export class OpenImport implements CommandTarget, ImportContext {
     this.#consumer = consumer;
   }
 
-  /** The caller's handler and state. Its timeout and signal already cover all that happens here. */
+  /**
+   * The caller's settings without its timeout and signal, which already cover all that happens inside the
+   * import.
+   */
   get callSettings(): CallSettings {
     this.#callSettings ??= { ...this.caller.callSettings, timeoutMs: undefined, signal: undefined };
     return this.#callSettings;
@@ -74,7 +83,7 @@ export class OpenImport implements CommandTarget, ImportContext {
     this.mailbox.add(pending);
   }
 
-  /** The guest is no longer in this import. */
+  /** Fails the handler's commands, because the guest is no longer in this import. */
   abandon(error: ActorError): void {
     this.outcome = error;
     this.mailbox?.failAll(error);

@@ -16,9 +16,13 @@ export function stub<State>(
   return { results: call.signature.results.map(zeroOf), state };
 }
 
-/** Thrown by a route itself, and so passed on as it is. */
+/**
+ * The error for an import that nothing answers. A route throws it itself, so it is not wrapped as a handler's
+ * error.
+ */
 class Unanswered extends ActorError {}
 
+/** Turns what a route threw into the error that fails the call. */
 export function askFailed({ label }: ImportRoute, cause: unknown): ActorError {
   if (cause instanceof Unanswered) return cause;
   return new ActorError('import_failed', `The handler of ${label} threw: ${messageOf(cause)}`, { cause });
@@ -27,7 +31,7 @@ export function askFailed({ label }: ImportRoute, cause: unknown): ActorError {
 const wrongAnswer = (label: string, problem: string): ActorError =>
   new ActorError('invalid_response', `The handler of ${label} gave a wrong answer: ${problem}`);
 
-/** To `onImport`, or else to the stub. */
+/** Routes an import to `onImport`, or to the stub if there is no handler. */
 class HandlerRoute implements ImportRoute {
   readonly effect = true;
   readonly #entry: Import;
@@ -75,11 +79,12 @@ class HandlerRoute implements ImportRoute {
     return results;
   }
 
+  /** Throws where an answer of zeros would mislead the guest, and otherwise warns once. */
   #checkStubAllowed(): void {
     const entry = this.#entry;
     const glue = explainGlueImport(entry, this.#layout);
     if (glue) throw new Unanswered('import_failed', glue);
-    // To a C library, zero means success.
+    // A C library takes zero for success, so the stub would hide that the function is missing.
     if (this.#builtins.some((builtin) => answersFor(builtin, entry.module))) {
       throw new Unanswered(
         'import_failed',
@@ -100,7 +105,7 @@ class HandlerRoute implements ImportRoute {
   }
 }
 
-/** To a function of `imports`, which answers with bare values and has no state. */
+/** Routes an import to a function of `imports`, which answers with bare values and has no state. */
 function memberRoute(
   entry: Import,
   { results: types }: Signature,
@@ -124,7 +129,7 @@ function memberRoute(
   };
 }
 
-/** By function index. */
+/** Returns the route of each imported function, by function index. */
 export function routesFor(
   layout: Layout,
   members: ReadonlyMap<number, FunctionMember | undefined>,

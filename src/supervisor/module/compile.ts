@@ -34,13 +34,13 @@ export interface CompiledModule {
   readonly exports: readonly ModuleEntry[];
 }
 
-/** @internal What stands behind a compiled module. */
+/** @internal The binary and the programs behind a `CompiledModule`. */
 export interface Artifact {
   /** The original binary. */
   readonly bytes: Uint8Array;
   /** The module as it runs without limits. */
   readonly plain: Program;
-  /** The others, which `programOf` keeps. */
+  /** The variants with limits or determinism built in, which `programOf` caches here. */
   readonly variants: Map<string, Program | Promise<Program>>;
 }
 
@@ -48,7 +48,7 @@ const MEMORY64_FLAG = '--experimental-wasm-memory64';
 
 const artifacts = new WeakMap<object, Artifact>();
 
-/** By id: a compilation under way, then its result for as long as somebody holds that. */
+/** Compiled modules by id. An entry is a promise while compiling, and then a weak reference to the result. */
 const cache = new Map<string, Promise<CompiledModule> | WeakRef<CompiledModule>>();
 const collected = new FinalizationRegistry<string>((id) => {
   if (!cached(id)) cache.delete(id);
@@ -93,7 +93,7 @@ async function remember(id: string, building: Promise<CompiledModule>): Promise<
 }
 
 async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModule> {
-  // The original is judged first, since rewriting could hide a fault, such as two exports of one name.
+  // The original is validated first, since rewriting could hide a fault, such as two exports of one name.
   await validate(bytes).catch((cause) => {
     throw diagnose(label, bytes, cause);
   });
@@ -112,14 +112,14 @@ async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {
   try {
     await WebAssembly.compile(bytes);
   } catch (error) {
-    // Only Node 20 asks for the flag. It is set on demand, since a change of flags slows the start of threads.
+    // Only Node 20 needs this flag. It is set on demand, since a change of flags slows the start of threads.
     if (!process.versions.node.startsWith('20.') || !messageOf(error).includes(MEMORY64_FLAG)) throw error;
     setFlagsFromString(MEMORY64_FLAG);
     await WebAssembly.compile(bytes);
   }
 }
 
-/** Calls are checked against these very objects. */
+/** Freezes a signature that users will see, because calls are checked against the same object. */
 function freeze(signature: Signature): Signature {
   Object.freeze(signature.params);
   Object.freeze(signature.results);

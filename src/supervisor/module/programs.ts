@@ -3,10 +3,16 @@ import type { Variant } from '../../wasm/rewrite.js';
 import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
 import { buildProgram } from './rewriting.js';
 
-/** For each module. An actor holds on to its own program, so one that is let go here costs only a rebuild. */
+/**
+ * How many variants are cached for each module. An actor keeps its own program, so evicting one costs only a
+ * rebuild.
+ */
 const MAX_VARIANTS = 8;
 
-/** The module as it runs under these limits: at once, if that variant has been built. */
+/**
+ * Returns the program that runs `module` under the limits in `wanted`. The result is no promise if that
+ * variant is cached.
+ */
 export function programOf(module: CompiledModule, wanted: Variant): Program | Promise<Program> {
   const { metered, memoryBytes, deterministic = false } = wanted;
   const { bytes, plain, variants } = artifactOf(module) as Artifact;
@@ -31,7 +37,10 @@ export function programOf(module: CompiledModule, wanted: Variant): Program | Pr
   return variant;
 }
 
-/** The same module, with every function optimised before it first runs. That is slow, and the result is not kept. */
+/**
+ * Builds a program whose functions are all optimised before they first run. This is slow, and the result is
+ * not cached.
+ */
 export async function optimizedProgramOf(module: CompiledModule, variant: Variant): Promise<Program> {
   const { bytes, plain } = artifactOf(module) as Artifact;
   const built = await buildProgram({

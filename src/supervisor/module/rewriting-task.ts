@@ -3,8 +3,9 @@ import type { Program } from '../../protocol/messages.js';
 import { rewrite, type Variant } from '../../wasm/rewrite.js';
 import { compileOptimized } from './optimizing.js';
 
+/** A module to rewrite and compile, in a form that can be sent to another thread. */
 export interface RewriteTask {
-  /** What messages call the module. */
+  /** The module's name in error messages. */
   readonly label: string;
   /** A binary that the engine has validated. */
   readonly bytes: Uint8Array;
@@ -13,7 +14,10 @@ export interface RewriteTask {
   readonly optimize?: { readonly execArgv: readonly string[] };
 }
 
-/** Blocks. Even `WebAssembly.compile` would, for a time that grows with the module. */
+/**
+ * Rewrites and compiles a module synchronously. Even `WebAssembly.compile` would block, for a time that grows
+ * with the module.
+ */
 export function runRewriteTask({ label, bytes, variant, optimize }: RewriteTask): Program {
   const { binary, ...described } = rewrite(bytes, variant);
   try {

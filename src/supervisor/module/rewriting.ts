@@ -7,13 +7,22 @@ import { type RewriteTask, runRewriteTask } from './rewriting-task.js';
 /** Below this size, rewriting takes a few milliseconds, which is less than starting a thread. */
 export const LARGE_BYTES = 256 * 1024;
 
-/** An `ActorError` loses its code between threads. */
+/**
+ * The rewriting thread's answer. An error is sent as plain data, because an `ActorError` loses its code
+ * between threads.
+ */
 export type Outcome = Program | { readonly code: ErrorCode; readonly message: string };
 
-/** One thread at a time, however many modules arrive at once. */
+/**
+ * The end of the queue of tasks. Only one rewriting thread runs at a time, however many modules arrive at
+ * once.
+ */
 let lastTask: Promise<unknown> = Promise.resolve();
 
-/** Rewrites and compiles a module: a large one, off the event loop. */
+/**
+ * Rewrites and compiles a module. A large module is handled in another thread, so that the event loop is not
+ * blocked.
+ */
 export async function buildProgram(task: RewriteTask): Promise<Program> {
   if (task.bytes.length < LARGE_BYTES && !task.optimize) return runRewriteTask(task);
   const rewritten = lastTask.then(() => rewriteInThread(task));

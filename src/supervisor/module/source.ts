@@ -6,7 +6,7 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 /** A module: its bytes (binary or WAT), a path, a file URL, or a string of WAT that begins with `(module`. */
 export type Source = ArrayBufferView | ArrayBufferLike | string | URL;
 
-/** Bytes that nobody else holds, and what messages call them. */
+/** A private copy of a source's bytes, and the source's name in error messages. */
 export interface Loaded {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly label: string;
@@ -22,7 +22,7 @@ const FILE_FAULTS: Readonly<Record<string, string>> = {
   EACCES: 'permission denied. Let this user read the file.',
 };
 
-/** Bytes are copied before this returns, so the caller may reuse them at once. */
+/** Reads a source. Given bytes are copied before this returns, so the caller may reuse them at once. */
 export async function load(source: Source): Promise<Loaded> {
   if (ArrayBuffer.isView(source) || isAnyArrayBuffer(source)) return { bytes: copy(source), label: UNNAMED };
   if (typeof source === 'string' && isInlineWat(source)) {
@@ -71,7 +71,7 @@ async function readFile(path: string, label: string): Promise<Uint8Array<ArrayBu
   try {
     const { size } = await file.stat();
     checkSize(label, size);
-    // Pipes and devices have no size, and a file may grow, so the limit is kept while reading too.
+    // Pipes and devices have no size, and a file may grow, so the limit is also checked while reading.
     let bytes = new Uint8Array(size > 0 ? size + 1 : 65536);
     for (let length = 0; ; ) {
       const { bytesRead } = await file.read(bytes, length, bytes.length - length, null);

@@ -15,7 +15,10 @@ export function hasSeveralMemories(binary: Uint8Array): boolean {
   return countOf(sections.memory) + readImports(sections).filter(({ kind }) => kind === 'memory').length > 1;
 }
 
-/** The memory of each data segment, from wabt's own print of a module, which begins a line with each field. */
+/**
+ * Returns the memory index of each data segment. It reads wabt's own print of a module, in which each field
+ * begins a line.
+ */
 function memoriesOfSegments(printed: string): number[] {
   const memories = printed.matchAll(/^ {2}\((?:import "[^"]*" "[^"]*" \()?memory (\S+)/gm);
   const names = Array.from(memories, ([, name]) => name);
@@ -25,7 +28,7 @@ function memoriesOfSegments(printed: string): number[] {
   );
 }
 
-/** The binary that wabt wrote, with the memory indices that it left out. `printed` is the same module as text. */
+/** Inserts the memory indices that wabt left out of `binary`. `printed` is the same module as text. */
 export function addMemoryIndices(binary: Uint8Array<ArrayBuffer>, printed: string): Uint8Array<ArrayBuffer> {
   const { data } = readSections(binary);
   if (!data) return binary;

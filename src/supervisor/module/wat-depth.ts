@@ -4,10 +4,13 @@ const STRING_EDGE = /\\.|["\n]/g;
 
 const OPENERS = new Set(['block', 'loop', 'if', 'try', 'try_table']);
 const CLOSERS = new Set(['end', 'delegate']);
-/** Parts of an `if` or `try`, which are no level of their own. */
+/** The arms of an `if` or `try`, which do not count as a level of nesting. */
 const ARMS = new Set(['then', 'else', 'do', 'catch', 'catch_all']);
 
-/** The offset at which WAT text first nests deeper than `limit`, in brackets and flat blocks together. */
+/**
+ * Returns the offset at which WAT text first nests deeper than `limit`, counting both brackets and flat
+ * blocks.
+ */
 export function findTooDeep(text: string, limit: number): number | undefined {
   /** The depth outside each open bracket. */
   const outer: number[] = [];

@@ -9,7 +9,7 @@ import { findTooDeep } from './wat-depth.js';
 
 type Wabt = Awaited<ReturnType<typeof loadWabt>>;
 
-// All are on, so that the engine is the one to say what this Node lacks.
+// All of wabt's features are enabled, so that it is the engine that reports what this Node lacks.
 const FEATURES = {
   annotations: true,
   exceptions: true,
@@ -31,7 +31,10 @@ const MAX_DEPTH = 128;
 
 let assembler: Promise<Wabt> | undefined;
 
-/** The binary for WAT text, however an editor has saved it. Anything else gets an error saying what it is. */
+/**
+ * Assembles WAT text in any encoding that editors use. Input that is not WAT gets an error that says what it
+ * is.
+ */
 export async function assemble({ bytes, label }: Loaded): Promise<Uint8Array<ArrayBuffer>> {
   const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
@@ -46,7 +49,8 @@ export async function assemble({ bytes, label }: Loaded): Promise<Uint8Array<Arr
 
   const binary = await translate(label, text);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
-    // Characters of an unknown code page are harmless in comments: there, changing them changes nothing.
+    // Characters of an unknown code page are harmless in comments. If replacing them leaves the binary the
+    // same, they were all in comments.
     const other = await translate(label, text.replaceAll(UNDECODABLE, '?'));
     if (Buffer.compare(binary, other) !== 0) {
       const line = lineAt(text, text.indexOf(UNDECODABLE));
@@ -104,7 +108,7 @@ async function translate(label: string, text: string): Promise<Uint8Array<ArrayB
   const wabt = await current;
   if (current !== assembler) return translate(label, text);
   try {
-    // As bytes, since wabt takes a string for ASCII.
+    // The text is passed as bytes, since wabt treats a string as ASCII.
     const module = wabt.parseWat('wat', new TextEncoder().encode(text), FEATURES);
     try {
       validate(module);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { ActorError } from '../../protocol/errors.js';
 
-/** A thread's code range, heap and malloc arena, with room to spare. */
+/** The address space that one thread needs for its code range, heap and malloc arena, with a margin. */
 const THREAD_BYTES = 2 ** 30;
 
 let limit: number | undefined;
@@ -15,7 +15,10 @@ function readProc(file: string, pattern: RegExp): number | undefined {
   }
 }
 
-/** V8 aborts the whole process if a new thread finds no address space, so under `ulimit -v` we look first. */
+/**
+ * Throws if `ulimit -v` leaves no room for `threads` more threads. V8 would abort the whole process in that
+ * case.
+ */
 export function checkAddressSpace(threads: number): void {
   limit ??= readProc('limits', /^Max address space +(\d+)/m) ?? Infinity;
   if (limit === Infinity) return;

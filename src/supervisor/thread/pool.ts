@@ -9,7 +9,7 @@ import { checkAddressSpace } from './address-space.js';
 import { wakeReader, wakeSignal } from './reply-reader.js';
 
 const DEFAULT_MAX_THREADS = 1024;
-/** How long an unused thread stays warm. It holds about 8 MB, and its last guest's garbage. */
+/** How long an unused thread stays in the pool. It holds about 8 MB, and its last guest's garbage. */
 const WARM_MS = 3000;
 
 export function maxThreads(): number {
@@ -22,7 +22,7 @@ export function maxThreads(): number {
   );
 }
 
-/** The process has all the threads that it may have. Nothing has run. */
+/** Thrown when the process has reached its limit of threads. No guest code has run. */
 export class NoThread extends ActorError {}
 
 const NO_VALUES: readonly unknown[] = [];
@@ -47,7 +47,10 @@ export class Thread {
   #idle = false;
   #ended = false;
 
-  /** A thread with a stack of `stackMb` is made for one lease, and ends with it. */
+  /**
+   * Takes a thread from the pool, or starts one. With `stackMb`, a thread is started for this lease alone and
+   * ends with it.
+   */
   static take(stackMb?: number): Thread {
     const thread = warm.at(-1);
     if (thread && stackMb === undefined) {
@@ -67,12 +70,12 @@ export class Thread {
     return new Thread(stackMb);
   }
 
-  /** Lets the process's first thread start while its module is still being compiled. */
+  /** Starts the process's first thread early, so that it boots while the module is still being compiled. */
   static prepare(): void {
     try {
       if (count === 0) Thread.take().#returnToPool();
     } catch {
-      // The lease will say so.
+      // The same error is reported when the actor takes its thread.
     }
   }
 
@@ -84,7 +87,7 @@ export class Thread {
     this.#worker = new Worker(ACTOR_THREAD_FILE, {
       workerData: channelSetup,
       transferList: [port2],
-      // The parent's loaders and preloads have no business in an actor's thread.
+      // An actor's thread must not inherit the parent's loaders and preloads.
       execArgv: [],
       env: {},
       ...(stackMb !== undefined && { resourceLimits: { stackSizeMb: stackMb } }),
@@ -108,7 +111,9 @@ export class Thread {
     });
   }
 
-  /** Begins an incarnation. The worker hears of it with its first command. */
+  /**
+   * Begins a worker session. The worker is not woken, and reads the lease together with its first command.
+   */
   lease(program: Program, setup: Setup, onDeath: (cause: unknown) => void): void {
     const last = this.#last;
     const same = program === last.program && setup === last.setup;
@@ -118,7 +123,10 @@ export class Thread {
     this.outbox.write(Command.Lease, ROOT_FRAME, 0, same ? NO_VALUES : [lease]);
   }
 
-  /** Ends the incarnation of a worker that owes no reply. There is nothing to wait for, or to wake it for. */
+  /**
+   * Ends the session of a worker that owes no reply, and returns the thread to the pool. The worker is not
+   * woken or awaited.
+   */
   release(): void {
     this.#onDeath = undefined;
     if (!this.#reusable) this.#end();

@@ -12,30 +12,40 @@ import {
 import { nextTick, setImmediate, setInterval } from '../../protocol/timers.js';
 
 /*
- * The one reader of all workers' replies. It waits in the cheapest way that has lately paid: by polling while
- * there is a core to spare, by blocking for a moment, and otherwise asynchronously.
+ * This module reads the replies of all workers. It waits in the cheapest way that has worked recently: by
+ * polling while there is a core to spare, by blocking for a moment, or else asynchronously.
  */
 
-/** Whether it has lately paid to attend to a source alone, and when it last had that. */
+/**
+ * Tracks whether polling one source alone has recently been worthwhile, and when that source last had
+ * priority.
+ */
 export class PollingScore extends WaitBackoff {
-  /** Not 0, or a stream of new actors would go ahead of an old one for ever. */
+  /**
+   * The source with the lowest value is next. It does not start at 0, or a stream of new actors would starve
+   * an old one.
+   */
   lastPrioritized = ++priorityCounter;
 }
 
+/** A worker session, as the reply reader sees it. */
 export interface ReplySource {
-  /** Its place in the pump's list, or -1. */
+  /** The source's index in the list of watched sources, or -1 if it is not watched. */
   watchedAt: number;
   readonly thread: { readonly id: number };
   readonly pollingScore: PollingScore;
   hasMessage(): boolean;
-  /** Handles the messages that have come, and says whether a promise may have settled. */
+  /** Handles the messages that have arrived. Returns true if a promise may have settled. */
   receive(): boolean;
 }
 
-/** Replies found by polling resolve in microtasks, which would starve timers and sockets without this. */
+/**
+ * The reader yields to the event loop after this long. Replies found by polling resolve in microtasks, which
+ * would otherwise starve timers and sockets.
+ */
 const SLICE_MS = 1;
 const BLOCK_MS = 0.25;
-/** For how long a favourite is served once it is awake. The others' replies wait meanwhile. */
+/** How long a source keeps priority once its thread is awake. The replies of other sources wait meanwhile. */
 const PRIORITY_MS = 0.05;
 
 export const wakeSignal = createWakeSignal();
@@ -55,13 +65,15 @@ let scheduled = false;
 let parked = false;
 let sliceEnd = 0;
 let processRefs = 0;
+/** The source that is being polled alone, if any. */
 let prioritySource: ReplySource | undefined;
-/** 0 until the favourite has answered. */
+/** The time at which the priority ends. It is 0 until the priority source has answered. */
 let priorityEnd = 0;
 let priorityCounter = 0;
-/** `Atomics.waitAsync` does not keep Node alive. */
+/** A timer that keeps the process alive, which `Atomics.waitAsync` does not do. */
 let keepAlive: NodeJS.Timeout | undefined;
 
+/** Starts reading the replies of `source`. */
 export function watch(source: ReplySource): void {
   if (source.watchedAt < 0) {
     source.watchedAt = watched.push(source) - 1;
@@ -70,6 +82,7 @@ export function watch(source: ReplySource): void {
   schedule();
 }
 
+/** Tells the workers which of them may poll. */
 function updatePoller(): void {
   const poller = prioritySource ? prioritySource.thread.id : watched.length >= cores ? NOBODY : ANYONE;
   if (wakeSignal[POLLER] !== poller) Atomics.store(wakeSignal, POLLER, poller);
@@ -96,7 +109,10 @@ export function unrefProcess(): void {
   schedule();
 }
 
-/** For a thread that was ended: it may have lowered the parent's flag and never got to notify. */
+/**
+ * Wakes the reader after a thread has ended. The thread may have cleared the parent's flag and died before it
+ * notified.
+ */
 export function wakeReader(): void {
   Atomics.notify(wakeSignal, PARENT_PARKED);
 }
@@ -104,7 +120,7 @@ export function wakeReader(): void {
 function schedule(): void {
   if (scheduled) return;
   scheduled = true;
-  // A tick runs after all microtasks, so other callers get to send before the pump waits for anyone.
+  // A tick runs after all microtasks, so other callers get to send before the reader waits for any reply.
   if (watched.length > 1) nextTick(run);
   else void settled.then(run);
 }
@@ -114,6 +130,7 @@ function resume(): void {
   run();
 }
 
+/** Reads replies until a promise settles, the time slice ends, or the reader parks. */
 function run(): void {
   // `scheduled` stays set while running, so that what is sent meanwhile needs no run of its own.
   while (watched.length > 0) {
@@ -127,7 +144,8 @@ function run(): void {
     else if (!anyWatched.hasMessage() && !waitBriefly() && park()) break;
     else anySettled = sweep();
     if (!anySettled) continue;
-    // Ticks that are queued from a tick run ahead of microtasks, and so ahead of the favourite's caller.
+    // A tick that is queued from a tick runs ahead of microtasks, and so would run ahead of the priority
+    // source's caller.
     if (prioritySource) void settled.then(runAfterMicrotasks);
     else {
       scheduled = false;
@@ -154,7 +172,10 @@ function prioritize(source: ReplySource | undefined): void {
   if (source) source.pollingScore.lastPrioritized = ++priorityCounter;
 }
 
-/** Waits for its next message, unless its time is up or it has turned out not to be in a quick exchange. */
+/**
+ * Polls for the priority source's next message, and returns true if one came. The source loses priority when
+ * its time is up or it does not answer quickly.
+ */
 function keepsPriority(source: ReplySource, now: number): boolean {
   if (priorityEnd === 0 || now < priorityEnd) {
     const answered = source.watchedAt >= 0 && poll(source);
@@ -167,14 +188,15 @@ function keepsPriority(source: ReplySource, now: number): boolean {
 }
 
 /**
- * In a crowd, waking a thread costs as much as dozens of quick calls. So sources whose callers come straight
- * back are not woken for one call each, but take turns at a run of calls, in which both sides poll.
+ * Receives from the sources that have a message, and returns true if a promise may have settled. With more
+ * busy threads than cores, waking a thread costs as much as dozens of quick calls. So sources whose callers
+ * call again at once get priority one after another, each for a run of calls in which both sides poll.
  */
 function sweep(): boolean {
   const choosing = watched.length >= cores && cores > 1;
   let next: ReplySource | undefined;
   let anySettled = false;
-  // Backwards, because a source that is done leaves the list.
+  // The loop runs backwards, because a source that is done leaves the list.
   for (let i = watched.length - 1; i >= 0; i--) {
     const source = watched[i];
     if (!source?.hasMessage()) continue;
@@ -186,7 +208,7 @@ function sweep(): boolean {
   return next.receive() || anySettled;
 }
 
-/** Waits without leaving this turn of the event loop, and says whether a message came. */
+/** Polls or blocks for a moment without returning to the event loop. Returns true if a message came. */
 function waitBriefly(): boolean {
   if (wakeSignal[POLLER] === ANYONE && polling.worthTrying()) return polling.record(poll(anyWatched));
   if (!blocking.worthTrying()) return false;
@@ -196,9 +218,12 @@ function waitBriefly(): boolean {
   return blocking.record(anyWatched.hasMessage());
 }
 
-/** Asks to be woken, and says whether to leave: no, if a message came meanwhile. */
+/**
+ * Arranges an asynchronous wake-up for the next message. Returns false if a message came meanwhile, so that
+ * reading must go on.
+ */
 function park(): boolean {
-  // The flag goes up before the last look: a worker then sees the flag, or we see its message.
+  // The flag is set before the last check, so either a worker sees the flag or the reader sees its message.
   Atomics.store(wakeSignal, PARENT_PARKED, 1);
   if (anyWatched.hasMessage()) return false;
   if (parked) return true;

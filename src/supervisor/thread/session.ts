@@ -25,15 +25,18 @@ function threadFailure(cause: unknown): ActorError {
     : new ActorError('crashed', `The actor's thread died: ${messageOf(cause)}`, { cause });
 }
 
-/** One instance on one leased thread: sends it a mailbox's requests, and answers its imports. */
+/**
+ * One instance on one leased thread. The session sends a mailbox's commands to the worker, and answers the
+ * guest's imports.
+ */
 export class WorkerSession implements ReplySource, Consumer {
   watchedAt = -1;
   readonly pollingScore = new PollingScore();
-  /** Whether a handler is on the stack right now. */
+  /** True while an import handler is on the stack. */
   inHandler = false;
   /** The innermost open import. */
   frame: OpenImport | undefined = undefined;
-  /** Called once if it ends by anything but `end`, after the running request has failed. */
+  /** Called once if the session ends by anything but `end`, after the running command has failed. */
   onDeath: ((error: ActorError) => void) | undefined = undefined;
   readonly thread: Thread;
   readonly #config: ActorConfig;
@@ -57,7 +60,7 @@ export class WorkerSession implements ReplySource, Consumer {
     this.serve(mailbox);
   }
 
-  /** Turns to another mailbox. Nothing of the present one may be running. */
+  /** Switches to another mailbox. No command of the current mailbox may be running. */
   serve(mailbox: Mailbox): void {
     this.#mailbox.consumer = undefined;
     this.#mailbox = mailbox;
@@ -70,13 +73,15 @@ export class WorkerSession implements ReplySource, Consumer {
     const { frame } = this;
     const { serial } = this.#outbox;
     if (frame) {
-      // One at a time: the ring keeps room for just one message beyond the mailbox's.
+      // A handler's commands are sent one at a time, because the ring reserves room for only one message
+      // beyond the actor's own.
       const pending = frame.mailbox?.takeUnsent(false);
       if (pending) this.#send(frame.id, pending);
       else if (frame.outcome && !frame.mailbox?.first) this.#resume(frame, frame.outcome);
     }
     while (!frame && this.#outbox.hasSpareRoom) {
-      // The host's globals are read when a call is sent, which must then be when it starts.
+      // The host's globals are read when a call is sent. With mutable globals, a call is therefore not sent
+      // before it can start.
       const pending = this.#mailbox.takeUnsent(!this.#hostResources.globals);
       if (!pending) break;
       this.#send(ROOT_FRAME, pending);
@@ -100,7 +105,8 @@ export class WorkerSession implements ReplySource, Consumer {
         }
         const mailbox = this.frame?.mailbox ?? this.#mailbox;
         if (inbox.kind === Reply.Import) {
-          // Nothing follows an import until it is answered, and the pump must get to look at the clock.
+          // No message follows an import until it is answered. Leaving the loop also lets the reply reader
+          // check its time slice.
           if (this.#answer(mailbox.first as PendingCommand, inbox.index, values)) settled = true;
           break;
         }
@@ -122,7 +128,7 @@ export class WorkerSession implements ReplySource, Consumer {
   }
 
   catchUp(): void {
-    // Stops at an import: answering them all could go on for ever.
+    // This stops at an import, because a guest could call imports for ever.
     while (!this.#ended && this.hasMessage()) {
       this.receive();
       if (this.#inbox.kind === Reply.Import) return;
@@ -135,7 +141,10 @@ export class WorkerSession implements ReplySource, Consumer {
     this.onDeath?.(error);
   }
 
-  /** Fails the running request with `error`. Resolves when the thread is warm again, or gone. */
+  /**
+   * Ends the session, and fails the running command with `error`. Resolves when the thread is back in the
+   * pool or has exited.
+   */
   end(error: ActorError): Promise<void> {
     if (this.#ended) return this.#ended;
     unwatch(this);
@@ -196,11 +205,12 @@ export class WorkerSession implements ReplySource, Consumer {
   }
 
   #exit(error: ActorError): void {
-    // With nothing else under way, the worker is idle and its thread can stay warm.
+    // With no other command under way, the worker is idle and its thread can be reused.
     if (!this.frame && this.#mailbox.size === 1) this.#mailbox.shift().fail(error);
     this.interrupt(error);
   }
 
+  /** Fails the open imports inside the frame `id`, which the guest has left. */
   #abandonTo(id: number, error: ActorError): void {
     while (this.frame && this.frame.id !== id) {
       const { frame } = this;
@@ -209,7 +219,10 @@ export class WorkerSession implements ReplySource, Consumer {
     }
   }
 
-  /** Runs the handler, and says whether it goes on in a promise. */
+  /**
+   * Opens an import and runs its handler. Returns true if the handler continues in a promise, or the session
+   * has ended.
+   */
   #answer(caller: PendingCommand, func: number, args: unknown[]): boolean {
     const own = this.#hostResources.routeOf(func);
     const route = caller.callSettings.recorder?.opened(own, func, args) ?? own;
@@ -250,10 +263,11 @@ export class WorkerSession implements ReplySource, Consumer {
   #finishImport(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
     if (frame.outcome) return;
     frame.outcome = outcome;
-    // A slow synchronous handler keeps the timer from firing.
+    // The deadline is checked here, because a slow synchronous handler keeps the timer from firing.
     if (!this.#mailbox.enforceDeadline()) this.flush();
   }
 
+  /** Closes an import: sends the guest its answer, or tells the worker to unwind it. */
   #resume(frame: OpenImport, outcome: readonly unknown[] | ActorError): void {
     this.frame = frame.outer;
     frame.mailbox?.stopClock();

@@ -37,7 +37,7 @@ class ChildHandle extends ActorHandle {
   }
 }
 
-/** A supervised actor: one life and mailbox, served by one instance after another. */
+/** A supervised actor. Its lifecycle and mailbox stay the same while instances are replaced. */
 export class Child extends Member {
   readonly handle: Actor;
   readonly #lifecycle: ActorLifecycle;
@@ -46,10 +46,12 @@ export class Child extends Member {
   readonly #checkpointEvery: number;
   #checkpoint: Uint8Array | undefined;
   #calls = 0;
-  /** While a checkpoint is being taken: what waits for it. */
+  /** The callbacks that wait for the checkpoint being taken. This is `undefined` when none is being taken. */
   #afterCheckpoint: (() => void)[] | undefined;
 
-  /** Reads the spec's bytes and state before it returns. */
+  /**
+   * Compiles and links a child without starting it. The spec's bytes and state are read before this returns.
+   */
   static async prepare(spec: ActorSpec): Promise<Child> {
     const initial = initialStateOf(spec);
     return new Child(spec, initial, await resolveConfig(await compile(spec.source), spec));
@@ -84,7 +86,8 @@ export class Child extends Member {
   protected bringDown(): Promise<void> {
     const waiting = this.#afterCheckpoint;
     if (!waiting) return this.#lifecycle.pause(HALTED);
-    // Its calls are answered already, and it runs no guest code, so it is let finish.
+    // The checkpoint may finish first, because the calls that it covers are already answered and it runs no
+    // guest code.
     return new Promise((resolve) => waiting.push(() => resolve(this.#lifecycle.pause(HALTED))));
   }
 
@@ -106,7 +109,7 @@ export class Child extends Member {
     const waiting: (() => void)[] = [];
     this.#calls = 0;
     this.#afterCheckpoint = waiting;
-    // A callback, since a promise would tell us only after the next call had begun.
+    // This uses a callback, since a promise would resolve only after the next call had begun.
     const pending = new PendingCommand(
       snapshotCommand(lifecycle.config),
       lifecycle.callSettings,

@@ -6,8 +6,8 @@ export const warn = (code: string, message: string): void =>
   process.emitWarning(message, { type: 'ActorWarning', code: `WASM_ACTORS_${code}` });
 
 /**
- * Tells each listener in a microtask of its own, so that none can break the tree or find it half changed.
- * Says whether there was one.
+ * Emits an event, calling each listener in its own microtask, so that none can break the tree or see it half
+ * changed. Returns true if there was a listener.
  */
 export function emitSafely<Name extends keyof TreeEvents>(
   emitter: EventEmitter,

@@ -7,7 +7,7 @@ const copyOf = (state: unknown): unknown => decodeState(encodeState(state));
 /** What a child begins from when it has no checkpoint. */
 export interface InitialState {
   readonly snapshot: Uint8Array | undefined;
-  /** The given state itself at first, and after that a copy of it as it was then. */
+  /** Returns the given state itself the first time, and after that a copy of its original value. */
   state(): unknown;
 }
 
@@ -18,7 +18,7 @@ export function initialStateOf({ state, snapshot }: StartOptions): InitialState 
     const unused = [state];
     return { snapshot: bytes, state: () => (unused.length > 0 ? unused.pop() : copyOf(pristine)) };
   } catch {
-    // It holds a function or a class's instance, which a copy would lose, so all instances share it.
+    // The state holds a function or a class's instance, which a copy would lose, so all instances share it.
     return { snapshot: bytes, state: () => state };
   }
 }

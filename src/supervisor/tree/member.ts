@@ -3,7 +3,10 @@ import { ActorError } from '../../protocol/errors.js';
 import type { Actor, Exit } from '../types.js';
 import type { MemberSpec, Restart, Tree } from './types.js';
 
-/** What a supervisor starts and stops: an actor or a tree. It goes up and down any number of times, and ends once. */
+/**
+ * An actor or a tree that a supervisor starts and stops. A member goes up and down any number of times, and
+ * ends once.
+ */
 export abstract class Member {
   readonly id: string;
   readonly restart: Restart;
@@ -11,10 +14,10 @@ export abstract class Member {
   /** A member that is starting is still down. */
   status: 'down' | 'up' | 'ended' = 'down';
   hasRun = false;
-  /** Resolves when no start is under way, and the threads that it gave up are gone. */
+  /** Resolves when no start is under way, and the threads that the member gave up are gone. */
   settled: Promise<unknown> = Promise.resolve();
   readonly closed: Promise<Exit>;
-  /** Called when it has gone down of its own accord. Without a supervisor, that is its end. */
+  /** Called when the member goes down by itself. Without a supervisor, that ends the member. */
   onExit = (exit: Exit): void => void this.end(exit);
   onCheckpointFailed: (error: ActorError) => void = noop;
   #attempt: AbortController | undefined;
@@ -29,13 +32,19 @@ export abstract class Member {
     });
   }
 
-  /** Calls `ready` in the very turn that it is up. `signal` aborts when it is halted, then or later. */
+  /**
+   * Starts the member, and calls `ready` synchronously once it is up. `signal` aborts when the member is
+   * halted, then or later.
+   */
   protected abstract bringUp(signal: AbortSignal, ready: () => void): Promise<void>;
-  /** No further call may start from the moment that this is called. */
+  /** Stops the member. No further call may start once this has been called. */
   protected abstract bringDown(): Promise<unknown>;
   protected abstract close(exit: Exit): Promise<unknown>;
 
-  /** Rejects if it cannot start. If it is halted meanwhile, this resolves and it stays down. */
+  /**
+   * Starts the member, and rejects if that fails. If the member is halted meanwhile, this resolves and the
+   * member stays down.
+   */
   async start(onUp: () => void): Promise<void> {
     if (this.status === 'ended') return;
     this.#attempt = new AbortController();
@@ -54,7 +63,7 @@ export abstract class Member {
     }
   }
 
-  /** The first start, for which there is no second try: it is up after this, or has ended. */
+  /** Starts the member for the first time, with no retry. Afterwards the member is up or has ended. */
   async launch(onUp: () => void = noop): Promise<void> {
     try {
       await this.start(onUp);
@@ -65,7 +74,7 @@ export abstract class Member {
     }
   }
 
-  /** Takes it down, or calls off its start. Waiting calls are kept. */
+  /** Takes the member down, or cancels its start. Waiting calls are kept. */
   halt(): void {
     if (this.status === 'ended') return;
     this.status = 'down';
@@ -73,7 +82,7 @@ export abstract class Member {
     this.settled = Promise.all([this.settled, this.bringDown()]).then(noop);
   }
 
-  /** A normal exit, asked for through its handle. */
+  /** Makes the member exit normally, as `stop` on its handle asks. */
   async quit(): Promise<void> {
     const restarting = this.status === 'down' && this.restart === 'permanent';
     if (restarting) return;

@@ -14,7 +14,10 @@ export class Policy {
   readonly #maxRestarts: number;
   readonly #periodMs: number;
   #times: number[] = [];
-  /** Counted apart from the period, or a start that fails slowly would be tried for ever. */
+  /**
+   * How many starts in a row have failed. This ignores the period, or a start that fails slowly would be
+   * retried for ever.
+   */
   failedStarts = 0;
 
   constructor({ strategy = 'one_for_one', maxRestarts = 3, periodMs = 5000 }: TreeOptions) {

@@ -12,18 +12,19 @@ import type { MemberSpec, Tree, TreeOptions } from './types.js';
 const isDown = (member: Member): boolean => member.status === 'down';
 
 /**
- * Keeps its members up. All that follows from an exit is decided at once, so no call slips into an instance
- * that is about to go. Only starting takes time, and one loop does it for whoever is down, in order.
+ * Keeps the members of a tree up. All consequences of an exit are decided synchronously, so no call reaches
+ * an instance that is about to be stopped. Only starting takes time, and one loop starts the members that are
+ * down, in order.
  */
 export class Supervisor extends Member {
   readonly handle: Tree & EventEmitter;
   readonly #policy: Policy;
   readonly #members = new Map<string, Member>();
-  /** The ids that `add` has reserved, and the one member of them that is starting. */
+  /** The ids of the members that `add` is still preparing or starting. */
   readonly #reserved = new Set<string>();
   #joining: Member | undefined;
   #additions: Promise<unknown> = Promise.resolve();
-  /** Restarts that are under way, to be told of when their group is up. */
+  /** The restarts that are under way. Each is reported once its whole group is up. */
   #restarts: { id: string; exit: Exit; group: Member[] }[] = [];
   /** Aborted whenever this tree is itself halted. */
   #signal = AbortSignal.abort();
@@ -141,7 +142,10 @@ export class Supervisor extends Member {
     void this.#startDownMembers(false);
   }
 
-  /** Rejects only while this tree is itself starting: then a member that cannot start fails the whole. */
+  /**
+   * Starts every member that is down, in order. This rejects only while the tree itself is starting, when one
+   * member's failure fails the whole tree.
+   */
   async #startDownMembers(starting: boolean): Promise<void> {
     const signal = this.#signal;
     if (this.#startingUnder === signal) return;
@@ -153,7 +157,7 @@ export class Supervisor extends Member {
         if (!next) return this.#report();
         const spent = down.filter((member) => member.restart === 'temporary' && member.hasRun);
         for (const member of spent.reverse()) this.#retire(member, { reason: 'stopped' });
-        // The old threads go first, so that a restart needs none beyond them.
+        // The old threads must exit first, so that a restart needs no additional thread.
         await Promise.all(down.map((member) => member.settled));
         if (!signal.aborted && this.#all().find(isDown) === next)
           await this.#startOne(next, signal, starting);
@@ -176,7 +180,7 @@ export class Supervisor extends Member {
     }
   }
 
-  /** Tells of the restarts that are complete, and says so if the whole tree is up. */
+  /** Emits `restart` for the restarts that are complete, and marks the tree as up if all its members are. */
   #report(): void {
     this.#restarts = this.#restarts.filter(({ id, exit, group }) => {
       if (group.some(isDown)) return true;

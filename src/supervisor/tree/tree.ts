@@ -6,7 +6,7 @@ import { checkChild, checkTree } from './specs.js';
 import { Supervisor } from './supervisor.js';
 import type { ActorSpec, ChildSpec, MemberSpec, SubtreeSpec, Tree, TreeOptions } from './types.js';
 
-/** What users hold of a tree. */
+/** The `Tree` that `supervise` returns to users. */
 class TreeHandle extends EventEmitter implements Tree {
   readonly #supervisor: Supervisor;
 

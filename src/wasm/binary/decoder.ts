@@ -2,7 +2,7 @@ import { FIRST_PREFIX, Op } from './opcodes.js';
 import { BinaryReader, unknown } from './reader.js';
 import { REF, REF_NULL, readValueType } from './types.js';
 
-/** What follows an opcode. */
+/** The kinds of immediate operands that can follow an opcode. */
 const Shape = {
   Unknown: 0,
   Nothing: 1,
@@ -57,7 +57,10 @@ const OPCODES: Record<Exclude<keyof typeof Shape, 'Unknown'>, readonly (number |
   Bytes16: [0xfd00c, 0xfd00d],
 };
 
-/** Where an opcode is in `SHAPES`: the plain ones, then 4,096 places for each prefix. */
+/**
+ * Returns an opcode's index in `SHAPES`, which holds the plain opcodes and then 4,096 entries for each
+ * prefix.
+ */
 const placeOf = (op: number) => (op < 0x100 ? op : op - ((FIRST_PREFIX - 1) << 12));
 
 const SHAPES = new Uint8Array(placeOf(0xff000));

@@ -4,7 +4,9 @@ import { entriesOf, type Sections } from './sections.js';
 import { readGlobalType, readKind, readMemoryType, readTableType } from './types.js';
 
 export interface ImportEntry extends Import {
-  /** Encoded as in the binary. For all but a global, a definition is encoded the same way. */
+  /**
+   * The import's type, encoded as in the binary. For all but a global, a definition is encoded the same way.
+   */
   readonly type: Uint8Array;
 }
 
@@ -13,7 +15,7 @@ const READ_TYPE: Record<ExternKind, (reader: BinaryReader) => unknown> = {
   table: readTableType,
   memory: readMemoryType,
   global: readGlobalType,
-  // An attribute, then a type index.
+  // A tag has an attribute, then a type index.
   tag: (reader) => [reader.byte(), reader.uint()],
 };
 

@@ -90,7 +90,7 @@ export class UnexpectedEnd extends ActorError {
   }
 }
 
-/** For an encoding that the engine has accepted and this package does not know. */
+/** Makes the error for an encoding that the engine has accepted but this package does not know. */
 export const unknown = (what: string, code: number) =>
   new ActorError(
     'unsupported_feature',

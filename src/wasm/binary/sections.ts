@@ -44,7 +44,7 @@ export function readSections(bytes: Uint8Array): Sections {
     const contents = reader.take(reader.uint());
     const title = name === 'name' ? new BinaryReader(contents).name() : name;
     if (title === name) sections[name] ??= contents;
-    // Read, but never written back.
+    // These custom sections are read, but never written back.
     else if (title === 'dylink' || title === 'dylink.0') sections.dylink ??= contents;
     else if (title === 'producers') sections.producers ??= contents;
   }
@@ -65,12 +65,12 @@ export function writeSections(sections: Sections): Uint8Array<ArrayBuffer> {
   return writer.finish();
 }
 
-/** The entries of a section that is a vector. A missing section has none. */
+/** Reads the entries of a section that is a vector. A missing section has none. */
 export function entriesOf<T>(contents: Uint8Array | undefined, entry: (decoder: Decoder) => T): T[] {
   return contents ? new Decoder(contents).vector(entry) : [];
 }
 
-/** A code section, with each body as `write` writes it. */
+/** Rewrites a code section by calling `write` for each function body. */
 export function mapBodies(
   contents: Uint8Array | undefined,
   write: (body: Uint8Array, code: BinaryWriter, position: number) => void,
@@ -90,11 +90,11 @@ export function mapBodies(
 export const countOf = (contents: Uint8Array | undefined): number =>
   contents ? new BinaryReader(contents).uint() : 0;
 
-/** A section that is a vector, with encoded entries put before its own. */
+/** Returns a vector section with the encoded `entries` inserted before its own. */
 export const prepend = (entries: readonly Uint8Array[], contents: Uint8Array | undefined) =>
   entries.length === 0 ? contents : surround(entries, contents, []);
 
-/** The same, with the entries put behind. */
+/** Returns a vector section with the encoded `entries` added after its own. */
 export const append = (contents: Uint8Array | undefined, entries: readonly Uint8Array[]) =>
   surround([], contents, entries);
 

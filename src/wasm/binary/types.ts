@@ -10,7 +10,7 @@ import type {
 import { type BinaryReader, unknown } from './reader.js';
 import type { BinaryWriter } from './writer.js';
 
-/** By the byte that stands for each in imports and exports. */
+/** The kinds of imports and exports, indexed by the byte that encodes each. */
 export const KINDS: readonly ExternKind[] = ['function', 'table', 'memory', 'global', 'tag'];
 
 export const CODES = {
@@ -26,7 +26,7 @@ export const CODES = {
 
 const NAMED = new Map(Object.entries(CODES).map(([name, code]) => [code as number, name as ValueType]));
 
-/** Follows the type of a global that can be set. */
+/** The byte that follows the value type of a mutable global. */
 export const MUTABLE = 1;
 
 export const REF = 0x64;
@@ -68,7 +68,7 @@ export function readValueType(reader: BinaryReader): ValueType {
   return (code === REF_NULL && NAMED.get(heapType)) || 'ref';
 }
 
-/** One entry of the type section: a group of types, each of which takes an index. */
+/** Reads one entry of the type section: a group of types, each of which takes an index. */
 export function readTypeGroup(reader: BinaryReader): DefinedType[] {
   return reader.accept(REC) ? reader.vector(readSubtype) : [readSubtype(reader)];
 }
@@ -110,7 +110,7 @@ export function readTableType(reader: BinaryReader): TableType {
   return { ...readLimits(reader), element };
 }
 
-/** An entry of the table section: its type, and the bytes before and behind its limits. */
+/** Reads an entry of the table section. Returns its type, and the bytes before and after its limits. */
 export function readTableDefinition<Visit>(
   decoder: BinaryReader & { constant(visit?: Visit): unknown },
   visit?: Visit,

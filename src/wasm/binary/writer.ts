@@ -46,7 +46,7 @@ export class BinaryWriter {
     return this;
   }
 
-  /** A part of `bytes`. Most are so short that a view of them would cost more than the copy. */
+  /** Copies a range of `bytes`. Most ranges are so short that making a view would cost more than a loop. */
   copy(bytes: Uint8Array, from: number, to: number): this {
     if (to - from > 64) return this.raw(bytes.subarray(from, to));
     this.#reserve(to - from);
@@ -54,13 +54,13 @@ export class BinaryWriter {
     return this;
   }
 
-  /** Starts again, over what `finish` has given. */
+  /** Empties the writer. Later writes overwrite the bytes that `finish` has returned. */
   clear(): this {
     this.#length = 0;
     return this;
   }
 
-  /** Bytes behind their length. */
+  /** Writes the length of `bytes`, and then the bytes. */
   sized(bytes: Uint8Array): this {
     return this.uint(bytes.length).raw(bytes);
   }

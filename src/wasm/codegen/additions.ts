@@ -7,7 +7,10 @@ import { BinaryWriter } from '../binary/writer.js';
 type Named = keyof typeof CODES;
 type Extended = 'type' | 'function' | 'table' | 'memory' | 'global' | 'export' | 'element' | 'code';
 
-/** What passes add to a module. It all goes behind what is there, so no index moves. */
+/**
+ * Collects the entries that passes add to a module. They are appended to their sections, so no existing index
+ * moves.
+ */
 export class Additions {
   readonly #entries = new Map<Extended, Uint8Array[]>();
   readonly #counts: Record<Extended, number>;

@@ -9,7 +9,7 @@ const isFloat = (type: ValueType | undefined) => type === 'f32' || type === 'f64
 
 /** The parameters and locals of a function. They are kept in groups, as a few bytes can declare thousands. */
 export class Locals {
-  /** How many there are, parameters included. */
+  /** The number of locals, parameters included. */
   readonly count: number;
   /** Where in the body the instructions begin. */
   readonly codeStart: number;

@@ -34,8 +34,8 @@ export interface TemporaryScope {
 }
 
 /**
- * Gives a pass variables of its own. They are locals, but a function that has no room for more gets globals,
- * which such functions share. So only a constant may be kept in one across a call.
+ * Allocates temporary variables for a pass. They are locals, but a function that has no room for more locals
+ * gets globals, which all such functions share. So only a constant may be kept in a temporary across a call.
  */
 export class Temporaries {
   readonly #additions: Additions;

@@ -114,5 +114,8 @@ bits(1, 1, 0xfd04d, 0xfd0fa, 0xfd0fb, 0xfd0fe, 0xfd0ff);
 bits(2, 1, [0xfd04e, 0xfd051]);
 bits(3, 1, 0xfd052);
 
-/** Every arithmetic instruction has an effect. One that has none here must be taken to show the whole stack. */
+/**
+ * Returns an instruction's effect. Every arithmetic instruction has one. An instruction without one must be
+ * assumed to expose the whole stack.
+ */
 export const effectOf = (op: number): Effect | undefined => (op < 0x100 ? PLAIN[op] : PREFIXED.get(op));

@@ -3,7 +3,8 @@ import type { BinaryWriter } from '../binary/writer.js';
 import type { Variable } from '../codegen/temporaries.js';
 import { Format } from './float-ops.js';
 
-// The instruction sequences that make NaNs canonical. They differ only in speed: bench/suites/determinism.js.
+// This file writes the instruction sequences that make NaNs canonical. They differ only in speed, which
+// bench/suites/determinism.js measures.
 
 const NAN_32 = '0000c07f';
 const NAN_64 = '000000000000f87f';
@@ -31,7 +32,10 @@ const set = (code: BinaryWriter, variable: Variable) => code.op(variable.set, va
 const writeNan = (code: BinaryWriter, format: Format) =>
   code.op(FORMATS[format].constant).raw(FORMATS[format].nan);
 
-/** Checks a variable. The processor predicts the branch, so no later work waits for the test. */
+/**
+ * Writes code that replaces a NaN in a variable by the canonical one. The processor predicts the branch, so
+ * no later work waits for the test.
+ */
 export function checkVariable(code: BinaryWriter, format: Format, value: Variable): void {
   const { type, unequal } = FORMATS[format];
   const isNan = () => get(get(code, value), value).op(unequal);

@@ -79,7 +79,8 @@ class NanFlow {
       case Op.LocalTee: {
         const value = this.#pop();
         this.#write(local, value);
-        // A value of its own, so that a check for a store stays off the chain that runs through the local.
+        // The stack gets a separate value, so that a check for a store does not lengthen the dependency chain
+        // through the local.
         stack.push(value === OPAQUE ? OPAQUE : this.#value(0, offset).from(value));
         break;
       }

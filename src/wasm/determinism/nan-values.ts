@@ -9,15 +9,17 @@ export interface Check {
   readonly local: number | undefined;
 }
 
-/** In `Value.origins`: the value may be a NaN whose bits the program chose, which must be kept. */
+/**
+ * A flag in `FloatValue.origins`: the value may be a NaN whose bits the program chose, which must be kept.
+ */
 export const PAYLOAD = 16;
 const FORMATS = Format.F32 | Format.F64 | Format.F32x4 | Format.F64x2;
 
 /** A value in a function's data flow graph. */
 export class FloatValue {
-  /** Where a NaN in it may come from: the formats of unchecked arithmetic, and `PAYLOAD`. */
+  /** Flags for where a NaN in the value may come from: the formats of unchecked arithmetic, and `PAYLOAD`. */
   origins: number;
-  /** A place where it can be checked, if it has one. */
+  /** The offset at which the value can be checked, if there is one. */
   readonly offset: number | undefined;
   readonly local: number | undefined;
   /** The values that it may be a copy of, and those that may be a copy of it. */

@@ -18,8 +18,8 @@ import type { Check } from './nan-values.js';
 const LITTLE_ARITHMETIC = 2;
 
 /**
- * The code section, behaving as if every NaN that arithmetic makes were the positive canonical one.
- * This pass runs after the meter, so its checks use no fuel.
+ * Rewrites the code section so that it behaves as if every NaN from arithmetic were the positive canonical
+ * one. This pass runs after the meter, so its checks use no fuel.
  */
 export function canonicalizeNans(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
   const temporaries = new Temporaries(additions);
@@ -41,7 +41,10 @@ export function canonicalizeNans(section: Uint8Array | undefined, layout: Layout
   });
 }
 
-/** A check behind each arithmetic instruction, which is always enough. */
+/**
+ * Returns a check after each arithmetic instruction. That is always enough, and is the fallback when the flow
+ * analysis gives up.
+ */
 function findArithmetic(body: Uint8Array): Check[] {
   const checks: Check[] = [];
   const code = new Decoder(body);

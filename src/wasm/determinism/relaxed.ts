@@ -34,7 +34,7 @@ const Simd = {
   I32x4TruncSatF64x2UZero: 0xfd,
 } as const;
 
-/** Signed products, added in pairs with saturation. */
+/** The dot product: signed products, added in pairs with saturation. */
 // biome-ignore format: a line for each half
 const DOT: readonly Instruction[] = [
   ['set', 1], ['set', 0],
@@ -80,8 +80,8 @@ const LOWERED: Readonly<Record<number, readonly Instruction[]>> = {
 const SIMD_PREFIX = 0xfd000;
 
 /**
- * The code section, with ordinary SIMD in place of relaxed SIMD, whose results differ between processors.
- * This pass runs after the meter, so a relaxed instruction still costs one unit of fuel.
+ * Rewrites the code section with ordinary SIMD in place of relaxed SIMD, whose results differ between
+ * processors. This pass runs after the meter, so a relaxed instruction still costs one unit of fuel.
  */
 export function lowerRelaxedSimd(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
   const temporaries = new Temporaries(additions);

@@ -6,7 +6,7 @@ import { addressType, type Bounds, MAX_SLOTS, maxPages, widen } from '../limits/
 import { BYTES_PER_UNIT } from '../prices.js';
 import type { FlowStep } from './flow.js';
 
-/** More than any budget, and too little to overflow the tank. */
+/** The largest single charge. It is more than any budget, but too small to overflow the fuel counter. */
 const ALL_FUEL = 2 ** 60;
 const TIMED_OUT = 2;
 
@@ -33,10 +33,10 @@ export class BulkCharges {
   /** Writes `instruction`, and ahead of it a call that takes its last operand, charges, and gives it back. */
   write(code: BinaryWriter, step: FlowStep, instruction: Uint8Array): void {
     if (step.op === Op.Wait32 || step.op === Op.Wait64) code.op(Op.Call, this.#wait(step, instruction));
-    else code.op(Op.Call, this.#tollFor(step)).raw(instruction);
+    else code.op(Op.Call, this.#chargeFunctionFor(step)).raw(instruction);
   }
 
-  #tollFor({ op, first, second }: FlowStep): number {
+  #chargeFunctionFor({ op, first, second }: FlowStep): number {
     const { memories, tables } = this.#bounds;
     const wide = (all: readonly Limits[], ...indices: number[]) => indices.every((i) => all[i]?.is64);
     switch (op) {
@@ -68,7 +68,9 @@ export class BulkCharges {
     });
   }
 
-  /** Growth past the maximum does no work, so it gives its -1 for nothing. */
+  /**
+   * Adds the function that charges for growth. Growth past the maximum does no work, so it is not charged.
+   */
   #growth(isMemory: boolean, index: number): number {
     const { memories, tables, guards } = this.#bounds;
     const limits = (isMemory ? memories : tables)[index] as Limits;
@@ -91,13 +93,14 @@ export class BulkCharges {
   }
 
   /**
-   * Stands in for a wait. No other thread can wake a guest, so a wait that blocks takes its whole timeout,
-   * and pays a unit for each nanosecond. The negative timeout that means for ever counts as a huge one.
+   * Adds the function that replaces a wait. No other thread can wake a guest, so a wait that blocks takes its
+   * whole timeout, and costs a unit for each nanosecond. The negative timeout that means for ever counts as a
+   * huge one.
    */
   #wait({ op, first }: FlowStep, instruction: Uint8Array): number {
     const address = addressType(this.#bounds.memories[first]?.is64 === true);
     const params = [address, op === Op.Wait32 ? 'i32' : 'i64', 'i64'] as const;
-    // In a function of its own, since Node 20's baseline compiler can lose a local across a wait.
+    // The wait gets a function of its own, since Node 20's baseline compiler can lose a local across a wait.
     const wait = this.#once(`bare ${instruction}`, params, ['i32'], (code) => {
       code.op(Op.LocalGet, 0).op(Op.LocalGet, 1).op(Op.LocalGet, 2).raw(instruction);
     });
@@ -110,7 +113,10 @@ export class BulkCharges {
     });
   }
 
-  /** `units` writes code that gives an unsigned i64. */
+  /**
+   * Writes code that subtracts fuel, and traps if it runs out. `units` writes code that gives the amount as
+   * an unsigned i64.
+   */
   #charge(code: BinaryWriter, units: () => void): void {
     code.op(Op.GlobalGet, this.#fuelCounter);
     units();

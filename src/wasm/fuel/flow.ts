@@ -2,13 +2,16 @@ import type { Decoder } from '../binary/decoder.js';
 import { Op } from '../binary/opcodes.js';
 import { COSTLY, isSized, LOCALS_PER_UNIT } from '../prices.js';
 
-/** Where branches go: the head of a loop, or the end of another block or of the function. */
+/** The target of branches: the head of a loop, or the end of another block or of the function. */
 export interface Label {
   readonly isLoop: boolean;
   hasElse: boolean;
-  /** The fuel that is used but not yet taken when control arrives. Every way there must agree on it. */
+  /**
+   * The fuel that has been used but not yet subtracted when control arrives here. Every path to the label
+   * must agree on it.
+   */
   debt: number | undefined;
-  /** The same for the `else` of an `if`. */
+  /** The debt on arrival at the `else` of an `if`. */
   elseDebt: number;
 }
 
@@ -19,16 +22,16 @@ export interface FlowStep {
   readonly to: number;
   readonly first: number;
   readonly second: number;
-  /** The label that it opens, closes or branches to. Otherwise the innermost one. */
+  /** The label that the instruction opens, closes or branches to. Otherwise it is the innermost label. */
   readonly label: Label;
-  /** The price of the straight run of code that begins behind it, if one does. */
+  /** The price of the straight run of code that begins after the instruction, if one does. */
   price: number;
 }
 
 export interface Flow {
   readonly steps: readonly FlowStep[];
   readonly exit: Label;
-  /** Of the locals and the first straight run. */
+  /** The price of the locals and of the first straight run. */
   readonly entryPrice: number;
   readonly totalPrice: number;
   readonly hasLoop: boolean;

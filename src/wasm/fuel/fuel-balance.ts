@@ -30,18 +30,19 @@ export class FuelBalance {
     this.debt = debt;
   }
 
-  /** Makes the tank right, for whoever runs next. */
+  /** Writes code that brings the global fuel counter up to date, before control leaves the function. */
   publish(): void {
     this.settle();
     if (this.#local !== undefined) this.#balance().op(Op.GlobalSet, this.#fuelCounter);
   }
 
-  /** Takes over from whoever ran last. */
+  /** Writes code that reloads the local copy from the global fuel counter, after other code may have run. */
   resume(): void {
     if (this.#local !== undefined)
       this.#code.op(Op.GlobalGet, this.#fuelCounter).op(Op.LocalSet, this.#local);
   }
 
+  /** Writes code that traps if the balance is negative. */
   check(): void {
     trapIfNegative(this.#balance(), (code) => {
       if (this.#local !== undefined) code.i64(-1).op(Op.GlobalSet, this.#fuelCounter);

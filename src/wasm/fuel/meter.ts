@@ -21,8 +21,8 @@ interface Meter {
 }
 
 /**
- * The code section with fuel. It is checked wherever work can repeat or be seen: at the head of each loop,
- * and before calls and sized instructions.
+ * Rewrites the code section to count fuel. The fuel is checked wherever work can repeat or be seen: at the
+ * head of each loop, and before calls and sized instructions.
  */
 export function meter(section: Uint8Array | undefined, layout: Layout, bounds: Bounds, additions: Additions) {
   const fuelCounter = additions.add(
@@ -56,30 +56,31 @@ export function meter(section: Uint8Array | undefined, layout: Layout, bounds: B
   });
 }
 
+/** Copies a function's instructions, and inserts the fuel accounting at each step of `flow`. */
 function writeBody(
   code: BinaryWriter,
   body: Uint8Array,
   start: number,
   flow: Flow,
-  account: FuelBalance,
+  balance: FuelBalance,
   meter: Meter,
 ) {
   const large = flow.totalPrice > SMALL;
-  const handOver = (check: boolean) => {
-    account.publish();
-    if (check) account.check();
+  const publishBalance = (check: boolean) => {
+    balance.publish();
+    if (check) balance.check();
   };
-  /** The first way to a label decides its debt. */
+  /** The first path to a label decides its debt. */
   const goTo = (label: Label, proposed: number) => {
     label.debt ??= proposed;
-    if (label === flow.exit) handOver(large);
-    else account.settle(label.debt);
+    if (label === flow.exit) publishBalance(large);
+    else balance.settle(label.debt);
   };
   let copied = start;
   let fallsThrough = true;
 
-  account.resume();
-  account.debt = flow.entryPrice;
+  balance.resume();
+  balance.debt = flow.entryPrice;
   for (const step of flow.steps) {
     const { op, label, from, to } = step;
     code.copy(body, copied, from);
@@ -92,38 +93,38 @@ function writeBody(
     fallsThrough = true;
     switch (op) {
       case Op.Loop:
-        account.settle();
+        balance.settle();
         keep();
-        account.check();
+        balance.check();
         break;
       case Op.If:
-        if (label.hasElse) label.elseDebt = account.debt;
-        else goTo(label, account.debt);
+        if (label.hasElse) label.elseDebt = balance.debt;
+        else goTo(label, balance.debt);
         break;
       case Op.Else:
         if (arrives) goTo(label, 0);
-        account.debt = label.elseDebt;
+        balance.debt = label.elseDebt;
         break;
       case Op.Catch:
       case Op.CatchAll:
         if (arrives) goTo(label, 0);
         keep();
-        // Whatever throws has published first.
-        account.resume();
-        account.debt = 0;
+        // The code that threw has already updated the global fuel counter.
+        balance.resume();
+        balance.debt = 0;
         break;
       case Op.End:
       case Op.Delegate:
         if (label.isLoop || label.debt === undefined) break;
         if (arrives) goTo(label, 0);
-        account.debt = label.debt;
+        balance.debt = label.debt;
         break;
       case Op.BrIf:
       case Op.BrOnNull:
       case Op.BrOnNonNull:
       case Op.BrOnCast:
       case Op.BrOnCastFail:
-        goTo(label, account.debt);
+        goTo(label, balance.debt);
         break;
       case Op.Br:
       case Op.BrTable:
@@ -135,30 +136,31 @@ function writeBody(
       case Op.Rethrow:
       case Op.ThrowRef:
       case Op.Unreachable:
-        handOver(large && op !== Op.Unreachable);
+        publishBalance(large && op !== Op.Unreachable);
         fallsThrough = false;
         break;
       case Op.ReturnCall:
       case Op.ReturnCallIndirect:
       case Op.ReturnCallRef:
-        handOver(true);
+        publishBalance(true);
         fallsThrough = false;
         break;
       case Op.Call:
       case Op.CallIndirect:
       case Op.CallRef:
-        // The first call of a run pays for all of it. No import may be reached on an empty tank.
-        handOver(account.debt > 0 || large || op !== Op.Call || step.first < meter.importedFunctions);
+        // The first call in a straight run pays for the whole run. No import may be reached once the fuel has
+        // run out.
+        publishBalance(balance.debt > 0 || large || op !== Op.Call || step.first < meter.importedFunctions);
         keep();
-        account.resume();
+        balance.resume();
         break;
       default:
-        handOver(false);
+        publishBalance(false);
         meter.bulkCharges.write(code, step, body.subarray(from, to));
         copied = to;
-        account.resume();
+        balance.resume();
     }
-    account.debt += step.price;
+    balance.debt += step.price;
   }
   code.copy(body, copied, body.length);
 }

@@ -8,13 +8,16 @@ import { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
 import type { CodeScan } from '../parse/code-scan.js';
 
-/** The most that the engine gives one table, and one memory. */
+/** The engine's limits for the size of one table and of one memory. */
 export const MAX_SLOTS = 10_000_000;
 export const maxPages = ({ is64 }: Limits): number => (is64 ? 2 ** 18 : 2 ** 16);
 
-/** About what a slot costs the engine. */
+/** Roughly how many bytes the engine needs for a table slot. */
 const SLOT_BYTES = 32;
-/** So that a small cap does not refuse an ordinary program for its function pointers. */
+/**
+ * The table slots that any cap allows, so that a small cap does not refuse an ordinary program for its
+ * function pointers.
+ */
 const LEAST_SLOTS = 65_536;
 
 /** How far the memories and tables of a rewritten module can grow. */
@@ -22,15 +25,15 @@ export interface Bounds {
   readonly memories: readonly MemoryType[];
   readonly tables: readonly Limits[];
   /**
-   * Where several memories share a cap, a function for each. It takes the operand of `memory.grow`,
-   * and gives it back, or one that is sure to fail.
+   * The guard function of each memory, where several share a cap. A guard takes the operand of `memory.grow`,
+   * and returns it or an operand that is sure to fail.
    */
   readonly guards?: readonly number[] | undefined;
 }
 
 export const addressType = (is64: boolean) => (is64 ? 'i64' : 'i32');
 
-/** Makes an i64 of the address or length on the stack. */
+/** Writes code that extends the address or length on the stack to an i64. */
 export const widen = (code: BinaryWriter, is64: boolean): BinaryWriter =>
   is64 ? code : code.op(Op.I64ExtendI32U);
 
@@ -41,10 +44,14 @@ const lower = <T extends Limits>(limits: T, room: number, most: number): T => ({
   max: Math.max(limits.min, Math.min(limits.max ?? most, limits.min + room, most)),
 });
 
+/**
+ * Lowers the maxima of memories and tables to fit `memoryBytes`. Throws if the initial sizes already exceed
+ * it.
+ */
 export function boundsUnder(
   memoryBytes: number,
   layout: Layout,
-  scanCode: CodeScan,
+  scan: CodeScan,
   additions: Additions,
 ): Bounds {
   const pages = Math.floor(memoryBytes / PAGE_BYTES);
@@ -65,7 +72,7 @@ export function boundsUnder(
         `Raise the limit to ${initial(layout.tables) * SLOT_BYTES}, or build the module with smaller tables.`,
     );
   }
-  const { grownTables } = scanCode;
+  const { grownTables } = scan;
   const share = (table: number) => (grownTables.has(table) ? Math.floor(spareSlots / grownTables.size) : 0);
   return {
     memories: layout.memories.map((memory) => lower(memory, sparePages, maxPages(memory))),
@@ -92,13 +99,13 @@ function addGuards(additions: Additions, memories: readonly Limits[], pages: num
 }
 
 /** Refuses a module that can fill the engine's heap, where no cap reaches. `sections` define every tag. */
-export function checkCappable(sections: Sections, layout: Layout, scanCode: CodeScan): void {
+export function checkCappable(sections: Sections, layout: Layout, scan: CodeScan): void {
   const tags = entriesOf(sections.tag, (tag) => [tag.byte(), tag.uint()] as const);
   const chains = tags.some(([, type]) =>
     layout.types[type]?.params.some((p) => p === 'exnref' || p === 'ref'),
   );
-  if (!scanCode.allocates && !chains) return;
-  const what = scanCode.allocates ? 'GC structs or arrays' : 'exceptions that can hold other exceptions';
+  if (!scan.allocates && !chains) return;
+  const what = scan.allocates ? 'GC structs or arrays' : 'exceptions that can hold other exceptions';
   throw new ActorError(
     'unsupported_feature',
     `The module makes ${what}, which live outside its memory, so limits.memoryBytes could not hold. ` +
@@ -117,7 +124,7 @@ export function writeBounds(sections: Sections, { memories, tables }: Bounds): S
   return { ...sections, memory: memory.finish(), table: table.finish() };
 }
 
-/** The code section, with each `memory.grow` behind its guard. */
+/** Rewrites the code section so that each `memory.grow` first calls its guard. */
 export function guardGrowth(section: Uint8Array | undefined, guards: readonly number[]) {
   return mapBodies(section, (body, code) => {
     const decoder = new Decoder(body);

@@ -21,11 +21,11 @@ export function maximaOf({ memories, tables, guards }: Bounds, declared: Bounds)
 }
 
 /**
- * The code section, with each `memory.grow` and `table.grow` between two calls that find out why it failed,
- * and leave the reason in `GROWTH_GLOBAL`. With `deterministic`, growth that the host had no room for traps.
- *
- * The instruction itself stays where it is, since a table's element may have any type. This pass runs after
- * the meter and the guards of a shared cap, so it uses no fuel and sees the operand that the guard gave.
+ * Rewrites the code section so that each `memory.grow` and `table.grow` lies between two calls, which find
+ * out why it failed and leave the reason in `GROWTH_GLOBAL`. With `deterministic`, growth that the host had
+ * no room for traps. The instruction itself stays where it is, since a table's element may have any type.
+ * This pass runs after the meter and the guards of a shared cap, so it uses no fuel and sees the operand that
+ * the guard gave.
  */
 export function watchGrowth(
   section: Uint8Array | undefined,
@@ -40,7 +40,7 @@ export function watchGrowth(
   const delta = addGlobal('i64');
   additions.export(GROWTH_GLOBAL, 'global', outcome);
 
-  /** Two functions that each give back their argument: one for the operand, and one for the result. */
+  /** Adds two functions that each return their argument: one sees the operand, and one sees the result. */
   function addWatchers(isMemory: boolean, index: number): readonly [number, number] {
     const { is64 } = (isMemory ? bounds.memories : bounds.tables)[index] as Limits;
     const type = addressType(is64);

@@ -16,7 +16,10 @@ import { type Bounds, maxPages } from '../limits/cap.js';
 
 type DeclaredImports = Pick<Layout, 'types' | 'memories' | 'tables' | 'globals'>;
 
-/** What two imports must have in common to be one object. Nothing, if being one would make no difference. */
+/**
+ * Returns what two imports must have in common to be one object, or `undefined` if sharing would make no
+ * difference.
+ */
 function shapeOf({ kind, index, type }: ImportEntry, layout: DeclaredImports): unknown {
   const [memory, table, global] = [layout.memories[index], layout.tables[index], layout.globals[index]];
   if (kind === 'memory') return [memory?.is64, memory?.shared];
@@ -25,7 +28,10 @@ function shapeOf({ kind, index, type }: ImportEntry, layout: DeclaredImports): u
   return kind === 'tag' ? layout.types[new BinaryReader(type.subarray(1)).uint()] : undefined;
 }
 
-/** The imports that name the same object as an earlier one. Imports that no one object could fit stay apart. */
+/**
+ * Finds the imports that name the same object as an earlier one. Imports that no single object could satisfy
+ * stay separate.
+ */
 export function findRepeatedImports(
   imports: readonly ImportEntry[],
   layout: DeclaredImports,
@@ -47,7 +53,7 @@ export function findRepeatedImports(
   });
 }
 
-/** The bounds in which every index of a repeated memory or table has the limits that fit all its imports. */
+/** Returns `bounds`, with each repeated memory or table given the limits that satisfy all its imports. */
 export function mergeBounds(bounds: Bounds, { repeatedImports }: Layout): Bounds {
   function merge<T extends Limits>(kind: ExternKind, all: readonly T[]): T[] {
     const merged = [...all];
@@ -66,7 +72,7 @@ export function mergeBounds(bounds: Bounds, { repeatedImports }: Layout): Bounds
 
 const DEFINED_KINDS = ['table', 'memory', 'tag'] as const;
 
-/** A definition as it is encoded, and the part of that before its limits. */
+/** Reads a definition, and returns its encoding and the part of that before its limits. */
 function readDefinition(kind: ExternKind, decoder: Decoder): { whole: Uint8Array; head: Uint8Array } {
   const from = decoder.offset;
   let head: Uint8Array = new Uint8Array();

@@ -13,7 +13,10 @@ import { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
 import { MAX_SLOTS, maxPages } from '../limits/cap.js';
 
-/** Emscripten's default. The stack lies lowest, so that an overflow traps before it reaches any data. */
+/**
+ * The size of the stack, which is Emscripten's default. The stack lies lowest, so that an overflow traps
+ * before it reaches any data.
+ */
 const STACK_BYTES = 65536;
 const MEMORY_INFO = 1;
 const IMPORT_INFO = 4;
@@ -29,7 +32,7 @@ function readSizes(reader: BinaryReader) {
   return { bytes: reader.uint(), alignment: 2 ** reader.uint(), slots: reader.uint() };
 }
 
-/** The engine validates no custom section. */
+/** Reads the `dylink` section. It may be malformed, since the engine validates no custom section. */
 function readDylink(contents: Uint8Array) {
   const reader = new BinaryReader(contents);
   const found = { bytes: 0, alignment: 1, slots: 0, weak: [] as string[] };
@@ -50,7 +53,10 @@ function readDylink(contents: Uint8Array) {
   }
 }
 
-/** The functions whose addresses the module asks for, where it has or imports them. */
+/**
+ * Assigns a table slot to each function whose address the module imports, if the module defines or imports
+ * that function.
+ */
 function findPointers(
   { imports, exports }: DeclaredParts,
   weak: readonly string[],
@@ -117,7 +123,7 @@ export function layOutSideModule(
   };
 }
 
-/** Puts the functions of `Side.pointers` in their slots. */
+/** Adds an element segment that puts the functions of `SideModuleLayout.pointers` in their slots. */
 export function addPointers(additions: Additions, { side, tables }: Layout): void {
   const bySlot = new Map([...(side?.pointers.values() ?? [])].map(({ slot, func }) => [slot, func]));
   const [first] = bySlot.keys();

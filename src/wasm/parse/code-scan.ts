@@ -16,7 +16,7 @@ export interface Segment {
 export interface CodeScan {
   readonly changedTables: ReadonlySet<number>;
   readonly grownTables: ReadonlySet<number>;
-  /** In the order of `Hidden.segments`. */
+  /** The segments that can be dropped, in the order of `InternalState.segments`. */
   readonly segments: readonly Segment[];
   readonly referenced: ReadonlySet<number>;
   /** The types of the GC objects that constant expressions make. */
@@ -31,7 +31,10 @@ export interface CodeScan {
 type Visit = (op: number, decoder: Decoder) => void;
 
 const NOT_ACTIVE = 1;
-/** On an active segment: it names its table or memory. On another: it only declares. */
+/**
+ * On an active segment, this flag means that it names its table or memory. On another, it means that the
+ * segment is declarative.
+ */
 const EXPLICIT = 2;
 const EXPRESSIONS = 4;
 

@@ -42,7 +42,7 @@ export function diagnose(label: string, bytes: Uint8Array, cause: unknown): Acto
 function isCutOff(bytes: Uint8Array): boolean {
   try {
     const { function: declared, code, dataCount, data } = readSections(bytes);
-    // A cut between sections shows as something announced that never comes.
+    // A cut between two sections shows as a missing section that an earlier one announced.
     return Boolean((declared?.[0] && !code) || (dataCount?.[0] && !data));
   } catch (error) {
     return error instanceof UnexpectedEnd;

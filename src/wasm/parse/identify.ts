@@ -7,8 +7,11 @@ const NATIVE = 'Compile it for a wasm target, such as wasm32-wasi.';
 const COMPONENT = 'a WebAssembly component';
 const USE_CORE = 'Build a core module, for wasm32-wasip1 or wasm32-unknown-unknown.';
 
-/** What gets mistaken for a module, told by how it begins (read as Latin-1, or as text). */
-const LOOKALIKES: readonly [start: RegExp, what: string, mend: string, code?: ErrorCode][] = [
+/**
+ * The kinds of files that get mistaken for a module. Each is recognised by how it begins, read as Latin-1 or
+ * as text.
+ */
+const LOOKALIKES: readonly [start: RegExp, what: string, advice: string, code?: ErrorCode][] = [
   [/^\0asm..[^\0]/s, COMPONENT, USE_CORE, 'unsupported_feature'],
   [/^\s*\(\s*component\b/, COMPONENT, USE_CORE, 'unsupported_feature'],
   [
@@ -36,15 +39,18 @@ const latin1 = (bytes: Uint8Array) =>
 export const isBinary = (bytes: Uint8Array): boolean =>
   bytes.length > 0 && bytes.subarray(0, HEADER.length).every((byte, at) => byte === HEADER[at]);
 
-/** Says what something is that is no module. `text` is the same bytes, decoded. */
+/**
+ * Makes the error for input that is not a module, saying what it is instead. `text` is the same bytes,
+ * decoded.
+ */
 export function notAModule(label: string, bytes: Uint8Array, text: string): ActorError {
   if (text.trim() === '') {
     return new ActorError('invalid_wasm', `${label} is empty. Copy, download or build it again.`);
   }
   const head = latin1(bytes);
-  for (const [start, what, mend, code = 'invalid_wasm'] of LOOKALIKES) {
+  for (const [start, what, advice, code = 'invalid_wasm'] of LOOKALIKES) {
     if (start.test(head) || start.test(text.slice(0, 512))) {
-      return new ActorError(code, `${label} is ${what}, not a core WebAssembly module. ${mend}`);
+      return new ActorError(code, `${label} is ${what}, not a core WebAssembly module. ${advice}`);
     }
   }
   if (head.startsWith('\0asm')) {

@@ -19,8 +19,8 @@ import { findPorffor } from '../porffor.js';
 import type { CodeScan } from './code-scan.js';
 import { inferStackPointer } from './stack-pointer.js';
 
-/** What a module declares. The engine must have validated it: this only reads. */
-export function parse(sections: Sections, scanCode: CodeScan): Layout {
+/** Reads what a module declares. This validates nothing, so the engine must have validated the module. */
+export function parse(sections: Sections, scan: CodeScan): Layout {
   const types = entriesOf(sections.type, readTypeGroup).flat();
   const imports = readImports(sections);
   const exports = entriesOf(sections.export, readExport);
@@ -48,12 +48,13 @@ export function parse(sections: Sections, scanCode: CodeScan): Layout {
     tables: indexSpace('table', readTableType, (table) => readTableDefinition(table).type),
   });
   const pointed = [...(placed.side?.pointers.values() ?? [])].map(({ func }) => func);
-  const referenced = pointed.length > 0 ? new Set([...scanCode.referenced, ...pointed]) : scanCode.referenced;
+  const referenced = pointed.length > 0 ? new Set([...scan.referenced, ...pointed]) : scan.referenced;
 
   const layout = {
     types: types.map(({ signature }) => signature),
     functions: Uint32Array.from(indexSpace('function', (reader) => reader.uint())),
-    // Without the encoded types: they are views of the binary, all of which would go to every thread.
+    // The encoded types are left out. They are views of the binary, all of which would be copied to every
+    // thread.
     imports: imports.map(({ kind, module, name, index }) => ({ kind, module, name, index })),
     exports,
     ...placed,
@@ -63,8 +64,8 @@ export function parse(sections: Sections, scanCode: CodeScan): Layout {
       ?.index,
     producers: readProducers(sections),
     inferredStackPointer: undefined,
-    growsMemory: scanCode.growsMemory,
-    hidden: findInternalState({ ...scanCode, referenced }, types, globals),
+    growsMemory: scan.growsMemory,
+    hidden: findInternalState({ ...scan, referenced }, types, globals),
   };
   const linked = { ...layout, repeatedImports: findRepeatedImports(imports, layout) };
   const declared = { ...linked, porffor: findPorffor(sections, linked) };
@@ -83,17 +84,17 @@ function readGlobal(decoder: Decoder): GlobalType {
 }
 
 function findInternalState(
-  scanCode: CodeScan,
+  scan: CodeScan,
   types: readonly DefinedType[],
   globals: readonly GlobalType[],
 ): InternalState {
   const keepsReferences =
-    scanCode.changedTables.size > 0 || globals.some(({ type, mutable }) => mutable && type.endsWith('ref'));
+    scan.changedTables.size > 0 || globals.some(({ type, mutable }) => mutable && type.endsWith('ref'));
   return {
-    tables: [...scanCode.changedTables].sort((a, b) => a - b),
-    segments: scanCode.segments.length,
-    functions: Uint32Array.from(keepsReferences ? scanCode.referenced : []).sort(),
+    tables: [...scan.changedTables].sort((a, b) => a - b),
+    segments: scan.segments.length,
+    functions: Uint32Array.from(keepsReferences ? scan.referenced : []).sort(),
     // Whatever such an object refers to was made by a constant expression too.
-    objects: [...scanCode.constantObjects].some((type) => types[type]?.fields.some(({ mutable }) => mutable)),
+    objects: [...scan.constantObjects].some((type) => types[type]?.fields.some(({ mutable }) => mutable)),
   };
 }

@@ -14,9 +14,9 @@ export type GlobalUse =
 /** A value that one `global.get` gave, plus an offset. */
 interface Derived {
   readonly global: number;
-  /** The position of that `global.get` in the code. */
+  /** The offset of that `global.get` in the code. */
   readonly read: number;
-  /** It is infinite, with the sign of the change, if the amount is known only at run time. */
+  /** The amount added. It is infinite, with the sign of the change, if it is known only at run time. */
   readonly offset: number;
 }
 
@@ -44,7 +44,10 @@ interface Trace {
 /** LLVM aligns every frame to 16 bytes, and AssemblyScript's shadow stack holds 4-byte pointers. */
 const C_ALIGNMENT = 16;
 const SLOT_BYTES = 4;
-/** No locals, `local.get 0`, `global.set` with an index of up to five bytes, and `end`. */
+/**
+ * The longest body of a setter: no locals, `local.get 0`, `global.set` with an index of up to five bytes, and
+ * `end`.
+ */
 const SETTER_BYTES = 10;
 
 const isLoad = (op: number) => op >= Op.I32Load && op < Op.I32Store;
@@ -74,7 +77,8 @@ function noteSet(trace: Trace, global: number, value: Known): void {
   else trace.raised = true;
 }
 
-function judge(trace: Trace, returns: boolean): GlobalUse {
+/** Classifies a function's use of a global. `returns` says whether the function can return. */
+function classifyUse(trace: Trace, returns: boolean): GlobalUse {
   const { lowered, raised, restored, replaced, dereferenced, passed, returned } = trace;
   if (lowered && (restored || !returns)) {
     const alignedTo = (bytes: number) => !Number.isFinite(lowered.offset) || lowered.offset % bytes === 0;
@@ -184,6 +188,6 @@ export function readGlobalUses(code: Decoder, candidates: ReadonlySet<number>): 
   return [...written].map((global) => {
     const trace = traceOf(global);
     const isSetter = trace.replaced && startsWithLocal && size <= SETTER_BYTES;
-    return [global, isSetter ? 'setter' : judge(trace, reachability.returns)];
+    return [global, isSetter ? 'setter' : classifyUse(trace, reachability.returns)];
   });
 }

@@ -8,7 +8,7 @@ import { type GlobalUse, readGlobalUses } from './stack-frames.js';
 
 /** A few functions of a large program are misjudged, so this many frames outweigh one lasting move. */
 const FRAMES_PER_MOVE = 8;
-/** With this many frames the answer is sure, and the rest of the code is not read. */
+/** With this many frames the answer is certain, and the rest of the code is not read. */
 const ENOUGH_FRAMES = 100;
 
 /** The first instruction of each defined global's initial value, with its operand. */
