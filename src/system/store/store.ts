@@ -12,7 +12,7 @@ export interface Checkpoint {
   readonly snapshot: Uint8Array;
 }
 
-/** A key and the answer that it stands for. The store may drop it from `expires` on. */
+/** An idempotency key with its saved answer. The store may drop the record from `expires` on. */
 export interface KeyRecord {
   readonly key: string;
   /** Milliseconds since 1970. */
@@ -42,7 +42,7 @@ export interface SalvagedActor {
   readonly snapshot: Uint8Array | undefined;
   /** What follows the checkpoint, in order. `undefined` stands for one or more records that are missing. */
   readonly records: readonly (Uint8Array | undefined)[];
-  /** Absent if the store has too little left for `append` and `compact` to work. */
+  /** The end of the journal. It is `undefined` if too little is left for `append` and `compact` to work. */
   readonly head: Position | undefined;
 }
 
@@ -53,21 +53,22 @@ export interface Page {
 }
 
 /**
- * Where actors are kept, as bytes of any size. A write is durable when its promise resolves. Every failure
- * is an ActorError: `unavailable` if it may pass, `crashed` if stored data is damaged.
+ * The interface of the storage for durable actors, which keeps bytes of any size. A write is durable when its
+ * promise resolves. Every failure is an ActorError: `unavailable` if it may be temporary, `crashed` if stored
+ * data is damaged.
  */
 export interface Store {
-  /** Whether other processes write to it too, so that even a read must prove that it is not stale. */
+  /** True if other processes write to the store too, so that even a read must prove that it is not stale. */
   readonly shared: boolean;
   putModule(id: string, bytes: Uint8Array): Promise<void>;
   getModule(id: string): Promise<Uint8Array | undefined>;
-  /** All or nothing. Gives `undefined` if the name is taken. */
+  /** Creates an actor atomically. Returns `undefined` if the name is taken. */
   create(name: string, actor: NewActor): Promise<Position | undefined>;
   getDefinition(name: string): Promise<Uint8Array | undefined>;
   load(name: string): Promise<StoredActor | undefined>;
   /** Like `load`, but gives what there is of an actor that has parts missing. */
   salvage(name: string): Promise<SalvagedActor | undefined>;
-  /** Keeps bytes that nothing reads, until the actor is removed. */
+  /** Keeps bytes until the actor is removed. The library never reads them back. */
   retain(name: string, bytes: Uint8Array): Promise<void>;
   /**
    * Rejects with `Fenced`, having written nothing, unless the journal ends at `expected`. A `proofOnly` record only
@@ -82,18 +83,21 @@ export interface Store {
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void>;
   getKey(name: string, key: string): Promise<KeyRecord | undefined>;
   listKeys(name: string): Promise<KeyRecord[]>;
-  /** A note is what others must know of an actor without waking it. It goes when the actor is removed. */
+  /**
+   * Stores an actor's note, which is what others must know of the actor without waking it. The note is
+   * removed with the actor.
+   */
   putNote(name: string, note: Uint8Array): Promise<void>;
   listNotes(): Promise<Map<string, Uint8Array>>;
-  /** Says whether there was such an actor. */
+  /** Removes an actor. Returns false if there was none. */
   remove(name: string): Promise<boolean>;
-  /** Names with their definitions, in order. */
+  /** Lists the names of actors with their definitions, sorted by name. */
   list(page: Page): Promise<[name: string, definition: Uint8Array][]>;
   /** Waits for the writes under way. */
   close(): Promise<void>;
 }
 
-/** Someone else has written to the journal, or removed it. The refused work left no trace. */
+/** Thrown when another writer has appended to the journal or removed it. The refused write left no trace. */
 export class Fenced extends ActorError {
   constructor(name: string) {
     super('unavailable', `The actor ${JSON.stringify(name)} has moved on without this node. Call again`);

@@ -1,15 +1,22 @@
 import { appendFile, stat, truncate } from 'node:fs/promises';
 import type { RootDatabase } from 'lmdb';
 
-/* The size of an LMDB file. It may be changed only while no commit is under way. */
+/*
+ * These functions read and change the size of an LMDB file. The size may be changed only while no commit is
+ * under way.
+ */
 
-/** The size of LMDB's pages, and how many of them it has taken, including those that are free again. */
+/**
+ * Returns the size of LMDB's pages, and how many of them it has taken, including those that are free again.
+ */
 export function usageOf(root: RootDatabase): { pageSize: number; pages: number } {
   const { pageSize, lastPageNumber } = root.getStats() as { pageSize: number; lastPageNumber: number };
   return { pageSize, pages: lastPageNumber + 1 };
 }
 
-/** Cuts off what a failed commit wrote past the last page, which may be all the room that the disk had left. */
+/**
+ * Truncates what a failed commit wrote past the last page, which may be all the space that the disk had left.
+ */
 export async function trimFile(root: RootDatabase, path: string): Promise<void> {
   const { pageSize, pages } = usageOf(root);
   try {
@@ -19,7 +26,7 @@ export async function trimFile(root: RootDatabase, path: string): Promise<void> 
   }
 }
 
-/** Gives the file room on the disk for `count` pages after its last. Says whether the disk had that room. */
+/** Extends the file to hold `count` pages after its last. Returns false if the disk lacks the space. */
 export async function preallocate(root: RootDatabase, path: string, count: number): Promise<boolean> {
   const { pageSize, pages } = usageOf(root);
   try {

@@ -16,7 +16,10 @@ interface NativeLocks {
   tryLock(file: number, offset: number, length: number, options?: { shared: boolean }): boolean;
 }
 
-/** The package is pinned, as loading its version 1.6.0 crashes Node 20. It has no binary for some systems, like Alpine. */
+/**
+ * Loads the native locks, which have no binary for some systems, such as Alpine. The package is pinned, as
+ * loading its version 1.6.0 crashes Node 20.
+ */
 function loadNativeLocks(): NativeLocks | undefined {
   try {
     return createRequire(import.meta.url)('fs-native-extensions');
@@ -40,8 +43,9 @@ function tryExclusive(file: number): boolean {
       throw error;
     }
   }
-  // The program locks the descriptor that it inherits, so the lock outlives it. It exits with 1 on a conflict, and
-  // explains any other failure. If it cannot lock at all, only LMDB's own locks protect the folder.
+  // The `flock` program locks the descriptor that it inherits, so the lock outlives the program. It exits
+  // with 1 on a conflict, and explains any other failure. If it cannot lock at all, only LMDB's own locks
+  // protect the folder.
   const { status, stderr } = spawnSync('flock', ['-n', '3'], { stdio: ['ignore', 'ignore', 'pipe', file] });
   return status !== 1 || stderr.length > 0;
 }

@@ -20,7 +20,10 @@ function describeProcess(pid: number | undefined): string {
   return pid === process.pid ? `process ${pid} (another thread, or another container)` : `process ${pid}`;
 }
 
-/** The owner's process id serves only the message that others get, so a full disk may leave it unwritten. */
+/**
+ * Records the owner's process id. The id serves only the error message that others get, so a failure to write
+ * it is ignored.
+ */
 function writeOwnerPid(folder: string): void {
   try {
     writeFileSync(join(folder, 'owner.pid'), `${process.pid}\n`);

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { ActorError } from '../../../protocol/errors.js';
 
-// Where things are in LMDB's data format 2, as written by 64-bit little-endian machines.
+// The offsets below are those of LMDB's data format 2, as written by 64-bit little-endian machines.
 const KNOWN_LAYOUT = endianness() === 'LE' && process.arch.endsWith('64');
 const MAGIC = 0xbeefc0de;
 const META = { magic: 24, version: 28, pageSize: 48, roots: [88, 136], lastPage: 144, commit: 152, end: 160 };
@@ -12,7 +12,7 @@ const OVERFLOW_PAGES = 16;
 const TABLE_ROOT = 40;
 const NO_PAGE = 2 ** 64;
 
-/** So that opening takes no longer as the store grows. */
+/** How many pages are checked, so that opening takes no longer as the store grows. */
 const SAMPLE_PAGES = 256;
 
 const uint64 = (bytes: Buffer, at: number): number => Number(bytes.readBigUInt64LE(at));
@@ -29,7 +29,7 @@ function readMeta(file: number, position: number): Buffer {
   return meta;
 }
 
-/** The pages of the tree that a page leads to. */
+/** Validates a page of a tree, and returns the numbers of its child pages. */
 function childrenOf(page: Buffer, number: number, pages: number): number[] {
   const kind = page.readUInt16LE(PAGE.flags) & 0xff;
   if (uint64(page, 0) !== number || (kind !== PAGE.branch && kind !== PAGE.leaf))
@@ -55,7 +55,8 @@ function walk(file: number): void {
   const second = readMeta(file, pageSize);
   const meta = uint64(second, META.commit) > uint64(first, META.commit) ? second : first;
   const pages = Math.floor(fstatSync(file).size / pageSize);
-  // A sound file is short too when its last pages are free, and only a whole walk tells the two apart.
+  // An intact file is also short when its last pages are free. Only a full walk tells that from a truncated
+  // file.
   let budget = pages > uint64(meta, META.lastPage) ? SAMPLE_PAGES : Infinity;
   const found = new Set(META.roots.map((at) => uint64(meta, at)));
   for (const number of found) {
@@ -68,8 +69,9 @@ function walk(file: number): void {
 }
 
 /**
- * LMDB maps its file and trusts it, so reading past the end of a cut-off one kills the process with SIGBUS, and a
- * missing one is made anew. This refuses both, and damage near the roots of the trees.
+ * Refuses an LMDB file that is missing, truncated, or damaged near the roots of its trees. LMDB maps its file
+ * and trusts it, so reading past the end kills the process with SIGBUS, and a missing file is silently
+ * created anew.
  */
 export function checkLmdbFile(path: string): void {
   let file: number | undefined;

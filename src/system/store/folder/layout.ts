@@ -6,10 +6,13 @@ import { ActorError } from '../../../protocol/errors.js';
 const VERSION = 1;
 const FORMAT = /^wasm-actors store (\d+)\s*$/;
 const FILE = 'format';
-/** Holds LMDB's table of 126 readers. */
+/** The size of a lock file, which holds LMDB's table of 126 readers. */
 const LOCK_FILE_BYTES = 12_288;
 
-/** Makes the folder if need be, and gives its real path and whether it is a store yet. Refuses another format. */
+/**
+ * Creates the folder if necessary, and returns its real path and whether it is a store yet. Another format is
+ * refused.
+ */
 export async function findFolder(path: string): Promise<{ folder: string; stamped: boolean }> {
   await mkdir(path, { recursive: true }).catch((cause: NodeJS.ErrnoException) => {
     if (cause.code !== 'EEXIST' && cause.code !== 'ENOTDIR') throw cause;

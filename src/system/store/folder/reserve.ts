@@ -1,9 +1,12 @@
 import type { RootDatabase } from 'lmdb';
 import { usageOf } from './data-file.js';
 
-/** Enough to rewrite the path to an actor's entries in every table. */
+/**
+ * The number of single pages in the reserve. It is enough to rewrite the path to an actor's entries in every
+ * table.
+ */
 export const SINGLE_PAGES = 64;
-/** Enough to remove an actor of 4 GiB. */
+/** The size of the reserve's largest block. It is enough to remove an actor of 4 GiB. */
 const LARGEST_BLOCK_PAGES = 2048;
 /** LMDB lists each page that a commit frees in eight bytes. This leaves a margin. */
 const BYTES_PER_FREED_PAGE = 9;
@@ -73,7 +76,7 @@ export class Reserve {
     });
   }
 
-  /** Notes that a commit has failed. Says whether the reserve asks for less because of that. */
+  /** Records that a commit has failed. Returns true if the reserve now asks for less space. */
   noteFull(): boolean {
     const before = this.#pagesWhenFull;
     this.#pagesWhenFull = usageOf(this.#root).pages;

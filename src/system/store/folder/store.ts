@@ -53,9 +53,10 @@ const uint64 = (value: number): Buffer => {
   return bytes;
 };
 
-// No name holds a control character, so what belongs to one lies between NAME 00 and NAME 01.
-const under = (name: string, rest: Uint8Array): Buffer => Buffer.concat([Buffer.from(`${name}\0`), rest]);
-const allUnder = (name: string) => ({ start: Buffer.from(`${name}\0`), end: Buffer.from(`${name}\x01`) });
+// Builds the key of an entry that belongs to an actor. No name holds a control character, so all of an
+// actor's keys lie between NAME 00 and NAME 01.
+const actorKey = (name: string, rest: Uint8Array): Buffer => Buffer.concat([Buffer.from(`${name}\0`), rest]);
+const actorRange = (name: string) => ({ start: Buffer.from(`${name}\0`), end: Buffer.from(`${name}\x01`) });
 
 const toKeyRecord = (key: string, value: Uint8Array): KeyRecord => ({
   key,
@@ -70,7 +71,7 @@ async function storeFailure(thrown: unknown): Promise<never> {
 const bytesOf = ({ header, snapshot }: Checkpoint, keys: readonly KeyRecord[]): number =>
   keys.reduce((sum, { bytes }) => sum + bytes.length, header.length + snapshot.length);
 
-/** The embedded store. Its tables are laid out in docs/store-formats.md. */
+/** The store in a local folder, on LMDB. Its tables are laid out in docs/store-formats.md. */
 class LmdbStore implements Store {
   readonly shared = false;
   readonly #root: RootDatabase;
@@ -106,7 +107,7 @@ class LmdbStore implements Store {
     this.#expiries = table('expiries');
     this.#notes = table('notes');
     this.#writer = new Writer(root, path);
-    // Only now, as the writer has made the first read.
+    // This must come after the writer has made the first read.
     this.#unlockLmdb = replaceLmdbLocks(path);
     this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
   }
@@ -126,7 +127,7 @@ class LmdbStore implements Store {
 
   create(name: string, { definition, checkpoint, keys, note }: NewActor): Promise<Position | undefined> {
     const key = Buffer.from(name);
-    // At random, so that no position of an earlier actor of this name fits.
+    // The first position is random, so that no position of an earlier actor of this name matches.
     const position = randomInt(1, 2 ** 48);
     return this.#write(bytesOf(checkpoint, keys), async () => {
       checkSizes(definition, checkpoint.header, checkpoint.snapshot, note);
@@ -154,7 +155,7 @@ class LmdbStore implements Store {
       const snapshot = this.#snapshots.get(key);
       if (!definition || head === undefined || !header || !snapshot)
         throw new ActorError('crashed', 'a part of it is missing');
-      const records = Array.from(this.#journal.getRange(allUnder(name)), ({ value }) => value);
+      const records = Array.from(this.#journal.getRange(actorRange(name)), ({ value }) => value);
       const missing = head - (header.version as number) - records.length;
       if (missing !== 0) throw new ActorError('crashed', `its journal has a gap of ${missing} records`);
       return { definition, checkpoint: { header: header.value, snapshot }, records, head };
@@ -170,7 +171,7 @@ class LmdbStore implements Store {
       const header = this.#headers.getEntry(key);
       const records: (Uint8Array | undefined)[] = [];
       let previous = header?.version;
-      for (const record of this.#journal.getRange(allUnder(name))) {
+      for (const record of this.#journal.getRange(actorRange(name))) {
         const position = Number(record.key.readBigUInt64BE(record.key.length - 8));
         if (previous !== undefined && position !== previous + 1) records.push(undefined);
         records.push(record.value);
@@ -188,7 +189,7 @@ class LmdbStore implements Store {
   }
 
   retain(name: string, bytes: Uint8Array): Promise<void> {
-    const key = under(name, randomBytes(8));
+    const key = actorKey(name, randomBytes(8));
     return this.#transact(bytes.length, () => {
       checkSizes(bytes);
       if (this.#heads.doesExist(Buffer.from(name))) this.#snapshots.putSync(key, bytes);
@@ -201,7 +202,7 @@ class LmdbStore implements Store {
       checkSizes(record);
       const written = await this.#heads.ifVersion(key, expected, () => {
         void this.#heads.put(key, EMPTY, expected + 1);
-        void this.#journal.put(under(name, uint64(expected + 1)), record);
+        void this.#journal.put(actorKey(name, uint64(expected + 1)), record);
       });
       if (!written) throw new Fenced(name);
       return expected + 1;
@@ -216,10 +217,10 @@ class LmdbStore implements Store {
       for (let done = false; !done; ) {
         const base = this.#headers.getEntry(key)?.version;
         if (base === undefined) return;
-        if (at !== base && !this.#journal.doesExist(under(name, uint64(at)))) return;
+        if (at !== base && !this.#journal.doesExist(actorKey(name, uint64(at)))) return;
         done = await this.#headers.ifVersion(key, base, () => {
           // The deletions go first, so that the checkpoint can use the pages that they take and free again.
-          for (let old = base + 1; old <= at; old++) void this.#journal.remove(under(name, uint64(old)));
+          for (let old = base + 1; old <= at; old++) void this.#journal.remove(actorKey(name, uint64(old)));
           this.#putCheckpoint(name, at, checkpoint, keys);
         });
       }
@@ -228,13 +229,13 @@ class LmdbStore implements Store {
 
   getKey(name: string, key: string): Promise<KeyRecord | undefined> {
     return this.#use(() => {
-      const value = this.#keys.get(under(name, Buffer.from(key)));
+      const value = this.#keys.get(actorKey(name, Buffer.from(key)));
       return value && toKeyRecord(key, value);
     });
   }
 
   listKeys(name: string): Promise<KeyRecord[]> {
-    const range = allUnder(name);
+    const range = actorRange(name);
     return this.#use(() =>
       Array.from(this.#keys.getRange(range), ({ key, value }) =>
         toKeyRecord(key.toString('utf8', range.start.length), value),
@@ -257,7 +258,7 @@ class LmdbStore implements Store {
     const key = Buffer.from(name);
     const removeAll = () => {
       for (const table of [this.#journal, this.#keys, this.#snapshots]) {
-        for (const each of [...table.getKeys(allUnder(name))]) table.removeSync(each);
+        for (const each of [...table.getKeys(actorRange(name))]) table.removeSync(each);
       }
       const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
       return tables.map((table) => table.removeSync(key)).includes(true);
@@ -310,9 +311,9 @@ class LmdbStore implements Store {
     void this.#headers.put(Buffer.from(name), header, at);
     void this.#snapshots.put(Buffer.from(name), snapshot);
     for (const { key, expires, bytes } of keys) {
-      const [place, time] = [under(name, Buffer.from(key)), uint64(expires)];
-      void this.#keys.put(place, Buffer.concat([time, bytes]));
-      void this.#expiries.put(Buffer.concat([time, place]), EMPTY);
+      const [entryKey, time] = [actorKey(name, Buffer.from(key)), uint64(expires)];
+      void this.#keys.put(entryKey, Buffer.concat([time, bytes]));
+      void this.#expiries.put(Buffer.concat([time, entryKey]), EMPTY);
     }
   }
 
@@ -337,6 +338,7 @@ class LmdbStore implements Store {
   }
 }
 
+/** Opens or creates the store in a folder, and locks the folder until the store is closed. */
 export async function openLmdb(path: string): Promise<Store> {
   let unlock: (() => Promise<void>) | undefined;
   let root: RootDatabase | undefined;
@@ -349,7 +351,8 @@ export async function openLmdb(path: string): Promise<Store> {
     allocateLockFile(file);
     root = open({ path: file, ...OPTIONS });
     store = new LmdbStore(root, file, unlock);
-    // Only now that the tables are on disk, as a stamped folder without them counts as damaged.
+    // The folder is stamped only once its tables are on disk, as a stamped folder without them counts as
+    // damaged.
     if (!stamped) await stampFolder(folder);
     return store;
   } catch (cause) {

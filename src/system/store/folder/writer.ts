@@ -5,15 +5,15 @@ import { withRealImmediates } from '../lmdb-timers.js';
 import { preallocate, trimFile } from './data-file.js';
 import { Reserve, SINGLE_PAGES } from './reserve.js';
 
-/** The key whose value changes when a commit is needed for its own sake. */
+/** The key that is rewritten to force a commit when there is nothing else to write. */
 const PADDING_KEY = 'reserve.commit';
-/** A smaller write gains nothing when the reserve moves out of its way. */
+/** The size from which releasing a part of the reserve can help a write to fit. */
 const LARGE_WRITE_BYTES = 16_384;
 
 interface Write {
-  /** Gives its changes to LMDB before it first awaits. It runs again if its commit fails. */
+  /** Hands the write's changes to LMDB before its first await. It is called again if the commit fails. */
   readonly run: () => Promise<unknown>;
-  /** Roughly how much it adds to the store. */
+  /** Roughly how many bytes the write adds to the store. */
   readonly bytes: number;
   /** True for a removal, which may use the reserve. */
   readonly frees: boolean;
@@ -89,7 +89,7 @@ export class Writer {
 
   async #drain(): Promise<void> {
     while (this.#queue.length > 0) {
-      // The callers that the last commit answered come back within this turn of the event loop.
+      // Wait one turn of the event loop, so that the callers that the last commit answered can join this one.
       await nextTurn();
       const writes = this.#queue;
       this.#queue = [];
@@ -168,7 +168,10 @@ export class Writer {
     return new Promise((resolve, reject) => root.sync((error) => (error ? reject(error) : resolve())));
   }
 
-  /** Makes the pages that the last commit freed usable, by a tiny commit. Says whether there may be more room now. */
+  /**
+   * Makes a tiny commit, so that the pages that the last commit freed become usable. Returns true if there
+   * may be more space now.
+   */
   async #recyclePages(): Promise<boolean> {
     if (!this.#hasPendingPages) return false;
     this.#hasPendingPages = false;

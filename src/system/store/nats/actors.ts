@@ -15,10 +15,15 @@ const definitionOf = (id: string) => `definition.${id}`;
 const checkpointOf = (id: string) => `checkpoint.${id}`;
 const noteOf = (name: string, id: string) => `note.${toToken(name)}.${id}`;
 
-/** After a snapshot has filled the store and been taken back, none as large is tried for so long. */
+/**
+ * After a snapshot has filled the store and been deleted again, no snapshot as large is tried for this long.
+ */
 const BACK_OFF_MS = 5000;
 
-/** The steps that make, compact and remove an actor, in an order that may be cut short anywhere. */
+/**
+ * Creates, loads, compacts and removes actors in NATS. The steps are ordered so that a crash may interrupt
+ * them anywhere.
+ */
 export class Actors {
   readonly #state: Stream;
   readonly #objects: Stream;
@@ -36,7 +41,9 @@ export class Actors {
     this.#keys = keys;
   }
 
-  /** The parts go first, under an id that nobody knows until the journal begins. */
+  /**
+   * Creates an actor. Its parts are written first, under an id that nobody knows until the journal begins.
+   */
   async create(
     name: string,
     { definition, checkpoint, keys, note }: NewActor,
@@ -45,8 +52,8 @@ export class Actors {
     if (head) return undefined;
     if (last) await this.#clear(name, last.field('Actor'), last.seq);
     const id = randomBytes(12).toString('hex');
-    const put = async (subject: string, draft: Promise<OutgoingMessage>) =>
-      this.#state.swap(subject, 0, await draft);
+    const put = async (subject: string, outgoing: Promise<OutgoingMessage>) =>
+      this.#state.swap(subject, 0, await outgoing);
     const dropParts = () => this.#dropParts(name, id).catch(() => {});
     try {
       await this.#checkRoom(checkpoint);
@@ -104,13 +111,13 @@ export class Actors {
     let old = await replaceable();
     if (!old) return;
     await this.#checkRoom(checkpoint);
-    const draft = await this.#packUnlessRefused(id, at, checkpoint);
-    await this.#bodies.discardIfFull(draft, this.#keys.put(id, at, keys));
+    const outgoing = await this.#packUnlessRefused(id, at, checkpoint);
+    await this.#bodies.discardIfFull(outgoing, this.#keys.put(id, at, keys));
     while (
-      !(await this.#bodies.discardIfFull(draft, this.#state.replace(checkpointOf(id), old.seq, draft)))
+      !(await this.#bodies.discardIfFull(outgoing, this.#state.replace(checkpointOf(id), old.seq, outgoing)))
     ) {
       old = await replaceable();
-      if (!old) return this.#bodies.discard(draft);
+      if (!old) return this.#bodies.discard(outgoing);
     }
     await Promise.all([this.#journals.trim(name, at), this.#dropObjects(id, at)]);
   }
@@ -137,10 +144,10 @@ export class Actors {
     const { head } = await this.#journals.find(name);
     if (!head) return;
     const subject = noteOf(name, head.id);
-    const draft = await this.#bodies.pack(`${head.id}.note`, {}, note);
+    const outgoing = await this.#bodies.pack(`${head.id}.note`, {}, note);
     for (;;) {
       const old = await this.#state.last(subject);
-      if (await this.#bodies.discardIfFull(draft, this.#state.replace(subject, old?.seq ?? 0, draft)))
+      if (await this.#bodies.discardIfFull(outgoing, this.#state.replace(subject, old?.seq ?? 0, outgoing)))
         return old && this.#bodies.discard(old);
     }
   }
@@ -152,23 +159,23 @@ export class Actors {
   }
 
   async remove(name: string): Promise<boolean> {
-    const { mark, ended = false } = (await this.#journals.end(name)) ?? {};
-    // The actor is gone either way, and the next to create or remove this name clears up.
-    if (mark) await this.#clear(name, mark.id, mark.position).catch(() => {});
+    const { tombstone, ended = false } = (await this.#journals.end(name)) ?? {};
+    // The actor is gone even if this fails. Whoever next creates or removes this name cleans up.
+    if (tombstone) await this.#clear(name, tombstone.id, tombstone.position).catch(() => {});
     this.#refused = undefined;
     return ended;
   }
 
-  async #clear(name: string, id: string, mark: Position): Promise<void> {
+  async #clear(name: string, id: string, tombstone: Position): Promise<void> {
     await this.#dropParts(name, id);
-    await this.#journals.release(name, mark);
+    await this.#journals.release(name, tombstone);
   }
 
   async #dropParts(name: string, id: string): Promise<void> {
     const dropMessage = async (subject: string) => {
       const message = await this.#state.last(subject);
       if (!message) return;
-      // The message that it replaced is still there if its writer died in between.
+      // The message that this one replaced is still there if its writer died before deleting it.
       if (predecessorOf(message)) await this.#state.delete(predecessorOf(message));
       await this.#state.delete(message.seq);
     };
@@ -179,18 +186,25 @@ export class Actors {
     ]);
   }
 
-  /** The objects of records and checkpoints are named by position, so those that a crash left are found too. */
+  /**
+   * Deletes the objects of the records and checkpoints before a position. They are named by position, so
+   * those that a crash left are found too.
+   */
   async #dropObjects(id: string, before: Position): Promise<void> {
     const subjects = await this.#objects.subjects(`${id}.>`);
     const old = subjects.filter((subject) => Number(subject.split('.')[1]) < before);
     await mapConcurrently(old, 8, (subject) => this.#objects.drop(subject));
   }
 
-  /** A checkpoint of many chunks that cannot fit is not begun, as it would fill the store for others meanwhile. */
+  /**
+   * Refuses a checkpoint of many chunks that cannot fit. Starting to write it would fill the store for other
+   * actors meanwhile.
+   */
   async #checkRoom({ header, snapshot }: Checkpoint): Promise<void> {
     const bytes = header.length + snapshot.length;
     if (this.#bodies.fits(bytes)) return;
-    // Without a reading, as for a user who may not ask about the account, the write itself finds out.
+    // If the free space cannot be read, as for a user who may not query the account, the write itself finds
+    // out.
     const free = await this.#objects.free().catch(() => Infinity);
     if (bytes > free)
       throw new Full(

@@ -5,7 +5,10 @@ import { freeInAccount, noteRefusal, undoesRefusedWrites } from './limits.js';
 import { RequestLimiter } from './pacing.js';
 import { type Connection, serverIsBefore } from './setup/connection.js';
 
-/** Far longer than a write is repeated. The server holds each message id in memory for so long. */
+/**
+ * The duplicate window, for which the server holds each message id in memory. It is far longer than a write
+ * is retried.
+ */
 export const DUPLICATE_MS = 30_000;
 /** The part of `max_bytes` that is left free, for the writes of nodes that have not seen each other's yet. */
 const MARGIN = 1 / 16;
@@ -47,7 +50,7 @@ export class Admission {
     });
   }
 
-  /** How many more bytes the stream's own limit allows. */
+  /** Returns how many more bytes the stream's own limit allows. */
   async free(): Promise<number> {
     if (this.#allowance === Infinity) return Infinity;
     const info = await this.#read();
@@ -59,7 +62,7 @@ export class Admission {
    * stream's last. `conditional` says whether the write expects an earlier message on its subject.
    */
   async admit<T>(bytes: number, conditional: boolean, publish: (lastSeq?: number) => Promise<T>): Promise<T> {
-    const mayRace = conditional && this.#admitsRivals;
+    const mayRace = conditional && this.#acceptsRacingWrites;
     const needsReading = () => mayRace || !this.#spend(bytes);
     try {
       const sent =
@@ -78,7 +81,10 @@ export class Admission {
     }
   }
 
-  /** Takes a reading, and renews the allowance. Gives the stream's last sequence if the write must depend on that. */
+  /**
+   * Reads the stream's state, and renews the allowance. Returns the stream's last sequence if the write must
+   * be conditional on it.
+   */
   async #check(bytes: number, mayRace: boolean): Promise<number | undefined> {
     const { name, num_replicas } = this.#info.config;
     const [info, inAccount] = await Promise.all([
@@ -93,7 +99,7 @@ export class Admission {
     return mayRace || bytes * WRITERS > free ? info.state.last_seq : undefined;
   }
 
-  get #admitsRivals(): boolean {
+  get #acceptsRacingWrites(): boolean {
     const { num_replicas, duplicate_window } = this.#info.config;
     return (
       num_replicas > 1 &&

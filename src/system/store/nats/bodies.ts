@@ -8,23 +8,27 @@ import { EMPTY, type Fields, type OutgoingMessage, type StoredMessage, type Stre
 const INLINE_BYTES = 512 * 1024;
 const CHUNK_BYTES = 256 * 1024;
 const HEADER_BYTES = 1024;
-const WIDTH = 8;
+const CONCURRENCY = 8;
 
-/** Something that a message refers to is gone: replaced since that was read, or lost. */
+/**
+ * Thrown when something that a message refers to is gone. It was either replaced after the message was read,
+ * or lost.
+ */
 export class Missing extends ActorError {
   constructor(what: string) {
     super('crashed', `${what} is missing from NATS`);
   }
 }
 
-/** For `catch`: gives `undefined` for what is missing, and passes on any other failure. */
+/** A `catch` handler that turns `Missing` into `undefined`, and passes on any other failure. */
 export const unlessMissing = (error: unknown) =>
   error instanceof Missing ? undefined : Promise.reject(error);
 
 /**
- * Bodies of any size. One too large for a message becomes an object: chunks on a subject of their own, which the
- * message lists. NATS's object store is not used, because it deletes by purging (see `Stream`), and its client sends
- * one chunk at a time and reads through a consumer with no deadline.
+ * Stores message bodies of any size. A body that is too large for a message becomes an object: chunks on a
+ * subject of their own, which the message lists. NATS's object store is not used, because it deletes by
+ * purging (see `Stream`), and its client sends one chunk at a time and reads through a consumer with no
+ * deadline.
  */
 export class Bodies {
   readonly #connection: Connection;
@@ -34,31 +38,38 @@ export class Bodies {
   constructor(connection: Connection, objects: Stream) {
     this.#connection = connection;
     this.#objects = objects;
-    this.#measure();
+    this.#maxBodyBytes();
   }
 
-  /** Whether so many bytes need no object. */
+  /** True if a body of `length` bytes fits in a message, and so needs no object. */
   fits(length: number): boolean {
-    return length <= Math.min(this.#measure(), INLINE_BYTES);
+    return length <= Math.min(this.#maxBodyBytes(), INLINE_BYTES);
   }
 
-  /** A message of `parts`, end to end. If it needs an object, that gets a subject directly below `place`. */
-  async pack(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<OutgoingMessage> {
+  /**
+   * Builds a message whose body is `parts`, concatenated. If that needs an object, its subject lies directly
+   * below `parentSubject`.
+   */
+  async pack(parentSubject: string, fields: Fields, ...parts: Uint8Array[]): Promise<OutgoingMessage> {
     if (this.fits(parts.reduce((sum, { length }) => sum + length, 0)))
       return { fields, data: parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts) };
-    return this.packAsObject(place, fields, ...parts);
+    return this.packAsObject(parentSubject, fields, ...parts);
   }
 
   /** Like `pack`, but makes an object however short the parts are. */
-  async packAsObject(place: string, fields: Fields, ...parts: Uint8Array[]): Promise<OutgoingMessage> {
-    const size = Math.min(this.#measure(), CHUNK_BYTES);
+  async packAsObject(
+    parentSubject: string,
+    fields: Fields,
+    ...parts: Uint8Array[]
+  ): Promise<OutgoingMessage> {
+    const size = Math.min(this.#maxBodyBytes(), CHUNK_BYTES);
     const chunks = parts.flatMap((part) =>
       Array.from({ length: Math.ceil(part.length / size) }, (_, i) =>
         part.subarray(i * size, (i + 1) * size),
       ),
     );
-    const subject = `${place}.${nuid.next()}`;
-    const writing = mapConcurrently(chunks, WIDTH, (data, i) =>
+    const subject = `${parentSubject}.${nuid.next()}`;
+    const writing = mapConcurrently(chunks, CONCURRENCY, (data, i) =>
       this.#objects.add(subject, { fields: { Chunk: i }, data }),
     );
     const seqs = await this.discardIfFull({ fields: { Object: subject }, data: EMPTY }, writing);
@@ -69,7 +80,7 @@ export class Bodies {
     const subject = message.field('Object');
     if (!subject) return message.data;
     let leaderOnly = false;
-    const chunks = await mapConcurrently(message.data.toString().split(' '), WIDTH, async (seq, i) => {
+    const chunks = await mapConcurrently(message.data.toString().split(' '), CONCURRENCY, async (seq, i) => {
       const copy = leaderOnly ? undefined : await this.#objects.copyAt(subject, Number(seq));
       if (copy?.field('Chunk') === `${i}`) return copy.data;
       // A replica is behind or frozen, and would be for the other chunks too.
@@ -81,24 +92,33 @@ export class Bodies {
     return Buffer.concat(chunks);
   }
 
-  /** Deletes the object, if any, of a message that was refused or replaced. One that stays only takes room. */
+  /**
+   * Deletes the object, if any, of a message that was refused or replaced. A failure is ignored, since a
+   * leftover only takes space.
+   */
   async discard(message: OutgoingMessage | StoredMessage): Promise<void> {
     const subject = 'fields' in message ? message.fields.Object : message.field('Object');
     if (subject) await this.#objects.drop(String(subject)).catch(() => {});
   }
 
-  /** Awaits the writing of `draft`. If there is no room for it, gives back the room that its object took. */
-  async discardIfFull<T>(draft: OutgoingMessage, writing: Promise<T>): Promise<T> {
+  /**
+   * Awaits the writing of `outgoing`. If the store is full, this deletes the message's object to give its
+   * space back.
+   */
+  async discardIfFull<T>(outgoing: OutgoingMessage, writing: Promise<T>): Promise<T> {
     try {
       return await writing;
     } catch (error) {
-      if (isFull(error)) await this.discard(draft);
+      if (isFull(error)) await this.discard(outgoing);
       throw error;
     }
   }
 
-  /** The server's limit is not known while it reconnects. */
-  #measure(): number {
+  /**
+   * Returns the largest body that the server accepts. The last known value is kept, since the limit is
+   * unknown while reconnecting.
+   */
+  #maxBodyBytes(): number {
     const limit = this.#connection.nc.info?.max_payload;
     if (limit) this.#room = limit - HEADER_BYTES;
     return Math.max(this.#room, HEADER_BYTES);

@@ -6,15 +6,18 @@ import { sleep } from '../../../protocol/timers.js';
 
 /** How long one request waits for its answer. */
 export const REQUEST_MS = 2000;
-/** For how long a request is made again. */
+/** For how long a request is retried. */
 const RETRY_WINDOW_MS = 4000;
 const PAUSE_MS = 100;
 const CONFLICT_PAUSE_MS = 5;
-/** No leader just now; the stream is offline. */
+/** JetStream's error codes for "no leader just now" and "the stream is offline". */
 const TRANSIENT_CODES = new Set([10008, 10118]);
-/** Another write with the same message id, or to the same subject, is still being replicated. */
+/**
+ * The codes that mean that another write with the same message id, or to the same subject, is still being
+ * replicated.
+ */
 const CONFLICT_CODES = new Set([10158, 10164]);
-/** The account's quota is met; the server's storage limit is met. */
+/** The codes for reaching the account's quota and the server's storage limit. */
 const FULL_CODES = new Set([10002, 10023]);
 const STORE_FAILED = 10077;
 
@@ -28,8 +31,8 @@ export class Full extends ActorError {
 /** A write was refused, and not kept, because others kept getting in ahead of it. */
 export class Contended extends Error {}
 
-/** An answer that settles nothing, such as one from a server that is not the leader. */
-export class Unsettled extends Error {}
+/** An inconclusive answer, such as one from a server that is not the leader. */
+export class Inconclusive extends Error {}
 
 export const hasCode = (error: unknown, code: number): boolean =>
   error instanceof JetStreamApiError && error.code === code;
@@ -49,7 +52,7 @@ export const isFull = (error: unknown): boolean =>
     (FULL_CODES.has(error.code) ||
       (error.code === STORE_FAILED && /maximum (bytes|messages)/.test(error.message))));
 
-/** For `catch`, where a write may be left out if there is no room for it. */
+/** A `catch` handler for a write that may be skipped when the store is full. */
 export function unlessFull(error: unknown): undefined {
   if (!isFull(error)) throw error;
 }
@@ -57,13 +60,13 @@ export function unlessFull(error: unknown): undefined {
 /** Whether NATS gave no real answer, so that a request may or may not have had its effect. */
 export const isUnanswered = (error: unknown): boolean =>
   error instanceof errors.TimeoutError ||
-  error instanceof Unsettled ||
+  error instanceof Inconclusive ||
   isNoResponders(error) ||
   // A leader that has just stepped down gives no code.
   (error instanceof JetStreamApiError &&
     (error.code ? TRANSIENT_CODES.has(error.code) : error.status === 503));
 
-/** Any failure of the NATS client as an ActorError. `note` is a further sentence. */
+/** Converts any failure of the NATS client to an ActorError. `note` is a sentence to add to the message. */
 export function natsFailure(cause: unknown, note?: string): ActorError {
   if (cause instanceof ActorError) return cause;
   if (isFull(cause)) return new Full(messageOf(cause), { cause });
@@ -73,10 +76,13 @@ export function natsFailure(cause: unknown, note?: string): ActorError {
   return new ActorError('unavailable', note ? `${what}. ${note}` : what, { cause });
 }
 
-/** Makes a request, and again for a few seconds while it goes unanswered or meets a conflict. It must be harmless to repeat. */
+/**
+ * Makes a request, and retries it for a few seconds while it goes unanswered or meets a conflict. The request
+ * must be idempotent.
+ */
 export async function retryRequest<T>(request: () => Promise<T>): Promise<T> {
   const start = performance.now();
-  // Twice at least, as the first failure may be the fault of this process, frozen meanwhile.
+  // There are at least two tries, as the first may have timed out only because this process was frozen.
   for (let tries = 1; ; tries++) {
     try {
       return await request();

@@ -12,9 +12,9 @@ export interface Head {
   readonly position: Position;
 }
 
-const REMEMBERED = 10_000;
-const LANES = 8;
-/** A range of sequences that is not worth sharing among lanes. */
+const MAX_CACHED_HEADS = 10_000;
+const PARALLEL_READS = 8;
+/** A range of sequences up to this length is not worth splitting among parallel readers. */
 const SHORT_RANGE = 64;
 const END_TRIES = 50;
 
@@ -23,13 +23,16 @@ const isAlive = (message: StoredMessage | undefined): message is StoredMessage =
   !!message && message.field('Kind') !== 'end';
 
 /**
- * The journals of all actors, a subject each. A journal's last message alone says whether the actor exists, and
- * under which id its other parts are kept. So creating, appending and removing each take effect in one `swap`.
+ * The journals of all actors, with one subject for each. A journal's last message alone says whether the
+ * actor exists, and under which id its other parts are kept. So creating, appending and removing each take
+ * effect in one `swap`.
  */
 export class Journals {
   readonly #stream: Stream;
   readonly #bodies: Bodies;
-  /** The heads last seen, oldest first. They spare a read, and are never taken to be current. */
+  /**
+   * A cache of the heads last seen, oldest first. An entry saves a read, but is never assumed to be current.
+   */
   readonly #seen = new Map<string, Head>();
 
   constructor(stream: Stream, bodies: Bodies) {
@@ -37,7 +40,7 @@ export class Journals {
     this.#bodies = bodies;
   }
 
-  /** Includes those of actors whose removal was cut short. */
+  /** Lists the names of all journals, including those of actors whose removal was interrupted. */
   async names(): Promise<string[]> {
     return (await this.#stream.subjects('*')).map(fromToken);
   }
@@ -46,21 +49,24 @@ export class Journals {
     return this.#seen.get(name)?.id;
   }
 
-  /** `last` is there too if the actor's removal was cut short. */
+  /**
+   * Reads the end of a journal. `head` is present if the actor exists. `last` is also present after an
+   * interrupted removal.
+   */
   async find(name: string): Promise<{ head?: Head; last?: StoredMessage }> {
     const last = await this.#stream.last(toToken(name));
     return isAlive(last) ? { head: this.#remember(name, headOf(last)), last } : { last };
   }
 
-  /** The id of the actor whose journal has `position`. */
+  /** Returns the id of the actor whose journal contains `position`. */
   async idAt(name: string, position: Position): Promise<string | undefined> {
     const message = position > 0 ? await this.#stream.at(toToken(name), position) : undefined;
     return isAlive(message) ? headOf(message).id : undefined;
   }
 
   async begin(name: string, id: string): Promise<Position | undefined> {
-    const draft = { fields: { Actor: id, Kind: 'begin' }, data: EMPTY };
-    const position = await this.#stream.swap(toToken(name), 0, draft);
+    const outgoing = { fields: { Actor: id, Kind: 'begin' }, data: EMPTY };
+    const position = await this.#stream.swap(toToken(name), 0, outgoing);
     return position && this.#remember(name, { id, position }).position;
   }
 
@@ -68,13 +74,13 @@ export class Journals {
     const seen = this.#seen.get(name);
     const id = seen?.position === expected ? seen.id : await this.idAt(name, expected);
     if (!id) throw new Fenced(name);
-    const draft = await this.#bodies.pack(`${id}.${expected}`, { Actor: id, Kind: 'record' }, record);
+    const outgoing = await this.#bodies.pack(`${id}.${expected}`, { Actor: id, Kind: 'record' }, record);
     const position = await this.#bodies.discardIfFull(
-      draft,
-      this.#stream.swap(toToken(name), expected, draft),
+      outgoing,
+      this.#stream.swap(toToken(name), expected, outgoing),
     );
     if (position) return this.#remember(name, { id, position }).position;
-    await this.#bodies.discard(draft);
+    await this.#bodies.discard(outgoing);
     throw new Fenced(name);
   }
 
@@ -84,7 +90,7 @@ export class Journals {
     return expected;
   }
 
-  /** The records after `at`, or after the beginning for 0, up to and including `last`. */
+  /** Reads the records after `at`, or from the beginning for 0, up to and including `last`. */
   async read(at: Position, last: StoredMessage): Promise<Uint8Array[]> {
     const found = await this.#between(last.subject, at, predecessorOf(last));
     // A server that is killed may forget a deletion, and bring back a record that it refused, or the `end` of an
@@ -99,7 +105,7 @@ export class Journals {
       seq = predecessorOf(message);
     }
     messages.reverse();
-    return mapConcurrently(at ? messages : messages.slice(1), LANES, (message) =>
+    return mapConcurrently(at ? messages : messages.slice(1), PARALLEL_READS, (message) =>
       this.#bodies.unpack(message),
     );
   }
@@ -120,7 +126,7 @@ export class Journals {
     const records = chain.reverse().filter((message) => message?.field('Kind') !== 'begin');
     return mapConcurrently(
       records,
-      LANES,
+      PARALLEL_READS,
       async (message) => message && this.#bodies.unpack(message).catch(unlessMissing),
     );
   }
@@ -133,33 +139,36 @@ export class Journals {
     await this.#stream.trim(subject, newest ? predecessorOf(newest) : position);
   }
 
-  /** Replaces a journal by a mark, which holds the name until `release`. `ended` is false if one was there. */
-  async end(name: string): Promise<{ mark: Head; ended: boolean } | undefined> {
+  /**
+   * Replaces a journal by a tombstone, which reserves the name until `release`. `ended` is false if there was
+   * one already.
+   */
+  async end(name: string): Promise<{ tombstone: Head; ended: boolean } | undefined> {
     for (let tries = 0; tries < END_TRIES; tries++) {
       const { head, last } = await this.find(name);
-      if (!head) return last && { mark: headOf(last), ended: false };
+      if (!head) return last && { tombstone: headOf(last), ended: false };
       // Without a rollup, `release` deletes the records.
       const rollup = (await this.#stream.mustDeleteSingly()) ? {} : ROLLUP;
-      const draft = { fields: { Actor: head.id, Kind: 'end', ...rollup }, data: EMPTY };
+      const outgoing = { fields: { Actor: head.id, Kind: 'end', ...rollup }, data: EMPTY };
       try {
-        const position = await this.#stream.swap(toToken(name), head.position, draft);
-        if (position) return { mark: { id: head.id, position }, ended: true };
+        const position = await this.#stream.swap(toToken(name), head.position, outgoing);
+        if (position) return { tombstone: { id: head.id, position }, ended: true };
       } catch (error) {
         if (!isFull(error)) throw error;
         await this.#erase(name, head);
-        // There may be room for the mark now. Its position is 0 if there is not.
-        const position = await this.#stream.swap(toToken(name), 0, draft).catch(unlessFull);
-        return { mark: { id: head.id, position: position ?? 0 }, ended: true };
+        // There may be space for the tombstone now. Its position is 0 if there is not.
+        const position = await this.#stream.swap(toToken(name), 0, outgoing).catch(unlessFull);
+        return { tombstone: { id: head.id, position: position ?? 0 }, ended: true };
       }
     }
     throw new ActorError('unavailable', `Cannot remove ${show(name)} while another node keeps writing to it`);
   }
 
-  /** Takes away a mark, and whatever a server killed in the middle of its rollup has left before it. */
-  async release(name: string, mark: Position): Promise<void> {
-    if (mark === 0) return;
-    await this.#stream.trim(toToken(name), mark);
-    await this.#stream.delete(mark);
+  /** Deletes a tombstone, and whatever a server that was killed during its rollup has left before it. */
+  async release(name: string, tombstone: Position): Promise<void> {
+    if (tombstone === 0) return;
+    await this.#stream.trim(toToken(name), tombstone);
+    await this.#stream.delete(tombstone);
   }
 
   /** Ends a journal without a write, by deleting it. No append can follow a message that is gone. */
@@ -168,11 +177,14 @@ export class Journals {
       await this.#stream.trim(toToken(name), head.position + 1);
   }
 
-  /** Each message leads only to the next, so a long range is walked from several places at once. */
+  /**
+   * Reads a subject's messages in a range. Each message leads only to the next, so a long range is walked
+   * from several starting points at once.
+   */
   async #between(subject: string, after: number, until: number): Promise<StoredMessage[]> {
     const first = after < until ? await this.#stream.next(subject, after) : undefined;
     if (!first || first.seq > until) return [];
-    const step = Math.max(SHORT_RANGE, Math.ceil((until - first.seq) / LANES));
+    const step = Math.max(SHORT_RANGE, Math.ceil((until - first.seq) / PARALLEL_READS));
     const walk = async (from: number) => {
       const [found, to]: [StoredMessage[], number] = [[], Math.min(from + step, until)];
       for (let seq = from; seq < to; ) {
@@ -183,14 +195,16 @@ export class Journals {
       }
       return found;
     };
-    const lanes = await Promise.all(Array.from({ length: LANES }, (_, i) => walk(first.seq + i * step)));
-    return [first, ...lanes.flat()];
+    const ranges = await Promise.all(
+      Array.from({ length: PARALLEL_READS }, (_, i) => walk(first.seq + i * step)),
+    );
+    return [first, ...ranges.flat()];
   }
 
   #remember(name: string, head: Head): Head {
     this.#seen.delete(name);
     this.#seen.set(name, head);
-    if (this.#seen.size > REMEMBERED) this.#seen.delete(this.#seen.keys().next().value as string);
+    if (this.#seen.size > MAX_CACHED_HEADS) this.#seen.delete(this.#seen.keys().next().value as string);
     return head;
   }
 }

@@ -10,43 +10,52 @@ import { updateStream } from './setup/provisioning.js';
 import type { OutgoingMessage, StoredMessage, Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
-const WIDTH = 32;
+const CONCURRENCY = 32;
 const RECHECK_MS = 5000;
-/** For an object, which is written before its key, and for a server's clock that is set forward. */
+/**
+ * Keys are kept this much longer than needed. That allows for an object, which is written before its key, and
+ * for a server's clock that is set forward.
+ */
 const MARGIN_MS = 600_000;
-/** NATS counts nanoseconds in 63 bits. */
+/** The largest maximum age that is set, since NATS counts nanoseconds in 63 bits. */
 const LONGEST_AGE_MS = 2 ** 42;
 
-/** The keys of all actors, by their ids. The server drops them by age, so no node has to sweep. */
+/** The idempotency keys of all actors, by actor id. The server drops them by age, so no node has to sweep. */
 export class Keys {
   readonly #connection: Connection;
   readonly #stream: Stream;
   readonly #bodies: Bodies;
-  /** The most that any key has needed here, so that no update undoes a larger one made at the same time. */
+  /**
+   * The longest age that any key has needed in this process. Using it keeps an update from undoing a larger
+   * concurrent one.
+   */
   #age = SHORTEST_KEY_AGE_MS;
   #lastCheck: { mayLoseLast: Promise<boolean>; at: number } | undefined;
 
   constructor(connection: Connection, stream: Stream) {
     this.#connection = connection;
     this.#stream = stream;
-    // In the same stream, so that an object goes when its key does.
+    // Objects go in the same stream, so that an object expires when its key does.
     this.#bodies = new Bodies(connection, stream);
   }
 
-  /** `at` is the position of the checkpoint that they come with, so that a late one undoes nothing. */
+  /**
+   * Stores keys. `at` is the position of their checkpoint, so that a late write does not replace a newer key.
+   */
   async put(id: string, at: number, keys: readonly KeyRecord[]): Promise<void> {
     if (keys.length === 0) return;
     await this.#keepUntil(keys.reduce((latest, { expires }) => Math.max(latest, expires), 0));
-    await mapConcurrently(keys, WIDTH, async ({ key, expires, bytes }) => {
+    await mapConcurrently(keys, CONCURRENCY, async ({ key, expires, bytes }) => {
       const subject = `${id}.${toToken(key)}`;
-      const draft = await this.#bodies.pack(subject, { At: at, Expires: expires }, bytes);
-      await this.#bodies.discardIfFull(draft, this.#write(subject, at, draft));
+      const outgoing = await this.#bodies.pack(subject, { At: at, Expires: expires }, bytes);
+      await this.#bodies.discardIfFull(outgoing, this.#write(subject, at, outgoing));
     });
   }
 
   async get(id: string, key: string): Promise<KeyRecord | undefined> {
     const subject = `${id}.${toToken(key)}`;
-    // Most keys are new, so the second request that makes sure of that is made only where it is needed.
+    // Most keys are new, so the second request that confirms their absence is made only on servers that need
+    // it.
     const message = await ((await this.#mayLoseLast())
       ? this.#stream.last(subject)
       : this.#stream.lastIndexed(subject));
@@ -55,7 +64,7 @@ export class Keys {
 
   async list(id: string): Promise<KeyRecord[]> {
     const keys = (await this.#stream.subjects(`${id}.*`)).map((each) => fromToken(each.slice(id.length + 1)));
-    const records = await mapConcurrently(keys, WIDTH, async (key) => {
+    const records = await mapConcurrently(keys, CONCURRENCY, async (key) => {
       const message = await this.#stream.last(`${id}.${toToken(key)}`);
       return message && this.#read(key, message);
     });
@@ -73,12 +82,12 @@ export class Keys {
     return this.#lastCheck.mayLoseLast;
   }
 
-  async #write(subject: string, at: number, draft: OutgoingMessage): Promise<void> {
-    if (await this.#stream.swap(subject, 0, draft)) return;
+  async #write(subject: string, at: number, outgoing: OutgoingMessage): Promise<void> {
+    if (await this.#stream.swap(subject, 0, outgoing)) return;
     for (;;) {
       const old = await this.#stream.last(subject);
-      if (old && Number(old.field('At')) >= at) return this.#bodies.discard(draft);
-      if (await this.#stream.replace(subject, old?.seq ?? 0, draft)) return;
+      if (old && Number(old.field('At')) >= at) return this.#bodies.discard(outgoing);
+      if (await this.#stream.replace(subject, old?.seq ?? 0, outgoing)) return;
     }
   }
 
@@ -92,7 +101,10 @@ export class Keys {
     }
   }
 
-  /** Raises the stream's maximum age if need be, by doubling, so that nodes seldom differ on it. */
+  /**
+   * Raises the stream's maximum age to cover `time`. It grows by doubling, so that nodes seldom ask for
+   * different values.
+   */
   #keepUntil(time: number): Promise<void> {
     const { streams } = this.#connection.jsm;
     while (this.#age < time - Date.now() + MARGIN_MS) this.#age *= 2;

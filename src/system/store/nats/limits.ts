@@ -63,7 +63,10 @@ export async function freeInAccount(connection: Connection, replicas: number): P
 const refused = new WeakSet<Connection>();
 export const noteRefusal = (connection: Connection): void => void refused.add(connection);
 
-/** Whether the account has a quota, or a limit that cannot be seen has been met. If in doubt, it says yes. */
+/**
+ * True if the account has a quota, or a write has met a limit that cannot be read. It is also true if the
+ * quota cannot be read.
+ */
 export async function isRoomLimited(connection: Connection, replicas: number): Promise<boolean> {
   return refused.has(connection) || (await freeInAccount(connection, replicas).catch(() => 0)) < Infinity;
 }

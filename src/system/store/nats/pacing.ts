@@ -7,13 +7,13 @@ export async function allEnded(work: readonly unknown[]): Promise<void> {
   if (failures.length > 0) throw failures[0];
 }
 
-/** Bounds the bulky requests under way, as a server drops a client that has 64 MB waiting for it. */
+/** A semaphore for large requests. A server drops a client that has 64 MB of replies waiting for it. */
 export class RequestLimiter {
   #free: number;
   readonly #waiting: { resolve(): void; reject(error: unknown): void }[] = [];
 
-  constructor(width = 32) {
-    this.#free = width;
+  constructor(concurrency = 32) {
+    this.#free = concurrency;
   }
 
   async run<T>(request: () => Promise<T>): Promise<T> {
@@ -22,7 +22,8 @@ export class RequestLimiter {
     try {
       return await request();
     } catch (error) {
-      // Or else, in an outage, each would wait out the timeouts of all before it.
+      // A timeout fails the waiting requests too. In an outage, each would otherwise wait out the timeouts of
+      // all before it.
       if (error instanceof errors.TimeoutError)
         for (const { reject } of this.#waiting.splice(0)) reject(error);
       throw error;

@@ -21,12 +21,15 @@ import { openNamespace, type Streams } from './setup/namespace.js';
 import type { Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
-const WIDTH = 32;
+const CONCURRENCY = 32;
 /** How long a refused append waits for another node to take back a snapshot that did not fit. */
 const FULL_PAUSES_MS = [10, 40, 100, 200, 400];
 const REREAD_PAUSES_MS = [0, 0, 10, 20, 50, 100, 200, 400];
 
-/** A read takes several requests, and a compaction or a removal may come between them. */
+/**
+ * Repeats a read that finds a part missing. A read takes several requests, and a compaction or a removal may
+ * come between them.
+ */
 async function reread<T>(read: () => Promise<T>): Promise<T> {
   const missed = new Set<string>();
   for (let tries = 0; ; tries++) {
@@ -34,7 +37,8 @@ async function reread<T>(read: () => Promise<T>): Promise<T> {
       return await read();
     } catch (error) {
       if (!(error instanceof Missing)) throw error;
-      // Damage stays in one place, while a race moves on.
+      // If the same part was missing before, the actor is damaged. A race would miss a different part each
+      // time.
       if (tries >= REREAD_PAUSES_MS.length)
         throw missed.has(error.message)
           ? error
@@ -60,10 +64,13 @@ class NatsStore implements Store {
   readonly #keys: Keys;
   readonly #actors: Actors;
   readonly #busy = new Set<Promise<unknown>>();
-  /** The latest write of each note under way, so that they land in the order they were made. */
-  readonly #noting = new Map<string, Promise<void>>();
+  /**
+   * The latest pending write of each actor's note. Writes are chained, so that they land in the order they
+   * were made.
+   */
+  readonly #noteWrites = new Map<string, Promise<void>>();
   /** The writes under way that may fill the store for a moment, and then give the room back. */
-  readonly #bulky = new Set<Promise<unknown>>();
+  readonly #largeWrites = new Set<Promise<unknown>>();
   #closed = false;
 
   constructor(connection: Connection, streams: Streams) {
@@ -76,15 +83,15 @@ class NatsStore implements Store {
 
   putModule(id: string, bytes: Uint8Array): Promise<void> {
     const subject = `module.${toToken(id)}`;
-    return this.#useBulky(async () => {
+    return this.#useForLargeWrite(async () => {
       for (;;) {
         const old = await this.#state.last(subject);
         const kept = old && (await this.#bodies.unpack(old).catch(unlessMissing));
         if (kept?.equals(bytes)) return;
-        const draft = await this.#bodies.pack(subject, {}, bytes);
-        if (await this.#bodies.discardIfFull(draft, this.#state.replace(subject, old?.seq ?? 0, draft)))
+        const outgoing = await this.#bodies.pack(subject, {}, bytes);
+        if (await this.#bodies.discardIfFull(outgoing, this.#state.replace(subject, old?.seq ?? 0, outgoing)))
           return old && this.#bodies.discard(old);
-        await this.#bodies.discard(draft);
+        await this.#bodies.discard(outgoing);
       }
     });
   }
@@ -97,7 +104,7 @@ class NatsStore implements Store {
   }
 
   create(name: string, actor: NewActor): Promise<Position | undefined> {
-    return this.#useBulky(() => this.#actors.create(name, actor));
+    return this.#useForLargeWrite(() => this.#actors.create(name, actor));
   }
 
   salvage(name: string): Promise<SalvagedActor | undefined> {
@@ -128,13 +135,15 @@ class NatsStore implements Store {
           if (isFull(error) && proofOnly) return this.#journals.confirm(name, expected);
           if (!isFull(error) || tries === FULL_PAUSES_MS.length) throw error;
         }
-        await (this.#bulky.size > 0 ? Promise.allSettled(this.#bulky) : sleep(FULL_PAUSES_MS[tries]));
+        await (this.#largeWrites.size > 0
+          ? Promise.allSettled(this.#largeWrites)
+          : sleep(FULL_PAUSES_MS[tries]));
       }
     });
   }
 
   compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
-    return this.#useBulky(() => this.#actors.compact(name, at, checkpoint, keys));
+    return this.#useForLargeWrite(() => this.#actors.compact(name, at, checkpoint, keys));
   }
 
   getKey(name: string, key: string): Promise<KeyRecord | undefined> {
@@ -159,9 +168,9 @@ class NatsStore implements Store {
   putNote(name: string, note: Uint8Array): Promise<void> {
     return this.#use(async () => {
       const put = () => this.#actors.putNote(name, note);
-      const turn = this.#noting.get(name)?.then(put) ?? put();
-      this.#noting.set(name, turn);
-      await turn.finally(() => this.#noting.get(name) === turn && this.#noting.delete(name));
+      const write = this.#noteWrites.get(name)?.then(put) ?? put();
+      this.#noteWrites.set(name, write);
+      await write.finally(() => this.#noteWrites.get(name) === write && this.#noteWrites.delete(name));
     });
   }
 
@@ -195,9 +204,11 @@ class NatsStore implements Store {
     await Promise.allSettled(this.#busy);
   }
 
-  /** Each name with what `read` gives for it, if anything. One damaged actor does not hide the others. */
+  /**
+   * Pairs each name with what `read` returns for it, if anything. One damaged actor does not hide the others.
+   */
   async #gather(names: string[], read: (name: string) => Promise<Uint8Array | undefined>) {
-    const values = await mapConcurrently(names, WIDTH, (name) =>
+    const values = await mapConcurrently(names, CONCURRENCY, (name) =>
       reread(() => read(name)).catch(unlessMissing),
     );
     return values.flatMap((value, i): [string, Uint8Array][] => (value ? [[names[i] as string, value]] : []));
@@ -207,10 +218,10 @@ class NatsStore implements Store {
     return this.#use(() => reread(read));
   }
 
-  #useBulky<T>(work: () => Promise<T>): Promise<T> {
+  #useForLargeWrite<T>(work: () => Promise<T>): Promise<T> {
     const running = this.#use(work);
-    this.#bulky.add(running);
-    return running.finally(() => this.#bulky.delete(running));
+    this.#largeWrites.add(running);
+    return running.finally(() => this.#largeWrites.delete(running));
   }
 
   async #use<T>(work: () => Promise<T>): Promise<T> {
@@ -227,7 +238,7 @@ class NatsStore implements Store {
   }
 }
 
-/** Closing the store leaves the connection open. */
+/** Opens the store in the connection's namespace. Closing the store leaves the connection open. */
 export async function openNatsStore(connection: Connection): Promise<Store> {
   return new NatsStore(connection, await openNamespace(connection));
 }

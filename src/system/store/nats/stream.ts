@@ -12,12 +12,12 @@ import { Admission } from './admission.js';
 import {
   Contended,
   hasCode,
+  Inconclusive,
   isFull,
   isUnanswered,
   natsFailure,
   REQUEST_MS,
   retryRequest,
-  Unsettled,
   unlessFull,
 } from './failures.js';
 import { freeInAccount, isRoomLimited, undoesRefusedWrites } from './limits.js';
@@ -35,7 +35,7 @@ export interface StoredMessage {
   readonly seq: number;
   readonly subject: string;
   readonly data: Buffer;
-  /** A header, or '' if there is none. */
+  /** Returns the value of a header, or '' if there is none. */
   field(name: string): string;
 }
 
@@ -59,12 +59,12 @@ function toHeaders(fields: Fields) {
   return all;
 }
 
-/** The sequence that a message of `swap` replaced, or 0. */
+/** Returns the sequence of the message that a write by `swap` followed, or 0. */
 export const predecessorOf = (message: StoredMessage): number => Number(message.field('After'));
 
 /**
- * One JetStream stream, with subjects given without its prefix. The leader answers every read but
- * `copyAt`, every request is repeated for a few seconds, and no consumer is made.
+ * One JetStream stream. Subjects are given without the stream's prefix. The leader answers every read except
+ * `copyAt`, every request is retried for a few seconds, and no consumer is created.
  */
 export class Stream {
   readonly name: string;
@@ -75,7 +75,7 @@ export class Stream {
   readonly #direct: boolean;
   readonly #limiter: RequestLimiter;
 
-  /** For a stream whose one subject ends in `.>`. */
+  /** The stream must have one subject, which ends in `.>`. */
   constructor(connection: Connection, info: StreamInfo, limiter: RequestLimiter) {
     const { config } = info;
     this.name = config.name;
@@ -92,7 +92,10 @@ export class Stream {
     return indexed || !undoesRefusedWrites(this.#connection) ? indexed : this.#searchLast(subject);
   }
 
-  /** `last` in one request. It may miss a message whose successor was refused (see `undoesRefusedWrites`). */
+  /**
+   * Like `last`, but in one request. It may miss a message whose successor was refused (see
+   * `undoesRefusedWrites`).
+   */
   lastIndexed(subject: string): Promise<StoredMessage | undefined> {
     return retryRequest(() => this.#get({ last_by_subj: this.#prefix + subject }));
   }
@@ -108,8 +111,8 @@ export class Stream {
   }
 
   /**
-   * The same from any replica, without the cost of base64. Only for a message that never changes, and `undefined`
-   * proves nothing.
+   * Like `at`, but reads from any replica and avoids the cost of base64. Use it only for a message that never
+   * changes. A result of `undefined` does not prove that the message is missing.
    */
   async copyAt(subject: string, seq: number): Promise<StoredMessage | undefined> {
     if (!this.#direct) return undefined;
@@ -120,12 +123,12 @@ export class Stream {
     return { seq, subject, data: Buffer.from(buffer, byteOffset, length), field };
   }
 
-  /** Those that match and hold a message. */
+  /** Lists the subjects that match `filter` and hold a message. */
   subjects(filter: string): Promise<string[]> {
     return retryRequest(async () => {
       const options = { subjects_filter: this.#prefix + filter };
       const { state, cluster } = await this.#connection.jsm.streams.info(this.name, options);
-      if (this.#replicas > 1 && !cluster?.leader) throw new Unsettled();
+      if (this.#replicas > 1 && !cluster?.leader) throw new Inconclusive();
       return Object.keys(state.subjects ?? {}).map((subject) => subject.slice(this.#prefix.length));
     });
   }
@@ -152,15 +155,16 @@ export class Stream {
     return serverIsBefore(this.#connection, '2.9.15') && isRoomLimited(this.#connection, this.#replicas);
   }
 
-  /** Adds a message, perhaps more than once. Gives the sequence of one copy. */
-  async add(subject: string, draft: OutgoingMessage): Promise<number> {
-    const publish = () => this.#publish(subject, draft);
+  /** Adds a message, perhaps more than once if it is retried. Returns the sequence of one copy. */
+  async add(subject: string, outgoing: OutgoingMessage): Promise<number> {
+    const publish = () => this.#publish(subject, outgoing);
     return (await retryRequest(() => this.#limiter.run(publish))).seq;
   }
 
   /**
-   * Adds a message once, if the last of its subject is `expected` (0 for none). Gives its sequence, or `undefined`
-   * if it is certain that it was not written. A rejection with `Full` is certain too.
+   * Compare-and-swap: adds a message exactly once, if the last sequence of its subject is `expected` (0 for
+   * none). Returns its sequence, or `undefined` if it was certainly not written. After a rejection with
+   * `Full` it was not written either.
    */
   async swap(
     subject: string,
@@ -173,22 +177,22 @@ export class Stream {
     // all who race. It checks ids after replication, so rivals share one and only the first is kept. Later
     // clusters may remember the id of a write that they refused, so there each attempt has an id of its own.
     const sharedId = expected > 0 && serverIsBefore(this.#connection, '2.10.11');
-    let doubt = false;
+    let mayHaveWritten = false;
     const attempt = async () => {
-      if (!doubt) all['Nats-Msg-Id'] = sharedId ? expected : nuid.next();
+      if (!mayHaveWritten) all['Nats-Msg-Id'] = sharedId ? expected : nuid.next();
       try {
         const { seq, duplicate } = await this.#publishAfter(subject, { fields: all, data }, expected);
         if (!duplicate) return seq;
       } catch (error) {
-        doubt ||= isUnanswered(error);
+        mayHaveWritten ||= isUnanswered(error);
         // An earlier attempt may be what filled the store.
-        if (!hasCode(error, JetStreamApiCodes.StreamWrongLastSequence) && !(doubt && isFull(error)))
+        if (!hasCode(error, JetStreamApiCodes.StreamWrongLastSequence) && !(mayHaveWritten && isFull(error)))
           throw error;
       }
-      if (!doubt) return undefined;
+      if (!mayHaveWritten) return undefined;
       // An earlier attempt may be what refused this one.
       const successor = await this.#next(subject, expected);
-      if (!successor) throw new Unsettled();
+      if (!successor) throw new Inconclusive();
       if (successor.field('Write') === write) return successor.seq;
       if (predecessorOf(successor) === expected) return undefined;
       throw new Error('later writes have replaced the one in question');
@@ -196,13 +200,16 @@ export class Stream {
     try {
       return await retryRequest(attempt);
     } catch (error) {
-      throw natsFailure(error, doubt ? UNKNOWN : undefined);
+      throw natsFailure(error, mayHaveWritten ? UNKNOWN : undefined);
     }
   }
 
-  /** `swap` for a stream in which only the last message of a subject counts. Deletes the one that it replaces. */
-  async replace(subject: string, expected: number, draft: OutgoingMessage): Promise<number | undefined> {
-    const seq = await this.swap(subject, expected, draft);
+  /**
+   * Like `swap`, but also deletes the replaced message. This is for a stream in which only the last message
+   * of a subject counts.
+   */
+  async replace(subject: string, expected: number, outgoing: OutgoingMessage): Promise<number | undefined> {
+    const seq = await this.swap(subject, expected, outgoing);
     // If this fails, the old message only takes room until the subject is next written.
     if (seq && expected) await this.delete(expected).catch(() => {});
     return seq;
@@ -218,7 +225,7 @@ export class Stream {
 
   /** Deletes the messages of `subject` before the sequence `seq`. */
   async trim(subject: string, seq: number): Promise<void> {
-    // Nothing comes before 1, and the server takes it to mean all.
+    // No message comes before sequence 1, and the server would take that bound to mean all messages.
     if (seq <= 1) return;
     if (this.#mayPurge && !(await this.mustDeleteSingly())) return this.#purge(subject, seq);
     await this.#deleteBefore(subject, seq);
@@ -249,7 +256,10 @@ export class Stream {
     );
   }
 
-  /** Before 2.9.21, a restarted replica may replay a purge without its filter, and so empty the whole stream. */
+  /**
+   * True if purging is safe. Before 2.9.21, a restarted replica may replay a purge without its filter, and so
+   * empty the whole stream.
+   */
   get #mayPurge(): boolean {
     return this.#replicas === 1 || !serverIsBefore(this.#connection, '2.9.21');
   }
@@ -275,15 +285,15 @@ export class Stream {
    * Writes after the message `expected`, even if the server has lost track of that (see `undoesRefusedWrites`). The
    * write then expects no message. Of rivals only the first is kept, since it sets the server right again.
    */
-  async #publishAfter(subject: string, draft: OutgoingMessage, expected: number): Promise<PubAck> {
+  async #publishAfter(subject: string, outgoing: OutgoingMessage, expected: number): Promise<PubAck> {
     try {
-      return await this.#publish(subject, draft, expected);
+      return await this.#publish(subject, outgoing, expected);
     } catch (error) {
       const seesNone =
         hasCode(error, JetStreamApiCodes.StreamWrongLastSequence) && /: 0$/.test(messageOf(error));
       if (!seesNone || expected === 0 || !undoesRefusedWrites(this.#connection)) throw error;
       if ((await this.#searchLast(subject))?.seq !== expected) throw error;
-      return this.#publish(subject, draft, 0);
+      return this.#publish(subject, outgoing, 0);
     }
   }
 
@@ -316,7 +326,9 @@ export class Stream {
     return this.#limiter.run(() => this.#connection.nc.request(subject, body, { timeout: REQUEST_MS }));
   }
 
-  /** Not the client's `getMessage`, which decodes base64 a byte at a time. */
+  /**
+   * Fetches one message. The client's `getMessage` is not used, because it decodes base64 a byte at a time.
+   */
   async #get(query: object): Promise<StoredMessage | undefined> {
     const { error, message } = (await this.#request('STREAM.MSG.GET', query)).json<GetReply>();
     if (error?.err_code === JetStreamApiCodes.NoMessageFound) return undefined;

@@ -1,6 +1,6 @@
 /**
- * Any well-formed, non-empty text as one token of a subject, or as a KV key. Letters, digits, "-" and "_" stand for
- * themselves, and any other byte of UTF-8 becomes "=" and two hex digits.
+ * Encodes any well-formed, non-empty text as one token of a subject, or as a KV key. Letters, digits, "-" and
+ * "_" stand for themselves, and any other byte of UTF-8 becomes "=" and two hex digits.
  */
 export const toToken = (text: string): string =>
   text.replace(/[^\w-]+/g, (run) => Buffer.from(run).toString('hex').replace(/../g, '=$&'));

@@ -8,7 +8,9 @@ import { checkOptions } from '../../../../supervisor/options.js';
 import { REQUEST_MS } from '../failures.js';
 import { type Login, type NatsOptions, natsSchema, parseNatsUrl } from './options.js';
 
-/** One link to NATS, for the store and the cluster alike. Whoever made it closes it, after the store. */
+/**
+ * A connection to NATS, shared by the store and the cluster. Whoever opened it closes it, after the store.
+ */
 export interface Connection {
   readonly nc: NatsConnection;
   readonly js: JetStreamClient;
@@ -22,7 +24,7 @@ export interface Connection {
   close(): Promise<void>;
 }
 
-/** Whether the connected server is older than `version`. While there is none, it is taken to be. */
+/** True if the connected server is older than `version`. While disconnected, it is assumed to be older. */
 export const serverIsBefore = ({ nc }: Connection, version: string): boolean =>
   (nc.info?.version ?? '0').localeCompare(version, 'en', { numeric: true }) < 0;
 
@@ -33,7 +35,7 @@ const STAYING_CONNECTED = {
   ignoreAuthErrorAbort: true,
   reconnectTimeWait: 250,
   reconnectJitterTLS: 100,
-  // A frozen server keeps its socket open, and only pings find it out.
+  // A frozen server keeps its socket open, and only pings detect that.
   pingInterval: 1000,
   maxPingOut: 2,
   // A stack trace for each request costs more than the request.
@@ -44,7 +46,7 @@ const invalid = (why: string) => new ActorError('invalid_options', `Invalid NATS
 
 const readOption = (option: string, path: string): Promise<Buffer> =>
   readFile(path).catch((error: NodeJS.ErrnoException) => {
-    // Without the path, in case the secret itself was given in its place.
+    // The message leaves out the path, in case the secret itself was given in its place.
     throw invalid(`cannot read the file that ${option} names (${error.code})`);
   });
 
@@ -64,7 +66,10 @@ async function logIn(fromUrl: Login, options: Login): Promise<NodeConnectionOpti
   return { authenticator };
 }
 
-/** The client reads the files at each connection, so renewed certificates are taken up. */
+/**
+ * Builds the TLS options. The client reads the files at each connection, so renewed certificates are picked
+ * up.
+ */
 async function secure(servers: string[], tls: NatsOptions['tls'] = {}): Promise<NodeConnectionOptions> {
   for (const [option, path] of Object.entries(tls)) if (path) await readOption(`tls.${option}`, path);
   const hosts = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ''));
@@ -80,7 +85,10 @@ async function secure(servers: string[], tls: NatsOptions['tls'] = {}): Promise<
   return { tls: { ...tls, ...identity } };
 }
 
-/** Fails if no server can be reached now. From then on it reconnects for ever. */
+/**
+ * Connects to NATS, and fails if no server can be reached now. Once connected, the client reconnects for
+ * ever.
+ */
 export async function connectNats(url: string, options: NatsOptions = {}): Promise<Connection> {
   const checked = checkOptions<NatsOptions>(natsSchema, options, 'NATS options');
   const { namespace = 'default', replicas = 1 } = checked;

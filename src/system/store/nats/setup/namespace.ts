@@ -64,7 +64,7 @@ async function findStreams(connection: Connection): Promise<Streams> {
   await checkFormat(namespace, state);
   const open = async (part: StreamRole, settings?: Partial<StreamConfig>) =>
     new Stream(connection, await findStream(connection, part, { num_replicas, ...settings }), limiter);
-  // One after another, since each may reserve a share of the room that is left.
+  // The streams are opened in sequence, since each may reserve a share of the space that is left.
   const objects = await open('objects', { allow_direct: true });
   const journal = await open('journal');
   const keys = await open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) });

@@ -23,7 +23,7 @@ export const natsSchema = lazy(() => {
   const text = z.string().min(1);
   return z
     .strictObject({
-      // A stream is a folder of the server, where case may not count.
+      // The server stores a stream in a folder of that name, and its file system may ignore case.
       namespace: z.string().regex(/^[a-z0-9-]{1,48}$/, 'expected 1 to 48 of a-z, 0-9 and "-"'),
       replicas: z.int().min(1).max(5),
       user: text,
@@ -43,13 +43,16 @@ export const isNatsUrl = (store: string): boolean => /^(nats|tls):\/\//i.test(st
 export type Login = Pick<NatsOptions, 'user' | 'password' | 'token' | 'credsFile'>;
 
 export interface Address {
-  /** Each as host:port, and so safe to show. */
+  /** The servers as host:port. They hold no credentials, so they are safe to show. */
   readonly servers: string[];
   readonly tls: boolean;
   readonly login: Login;
 }
 
-/** Never quotes the URL: in a malformed one, any part may be a password. */
+/**
+ * Makes the error for a bad URL. It never quotes the URL, because any part of a malformed one may be a
+ * password.
+ */
 const invalidUrl = (why: string) => new ActorError('invalid_options', `Invalid NATS URL: ${why}`);
 
 function parseServer(text: string): { url: URL; login: Login | undefined } {
@@ -60,7 +63,7 @@ function parseServer(text: string): { url: URL; login: Login | undefined } {
     if (isNatsUrl(url.href) && url.hostname && bare)
       return { url, login: password ? { user, password } : user ? { token: user } : undefined };
   } catch {
-    // Node's own error holds the input.
+    // Node's own error is dropped, because it quotes the input.
   }
   throw invalidUrl(
     'expected nats://HOST:PORT or tls://HOST:PORT, or several with commas between. ' +
