@@ -1,12 +1,12 @@
 // npm run build
 import { execFileSync } from 'node:child_process';
-import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, isAbsolute, join, posix } from 'node:path';
 import { rollup } from 'rollup';
 
 const PAGE = 'service/console/page';
-const CORE = ['protocol', 'wasm', 'io', 'host', 'supervisor'];
+const CORE = ['protocol', 'wasm', 'io', 'host', 'guests', 'supervisor'];
 const WORKER = 'worker/main';
 const REWRITER = 'supervisor/module/rewriting-thread';
 
@@ -25,18 +25,37 @@ const modulesIn = (folder) =>
     .filter((file) => file.endsWith('.js'))
     .map((file) => `${folder}/${file.replaceAll('\\', '/').slice(0, -3)}`);
 
+/** The code of a kind of guest for one thread, which is loaded only when a module needs it. */
+const KIND_PART = /guests[\\/](?!common[\\/])(\w+)[\\/](worker|parent)[\\/]/;
+
+/** Expands the import of a kind's part by name into one import for each kind that has it, which Rollup can follow. */
+const expandKindImports = {
+  name: 'expand-kind-imports',
+  transform: (code) =>
+    code.replace(/import\(`\.\.\/\.\.\/\$\{name\}\/(\w+\/index\.js)`\)/, (_, part) => {
+      const kinds = readdirSync('dist/guests').filter((kind) => existsSync(`dist/guests/${kind}/${part}`));
+      return `({ ${kinds.map((kind) => `${kind}: () => import('../../${kind}/${part}')`)} })[name]()`;
+    }),
+};
+
 /** Replaces a module by one that holds all that it imports from the project. */
 async function bundle(name) {
   const graph = await rollup({
     input: { [name]: `dist/${name}.js` },
     external: (id) => !id.startsWith('.') && !id.startsWith('dist/') && !isAbsolute(id),
+    plugins: [expandKindImports],
     preserveEntrySignatures: 'allow-extension',
     onwarn({ message }) {
       throw new Error(message);
     },
   });
   if (name === WORKER) rmSync('dist/worker', { recursive: true });
-  await graph.write({ dir: 'dist', chunkFileNames: 'worker/[name].js', minifyInternalExports: false });
+  await graph.write({
+    dir: 'dist',
+    chunkFileNames: (chunk) =>
+      `${posix.dirname(name)}/${KIND_PART.exec(chunk.facadeModuleId)?.[1] ?? '[name]'}.js`,
+    minifyInternalExports: false,
+  });
 }
 
 /** Joins modules into one, and leaves in the place of each a module that points there. */
@@ -67,4 +86,14 @@ cpSync(`src/${PAGE}`, `dist/${PAGE}`, { recursive: true, filter: (file) => !/\.(
 await bundle(WORKER);
 await bundle(REWRITER);
 // In supervisor/, as the modules there find files by their own URL.
-await joinAs('supervisor/core', ['index', ...CORE.flatMap(modulesIn).filter((name) => name !== REWRITER)]);
+const parentModules = CORE.flatMap(modulesIn).filter(
+  (name) => name !== REWRITER && !name.includes('/worker/'),
+);
+await joinAs('supervisor/core', ['index', ...parentModules.filter((name) => !KIND_PART.test(name))]);
+// The bundles hold these now.
+for (const kind of readdirSync('dist/guests', { withFileTypes: true }).filter((entry) =>
+  entry.isDirectory(),
+)) {
+  rmSync(`dist/guests/${kind.name}/worker`, { recursive: true, force: true });
+  if (kind.name !== 'common') rmSync(`dist/guests/${kind.name}/parent`, { recursive: true, force: true });
+}

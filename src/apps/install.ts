@@ -1,4 +1,4 @@
-import { chooseBuiltins } from '../protocol/builtins.js';
+import { chooseBuiltins } from '../guests/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { showSignature } from '../protocol/values.js';

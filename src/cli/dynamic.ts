@@ -2,7 +2,7 @@ import { inspect, types } from 'node:util';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { fromText, toText } from '../protocol/json.js';
 
-/* The JavaScript values that a Porffor module takes and gives, as words and as output. */
+/* The JavaScript values that a guest takes and gives, as words and as output. */
 
 /** Parses a word as a number, or else as JSON, or else keeps it as text. */
 export function parseDynamic(word: string): unknown {

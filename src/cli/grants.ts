@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { InvalidArgumentError } from 'commander';
+import { parseAllocatorNames } from '../guests/allocators.js';
 import type { Preopen } from '../host/io/paths.js';
-import { type AllocatorNames, parseAllocatorNames } from '../protocol/allocators.js';
 import { show } from '../protocol/errors.js';
+import type { AllocatorNames } from '../protocol/setup.js';
 import type { StartOptions } from '../supervisor/types.js';
 
 export type Pairs = Readonly<Record<string, string>>;

@@ -52,19 +52,15 @@ function callIndirect<T>(
 
 /** A module's exports by name. It validates calls and accesses to globals, and prepares their commands. */
 export class ExportIndex {
-  static readonly #known = new WeakMap<Layout, ExportIndex>();
+  readonly layout: Layout;
   readonly functions = new Map<string, Callable>();
   /** The functions' names, as the keys of an object with no prototype. */
   readonly names: Record<string, unknown> = Object.create(null);
   readonly #globals = new Map<string, GlobalType & { index: number }>();
 
-  static of(layout: Layout): ExportIndex {
-    const index = ExportIndex.#known.get(layout) ?? new ExportIndex(layout);
-    ExportIndex.#known.set(layout, index);
-    return index;
-  }
-
-  private constructor(layout: Layout) {
+  /** `aliases` gives further names to exported functions. A real export of the same name wins. */
+  constructor(layout: Layout, aliases: Readonly<Record<string, string>> = {}) {
+    this.layout = layout;
     for (const { kind, name, index } of layout.exports) {
       if (kind === 'global') this.#globals.set(name, { ...(layout.globals[index] as GlobalType), index });
       if (kind !== 'function') continue;
@@ -72,10 +68,10 @@ export class ExportIndex {
       this.functions.set(name, { index, signature, crosses: canCross(signature) });
       this.names[name] = undefined;
     }
-    // As Porffor's own wrapper names the top-level code.
-    if (layout.porffor && !this.functions.has('main')) {
-      this.functions.set('main', this.callable('m'));
-      this.names.main = undefined;
+    for (const [alias, name] of Object.entries(aliases)) {
+      if (this.functions.has(alias)) continue;
+      this.functions.set(alias, this.callable(name));
+      this.names[alias] = undefined;
     }
   }
 

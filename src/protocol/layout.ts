@@ -84,14 +84,6 @@ export interface SideModuleLayout {
   readonly weak: readonly string[];
 }
 
-/** What is known of a module that Porffor compiled. */
-export interface Porffor {
-  /** The function that runs the top-level code. */
-  readonly main: number;
-  /** For each exported function, how many values such as `this` it takes ahead of its own arguments. */
-  readonly hidden: ReadonlyMap<number, number>;
-}
-
 /**
  * What a module declares, as its author wrote it, but that a side module's memory and table are enlarged.
  *
@@ -122,7 +114,6 @@ export interface Layout {
   readonly repeatedImports: readonly RepeatedImport[];
   readonly side: SideModuleLayout | undefined;
   readonly hidden: InternalState;
-  readonly porffor: Porffor | undefined;
   /** The languages and tools that the `producers` section names. */
   readonly producers: readonly string[];
   /** Whether its code has a `memory.grow`, as the allocator of nearly every toolchain does. */

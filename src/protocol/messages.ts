@@ -58,8 +58,8 @@ export const Command = {
   CCall: 22,
   /** → [exit code] */
   Run: 23,
-  /** function, [...tokens of the arguments] → [...tokens of the result]: JavaScript values, for Porffor. */
-  CallWithTokens: 24,
+  /** function, [...arguments] → [...result]: JavaScript values, as the kind that owns the module encodes them. */
+  CallWithValues: 24,
   /** function, [reading, whether to free the result, passings, ...args] → [...results]. See ccall.ts. */
   TypedCall: 25,
 } as const;
@@ -129,7 +129,7 @@ export function runsGuest(command: Command): boolean {
     case Command.CallIndirect:
     case Command.CCall:
     case Command.TypedCall:
-    case Command.CallWithTokens:
+    case Command.CallWithValues:
     case Command.Run:
     case Command.Initialize:
     case Command.Malloc:

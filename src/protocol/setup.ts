@@ -1,5 +1,3 @@
-import type { AllocatorNames } from './allocators.js';
-import type { BuiltinName } from './builtins.js';
 import type { Rules } from './rules.js';
 import type { Value } from './values.js';
 
@@ -10,6 +8,12 @@ export type ParamKind = 'number' | 'string' | 'bytes' | 'cstring';
 
 /** How a host function's result reaches the guest, if not as a number. The guest owns the copy. */
 export type ReturnKind = 'string' | 'bytes' | 'cstring' | 'as-string';
+
+/** The exports of a guest's allocator. Without `free`, nothing is ever given back. */
+export interface AllocatorNames {
+  readonly malloc: string;
+  readonly free?: string | undefined;
+}
 
 /** What the worker needs to know of an actor's options. */
 export interface Setup {
@@ -29,12 +33,15 @@ export interface Setup {
   readonly problems: readonly string[];
   /** True if an imported function that would be left to the stub counts as a problem too. */
   readonly strict: boolean;
-  readonly builtins: readonly BuiltinName[];
-  /** Whether the WASI built-in answers `wasi_unstable` too. */
-  readonly unstableWasi: boolean;
+  /** The names of the kinds of guest whose built-ins run in the worker. */
+  readonly builtins: readonly string[];
+  /** What the parent's part of the kind that owns the module has to tell the worker's part. */
+  readonly kindData: unknown;
+  /** Whether built-ins also answer the import modules that the first release left to the host. */
+  readonly answersAddedModules: boolean;
   /** The guest's allocator, if the user has named it. */
   readonly allocator: AllocatorNames | undefined;
-  /** The fixed size of the heap that libc runs. Without one it grows with the memory. */
+  /** The fixed size of the heap that a built-in runs. Without one it grows with the memory. */
   readonly heapBytes: number | undefined;
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;

@@ -1,9 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
-import { ccallCommand } from '../io/ccall/command.js';
 import { splitOptions, wrapCcall } from '../io/ccall/options.js';
 import { type Bytes, createMemory, type Memory, memoryCommands } from '../io/memory.js';
-import { porfforCommand } from '../io/porffor.js';
 import type { PreparedCommand, SubmitCommand } from '../io/prepared-command.js';
 import { sendRaw } from '../io/raw.js';
 import { findSurplus, type Method, refuseSurplus } from '../io/surplus.js';
@@ -29,8 +27,6 @@ const toResult = (values: unknown[], state: unknown, fuelUsed: number | undefine
   const results = values as Value[];
   return fuelUsed === undefined ? { results, state } : { results, state, fuelUsed };
 };
-const toBareResult = (results: unknown[]) =>
-  (results.length > 1 ? results : results[0]) as Value | Value[] | undefined;
 
 const snapshotDuringCall = (): ActorError =>
   new ActorError(
@@ -104,11 +100,7 @@ export class GuestAccessor implements GuestAccess {
         args: args ?? [],
         free,
       };
-      return submit(
-        target,
-        ccallCommand(target.config.program.layout, spec) as PreparedCommand<never>,
-        callSettings,
-      );
+      return submit(target, target.config.convention.ccall(spec) as PreparedCommand<never>, callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }
@@ -174,11 +166,8 @@ export class GuestAccessor implements GuestAccess {
   }
 
   protected bindExport(name: string): Exports[string] {
-    const { index, program, setup } = this.#target.config;
-    if (program.layout.porffor && setup.builtins.includes('porffor'))
-      return (...args) =>
-        this.submitCommand(() => porfforCommand(index, name, args) as PreparedCommand<Value>);
-    return (...args) => this.#call(name, args, toBareResult, undefined);
+    const { convention } = this.#target.config;
+    return (...args) => this.submitCommand(() => convention.callExport(name, args) as PreparedCommand<Value>);
   }
 
   /**
@@ -206,7 +195,7 @@ export class GuestAccessor implements GuestAccess {
     try {
       const callSettings =
         options === undefined ? target.callSettings : callSettingsFor(target.callSettings, options);
-      return submit(target, target.config.index.call(callee, args, finish), callSettings);
+      return submit(target, target.config.convention.call(callee, args, finish), callSettings);
     } catch (error) {
       return Promise.reject(asActorError(error));
     }

@@ -1,16 +1,17 @@
+import { checkAllocator } from '../guests/allocators.js';
+import { answersAddedModules, chooseBuiltins } from '../guests/builtins.js';
+import type { CallingConvention } from '../guests/common/parent/convention.js';
 import { type Bindings, bind, returnKindsOf } from '../host/bind.js';
 import type { IoPermissions } from '../host/io/host-io.js';
 import { pinPreopens } from '../host/io/paths.js';
 import { Input } from '../host/io/stdio.js';
-import { ExportIndex } from '../io/calls.js';
-import { checkAllocator } from '../protocol/allocators.js';
-import { chooseBuiltins, includesUnstableWasi } from '../protocol/builtins.js';
+import type { ExportIndex } from '../io/calls.js';
 import type { Program } from '../protocol/messages.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { ImportRoute } from './imports/import-route.js';
 import { routesFor } from './imports/routes.js';
 import type { CompiledModule } from './module/compile.js';
-import { programOf } from './module/programs.js';
+import { conventionOf, programOf } from './module/programs.js';
 import type { ImportHandler, StartOptions } from './types.js';
 
 export const DEFAULT_MAILBOX = 100_000;
@@ -22,6 +23,7 @@ export interface ActorConfig {
   readonly module: CompiledModule;
   readonly program: Program;
   readonly index: ExportIndex;
+  readonly convention: CallingConvention;
   readonly bindings: Bindings;
   readonly routes: readonly ImportRoute[];
   /**
@@ -41,7 +43,7 @@ export interface ActorConfig {
 /** The settings of a guest that the library chooses, not the user. */
 export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
   /** Present for a stored actor. It holds the choices that were made when the actor was spawned. */
-  readonly stored?: Pick<Setup, 'unstableWasi'>;
+  readonly stored?: Pick<Setup, 'answersAddedModules'>;
 }
 
 const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
@@ -61,14 +63,16 @@ export async function resolveConfig(
   const asked = options.builtins ?? [];
   // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
+  const convention = await conventionOf(module, builtins);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   return {
     module,
     program,
-    index: ExportIndex.of(layout),
+    index: convention.index,
+    convention,
     bindings,
-    routes: routesFor(layout, bindings.functions, builtins),
+    routes: routesFor(layout, convention.imports, bindings.functions, builtins),
     setup: {
       rules,
       deterministic,
@@ -79,7 +83,8 @@ export async function resolveConfig(
       problems: bindings.problems,
       strict: options.strict === true && !onImport,
       builtins,
-      unstableWasi: mode.stored?.unstableWasi ?? includesUnstableWasi(asked, rules, options),
+      kindData: convention.kindData,
+      answersAddedModules: mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, options),
       allocator: options.allocator,
       heapBytes: options.limits?.heapBytes,
       args,

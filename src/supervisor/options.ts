@@ -1,7 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
+import { BUILTINS } from '../guests/builtins.js';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
-import { BUILTINS } from '../protocol/builtins.js';
 import { ActorError, show } from '../protocol/errors.js';
 import type { CallSettings } from './pending-command.js';
 import type { CallOptions, StartOptions } from './types.js';

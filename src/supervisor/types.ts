@@ -1,12 +1,12 @@
+import type { BuiltinName } from '../guests/registry.js';
 import type { Imports } from '../host/bind.js';
 import type { Preopen } from '../host/io/paths.js';
 import type { Sink, Stdin } from '../host/io/stdio.js';
 import type { CCalls } from '../io/ccall/types.js';
 import type { Bytes, Memory } from '../io/memory.js';
-import type { AllocatorNames } from '../protocol/allocators.js';
-import type { BuiltinName } from '../protocol/builtins.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
 import type { Signature } from '../protocol/layout.js';
+import type { AllocatorNames } from '../protocol/setup.js';
 import type { Value } from '../protocol/values.js';
 import type { CompiledModule } from './module/compile.js';
 

@@ -89,7 +89,11 @@ export class ActorConfigs {
             imports,
             onImport: app ? framework?.handler : (onImport as ImportHandler),
           },
-          { rules, deterministic: rules !== Rules.First, stored: { unstableWasi: unstableWasi === true } },
+          {
+            rules,
+            deterministic: rules !== Rules.First,
+            stored: { answersAddedModules: unstableWasi === true },
+          },
         ),
     );
     const grants = {

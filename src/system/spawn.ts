@@ -1,6 +1,6 @@
+import { answersAddedModules, chooseBuiltins, importsAddedModule } from '../guests/builtins.js';
 import { noop } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot/format.js';
-import { chooseBuiltins, includesUnstableWasi, UNSTABLE_WASI } from '../protocol/builtins.js';
 import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { submit } from '../supervisor/access.js';
@@ -83,8 +83,7 @@ function define(
   const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, settings);
   const unstableWasi = stored
     ? stored.unstableWasi
-    : layout.imports.some((entry) => entry.module === UNSTABLE_WASI) &&
-      includesUnstableWasi(option, Rules.Current, settings);
+    : importsAddedModule(layout) && answersAddedModules(option, Rules.Current, settings);
   const asked = { ...given, builtins };
   const forApp = framework?.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;

@@ -1,11 +1,8 @@
 import { Op } from './binary/opcodes.js';
 
-// An instruction costs one unit of fuel, but for what is here. docs/limits.md has the table.
+// An instruction costs one unit of fuel, but for what is here and in protocol/fuel-prices.ts. docs/limits.md has the table.
 
-/** Throwing and growing, which leave compiled code for the engine's runtime. */
-export const COSTLY = 100;
 export const LOCALS_PER_UNIT = 8;
-export const BYTES_PER_UNIT = 8;
 
 /** Whether an instruction's last operand says how much work it is. */
 export function isSized(op: number): boolean {

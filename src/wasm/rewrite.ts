@@ -21,6 +21,7 @@ import { extractDefinitions, mergeBounds } from './linking/repeated-imports.js';
 import { addPointers } from './linking/side-module.js';
 import { scanCode } from './parse/code-scan.js';
 import { parse } from './parse/parse.js';
+import type { StackHintsOf } from './parse/stack-pointer.js';
 
 /** The limits that are built into a module. */
 export interface Variant {
@@ -41,11 +42,11 @@ interface Rewritten {
  * Runs all passes, and returns the binary that actors run, as `Layout` describes it. The engine must have
  * validated `bytes`.
  */
-export function rewrite(bytes: Uint8Array, variant: Variant): Rewritten {
+export function rewrite(bytes: Uint8Array, variant: Variant, stackHintsOf: StackHintsOf): Rewritten {
   const { metered, memoryBytes, deterministic = false } = variant;
   const original = readSections(bytes);
   const found = scanCode(original);
-  const layout = parse(original, found);
+  const layout = parse(original, found, stackHintsOf);
   const additions = new Additions(original, layout);
   addHelpers(additions, layout, found.segments);
   addPointers(additions, layout);

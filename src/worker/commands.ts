@@ -1,11 +1,11 @@
+import { ccall, ccallOfFirstRelease } from '../guests/common/worker/ccall.js';
+import { free, malloc, store } from '../guests/common/worker/memory/allocator.js';
+import { initialize, run } from '../guests/common/worker/program.js';
 import { signatureOf } from '../protocol/layout.js';
 import { Command } from '../protocol/messages.js';
 import { badArguments, canCross, cannotCross, toValues } from '../protocol/values.js';
-import { free, malloc, store } from './allocator.js';
-import { capture } from './capture.js';
-import { ccall, ccallOfFirstRelease } from './ccall.js';
-import type { Guest } from './guest.js';
-import { initialize, run } from './program.js';
+import type { Guest } from './instance/guest.js';
+import { capture } from './state/capture.js';
 
 function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] {
   const func = guest.funcAt(position as number);
@@ -16,6 +16,13 @@ function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] 
   return guest.invoke(func, args);
 }
 
+/** Passes the call to the built-in of the kind that owns the module, which alone can decode its values. */
+function callWithValues({ builtins }: Guest, func: number, values: unknown[]): unknown[] {
+  for (const builtin of builtins.values())
+    if (builtin.callWithValues) return builtin.callWithValues(func, values);
+  return [];
+}
+
 /** Carries out one command, which the parent has checked. Views of memory are copied when they are sent. */
 export function execute(
   guest: Guest,
@@ -23,7 +30,7 @@ export function execute(
   index: number,
   values: unknown[],
 ): readonly unknown[] {
-  if (command === Command.Call) return guest.start.invoke(index, values);
+  if (command === Command.Call) return guest.callExport(index, values);
   const { memory } = guest;
   const [first, second] = values;
   switch (command) {
@@ -57,8 +64,8 @@ export function execute(
       return ccallOfFirstRelease(guest, index, values);
     case Command.TypedCall:
       return ccall(guest, index, values);
-    case Command.CallWithTokens:
-      return guest.builtins.get('porffor')?.callWithTokens?.(index, values) ?? [];
+    case Command.CallWithValues:
+      return callWithValues(guest, index, values);
     case Command.Run:
       return [run(guest)];
     case Command.Serialize:

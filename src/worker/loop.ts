@@ -1,3 +1,4 @@
+import type { Host } from '../guests/common/worker/instance.js';
 import type { Capture } from '../protocol/capture.js';
 import { discard } from '../protocol/channel/ring.js';
 import { ActorError, Exhausted } from '../protocol/errors.js';
@@ -6,11 +7,11 @@ import { Command, HOST_IO, Reply, ROOT_FRAME, runsGuest } from '../protocol/mess
 import type { WorkerChannel } from './channel.js';
 import { execute } from './commands.js';
 import { onBudget } from './fuel.js';
-import { Guest, type Host, type InstanceTemplate } from './guest.js';
-import { sharesImports } from './repeated-imports.js';
-import { fitsInPlace, restore } from './restore.js';
-import { SharedGlobals } from './shared-globals.js';
-import { toFailure, unwind } from './traps.js';
+import { Guest, type InstanceTemplate } from './instance/guest.js';
+import { sharesImports } from './instance/repeated-imports.js';
+import { SharedGlobals } from './instance/shared-globals.js';
+import { toFailure, unwind } from './instance/traps.js';
+import { fitsInPlace, restore } from './state/restore.js';
 
 const NOTHING: readonly unknown[] = [];
 

@@ -1,8 +1,8 @@
 import { workerData } from 'node:worker_threads';
+import { loadBuiltins } from '../guests/common/worker/load.js';
 import type { ChannelSetup, Lease } from '../protocol/messages.js';
-import { loadBuiltins } from './builtins/load.js';
 import { WorkerChannel } from './channel.js';
-import type { InstanceTemplate } from './guest.js';
+import type { InstanceTemplate } from './instance/guest.js';
 import { Loop } from './loop.js';
 
 /** Serves one incarnation after another, for as long as the thread lives. */

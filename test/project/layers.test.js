@@ -2,12 +2,12 @@ import { posix } from 'node:path';
 import { expect, test } from 'vitest';
 import { filesUnder, outputOfScript, read } from './support.js';
 
-const CORE = ['protocol', 'wasm', 'io', 'host'];
+const CORE = ['protocol', 'wasm', 'io', 'host', 'guests'];
 const MAY_IMPORT = {
   protocol: [],
   wasm: ['protocol'],
   worker: ['protocol', 'guests'],
-  guests: ['protocol', 'worker'],
+  guests: ['protocol', 'wasm', 'io'],
   io: ['protocol'],
   host: ['protocol'],
   supervisor: CORE,
@@ -16,7 +16,7 @@ const MAY_IMPORT = {
   apps: [...CORE, 'supervisor', 'system'],
   'system.ts': [...CORE, 'supervisor', 'system', 'apps'],
   service: [...CORE, 'supervisor', 'system', 'apps'],
-  cli: [...CORE, 'worker', 'supervisor', 'index.ts', 'system', 'apps', 'service'],
+  cli: [...CORE, 'supervisor', 'index.ts', 'system', 'apps', 'service'],
 };
 const LOADED_ON_DEMAND = ['wabt', 'commander', 'lmdb', 'fastify', 'pino', 'prom-client', '@nats-io'];
 
@@ -52,8 +52,73 @@ test('no layer goes round the rule by importing the package by name', () => {
   expect(sources.filter((path) => importsOf(path).some((to) => /^wasm-actors(\/|$)/.test(to)))).toEqual([]);
 });
 
+const KINDS = [...new Set(sources.flatMap((path) => /^src\/guests\/(\w+)\/kind\.ts$/.exec(path)?.[1] ?? []))];
+const kindOf = (path) => KINDS.find((kind) => path.startsWith(`src/guests/${kind}/`));
+const runsInWorker = (path) => /^src\/(guests\/\w+\/)?worker\//.test(path);
+const runsOnParent = (path) => /^src\/(guests\/\w+\/parent|io|host|supervisor)\//.test(path);
+
+function reachedFrom(paths) {
+  const reached = new Set(paths);
+  for (const path of reached) for (const target of importsOf(path).filter(isSource)) reached.add(target);
+  return [...reached];
+}
+
+test('code for the worker and code for the parent never reach each other', () => {
+  const fromWorker = reachedFrom(sources.filter(runsInWorker));
+  const fromParent = reachedFrom(sources.filter((path) => !runsInWorker(path)));
+  expect(fromWorker).toContain('src/guests/porffor/tokens.ts');
+  expect(fromWorker.filter(runsOnParent)).toEqual([]);
+  expect(fromParent.filter(runsInWorker)).toEqual([]);
+});
+
+test("only the registry imports from a kind's folder, and it lists every kind", () => {
+  const crossings = sources.flatMap((from) =>
+    importsOf(from)
+      .filter((to) => kindOf(to) && kindOf(to) !== kindOf(from))
+      .map((to) => [from, to]),
+  );
+  expect(KINDS).toContain('wasi');
+  expect(crossings.sort()).toEqual(
+    KINDS.map((kind) => ['src/guests/registry.ts', `src/guests/${kind}/kind.ts`]).sort(),
+  );
+});
+
+test('no kind of guest is named in code outside its folder and the registry', () => {
+  // A key of stored definitions, and the names of compiler targets in advice.
+  const allowed = /unstableWasi|wasm32-wasi(p1)?|(GOOS|target)=wasip1/g;
+  // WAMR's apps always need its C library, and Go's two compilers are told apart by an import.
+  const exceptions = ['src/apps/install.ts: libc', 'src/guests/toolchains.ts: wasi'];
+  // A name counts as a word of its own or as a part of a camelCase name, but not inside a word such as "JavaScript".
+  const wordsOf = (path) =>
+    read(path)
+      .replace(/\/\*[\s\S]*?\*\/|(^|\s)\/\/.*/gm, '')
+      .replace(allowed, '')
+      .replace(/(Java|Type|Assembly)Script/gi, '')
+      .replace(/([a-z])([A-Z])/g, '$1 $2')
+      .toLowerCase()
+      .split(/[^a-z]+/);
+  const named = sources
+    .filter((path) => !kindOf(path) && path !== 'src/guests/registry.ts')
+    .flatMap((path) => {
+      const words = new Set(wordsOf(path));
+      return KINDS.filter((kind) => words.has(kind)).map((kind) => `${path}: ${kind}`);
+    });
+  expect(named.sort()).toEqual(exceptions);
+});
+
+test("a kind's code is bundled apart, so that only the modules that need it load it", () => {
+  const always = ['dist/supervisor/core.js', 'dist/worker/main.js'].map(read).join('');
+  for (const [chunk, text] of [
+    ['dist/supervisor/porffor.js', 'has too many properties'],
+    ['dist/worker/wasi.js', 'fd_filestat_set_times'],
+  ]) {
+    expect(read(chunk)).toContain(text);
+    expect(always.includes(text)).toBe(false);
+  }
+});
+
 test("zod is out of reach of an actor's thread", () => {
-  const reached = new Set(sources.filter((path) => layerOf(path) === 'worker'));
+  const reached = new Set(sources.filter(runsInWorker));
   for (const path of reached) {
     if (isSource(path)) for (const target of importsOf(path)) reached.add(target);
   }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TOOLCHAIN_NAMES, toolchainOf } from '../../protocol/toolchains.js';
+import { toolchainOf } from '../../guests/toolchains.js';
 import { showSignature } from '../../protocol/values.js';
 import type { ModuleEntry } from '../../supervisor/module/compile.js';
 import { print, printable } from '../output.js';
@@ -19,8 +19,8 @@ async function inspect(file: string, options: { json?: boolean }): Promise<void>
   const { programOf } = await import('../../supervisor/module/programs.js');
   const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
   const toolchain = toolchainOf(layout);
-  const head = `id ${module.id}${toolchain ? `\ntoolchain ${TOOLCHAIN_NAMES[toolchain]}` : ''}`;
-  if (options.json) print(JSON.stringify({ ...module, toolchain }));
+  const head = `id ${module.id}${toolchain ? `\ntoolchain ${toolchain.title}` : ''}`;
+  if (options.json) print(JSON.stringify({ ...module, toolchain: toolchain?.id }));
   else print([head, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { AllocatorNames } from '../../protocol/allocators.js';
 import { show } from '../../protocol/errors.js';
+import type { AllocatorNames } from '../../protocol/setup.js';
 import type { NamedLimits } from '../../system/api/types.js';
 import { addVariable, allocatorNames, type Pairs } from '../grants.js';
 import { addLimits, byteSize, wholeNumber, withLimits } from '../limits.js';

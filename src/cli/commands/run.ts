@@ -159,9 +159,8 @@ async function invocationOf(
   json: boolean | undefined,
 ): Promise<(actor: Actor) => Promise<string[]>> {
   const signature = signatureOfExport(module, name);
-  const { programOf } = await import('../../supervisor/module/programs.js');
-  const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
-  if (layout.porffor) {
+  const { conventionOf } = await import('../../supervisor/module/programs.js');
+  if ((await conventionOf(module)).takesValues) {
     const args = words.map(parseDynamic);
     return async (actor) => {
       const result = await (actor.exports[name] as (...args: unknown[]) => Promise<unknown>)(...args);

@@ -1,6 +1,4 @@
 import type { Command } from 'commander';
-import type { Signature, ValueType } from '../../protocol/layout.js';
-import { canCross } from '../../protocol/values.js';
 import { print } from '../output.js';
 
 export function addTypes(program: Command): void {
@@ -13,13 +11,11 @@ export function addTypes(program: Command): void {
 
 async function types(file: string): Promise<void> {
   const { compile } = await import('../../supervisor/module/compile.js');
-  const { ExportIndex } = await import('../../io/calls.js');
-  const { programOf } = await import('../../supervisor/module/programs.js');
-  const { layout } = await programOf(await compile(file), { metered: false, memoryBytes: undefined });
-  const members = [...ExportIndex.of(layout).functions].map(([name, { index, signature }]) => {
-    const hidden = layout.porffor?.hidden.get(index);
-    return `  ${keyOf(name)}${hidden === undefined ? numeric(signature) : dynamic(signature, hidden)};`;
-  });
+  const { conventionOf } = await import('../../supervisor/module/programs.js');
+  const convention = await conventionOf(await compile(file));
+  const members = [...convention.index.functions.keys()].map(
+    (name) => `  ${keyOf(name)}${convention.typeOf(name)};`,
+  );
   print(
     [
       '// Made by `wasm-actors types`. Use it as start<Exports>(source).',
@@ -36,20 +32,3 @@ async function types(file: string): Promise<void> {
  */
 const keyOf = (name: string): string =>
   /^[a-z_$][\w$]*$/i.test(name) && name !== 'new' ? name : JSON.stringify(name);
-
-const given = (type: ValueType): string => (type === 'i64' ? 'bigint' : 'number');
-const taken = (type: ValueType): string => (type === 'i64' ? 'bigint | number' : 'number');
-
-function numeric(signature: Signature): string {
-  // A call would reject with unsupported_feature.
-  if (!canCross(signature)) return ': never';
-  const params = signature.params.map((type, i) => `arg${i}: ${taken(type)}`);
-  const results = signature.results.map(given);
-  return `(${params.join(', ')}): Promise<${results.length > 1 ? `[${results.join(', ')}]` : (results[0] ?? 'void')}>`;
-}
-
-/** Porffor's functions take and give JavaScript values, of types that the binary does not record. */
-function dynamic({ params }: Signature, hidden: number): string {
-  const names = Array.from({ length: params.length / 2 - hidden }, (_, i) => `arg${i}?: unknown`);
-  return `(${names.join(', ')}): Promise<unknown>`;
-}

@@ -2,9 +2,8 @@ import { Passing, Reading } from '../../protocol/ccall.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import type { Layout, Signature, ValueType } from '../../protocol/layout.js';
 import { Command } from '../../protocol/messages.js';
-import { toolchainOf } from '../../protocol/toolchains.js';
 import { explainValue, isPointer, showSignature, toValue, type Value } from '../../protocol/values.js';
-import { ExportIndex } from '../calls.js';
+import type { ExportIndex } from '../calls.js';
 import { asBuffer, copyOf, encodeTerminated, encodeText, encodeUtf16, toText } from '../memory.js';
 import { noop, type PreparedCommand, prepareCommand } from '../prepared-command.js';
 import { parseJsonResult, toJsonText } from './json-text.js';
@@ -54,9 +53,9 @@ interface Abi {
 
 const abis = new WeakMap<Layout, Abi>();
 
-function abiOf(layout: Layout): Abi {
+function abiOf(layout: Layout, assemblyScript: boolean): Abi {
   const abi = abis.get(layout) ?? {
-    assemblyScript: toolchainOf(layout) === 'assemblyscript',
+    assemblyScript,
     canonical: layout.exports.some(({ name }) => name === 'cabi_realloc'),
     is64: layout.memories[0]?.is64 === true,
     warned: new Set<string>(),
@@ -191,13 +190,16 @@ function suggestAsString(name: string, { warned }: Abi): void {
 }
 
 /** Validates a `ccall` against the function's signature, and prepares its command. */
-export function ccallCommand(layout: Layout, spec: CCallSpec): PreparedCommand<unknown> {
+export function ccallCommand(
+  exports: ExportIndex,
+  spec: CCallSpec,
+  assemblyScript: boolean,
+): PreparedCommand<unknown> {
   const { name, returns, params, free } = spec;
-  const exports = ExportIndex.of(layout);
   const { index, signature } = exports.callable(
     exports.functions.has(`_${name}`) && !exports.functions.has(name) ? `_${name}` : name,
   );
-  const abi = abiOf(layout);
+  const abi = abiOf(exports.layout, assemblyScript);
   try {
     const reading = readingOf(returns, signature, abi);
     if (free && reading === Reading.Plain)

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
+import { parseAllocatorNames } from '../../guests/allocators.js';
 import { zod } from '../../io/libraries.js';
-import { parseAllocatorNames } from '../../protocol/allocators.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
 import { ask } from '../../system/api/named-actor.js';

@@ -1,10 +1,10 @@
+import { answersFor, builtinFor, explainStub } from '../../guests/builtins.js';
+import type { ImportCodec } from '../../guests/common/parent/convention.js';
+import { explainGlueImport } from '../../guests/toolchains.js';
 import type { FunctionMember } from '../../host/declare.js';
-import { encodeImportResult } from '../../io/import-result.js';
-import { answersFor, type BuiltinName, builtinFor } from '../../protocol/builtins.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { type Import, type Layout, labelOf, type Signature, signatureOf } from '../../protocol/layout.js';
-import { explainGlueImport } from '../../protocol/toolchains.js';
-import { explainMisfit, showSignature, toValues, type Value, zeroOf } from '../../protocol/values.js';
+import { type Layout, labelOf } from '../../protocol/layout.js';
+import { showSignature, type Value, zeroOf } from '../../protocol/values.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
 import type { ImportContext, ImportRoute, StateCell } from './import-route.js';
 
@@ -34,31 +34,29 @@ const wrongAnswer = (label: string, problem: string): ActorError =>
 /** Routes an import to `onImport`, or to the stub if there is no handler. */
 class HandlerRoute implements ImportRoute {
   readonly effect = true;
-  readonly #entry: Import;
-  readonly #signature: Signature;
+  readonly #codec: ImportCodec;
   readonly #layout: Layout;
-  readonly #builtins: readonly BuiltinName[];
+  readonly #builtins: readonly string[];
   #warned = false;
 
-  constructor(entry: Import, layout: Layout, builtins: readonly BuiltinName[]) {
-    this.#entry = entry;
-    this.#signature = signatureOf(layout, entry.index);
+  constructor(codec: ImportCodec, layout: Layout, builtins: readonly string[]) {
+    this.#codec = codec;
     this.#layout = layout;
     this.#builtins = builtins;
   }
 
   get label(): string {
-    return labelOf(this.#entry);
+    return labelOf(this.#codec.entry);
   }
 
   ask(frame: ImportContext, args: unknown[]): unknown {
     const { cell, handler, context, recorder } = frame.handlerSettings;
-    const { module, name } = this.#entry;
+    const { module, name } = this.#codec.entry;
     const call = {
       module,
       name,
-      args: args as Value[],
-      signature: this.#signature,
+      args: this.#codec.decodeArguments(args) as Value[],
+      signature: this.#codec.signature,
       actor: frame.createAccessor(),
     };
     recorder?.annotate(call);
@@ -67,34 +65,34 @@ class HandlerRoute implements ImportRoute {
     return stub(cell.state, call);
   }
 
-  accept(answer: unknown, cell: StateCell): Value[] | ActorError {
+  accept(answer: unknown, cell: StateCell): readonly unknown[] | ActorError {
     if (typeof answer !== 'object' || answer === null || Array.isArray(answer)) {
       return wrongAnswer(this.label, `expected { results, state }, but got ${show(answer)}`);
     }
     const given = answer as ImportAnswer<unknown>;
-    const results = toValues(this.#signature.results, given.results);
-    if (!results)
-      return wrongAnswer(this.label, explainMisfit(this.#signature.results, given.results, 'result'));
+    const results = this.#codec.encodeResults(given.results);
+    if (typeof results === 'string') return wrongAnswer(this.label, results);
     if (given.state !== undefined || 'state' in given) cell.state = given.state;
     return results;
   }
 
   /** Throws where an answer of zeros would mislead the guest, and otherwise warns once. */
   #checkStubAllowed(): void {
-    const entry = this.#entry;
+    const { entry } = this.#codec;
     const glue = explainGlueImport(entry, this.#layout);
     if (glue) throw new Unanswered('import_failed', glue);
     // A C library takes zero for success, so the stub would hide that the function is missing.
-    if (this.#builtins.some((builtin) => answersFor(builtin, entry.module))) {
+    if (answersFor(this.#builtins, entry.module)) {
       throw new Unanswered(
         'import_failed',
-        `No built-in implements the import ${this.label} ${showSignature(this.#signature)}. Give it in imports, or give onImport`,
+        `No built-in implements the import ${this.label} ${showSignature(this.#codec.signature)}. Give it in imports, or give onImport`,
       );
     }
     if (this.#warned) return;
     this.#warned = true;
     const builtin = builtinFor(entry, this.#layout);
-    const skips = entry.name.startsWith('invoke_') ? ', and the function that it should call is skipped' : '';
+    const consequence = explainStub(entry);
+    const skips = consequence ? `, and ${consequence}` : '';
     const advice = builtin
       ? `Give builtins: ['${builtin}']`
       : 'Give imports or onImport, or `onImport: stub` if that is meant';
@@ -106,25 +104,15 @@ class HandlerRoute implements ImportRoute {
 }
 
 /** Routes an import to a function of `imports`, which answers with bare values and has no state. */
-function memberRoute(
-  entry: Import,
-  { results: types }: Signature,
-  { call, effect, returns }: FunctionMember,
-): ImportRoute {
-  const label = labelOf(entry);
+function memberRoute(codec: ImportCodec, { call, effect, returns }: FunctionMember): ImportRoute {
+  const label = labelOf(codec.entry);
   return {
     label,
     effect,
-    ask: (_, args) => call(...args),
+    ask: (_, args) => call(...codec.decodeArguments(args)),
     accept(answer) {
-      if (returns) {
-        const expected = `expected ${returns === 'bytes' ? 'bytes' : 'a string'} or null`;
-        return (
-          encodeImportResult(returns, answer) ?? wrongAnswer(label, `${expected}, but got ${show(answer)}`)
-        );
-      }
-      const given = types.length > 1 ? answer : types.length === 1 ? [answer] : [];
-      return toValues(types, given) ?? wrongAnswer(label, explainMisfit(types, given, 'result'));
+      const values = codec.encodeReturned(answer, returns);
+      return typeof values === 'string' ? wrongAnswer(label, values) : values;
     },
   };
 }
@@ -132,15 +120,12 @@ function memberRoute(
 /** Returns the route of each imported function, by function index. */
 export function routesFor(
   layout: Layout,
+  codecs: readonly ImportCodec[],
   members: ReadonlyMap<number, FunctionMember | undefined>,
-  builtins: readonly BuiltinName[],
+  builtins: readonly string[],
 ): ImportRoute[] {
-  return layout.imports
-    .filter(({ kind }) => kind === 'function')
-    .map((entry) => {
-      const member = members.get(entry.index);
-      return member
-        ? memberRoute(entry, signatureOf(layout, entry.index), member)
-        : new HandlerRoute(entry, layout, builtins);
-    });
+  return codecs.map((codec) => {
+    const member = members.get(codec.entry.index);
+    return member ? memberRoute(codec, member) : new HandlerRoute(codec, layout, builtins);
+  });
 }

@@ -1,3 +1,6 @@
+import { BUILTINS } from '../../guests/builtins.js';
+import type { CallingConvention } from '../../guests/common/parent/convention.js';
+import { loadConvention } from '../../guests/common/parent/load.js';
 import type { Program } from '../../protocol/messages.js';
 import type { Variant } from '../../wasm/rewrite.js';
 import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
@@ -50,4 +53,13 @@ export async function optimizedProgramOf(module: CompiledModule, variant: Varian
     optimize: { execArgv: process.execArgv },
   });
   return { ...built, layout: plain.layout };
+}
+
+/** How values cross into and out of a module that runs with these built-ins. By default it has all that it needs. */
+export function conventionOf(
+  module: CompiledModule,
+  builtins: readonly string[] = BUILTINS,
+): Promise<CallingConvention> {
+  const { bytes, plain } = artifactOf(module) as Artifact;
+  return loadConvention(plain.layout, bytes, builtins);
 }

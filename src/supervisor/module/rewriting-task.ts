@@ -1,3 +1,4 @@
+import { toolchainOf } from '../../guests/toolchains.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import type { Program } from '../../protocol/messages.js';
 import { rewrite, type Variant } from '../../wasm/rewrite.js';
@@ -19,7 +20,7 @@ export interface RewriteTask {
  * with the module.
  */
 export function runRewriteTask({ label, bytes, variant, optimize }: RewriteTask): Program {
-  const { binary, ...described } = rewrite(bytes, variant);
+  const { binary, ...described } = rewrite(bytes, variant, (layout) => toolchainOf(layout)?.stack);
   try {
     const module = optimize ? compileOptimized(binary, optimize.execArgv) : new WebAssembly.Module(binary);
     return { module, ...described };

@@ -1,5 +1,5 @@
 import { checkHeapRoom } from '../../io/msgpack.js';
-import { isPlain } from '../../io/porffor.js';
+import { isPlain } from '../../io/plain-object.js';
 
 /** Most calls have a few numbers, which need no bookkeeping. */
 const FEW = 100;

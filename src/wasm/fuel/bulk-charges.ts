@@ -1,9 +1,9 @@
+import { BYTES_PER_FUEL } from '../../protocol/fuel-prices.js';
 import { type Limits, PAGE_BYTES } from '../../protocol/layout.js';
 import { Op, VOID } from '../binary/opcodes.js';
 import type { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
 import { addressType, type Bounds, MAX_SLOTS, maxPages, widen } from '../limits/cap.js';
-import { BYTES_PER_UNIT } from '../prices.js';
 import type { FlowStep } from './flow.js';
 
 /** The largest single charge. It is more than any budget, but too small to overflow the fuel counter. */
@@ -41,11 +41,11 @@ export class BulkCharges {
     const wide = (all: readonly Limits[], ...indices: number[]) => indices.every((i) => all[i]?.is64);
     switch (op) {
       case Op.MemoryInit:
-        return this.#length(false, BYTES_PER_UNIT);
+        return this.#length(false, BYTES_PER_FUEL);
       case Op.MemoryFill:
-        return this.#length(wide(memories, first), BYTES_PER_UNIT);
+        return this.#length(wide(memories, first), BYTES_PER_FUEL);
       case Op.MemoryCopy:
-        return this.#length(wide(memories, first, second), BYTES_PER_UNIT);
+        return this.#length(wide(memories, first, second), BYTES_PER_FUEL);
       case Op.TableFill:
         return this.#length(wide(tables, first), 1);
       case Op.TableCopy:
@@ -85,7 +85,7 @@ export class BulkCharges {
       code.op(Op.I64LeU).op(Op.If, VOID);
       this.#charge(code, () =>
         delta()
-          .i64(isMemory ? PAGE_BYTES / BYTES_PER_UNIT : 1)
+          .i64(isMemory ? PAGE_BYTES / BYTES_PER_FUEL : 1)
           .op(Op.I64Mul),
       );
       code.op(Op.End).op(Op.LocalGet, 0);

@@ -1,6 +1,7 @@
+import { RUNTIME_CALL_FUEL } from '../../protocol/fuel-prices.js';
 import type { Decoder } from '../binary/decoder.js';
 import { Op } from '../binary/opcodes.js';
-import { COSTLY, isSized, LOCALS_PER_UNIT } from '../prices.js';
+import { isSized, LOCALS_PER_UNIT } from '../prices.js';
 
 /** The target of branches: the head of a loop, or the end of another block or of the function. */
 export interface Label {
@@ -107,7 +108,7 @@ export function readFlow(code: Decoder, locals: number): Flow {
       case Op.Throw:
       case Op.Rethrow:
       case Op.ThrowRef:
-        run.price += COSTLY;
+        run.price += RUNTIME_CALL_FUEL;
         break;
       case Op.Unreachable:
       case Op.Return:
@@ -118,7 +119,7 @@ export function readFlow(code: Decoder, locals: number): Flow {
         break;
       case Op.MemoryGrow:
       case Op.TableGrow:
-        run.price += COSTLY;
+        run.price += RUNTIME_CALL_FUEL;
         endsRun = false;
         break;
       default:

@@ -15,12 +15,11 @@ import {
 } from '../binary/types.js';
 import { findRepeatedImports } from '../linking/repeated-imports.js';
 import { layOutSideModule } from '../linking/side-module.js';
-import { findPorffor } from '../porffor.js';
 import type { CodeScan } from './code-scan.js';
-import { inferStackPointer } from './stack-pointer.js';
+import { inferStackPointer, type StackHintsOf } from './stack-pointer.js';
 
 /** Reads what a module declares. This validates nothing, so the engine must have validated the module. */
-export function parse(sections: Sections, scan: CodeScan): Layout {
+export function parse(sections: Sections, scan: CodeScan, stackHintsOf: StackHintsOf): Layout {
   const types = entriesOf(sections.type, readTypeGroup).flat();
   const imports = readImports(sections);
   const exports = entriesOf(sections.export, readExport);
@@ -67,10 +66,9 @@ export function parse(sections: Sections, scan: CodeScan): Layout {
     growsMemory: scan.growsMemory,
     hidden: findInternalState({ ...scan, referenced }, types, globals),
   };
-  const linked = { ...layout, repeatedImports: findRepeatedImports(imports, layout) };
-  const declared = { ...linked, porffor: findPorffor(sections, linked) };
+  const declared = { ...layout, repeatedImports: findRepeatedImports(imports, layout) };
   if (declared.stackPointer !== undefined) return declared;
-  return { ...declared, inferredStackPointer: inferStackPointer(sections, declared) };
+  return { ...declared, inferredStackPointer: inferStackPointer(sections, declared, stackHintsOf(declared)) };
 }
 
 function readExport(reader: BinaryReader): Extern {

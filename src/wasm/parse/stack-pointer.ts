@@ -1,10 +1,20 @@
 import type { Layout } from '../../protocol/layout.js';
-import { toolchainOf } from '../../protocol/toolchains.js';
 import { Decoder } from '../binary/decoder.js';
 import { Op } from '../binary/opcodes.js';
 import { entriesOf, type Sections } from '../binary/sections.js';
 import { readGlobalType } from '../binary/types.js';
 import { type GlobalUse, readGlobalUses } from './stack-frames.js';
+
+/** What a toolchain's code does with the stack that it keeps in linear memory, where that is unusual. */
+export interface StackHints {
+  /** No global is a stack pointer that may be put back after a failed call. */
+  readonly noPointer?: boolean;
+  /** The module exports one function that moves the stack pointer and leaves it moved, for its JavaScript. */
+  readonly exportsAlloc?: boolean;
+}
+
+/** Gives the hints for a module. Callers supply it, because this folder knows no toolchain. */
+export type StackHintsOf = (layout: Layout) => StackHints | undefined;
 
 /** A few functions of a large program are misjudged, so this many frames outweigh one lasting move. */
 const FRAMES_PER_MOVE = 8;
@@ -31,10 +41,12 @@ function readInitializers(sections: Sections): { op: number; operand: number }[]
  * it back after a failed call. That would be wrong for an allocator or a counter, whose changes are meant to
  * last, so a global that functions leave moved is not taken.
  */
-export function inferStackPointer(sections: Sections, layout: Layout): number | undefined {
-  const toolchain = toolchainOf(layout);
-  // Go's stack pointer moves between goroutines and outlasts calls. Porffor keeps no stack in memory.
-  if (toolchain === 'go' || toolchain === 'go-js' || toolchain === 'porffor') return undefined;
+export function inferStackPointer(
+  sections: Sections,
+  layout: Layout,
+  hints: StackHints = {},
+): number | undefined {
+  if (hints.noPointer) return undefined;
   if (!sections.code || layout.memories.length === 0) return undefined;
 
   const imported = layout.imports.filter(({ kind }) => kind === 'global');
@@ -52,10 +64,8 @@ export function inferStackPointer(sections: Sections, layout: Layout): number | 
   if (candidates.size === 0) return undefined;
 
   const tallies = new Map<number, Record<GlobalUse, number>>();
-  // These toolchains export one function with which their JavaScript takes room on the stack.
-  const exportsStackAlloc = toolchain === 'emscripten' || toolchain === 'wasm-bindgen';
   const isStack = ({ frame, move, setter }: Record<GlobalUse, number>) =>
-    frame > FRAMES_PER_MOVE * Math.max(0, move - (exportsStackAlloc || setter > 0 ? 1 : 0));
+    frame > FRAMES_PER_MOVE * Math.max(0, move - (hints.exportsAlloc || setter > 0 ? 1 : 0));
   const code = new Decoder(sections.code);
   for (let left = code.uint(); left > 0; left--) {
     for (const [global, use] of readGlobalUses(code, candidates)) {

@@ -1,5 +1,5 @@
 import { ActorError } from '../../../protocol/errors.js';
-import { free, malloc } from '../../../worker/allocator.js';
+import { free, malloc } from '../../common/worker/memory/allocator.js';
 import type { Library } from './library.js';
 import type { Runtime } from './runtime.js';
 import { describe, isPointer } from './typeinfo.js';

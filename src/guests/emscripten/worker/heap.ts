@@ -1,8 +1,10 @@
 import { ActorError } from '../../../protocol/errors.js';
+import { RUNTIME_CALL_FUEL } from '../../../protocol/fuel-prices.js';
 import { PAGE_BYTES } from '../../../protocol/layout.js';
-import type { Allocator } from '../../../worker/builtins/builtin.js';
+import type { Allocator } from '../../common/worker/builtin.js';
+import { ALLOCATOR_ADVICE } from '../kind.js';
 import type { Library } from './library.js';
-import { COSTLY, type Runtime } from './runtime.js';
+import type { Runtime } from './runtime.js';
 
 /** Each growth is slow, so take more than is asked for where there is room. */
 const HEADROOM = 1.2;
@@ -16,7 +18,7 @@ export function heap(runtime: Runtime): Library {
 
   function copy(to: number, from: number, length: number): number {
     const [target, source] = [guest.memory.view(to, length), guest.memory.view(from, length)];
-    runtime.chargeBulk(length);
+    guest.chargeBytes(length);
     target.set(source);
     return to;
   }
@@ -25,7 +27,7 @@ export function heap(runtime: Runtime): Library {
     'emscripten_resize_heap p:i'(wanted) {
       const { memory } = guest;
       if (wanted <= memory.size) return 1;
-      guest.charge(COSTLY);
+      guest.charge(RUNTIME_CALL_FUEL);
       const limit = Math.min(most, memory.size + guest.room);
       const ample = Math.min(memory.size * HEADROOM, wanted + MOST_SPARE_BYTES, limit);
       return Number(wanted <= limit && (memory.growTo(Math.max(wanted, ample)) || memory.growTo(wanted)));
@@ -39,10 +41,7 @@ export function heap(runtime: Runtime): Library {
 }
 
 function unexported(): never {
-  throw new ActorError(
-    'malloc_failed',
-    'The module exports no malloc. Add _malloc,_free to its -sEXPORTED_FUNCTIONS',
-  );
+  throw new ActorError('malloc_failed', `The module exports no malloc. ${ALLOCATOR_ADVICE}`);
 }
 
 /** For a module whose own allocator takes all free memory, where a heap run by the host would be overwritten. */

@@ -1,9 +1,9 @@
-import { isEmscripten, isMinified } from '../../../protocol/builtins.js';
 import { ActorError } from '../../../protocol/errors.js';
 import { labelOf, signatureOf } from '../../../protocol/layout.js';
-import type { Builtin, BuiltinFactory } from '../../../worker/builtins/builtin.js';
-import { construct } from '../../../worker/builtins/constructors.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { Builtin } from '../../common/worker/builtin.js';
+import { construct } from '../../common/worker/constructors.js';
+import type { BuiltinFactory, GuestInstance } from '../../common/worker/instance.js';
+import { isEmscripten, isMinified } from '../kind.js';
 import { exceptions } from './exceptions.js';
 import { heap, NO_HEAP } from './heap.js';
 import { finderFor } from './library.js';
@@ -18,7 +18,7 @@ import { Unwinding } from './unwinding.js';
 
 const FIND_CATCH = /^_?(__cxa_find_matching_catch)(_\d+)?$/;
 
-function refuseMinified({ layout, setup }: Guest): void {
+function refuseMinified({ layout, setup }: GuestInstance): void {
   const open = layout.imports.find(({ kind, index }) => kind === 'function' && !setup.functions.has(index));
   if (!open || !isMinified(layout)) return;
   throw new ActorError(

@@ -1,6 +1,6 @@
 import type { Signature } from '../../../protocol/layout.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
-import type { GuestFunction } from '../../../worker/guest.js';
+import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { Runtime } from './runtime.js';
 
 type CFunction = (...args: number[]) => unknown;

@@ -1,8 +1,8 @@
 import { exited } from '../../../protocol/errors.js';
 import type { Signature } from '../../../protocol/layout.js';
-import { malloc } from '../../../worker/allocator.js';
-import type { GuestFunction } from '../../../worker/guest.js';
-import { MOST_ON_STACK } from '../../../worker/scratch.js';
+import type { GuestFunction } from '../../common/worker/builtin.js';
+import { malloc } from '../../common/worker/memory/allocator.js';
+import { MOST_ON_STACK } from '../../common/worker/memory/scratch.js';
 import type { Library } from './library.js';
 import { Errno, type Runtime } from './runtime.js';
 

@@ -1,8 +1,8 @@
 import { ActorError } from '../../../protocol/errors.js';
 import { signatureOf, type ValueType } from '../../../protocol/layout.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
-import type { Guest, GuestFunction } from '../../../worker/guest.js';
-import { toFailure } from '../../../worker/traps.js';
+import type { GuestFunction } from '../../common/worker/builtin.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { freshState, type State } from './state.js';
 
 /** Emscripten numbers its errors as WASI does. */
@@ -11,11 +11,8 @@ export const Errno = { INVAL: 28, IO: 29, NOSYS: 52, NOTTY: 59 } as const;
 /** Where a side module finds the variables that a main module would hold: below the far end of its stack. */
 export const Cell = { threw: 16, threwValue: 24, heapTop: 32, double: 48, tm: 64, end: 1024 } as const;
 
-/** Guest code that takes and gives integers, whatever their width. */
+/** GuestInstance code that takes and gives integers, whatever their width. */
 export type Callee = (...args: number[]) => number;
-
-/** The fuel for a jump or a growth, as for `throw` and `memory.grow`. */
-export const COSTLY = 100;
 
 const SHOWN_BYTES = 500;
 
@@ -26,13 +23,13 @@ function call(func: GuestFunction, params: readonly ValueType[], args: readonly 
 
 /** What the parts of this built-in share: its state, and the ways into the guest. */
 export class Runtime {
-  readonly guest: Guest;
+  readonly guest: GuestInstance;
   /** The bytes in a pointer, a `size_t` and a `long`. */
   readonly word: 4 | 8;
   state: State = freshState();
   readonly #setTempRet: Callee | undefined;
 
-  constructor(guest: Guest) {
+  constructor(guest: GuestInstance) {
     this.guest = guest;
     this.word = guest.layout.memories[0]?.is64 ? 8 : 4;
     const ours = guest.layout.imports.some(({ name }) => name === 'getTempRet0');
@@ -87,18 +84,13 @@ export class Runtime {
   /** The bytes of a C string. */
   string(pointer: number): Buffer {
     const { buffer, length } = this.guest.memory.terminated(pointer);
-    this.chargeBulk(length);
+    this.guest.chargeBytes(length);
     return Buffer.from(buffer, pointer, length);
   }
 
   /** A C string, cut to fit in a message. */
   shown(pointer: number): string {
     return pointer === 0 ? '' : this.string(pointer).toString('utf8', 0, SHOWN_BYTES);
-  }
-
-  /** Bytes that are handled in bulk cost what they do in `memory.copy`. */
-  chargeBulk(bytes: number): void {
-    this.guest.charge(bytes / 8);
   }
 
   /** Fails as a C function does. Only a module that exports the place of `errno` learns why. */
@@ -110,6 +102,6 @@ export class Runtime {
 
   /** Ends the call as a trap does, with the guest's stack in the message. */
   trap(why: string): never {
-    return this.guest.host.fail(toFailure(new WebAssembly.RuntimeError(why), this.guest.layout));
+    return this.guest.host.fail(this.guest.failureOf(new WebAssembly.RuntimeError(why)));
   }
 }

@@ -1,4 +1,4 @@
-import { free, malloc } from '../../../worker/allocator.js';
+import { free, malloc } from '../../common/worker/memory/allocator.js';
 import type { Library } from './library.js';
 import type { Runtime } from './runtime.js';
 import type { Unwinding } from './unwinding.js';

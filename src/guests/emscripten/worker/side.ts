@@ -1,11 +1,12 @@
 import { type Import, type SideModuleLayout, type Signature, signatureOf } from '../../../protocol/layout.js';
 import { showSignature, toAddress, type Value } from '../../../protocol/values.js';
-import type { Guest, GuestFunction } from '../../../worker/guest.js';
+import type { GuestFunction } from '../../common/worker/builtin.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { Cell } from './runtime.js';
 
 /** The dynamic linker, for a module that is alone: its symbols resolve to its own exports. */
 export class Linker {
-  readonly #guest: Guest;
+  readonly #guest: GuestInstance;
   readonly #side: SideModuleLayout;
   readonly #weak: ReadonlySet<string>;
   readonly #settings: ReadonlyMap<string, number>;
@@ -14,7 +15,7 @@ export class Linker {
   readonly #pending: [entry: number, exported: number][] = [];
   readonly #importedFunctions: number;
 
-  constructor(guest: Guest, side: SideModuleLayout) {
+  constructor(guest: GuestInstance, side: SideModuleLayout) {
     const { stackTop, memoryBase, tableBase, heapBase } = side;
     this.#guest = guest;
     this.#side = side;

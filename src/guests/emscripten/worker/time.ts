@@ -1,4 +1,4 @@
-import { store } from '../../../worker/allocator.js';
+import { store } from '../../common/worker/memory/allocator.js';
 import { fromSeconds, TM_FIELDS, type Tm, toSeconds } from './calendar.js';
 import type { Library } from './library.js';
 import { Cell, Errno, type Runtime } from './runtime.js';

@@ -1,9 +1,10 @@
 import { ActorError } from '../../../protocol/errors.js';
+import { RUNTIME_CALL_FUEL } from '../../../protocol/fuel-prices.js';
 import { type Signature, signatureOf } from '../../../protocol/layout.js';
 import { showSignature, zeroOf } from '../../../protocol/values.js';
-import type { GuestFunction } from '../../../worker/guest.js';
-import { unguarded } from '../../../worker/linking.js';
-import { Cell, COSTLY, type Runtime } from './runtime.js';
+import type { GuestFunction } from '../../common/worker/builtin.js';
+import { unguarded } from '../../common/worker/builtin.js';
+import { Cell, type Runtime } from './runtime.js';
 
 /** The only thing that `invoke_*` catches. It is never thrown unless one is running. */
 const JUMP = Symbol('jump');
@@ -49,14 +50,14 @@ export class Unwinding {
   }
 
   jump(): never {
-    this.#runtime.guest.charge(COSTLY);
+    this.#runtime.guest.charge(RUNTIME_CALL_FUEL);
     throw JUMP;
   }
 
   /** The import `_emscripten_throw_longjmp`. Each frame makes a throw slower, so it does not call `jump`. */
   readonly longjmp = unguarded(() => {
     if (!this.watched) this.#runtime.trap('it called longjmp with no setjmp running');
-    this.#runtime.guest.charge(COSTLY);
+    this.#runtime.guest.charge(RUNTIME_CALL_FUEL);
     throw JUMP;
   });
 

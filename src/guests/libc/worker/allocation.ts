@@ -1,10 +1,10 @@
-import { importsAllocator } from '../../../protocol/allocators.js';
-import { allocatorOf } from '../../../worker/allocator.js';
-import type { Guest } from '../../../worker/guest.js';
+import { importsAllocator } from '../../allocators.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
+import { allocatorOf } from '../../common/worker/memory/allocator.js';
 import type { Heap } from './heap.js';
-import { chargeBulk, type Library, stringAt } from './library.js';
+import { type Library, stringAt } from './library.js';
 
-export function allocation(guest: Guest, heap: Heap): Library {
+export function allocation(guest: GuestInstance, heap: Heap): Library {
   // What the guest will give to its own free must come from its own malloc.
   const borrows = guest.layout.imports.some(
     ({ module, name }) => module === 'env' && /^_?(malloc|free)$/.test(name),
@@ -20,7 +20,7 @@ export function allocation(guest: Guest, heap: Heap): Library {
       const size = count * each;
       const pointer = size < 2 ** 32 ? malloc(size) : 0;
       if (pointer === 0) return 0;
-      chargeBulk(guest, size);
+      guest.chargeBytes(size);
       guest.memory.view(pointer, size).fill(0);
       return pointer;
     },

@@ -1,11 +1,11 @@
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { fieldsAt, type Library, trap } from './library.js';
 
 const MOST_IN_MESSAGE = 2000;
 const MOST_IN_LINE = 2 ** 24;
 
 /** What AssemblyScript's standard library imports. */
-export function assemblyScript(guest: Guest): Library {
+export function assemblyScript(guest: GuestInstance): Library {
   /** UTF-16, with its length in bytes just ahead. */
   function textAt(pointer: number, most: number): string {
     if (pointer === 0) return 'null';

@@ -1,4 +1,4 @@
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { fieldsAt, type Library, span } from './library.js';
 
 const isUpper = (char: number): boolean => char >= 65 && char <= 90;
@@ -14,7 +14,7 @@ function digitOf(char: number): number {
 }
 
 /** Reads as strtol does. The magnitude is exact as far as 32 bits go. */
-function readInteger(guest: Guest, text: number, endPointer: number, given: number) {
+function readInteger(guest: GuestInstance, text: number, endPointer: number, given: number) {
   const byteAt = (pointer: number) => guest.memory.view(pointer, 1)[0] as number;
   let at = text + span(guest, text, Infinity, isSpace);
   const negative = byteAt(at) === 45;
@@ -35,7 +35,7 @@ function readInteger(guest: Guest, text: number, endPointer: number, given: numb
 }
 
 /** What <ctype.h> declares, in the "C" locale, and the reading of integers. */
-export function characters(guest: Guest): Library {
+export function characters(guest: GuestInstance): Library {
   function strtol(text: number, endPointer: number, base: number): number {
     const { negative, magnitude } = readInteger(guest, text, endPointer, base);
     return negative ? -Math.min(magnitude, 2 ** 31) : Math.min(magnitude, 2 ** 31 - 1);

@@ -1,5 +1,5 @@
 import { ActorError } from '../../../protocol/errors.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { unpackFloat, writeFloat } from './floats.js';
 import { fieldsAt, stringAt, stringUpTo } from './library.js';
 
@@ -34,12 +34,12 @@ const signOf = (negative: boolean, flags: string): string =>
 
 /** One call of a printf. */
 class Formatter {
-  readonly #guest: Guest;
+  readonly #guest: GuestInstance;
   /** The next of the variable arguments. */
   #cursor: number;
   #text = '';
 
-  constructor(guest: Guest, args: number) {
+  constructor(guest: GuestInstance, args: number) {
     this.#guest = guest;
     this.#cursor = args;
   }
@@ -140,5 +140,5 @@ class Formatter {
 }
 
 /** What printf writes for the format at `pointer` and the variable arguments at `args`. */
-export const format = (guest: Guest, pointer: number, args: number): Buffer =>
+export const format = (guest: GuestInstance, pointer: number, args: number): Buffer =>
   Buffer.from(new Formatter(guest, args).run(pointer), 'latin1');

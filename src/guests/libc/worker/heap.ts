@@ -1,11 +1,11 @@
-import { importsAllocator, managesMemory } from '../../../protocol/allocators.js';
 import { PAGE_BYTES } from '../../../protocol/layout.js';
 import { Rules } from '../../../protocol/setup.js';
-import { noAllocator } from '../../../worker/allocator-advice.js';
-import type { HostHeap } from '../../../worker/builtins/builtin.js';
-import type { Guest } from '../../../worker/guest.js';
+import { importsAllocator, managesMemory } from '../../allocators.js';
+import type { HostHeap } from '../../common/worker/builtin.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
+import { noAllocator } from '../../common/worker/memory/allocator-advice.js';
 import { Blocks, blockSizeFor, HEADER, LISTS_BYTES } from './blocks.js';
-import { chargeBulk, trap } from './library.js';
+import { trap } from './library.js';
 
 /** The heap's root: this mark, where the last stretch ends, the bytes of all stretches, and the lists. */
 const MARK = 0x31706568;
@@ -28,10 +28,10 @@ export class Heap implements HostHeap {
   root = 0;
   /** How far the memory behind the root is the heap's. An older image knows of less, and would leak the rest. */
   reach = 0;
-  readonly #guest: Guest;
+  readonly #guest: GuestInstance;
   #blocks: Blocks | undefined;
 
-  constructor(guest: Guest) {
+  constructor(guest: GuestInstance) {
     this.#guest = guest;
   }
 
@@ -63,7 +63,7 @@ export class Heap implements HostHeap {
     const has = this.#capacity(pointer);
     if (has <= 0) trap(guest, `realloc was given ${pointer}, which is not a live block of the heap`);
     if (this.#open().resize(pointer - HEADER, blockSizeFor(bytes))) return pointer;
-    chargeBulk(guest, has);
+    guest.chargeBytes(has);
     const moved = this.malloc(bytes);
     if (moved === 0) return 0;
     guest.memory.view(moved, has).set(guest.memory.view(pointer, has));
@@ -111,8 +111,7 @@ export class Heap implements HostHeap {
   }
 
   #initialBytes(): number {
-    const { layout, memories, memory } = this.#guest;
-    return (layout.memories[memories.indexOf(memory)]?.min ?? 0) * PAGE_BYTES;
+    return (this.#guest.memory.type?.min ?? 0) * PAGE_BYTES;
   }
 
   /** Where the module says that its free memory begins. */
@@ -128,10 +127,10 @@ export class Heap implements HostHeap {
   }
 
   #create(): boolean {
-    const { layout, memories, memory } = this.#guest;
+    const { layout, memory } = this.#guest;
     if (!this.isAllowed()) throw noAllocator(layout);
     // The guest's own allocator may begin at `__heap_base`, so beside one the heap takes only new pages.
-    const type = layout.memories[memories.indexOf(memory)];
+    const { type } = memory;
     const base = this.#hasRival() && type?.max !== type?.min ? undefined : this.#declaredBase();
     const root = this.root || (base ?? Math.max(memory.size, 16));
     const start = root + ROOT_BYTES;
@@ -143,7 +142,7 @@ export class Heap implements HostHeap {
     memory.view(root, ROOT_BYTES).fill(0);
     this.#open().set(root, MARK);
     this.#add(start, end);
-    chargeBulk(this.#guest, memory.size - before);
+    this.#guest.chargeBytes(memory.size - before);
     return true;
   }
 
@@ -166,7 +165,7 @@ export class Heap implements HostHeap {
     if (!this.#growTo(start + ample) && !this.#growTo(start + needed)) return false;
     this.#add(start, memory.size);
     if (start === this.reach) this.reach = memory.size;
-    chargeBulk(this.#guest, memory.size - start);
+    this.#guest.chargeBytes(memory.size - start);
     return true;
   }
 

@@ -1,5 +1,5 @@
-import type { BuiltinFactory } from '../../../worker/builtins/builtin.js';
-import { construct } from '../../../worker/builtins/constructors.js';
+import { construct } from '../../common/worker/constructors.js';
+import type { BuiltinFactory } from '../../common/worker/instance.js';
 import { allocation } from './allocation.js';
 import { assemblyScript } from './assemblyscript.js';
 import { characters } from './characters.js';

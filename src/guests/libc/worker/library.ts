@@ -1,6 +1,5 @@
 import type { Signature } from '../../../protocol/layout.js';
-import type { Guest } from '../../../worker/guest.js';
-import { toFailure } from '../../../worker/traps.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 
 /** Takes every i32 as unsigned. */
 export type CFunction = (...args: number[]) => unknown;
@@ -15,23 +14,20 @@ export const keyOf = (name: string, { params, results }: Signature): string =>
   `${name} ${spell(params)}:${spell(results)}`;
 
 /** Ends the call as a trap does, with the guest's stack in the message. */
-export function trap(guest: Guest, why: string): never {
-  throw toFailure(new WebAssembly.RuntimeError(why), guest.layout);
+export function trap(guest: GuestInstance, why: string): never {
+  throw guest.failureOf(new WebAssembly.RuntimeError(why));
 }
 
-/** Bytes that are handled in bulk cost what they do in `memory.copy`. */
-export const chargeBulk = (guest: Guest, bytes: number): void => guest.charge(bytes / 8);
-
 /** The string at `pointer`, without its NUL. */
-export function stringAt(guest: Guest, pointer: number): Uint8Array {
+export function stringAt(guest: GuestInstance, pointer: number): Uint8Array {
   const bytes = guest.memory.terminated(pointer);
-  chargeBulk(guest, bytes.length);
+  guest.chargeBytes(bytes.length);
   return bytes;
 }
 
 /** How many bytes from `pointer` on pass `test`, up to `most`. No byte past those need exist. */
 export function span(
-  guest: Guest,
+  guest: GuestInstance,
   pointer: number,
   most: number,
   test: (byte: number, position: number) => boolean,
@@ -47,12 +43,12 @@ export function span(
 }
 
 /** The string at `pointer`, which needs no NUL if it has `most` bytes. */
-export const stringUpTo = (guest: Guest, pointer: number, most: number): Uint8Array =>
+export const stringUpTo = (guest: GuestInstance, pointer: number, most: number): Uint8Array =>
   guest.memory.view(
     pointer,
     span(guest, pointer, most, (byte) => byte !== 0),
   );
 
-export function fieldsAt(guest: Guest, pointer: number, length: number): DataView {
+export function fieldsAt(guest: GuestInstance, pointer: number, length: number): DataView {
   return new DataView(guest.memory.view(pointer, length).buffer, pointer, length);
 }

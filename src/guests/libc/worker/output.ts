@@ -1,4 +1,4 @@
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { format } from './format.js';
 import { type Library, stringAt } from './library.js';
 
@@ -6,7 +6,7 @@ const EOF = -1;
 const NEWLINE = Uint8Array.of(10);
 
 /** What <stdio.h> declares. Nothing is buffered: each call is one write. */
-export function output(guest: Guest): Library {
+export function output(guest: GuestInstance): Library {
   const write = (bytes: Uint8Array): number =>
     bytes.length === 0 || guest.host.outside('write', 1, bytes)[0] ? bytes.length : EOF;
 

@@ -1,11 +1,11 @@
 import { exited } from '../../../protocol/errors.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { fieldsAt, type Library, trap } from './library.js';
 
 const SECOND = 1_000_000_000n;
 
 /** The clock, and the ways in which a program ends. */
-export function runtime(guest: Guest): Library {
+export function runtime(guest: GuestInstance): Library {
   const now = () => guest.clock.read('monotonic');
   return {
     'clock :j': now,

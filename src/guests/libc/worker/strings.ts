@@ -1,11 +1,11 @@
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { lower } from './characters.js';
-import { chargeBulk, type Library, span, stringAt, stringUpTo } from './library.js';
+import { type Library, span, stringAt, stringUpTo } from './library.js';
 
 const same = (byte: number): number => byte;
 
 /** Knuth, Morris and Pratt: linear on any input, so the fuel for a scan pays for it. */
-function search(guest: Guest, text: number, needle: Uint8Array): number {
+function search(guest: GuestInstance, text: number, needle: Uint8Array): number {
   guest.charge(needle.length);
   const borders = new Uint32Array(needle.length + 1);
   const advance = (matched: number, byte: number | undefined): number => {
@@ -24,12 +24,12 @@ function search(guest: Guest, text: number, needle: Uint8Array): number {
 }
 
 /** What <string.h> declares. */
-export function strings(guest: Guest): Library {
+export function strings(guest: GuestInstance): Library {
   const view = (pointer: number, length: number) => guest.memory.view(pointer, length);
   const byteAt = (pointer: number) => view(pointer, 1)[0] as number;
   const paidView = (pointer: number, length: number) => {
     const bytes = view(pointer, length);
-    chargeBulk(guest, length);
+    guest.chargeBytes(length);
     return bytes;
   };
 

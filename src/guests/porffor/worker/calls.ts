@@ -1,8 +1,9 @@
 import { ActorError, show } from '../../../protocol/errors.js';
-import { type Porffor, signatureOf } from '../../../protocol/layout.js';
-import { Token, textOf } from '../../../protocol/tokens.js';
+import { signatureOf } from '../../../protocol/layout.js';
 import { badArguments, toValues } from '../../../protocol/values.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
+import type { PorfforModule } from '../kind.js';
+import { Token, textOf } from '../tokens.js';
 import { itemAt, readValue } from './reading.js';
 import { type Pair, Type } from './types.js';
 
@@ -33,7 +34,7 @@ function describe([token, first, ...rest]: unknown[]): string {
   return token === Token.Object && at >= 0 ? describe(rest.slice(at + 1, at + 3)) : 'an object';
 }
 
-function threw(guest: Guest, pair: Pair): ActorError {
+function threw(guest: GuestInstance, pair: Pair): ActorError {
   let what = 'a value that cannot be shown';
   try {
     what = describe(readValue(guest, pair));
@@ -44,7 +45,7 @@ function threw(guest: Guest, pair: Pair): ActorError {
 }
 
 /** A promise is an array of its result and its state. */
-function settle(guest: Guest, pair: Pair): Pair {
+function settle(guest: GuestInstance, pair: Pair): Pair {
   if (pair[1] !== Type.Promise) return pair;
   const result = itemAt(guest, pair[0] >>> 0, 0);
   const [state] = itemAt(guest, pair[0] >>> 0, 1);
@@ -57,7 +58,12 @@ function settle(guest: Guest, pair: Pair): Pair {
 }
 
 /** As in JavaScript, missing arguments are undefined and extra ones are dropped. */
-export function call(guest: Guest, { hidden, main }: Porffor, func: number, args: readonly Pair[]): Pair {
+export function call(
+  guest: GuestInstance,
+  { hidden, main }: PorfforModule,
+  func: number,
+  args: readonly Pair[],
+): Pair {
   const signature = signatureOf(guest.layout, func);
   const skipped = hidden.get(func) ?? 0;
   const given = signature.params.map((_, i) => (args[(i >> 1) - skipped] ?? UNDEFINED)[i & 1]);

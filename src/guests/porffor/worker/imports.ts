@@ -1,5 +1,5 @@
 import { signatureOf } from '../../../protocol/layout.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 
 const OWN = ['print', 'printChar', 'time', 'timeOrigin'] as const;
 export type OwnImport = (typeof OWN)[number];
@@ -12,7 +12,7 @@ const LETTERS = 128 - A;
  * those in use. Custom ones may come before its four or after, so these are found by their types, and by
  * what `imports` leaves open.
  */
-export function findOwnImports({ layout, setup }: Guest): Map<number, OwnImport> {
+export function findOwnImports({ layout, setup }: GuestInstance): Map<number, OwnImport> {
   const entries = layout.imports.filter(
     ({ kind, module, name }) => kind === 'function' && module === '' && name.length === 1,
   );

@@ -1,6 +1,7 @@
 import { ActorError } from '../../../protocol/errors.js';
-import type { Builtin, BuiltinFactory } from '../../../worker/builtins/builtin.js';
-import type { GuestFunction } from '../../../worker/guest.js';
+import type { Builtin, GuestFunction } from '../../common/worker/builtin.js';
+import type { BuiltinFactory } from '../../common/worker/instance.js';
+import type { PorfforModule } from '../kind.js';
 import { call } from './calls.js';
 import { findOwnImports, type OwnImport } from './imports.js';
 import { readValue } from './reading.js';
@@ -70,7 +71,7 @@ const porffor: BuiltinFactory = (guest) => {
     },
   };
 
-  const module = guest.layout.porffor;
+  const module = guest.setup.kindData as PorfforModule | undefined;
   if (!module) return builtin;
 
   const callAndFlush = (func: number, args: readonly Pair[]): Pair => {
@@ -93,7 +94,7 @@ const porffor: BuiltinFactory = (guest) => {
       callAndFlush(module.main, []);
       return 0;
     },
-    callWithTokens(func, tokens) {
+    callWithValues(func, tokens) {
       // The top level gives the module's variables their first values.
       if (!state.evaluated && func !== module.main) callAndFlush(module.main, []);
       return readValue(guest, callAndFlush(func, writeValues(guest, arena, tokens)));

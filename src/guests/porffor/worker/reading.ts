@@ -1,6 +1,6 @@
 import { ActorError } from '../../../protocol/errors.js';
-import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token } from '../../../protocol/tokens.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
+import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token } from '../tokens.js';
 import {
   ERRORS,
   Flag,
@@ -25,13 +25,13 @@ const NAMES = new Map<number, string>([
   [Type.Promise, 'a promise'],
 ]);
 
-function fieldsAt({ memory }: Guest, pointer: number, length: number): DataView {
+function fieldsAt({ memory }: GuestInstance, pointer: number, length: number): DataView {
   const { buffer, byteOffset } = memory.view(pointer, length);
   return new DataView(buffer, byteOffset, length);
 }
 
 /** In the array at `pointer`. */
-export function itemAt(guest: Guest, pointer: number, index: number): Pair {
+export function itemAt(guest: GuestInstance, pointer: number, index: number): Pair {
   const item = fieldsAt(guest, pointer + LENGTH_BYTES + index * ITEM_BYTES, ITEM_BYTES);
   return [item.getFloat64(0, true), item.getUint8(8)];
 }
@@ -39,11 +39,11 @@ export function itemAt(guest: Guest, pointer: number, index: number): Pair {
 /** Turns one of the guest's values into tokens. Its memory may hold anything, so all is bounded. */
 class Reading {
   readonly tokens: unknown[] = [];
-  readonly #guest: Guest;
+  readonly #guest: GuestInstance;
   readonly #seen = new Map<number, number>();
   #bytes = 0;
 
-  constructor(guest: Guest) {
+  constructor(guest: GuestInstance) {
     this.#guest = guest;
   }
 
@@ -143,7 +143,7 @@ class Reading {
   #spend(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes > MOST_BYTES) this.#tooLarge();
-    this.#guest.charge(bytes / 8);
+    this.#guest.chargeBytes(bytes);
   }
 
   #tooLarge(): never {
@@ -151,7 +151,7 @@ class Reading {
   }
 }
 
-export function readValue(guest: Guest, pair: Pair): unknown[] {
+export function readValue(guest: GuestInstance, pair: Pair): unknown[] {
   const reading = new Reading(guest);
   reading.read(pair, 0);
   return reading.tokens;

@@ -1,6 +1,6 @@
 import { ActorError } from '../../../protocol/errors.js';
-import { Token } from '../../../protocol/tokens.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
+import { Token } from '../tokens.js';
 import { Flag, ITEM_BYTES, Key, LENGTH_BYTES, OBJECT_BYTES, type Pair, Property, Type } from './types.js';
 
 /** Porffor never moves an array or an object, nor checks its end. It gives each this much. */
@@ -12,9 +12,9 @@ const CEILING = 2 ** Key.Shift;
 export class Arena {
   next = 0;
   end = 0;
-  readonly #guest: Guest;
+  readonly #guest: GuestInstance;
 
-  constructor(guest: Guest) {
+  constructor(guest: GuestInstance) {
     this.#guest = guest;
   }
 
@@ -22,7 +22,7 @@ export class Arena {
   allocate(bytes: number): Buffer {
     const { memory, room } = this.#guest;
     const size = Math.ceil(bytes / 8) * 8 + 8;
-    this.#guest.charge(size / 8);
+    this.#guest.chargeBytes(size);
     if (this.next + size > this.end) {
       const start = this.end === memory.size ? this.next : memory.size;
       if (start + size > Math.min(CEILING, memory.size + room) || !memory.growTo(start + size)) {
@@ -53,7 +53,7 @@ function hashOf(key: Uint8Array): number {
 }
 
 /** Makes the guest's values from the tokens of arguments. */
-export function writeValues(guest: Guest, arena: Arena, tokens: readonly unknown[]): Pair[] {
+export function writeValues(guest: GuestInstance, arena: Arena, tokens: readonly unknown[]): Pair[] {
   const seen: Pair[] = [];
   let at = 0;
 

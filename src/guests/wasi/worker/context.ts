@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { FileOps } from '../../../protocol/host-io/files.js';
-import type { Guest } from '../../../worker/guest.js';
+import type { GuestInstance } from '../../common/worker/instance.js';
 import { refuse } from './abi.js';
 import type { State } from './state.js';
 import type { Version } from './versions.js';
@@ -8,7 +8,6 @@ import type { Version } from './versions.js';
 /** The most bytes in one message of the seam, which bounds how long the parent is held. */
 export const CHUNK_BYTES = 2 ** 20;
 const MAX_PATH_BYTES = 4096;
-const BYTES_PER_FUEL = 8;
 
 /** A letter for each parameter: `i` has 32 bits, `j` 64, and `p` is a pointer or a size. All arrive unsigned. */
 type Args<Letters> = Letters extends `${infer First}${infer Rest}`
@@ -31,13 +30,13 @@ export const syscall = <Letters extends string>(
  * EFAULT means that nothing happened.
  */
 export class Context {
-  readonly guest: Guest;
+  readonly guest: GuestInstance;
   readonly state: State;
   /** The bytes in a pointer or a size. */
   readonly word: 4 | 8;
   readonly version: Version;
 
-  constructor(guest: Guest, state: State, word: 4 | 8, version: Version) {
+  constructor(guest: GuestInstance, state: State, word: 4 | 8, version: Version) {
     this.version = version;
     this.guest = guest;
     this.state = state;
@@ -61,15 +60,10 @@ export class Context {
   path(pointer: number, length: number): string {
     if (length > MAX_PATH_BYTES) refuse('ENAMETOOLONG');
     const bytes = this.bytes(pointer, length);
-    this.pay(length);
+    this.guest.chargeBytes(length);
     if (length === 0) refuse('ENOENT');
     if (bytes.includes(0)) refuse('EINVAL');
     return isUtf8(bytes) ? bytes.toString() : refuse('EILSEQ');
-  }
-
-  /** Takes fuel for handling so many bytes, at the price of `memory.copy`. */
-  pay(bytes: number): void {
-    this.guest.charge(bytes / BYTES_PER_FUEL);
   }
 
   files<Op extends keyof FileOps>(op: Op, ...args: Parameters<FileOps[Op]>): ReturnType<FileOps[Op]> {

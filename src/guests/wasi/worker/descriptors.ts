@@ -109,7 +109,7 @@ export const descriptorCalls = {
       const [entries] = context.files('list', handle, next, most);
       for (const [name, inode, type] of entries) {
         const entry = Buffer.alloc(ENTRY_BYTES + Buffer.byteLength(name));
-        context.pay(entry.length);
+        context.guest.chargeBytes(entry.length);
         entry.writeBigUInt64LE(BigInt(++next));
         entry.writeBigUInt64LE(BigInt.asUintN(64, inode), 8);
         entry.writeUInt32LE(entry.write(name, ENTRY_BYTES), 16);

@@ -1,6 +1,6 @@
-import { answersFor, UNSTABLE_WASI } from '../../../protocol/builtins.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
-import type { BuiltinFactory } from '../../../worker/builtins/builtin.js';
+import type { BuiltinFactory } from '../../common/worker/instance.js';
+import { UNSTABLE_WASI, wasi } from '../kind.js';
 import { errnoOf } from './abi.js';
 import { Context, type Syscall } from './context.js';
 import { descriptorCalls } from './descriptors.js';
@@ -36,13 +36,15 @@ function decode(letters: readonly Letter[], args: readonly unknown[]): Value[] {
   });
 }
 
-const wasi: BuiltinFactory = (guest) => {
+/** The system calls of WASI. */
+const createWasi: BuiltinFactory = (guest) => {
   const state = new State(guest.setup.preopens);
   return {
+    startRunsConstructors: true,
     func({ module, name }, { params, results }) {
       const unstable = module === UNSTABLE_WASI;
-      if (unstable && !guest.setup.unstableWasi) return undefined;
-      const call = answersFor('wasi', module) ? SYSCALLS.get(name) : undefined;
+      if (unstable && !guest.setup.answersAddedModules) return undefined;
+      const call = wasi.importModules.includes(module) ? SYSCALLS.get(name) : undefined;
       if (!call || results.join() !== (name === 'proc_exit' ? '' : 'i32')) return undefined;
       const letters = [...call.params] as Letter[];
       const form = FORMS.find((types) => letters.map((letter) => types[letter]).join() === params.join());
@@ -56,4 +58,4 @@ const wasi: BuiltinFactory = (guest) => {
   };
 };
 
-export default wasi;
+export default createWasi;

@@ -62,7 +62,7 @@ export const pollCalls = {
       context.bytes(eventsAt, count * EVENT_BYTES),
       context.bytes(countAt, context.word),
     ];
-    context.pay(given.length + events.length);
+    context.guest.chargeBytes(given.length + events.length);
     const readings: bigint[] = [];
     const readClock = (clock: number) => (readings[clock] ??= now(context, clock));
     const all = Array.from({ length: count }, (_, index) =>

@@ -7,7 +7,7 @@ function strings(listOf: (context: Context) => readonly string[]) {
   const encode = (context: Context) => {
     const items = listOf(context).map((text) => Buffer.from(`${text}\0`));
     const size = items.reduce((sum, { length }) => sum + length, 0);
-    context.pay(size);
+    context.guest.chargeBytes(size);
     return { items, size };
   };
   return {
@@ -72,7 +72,7 @@ export const processCalls = {
   }),
   random_get: syscall('pp', (context, pointer, length) => {
     const target = context.bytes(pointer, length);
-    context.pay(length);
+    context.guest.chargeBytes(length);
     for (let at = 0; at < length; at += CHUNK_BYTES)
       target.set(context.guest.host.outside('random', Math.min(CHUNK_BYTES, length - at))[0], at);
   }),

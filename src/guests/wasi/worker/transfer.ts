@@ -15,7 +15,7 @@ class Vectors {
     if (count > MAX_VECTORS) refuse('EINVAL');
     const { word } = context;
     const list = context.bytes(pointer, count * 2 * word);
-    context.pay(list.length);
+    context.guest.chargeBytes(list.length);
     for (let at = 0; at < list.length; at += 2 * word) {
       const length = context.readWord(list, at + word);
       if (length > 0) this.#parts.push(context.bytes(context.readWord(list, at), length));
@@ -56,7 +56,7 @@ function transfer(
       const [parts, length] = vectors.take();
       if (length === 0) break;
       // Ahead of the step, so that running out of fuel loses no input.
-      context.pay(length);
+      context.guest.chargeBytes(length);
       const moved = step(parts, length);
       total += moved;
       if (once || moved < length) break;

@@ -1,0 +1,59 @@
+import type { Import, Layout } from '../protocol/layout.js';
+import { Rules } from '../protocol/rules.js';
+import { type BuiltinName, KINDS } from './registry.js';
+
+/* Decides which built-ins an actor gets. Each kind of guest has one built-in, which goes by the kind's name. */
+
+export const BUILTINS: readonly BuiltinName[] = KINDS.map(({ name }) => name);
+
+const ADDED_MODULES = KINDS.flatMap(({ addedModules = [] }) => addedModules);
+
+/** Whether one of `builtins` answers for an import module. */
+export const answersFor = (builtins: readonly string[], module: string): boolean =>
+  KINDS.some(({ name, importModules }) => builtins.includes(name) && importModules.includes(module));
+
+/** The built-in that an import is most likely meant for. */
+export const builtinFor = (entry: Import, layout: Layout): BuiltinName | undefined =>
+  KINDS.find((kind) => kind.claims(entry, layout))?.name;
+
+/** What else goes wrong if an import is answered with zeros, as a clause. */
+export const explainStub = (entry: Import): string | undefined =>
+  KINDS.map((kind) => kind.explainStub?.(entry)).find((clause) => clause !== undefined);
+
+type BuiltinsOption = 'auto' | readonly BuiltinName[];
+
+/** The host's own ways to answer imports. */
+interface HostAnswers {
+  readonly onImport?: unknown;
+  readonly imports?: object | undefined;
+}
+
+/** Whether a module imports from one of the kinds' `addedModules`. */
+export const importsAddedModule = ({ imports }: Layout): boolean =>
+  imports.some(({ module }) => ADDED_MODULES.includes(module));
+
+/**
+ * Whether built-ins may answer their `addedModules`. Under the first rules they did not, so programs answered
+ * those modules themselves. `'auto'` therefore leaves them to a host that has a way to.
+ */
+export function answersAddedModules(option: BuiltinsOption, rules: Rules, host: HostAnswers): boolean {
+  if (rules === Rules.First) return false;
+  if (option !== 'auto') return true;
+  return !host.onImport && !ADDED_MODULES.some((module) => Object.hasOwn(host.imports ?? {}, module));
+}
+
+/** The built-ins that `option` stands for. `'auto'` has the meaning that it has under `rules`. */
+export function chooseBuiltins(
+  layout: Layout,
+  option: BuiltinsOption,
+  rules: Rules = Rules.Current,
+  host: HostAnswers = {},
+): BuiltinName[] {
+  if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
+  const withAdded = answersAddedModules(option, rules, host);
+  const imports = layout.imports.filter(({ module }) => withAdded || !ADDED_MODULES.includes(module));
+  const claimed = new Set(imports.map((entry) => builtinFor(entry, layout)));
+  return KINDS.filter(
+    (kind) => claimed.has(kind.name) || kind.owns?.(layout) || kind.isNeededBy?.(layout),
+  ).map(({ name }) => name);
+}

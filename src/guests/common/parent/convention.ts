@@ -1,0 +1,61 @@
+import type { ExportIndex } from '../../../io/calls.js';
+import type { CCallSpec } from '../../../io/ccall/command.js';
+import type { PreparedCommand } from '../../../io/prepared-command.js';
+import type { Import, Layout, Signature } from '../../../protocol/layout.js';
+import type { ReturnKind } from '../../../protocol/setup.js';
+
+/** The values of an answer as the worker gets them, or else a clause that says what is wrong with the answer. */
+export type EncodedAnswer = readonly unknown[] | string;
+
+/**
+ * How the values of one import cross to its handler and back. What the worker sends and what it is answered must be
+ * plain values (numbers, bigints, strings and bytes), because a journal stores them.
+ */
+export interface ImportCodec {
+  readonly entry: Import;
+  readonly signature: Signature;
+  /** Turns what the worker sent into the arguments that a handler sees. */
+  decodeArguments(values: unknown[]): unknown[];
+  /** Encodes the `results` that `onImport` gave. */
+  encodeResults(results: unknown): EncodedAnswer;
+  /** Encodes what a function of `imports` returned. `returns` is how that function was declared. */
+  encodeReturned(value: unknown, returns: ReturnKind | undefined): EncodedAnswer;
+}
+
+/**
+ * The calling convention of one module, on the parent: which functions an actor has, and how values cross a call and
+ * an import. All actors of the module share it, so it keeps no state of theirs.
+ *
+ * The methods that make commands throw an `ActorError` for a wrong call. A command holds copies of its arguments, as
+ * plain values. Journals store those, so their encoding is a stored format.
+ */
+export interface CallingConvention {
+  /** The module's functions and globals by name. */
+  readonly index: ExportIndex;
+  /** Whether `exports` take and give any JavaScript values, and not only numbers. */
+  readonly takesValues: boolean;
+  /** The command for `actor.call`. `finish` is to be given the list of results. */
+  call<T>(target: unknown, args: unknown, finish: PreparedCommand<T>['finish']): PreparedCommand<T>;
+  /** The command for `actor.exports[name](...args)`, which gives the bare result. */
+  callExport(name: string, args: readonly unknown[]): PreparedCommand<unknown>;
+  /** The command for `actor.ccall`. */
+  ccall(call: CCallSpec): PreparedCommand<unknown>;
+  /** The imported functions, by the index with which the worker raises them. */
+  readonly imports: readonly ImportCodec[];
+  /** The TypeScript that follows a function's name in the interface that `wasm-actors types` prints. */
+  typeOf(name: string): string;
+  /** Reaches the worker's part of the kind as `Setup.kindData`, by structured clone. */
+  readonly kindData?: unknown;
+}
+
+/** A module that a kind owns. */
+export interface OwnedModule {
+  readonly layout: Layout;
+  /** The original binary, which the engine has validated. */
+  readonly bytes: Uint8Array;
+  /** Whether the actor has the kind among its `builtins`. If not, the worker's part of the kind is not there. */
+  readonly hasBuiltin: boolean;
+}
+
+/** The default export of a kind's `parent/index.ts`. Most start from `numericConvention`, and replace some members. */
+export type ConventionFactory = (module: OwnedModule) => CallingConvention;

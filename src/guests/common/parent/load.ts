@@ -1,0 +1,30 @@
+import type { Layout } from '../../../protocol/layout.js';
+import { KINDS } from '../../registry.js';
+import type { CallingConvention, ConventionFactory } from './convention.js';
+import { numericConvention } from './numbers.js';
+
+/** For each module, its conventions with and without the built-in of the kind that owns it. */
+const cache = new WeakMap<Layout, Map<boolean, CallingConvention>>();
+
+/** build.js expands this import into one for each kind's folder. */
+const importParentPart = (name: string): Promise<{ default: ConventionFactory }> =>
+  import(`../../${name}/parent/index.js`);
+
+/** The calling convention of a module that runs with these built-ins. A kind's code is loaded on first use. */
+export async function loadConvention(
+  layout: Layout,
+  bytes: Uint8Array,
+  builtins: readonly string[],
+): Promise<CallingConvention> {
+  const owner = KINDS.find((kind) => kind.owns?.(layout));
+  const hasBuiltin = owner !== undefined && builtins.includes(owner.name);
+  const known = cache.get(layout) ?? new Map<boolean, CallingConvention>();
+  cache.set(layout, known);
+  const convention =
+    known.get(hasBuiltin) ??
+    (owner
+      ? (await importParentPart(owner.name)).default({ layout, bytes, hasBuiltin })
+      : numericConvention(layout));
+  known.set(hasBuiltin, convention);
+  return convention;
+}

@@ -1,0 +1,139 @@
+import { Passing, Reading } from '../../../protocol/ccall.js';
+import { move } from '../../../protocol/channel/ring.js';
+import { ActorError } from '../../../protocol/errors.js';
+import { signatureOf } from '../../../protocol/layout.js';
+import { toAddress, toValue, type Value } from '../../../protocol/values.js';
+import { isAssemblyScript } from '../../toolchains.js';
+import { locate, type Returned, wordOf } from './ccall-result.js';
+import type { GuestInstance } from './instance.js';
+import { free, handOver } from './memory/allocator.js';
+import { newString, stringAt } from './memory/assemblyscript.js';
+import { findRoutine } from './memory/routine.js';
+import { type Scratch, scratchFor } from './memory/scratch.js';
+
+/** The most that aligning one argument wastes on a stack. */
+const PADDING = 16;
+
+/** The copies of one call's arguments in the guest's memory. */
+class Temporaries {
+  readonly #guest: GuestInstance;
+  readonly #scratch: Scratch;
+  readonly #lent: Returned[] = [];
+  readonly #pinned: (() => void)[] = [];
+
+  constructor(guest: GuestInstance, given: readonly unknown[]) {
+    const total = given.reduce<number>(
+      (sum, arg) => sum + (arg instanceof Uint8Array ? arg.length + PADDING : 0),
+      0,
+    );
+    this.#guest = guest;
+    this.#scratch = scratchFor(guest, total);
+  }
+
+  put(bytes: Uint8Array, passing: string | undefined): number {
+    const guest = this.#guest;
+    if (passing === Passing.Slice && guest.allocator?.takesSlices) return handOver(guest, bytes);
+    if (passing === Passing.AsString) {
+      const { pointer, unpin } = newString(guest, bytes);
+      this.#pinned.push(unpin);
+      return pointer;
+    }
+    const pointer = this.#scratch.put(bytes);
+    this.#lent.push({ pointer, length: Math.max(bytes.length, 1) });
+    // A return area has room to be aligned, since an allocator for bytes need not do that.
+    const word = passing === Passing.ReturnArea ? wordOf(guest) : 1;
+    return Math.ceil(pointer / word) * word;
+  }
+
+  contain(address: number): boolean {
+    return this.#lent.some(({ pointer, length }) => address >= pointer && address < pointer + length);
+  }
+
+  release(): void {
+    for (const unpin of this.#pinned) unpin();
+    this.#scratch.release();
+  }
+}
+
+type Finish = (results: Value[], args: unknown[], temporaries: Temporaries) => unknown[];
+
+/** Calls with a pointer in place of each run of bytes. `finish` reads the results while those are still there. */
+function callWithCopies(
+  guest: GuestInstance,
+  func: number,
+  given: unknown[],
+  passings: string,
+  finish: Finish,
+) {
+  const { params } = signatureOf(guest.layout, func);
+  const temporaries = new Temporaries(guest, given);
+  let results: unknown[];
+  try {
+    const args = params.map((type, i) => {
+      const arg = given[i];
+      return arg instanceof Uint8Array ? toValue(type, temporaries.put(arg, passings[i])) : arg;
+    });
+    results = finish(guest.callExport(func, args), args, temporaries);
+  } catch (error) {
+    try {
+      guest.host.tidy(() => temporaries.release());
+    } catch {
+      // The first failure is the one to report.
+    }
+    throw error;
+  }
+  temporaries.release();
+  return results;
+}
+
+const copyOf = ({ memory }: GuestInstance, { pointer, length }: Returned): Uint8Array =>
+  length === 0 ? new Uint8Array() : move(memory.view(pointer, length).slice());
+
+/** Read as a C string, one of AssemblyScript's would end after its first letter. */
+function refuseAsString(guest: GuestInstance, pointer: number): void {
+  if (pointer % 16 !== 0 || !stringAt(guest, pointer) || !isAssemblyScript(guest.layout)) return;
+  throw new ActorError(
+    'invalid_args',
+    "The function gave an AssemblyScript string, which 'string' would cut short. Use 'as-string', for its parameters too",
+  );
+}
+
+/** The function by which the canonical ABI frees what `func` has returned. */
+function postReturnOf(guest: GuestInstance, func: number) {
+  const names = guest.layout.exports.filter(({ kind, index }) => kind === 'function' && index === func);
+  return findRoutine(guest, ...names.map(({ name }) => `cabi_post_${name}`));
+}
+
+/** Carries out `Command.TypedCall`. */
+export function ccall(
+  guest: GuestInstance,
+  func: number,
+  [reading, frees, passings, ...given]: unknown[],
+): unknown[] {
+  return callWithCopies(guest, func, given, passings as string, (results, args, temporaries) => {
+    if (reading === Reading.Plain) return results;
+    const returned = locate(guest, reading as Reading, results, args[0]);
+    const { pointer, length } = returned;
+    if (pointer === 0 && length === 0) return [];
+    if (reading === Reading.Terminated) refuseAsString(guest, pointer);
+    const bytes = copyOf(guest, returned);
+    // A result that lies in an argument is freed with that.
+    if (frees && !temporaries.contain(pointer)) {
+      const postReturn = reading === Reading.Indirect && postReturnOf(guest, func);
+      if (postReturn) postReturn(toAddress(results[0] as Value));
+      else free(guest, pointer, reading === Reading.Terminated ? length + 1 : length);
+    }
+    return [bytes];
+  });
+}
+
+/** Carries out `Command.CCall`. With `text`, gives the string that the result points to. */
+export function ccallOfFirstRelease(
+  guest: GuestInstance,
+  func: number,
+  [text, ...given]: unknown[],
+): unknown[] {
+  return callWithCopies(guest, func, given, '', (results) =>
+    text ? [copyOf(guest, locate(guest, Reading.Terminated, results, undefined))] : results,
+  );
+}

@@ -1,0 +1,65 @@
+import { ActorError } from '../../../../protocol/errors.js';
+import type { StackExports } from '../../../kind.js';
+import { KINDS } from '../../../registry.js';
+import type { GuestInstance } from '../instance.js';
+import { free, store } from './allocator.js';
+import { findRoutine } from './routine.js';
+
+/** Emscripten's stack is 64 KiB by default, and nothing guards its end. */
+export const MOST_ON_STACK = 2 ** 14;
+
+/** Hands out room for the length of one call. */
+export interface Scratch {
+  put(bytes: Uint8Array): number;
+  release(): void;
+}
+
+function onHeap(guest: GuestInstance): Scratch {
+  const pointers: number[] = [];
+  return {
+    put(bytes) {
+      const pointer = store(guest, bytes);
+      pointers.push(pointer);
+      return pointer;
+    },
+    release() {
+      for (const pointer of pointers.reverse()) {
+        try {
+          free(guest, pointer);
+        } catch (error) {
+          // A guest with malloc alone takes nothing back.
+          if (!(error instanceof ActorError && error.code === 'malloc_failed')) throw error;
+        }
+      }
+    },
+  };
+}
+
+const STACK_EXPORTS = KINDS.flatMap(({ stackExports }) => stackExports ?? []);
+
+function onStack(guest: GuestInstance, total: number): Scratch | undefined {
+  const find = (role: keyof StackExports) =>
+    findRoutine(guest, ...STACK_EXPORTS.flatMap((names) => names[role]));
+  const [save, restore, allocate] = [find('save'), find('restore'), find('allocate')];
+  if (!save || !restore || !allocate || (total > MOST_ON_STACK && guest.allocator)) return undefined;
+  const end = find('end');
+  const top = save();
+  if (total > MOST_ON_STACK && !(end && total < (top - end()) / 2)) {
+    throw new ActorError(
+      'malloc_failed',
+      `${total} bytes of arguments are too many for the guest's stack. Export malloc and free`,
+    );
+  }
+  return {
+    put(bytes) {
+      const pointer = allocate(bytes.length);
+      guest.memory.view(pointer, bytes.length).set(bytes);
+      return pointer;
+    },
+    release: () => restore(top),
+  };
+}
+
+/** Room for `total` bytes: on Emscripten's stack where they fit, and otherwise from the allocator. */
+export const scratchFor = (guest: GuestInstance, total: number): Scratch =>
+  (total > 0 && onStack(guest, total)) || onHeap(guest);

@@ -1,0 +1,46 @@
+import { ActorError } from '../../../protocol/errors.js';
+import { signatureOf } from '../../../protocol/layout.js';
+import { showSignature, toValues } from '../../../protocol/values.js';
+import type { GuestInstance } from './instance.js';
+import { canAllocate, store } from './memory/allocator.js';
+
+export function initialize(guest: GuestInstance): void {
+  const call = (func: number | undefined) => func !== undefined && guest.invoke(guest.func(func), []);
+  call(guest.layout.start);
+  for (const builtin of guest.builtins.values()) builtin.initialize?.();
+  call(guest.find('function', '_initialize'));
+}
+
+/** Lays out `argv`, which is never freed: a program may keep it. */
+function storeArguments(guest: GuestInstance, wide: boolean): number {
+  const pointers = guest.setup.args.map((arg) => store(guest, Buffer.from(`${arg}\0`)));
+  const list = wide ? BigUint64Array.from([...pointers, 0], BigInt) : Uint32Array.from([...pointers, 0]);
+  return store(guest, new Uint8Array(list.buffer));
+}
+
+/** Runs `_start` or `main`, and gives the exit code unless the program calls exit. */
+export function run(guest: GuestInstance): number {
+  for (const builtin of guest.builtins.values()) if (builtin.run) return builtin.run();
+  const main = guest.find('function', '_start', '__main_argc_argv', 'main', '_main');
+  if (main === undefined) {
+    throw new ActorError(
+      'function_not_found',
+      'The module exports neither _start nor main. Call one of its functions by name',
+    );
+  }
+  const signature = signatureOf(guest.layout, main);
+  const { params } = signature;
+  const { length } = guest.setup.args;
+  // A main without parameters is still given two by the linker, and then there may be no allocator.
+  const passes = params.length === 2 && (canAllocate(guest) || length > 1);
+  const given = passes
+    ? [length, storeArguments(guest, params[1] === 'i64')]
+    : params.slice(0, 2).map(() => 0);
+  const args = toValues(params, given);
+  if (!args)
+    throw new ActorError(
+      'invalid_args',
+      `main has the signature ${showSignature(signature)}, which is not that of a program`,
+    );
+  return Number(guest.callExport(main, args)[0] ?? 0);
+}

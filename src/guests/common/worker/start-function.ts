@@ -1,0 +1,51 @@
+import { ActorError } from '../../../protocol/errors.js';
+import type { Value } from '../../../protocol/values.js';
+import { KINDS } from '../../registry.js';
+import type { Saveable } from './builtin.js';
+import type { GuestInstance } from './instance.js';
+
+const VERSION = 1;
+
+const RUNS_ONCE = KINDS.flatMap(({ secondStartAdvice }) => secondStartAdvice ?? []).join(' ');
+
+/**
+ * The `_start` of a WASI command. Most runtimes trap when it is entered twice, which this explains. The second
+ * call is still tried, since some programs do survive it.
+ */
+export class StartFunction implements Saveable {
+  /** Its function index, if the module exports it. */
+  readonly index: number | undefined;
+  readonly #guest: GuestInstance;
+  #hasRun = false;
+
+  constructor(guest: GuestInstance) {
+    this.#guest = guest;
+    this.index = guest.find('function', '_start');
+  }
+
+  /** Calls any exported function, and keeps track if that is `_start`. */
+  invoke(func: number, args: readonly unknown[]): Value[] {
+    const guest = this.#guest;
+    if (func !== this.index) return guest.invoke(guest.func(func), args);
+    const again = this.#hasRun;
+    this.#hasRun = true;
+    try {
+      return guest.invoke(guest.func(func), args);
+    } catch (error) {
+      if (!again || !(error instanceof WebAssembly.RuntimeError)) throw error;
+      const { code, message } = guest.failureOf(error);
+      throw new ActorError(code, `${RUNS_ONCE} ${message}`);
+    }
+  }
+
+  /** A stored format: see docs/formats.md. */
+  save(): unknown {
+    return this.#hasRun ? { version: VERSION } : undefined;
+  }
+
+  load(saved: unknown): void {
+    if (saved !== undefined && Object(saved).version !== VERSION)
+      throw new TypeError(`the state of its _start is not of version ${VERSION}`);
+    this.#hasRun = saved !== undefined;
+  }
+}

@@ -1,0 +1,12 @@
+import { emscripten } from './emscripten/kind.js';
+import type { GuestKind } from './kind.js';
+import { libc } from './libc/kind.js';
+import { porffor } from './porffor/kind.js';
+import { wasi } from './wasi/kind.js';
+
+/** Every kind of guest, in the order in which their built-ins are asked for an import. See `kind.ts`. */
+const REGISTRY = [wasi, emscripten, libc, porffor] as const;
+
+export type BuiltinName = (typeof REGISTRY)[number]['name'];
+
+export const KINDS: readonly GuestKind<BuiltinName>[] = REGISTRY;

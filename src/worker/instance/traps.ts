@@ -1,0 +1,68 @@
+import { ActorError, Exhausted, messageOf } from '../../protocol/errors.js';
+import type { Layout } from '../../protocol/layout.js';
+
+const SHOWN_FRAMES = 20;
+// Leaves room for our own frames above the guest's.
+Error.stackTraceLimit = SHOWN_FRAMES + 10;
+
+/** `(module (func unreachable) (start 0))` */
+const TRAPPING_MODULE = '0061736d01000000010401600000030201000801000a05010300000b';
+
+function makeTrap(): unknown {
+  try {
+    return new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(TRAPPING_MODULE, 'hex')));
+  } catch (trap) {
+    return trap;
+  }
+}
+
+const TRAP = makeTrap();
+
+/** Leaves the guest. `catch_all` would stop any error made in JavaScript, but it lets a real trap pass. */
+export function unwind(): never {
+  throw TRAP;
+}
+
+/** Offsets are left out: they count in the rewritten module, and would mislead a debugger. */
+function guestStack(error: Error, layout: Layout): string {
+  const frames = String(error.stack).matchAll(/^ +at (?:(.*) \()?wasm:\/\/.*:wasm-function\[(\d+)\]/gm);
+  return [...frames]
+    .slice(0, SHOWN_FRAMES)
+    .map(([, known, index]) => {
+      const name =
+        known ?? layout.exports.find((e) => e.kind === 'function' && e.index === Number(index))?.name;
+      return name === undefined ? `\n    at function ${index}` : `\n    at ${name} (function ${index})`;
+    })
+    .join('');
+}
+
+export const isStackOverflow = (thrown: unknown): boolean =>
+  thrown instanceof RangeError && /call stack/.test(thrown.message);
+
+/** What a caller is told about something that a command threw. */
+export function toFailure(thrown: unknown, layout: Layout): ActorError {
+  if (thrown instanceof ActorError) return thrown;
+  if (!(thrown instanceof Error)) {
+    return new ActorError('wasm_trap', 'The guest trapped: it threw an exception and did not catch it');
+  }
+  const stack = guestStack(thrown, layout);
+  if (thrown instanceof WebAssembly.RuntimeError) {
+    return new ActorError('wasm_trap', `The guest trapped: ${thrown.message}${stack}`);
+  }
+  if (thrown instanceof RangeError) {
+    return isStackOverflow(thrown)
+      ? new Exhausted('stack', `The guest trapped: stack overflow (call stack exhausted)${stack}`)
+      : new Exhausted(
+          'memory',
+          `The process is out of memory or address space (${thrown.message}). ` +
+            'Each wasm memory reserves up to 10 GiB of addresses: stop some actors, or raise `ulimit -v`',
+        );
+  }
+  if (thrown instanceof TypeError && /type incompatibility|invalid type/.test(thrown.message)) {
+    return new ActorError(
+      'unsupported_feature',
+      `The guest called an import with v128 or reference types, which cannot cross between threads${stack}`,
+    );
+  }
+  return new ActorError('wasm_trap', `The guest trapped: ${messageOf(thrown)}${stack}`);
+}

@@ -1,0 +1,105 @@
+import type { Capture, CapturedValue } from '../../protocol/capture.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { DROP_HELPER, PAGE_BYTES, REFERENCE_HELPER, setBitsHelper } from '../../protocol/layout.js';
+import type { Guest } from '../instance/guest.js';
+import type { GuestMemory } from '../instance/memory.js';
+import { findDropped } from './capture.js';
+import { clear, forEachRun } from './runs.js';
+
+/**
+ * Whether `restore` can overwrite this instance with no chance of failing halfway. Nothing can shrink or be
+ * undropped, growth can fail, and a typed reference may be refused.
+ */
+export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture): boolean {
+  const { layout } = guest;
+  return (
+    memories.every(({ pages }, index) => guest.memories[index]?.size === pages * PAGE_BYTES) &&
+    tables.length === layout.hidden.tables.length &&
+    tables.every(
+      ({ index, slots }, i) =>
+        index === layout.hidden.tables[i] && guest.table(index).length === slots.length,
+    ) &&
+    findDropped(guest).every((segment) => dropped.includes(segment)) &&
+    [...layout.globals.map(({ type }) => type), ...layout.tables.map(({ element }) => element)].every(
+      (type) => type !== 'ref' && type !== 'exnref',
+    )
+  );
+}
+
+function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
+  const positions = new Map(
+    Array.from(guest.layout.hidden.functions, (index, position) => [index, position]),
+  );
+  return (held) => {
+    if (typeof held !== 'number') return held && Number(held[0]);
+    const position = positions.get(held);
+    if (position === undefined) throw new TypeError(`the module has no reference to function ${held}`);
+    return guest.helper(REFERENCE_HELPER)(position);
+  };
+}
+
+/** Finds every reference first, and gives the steps that put them and the numbers in place. */
+function plan(guest: Guest, capture: Capture): (() => void)[] {
+  const resolve = referencesOf(guest);
+  const mutable = [...guest.layout.globals.entries()].filter(([, global]) => global.mutable);
+  const globals = mutable.map(([index, { type }], i) => {
+    const held = capture.globals[i] as CapturedValue;
+    const lanes = held as readonly bigint[];
+    if (type === 'f32' || type === 'f64' || type === 'v128')
+      return () => guest.helper(setBitsHelper(index))(...lanes);
+    const value = type === 'i64' ? lanes[0] : resolve(held);
+    return () => {
+      guest.global(index).value = value;
+    };
+  });
+  const tables = capture.tables.map(({ index, slots }) => {
+    const values = slots.map(resolve);
+    return () => {
+      const table = guest.table(index);
+      if (!table.growTo(values.length, values.at(-1)))
+        throw tooLarge(`table ${index} to ${values.length} slots`);
+      for (const [position, value] of values.entries()) table.set(position, value);
+    };
+  });
+  return [
+    ...globals,
+    ...tables,
+    ...capture.dropped.map((segment) => () => guest.helper(DROP_HELPER)(segment)),
+  ];
+}
+
+const tooLarge = (what: string): ActorError =>
+  new ActorError('limit_exceeded', `The snapshot needs more than this actor may have: cannot grow ${what}`);
+
+/** `guest` is a new instance, or one that `fitsInPlace`. */
+export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
+  const parts = guest.saveables;
+  const lacking = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));
+  if (lacking) {
+    throw new ActorError(
+      'invalid_snapshot',
+      `The snapshot holds state of the built-in ${show(lacking)}. Enable that in builtins`,
+    );
+  }
+  try {
+    const steps = plan(guest, capture);
+    for (const [name, part] of parts) part.load?.(capture.builtins[name]);
+    for (const step of steps) step();
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    throw new ActorError('invalid_snapshot', `The snapshot is damaged: ${messageOf(error)}`);
+  }
+  let at = 0;
+  for (const [index, { pages, runs }] of capture.memories.entries()) {
+    const memory = guest.memories[index] as GuestMemory;
+    const used = memory.size;
+    if (!memory.growTo(pages * PAGE_BYTES)) throw tooLarge(`memory ${index} to ${pages} pages`);
+    let end = 0;
+    forEachRun([...runs, memory.size, 0], (offset, length) => {
+      if (end < used) clear(memory, end, Math.min(offset, used));
+      memory.view(offset, length).set(data.subarray(at, at + length));
+      at += length;
+      end = offset + length;
+    });
+  }
+}
