@@ -37,17 +37,17 @@ export interface Definitions {
 }
 
 /** The size limits of a memory in pages, or of a table in slots. */
-export interface Limits {
+export interface SizeLimits {
   readonly min: number;
   readonly max: number | undefined;
   readonly is64: boolean;
 }
 
-export interface MemoryType extends Limits {
+export interface MemoryType extends SizeLimits {
   readonly shared: boolean;
 }
 
-export interface TableType extends Limits {
+export interface TableType extends SizeLimits {
   readonly element: ValueType;
 }
 

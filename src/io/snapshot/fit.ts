@@ -1,8 +1,8 @@
 import type { Capture, CapturedMemory, CapturedValue } from '../../protocol/capture.js';
-import { type Layout, type Limits, PAGE_BYTES, type ValueType } from '../../protocol/layout.js';
+import { type Layout, PAGE_BYTES, type SizeLimits, type ValueType } from '../../protocol/layout.js';
 import { isNumeric } from '../../protocol/values.js';
 
-const within = (size: number, { min, max = Infinity }: Limits): boolean => size >= min && size <= max;
+const within = (size: number, { min, max = Infinity }: SizeLimits): boolean => size >= min && size <= max;
 
 function fitsType(type: ValueType, captured: CapturedValue | undefined): boolean {
   if (type === 'v128' || isNumeric(type))
@@ -33,7 +33,7 @@ export function findMisfit(
 ) {
   const memoriesFit =
     memories.length === layout.memories.length &&
-    memories.every(({ pages }, i) => within(pages, layout.memories[i] as Limits)) &&
+    memories.every(({ pages }, i) => within(pages, layout.memories[i] as SizeLimits)) &&
     memories.reduce((sum, memory) => sum + coveredBy(memory), 0) === dataBytes;
   if (!memoriesFit) return 'memories';
   const mutable = layout.globals.filter((global) => global.mutable);

@@ -1,9 +1,9 @@
 import type {
   ExternKind,
   GlobalType,
-  Limits,
   MemoryType,
   Signature,
+  SizeLimits,
   TableType,
   ValueType,
 } from '../../protocol/layout.js';
@@ -88,13 +88,13 @@ function readSubtype(reader: BinaryReader): DefinedType {
 
 export function writeLimits(
   writer: BinaryWriter,
-  { min, max, is64, shared }: Limits & { shared?: boolean },
+  { min, max, is64, shared }: SizeLimits & { shared?: boolean },
 ): BinaryWriter {
   writer.byte((max === undefined ? 0 : HAS_MAX) | (shared ? SHARED : 0) | (is64 ? IS_64 : 0)).uint(min);
   return max === undefined ? writer : writer.uint(max);
 }
 
-function readLimits(reader: BinaryReader): Limits {
+function readLimits(reader: BinaryReader): SizeLimits {
   const flags = reader.byte();
   if (flags > (HAS_MAX | SHARED | IS_64)) throw unknown('memory or table', flags);
   return { min: reader.uint(), max: flags & HAS_MAX ? reader.uint() : undefined, is64: !!(flags & IS_64) };

@@ -37,7 +37,7 @@ export interface TemporaryScope {
  * Allocates temporary variables for a pass. They are locals, but a function that has no room for more locals
  * gets globals, which all such functions share. So only a constant may be kept in a temporary across a call.
  */
-export class Temporaries {
+export class TemporaryVariables {
   readonly #additions: Additions;
   readonly #globals = new Map<string, Variable>();
 

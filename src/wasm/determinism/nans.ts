@@ -4,7 +4,12 @@ import { mapBodies } from '../binary/sections.js';
 import { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
 import { Locals } from '../codegen/locals.js';
-import { localVariable, Temporaries, type TemporaryScope, type Variable } from '../codegen/temporaries.js';
+import {
+  localVariable,
+  type TemporaryScope,
+  TemporaryVariables,
+  type Variable,
+} from '../codegen/temporaries.js';
 import { addressType } from '../limits/cap.js';
 import { effectOf, type Format } from './float-ops.js';
 import { checkOperand, checkVariable, FORMATS, loadNan, maskOperand, storeThenCheck } from './nan-checks.js';
@@ -22,7 +27,7 @@ const LITTLE_ARITHMETIC = 2;
  * one. This pass runs after the meter, so its checks use no fuel.
  */
 export function canonicalizeNans(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
-  const temporaries = new Temporaries(additions);
+  const temporaries = new TemporaryVariables(additions);
   const signatureAt = definedSignatures(layout);
   const instructions = new BinaryWriter();
   return mapBodies(section, (body, code, position) => {

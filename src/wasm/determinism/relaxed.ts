@@ -4,7 +4,7 @@ import { isRelaxed } from '../binary/opcodes.js';
 import { mapBodies } from '../binary/sections.js';
 import type { Additions } from '../codegen/additions.js';
 import { Locals } from '../codegen/locals.js';
-import { Temporaries, type Variable } from '../codegen/temporaries.js';
+import { TemporaryVariables, type Variable } from '../codegen/temporaries.js';
 
 /** A SIMD instruction without its prefix, or a move to or from one of three temporaries. */
 type Instruction = number | readonly ['get' | 'set', 0 | 1 | 2];
@@ -84,7 +84,7 @@ const SIMD_PREFIX = 0xfd000;
  * processors. This pass runs after the meter, so a relaxed instruction still costs one unit of fuel.
  */
 export function lowerRelaxedSimd(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
-  const temporaries = new Temporaries(additions);
+  const temporaries = new TemporaryVariables(additions);
   const signatureAt = definedSignatures(layout);
   return mapBodies(section, (body, code, position) => {
     const decoder = new Decoder(body);

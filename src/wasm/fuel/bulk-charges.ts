@@ -1,5 +1,5 @@
 import { BYTES_PER_FUEL } from '../../protocol/fuel-prices.js';
-import { type Limits, PAGE_BYTES } from '../../protocol/layout.js';
+import { PAGE_BYTES, type SizeLimits } from '../../protocol/layout.js';
 import { Op, VOID } from '../binary/opcodes.js';
 import type { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
@@ -38,7 +38,7 @@ export class BulkCharges {
 
   #chargeFunctionFor({ op, first, second }: FlowStep): number {
     const { memories, tables } = this.#bounds;
-    const wide = (all: readonly Limits[], ...indices: number[]) => indices.every((i) => all[i]?.is64);
+    const wide = (all: readonly SizeLimits[], ...indices: number[]) => indices.every((i) => all[i]?.is64);
     switch (op) {
       case Op.MemoryInit:
         return this.#length(false, BYTES_PER_FUEL);
@@ -73,7 +73,7 @@ export class BulkCharges {
    */
   #growth(isMemory: boolean, index: number): number {
     const { memories, tables, guards } = this.#bounds;
-    const limits = (isMemory ? memories : tables)[index] as Limits;
+    const limits = (isMemory ? memories : tables)[index] as SizeLimits;
     const { is64, max = Infinity } = limits;
     const guard = isMemory ? guards?.[index] : undefined;
     const type = addressType(is64);

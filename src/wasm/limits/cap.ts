@@ -1,5 +1,11 @@
 import { ActorError } from '../../protocol/errors.js';
-import { type Layout, type Limits, type MemoryType, PAGE_BYTES, ROOM_HELPER } from '../../protocol/layout.js';
+import {
+  type Layout,
+  type MemoryType,
+  PAGE_BYTES,
+  ROOM_HELPER,
+  type SizeLimits,
+} from '../../protocol/layout.js';
 import { Decoder } from '../binary/decoder.js';
 import { Op } from '../binary/opcodes.js';
 import { entriesOf, mapBodies, type Sections } from '../binary/sections.js';
@@ -10,7 +16,7 @@ import type { CodeScan } from '../parse/code-scan.js';
 
 /** The engine's limits for the size of one table and of one memory. */
 export const MAX_SLOTS = 10_000_000;
-export const maxPages = ({ is64 }: Limits): number => (is64 ? 2 ** 18 : 2 ** 16);
+export const maxPages = ({ is64 }: SizeLimits): number => (is64 ? 2 ** 18 : 2 ** 16);
 
 /** Roughly how many bytes the engine needs for a table slot. */
 const SLOT_BYTES = 32;
@@ -23,7 +29,7 @@ const LEAST_SLOTS = 65_536;
 /** How far the memories and tables of a rewritten module can grow. */
 export interface Bounds {
   readonly memories: readonly MemoryType[];
-  readonly tables: readonly Limits[];
+  readonly tables: readonly SizeLimits[];
   /**
    * The guard function of each memory, where several share a cap. A guard takes the operand of `memory.grow`,
    * and returns it or an operand that is sure to fail.
@@ -37,9 +43,9 @@ export const addressType = (is64: boolean) => (is64 ? 'i64' : 'i32');
 export const widen = (code: BinaryWriter, is64: boolean): BinaryWriter =>
   is64 ? code : code.op(Op.I64ExtendI32U);
 
-const initial = (all: readonly Limits[]) => all.reduce((sum, { min }) => sum + min, 0);
+const initial = (all: readonly SizeLimits[]) => all.reduce((sum, { min }) => sum + min, 0);
 
-const lower = <T extends Limits>(limits: T, room: number, most: number): T => ({
+const lower = <T extends SizeLimits>(limits: T, room: number, most: number): T => ({
   ...limits,
   max: Math.max(limits.min, Math.min(limits.max ?? most, limits.min + room, most)),
 });
@@ -81,7 +87,7 @@ export function boundsUnder(
   };
 }
 
-function addGuards(additions: Additions, memories: readonly Limits[], pages: number): number[] {
+function addGuards(additions: Additions, memories: readonly SizeLimits[], pages: number): number[] {
   const room = additions.func([], ['i64'], (code) => {
     code.i64(pages);
     for (const [index, { is64 }] of memories.entries())
@@ -120,7 +126,7 @@ export function writeBounds(sections: Sections, { memories, tables }: Bounds): S
   for (const limits of memories) writeLimits(memory, limits);
   const table = new BinaryWriter().uint(tables.length);
   for (const [index, { head, initializer }] of entriesOf(sections.table, readTableDefinition).entries())
-    writeLimits(table.raw(head), tables[index] as Limits).raw(initializer);
+    writeLimits(table.raw(head), tables[index] as SizeLimits).raw(initializer);
   return { ...sections, memory: memory.finish(), table: table.finish() };
 }
 

@@ -1,4 +1,4 @@
-import { GROWTH_GLOBAL, Growth, type Limits, type Maxima } from '../../protocol/layout.js';
+import { GROWTH_GLOBAL, Growth, type Maxima, type SizeLimits } from '../../protocol/layout.js';
 import { Decoder } from '../binary/decoder.js';
 import { Op, VOID } from '../binary/opcodes.js';
 import { mapBodies } from '../binary/sections.js';
@@ -9,13 +9,13 @@ import { addressType, type Bounds, MAX_SLOTS, maxPages, widen } from './cap.js';
 
 /** The sizes that memories and tables can reach on a host that has the room. */
 export function maximaOf({ memories, tables, guards }: Bounds, declared: Bounds): Maxima {
-  const pagesOf = (memory: Limits) => Math.min(memory.max ?? Infinity, maxPages(memory));
+  const pagesOf = (memory: SizeLimits) => Math.min(memory.max ?? Infinity, maxPages(memory));
   return {
     pages: memories.map(pagesOf),
     slots: tables.map(({ max = Infinity }) => Math.min(max, MAX_SLOTS)),
     capped: memories.map(
       (memory, index) =>
-        guards !== undefined || pagesOf(memory) < pagesOf(declared.memories[index] as Limits),
+        guards !== undefined || pagesOf(memory) < pagesOf(declared.memories[index] as SizeLimits),
     ),
   };
 }
@@ -42,7 +42,7 @@ export function watchGrowth(
 
   /** Adds two functions that each return their argument: one sees the operand, and one sees the result. */
   function addWatchers(isMemory: boolean, index: number): readonly [number, number] {
-    const { is64 } = (isMemory ? bounds.memories : bounds.tables)[index] as Limits;
+    const { is64 } = (isMemory ? bounds.memories : bounds.tables)[index] as SizeLimits;
     const type = addressType(is64);
     const before = additions.func([type], [type], (code) => {
       widen(code.op(Op.LocalGet, 0), is64).op(Op.GlobalSet, delta).op(Op.LocalGet, 0);

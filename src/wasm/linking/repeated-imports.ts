@@ -3,8 +3,8 @@ import {
   type ExternKind,
   externName,
   type Layout,
-  type Limits,
   type RepeatedImport,
+  type SizeLimits,
 } from '../../protocol/layout.js';
 import type { Decoder } from '../binary/decoder.js';
 import type { ImportEntry } from '../binary/imports.js';
@@ -55,7 +55,7 @@ export function findRepeatedImports(
 
 /** Returns `bounds`, with each repeated memory or table given the limits that satisfy all its imports. */
 export function mergeBounds(bounds: Bounds, { repeatedImports }: Layout): Bounds {
-  function merge<T extends Limits>(kind: ExternKind, all: readonly T[]): T[] {
+  function merge<T extends SizeLimits>(kind: ExternKind, all: readonly T[]): T[] {
     const merged = [...all];
     const repeats = repeatedImports.filter((repeat) => repeat.kind === kind);
     for (const { index, first } of repeats) {
@@ -86,7 +86,7 @@ function readDefinition(kind: ExternKind, decoder: Decoder): { whole: Uint8Array
 }
 
 /** The limits of an import that takes a memory or table of any size. A shared memory must state a maximum. */
-function anySize<T extends Limits & { shared?: boolean }>(limits: T): T {
+function anySize<T extends SizeLimits & { shared?: boolean }>(limits: T): T {
   return { ...limits, min: 0, max: limits.shared ? Math.max(maxPages(limits), limits.max ?? 0) : undefined };
 }
 
@@ -112,7 +112,7 @@ export function extractDefinitions(
     const limits = { memory: merged.memories, table: merged.tables, tag: [] }[kind];
     const moved = all.slice(0, count).map(({ whole, head }, index) => {
       const own = limits[index];
-      const encode = (type: Limits) => writeLimits(new BinaryWriter().raw(head), type).finish();
+      const encode = (type: SizeLimits) => writeLimits(new BinaryWriter().raw(head), type).finish();
       return {
         index,
         whole,

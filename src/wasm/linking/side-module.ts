@@ -3,9 +3,9 @@ import {
   type Extern,
   type Import,
   type Layout,
-  type Limits,
   PAGE_BYTES,
   type SideModuleLayout,
+  type SizeLimits,
 } from '../../protocol/layout.js';
 import { Op } from '../binary/opcodes.js';
 import { BinaryReader, UnexpectedEnd } from '../binary/reader.js';
@@ -81,7 +81,7 @@ function findPointers(
   return pointers;
 }
 
-function enlarge<T extends Limits>(limits: T, least: number, most: number, unit: string): T {
+function enlarge<T extends SizeLimits>(limits: T, least: number, most: number, unit: string): T {
   if (!(least <= most)) {
     throw new ActorError(
       'limit_exceeded',

@@ -5,7 +5,7 @@ import { refuse } from './abi.js';
 import type { State } from './state.js';
 import type { Version } from './versions.js';
 
-/** The most bytes in one message of the seam, which bounds how long the parent is held. */
+/** The most bytes in one host I/O message, which bounds how long the parent is held. */
 export const CHUNK_BYTES = 2 ** 20;
 const MAX_PATH_BYTES = 4096;
 
