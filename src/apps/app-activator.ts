@@ -17,6 +17,8 @@ const INTERVAL_MS = 30_000;
 export class AppActivator {
   readonly #router: Router;
   readonly #directorySync: DirectorySync;
+  /** The apps that have a driver on this node. */
+  readonly #held: ReadonlyMap<string, unknown>;
   readonly #report: (error: ActorError, name: string) => void;
   #timer: NodeJS.Timeout | undefined;
   #sweeping = false;
@@ -26,10 +28,12 @@ export class AppActivator {
   constructor(
     router: Router,
     directorySync: DirectorySync,
+    held: ReadonlyMap<string, unknown>,
     report: (error: ActorError, name: string) => void,
   ) {
     this.#router = router;
     this.#directorySync = directorySync;
+    this.#held = held;
     this.#report = report;
   }
 
@@ -50,8 +54,7 @@ export class AppActivator {
     if (this.#stopped) return;
     if (!done || this.#again)
       this.#timer = setTimeout(() => this.sweep(force && !done), done ? 0 : RETRY_MS).unref();
-    else if (this.#router.local.deps.store.shared)
-      this.#timer = setTimeout(() => this.sweep(), INTERVAL_MS).unref();
+    else if (this.#router.store.shared) this.#timer = setTimeout(() => this.sweep(), INTERVAL_MS).unref();
   }
 
   stop(): void {
@@ -61,7 +64,7 @@ export class AppActivator {
 
   async #activateAll(force: boolean): Promise<void> {
     const { directory } = this.#directorySync;
-    if (!force) await this.#directorySync.refresh(this.#router.local.deps.framework?.held ?? new Map());
+    if (!force) await this.#directorySync.refresh(this.#held);
     if (!force && !this.#router.isLeader) return;
     await mapConcurrently(directory.entries.keys(), CONCURRENCY, (name) =>
       this.#router.perform({ name, method: 'app.ensure', args: [] }).catch((error: ActorError) => {

@@ -1,11 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 import { clearInterval, clearTimeout, setInterval, sleep } from '../protocol/timers.js';
+import type { AnswerOf, ArgsOf, Method } from '../system/operation.js';
 import { Fenced } from '../system/store/store.js';
 import { timer } from '../system/timer.js';
 import type { Connections } from './connections/connections.js';
 import { isAppFailure, type MessageRouter } from './messaging/message-router.js';
 import { Outbox } from './messaging/outbox.js';
+import type { DriverOperations } from './operations.js';
 import type { AppState } from './state.js';
 import type { SensorDriver } from './types.js';
 import { packContainer } from './wire/container.js';
@@ -13,13 +15,16 @@ import { packContainer } from './wire/container.js';
 const RETRY_MS = 250;
 const LONGEST_RETRY_MS = 30_000;
 
+/** The arguments of a driver's operation that follow `skipCallback`. */
+type DriverArgs<M extends keyof DriverOperations> = ArgsOf<M> extends [boolean, ...infer Rest] ? Rest : never;
+
 /** The parts of the framework that an `AppDriver` uses. */
 export interface AppDriverDeps {
   readonly messageRouter: MessageRouter;
   readonly connections: Connections;
   findSensor(name: string, index: number): SensorDriver | undefined;
   /** Performs an operation on this node only. It is never forwarded to another node. */
-  perform(name: string, method: string, args: unknown[]): Promise<unknown>;
+  perform<M extends Method>(name: string, method: M, args: ArgsOf<M>): Promise<AnswerOf<M>>;
   report(error: ActorError, name: string): void;
   /** Called when the app has left this node, because it moved to another or was `removed`. */
   onLost(name: string, removed: boolean): void;
@@ -83,7 +88,7 @@ export class AppDriver {
    * the next process does not send them again.
    */
   close(): void {
-    if (this.outbox.hasDelivered) this.#deps.perform(this.#name, 'app.idle', []).catch(() => {});
+    if (this.outbox.hasDelivered) this.#deps.perform(this.#name, 'app.idle', [false]).catch(() => {});
     this.stop();
   }
 
@@ -92,11 +97,14 @@ export class AppDriver {
    * repeated without the callback, because the rollback has also undone the record that the event was
    * handled.
    */
-  async deliver(method: string, ...args: unknown[]): Promise<unknown> {
+  async deliver<M extends keyof DriverOperations>(method: M, ...args: DriverArgs<M>): Promise<unknown> {
     let skipCallback = false;
     for (let pauseMs = RETRY_MS; !this.#stopped; ) {
       try {
-        return await this.#deps.perform(this.#name, method, [skipCallback, ...args]);
+        return await this.#deps.perform(this.#name, method, [
+          skipCallback,
+          ...args,
+        ] as unknown[] as ArgsOf<M>);
       } catch (thrown) {
         const error = thrown as ActorError;
         if (this.#stopped) break;

@@ -1,5 +1,6 @@
 import { ActorError, show } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
+import type { AnswerOf, ArgsOf, FrameworkTurnOperations } from '../system/operation.js';
 import type { Turn } from '../system/turn/turn.js';
 import { click, listens } from './gui/index.js';
 import { hasActed } from './imports/handler.js';
@@ -127,13 +128,19 @@ async function data(
   return true;
 }
 
-type Callback = (turn: Turn, state: AppState, ...args: never[]) => unknown;
+type Callbacks = {
+  readonly [M in keyof FrameworkTurnOperations]: (
+    turn: Turn,
+    state: AppState,
+    ...args: ArgsOf<M>
+  ) => AnswerOf<M> | Promise<AnswerOf<M>>;
+};
 
 /**
  * The operations of an app. Those that its driver performs take `skipCallback` first, which updates the state
  * without calling the guest.
  */
-export const CALLBACKS: Record<string, Callback> = {
+export const CALLBACKS: Callbacks = {
   'app.request': request,
   'app.tick': tick,
   'app.data': data,

@@ -1,10 +1,11 @@
 import { ActorError, show } from '../protocol/errors.js';
 import type { CompiledModule } from '../supervisor/module/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
+import type { Settings } from '../system/api/options.js';
 import type { SpawnOptions } from '../system/api/types.js';
-import type { Framework } from '../system/context.js';
+import type { Framework } from '../system/framework.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
-import type { Operation, OperationExecutor } from '../system/operation.js';
+import type { Operation, OperationTarget } from '../system/operation.js';
 import type { Router } from '../system/router.js';
 import type { Turn } from '../system/turn/turn.js';
 import { AppActivator } from './app-activator.js';
@@ -30,10 +31,10 @@ type AppBroadcast =
   | ['response', string, Uint8Array];
 
 /**
- * Wraps the performer through which the framework reaches the apps, so that the service can count their
+ * Wraps the executor through which the framework reaches the apps, so that the service can count their
  * callbacks.
  */
-export type PerformerWrapper = (inner: OperationExecutor) => OperationExecutor;
+export type OperationWrapper = (inner: OperationTarget) => OperationTarget;
 
 const noApp = (name: string): ActorError =>
   new ActorError('not_found', `The actor ${show(name)} is not an app`);
@@ -48,21 +49,30 @@ export class AppFramework implements Framework {
   readonly subscriptions = new Subscriptions();
   readonly messageRouter: MessageRouter;
   readonly activator: AppActivator;
+  readonly turnHandlers = this.#createTurnHandlers();
+  readonly directHandlers: Framework['directHandlers'] = {
+    'app.ensure': async (name) => void (await this.#driverOf(name)),
+    'app.screen': async (name) => viewOf((await this.#driverOf(name)).state.screen),
+    'app.dropped': async (name) => ++(await this.#driverOf(name)).dropped,
+  };
   readonly #router: Router;
+  readonly #limits: Settings['limits'];
   readonly #deps: AppDriverDeps;
   #stopped = false;
 
   constructor(
     router: Router,
-    { sensors = [], allowConnect = [], onAppError }: AppOptions,
-    wrap: PerformerWrapper = (inner) => inner,
+    local: OperationTarget,
+    settings: Settings & AppOptions,
+    wrap: OperationWrapper = (inner) => inner,
   ) {
-    const { local: engine } = router;
-    const localPerformer = wrap(engine);
-    const { store, settings } = engine.deps;
+    const { sensors = [], allowConnect = [], onAppError } = settings;
+    const localTarget = wrap(local);
+    const { store } = router;
     const report = createErrorReporter(onAppError);
     const broadcast = (...message: unknown[]) => store.shared && router.broadcast(packValue(message));
     this.#router = router;
+    this.#limits = settings.limits;
     this.directorySync = new DirectorySync(store, (name, note) => broadcast('note', name, note));
     const { directory } = this.directorySync;
     this.messageRouter = new MessageRouter({
@@ -72,7 +82,7 @@ export class AppFramework implements Framework {
       broadcast,
       report,
     });
-    this.activator = new AppActivator(router, this.directorySync, report);
+    this.activator = new AppActivator(router, this.directorySync, this.held, report);
     this.#deps = {
       messageRouter: this.messageRouter,
       report,
@@ -84,7 +94,8 @@ export class AppFramework implements Framework {
       }),
       findSensor: (name, index) =>
         sensors.find((driver) => driver.name === name && (driver.index ?? 0) === index),
-      perform: (name, method, args) => localPerformer.perform({ name, method, args, background: true }),
+      perform: (name, method, args) =>
+        localTarget.perform<typeof method>({ name, method, args, background: true }),
       onLost: (name, removed) => {
         this.release(name, removed);
         if (!removed)
@@ -95,18 +106,10 @@ export class AppFramework implements Framework {
       { ...this.#deps, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
       settings.onImport as ImportHandler,
     ) as ImportHandler;
-    router.onBroadcast = (bytes) => this.#onBroadcast(unpackValue(bytes) as AppBroadcast);
-    router.onMembershipChange = (outOfTouch) => {
-      // Another node may have owned these apps meanwhile, and only a turn detects that.
-      if (outOfTouch) for (const driver of this.held.values()) void driver.deliver('app.idle');
-      void this.activator.sweep();
-    };
-    this.#addOperations();
-    engine.deps.framework = this;
   }
 
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined {
-    return optionsForApp(module, options, this.#router.local.deps.settings.limits);
+    return optionsForApp(module, options, this.#limits);
   }
 
   prepare(turn: Turn): void {
@@ -133,7 +136,7 @@ export class AppFramework implements Framework {
 
   beforeRemove(name: string): Operation[] {
     if (!this.directorySync.directory.entries.has(name)) return [];
-    return ['app.release', 'app.destroy'].map((method) => ({ name, method, args: [] }));
+    return (['app.release', 'app.destroy'] as const).map((method) => ({ name, method, args: [] }));
   }
 
   observe(name: string, given: unknown): void {
@@ -166,7 +169,14 @@ export class AppFramework implements Framework {
     });
   }
 
-  #onBroadcast(message: AppBroadcast): void {
+  onMembershipChange(outOfTouch: boolean): void {
+    // Another node may have owned these apps meanwhile, and only a turn detects that.
+    if (outOfTouch) for (const driver of this.held.values()) void driver.deliver('app.idle');
+    void this.activator.sweep();
+  }
+
+  onBroadcast(bytes: Uint8Array): void {
+    const message = unpackValue(bytes) as AppBroadcast;
     if (message[0] === 'note') this.directorySync.apply(message[1], message[2]);
     else if (message[0] === 'event') this.subscriptions.emit(unpackRequest(message[1]), message[2]);
     else if (message[0] === 'response') this.messageRouter.resolveRequest(message[1], message[2]);
@@ -179,20 +189,19 @@ export class AppFramework implements Framework {
     return driver;
   }
 
-  #addOperations(): void {
-    const { methods, direct } = this.#router.local.deps;
-    for (const [method, run] of Object.entries(CALLBACKS)) {
-      methods.set(method, (turn, ...args) => {
+  /** Wraps each of `CALLBACKS`, so that it refuses an actor that is not an app and is given the app's state. */
+  #createTurnHandlers(): Framework['turnHandlers'] {
+    const wrap =
+      (run: (turn: Turn, state: AppState, ...args: never[]) => unknown) =>
+      (turn: Turn, ...args: never[]) => {
         const { name, definition } = turn.actor;
         if (!definition.app) throw noApp(name);
         const state = turn.state as AppState;
         turn.stateTouched = true;
         this.held.get(name)?.outbox.prune(state);
         return run(turn, state, ...args);
-      });
-    }
-    direct.set('app.ensure', async ({ name }) => void (await this.#driverOf(name)));
-    direct.set('app.screen', async ({ name }) => viewOf((await this.#driverOf(name)).state.screen));
-    direct.set('app.dropped', async ({ name }) => ++(await this.#driverOf(name)).dropped);
+      };
+    const wrapped = Object.entries(CALLBACKS).map(([method, run]) => [method, wrap(run)]);
+    return Object.fromEntries(wrapped);
   }
 }

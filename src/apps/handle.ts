@@ -1,14 +1,11 @@
 import { SystemHandle } from '../system/api/system-handle.js';
 import type { NodeInfo } from '../system/api/types.js';
-import type { OperationExecutor } from '../system/operation.js';
+import type { AnswerOf, ArgsOf, NodeOperations, OperationExecutor } from '../system/operation.js';
 import { checkUrl, toEvent, toRequest, toResponse } from './messaging/messages.js';
 import type { AppResponse, Payload, PublishOptions, RequestOptions, Subscription, System } from './types.js';
 import { packRequest } from './wire/packet.js';
 
 type Subscribe = (topic: string | undefined) => Promise<Subscription>;
-
-/** The operations that address a node as a whole. Their actor name is ignored. */
-export type NodeMethod = 'request' | 'publish' | 'nodes' | 'drain';
 
 /** The public handle to a local or remote system, with the methods for apps and nodes. */
 export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeId'> {
@@ -42,7 +39,7 @@ export class AppSystemHandle extends SystemHandle implements Omit<System, 'nodeI
     return this.#subscribe(topic === undefined ? undefined : checkUrl(topic, 'A topic'));
   }
 
-  #ask<T>(method: NodeMethod, ...args: unknown[]): Promise<T> {
-    return this.#executor.perform({ name: 'node', method, args }) as Promise<T>;
+  #ask<M extends keyof NodeOperations>(method: M, ...args: ArgsOf<M>): Promise<AnswerOf<M>> {
+    return this.#executor.perform<M>({ name: 'node', method, args });
   }
 }

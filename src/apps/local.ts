@@ -2,10 +2,19 @@ import { clearTimeout, setTimeout } from '../protocol/timers.js';
 import type { ListOptions } from '../system/api/types.js';
 import { closed } from '../system/local-executor.js';
 import { openRouter } from '../system/open.js';
-import type { Operation, OperationExecutor } from '../system/operation.js';
+import {
+  type AnswerOf,
+  dispatch,
+  type Handlers,
+  isListedIn,
+  type Method,
+  type NodeOperations,
+  type Operation,
+  type OperationExecutor,
+} from '../system/operation.js';
 import type { Router } from '../system/router.js';
-import { AppFramework, type PerformerWrapper } from './framework.js';
-import { AppSystemHandle, type NodeMethod } from './handle.js';
+import { AppFramework, type OperationWrapper } from './framework.js';
+import { AppSystemHandle } from './handle.js';
 import { readEvent, readRequest } from './messaging/messages.js';
 import { checkOpenOptions } from './options.js';
 import type { System } from './types.js';
@@ -13,7 +22,7 @@ import type { System } from './types.js';
 /** The longest that `publish` waits for subscribed apps, so that a slow one cannot block the publisher. */
 const PUBLISH_MS = 1000;
 
-const NODE_OPERATIONS: Record<NodeMethod, (node: LocalNode, ...args: unknown[]) => Promise<unknown>> = {
+const NODE_OPERATIONS: Handlers<LocalNode, keyof NodeOperations> = {
   nodes: ({ router }) => router.nodes(),
   drain: ({ router }) => router.drain(),
   async request({ apps }, bytes, waitLimit) {
@@ -38,20 +47,20 @@ export class LocalNode implements OperationExecutor {
   readonly apps: AppFramework;
   #closing: Promise<void> | undefined;
 
-  static async open(options: unknown, wrap?: PerformerWrapper): Promise<LocalNode> {
+  static async open(options: unknown, wrap?: OperationWrapper): Promise<LocalNode> {
     const settings = checkOpenOptions(options);
-    let node = undefined as LocalNode | undefined;
-    await openRouter(settings, (router) => {
-      node = new LocalNode(router, new AppFramework(router, settings, wrap));
-    });
-    const { apps } = node as LocalNode;
+    const router = await openRouter(
+      settings,
+      (router, local) => new AppFramework(router, local, settings, wrap),
+    );
+    const apps = router.framework;
     await apps.directorySync.refresh(apps.held).catch(async (error) => {
       await apps.close();
       throw error;
     });
     await apps.directorySync.recover();
     void apps.activator.sweep(true);
-    return node as LocalNode;
+    return new LocalNode(router, apps);
   }
 
   private constructor(router: Router, apps: AppFramework) {
@@ -63,10 +72,12 @@ export class LocalNode implements OperationExecutor {
     return this.#closing !== undefined;
   }
 
+  perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   perform(operation: Operation): Promise<unknown> {
-    const { method, args } = operation;
-    if (!Object.hasOwn(NODE_OPERATIONS, method)) return this.router.perform(operation);
-    return this.closed ? Promise.reject(closed()) : NODE_OPERATIONS[method as NodeMethod](this, ...args);
+    if (!isListedIn(NODE_OPERATIONS, operation)) return this.router.perform(operation);
+    return this.closed
+      ? Promise.reject(closed())
+      : Promise.resolve(dispatch(NODE_OPERATIONS, this, operation));
   }
 
   list(options: ListOptions) {
@@ -89,6 +100,6 @@ export class LocalSystem extends AppSystemHandle implements System {
       if (node.closed) throw closed();
       return node.apps.subscriptions.add(topic);
     });
-    this.nodeId = node.router.local.deps.nodeId;
+    this.nodeId = node.router.nodeId;
   }
 }

@@ -1,6 +1,6 @@
 import { ActorError } from '../protocol/errors.js';
 import type { ActorInfo, ListOptions } from '../system/api/types.js';
-import type { Operation, OperationExecutor } from '../system/operation.js';
+import type { AnswerOf, Method, Operation, OperationExecutor } from '../system/operation.js';
 import { isBinary } from '../wasm/parse/identify.js';
 import { MIB } from './defaults.js';
 import { tooLarge } from './http/budget.js';
@@ -32,6 +32,7 @@ export class OperationLimiter implements OperationExecutor {
     return this.#pending;
   }
 
+  perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   perform(operation: Operation): Promise<unknown> {
     const error = this.#rejectionFor(operation);
     if (error) return Promise.reject(error);

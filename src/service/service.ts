@@ -66,7 +66,7 @@ export async function startService(options: unknown): Promise<Service> {
   };
   const node = await LocalNode.open(
     { ...open, stdout: sink('stdout'), stderr: sink('stderr'), onAppError },
-    (inner) => metrics.watch(inner),
+    (inner) => metrics.watchTarget(inner),
   );
   const executor = metrics.watch(node);
   const limiter = new OperationLimiter(executor, settings.maxPending);

@@ -6,7 +6,6 @@ import { type ActorConfig, resolveConfig } from '../supervisor/config.js';
 import { artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
 import type { Settings } from './api/options.js';
-import type { Framework } from './context.js';
 import { withFixedConstants } from './journal/linkage.js';
 import { type Definition, ModuleDamage } from './journal/records.js';
 import type { Store } from './store/store.js';
@@ -41,13 +40,15 @@ export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module
 export class ActorConfigs {
   readonly #store: Store;
   readonly #settings: Settings;
+  readonly #appHandler: ImportHandler;
   readonly #modules = new PromiseCache<CompiledModule>();
   readonly #saved = new PromiseCache<void>();
   readonly #resolved = new PromiseCache<ActorConfig>();
 
-  constructor(store: Store, settings: Settings) {
+  constructor(store: Store, settings: Settings, appHandler: ImportHandler) {
     this.#store = store;
     this.#settings = settings;
+    this.#appHandler = appHandler;
   }
 
   save(module: CompiledModule): Promise<void> {
@@ -73,7 +74,7 @@ export class ActorConfigs {
   async of(
     name: string,
     { module: id, options, app, unstableWasi }: Definition,
-    framework: Framework | undefined,
+
     given?: CompiledModule,
     rules: Rules = Rules.Current,
   ): Promise<ActorConfig> {
@@ -87,7 +88,7 @@ export class ActorConfigs {
           {
             ...shared,
             imports,
-            onImport: app ? framework?.handler : (onImport as ImportHandler),
+            onImport: app ? this.#appHandler : (onImport as ImportHandler),
           },
           {
             rules,

@@ -1,9 +1,11 @@
 import type { ActorError } from '../protocol/errors.js';
 import { notFound } from './api/names.js';
 import type { ActorDetails, ActorInfo } from './api/types.js';
-import type { SystemContext } from './context.js';
+import type { ActorConfigs } from './configs.js';
+import type { Framework } from './framework.js';
 import { Damage, type Definition, definitions } from './journal/records.js';
 import type { ActorRunner } from './scheduler/actor-runner.js';
+import type { Store } from './store/store.js';
 
 /** Stands for a module that cannot be read, since a damaged actor can still be described. */
 const UNKNOWN_MODULE = { imports: [], exports: [] };
@@ -17,21 +19,31 @@ function openOrBlank(bytes: Uint8Array): Definition {
   }
 }
 
+/** What `list` says of an actor. `runner` is absent unless the actor is in use on this node. */
 export function infoOf(
+  nodeId: string,
   name: string,
   definition: Uint8Array | Definition,
   runner: ActorRunner | undefined,
 ): ActorInfo {
   const { module, createdAt, app } = definition instanceof Uint8Array ? openOrBlank(definition) : definition;
   const actor = runner?.actor;
-  const mailbox = (runner?.queue.size ?? 0) + (actor?.turn ? 1 : 0);
+  const mailbox = (runner?.queue.size ?? 0) + (actor?.running ? 1 : 0);
   const info = { name, module, createdAt, app, mailbox };
   if (!actor) return { ...info, status: 'hibernating' };
-  return { ...info, status: 'awake', memoryBytes: actor.memoryBytes, node: actor.deps.nodeId };
+  return { ...info, status: 'awake', memoryBytes: actor.memoryBytes, node: nodeId };
 }
 
+interface DescribeDeps {
+  readonly nodeId: string;
+  readonly store: Store;
+  readonly configs: ActorConfigs;
+  readonly framework: Pick<Framework, 'held'>;
+}
+
+/** Handles the operation `describe`. It does not wake the actor, and works for a damaged one too. */
 export async function describe(
-  { store, configs, framework }: SystemContext,
+  { nodeId, store, configs, framework }: DescribeDeps,
   name: string,
   runner: ActorRunner | undefined,
 ): Promise<ActorDetails> {
@@ -49,7 +61,7 @@ export async function describe(
           throw error;
         });
   await runner?.actor?.measure();
-  const info = infoOf(name, bytes, runner);
-  const dropped = info.app && { dropped: framework?.held.get(name)?.dropped ?? 0 };
+  const info = infoOf(nodeId, name, bytes, runner);
+  const dropped = info.app && { dropped: framework.held.get(name)?.dropped ?? 0 };
   return { ...info, ...dropped, limits: options.limits ?? {}, imports, exports };
 }

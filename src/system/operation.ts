@@ -1,38 +1,196 @@
-import type { ActorInfo, ListOptions } from './api/types.js';
+import type { CParam, CReturn } from '../io/ccall/types.js';
+import type { Bytes, Memory } from '../io/memory.js';
+import type { Value } from '../protocol/values.js';
+import type { CompiledModule } from '../supervisor/module/compile.js';
+import type { CallResult, GuestAccess } from '../supervisor/types.js';
+import type { ActorDetails, ActorInfo, ListOptions, RepairReport, SpawnOptions } from './api/types.js';
 
-/** Numbers one node's attempts to forward, so that a repeat is known without a key that must be kept for a day. */
+/*
+ * Everything that can be asked of a named actor. To add an operation, add its signature to the group that says how it
+ * runs. The compiler then points at the group's handlers, and at every table that must know of the operation.
+ *
+ * The methods' names and the order of their arguments are sent between processes, and are part of the stored
+ * fingerprint of a keyed call, so they must not change.
+ */
+
+/** Operations that run as a turn on the awake actor. Their handlers are in `turn/handlers.ts`. */
+export interface TurnOperations
+  extends Memory,
+    Pick<GuestAccess, 'getGlobal' | 'setGlobal' | 'serialize' | 'deserialize' | 'send'> {
+  call(target: string | number | bigint, args: readonly Value[]): CallResult;
+  ccall(
+    name: string,
+    returns: CReturn,
+    params: readonly CParam[],
+    args: readonly unknown[],
+    free?: true,
+  ): unknown;
+  /** A call through `exports`, which answers with the bare result. */
+  export(name: string, args: readonly Value[]): unknown;
+  getState(): unknown;
+  snapshot(): Uint8Array;
+  restore(snapshot: Bytes): void;
+  archive(): Uint8Array;
+}
+
+/** Operations that wait in the actor's queue but need no awake actor. `ActorRunner` handles them. */
+export interface LifecycleOperations {
+  /** The module may still be compiling, so that the spawn is queued ahead of the calls that are made after it. */
+  spawn(module: Uint8Array | Promise<CompiledModule>, options: SpawnOptions): void;
+  import(archive: Uint8Array): void;
+  remove(): void;
+  repair(): RepairReport;
+  /** Unloads the actor and then runs `transfer`, which gives it to another node. It never leaves this process. */
+  handOver(transfer: () => Promise<void>): void;
+}
+
+/** Operations that do not wait in the actor's queue. `LocalExecutor` handles them. */
+export interface DirectOperations {
+  describe(): ActorDetails;
+  locate(): string;
+  migrate(nodeId: string): string;
+}
+
+// The layer above declares the members of the next three groups by module augmentation. That keeps `Operation` one
+// closed union, although this layer does not import that one.
+
+/** Turn operations that the `Framework` handles. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
+export interface FrameworkTurnOperations {}
+
+/** Direct operations that the `Framework` handles. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
+export interface FrameworkDirectOperations {}
+
+/** Operations on a node as a whole, whose `name` means nothing. They are handled before they reach a `Router`. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
+export interface NodeOperations {}
+
+interface Signatures
+  extends TurnOperations,
+    LifecycleOperations,
+    DirectOperations,
+    FrameworkTurnOperations,
+    FrameworkDirectOperations,
+    NodeOperations {}
+
+export type Method = keyof Signatures;
+export type TurnMethod = keyof TurnOperations | keyof FrameworkTurnOperations;
+export type LifecycleMethod = keyof LifecycleOperations;
+export type DirectMethod = keyof DirectOperations | keyof FrameworkDirectOperations;
+
+export type ArgsOf<M extends Method> = { [K in Method]: Parameters<Signatures[K]> }[M];
+export type AnswerOf<M extends Method> = { [K in Method]: Awaited<ReturnType<Signatures[K]>> }[M];
+
+/**
+ * Identifies one message of one sender, so that the receiver recognises it if it is sent again. Unlike a key, which
+ * is kept for a day, a ticket can be forgotten as soon as the sender's `floor` has passed it.
+ */
 export interface Ticket {
   readonly sender: string;
   readonly serial: number;
-  /** The sender waits for no serial below this one any more. */
+  /** The sender no longer waits for any serial below this one. */
   readonly floor: number;
 }
 
-/** Anything asked of one actor, as data: it means the same here, over HTTP and on another node. */
-export interface Operation {
+/** The fields that every operation has, whatever its method. */
+interface OperationBase {
+  /** The name of the actor. */
   readonly name: string;
-  readonly method: string;
-  readonly args: readonly unknown[];
   readonly key?: string | undefined;
   readonly ticket?: Ticket | undefined;
   readonly context?: unknown;
   readonly timeoutMs?: number | undefined;
   readonly fuel?: number | undefined;
   readonly signal?: AbortSignal | undefined;
-  /** A handler on another node waits for it, holding a thread, so it must not wait for one itself. */
+  /** True if a handler on another node holds a thread while it waits for this, so this must not wait for a thread. */
   readonly fromHandler?: boolean | undefined;
-  /** No caller made it, so it is no sign that the actor will be needed again soon. */
+  /** True if the system made this operation, say for a timer. It is no sign that the actor will soon be used again. */
   readonly background?: boolean;
 }
 
-/** The methods that make an actor, and those that may change whether there is one. */
-export const MAKING = ['spawn', 'import'];
-export const MAKING_OR_REMOVING = [...MAKING, 'remove'];
+/**
+ * Something asked of one actor, as data that means the same in this process, over HTTP and on another node.
+ * The arguments come from users, so their types are a claim: the code that uses an argument checks it.
+ */
+export type Operation<M extends Method = Method> = {
+  [K in M]: OperationBase & { readonly method: K; readonly args: ArgsOf<K> };
+}[M];
 
-/** What stands behind a `System`: this process, a cluster or a server. No method throws: it rejects. */
+/** Runs operations, in this process, on a cluster or on a server. Its methods reject, and never throw. */
 export interface OperationExecutor {
-  /** Operations on one name take their turns in the order given. */
-  perform(operation: Operation): Promise<unknown>;
+  /** Operations on one actor run in the order in which they are given. */
+  perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   list(options: ListOptions): Promise<ActorInfo[]>;
   close(): Promise<void>;
 }
+
+/** The part of an executor that most of its users need. */
+export type OperationTarget = Pick<OperationExecutor, 'perform'>;
+
+/** The handlers of the operations `M`. Each is given a `Subject`, such as the turn, and then the arguments. */
+export type Handlers<Subject, M extends Method> = {
+  readonly [K in M]: (subject: Subject, ...args: ArgsOf<K>) => AnswerOf<K> | Promise<AnswerOf<K>>;
+};
+
+/** Whether `table` has a member for the operation's method. A method from another process may be any text. */
+export const isListedIn = <M extends Method>(
+  table: Readonly<Record<M, unknown>>,
+  operation: Operation,
+): operation is Extract<Operation, { method: M }> => Object.hasOwn(table, operation.method);
+
+/** Calls the operation's handler. */
+export function dispatch<Subject, M extends Method, K extends M>(
+  handlers: Handlers<Subject, M>,
+  subject: Subject,
+  operation: { readonly method: K; readonly args: ArgsOf<K> },
+): AnswerOf<K> | Promise<AnswerOf<K>> {
+  return handlers[operation.method](subject, ...operation.args);
+}
+
+/** What each lifecycle operation may do to the existence of its actor. */
+const EXISTENCE: Readonly<Record<LifecycleMethod, 'creates' | 'removes' | 'keeps'>> = {
+  spawn: 'creates',
+  import: 'creates',
+  remove: 'removes',
+  repair: 'keeps',
+  handOver: 'keeps',
+};
+
+export const isLifecycleOperation = (operation: Operation): operation is Operation<LifecycleMethod> =>
+  isListedIn(EXISTENCE, operation);
+
+export const createsActor = (operation: Operation): boolean =>
+  isLifecycleOperation(operation) && EXISTENCE[operation.method] === 'creates';
+
+export const createsOrRemovesActor = (operation: Operation): boolean =>
+  isLifecycleOperation(operation) && EXISTENCE[operation.method] !== 'keeps';
+
+/**
+ * Whether each turn operation is exactly one command, which is sent to the guest as soon as its handler is called.
+ * Only such operations can be sent in a batch.
+ */
+const BATCHABLE: Readonly<Record<keyof TurnOperations, boolean>> = {
+  call: true,
+  export: true,
+  ccall: true,
+  write: true,
+  size: false,
+  read: false,
+  malloc: false,
+  free: false,
+  writeString: false,
+  readString: false,
+  getGlobal: false,
+  setGlobal: false,
+  serialize: false,
+  deserialize: false,
+  send: false,
+  getState: false,
+  snapshot: false,
+  restore: false,
+  archive: false,
+};
+
+export const isBatchable = (operation: Operation): boolean =>
+  isListedIn(BATCHABLE, operation) && BATCHABLE[operation.method];

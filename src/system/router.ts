@@ -1,21 +1,38 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
 import { ActorError, show } from '../protocol/errors.js';
-import { notFound } from './api/names.js';
-import type { ActorInfo, ListOptions, NodeInfo } from './api/types.js';
-import type { LocalExecutor } from './local-executor.js';
-import type { Operation, OperationExecutor } from './operation.js';
+import type { NodeInfo } from './api/types.js';
+import type { OperationExecutor } from './operation.js';
+import type { Store } from './store/store.js';
 
-/** This node together with the others, if there are any. */
+/** Takes each operation to the node that owns its actor. A system on a folder has only one node. */
 export interface Router extends OperationExecutor {
-  readonly local: LocalExecutor;
-  /** Whether this node should do what only one needs to. Now and then two think so. */
+  readonly nodeId: string;
+  readonly store: Store;
+  /** Whether this node should do the work that only one node needs to. Now and then, two nodes think so. */
   readonly isLeader: boolean;
   nodes(): Promise<NodeInfo[]>;
+  /** Moves this node's actors to other nodes, and takes no new ones. */
   drain(): Promise<void>;
-  /** To every other node that is listening just now. */
+  /** Sends `bytes` to every other node that is listening just now. */
   broadcast(bytes: Uint8Array): void;
-  onBroadcast?: (bytes: Uint8Array) => void;
-  /** A node has gone, or this one was out of touch. */
-  onMembershipChange?: (outOfTouch: boolean) => void;
+}
+
+/** Decides which node an actor is on. Every method rejects with `Fenced` if the actor is another node's. */
+export interface Ownership {
+  /** Called before an actor wakes or is created. The actor may be passed to a node with more room instead. */
+  offer(name: string): Promise<void>;
+  /** Resolves if the actor is this node's. */
+  confirm(name: string): Promise<void>;
+  /** Handles the operation `locate`. */
+  locate(name: string): Promise<string>;
+  /** Handles the operation `migrate`. */
+  migrate(name: string, nodeId: string): Promise<string>;
+}
+
+export function newNodeId(): string {
+  const host = hostname().replace(/\..*|[^\w-]/g, '');
+  return `${host.slice(0, 24) || 'node'}-${randomBytes(4).toString('hex')}`;
 }
 
 export const noSuchNode = (id: unknown): ActorError =>
@@ -23,42 +40,3 @@ export const noSuchNode = (id: unknown): ActorError =>
 
 export const noOtherNode = (): ActorError =>
   new ActorError('unavailable', "No other node can take this one's actors");
-
-/** An embedded store: a cluster of one, so that a program runs on either. */
-export class SingleNodeRouter implements Router {
-  readonly local: LocalExecutor;
-  readonly isLeader = true;
-
-  constructor(local: LocalExecutor) {
-    const { direct, store, nodeId } = local.deps;
-    this.local = local;
-    const locate = async ({ name, method, args: [to] }: Operation) => {
-      if (!(await store.getDefinition(name))) throw notFound(name);
-      if (method === 'migrate' && to !== nodeId) throw noSuchNode(to);
-      return nodeId;
-    };
-    direct.set('locate', locate).set('migrate', locate);
-  }
-
-  perform(operation: Operation): Promise<unknown> {
-    return this.local.perform(operation);
-  }
-
-  list(options: ListOptions): Promise<ActorInfo[]> {
-    return this.local.list(options);
-  }
-
-  async nodes(): Promise<NodeInfo[]> {
-    return [{ ...this.local.load, draining: false }];
-  }
-
-  drain(): Promise<void> {
-    return Promise.reject(noOtherNode());
-  }
-
-  broadcast(): void {}
-
-  close(): Promise<void> {
-    return this.local.close();
-  }
-}

@@ -11,7 +11,8 @@ import { snapshotCommand } from '../supervisor/snapshots.js';
 import { alreadyExists } from './api/names.js';
 import { capLimits, checkSpawnOptions } from './api/options.js';
 import type { SpawnOptions } from './api/types.js';
-import type { SystemContext } from './context.js';
+import type { ActorConfigs } from './configs.js';
+import type { Framework } from './framework.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { loadActor } from './journal/load.js';
@@ -27,8 +28,13 @@ import type { Operation } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
 import type { Store } from './store/store.js';
 import { readArchive } from './transfer/archive.js';
-import { AwakeActor } from './turn/awake-actor.js';
+import { AwakeActor, type AwakeActorDeps } from './turn/awake-actor.js';
 import { Turn } from './turn/turn.js';
+
+export interface SpawnDeps extends AwakeActorDeps {
+  readonly configs: ActorConfigs;
+  readonly framework: Pick<Framework, 'optionsFor' | 'prepare' | 'begin' | 'adopt' | 'noteOf'>;
+}
 
 /** All that a new actor is made from. */
 export interface SpawnInput {
@@ -42,12 +48,12 @@ export interface SpawnInput {
 }
 
 /** Reads the arguments of a spawn or an import. */
-export async function readSpawnInput({ method, args }: Operation): Promise<SpawnInput> {
+export async function readSpawnInput({ method, args }: Operation<'spawn' | 'import'>): Promise<SpawnInput> {
   if (method === 'spawn') {
     const [source, options] = args;
     // As a text from outside would be taken for a path.
     if (typeof source === 'string') throw new ActorError('invalid_args', 'A module must be sent as bytes');
-    const module = await compile((await source) as Uint8Array);
+    const module = await compile(await source);
     return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
   }
   const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
@@ -73,7 +79,7 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
 }
 
 function define(
-  { settings, framework }: SystemContext,
+  { settings, framework }: SpawnDeps,
   { module, createdAt, stored, options: given }: SpawnInput,
 ): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
@@ -85,7 +91,7 @@ function define(
     ? stored.unstableWasi
     : importsAddedModule(layout) && answersAddedModules(option, Rules.Current, settings);
   const asked = { ...given, builtins };
-  const forApp = framework?.optionsFor(module, asked);
+  const forApp = framework.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;
   // An option that is `undefined` has no plain MessagePack form.
   const kept = Object.entries(rest).filter(([, value]) => value !== undefined);
@@ -101,7 +107,7 @@ function define(
 
 /** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
 export async function spawn(
-  deps: SystemContext,
+  deps: SpawnDeps,
   { name, ticket }: Operation,
   input: SpawnInput,
   signal: AbortSignal,
@@ -111,16 +117,15 @@ export async function spawn(
   const definition = define(deps, input);
   const framework = definition.app ? deps.framework : undefined;
   const opened = options.snapshot && readSnapshot(options.snapshot);
-  const lifecycle = new ActorLifecycle(
-    await configs.of(name, definition, deps.framework, module),
-    options.state,
-  );
+  const lifecycle = new ActorLifecycle(await configs.of(name, definition, module), options.state);
   const tickets: TicketedAnswer[] = ticket
     ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
     : [];
   const header = { entries, tickets, tail: [] };
   const actor = new AwakeActor(deps, name, definition, lifecycle, header);
-  const turn = new Turn(actor, new PendingOperation({ name, method: 'spawn', args: [], signal }, noop, noop));
+  // The fingerprint of this operation is in the keys that the start function's imports are given, so it has no arguments.
+  const operation = { name, method: 'spawn', args: [], signal } as unknown as Operation;
+  const turn = new Turn(actor, new PendingOperation(operation, noop, noop));
   try {
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);

@@ -1,7 +1,7 @@
 import { ActorError, show } from '../../protocol/errors.js';
 import { clearTimeout } from '../../protocol/timers.js';
 import { checkName, notFound } from '../../system/api/names.js';
-import type { OperationExecutor, Ticket } from '../../system/operation.js';
+import type { OperationTarget, Ticket } from '../../system/operation.js';
 import { timer } from '../../system/timer.js';
 import { LIMITS } from '../limits.js';
 import { newToken, type OutboxMessage, type Requester } from '../state.js';
@@ -14,7 +14,7 @@ import type { EventOrigin, Subscriptions } from './subscriptions.js';
 export const isRetryable = ({ code }: ActorError): boolean => code === 'unavailable' || code === 'stopped';
 
 export interface MessageRouterDeps {
-  readonly router: OperationExecutor;
+  readonly router: OperationTarget;
   readonly directory: Directory;
   readonly subscriptions: Subscriptions;
   /** Sends an event or a response to the other nodes of the cluster. */
@@ -125,9 +125,9 @@ export class MessageRouter {
     } catch {
       throw notFound(route.name);
     }
-    const args = [packRequest({ ...request, url: route.url }), asker, timeoutMs];
+    const packet = packRequest({ ...request, url: route.url });
     return router
-      .perform({ name: route.name, method: 'app.request', args, ticket })
+      .perform({ name: route.name, method: 'app.request', args: [packet, asker, timeoutMs], ticket })
       .catch((error: ActorError) => {
         if (isAppFailure(error)) report(error, route.name);
         throw error;
@@ -166,7 +166,7 @@ export class MessageRouter {
    */
   async #deliverToApp(
     name: string,
-    method: string,
+    method: 'app.response' | 'app.event',
     packet: Uint8Array,
     ticket: Ticket | undefined,
   ): Promise<void> {

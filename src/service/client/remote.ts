@@ -5,7 +5,7 @@ import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
 import type { ActorInfo, ListOptions } from '../../system/api/types.js';
 import { packOperation, withModuleBytes } from '../../system/api/wire.js';
-import type { Operation, OperationExecutor } from '../../system/operation.js';
+import type { AnswerOf, Method, Operation, OperationExecutor } from '../../system/operation.js';
 import { MAX_PAGE } from '../defaults.js';
 import { MAX_BATCH } from '../frames.js';
 import { type ClientOperation, type Progress, sendBatch } from './batch.js';
@@ -37,7 +37,7 @@ function takeBatch(queue: Set<ClientOperation>): ClientOperation[] {
  * only after the server has queued the previous one. Operations that accumulate meanwhile are sent as one
  * batch, and share a commit.
  */
-export class RemotePerformer implements OperationExecutor {
+export class RemoteExecutor implements OperationExecutor {
   readonly #transport: Transport;
   readonly #onProgress: Progress | undefined;
   /** The operations not yet sent, by actor name. */
@@ -56,6 +56,7 @@ export class RemotePerformer implements OperationExecutor {
     this.#onProgress = onProgress;
   }
 
+  perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   perform(operation: Operation): Promise<unknown> {
     return this.#track(() => new Promise((resolve, reject) => this.#enqueue(operation, resolve, reject)));
   }

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { AppSystemHandle } from '../../apps/handle.js';
 import type { Progress } from './batch.js';
 import { subscribe } from './events.js';
-import { closed, RemotePerformer } from './remote.js';
+import { closed, RemoteExecutor } from './remote.js';
 import type { Transport } from './transport.js';
 
 /** A handle to the system of a remote server, as returned by `connect`. */
@@ -12,7 +12,7 @@ export class Client extends AppSystemHandle {
   constructor(transport: Transport, onProgress?: Progress) {
     const closer = new AbortController();
     setMaxListeners(0, closer.signal);
-    super(new RemotePerformer(transport, onProgress), (topic) => subscribe(transport, topic, closer.signal));
+    super(new RemoteExecutor(transport, onProgress), (topic) => subscribe(transport, topic, closer.signal));
     this.#closer = closer;
   }
 

@@ -4,7 +4,7 @@ import { zod } from '../../io/libraries.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
 import { ask } from '../../system/api/named-actor.js';
-import type { ActorDetails } from '../../system/api/types.js';
+import type { ActorDetails, SpawnOptions } from '../../system/api/types.js';
 import { MAX_PAGE } from '../defaults.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 import { actorDetails, actorInfo, count, repeated } from './schemas.js';
@@ -73,7 +73,7 @@ export async function created(
 ): Promise<ActorDetails> {
   const details = await limiter.inner.perform({ name, method: 'describe', args: [] });
   reply.code(201).header('location', `/actors/${encodeURIComponent(name)}`);
-  return details as ActorDetails;
+  return details;
 }
 
 export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
@@ -109,7 +109,11 @@ export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
     },
     responses: { 201: CREATED },
     async handle({ params: { name }, query, body, reply }) {
-      await ask(context.limiter, () => ({ name, method: 'spawn', args: [body, spawnOptions(query)] }));
+      await ask(context.limiter, () => ({
+        name,
+        method: 'spawn',
+        args: [body, spawnOptions(query) as SpawnOptions],
+      }));
       return created(name, reply, context);
     },
   }),

@@ -6,10 +6,11 @@ import { parseJson } from '../../io/text.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { fromText, toJson } from '../../protocol/json.js';
 import { setImmediate } from '../../protocol/timers.js';
-import type { CallResult } from '../../supervisor/types.js';
+import type { Value } from '../../protocol/values.js';
 import { checkCallOptions } from '../../system/api/named-actor.js';
 import { checkName } from '../../system/api/names.js';
 import type { NamedCallOptions } from '../../system/api/types.js';
+import type { Operation } from '../../system/operation.js';
 import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 
@@ -113,14 +114,14 @@ export const callRoutes = ({ limiter, settings }: ServiceContext): HttpRoute[] =
         timeoutMs: toArgument(timeoutMs),
         fuel: toArgument(fuel),
       } as NamedCallOptions);
-      const operation = {
+      const operation: Operation<'call'> = {
         name: checkName(params.name),
         method: 'call',
-        args: [params.function, args.map(toArgument)],
+        args: [params.function as string, args.map(toArgument) as Value[]],
         ...callSettings,
       };
       await othersRead();
-      const { results, fuelUsed } = (await limiter.perform(operation)) as CallResult;
+      const { results, fuelUsed } = await limiter.perform(operation);
       if (fuelUsed !== undefined) reply.header('fuel-used', fuelUsed);
       const packed = wantsMessagePack(headers);
       reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);

@@ -24,8 +24,7 @@ function exposeNodes({ metrics, limiter }: ServiceContext): void {
    * busy server.
    */
   function read(): Promise<NodeInfo[]> {
-    const asked = () =>
-      limiter.inner.perform({ name: 'node', method: 'nodes', args: [] }) as Promise<NodeInfo[]>;
+    const asked = () => limiter.inner.perform({ name: 'node', method: 'nodes', args: [] });
     asking ??= Promise.race([asked().catch(() => []), sleep(SCRAPE_MS, [], { ref: false })]).finally(() => {
       asking = undefined;
     });

@@ -1,33 +1,13 @@
 import { ActorError, show } from '../../protocol/errors.js';
 import { clearInterval, setInterval } from '../../protocol/timers.js';
 import { packAnswer, packFailure, unpackOperation } from '../../system/api/wire.js';
-import type { Operation } from '../../system/operation.js';
+import { isListedIn, type Operation } from '../../system/operation.js';
 import { BATCH_HEADER, type BatchFrame, FRAMES_TYPE, HEARTBEAT_MS, headOf, readBatch } from '../frames.js';
 import { chargeResponse, EMPTY } from '../http/body.js';
 import { tooLarge } from '../http/budget.js';
 import { StatusError } from '../http/failures.js';
 import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
-
-/**
- * How an operation's size is limited. An `upload` may be as large as `maxUploadBytes`. A `download` changes
- * nothing, so its result may be rejected for its size.
- */
-type SizeClass = 'small' | 'upload' | 'download';
-
-/** The operations that a client may perform. The system's other operations are internal. */
-const PUBLIC: Readonly<Record<SizeClass, readonly string[]>> = {
-  small: [
-    ...['call', 'export', 'ccall', 'send', 'getGlobal', 'setGlobal', 'getState'],
-    ...['size', 'malloc', 'free', 'describe', 'remove', 'repair', 'locate', 'migrate'],
-    ...['request', 'publish', 'nodes', 'drain'],
-  ],
-  upload: ['spawn', 'import', 'restore', 'deserialize', 'write', 'writeString'],
-  download: ['snapshot', 'archive', 'serialize', 'read', 'readString'],
-};
-
-const KINDS = new Map(
-  Object.entries(PUBLIC).flatMap(([kind, methods]) => methods.map((method) => [method, kind as SizeClass])),
-);
+import { OPERATION_POLICIES } from '../operation-policy.js';
 
 const HEARTBEAT_FRAME = headOf({ index: 0, bytes: EMPTY });
 
@@ -46,15 +26,16 @@ function checkTree(args: readonly unknown[], bytes: number): void {
 }
 
 function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
-  // `ticket` and `urgent` are dropped. They are for cluster nodes, and would let a client read others'
+  // `ticket` and `fromHandler` are dropped. They are for cluster nodes, and would let a client read others'
   // results and jump the queue.
-  const { name, method, args, key, context, timeoutMs, fuel } = unpackOperation(bytes);
-  const kind = KINDS.get(method);
-  if (!kind) throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
-  if (kind !== 'upload' && bytes.length > settings.maxBodyBytes)
+  const { ticket, fromHandler, ...operation } = unpackOperation(bytes);
+  const { method, args } = operation;
+  const access = isListedIn(OPERATION_POLICIES, operation) ? OPERATION_POLICIES[method].access : 'internal';
+  if (access === 'internal') throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
+  if (access !== 'upload' && bytes.length > settings.maxBodyBytes)
     throw tooLarge('The call', settings.maxBodyBytes);
   checkTree(args, bytes.length);
-  return { name, method, args, key, context, timeoutMs, fuel };
+  return operation;
 }
 
 export function operationRoutes(context: ServiceContext): HttpRoute[] {
@@ -72,7 +53,7 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
     try {
       const operation = admit(bytes, context);
       const answer = packAnswer(await context.limiter.perform({ ...operation, signal }));
-      if (KINDS.get(operation.method) === 'download') chargeResponse(reply, answer, context);
+      if (OPERATION_POLICIES[operation.method].access === 'download') chargeResponse(reply, answer, context);
       return answer;
     } catch (error) {
       return packFailure(error);

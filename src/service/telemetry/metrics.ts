@@ -1,11 +1,10 @@
 import { performance } from 'node:perf_hooks';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ActorError } from '../../protocol/errors.js';
-import type { OperationExecutor } from '../../system/operation.js';
+import type { OperationExecutor, OperationTarget } from '../../system/operation.js';
+import { OPERATION_POLICIES } from '../operation-policy.js';
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];
-const CALLBACKS = ['request', 'response', 'event', 'tick', 'sensor', 'data', 'click'];
-const CALLS = new Set(['call', 'export', 'ccall', 'send', ...CALLBACKS.map((each) => `app.${each}`)]);
 
 type CallListener = (ms: number, failed: boolean) => void;
 
@@ -53,10 +52,10 @@ export class CallMetrics {
   }
 
   /** Wraps `inner` so that its calls are counted and timed. */
-  watch(inner: OperationExecutor): OperationExecutor {
+  watchTarget(inner: OperationTarget): OperationTarget {
     return {
       perform: (operation) => {
-        if (!CALLS.has(operation.method)) return inner.perform(operation);
+        if (!OPERATION_POLICIES[operation.method].isCall) return inner.perform(operation);
         const began = performance.now();
         const outcome = inner.perform(operation);
         outcome.then(
@@ -65,9 +64,12 @@ export class CallMetrics {
         );
         return outcome;
       },
-      list: (options) => inner.list(options),
-      close: () => inner.close(),
     };
+  }
+
+  /** Like `watchTarget`, for a whole executor. */
+  watch(inner: OperationExecutor): OperationExecutor {
+    return { ...this.watchTarget(inner), list: (options) => inner.list(options), close: () => inner.close() };
   }
 
   /** Calls `listener` whenever a call ends, until the returned function is called. */

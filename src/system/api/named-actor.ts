@@ -1,12 +1,13 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import { splitOptions, wrapCcall } from '../../io/ccall/options.js';
 import { type Memory, viewOf } from '../../io/memory.js';
-import { type Method, refuseSurplus } from '../../io/surplus.js';
+import { type Method as ActorMethod, refuseSurplus } from '../../io/surplus.js';
 import { ActorError, show } from '../../protocol/errors.js';
+import type { Value } from '../../protocol/values.js';
 import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings } from '../../supervisor/pending-command.js';
 import type { Exports } from '../../supervisor/types.js';
-import type { Operation, OperationExecutor } from '../operation.js';
+import type { AnswerOf, ArgsOf, Method, Operation, OperationTarget } from '../operation.js';
 import { mapArguments } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
@@ -17,7 +18,7 @@ const copyBytes = (value: unknown): unknown =>
     : value;
 
 /** The caller may change what it passed as soon as the method returns. */
-const copy = (value: unknown): unknown => mapArguments(value, copyBytes);
+const copy = <T>(value: T): T => mapArguments(value, copyBytes) as T;
 
 /** Only the actor knows whether it is metered, so here any fuel passes. */
 const ANY_CALL_SETTINGS = { fuel: 0 } as CallSettings;
@@ -41,37 +42,40 @@ export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
 }
 
 /** Never throws. `make` reads the caller's values, so it runs at once. */
-export function ask<T>(executor: OperationExecutor, make: () => Operation): Promise<T> {
+export function ask<M extends Method>(
+  executor: OperationTarget,
+  make: () => Operation<M>,
+): Promise<AnswerOf<M>> {
   try {
     const operation = make();
     checkName(operation.name);
-    return executor.perform(operation) as Promise<T>;
+    return executor.perform(operation);
   } catch (error) {
     return Promise.reject(asActorError(error));
   }
 }
 
 /** Every method of a named actor, as an operation. */
-export function namedActor(executor: OperationExecutor, name: string): NamedActor {
+export function namedActor(executor: OperationTarget, name: string): NamedActor {
   const forward =
-    (method: Method) =>
-    (...args: unknown[]): Promise<never> =>
-      ask(executor, () => {
+    <M extends Method & ActorMethod>(method: M) =>
+    (...args: ArgsOf<M>): Promise<AnswerOf<M>> =>
+      ask<M>(executor, () => {
         refuseSurplus(method, args);
-        return { name, method, args: args.map((arg) => copy(arg)) };
+        return { name, method, args: args.map((arg) => copy(arg)) as ArgsOf<M> };
       });
-  const ccall = (...given: unknown[]): Promise<never> =>
-    ask(executor, () => {
+  const ccall = (...given: unknown[]) =>
+    ask<'ccall'>(executor, () => {
       refuseSurplus('ccall', given);
       const [func, returns, params, args, options] = given;
       const [free, rest] = splitOptions<NamedCallOptions>(options);
       // One form for calls that mean the same, so that each repeats the other under a key.
       const call = [func, returns ?? null, copy(params ?? []), copy(args ?? []), ...(free ? [true] : [])];
-      return { name, method: 'ccall', args: call, ...(rest && checkCallOptions(rest)) };
+      return { name, method: 'ccall', args: call as ArgsOf<'ccall'>, ...(rest && checkCallOptions(rest)) };
     });
   const bind =
     (func: string) =>
-    (...args: unknown[]) =>
+    (...args: Value[]) =>
       ask(executor, () => ({ name, method: 'export', args: [func, copy(args)] }));
   let exports: Exports | undefined;
   let memory: Memory | undefined;
@@ -103,7 +107,7 @@ export function namedActor(executor: OperationExecutor, name: string): NamedActo
       };
       return memory;
     },
-    ccall,
+    ccall: ccall as NamedActor['ccall'],
     cwrap: (...given: unknown[]) => wrapCcall(ccall, given),
     getGlobal: forward('getGlobal'),
     setGlobal: forward('setGlobal'),

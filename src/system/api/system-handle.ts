@@ -21,7 +21,7 @@ export class SystemHandle implements ActorSystem {
     options?: SpawnOptions<State>,
   ): Promise<NamedActor<E, State>> {
     await ask(this.#executor, () => {
-      const own = unpackValue(packValue(checkSpawnOptions(options)));
+      const own = unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
       // Still a promise, so that the spawn has its place in line ahead of the calls made after it.
       const module = compile(source);
       module.catch(() => {});

@@ -1,6 +1,5 @@
 import { explainIssues, lazy, zod } from '../../io/libraries.js';
 import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
-import type { CompiledModule } from '../../supervisor/module/compile.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import { bytesOf } from '../configs.js';
 import { packValue, unpackValue } from '../journal/values.js';
@@ -11,9 +10,10 @@ import { checkKey, checkName } from './names.js';
 
 /** A spawn's module becomes its bytes, which `packOperation` needs. */
 export async function withModuleBytes(operation: Operation): Promise<Operation> {
-  const [module, ...rest] = operation.args;
-  if (operation.method !== 'spawn' || module instanceof Uint8Array) return operation;
-  return { ...operation, args: [bytesOf((await module) as CompiledModule), ...rest] };
+  if (operation.method !== 'spawn') return operation;
+  const [module, options] = operation.args;
+  if (module instanceof Uint8Array) return operation;
+  return { ...operation, args: [bytesOf(await module), options] };
 }
 
 export function packOperation({
@@ -67,6 +67,10 @@ const schema = lazy(() => {
   ]);
 });
 
+/**
+ * Decodes an operation from another process, and checks the fields that all operations have. The receiver must look
+ * its method up before it runs it, and each argument is checked by the code that uses it, as for a local caller.
+ */
 export function unpackOperation(bytes: Uint8Array): Operation {
   let parsed: ReturnType<ReturnType<typeof schema>['safeParse']>;
   try {
@@ -80,7 +84,17 @@ export function unpackOperation(bytes: Uint8Array): Operation {
   const [name, method, args, key, context, timeoutMs, fuel, fromHandler, numbers] = parsed.data;
   const ticket = numbers && { sender: numbers[0], serial: numbers[1], floor: numbers[2] };
   if (key !== undefined) checkKey(key);
-  return { name: checkName(name), method, args, key, context, timeoutMs, fuel, fromHandler, ticket };
+  return {
+    name: checkName(name),
+    method,
+    args,
+    key,
+    context,
+    timeoutMs,
+    fuel,
+    fromHandler,
+    ticket,
+  } as Operation;
 }
 
 export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);

@@ -4,13 +4,21 @@ import { DEFAULT_MAILBOX } from '../../supervisor/config.js';
 import { mailboxFull } from '../../supervisor/mailbox.js';
 import type { Settings } from '../api/options.js';
 import type { ActorInfo, ListOptions, NodeInfo } from '../api/types.js';
+import type { Framework, FrameworkFactory, RouterWith } from '../framework.js';
 import { CLOSING_GRACE_MS, closed, LocalExecutor } from '../local-executor.js';
-import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
+import {
+  type AnswerOf,
+  createsOrRemovesActor,
+  type Method,
+  type Operation,
+  type OperationTarget,
+} from '../operation.js';
 import { mapConcurrently } from '../parallel.js';
-import { noOtherNode, type Router } from '../router.js';
+import { newNodeId, noOtherNode, type Router } from '../router.js';
+import { AwakeSlots } from '../scheduler/slots.js';
 import { type Connection, connectNats } from '../store/nats/setup/connection.js';
 import { openNatsStore } from '../store/nats/store.js';
-import { Fenced } from '../store/store.js';
+import { Fenced, type Store } from '../store/store.js';
 import { currentTurn } from '../turn/turn.js';
 import { Members } from './members.js';
 import { OutboundQueue, type OutboundQueueDeps } from './outbound-queue.js';
@@ -26,11 +34,25 @@ const LIST_AWAKE_MS = 1000;
 const KEEP_REPLY_MS = 30_000;
 const CONCURRENT_MOVES = 16;
 
-/** One node of a system on NATS: takes any operation, and sees that the actor's owner runs it. */
-class Cluster implements Router {
-  readonly local: LocalExecutor;
-  onBroadcast?: (bytes: Uint8Array) => void;
-  onMembershipChange?: (outOfTouch: boolean) => void;
+/** The parts of a node that are opened before its router is constructed. */
+interface ClusterParts {
+  readonly nodeId: string;
+  readonly settings: Settings;
+  readonly connection: Connection;
+  readonly store: Store;
+  readonly slots: AwakeSlots;
+  readonly members: Members;
+  readonly owners: Owners;
+  readonly transport: NodeTransport;
+}
+
+/** The router of one node of a system on NATS. It takes any operation, and has the actor's owner run it. */
+class ClusterRouter<F extends Framework> implements Router {
+  readonly nodeId: string;
+  readonly store: Store;
+  readonly framework: F;
+  readonly #settings: Settings;
+  readonly #local: LocalExecutor;
   readonly #connection: Connection;
   readonly #members: Members;
   readonly #ownership: ClusterOwnership;
@@ -40,35 +62,48 @@ class Cluster implements Router {
   #lastSerial = 0;
   #closing: Promise<void> | undefined;
 
-  constructor(
-    connection: Connection,
-    local: LocalExecutor,
-    members: Members,
-    owners: Owners,
-    transport: NodeTransport,
-  ) {
-    const rpcClient = new RpcClient(transport, members);
-    const performHere = (operation: Operation) => this.#performHere(operation);
-    this.local = local;
+  constructor(parts: ClusterParts, createFramework: FrameworkFactory<F>) {
+    const { nodeId, settings, connection, store, slots, members, owners, transport } = parts;
+    this.nodeId = nodeId;
+    this.store = store;
+    this.#settings = settings;
     this.#connection = connection;
     this.#members = members;
-    this.#ownership = new ClusterOwnership(local, members, owners);
-    this.#rpcServer = new RpcServer(local, transport, owners, performHere, members.leaseMs + KEEP_REPLY_MS);
+
+    // The local executor calls the framework and the ownership, which in turn give it operations.
+    const local: OperationTarget = { perform: (operation) => this.#local.perform(operation) };
+    const framework = createFramework(this, local);
+    const ownership = new ClusterOwnership({ nodeId, store, slots, framework, local, members, owners });
+    this.framework = framework;
+    this.#ownership = ownership;
+    this.#local = new LocalExecutor({ nodeId, settings, store, slots, framework, ownership });
+
+    const rpcClient = new RpcClient(transport, members);
+    const performHere = (operation: Operation) => this.#performHere(operation);
+    this.#rpcServer = new RpcServer(
+      this.#local,
+      transport,
+      owners,
+      performHere,
+      members.leaseMs + KEEP_REPLY_MS,
+    );
     this.#deps = {
-      nodeId: local.deps.nodeId,
+      nodeId,
       owners,
       transport,
       rpcClient,
       performHere,
       onEmpty: (name) => this.#queues.delete(name),
     };
-    members.onMembershipChange = (outOfTouch) => this.onMembershipChange?.(outOfTouch);
+
+    members.onChange((outOfTouch) => framework.onMembershipChange(outOfTouch));
+    const onBroadcast = (bytes: Uint8Array) => framework.onBroadcast(bytes);
     transport.listen((from, message) => {
       rpcClient.receive(from, message);
       this.#rpcServer.receive(from, message);
       if (message[0] !== 'broadcast') return;
-      if (Array.isArray(message[1])) transport.unwrap(message[1]).then(this.onBroadcast).catch(noop);
-      else this.onBroadcast?.(message[1]);
+      if (Array.isArray(message[1])) transport.unwrap(message[1]).then(onBroadcast).catch(noop);
+      else onBroadcast(message[1]);
     });
   }
 
@@ -77,6 +112,7 @@ class Cluster implements Router {
     return [self, ...others].every(({ id, draining }) => id >= self.id || draining);
   }
 
+  perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   perform(operation: Operation): Promise<unknown> {
     return this.#closing && !currentTurn() ? Promise.reject(closed()) : this.#route(operation);
   }
@@ -86,7 +122,7 @@ class Cluster implements Router {
     const asking = this.#members.others.map(
       ({ id }) => this.#deps.rpcClient.listAwake(id, LIST_AWAKE_MS) as Promise<ActorInfo[]>,
     );
-    const [own, ...elsewhere] = await Promise.all([this.local.list(options), ...asking]);
+    const [own, ...elsewhere] = await Promise.all([this.#local.list(options), ...asking]);
     const awake = new Map(elsewhere.flat().map((info) => [info.name, info]));
     return own.map((info) => (info.status === 'awake' ? info : (awake.get(info.name) ?? info)));
   }
@@ -108,18 +144,18 @@ class Cluster implements Router {
   }
 
   async drain(): Promise<void> {
-    const { nodeId } = this.#deps;
+    const { nodeId } = this;
     const nodes = await this.#members.list();
     if (!nodes.some(({ id, draining }) => id !== nodeId && !draining)) throw noOtherNode();
     this.#members.draining = true;
     await this.#members.announce();
     // An actor that is not here yet, or hibernates, is passed on when it is next called.
-    const { runners, deps } = this.local;
-    const names = new Set([...runners.keys(), ...(deps.framework?.held.keys() ?? [])]);
+    const { held } = this.framework;
+    const names = new Set([...this.#local.activeNames, ...held.keys()]);
     await mapConcurrently(names, CONCURRENT_MOVES, async (name) => {
       const node = this.#members.choose();
       if (!node) throw noOtherNode();
-      const isApp = deps.framework?.held.has(name);
+      const isApp = held.has(name);
       await this.#ownership.handOver(name, node.id).catch((error) => {
         // A removal cuts off all that waits ahead of it, and leaves nothing to move.
         const removed = error.code === 'stopped' && !this.#closing;
@@ -141,10 +177,10 @@ class Cluster implements Router {
       const serial = ++this.#lastSerial;
       const queue = this.#queues.get(name) ?? new OutboundQueue(this.#deps, name, serial);
       // The owner keeps the actor's own limit. This one bounds what waits here while there is no owner.
-      const most = Math.max(this.local.deps.settings.limits?.mailbox ?? 0, DEFAULT_MAILBOX);
+      const most = Math.max(this.#settings.limits?.mailbox ?? 0, DEFAULT_MAILBOX);
       if (queue.size > most) throw mailboxFull(most);
       this.#queues.set(name, queue);
-      queue.add(this.local.createPending(operation, resolve, reject));
+      queue.add(this.#local.createPending(operation, resolve, reject));
     });
   }
 
@@ -159,7 +195,7 @@ class Cluster implements Router {
     this.#members.draining = this.#rpcServer.closing = true;
     await this.#members.leave();
     try {
-      await this.local.close(this.#queues.size > 0 ? 0 : undefined);
+      await this.#local.close(this.#queues.size > 0 ? 0 : undefined);
       await this.#rpcServer.idle();
       await Promise.race([this.#connection.nc.flush().catch(noop), sleep(1000, undefined, { ref: false })]);
     } finally {
@@ -169,36 +205,36 @@ class Cluster implements Router {
   }
 
   #performHere(operation: Operation): Promise<unknown> {
-    const { name, method } = operation;
-    const performed = this.local.perform(operation);
-    if (!MAKING_OR_REMOVING.includes(method)) return performed;
+    const { name } = operation;
+    const performed = this.#local.perform(operation);
+    if (!createsOrRemovesActor(operation)) return performed;
     // A name without an actor needs no owner.
     return performed.finally(async () => {
       const { owners } = this.#deps;
-      const gone = await this.local.deps.store.getDefinition(name).then((found) => !found, noop);
-      if (gone && !this.local.runners.get(name)?.busy) await owners.transfer(name, '').catch(noop);
+      const gone = await this.store.getDefinition(name).then((found) => !found, noop);
+      if (gone && !this.#local.isBusy(name)) await owners.transfer(name, '').catch(noop);
     });
   }
 }
 
-export async function joinCluster(settings: Settings, equip: (router: Router) => void): Promise<Router> {
+/** Connects to NATS, and starts a node of the cluster there. */
+export async function joinCluster<F extends Framework>(
+  settings: Settings,
+  createFramework: FrameworkFactory<F>,
+): Promise<RouterWith<F>> {
   const { leaseMs = DEFAULT_LEASE_MS, ...options } = settings.nats ?? {};
   const connection = await connectNats(settings.store, options);
   try {
     const store = await openNatsStore(connection);
-    const local = new LocalExecutor(settings, store);
-    const members = await Members.open(connection, leaseMs, () => local.load);
+    const nodeId = newNodeId();
+    const slots = new AwakeSlots(settings.maxAwake, settings.waitMs);
+    const members = await Members.open(connection, leaseMs, () => ({ id: nodeId, ...slots.load }));
     const owners = await Owners.open(connection, members, store);
-    const cluster = new Cluster(
-      connection,
-      local,
-      members,
-      owners,
-      await NodeTransport.open(connection, local.deps.nodeId),
-    );
-    equip(cluster);
+    const transport = await NodeTransport.open(connection, nodeId);
+    const parts = { nodeId, settings, connection, store, slots, members, owners, transport };
+    const router = new ClusterRouter(parts, createFramework);
     await members.join();
-    return cluster;
+    return router;
   } catch (error) {
     await connection.close();
     throw error;

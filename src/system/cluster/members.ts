@@ -40,13 +40,14 @@ const utilization = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
 export class Members {
   readonly leaseMs: number;
   draining = false;
-  onMembershipChange: ((outOfTouch: boolean) => void) | undefined;
+
   readonly #connection: Connection;
   readonly #bucket: KV;
   readonly #name: string;
   readonly #load: () => Omit<NodeInfo, 'draining'>;
   /** The others, as last heard. It never decides that one with an entry is dead. */
   readonly #peers = new Map<string, { info: NodeInfo; at: number }>();
+  readonly #listeners: ((outOfTouch: boolean) => void)[] = [];
   #timer: NodeJS.Timeout | undefined;
   #lastHeartbeat: Promise<void> | undefined;
   /** True if the store had no room for this node's latest entry. */
@@ -86,6 +87,12 @@ export class Members {
     return [...this.#peers.values()].map(({ info }) => info);
   }
 
+  /** Tells `listener` when a node has left, or when this node has been out of touch with NATS. */
+  onChange(listener: (outOfTouch: boolean) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Announces this node, learns of the others, and starts the heartbeat. */
   async join(): Promise<void> {
     // A put is a plain message too, so hearing the others needs no consumer that could fail.
     this.#connection.nc.subscribe(`$KV.${this.#name}.*`, {
@@ -180,7 +187,11 @@ export class Members {
   #updatePeer(id: string, info: NodeInfo | undefined): void {
     if (id === this.self.id) return;
     if (info) this.#peers.set(id, { info, at: performance.now() });
-    else if (this.#peers.delete(id)) this.onMembershipChange?.(false);
+    else if (this.#peers.delete(id)) this.#notify(false);
+  }
+
+  #notify(outOfTouch: boolean): void {
+    for (const listener of this.#listeners) listener(outOfTouch);
   }
 
   #heartbeat(): void {
@@ -191,7 +202,7 @@ export class Members {
       () => {
         const silence = performance.now() - this.#lastHeartbeatAt;
         this.#lastHeartbeatAt += silence;
-        if (silence > this.leaseMs / 2) this.onMembershipChange?.(true);
+        if (silence > this.leaseMs / 2) this.#notify(true);
       },
       () => {},
     );

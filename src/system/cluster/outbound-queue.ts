@@ -4,7 +4,7 @@ import { sleep } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import { packOperation, withModuleBytes } from '../api/wire.js';
-import { MAKING, type Operation } from '../operation.js';
+import { createsActor, type Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced } from '../store/store.js';
 import type { Claim, Owners } from './owners.js';
@@ -89,7 +89,7 @@ export class OutboundQueue {
   async #findOwner(): Promise<void> {
     if (this.#misses++ > 1) await sleep(RETRY_PAUSE_MS);
     const asked = this.#waiting.length;
-    const creating = this.#waiting.some(({ operation }) => MAKING.includes(operation.method));
+    const creating = this.#waiting.some(({ operation }) => createsActor(operation));
     try {
       this.#claim = await this.#deps.owners.resolve(this.#name, creating);
     } catch (error) {

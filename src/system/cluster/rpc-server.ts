@@ -2,7 +2,7 @@ import type { ActorError } from '../../protocol/errors.js';
 import { setTimeout } from '../../protocol/timers.js';
 import { packAnswer, packFailure, unpackOperation } from '../api/wire.js';
 import type { LocalExecutor } from '../local-executor.js';
-import { MAKING_OR_REMOVING, type Operation } from '../operation.js';
+import { createsOrRemovesActor, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
 import type { Owners } from './owners.js';
 import { unknownOutcome } from './rpc-client.js';
@@ -14,7 +14,7 @@ type AskMessage = Extract<NodeMessage, ['ask', ...unknown[]]>;
 export class RpcServer {
   /** Once set, whatever the closing engine refuses or cuts off is sent on to another node. */
   closing = false;
-  readonly #local: LocalExecutor;
+  readonly #local: Pick<LocalExecutor, 'listAwake'>;
   readonly #transport: NodeTransport;
   readonly #owners: Owners;
   readonly #perform: (operation: Operation) => Promise<unknown>;
@@ -27,7 +27,7 @@ export class RpcServer {
   #onIdle: (() => void) | undefined;
 
   constructor(
-    local: LocalExecutor,
+    local: Pick<LocalExecutor, 'listAwake'>,
     transport: NodeTransport,
     owners: Owners,
     perform: (operation: Operation) => Promise<unknown>,
@@ -93,7 +93,7 @@ export class RpcServer {
     const start = (bytes: Uint8Array) => {
       const operation = { ...unpackOperation(bytes), signal };
       // A journal knows a repeat only while its actor lasts.
-      if (MAKING_OR_REMOVING.includes(operation.method)) this.#savedReplies.set(`${from} ${id}`, undefined);
+      if (createsOrRemovesActor(operation)) this.#savedReplies.set(`${from} ${id}`, undefined);
       return this.#perform(operation);
     };
     const ahead = this.#admitting.get(name);

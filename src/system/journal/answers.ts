@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { mapArguments } from '../api/arguments.js';
-import type { SystemContext } from '../context.js';
+import type { Settings } from '../api/options.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { KeyRecord, Store } from '../store/store.js';
 import {
@@ -36,6 +36,13 @@ export function fingerprintOf({ method, args }: Operation): string {
 
 export const toKeyRecord = ([key, expires, bytes]: KeyedAnswer): KeyRecord => ({ key, expires, bytes });
 
+export interface AnswerRegistryDeps {
+  readonly store: Store;
+  readonly settings: Settings;
+  /** When this node opened the store, in milliseconds since 1970. */
+  readonly openedAt: number;
+}
+
 /** The answers that one actor must give again: by key, and by ticket. Each is a packed value. */
 export class AnswerRegistry {
   /** The keys that are in the journal. A compaction moves them to the store's table. */
@@ -47,7 +54,7 @@ export class AnswerRegistry {
   readonly #openedAt: number;
 
   constructor(
-    { store, settings, openedAt }: SystemContext,
+    { store, settings, openedAt }: AnswerRegistryDeps,
     name: string,
     tickets: readonly TicketedAnswer[],
   ) {

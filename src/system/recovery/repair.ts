@@ -1,31 +1,38 @@
+import type { Bytes } from '../../io/memory.js';
 import { readSnapshot } from '../../io/snapshot/format.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { RepairReport } from '../api/types.js';
-import type { SystemContext } from '../context.js';
+import type { ActorConfigs } from '../configs.js';
+import type { Framework } from '../framework.js';
 import { AnswerRegistry } from '../journal/answers.js';
 import { lastStateIn } from '../journal/load.js';
 import { Damage, damaged, type JournalEntry, NewerFormat, withDamageReport } from '../journal/records.js';
 import { ReplayDiverged } from '../journal/replayer.js';
 import { unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
-import { AwakeActor } from '../turn/awake-actor.js';
+import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { Turn } from '../turn/turn.js';
 import { type RecoveryOptions, type ReplayStep, recover, stepsOf, takeSnapshot } from './replay.js';
-import { beyondRepair, replaceSalvaged, type Salvage, salvage } from './salvage.js';
+import { beyondRepair, replaceSalvaged, type Salvage, type SalvageDeps, salvage } from './salvage.js';
 
 /* The two ways out for an actor that cannot wake: to repair it from its own records, or to restore a snapshot. */
+
+export interface RepairDeps extends AwakeActorDeps, SalvageDeps {
+  readonly configs: ActorConfigs;
+  readonly framework: Pick<Framework, 'check' | 'adopt'>;
+}
 
 const RESTORE_OR_REMOVE = 'Use restore to put a snapshot in its place, or remove';
 
 const recoveryOf = (
-  deps: SystemContext,
+  deps: RepairDeps,
   name: string,
   { definition }: Salvage,
   signal: AbortSignal,
 ): RecoveryOptions => ({
   configFor: (rules) =>
-    deps.configs.of(name, definition, deps.framework, undefined, rules).catch((error) => {
+    deps.configs.of(name, definition, undefined, rules).catch((error) => {
       throw error instanceof Damage ? damaged(name, error) : error;
     }),
   signal,
@@ -56,7 +63,7 @@ async function replayAllPossible(start: Uint8Array, steps: readonly ReplayStep[]
 
 /** Stores `lifecycle` as the actor's checkpoint, with the keys and tickets of `entries`. */
 async function store(
-  deps: SystemContext,
+  deps: RepairDeps,
   name: string,
   found: Salvage,
   lifecycle: ActorLifecycle,
@@ -69,11 +76,7 @@ async function store(
   await replaceSalvaged(deps.store, name, found, { snapshot, tickets: answers.tickets, keys });
 }
 
-export async function repair(
-  deps: SystemContext,
-  { operation: { name } }: PendingOperation,
-  signal: AbortSignal,
-): Promise<RepairReport> {
+export async function repair(deps: RepairDeps, name: string, signal: AbortSignal): Promise<RepairReport> {
   const found = await salvage(deps, name);
   checkAppState(deps, name, found);
   const { snapshot } = found.remains;
@@ -116,9 +119,9 @@ function lastReadableState({ entries, remains }: Salvage): unknown {
 }
 
 /** Refuses an app whose state a later release wrote. */
-function checkAppState({ framework }: SystemContext, name: string, found: Salvage): void {
+function checkAppState({ framework }: RepairDeps, name: string, found: Salvage): void {
   try {
-    if (found.definition.app) framework?.check(lastReadableState(found));
+    if (found.definition.app) framework.check(lastReadableState(found));
   } catch (error) {
     if (error instanceof NewerFormat) throw damaged(name, error);
   }
@@ -126,20 +129,21 @@ function checkAppState({ framework }: SystemContext, name: string, found: Salvag
 
 /** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
 export async function restoreUnrecoverable(
-  deps: SystemContext,
+  deps: RepairDeps,
   pending: PendingOperation,
+  snapshot: Bytes,
   signal: AbortSignal,
 ): Promise<void> {
-  const { name, args } = pending.operation;
+  const { name } = pending.operation;
   const found = await salvage(deps, name);
   withDamageReport(name, () => stepsOf(found.entries));
   checkAppState(deps, name, found);
-  const { lifecycle } = await recover(args[0] as Uint8Array, [], recoveryOf(deps, name, found, signal));
+  const { lifecycle } = await recover(snapshot as Uint8Array, [], recoveryOf(deps, name, found, signal));
   try {
     if (found.definition.app) {
       const header = { entries: found.last, tickets: [], tail: [] };
       const turn = new Turn(new AwakeActor(deps, name, found.definition, lifecycle, header), pending);
-      deps.framework?.adopt(turn, lastReadableState(found));
+      deps.framework.adopt(turn, lastReadableState(found));
     }
     await store(deps, name, found, lifecycle, [...found.entries.values()]);
   } finally {

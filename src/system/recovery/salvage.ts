@@ -1,6 +1,5 @@
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { alreadyExists, notFound } from '../api/names.js';
-import type { SystemContext } from '../context.js';
 import { toKeyRecord } from '../journal/answers.js';
 import {
   batches,
@@ -15,7 +14,13 @@ import {
   NewerFormat,
   replacedRecords,
 } from '../journal/records.js';
+import type { Ownership } from '../router.js';
 import type { SalvagedActor, Store } from '../store/store.js';
+
+export interface SalvageDeps {
+  readonly store: Store;
+  readonly ownership: Pick<Ownership, 'confirm'>;
+}
 
 /** All that can still be read of an actor whose stored data may be damaged. */
 export interface Salvage {
@@ -54,9 +59,9 @@ async function remainsOf(store: Store, name: string): Promise<SalvagedActor | un
 }
 
 /** Reads an actor, and leaves out the parts that are damaged. */
-export async function salvage({ store, ownership }: SystemContext, name: string): Promise<Salvage> {
+export async function salvage({ store, ownership }: SalvageDeps, name: string): Promise<Salvage> {
   const remains = await remainsOf(store, name);
-  await ownership?.confirm(name);
+  await ownership.confirm(name);
   if (!remains) throw notFound(name);
   const read = <T>(
     format: { decode(bytes: Uint8Array): T },

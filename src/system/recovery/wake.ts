@@ -1,15 +1,23 @@
 import { ActorError } from '../../protocol/errors.js';
 import { notFound } from '../api/names.js';
-import type { SystemContext } from '../context.js';
+import type { ActorConfigs } from '../configs.js';
+import type { Framework } from '../framework.js';
 import { Journal } from '../journal/journal.js';
 import { type LoadedActor, lastStateIn, loadActor } from '../journal/load.js';
 import { damaged, definitions } from '../journal/records.js';
 import { unpackValue } from '../journal/values.js';
-import { AwakeActor } from '../turn/awake-actor.js';
+import type { Ownership } from '../router.js';
+import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { recover, stepsOf } from './replay.js';
 
+export interface WakeDeps extends AwakeActorDeps {
+  readonly configs: ActorConfigs;
+  readonly framework: Pick<Framework, 'check'>;
+  readonly ownership: Pick<Ownership, 'confirm'>;
+}
+
 async function rebuild(
-  deps: SystemContext,
+  deps: WakeDeps,
   name: string,
   loaded: LoadedActor,
   signal?: AbortSignal,
@@ -18,7 +26,7 @@ async function rebuild(
   const definition = definitions.decode(loaded.definition);
   const steps = stepsOf(entries.map((entry, i) => [header.entries + i + 1, entry] as const));
   const { lifecycle, converted, memoryBytes } = await recover(checkpoint.snapshot, steps, {
-    configFor: (rules) => deps.configs.of(name, definition, deps.framework, undefined, rules),
+    configFor: (rules) => deps.configs.of(name, definition, undefined, rules),
     signal,
   });
   try {
@@ -33,7 +41,7 @@ async function rebuild(
     const state = lastStateIn(entries);
     if (state) lifecycle.callSettings.cell.state = unpackValue(state);
     actor.memoryBytes = memoryBytes;
-    if (definition.app) deps.framework?.check(lifecycle.callSettings.cell.state);
+    if (definition.app) deps.framework.check(lifecycle.callSettings.cell.state);
     actor.begin(new Journal(deps.store, name, head, header.entries + entries.length));
     return actor;
   } catch (error) {
@@ -44,7 +52,7 @@ async function rebuild(
 
 /** Brings an actor up from its checkpoint and its journal. No handler runs, and nothing is written. */
 export async function wakeFrom(
-  deps: SystemContext,
+  deps: WakeDeps,
   name: string,
   loaded: LoadedActor,
   signal?: AbortSignal,
@@ -58,10 +66,10 @@ export async function wakeFrom(
 }
 
 /** Loads an actor and brings it up, if it is this node's. */
-export async function wake(deps: SystemContext, name: string, signal: AbortSignal): Promise<AwakeActor> {
+export async function wake(deps: WakeDeps, name: string, signal: AbortSignal): Promise<AwakeActor> {
   const loaded = await loadActor(deps.store, name);
   // After the load: whoever takes the actor from here on moves the journal past it, or finds what we add.
-  await deps.ownership?.confirm(name);
+  await deps.ownership.confirm(name);
   if (!loaded) throw notFound(name);
   return wakeFrom(deps, name, loaded, signal);
 }

@@ -7,31 +7,43 @@ import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
 import { NoThread } from '../../supervisor/thread/pool.js';
 import { alreadyExists, notFound } from '../api/names.js';
-import type { SystemContext } from '../context.js';
+import { type Framework, reportAppState } from '../framework.js';
 import { Unrecoverable } from '../journal/records.js';
-import { MAKING_OR_REMOVING } from '../operation.js';
-import { repair, restoreUnrecoverable } from '../recovery/repair.js';
-import { wake } from '../recovery/wake.js';
-import { readSpawnInput, spawn, wasSpawnedBy } from '../spawn.js';
+import { isLifecycleOperation, type LifecycleMethod, type Operation } from '../operation.js';
+import { type RepairDeps, repair, restoreUnrecoverable } from '../recovery/repair.js';
+import { type WakeDeps, wake } from '../recovery/wake.js';
+import type { Ownership } from '../router.js';
+import { readSpawnInput, type SpawnDeps, spawn, wasSpawnedBy } from '../spawn.js';
 import { Fenced } from '../store/store.js';
 import { timer } from '../timer.js';
 import type { AwakeActor } from '../turn/awake-actor.js';
-import { runTurns } from '../turn/run-turns.js';
+import { runTurns, type TurnDeps } from '../turn/run-turns.js';
 import { OperationQueue, type PendingOperation } from './operation-queue.js';
-import type { SlotHolder } from './slots.js';
+import type { PendingCheckpoints } from './pending-checkpoints.js';
+import type { AwakeSlots, SlotHolder } from './slots.js';
+import type { WakeLimiter } from './wake-limiter.js';
 
 /** How long a busy actor keeps its thread while others wait for one. */
 const SLICE_MS = 50;
 const REMOVAL_GRACE_MS = 1000;
 
-/** The operations that need no awake actor. */
-export const LIFE_CYCLE = [...MAKING_OR_REMOVING, 'handOver', 'repair'];
+/** What a runner uses itself, and what it passes on to the steps that it runs. */
+export type ActorRunnerDeps = SpawnDeps &
+  WakeDeps &
+  RepairDeps &
+  TurnDeps & {
+    readonly slots: AwakeSlots;
+    readonly pendingCheckpoints: PendingCheckpoints;
+    readonly wakeLimiter: WakeLimiter;
+    readonly framework: Pick<Framework, 'release'>;
+    readonly ownership: Pick<Ownership, 'offer'>;
+  };
 
 /** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
 export class ActorRunner implements SlotHolder {
   readonly queue = new OperationQueue();
   actor: AwakeActor | undefined;
-  readonly #deps: SystemContext;
+  readonly #deps: ActorRunnerDeps;
   readonly #name: string;
   readonly #onGone: (runner: ActorRunner) => void;
   #interrupter = new AbortController();
@@ -47,7 +59,7 @@ export class ActorRunner implements SlotHolder {
   /** Resolves when the last instance's writes have ended. */
   #settled: Promise<void> = Promise.resolve();
 
-  constructor(deps: SystemContext, name: string, onGone: (runner: ActorRunner) => void) {
+  constructor(deps: ActorRunnerDeps, name: string, onGone: (runner: ActorRunner) => void) {
     this.#deps = deps;
     this.#name = name;
     this.#onGone = onGone;
@@ -61,7 +73,7 @@ export class ActorRunner implements SlotHolder {
 
   add(pending: PendingOperation): void {
     const { signal, method, background } = pending.operation;
-    const ahead = this.queue.counted + (this.actor?.turn?.pending.exempt === false ? 1 : 0);
+    const ahead = this.queue.counted + (this.actor?.running?.exempt === false ? 1 : 0);
     pending.exempt ||= method === 'remove' || method === 'handOver' || background === true;
     if (method === 'remove') {
       const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), pending);
@@ -92,7 +104,7 @@ export class ActorRunner implements SlotHolder {
   rejectOverdue(arrivedBy: number, error: ActorError): number | undefined {
     // A job that creates the actor has left the mailbox, and waits by itself.
     if (this.#creating) return this.#creating.arrivedAt > arrivedBy ? this.#creating.arrivedAt : undefined;
-    const needsThread = (pending: PendingOperation) => !LIFE_CYCLE.includes(pending.operation.method);
+    const needsThread = (pending: PendingOperation) => !isLifecycleOperation(pending.operation);
     this.queue.rejectWhile((pending) => needsThread(pending) && pending.arrivedAt <= arrivedBy, error);
     const { first } = this.queue;
     return first && needsThread(first) ? first.arrivedAt : undefined;
@@ -103,7 +115,7 @@ export class ActorRunner implements SlotHolder {
     this.queue.rejectWhile((pending) => pending !== spared, error);
     this.#interrupter.abort(error);
     this.#interrupter = new AbortController();
-    if (this.actor?.turn) void this.actor.lifecycle.end({ reason: error.code, error });
+    if (this.actor?.running) void this.actor.lifecycle.end({ reason: error.code, error });
   }
 
   #startLoop(): void {
@@ -122,9 +134,10 @@ export class ActorRunner implements SlotHolder {
       if (actor && this.#mustHibernate(actor, pending)) await this.#hibernate(actor);
       else if (actor?.backlog.exceeds(settings)) await actor.checkpoint();
       else if (!pending) break;
-      else if (LIFE_CYCLE.includes(pending.operation.method)) await this.#runLifecycleOperation(pending);
+      else if (isLifecycleOperation(pending.operation))
+        await this.#runWithoutTurn(pending, pending.operation);
       else if (!actor) await this.#wake();
-      else await runTurns(actor, this.queue, this.#retry);
+      else await runTurns(this.#deps, actor, this.queue, this.#retry);
     }
     this.#loopRunning = false;
     if (this.actor) {
@@ -187,7 +200,7 @@ export class ActorRunner implements SlotHolder {
       // A name that does not exist must not cost another actor its thread.
       if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
       await this.#settled;
-      if (ownership) await ownership.offer(this.#name);
+      await ownership.offer(this.#name);
       this.#background = this.queue.size === 1 && this.queue.first?.operation.background === true;
       if (this.#background) await this.#deps.wakeLimiter.enter(this);
       const actor = await this.#startInSlot(signal, false, () => wake(this.#deps, this.#name, signal));
@@ -198,10 +211,11 @@ export class ActorRunner implements SlotHolder {
       const replacesIt = (pending: PendingOperation) =>
         error instanceof Unrecoverable && pending.operation.method === 'restore';
       const hit = (pending: PendingOperation) =>
-        error instanceof Fenced || !(LIFE_CYCLE.includes(pending.operation.method) || replacesIt(pending));
+        error instanceof Fenced || !(isLifecycleOperation(pending.operation) || replacesIt(pending));
       this.queue.rejectWhile(hit, asActorError(error));
       const { first } = this.queue;
-      if (first && replacesIt(first)) await this.#runLifecycleOperation(first);
+      if (first?.operation.method === 'restore' && replacesIt(first))
+        await this.#runWithoutTurn(first, first.operation);
     }
   }
 
@@ -226,7 +240,7 @@ export class ActorRunner implements SlotHolder {
       slots.release(this);
       throw signal.aborted ? signal.reason : error;
     }
-    this.actor.report();
+    reportAppState(this.#deps.framework, this.actor, this.actor.packedState);
     this.#awakeSince = performance.now();
     this.#idleTimer = timer(() => this.#loopRunning || this.evict(), settings.idleMs).unref();
     this.#mailbox = this.actor.lifecycle.config.mailbox;
@@ -234,26 +248,51 @@ export class ActorRunner implements SlotHolder {
     return this.actor;
   }
 
-  async #runLifecycleOperation(pending: PendingOperation): Promise<void> {
+  /** Runs and settles a lifecycle operation, or the `restore` of an actor that cannot wake. */
+  async #runWithoutTurn(
+    pending: PendingOperation,
+    operation: Operation<LifecycleMethod | 'restore'>,
+  ): Promise<void> {
     const { signal } = this.#interrupter;
-    const { method, args } = pending.operation;
     this.queue.take(pending);
     try {
-      let answer: unknown;
-      if (method === 'remove') await this.#remove();
-      else if (method === 'repair' || method === 'restore') answer = await this.#replace(pending, signal);
-      else if (method === 'handOver') {
-        await this.#unload();
-        await (args[0] as () => Promise<void>)();
-        this.queue.rejectWhile(() => true, new Fenced(this.#name));
-      } else await this.#create(pending, signal);
-      pending.resolve(answer);
+      pending.resolve(await this.#handle(pending, operation, signal));
     } catch (error) {
       pending.reject(asActorError(error));
       if (error instanceof Fenced) this.queue.rejectWhile(() => true, error);
     }
   }
 
+  #handle(
+    pending: PendingOperation,
+    operation: Operation<LifecycleMethod | 'restore'>,
+    signal: AbortSignal,
+  ): Promise<unknown> {
+    switch (operation.method) {
+      case 'spawn':
+      case 'import':
+        return this.#create(pending, operation, signal);
+      case 'remove':
+        return this.#remove();
+      case 'repair':
+        return this.#replaceStored(() => repair(this.#deps, this.#name, signal));
+      case 'restore':
+        return this.#replaceStored(() =>
+          restoreUnrecoverable(this.#deps, pending, operation.args[0], signal),
+        );
+      case 'handOver':
+        return this.#handOver(...operation.args);
+    }
+  }
+
+  /** Gives the actor to another node. The operations behind this one fail with `Fenced`, and so are routed there. */
+  async #handOver(transfer: () => Promise<void>): Promise<void> {
+    await this.#unload();
+    await transfer();
+    this.queue.rejectWhile(() => true, new Fenced(this.#name));
+  }
+
+  /** Stops the awake actor without a checkpoint, and waits until its writes have ended. */
   async #unload(): Promise<void> {
     if (this.actor) await this.#hibernate(this.actor, false);
     await this.#settled;
@@ -262,38 +301,38 @@ export class ActorRunner implements SlotHolder {
   async #remove(): Promise<void> {
     const { store, ownership, framework } = this.#deps;
     await this.#unload();
-    await ownership?.confirm(this.#name);
+    await ownership.confirm(this.#name);
     if (!(await store.remove(this.#name))) throw notFound(this.#name);
     this.#deps.pendingCheckpoints.delete(this.#name);
-    framework?.release(this.#name, true);
+    framework.release(this.#name, true);
   }
 
   /** Gives an actor that cannot wake a new checkpoint. It is then woken, so that an app's timers run again. */
-  async #replace(pending: PendingOperation, signal: AbortSignal): Promise<unknown> {
+  async #replaceStored<T>(replace: () => Promise<T>): Promise<T> {
     await this.#unload();
-    const answer = await (pending.operation.method === 'repair' ? repair : restoreUnrecoverable)(
-      this.#deps,
-      pending,
-      signal,
-    );
+    const answer = await replace();
     await this.#wake();
     return answer;
   }
 
-  async #create(pending: PendingOperation, signal: AbortSignal): Promise<void> {
+  async #create(
+    pending: PendingOperation,
+    operation: Operation<'spawn' | 'import'>,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { store, ownership } = this.#deps;
-    const input = await readSpawnInput(pending.operation);
+    const input = await readSpawnInput(operation);
     // Asked first, so that the start function has no effects in vain.
-    const [exists] = await Promise.all([store.getDefinition(this.#name), ownership?.confirm(this.#name)]);
-    if (exists && (await wasSpawnedBy(store, pending.operation))) return;
+    const [exists] = await Promise.all([store.getDefinition(this.#name), ownership.confirm(this.#name)]);
+    if (exists && (await wasSpawnedBy(store, operation))) return;
     if (exists) throw alreadyExists(this.#name);
     // In a cluster, there may be what is left of an actor that another node has removed.
     await this.#unload();
-    if (ownership) await ownership.offer(this.#name);
+    await ownership.offer(this.#name);
     this.#creating = pending;
     try {
       await this.#startInSlot(signal, pending.fromHandler, () =>
-        pending.inScope(() => spawn(this.#deps, pending.operation, input, signal)),
+        pending.inScope(() => spawn(this.#deps, operation, input, signal)),
       );
     } finally {
       this.#creating = undefined;

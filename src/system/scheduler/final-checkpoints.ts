@@ -2,17 +2,16 @@ import { availableParallelism } from 'node:os';
 import { noop } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
 import { maxThreads } from '../../supervisor/thread/pool.js';
-import type { SystemContext } from '../context.js';
 import { loadActor } from '../journal/load.js';
 import { definitions } from '../journal/records.js';
 import { mapConcurrently } from '../parallel.js';
-import { wakeFrom } from '../recovery/wake.js';
-import type { UncheckpointedActor } from './pending-checkpoints.js';
+import { type WakeDeps, wakeFrom } from '../recovery/wake.js';
+import type { PendingCheckpoints, UncheckpointedActor } from './pending-checkpoints.js';
 
 /** How many checkpoints are stored at once. They share commits, and most of that time needs no thread. */
 const WIDTH = 2 * availableParallelism();
 
-async function checkpoint(deps: SystemContext, name: string, left: UncheckpointedActor): Promise<void> {
+async function checkpoint(deps: WakeDeps, name: string, left: UncheckpointedActor): Promise<void> {
   const loaded = await loadActor(deps.store, name);
   if (!loaded || loaded.entries.length === 0) return;
   // Another node may have carried on with the actor, which is then that node's to checkpoint.
@@ -30,11 +29,11 @@ async function checkpoint(deps: SystemContext, name: string, left: Uncheckpointe
  * The last step of a clean close: replaces the journals that this node has left by checkpoints. That needs no
  * ownership, as it changes no actor. It never rejects, because a journal that stays loses nothing.
  */
-export async function takeFinalCheckpoints(deps: SystemContext): Promise<void> {
+export async function takeFinalCheckpoints(deps: WakeDeps, pending: PendingCheckpoints): Promise<void> {
   const giveUpIfUnreachable = (error: ActorError) => {
     if (error.code === 'unavailable') throw error;
   };
-  await mapConcurrently(deps.pendingCheckpoints.actors, Math.min(WIDTH, maxThreads()), ([name, left]) =>
+  await mapConcurrently(pending.actors, Math.min(WIDTH, maxThreads()), ([name, left]) =>
     checkpoint(deps, name, left).catch(giveUpIfUnreachable),
   ).catch(noop);
 }

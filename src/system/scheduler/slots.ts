@@ -36,8 +36,9 @@ export class AwakeSlots {
     this.#waitMs = waitMs;
   }
 
-  get used(): number {
-    return this.#holders.size;
+  /** How many slots are taken and how many there are, as a node reports it. */
+  get load(): { awake: number; maxAwake: number } {
+    return { awake: this.#holders.size, maxAwake: this.capacity };
   }
 
   get full(): boolean {

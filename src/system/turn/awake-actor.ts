@@ -6,21 +6,24 @@ import { submit } from '../../supervisor/access.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { CallSettings } from '../../supervisor/pending-command.js';
 import { snapshotCommand } from '../../supervisor/snapshots.js';
-import type { SystemContext } from '../context.js';
-import { AnswerRegistry, toKeyRecord } from '../journal/answers.js';
+import type { Settings } from '../api/options.js';
+import { AnswerRegistry, type AnswerRegistryDeps, toKeyRecord } from '../journal/answers.js';
 import type { Journal } from '../journal/journal.js';
 import { packedLinkageOf } from '../journal/linkage.js';
 import { type CheckpointHeader, type Definition, headers, type KeyedAnswer } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import { packValue, unpackValue } from '../journal/values.js';
+import type { PendingOperation } from '../scheduler/operation-queue.js';
+import type { Store } from '../store/store.js';
 import { ReplayBacklog } from './replay-backlog.js';
-import { outsideTurn, type Turn } from './turn.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
 
+export type AwakeActorDeps = AnswerRegistryDeps;
+
 /** A named actor from waking until it hibernates or is rolled back. */
 export class AwakeActor {
-  readonly deps: SystemContext;
+  readonly settings: Settings;
   readonly name: string;
   readonly definition: Definition;
   readonly lifecycle: ActorLifecycle;
@@ -30,13 +33,15 @@ export class AwakeActor {
   readonly internalCallSettings: CallSettings;
   /** What the turns that are not on disk yet have written to the host's globals, oldest first. */
   readonly uncommittedWrites: GlobalWrites[] = [];
-  turn: Turn | undefined;
+  /** The operation whose turn is running. */
+  running: PendingOperation | undefined;
   /** Turns that the guest has finished, and the journal has not seen yet. */
   unjournaledTurns = 0;
   /** Whether its last calls were. */
   recentCallsFast = true;
   lastActivityAt = 0;
   memoryBytes = 0;
+  readonly #store: Store;
   readonly #firstEntries: number;
   #journal: Journal | undefined;
   #state: Uint8Array = NO_STATE;
@@ -50,13 +55,14 @@ export class AwakeActor {
   #warned = false;
 
   constructor(
-    deps: SystemContext,
+    deps: AwakeActorDeps,
     name: string,
     definition: Definition,
     lifecycle: ActorLifecycle,
     { entries, tickets }: CheckpointHeader,
   ) {
-    this.deps = deps;
+    this.settings = deps.settings;
+    this.#store = deps.store;
     this.name = name;
     this.definition = definition;
     this.lifecycle = lifecycle;
@@ -113,14 +119,14 @@ export class AwakeActor {
     return this.#state === NO_STATE ? undefined : unpackValue(this.#state);
   }
 
-  /** Shows the framework an app's state, which must be on disk. */
-  report(state = this.#state): void {
-    if (this.definition.app) outsideTurn(() => this.deps.framework?.observe(this.name, unpackValue(state)));
+  /** The host state after the last turn, packed. */
+  get packedState(): Uint8Array {
+    return this.#state;
   }
 
   /** Updates `memoryBytes`. Callers who ask at the same time share one request to the guest. */
   async measure(): Promise<void> {
-    if (this.turn) return;
+    if (this.running) return;
     this.#measuring ??= submit(this.lifecycle, memoryCommands.size(), this.internalCallSettings).catch(
       () => this.memoryBytes,
     );
@@ -143,7 +149,9 @@ export class AwakeActor {
         this.internalCallSettings,
       );
       this.backlog.reset(snapshot.length);
-      this.#checkpointing = this.#store(entries, header, snapshot, keys).catch((error) => this.#warn(error));
+      this.#checkpointing = this.#storeCheckpoint(entries, header, snapshot, keys).catch((error) =>
+        this.#warn(error),
+      );
     } catch (error) {
       this.backlog.reset(this.backlog.snapshotBytes);
       this.#warn(error);
@@ -156,14 +164,14 @@ export class AwakeActor {
     await this.#checkpointing;
   }
 
-  async #store(
+  async #storeCheckpoint(
     entries: number,
     header: Uint8Array,
     snapshot: Uint8Array,
     keys: KeyedAnswer[],
   ): Promise<void> {
     const at = await this.journal.cut();
-    await this.deps.store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
+    await this.#store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
     this.#checkpointed = entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);

@@ -1,47 +1,49 @@
-import type { CReturn } from '../../io/ccall/types.js';
+import type { CArguments, CParam } from '../../io/ccall/types.js';
 import { readSnapshot } from '../../io/snapshot/format.js';
 import { restoreCommand, snapshotCommand } from '../../supervisor/snapshots.js';
+import type { Framework } from '../framework.js';
+import type { Handlers, TurnOperations } from '../operation.js';
 import { writeArchive } from '../transfer/archive.js';
 import type { Turn } from './turn.js';
 
-/** What an operation does with its turn. Arguments may come from outside, and are checked by what takes them. */
-export type Method = (turn: Turn, ...args: never[]) => unknown;
-
-const ON_GUEST = ['getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'] as const;
-const ON_MEMORY = ['size', 'read', 'write', 'malloc', 'free', 'writeString', 'readString'] as const;
-
-/** Those that are one order, sent as soon as they are asked, and so can be sent ahead. */
-export const SINGLE_COMMAND: ReadonlySet<string> = new Set(['call', 'export', 'ccall', 'write']);
-
-const invoke = <T extends object>(target: T, name: keyof T, args: unknown[]): unknown =>
-  Reflect.apply(target[name] as () => unknown, target, args);
-
-const OWN: Record<string, Method> = {
-  call: ({ guest }, target: string, args: number[]) => guest.call(target, args),
-  // The other options are the operation's, where the system's limits bound them.
-  ccall: ({ guest }, name: string, returns: CReturn, params: [], args: [], free?: boolean) =>
-    guest.ccall(name, returns, params, args, free === undefined ? undefined : { free }),
-  export({ guest }, name: string, args: number[]) {
+/** What each turn operation does. Its arguments may come from another process, and are checked by what takes them. */
+export const createTurnHandlers = (
+  framework: Pick<Framework, 'adopt'>,
+): Handlers<Turn, keyof TurnOperations> => ({
+  call: ({ guest }, target, args) => guest.call(target, args),
+  // The other call options are fields of the operation, where the system's limits apply to them.
+  ccall: ({ guest }, name, returns, params, args, free) =>
+    guest.ccall(
+      name,
+      returns,
+      params,
+      args as CArguments<readonly CParam[]>,
+      free === undefined ? undefined : { free },
+    ),
+  export({ guest }, name, args) {
     const bound = guest.exports[name];
-    // The plain call says what the module does export.
+    // For a missing export, `call` fails with an error that lists what the module does export.
     return bound ? bound(...args) : guest.call(String(name));
   },
+  getGlobal: ({ guest }, ...args) => guest.getGlobal(...args),
+  setGlobal: ({ guest }, ...args) => guest.setGlobal(...args),
+  serialize: ({ guest }, ...args) => guest.serialize(...args),
+  deserialize: ({ guest }, ...args) => guest.deserialize(...args),
+  send: ({ guest }, ...args) => guest.send(...args),
+  size: ({ guest }, ...args) => guest.memory.size(...args),
+  read: ({ guest }, ...args) => guest.memory.read(...args),
+  write: ({ guest }, ...args) => guest.memory.write(...args),
+  malloc: ({ guest }, ...args) => guest.memory.malloc(...args),
+  free: ({ guest }, ...args) => guest.memory.free(...args),
+  writeString: ({ guest }, ...args) => guest.memory.writeString(...args),
+  readString: ({ guest }, ...args) => guest.memory.readString(...args),
   getState: ({ actor }) => actor.copyOfState(),
   snapshot: (turn) => turn.runCommand(snapshotCommand(turn.config)),
-  async restore(turn, snapshot: Uint8Array) {
+  async restore(turn, snapshot) {
     const replaced = turn.state;
     turn.stateTouched = true;
     await turn.runCommand(restoreCommand(turn.config, readSnapshot(snapshot), turn.callSettings.cell));
-    if (turn.actor.definition.app) turn.actor.deps.framework?.adopt(turn, replaced);
+    if (turn.actor.definition.app) framework.adopt(turn, replaced);
   },
   archive: async (turn) => writeArchive(turn.actor, await turn.runCommand(snapshotCommand(turn.config))),
-};
-
-export const METHODS: ReadonlyMap<string, Method> = new Map<string, Method>([
-  ...Object.entries(OWN),
-  ...ON_GUEST.map((name): [string, Method] => [name, ({ guest }, ...args) => invoke(guest, name, args)]),
-  ...ON_MEMORY.map((name): [string, Method] => [
-    name,
-    ({ guest }, ...args) => invoke(guest.memory, name, args),
-  ]),
-]);
+});

@@ -1,14 +1,14 @@
 import { performance } from 'node:perf_hooks';
 import { asActorError, withState } from '../../supervisor/pending-command.js';
 import type { CallResult } from '../../supervisor/types.js';
+import { type Framework, reportAppState } from '../framework.js';
 import { RESEND_WINDOW_MS } from '../journal/answers.js';
 import { type JournalEntry, savedAnswers } from '../journal/records.js';
 import { packValue, unpackValue } from '../journal/values.js';
-import type { Operation } from '../operation.js';
+import { dispatch, type Handlers, isBatchable, type Operation, type TurnMethod } from '../operation.js';
 import type { OperationQueue, PendingOperation } from '../scheduler/operation-queue.js';
-import { Fenced } from '../store/store.js';
+import { Fenced, type Store } from '../store/store.js';
 import type { AwakeActor } from './awake-actor.js';
-import { type Method, SINGLE_COMMAND } from './handlers.js';
 import { Turn } from './turn.js';
 
 /*
@@ -23,12 +23,19 @@ const FAST_CALL_MS = 0.5;
 /** A run ends once its calls have recorded this much. Otherwise each of them could record up to a call's limit. */
 const MAX_BATCH_BYTES = 64 * 2 ** 20;
 
+export interface TurnDeps {
+  readonly store: Pick<Store, 'shared'>;
+  readonly framework: Pick<Framework, 'observe'>;
+  readonly turnHandlers: Handlers<Turn, TurnMethod>;
+}
+
+/** An operation's key or ticket. A batch holds each only once, since a repeat must find the first one's answer. */
 const dedupeIdOf = ({ key, ticket }: Operation): string | undefined =>
   key === undefined ? ticket && `${ticket.sender}\n${ticket.serial}` : key;
 
 function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation[] {
   const run = [first];
-  if (!first.next || !actor.recentCallsFast || !SINGLE_COMMAND.has(first.operation.method)) return run;
+  if (!first.next || !actor.recentCallsFast || !isBatchable(first.operation)) return run;
   const dedupeIds = new Set([dedupeIdOf(first.operation)]);
   for (
     let pending: PendingOperation | undefined = first.next;
@@ -38,7 +45,7 @@ function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation
     const { operation } = pending;
     const dedupeId = dedupeIdOf(operation);
     // A signal or a deadlock could take a job out of the mailbox after the guest has got it.
-    if (!SINGLE_COMMAND.has(operation.method) || operation.signal || pending.fromHandler) break;
+    if (!isBatchable(operation) || operation.signal || pending.fromHandler) break;
     if (dedupeId !== undefined && dedupeIds.has(dedupeId)) break;
     dedupeIds.add(dedupeId);
     run.push(pending);
@@ -55,14 +62,15 @@ async function findSavedAnswer(turn: Turn): Promise<void> {
   }
 }
 
-function begin(turn: Turn): Promise<void> | undefined {
+/** Starts a turn, unless it has already failed or has found a saved answer. */
+function begin({ turnHandlers }: TurnDeps, turn: Turn): Promise<void> | undefined {
   const { actor, operation } = turn;
   if (turn.error || turn.savedAnswer) return undefined;
-  const method = actor.deps.methods.get(operation.method) as Method;
+
   return turn.pending.inScope(() =>
     turn.run(() => {
       turn.savedAnswer = operation.ticket && actor.answers.byTicket(operation.ticket);
-      return turn.savedAnswer ?? method(turn, ...(operation.args as never[]));
+      return turn.savedAnswer ?? dispatch(turnHandlers, turn, operation as Operation<TurnMethod>);
     }),
   );
 }
@@ -85,11 +93,11 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   if (key !== undefined)
     entry[3] = [
       key,
-      Date.now() + actor.deps.settings.keyMs,
+      Date.now() + actor.settings.keyMs,
       savedAnswers.encode([turn.fingerprint, packValue(turn.answer), actor.journal.entries + 1]),
     ];
   // A key does a ticket's work, unless it may expire before the repeat comes.
-  if (ticket && (key === undefined || actor.deps.settings.keyMs < RESEND_WINDOW_MS))
+  if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
   actor.answers.add(entry);
   actor.backlog.add(entry);
@@ -97,7 +105,11 @@ function entryOf(turn: Turn): JournalEntry | undefined {
 }
 
 /** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
-function commit(turn: Turn, retry: (pending: PendingOperation) => void): boolean {
+function commit(
+  { store, framework }: TurnDeps,
+  turn: Turn,
+  retry: (pending: PendingOperation) => void,
+): boolean {
   const { actor, recorder, pending } = turn;
   let entry: JournalEntry | undefined;
   try {
@@ -116,7 +128,7 @@ function commit(turn: Turn, retry: (pending: PendingOperation) => void): boolean
   // As it comes from the guest, an error holds the actor's own state, with all that is being rolled back.
   if (turn.error?.state !== undefined) turn.error = withState(turn.error, actor.copyOfState());
   if (turn.commandFinished) actor.unjournaledTurns--;
-  if (!entry && actor.deps.store.shared) actor.backlog.addReadRecord();
+  if (!entry && store.shared) actor.backlog.addReadRecord();
   const state = entry?.[2];
   const onlyRead = !entry && !rolledBack && !pending.retried && actor.journal.hasUnflushedEntries;
   actor.journal.add(entry, (failure) => {
@@ -124,7 +136,7 @@ function commit(turn: Turn, retry: (pending: PendingOperation) => void): boolean
     turn.settle(!error && !rolledBack);
     // A read that saw a write which is now rolled back can still be answered, even by a full store.
     if (failure && onlyRead && !(failure instanceof Fenced)) return retry(pending);
-    if (state && !error) actor.report(state);
+    if (state && !error) reportAppState(framework, actor, state);
     if (error) pending.reject(error);
     else pending.resolve(turn.answer);
   });
@@ -133,6 +145,7 @@ function commit(turn: Turn, retry: (pending: PendingOperation) => void): boolean
 
 /** Runs the first job, and perhaps some behind it. Never rejects. Each is settled when its entry is on disk. */
 export async function runTurns(
+  deps: TurnDeps,
   actor: AwakeActor,
   queue: OperationQueue,
   retry: (pending: PendingOperation) => void,
@@ -143,19 +156,19 @@ export async function runTurns(
   const batch = { bytesLeft: MAX_BATCH_BYTES };
   for (let i = 0; i < turns.length - 1; i++) (turns[i] as Turn).batch = batch;
   queue.take(first.pending);
-  actor.turn = first;
+  actor.running = first.pending;
   if (turns.some(({ operation }) => operation.key !== undefined))
     await Promise.all(turns.map(findSavedAnswer));
-  const running = actor.lifecycle.gather(() => turns.map(begin));
+  const running = actor.lifecycle.gather(() => turns.map((turn) => begin(deps, turn)));
   let done = 0;
   for (const turn of turns) {
     if (turn !== first && !queue.take(turn.pending)) break;
-    actor.turn = turn;
+    actor.running = turn.pending;
     if (turn.open) await running[done];
     done++;
-    if (!commit(turn, retry) || turn.endsBatch) break;
+    if (!commit(deps, turn, retry) || turn.endsBatch) break;
   }
   if (done < turns.length) actor.invalidate();
-  actor.turn = undefined;
+  actor.running = undefined;
   actor.recentCallsFast = performance.now() - began < FAST_CALL_MS * Math.max(done, 8);
 }

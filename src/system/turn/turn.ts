@@ -10,10 +10,9 @@ import type { GuestAccess } from '../../supervisor/types.js';
 import { fingerprintOf } from '../journal/answers.js';
 import { JournalRecorder, type Recording } from '../journal/recorder.js';
 import { packValue } from '../journal/values.js';
-import type { Operation } from '../operation.js';
+import { isBatchable, type Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import type { AwakeActor } from './awake-actor.js';
-import { SINGLE_COMMAND } from './handlers.js';
 
 const turnStorage = new AsyncLocalStorage<Turn | undefined>();
 
@@ -64,7 +63,7 @@ export class Turn implements CommandTarget, Recording {
 
   constructor(actor: AwakeActor, pending: PendingOperation) {
     const { context, signal, timeoutMs, fuel } = pending.operation;
-    const { limits } = actor.deps.settings;
+    const { limits } = actor.settings;
     const own = actor.lifecycle.callSettings;
     this.actor = actor;
     this.pending = pending;
@@ -145,7 +144,7 @@ export class Turn implements CommandTarget, Recording {
   /** The guest's next call may already be on its way to a handler, so this cannot wait for a promise. */
   commandEnded(error: ActorError | undefined): void {
     if (error) this.actor.invalidate();
-    else if (SINGLE_COMMAND.has(this.operation.method)) {
+    else if (isBatchable(this.operation)) {
       this.commandFinished = true;
       this.actor.unjournaledTurns++;
       try {
