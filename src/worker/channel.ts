@@ -8,7 +8,7 @@ export class WorkerChannel {
   readonly outbox: RingWriter;
   readonly #wakeSignal: Int32Array;
   readonly #id: number;
-  readonly #patience = new WaitBackoff();
+  readonly #backoff = new WaitBackoff();
 
   constructor({ rings, port, wakeSignal, id }: ChannelSetup) {
     this.inbox = new RingReader(rings, RingDirection.Commands, port);
@@ -46,7 +46,7 @@ export class WorkerChannel {
   /** One path for a crowd and for none, so that a change between them throws away no optimised code. */
   #polled(): boolean {
     const chosen = this.#wakeSignal[POLLER] === this.#id;
-    const worthIt = this.#patience.worthTrying() || chosen;
-    return worthIt && this.#patience.record(poll(this)) && this.inbox.hasMessage();
+    const worthIt = this.#backoff.worthTrying() || chosen;
+    return worthIt && this.#backoff.record(poll(this)) && this.inbox.hasMessage();
   }
 }

@@ -4,7 +4,7 @@ import { ActorError } from '../protocol/errors.js';
  * Runs guest code on `budget`, and gives its results with the fuel used added. A nested command draws on
  * what its caller has left, and never gets more than that.
  */
-export function onBudget(
+export function runWithFuel(
   fuelCounter: WebAssembly.Global,
   budget: number,
   nested: boolean,

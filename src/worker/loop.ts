@@ -6,7 +6,7 @@ import type { HostIoOp, HostIoOps } from '../protocol/host-io/operations.js';
 import { Command, HOST_IO, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { WorkerChannel } from './channel.js';
 import { execute } from './commands.js';
-import { onBudget } from './fuel.js';
+import { runWithFuel } from './fuel.js';
 import { Guest, type InstanceTemplate } from './instance/guest.js';
 import { sharesImports } from './instance/repeated-imports.js';
 import { SharedGlobals } from './instance/shared-globals.js';
@@ -15,17 +15,17 @@ import { fitsInPlace, restore } from './state/restore.js';
 
 const NOTHING: readonly unknown[] = [];
 
-const TIDYING_FUEL = 100_000n;
+const CLEAN_UP_FUEL = 100_000n;
 
-interface Early {
+interface QueuedCommand {
   readonly command: Command;
   readonly index: number;
   readonly values: unknown[];
 }
 
 /** Takes commands until told to stop. While the guest is in an import, takes that import's commands. */
-export class Loop implements Host {
-  readonly #link: WorkerChannel;
+export class CommandLoop implements Host {
+  readonly #channel: WorkerChannel;
   readonly #template: InstanceTemplate;
   readonly #shared: SharedGlobals;
   #guest: Guest | undefined;
@@ -36,20 +36,20 @@ export class Loop implements Host {
   /** Why the running command must fail, whatever the guest makes of the unwinding. */
   #pendingFailure: ActorError | undefined;
   /** Mailbox commands that were in the ring ahead of an import's answer. */
-  #early: Early[] = [];
+  #queued: QueuedCommand[] = [];
 
-  constructor(link: WorkerChannel, template: InstanceTemplate) {
-    this.#link = link;
+  constructor(channel: WorkerChannel, template: InstanceTemplate) {
+    this.#channel = channel;
     this.#template = template;
     this.#shared = new SharedGlobals(template.program.layout, template.setup.globals);
   }
 
   run(): void {
-    const { inbox } = this.#link;
+    const { inbox } = this.#channel;
     for (;;) {
-      while (this.#early.length > 0) {
-        const batch = this.#early;
-        this.#early = [];
+      while (this.#queued.length > 0) {
+        const batch = this.#queued;
+        this.#queued = [];
         for (const { command, index, values } of batch) this.#serve(ROOT_FRAME, command, index, values);
       }
       const values = this.#receive();
@@ -63,10 +63,10 @@ export class Loop implements Host {
 
   callImport(func: number, args: readonly unknown[]): unknown[] {
     if (this.#pendingFailure) unwind();
-    const link = this.#link;
-    const { inbox } = link;
+    const channel = this.#channel;
+    const { inbox } = channel;
     this.#send(Reply.Import, this.#frame, func, args);
-    const frame = link.outbox.serial;
+    const frame = channel.outbox.serial;
     for (;;) {
       const values = this.#receive();
       const command = inbox.kind as Command;
@@ -77,21 +77,21 @@ export class Loop implements Host {
         this.#serveNested(frame, command, inbox.index, values);
       } else if (inbox.frame === ROOT_FRAME) {
         // No call between reading and keeping it, since a call could overflow the stack.
-        this.#early[this.#early.length] = { command, index: inbox.index, values };
+        this.#queued[this.#queued.length] = { command, index: inbox.index, values };
       }
     }
   }
 
-  outside<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]> {
+  io<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]> {
     return this.callImport(HOST_IO, [op, ...args]) as ReturnType<HostIoOps[Op]>;
   }
 
-  tidy(work: () => void): void {
+  cleanUp(work: () => void): void {
     const fuelCounter = this.#guest?.fuelCounter;
     const [pendingFailure, fuel] = [this.#pendingFailure, fuelCounter?.value];
     if (pendingFailure?.code === 'exited') return;
     this.#pendingFailure = undefined;
-    if (fuelCounter) fuelCounter.value = TIDYING_FUEL;
+    if (fuelCounter) fuelCounter.value = CLEAN_UP_FUEL;
     try {
       work();
     } finally {
@@ -108,17 +108,17 @@ export class Loop implements Host {
   #send(kind: Reply, frame: number, index: number, values: readonly unknown[]): void {
     if (this.#shared.mutable.length > 0 && this.#guest) {
       const changes = this.#shared.changesOf(this.#guest);
-      if (changes.length > 0) this.#link.send(Reply.Globals, frame, 0, changes);
-      this.#shared.agree(changes);
+      if (changes.length > 0) this.#channel.send(Reply.Globals, frame, 0, changes);
+      this.#shared.markSynchronized(changes);
     }
-    this.#link.send(kind, frame, index, values);
+    this.#channel.send(kind, frame, index, values);
   }
 
   #receive(): unknown[] {
     for (;;) {
-      const values = this.#link.receive();
-      if (this.#link.inbox.kind !== Command.Globals) return values;
-      this.#shared.agree(values, this.#guest);
+      const values = this.#channel.receive();
+      if (this.#channel.inbox.kind !== Command.Globals) return values;
+      this.#shared.markSynchronized(values, this.#guest);
     }
   }
 
@@ -130,7 +130,7 @@ export class Loop implements Host {
     }
     if (!guest.fuelCounter || !runsGuest(command)) return execute(guest, command, index, values);
     const budget = values.pop() as number;
-    return onBudget(guest.fuelCounter, budget, frame !== ROOT_FRAME, () =>
+    return runWithFuel(guest.fuelCounter, budget, frame !== ROOT_FRAME, () =>
       execute(guest, command, index, values),
     );
   }
@@ -151,7 +151,7 @@ export class Loop implements Host {
 
   #serveNested(frame: number, command: Command, index: number, values: unknown[]): void {
     const endings: ((() => void) | undefined)[] = [];
-    for (const builtin of this.#guest?.builtins.values() ?? []) endings.push(builtin.nest?.());
+    for (const builtin of this.#guest?.builtins.values() ?? []) endings.push(builtin.enterNestedCall?.());
     try {
       this.#serve(frame, command, index, values);
     } finally {
@@ -168,8 +168,8 @@ export class Loop implements Host {
       results = this.#execute(frame, command, index, values);
       if (this.#pendingFailure) unwind();
     } catch (thrown) {
-      const spent = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
-      const cause = spent
+      const outOfFuel = thrown instanceof ActorError && thrown.code === 'out_of_fuel';
+      const cause = outOfFuel
         ? thrown
         : (this.#pendingFailure ?? toFailure(thrown, this.#template.program.layout));
       const failure = this.#guest?.growth.explain(cause) ?? cause;
@@ -181,14 +181,14 @@ export class Loop implements Host {
         failure instanceof Exhausted ? failure.resource : '',
       ];
       if (frame === ROOT_FRAME)
-        for (const builtin of this.#guest?.builtins.values() ?? []) builtin.abandon?.();
+        for (const builtin of this.#guest?.builtins.values() ?? []) builtin.afterFailure?.();
     } finally {
       this.#frame = outer;
       this.#pendingFailure = undefined;
     }
     // A durable call that has failed is rolled back, so the host must not hear what it did to the globals.
     if (kind === Reply.Failed && frame === ROOT_FRAME && this.#template.setup.deterministic)
-      this.#link.send(kind, frame, 0, results);
+      this.#channel.send(kind, frame, 0, results);
     else this.#send(kind, frame, 0, results);
     if (command !== Command.Call) values.forEach(discard);
   }

@@ -3,22 +3,22 @@ import { loadBuiltins } from '../guests/common/worker/load.js';
 import type { ChannelSetup, Lease } from '../protocol/messages.js';
 import { WorkerChannel } from './channel.js';
 import type { InstanceTemplate } from './instance/guest.js';
-import { Loop } from './loop.js';
+import { CommandLoop } from './loop.js';
 
 /** Serves one incarnation after another, for as long as the thread lives. */
 async function serve(channelSetup: ChannelSetup): Promise<never> {
-  const link = new WorkerChannel(channelSetup);
+  const channel = new WorkerChannel(channelSetup);
   let template: InstanceTemplate | undefined;
-  let loop: Loop | undefined;
+  let loop: CommandLoop | undefined;
   for (;;) {
-    const [lease] = link.receive() as [Lease?];
+    const [lease] = channel.receive() as [Lease?];
     if (lease) {
       const { program = template?.program, setup = template?.setup } = lease;
       if (!program || !setup) throw new Error('A thread got its first lease without a program');
       loop = undefined;
       template = { program, setup, factories: await loadBuiltins(setup.builtins) };
     }
-    loop ??= new Loop(link, template as InstanceTemplate);
+    loop ??= new CommandLoop(channel, template as InstanceTemplate);
     loop.run();
   }
 }

@@ -33,9 +33,9 @@ export const Token = {
   Error: 14,
 } as const;
 
-export const MOST_BYTES = 2 ** 28;
-export const MOST_DEPTH = 500;
-export const MOST_TOKENS = 2 ** 22;
+export const MAX_BYTES = 2 ** 28;
+export const MAX_DEPTH = 500;
+export const MAX_TOKENS = 2 ** 22;
 
 export const textOf = (token: unknown, bytes: Uint8Array): string =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(

@@ -22,7 +22,7 @@ export class Clock implements Saveable {
   /** In nanoseconds. */
   read(which: 'wall' | 'monotonic'): bigint {
     const { host, setup } = this.#guest;
-    const [time] = host.outside('clock', which);
+    const [time] = host.io('clock', which);
     if (which === 'wall') return time;
     if (setup.rules === Rules.First) {
       if (time > this.#last) this.#last = time;

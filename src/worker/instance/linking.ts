@@ -141,8 +141,8 @@ export function link(
       const type = layout.globals[index] as GlobalType;
       const value = given.get(index) ?? fromBuiltins(guest, (builtin) => builtin.global?.(entry, type));
       if (value === undefined) {
-        const mend = isNumeric(type.type) ? 'give it in imports' : 'that type cannot cross between threads';
-        problems.push(`the global ${labelOf(entry)} (${type.type}) has no value: ${mend}`);
+        const advice = isNumeric(type.type) ? 'give it in imports' : 'that type cannot cross between threads';
+        problems.push(`the global ${labelOf(entry)} (${type.type}) has no value: ${advice}`);
       } else if (problems.length === 0) {
         imports[externName(kind, index)] = new WebAssembly.Global(
           { value: type.type as 'i32', mutable: type.mutable },

@@ -93,12 +93,12 @@ export class GuestMemory implements LinearMemory {
     if (image.length > before + room || !this.growTo(image.length)) {
       const max = this.type ? this.type.max : 0;
       const own = max !== undefined && max * PAGE_BYTES < image.length;
-      const most = own
+      const reason = own
         ? `: its maximum is ${max * PAGE_BYTES}`
         : ': that is past limits.memoryBytes, or more than Node gives';
       throw new ActorError(
         'limit_exceeded',
-        `The memory cannot grow to the image's ${image.length} bytes${most}`,
+        `The memory cannot grow to the image's ${image.length} bytes${reason}`,
       );
     }
     this.view(0, image.length).set(image);

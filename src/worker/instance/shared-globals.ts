@@ -21,7 +21,7 @@ export class SharedGlobals {
   }
 
   /** Notes changes as known to both sides. With `guest`, they are the host's and are made there too. */
-  agree(changes: readonly unknown[], guest?: GuestInstance): void {
+  markSynchronized(changes: readonly unknown[], guest?: GuestInstance): void {
     for (let i = 0; i < changes.length; i += 2) {
       const [index, value] = [changes[i] as number, changes[i + 1] as Value];
       if (guest) guest.global(index).value = guest.atBoundary(value);

@@ -39,7 +39,7 @@ function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
 }
 
 /** Finds every reference first, and gives the steps that put them and the numbers in place. */
-function plan(guest: Guest, capture: Capture): (() => void)[] {
+function planRestore(guest: Guest, capture: Capture): (() => void)[] {
   const resolve = referencesOf(guest);
   const mutable = [...guest.layout.globals.entries()].filter(([, global]) => global.mutable);
   const globals = mutable.map(([index, { type }], i) => {
@@ -74,15 +74,15 @@ const tooLarge = (what: string): ActorError =>
 /** `guest` is a new instance, or one that `fitsInPlace`. */
 export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
   const parts = guest.saveables;
-  const lacking = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));
-  if (lacking) {
+  const missing = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));
+  if (missing) {
     throw new ActorError(
       'invalid_snapshot',
-      `The snapshot holds state of the built-in ${show(lacking)}. Enable that in builtins`,
+      `The snapshot holds state of the built-in ${show(missing)}. Enable that in builtins`,
     );
   }
   try {
-    const steps = plan(guest, capture);
+    const steps = planRestore(guest, capture);
     for (const [name, part] of parts) part.load?.(capture.builtins[name]);
     for (const step of steps) step();
   } catch (error) {

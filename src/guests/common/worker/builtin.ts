@@ -45,9 +45,9 @@ export interface Builtin extends Saveable {
   /** A snapshot is wholly in place. */
   restored?(): void;
   /** A call from the mailbox has failed, and no frame of the guest is left. */
-  abandon?(): void;
+  afterFailure?(): void;
   /** A handler is calling into the suspended guest. Gives what to do when that call has ended, however it did. */
-  nest?(): () => void;
+  enterNestedCall?(): () => void;
   /** Serves a guest that exports no allocator. */
   readonly heap?: HostHeap | undefined;
   /** Whether its programs begin at `_start`, which runs their static constructors itself. */

@@ -5,16 +5,16 @@ import type { GuestInstance } from './instance.js';
 import { stringAt } from './memory/assemblyscript.js';
 
 /** Bytes in the guest's memory that a function has returned. */
-export interface Returned {
+export interface ByteRange {
   readonly pointer: number;
   readonly length: number;
 }
 
 /** The bytes in a pointer. */
-export const wordOf = ({ memory }: GuestInstance): number => (memory.type?.is64 ? 8 : 4);
+export const pointerBytesOf = ({ memory }: GuestInstance): number => (memory.type?.is64 ? 8 : 4);
 
-function sliceAt(guest: GuestInstance, at: number): Returned {
-  const word = wordOf(guest);
+function sliceAt(guest: GuestInstance, at: number): ByteRange {
+  const word = pointerBytesOf(guest);
   const fields = new DataView(guest.memory.view(at, 2 * word).buffer, at);
   const read = (offset: number) =>
     word === 4 ? fields.getUint32(offset, true) : Number(fields.getBigUint64(offset, true));
@@ -22,7 +22,7 @@ function sliceAt(guest: GuestInstance, at: number): Returned {
 }
 
 /** Finds the bytes that `results` stand for. `first` is the call's first argument, which a return area is. */
-export function locate(guest: GuestInstance, reading: Reading, results: Value[], first: unknown): Returned {
+export function locate(guest: GuestInstance, reading: Reading, results: Value[], first: unknown): ByteRange {
   const [result = 0, second = 0] = results;
   if (reading === Reading.ReturnArea) return sliceAt(guest, toAddress(first as Value));
   if (reading === Reading.Packed) {

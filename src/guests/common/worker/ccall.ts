@@ -4,21 +4,21 @@ import { ActorError } from '../../../protocol/errors.js';
 import { signatureOf } from '../../../protocol/layout.js';
 import { toAddress, toValue, type Value } from '../../../protocol/values.js';
 import { isAssemblyScript } from '../../toolchains.js';
-import { locate, type Returned, wordOf } from './ccall-result.js';
+import { type ByteRange, locate, pointerBytesOf } from './ccall-result.js';
 import type { GuestInstance } from './instance.js';
+import { findAddressFunction } from './memory/address-function.js';
 import { free, handOver } from './memory/allocator.js';
 import { newString, stringAt } from './memory/assemblyscript.js';
-import { findRoutine } from './memory/routine.js';
 import { type Scratch, scratchFor } from './memory/scratch.js';
 
 /** The most that aligning one argument wastes on a stack. */
 const PADDING = 16;
 
 /** The copies of one call's arguments in the guest's memory. */
-class Temporaries {
+class ArgumentCopies {
   readonly #guest: GuestInstance;
   readonly #scratch: Scratch;
-  readonly #lent: Returned[] = [];
+  readonly #borrowed: ByteRange[] = [];
   readonly #pinned: (() => void)[] = [];
 
   constructor(guest: GuestInstance, given: readonly unknown[]) {
@@ -39,14 +39,14 @@ class Temporaries {
       return pointer;
     }
     const pointer = this.#scratch.put(bytes);
-    this.#lent.push({ pointer, length: Math.max(bytes.length, 1) });
+    this.#borrowed.push({ pointer, length: Math.max(bytes.length, 1) });
     // A return area has room to be aligned, since an allocator for bytes need not do that.
-    const word = passing === Passing.ReturnArea ? wordOf(guest) : 1;
+    const word = passing === Passing.ReturnArea ? pointerBytesOf(guest) : 1;
     return Math.ceil(pointer / word) * word;
   }
 
   contain(address: number): boolean {
-    return this.#lent.some(({ pointer, length }) => address >= pointer && address < pointer + length);
+    return this.#borrowed.some(({ pointer, length }) => address >= pointer && address < pointer + length);
   }
 
   release(): void {
@@ -55,7 +55,7 @@ class Temporaries {
   }
 }
 
-type Finish = (results: Value[], args: unknown[], temporaries: Temporaries) => unknown[];
+type ReadResults = (results: Value[], args: unknown[], copies: ArgumentCopies) => unknown[];
 
 /** Calls with a pointer in place of each run of bytes. `finish` reads the results while those are still there. */
 function callWithCopies(
@@ -63,30 +63,30 @@ function callWithCopies(
   func: number,
   given: unknown[],
   passings: string,
-  finish: Finish,
+  finish: ReadResults,
 ) {
   const { params } = signatureOf(guest.layout, func);
-  const temporaries = new Temporaries(guest, given);
+  const copies = new ArgumentCopies(guest, given);
   let results: unknown[];
   try {
     const args = params.map((type, i) => {
       const arg = given[i];
-      return arg instanceof Uint8Array ? toValue(type, temporaries.put(arg, passings[i])) : arg;
+      return arg instanceof Uint8Array ? toValue(type, copies.put(arg, passings[i])) : arg;
     });
-    results = finish(guest.callExport(func, args), args, temporaries);
+    results = finish(guest.callExport(func, args), args, copies);
   } catch (error) {
     try {
-      guest.host.tidy(() => temporaries.release());
+      guest.host.cleanUp(() => copies.release());
     } catch {
       // The first failure is the one to report.
     }
     throw error;
   }
-  temporaries.release();
+  copies.release();
   return results;
 }
 
-const copyOf = ({ memory }: GuestInstance, { pointer, length }: Returned): Uint8Array =>
+const copyOf = ({ memory }: GuestInstance, { pointer, length }: ByteRange): Uint8Array =>
   length === 0 ? new Uint8Array() : move(memory.view(pointer, length).slice());
 
 /** Read as a C string, one of AssemblyScript's would end after its first letter. */
@@ -101,7 +101,7 @@ function refuseAsString(guest: GuestInstance, pointer: number): void {
 /** The function by which the canonical ABI frees what `func` has returned. */
 function postReturnOf(guest: GuestInstance, func: number) {
   const names = guest.layout.exports.filter(({ kind, index }) => kind === 'function' && index === func);
-  return findRoutine(guest, ...names.map(({ name }) => `cabi_post_${name}`));
+  return findAddressFunction(guest, ...names.map(({ name }) => `cabi_post_${name}`));
 }
 
 /** Carries out `Command.TypedCall`. */
@@ -110,7 +110,7 @@ export function ccall(
   func: number,
   [reading, frees, passings, ...given]: unknown[],
 ): unknown[] {
-  return callWithCopies(guest, func, given, passings as string, (results, args, temporaries) => {
+  return callWithCopies(guest, func, given, passings as string, (results, args, copies) => {
     if (reading === Reading.Plain) return results;
     const returned = locate(guest, reading as Reading, results, args[0]);
     const { pointer, length } = returned;
@@ -118,7 +118,7 @@ export function ccall(
     if (reading === Reading.Terminated) refuseAsString(guest, pointer);
     const bytes = copyOf(guest, returned);
     // A result that lies in an argument is freed with that.
-    if (frees && !temporaries.contain(pointer)) {
+    if (frees && !copies.contain(pointer)) {
       const postReturn = reading === Reading.Indirect && postReturnOf(guest, func);
       if (postReturn) postReturn(toAddress(results[0] as Value));
       else free(guest, pointer, reading === Reading.Terminated ? length + 1 : length);

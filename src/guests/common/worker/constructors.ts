@@ -3,7 +3,7 @@ import type { GuestInstance } from './instance.js';
 const constructed = new WeakSet<GuestInstance>();
 
 /** Runs a module's static constructors, once, however many built-ins ask. */
-export function construct(guest: GuestInstance): void {
+export function runConstructors(guest: GuestInstance): void {
   if (constructed.has(guest)) return;
   constructed.add(guest);
   // The entry points of a C library's start-up code run the constructors themselves.

@@ -12,11 +12,11 @@ export interface Host {
   /** Blocks until the parent answers. */
   callImport(func: number, args: readonly unknown[]): unknown[];
   /** The one way to the outside world. Blocks until the parent answers. */
-  outside<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]>;
+  io<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]>;
   /** Ends the running command with `error`. The guest cannot catch it. */
   fail(error: ActorError): never;
   /** Runs guest code that cleans up after a failed call, on a little fuel of its own. */
-  tidy(work: () => void): void;
+  cleanUp(work: () => void): void;
 }
 
 /** A guest's memory, checked against its present size. A guest without a memory has zero bytes. */

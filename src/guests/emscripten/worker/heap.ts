@@ -8,13 +8,13 @@ import type { Runtime } from './runtime.js';
 
 /** Each growth is slow, so take more than is asked for where there is room. */
 const HEADROOM = 1.2;
-const MOST_SPARE_BYTES = 96 * 2 ** 20;
+const MAX_SPARE_BYTES = 96 * 2 ** 20;
 
 export function heap(runtime: Runtime): Library {
   const { guest } = runtime;
   // The last page is left out, so that the size fits a 32-bit `size_t`.
-  const mostPages = runtime.word === 8 ? 2 ** 18 : 2 ** 16 - 1;
-  const most = Math.min(guest.layout.memories[0]?.max ?? mostPages, mostPages) * PAGE_BYTES;
+  const maxPages = runtime.word === 8 ? 2 ** 18 : 2 ** 16 - 1;
+  const max = Math.min(guest.layout.memories[0]?.max ?? maxPages, maxPages) * PAGE_BYTES;
 
   function copy(to: number, from: number, length: number): number {
     const [target, source] = [guest.memory.view(to, length), guest.memory.view(from, length)];
@@ -28,11 +28,11 @@ export function heap(runtime: Runtime): Library {
       const { memory } = guest;
       if (wanted <= memory.size) return 1;
       guest.charge(RUNTIME_CALL_FUEL);
-      const limit = Math.min(most, memory.size + guest.room);
-      const ample = Math.min(memory.size * HEADROOM, wanted + MOST_SPARE_BYTES, limit);
-      return Number(wanted <= limit && (memory.growTo(Math.max(wanted, ample)) || memory.growTo(wanted)));
+      const limit = Math.min(max, memory.size + guest.room);
+      const preferred = Math.min(memory.size * HEADROOM, wanted + MAX_SPARE_BYTES, limit);
+      return Number(wanted <= limit && (memory.growTo(Math.max(wanted, preferred)) || memory.growTo(wanted)));
     },
-    'emscripten_get_heap_max :p': () => most,
+    'emscripten_get_heap_max :p': () => max,
     'emscripten_get_heap_size :p': () => guest.memory.size,
     'emscripten_notify_memory_growth p'() {},
     'emscripten_memcpy_big ppp:p': copy,
@@ -40,9 +40,9 @@ export function heap(runtime: Runtime): Library {
   };
 }
 
-function unexported(): never {
+function throwNoMalloc(): never {
   throw new ActorError('malloc_failed', `The module exports no malloc. ${ALLOCATOR_ADVICE}`);
 }
 
 /** For a module whose own allocator takes all free memory, where a heap run by the host would be overwritten. */
-export const NO_HEAP: Allocator = { malloc: unexported, free: unexported };
+export const NO_HEAP: Allocator = { malloc: throwNoMalloc, free: throwNoMalloc };

@@ -1,20 +1,20 @@
 import { ActorError } from '../../../protocol/errors.js';
 import { labelOf, signatureOf } from '../../../protocol/layout.js';
 import type { Builtin } from '../../common/worker/builtin.js';
-import { construct } from '../../common/worker/constructors.js';
+import { runConstructors } from '../../common/worker/constructors.js';
 import type { BuiltinFactory, GuestInstance } from '../../common/worker/instance.js';
 import { isEmscripten, isMinified } from '../kind.js';
-import { exceptions } from './exceptions.js';
 import { heap, NO_HEAP } from './heap.js';
-import { finderFor } from './library.js';
-import { process, runner, syscall } from './process.js';
-import { Cell, Runtime } from './runtime.js';
-import { setjmp } from './setjmp.js';
-import { Linker } from './side.js';
+import { exceptions } from './jumps/exceptions.js';
+import { setjmp } from './jumps/setjmp.js';
+import { Unwinding } from './jumps/unwinding.js';
+import { createImportResolver } from './library.js';
+import { createMainRunner, process, syscall } from './process.js';
+import { FixedAddress, Runtime } from './runtime.js';
+import { SideModuleLinker } from './side-module.js';
 import { repairStackLimits, setStackLimits } from './stack-limits.js';
 import { loadState, saveState } from './state.js';
-import { time } from './time.js';
-import { Unwinding } from './unwinding.js';
+import { time } from './time/time.js';
 
 const FIND_CATCH = /^_?(__cxa_find_matching_catch)(_\d+)?$/;
 
@@ -39,11 +39,11 @@ const emscripten: BuiltinFactory = (guest) => {
 
   const runtime = new Runtime(guest);
   const unwinding = new Unwinding(runtime);
-  const linker = side && new Linker(guest, side);
+  const linker = side && new SideModuleLinker(guest, side);
   const clauseCounts = imports
     .filter(({ kind, name }) => kind === 'function' && FIND_CATCH.test(name))
     .map(({ index }) => signatureOf(layout, index).params.length);
-  const find = finderFor(
+  const find = createImportResolver(
     {
       ...setjmp(runtime, unwinding),
       ...exceptions(runtime, unwinding, clauseCounts),
@@ -80,15 +80,15 @@ const emscripten: BuiltinFactory = (guest) => {
     },
     attach: () => linker?.attach(),
     initialize() {
-      if (side) runtime.exported('emscripten_stack_set_limits')?.(side.stackTop, Cell.end);
+      if (side) runtime.exported('emscripten_stack_set_limits')?.(side.stackTop, FixedAddress.end);
       else runtime.exported('emscripten_stack_init')?.();
       setStackLimits(runtime);
       runtime.exported('__wasm_apply_data_relocs')?.();
-      construct(guest);
+      runConstructors(guest);
     },
     restored: () => repairStackLimits(runtime),
-    nest: () => unwinding.nest(),
-    abandon() {
+    enterNestedCall: () => unwinding.enterNestedCall(),
+    afterFailure() {
       Object.assign(runtime.state, { thrown: 0, uncaught: 0, caught: [] });
     },
     save: () => saveState(runtime.state),
@@ -96,7 +96,7 @@ const emscripten: BuiltinFactory = (guest) => {
       runtime.state = loadState(saved);
     },
   };
-  const run = runner(runtime);
+  const run = createMainRunner(runtime);
   return run ? { ...builtin, run } : builtin;
 };
 

@@ -12,26 +12,30 @@ type CFunction = (...args: number[]) => unknown;
  */
 export type Library = Record<string, CFunction>;
 
-type Reader = (args: readonly unknown[]) => number;
+type ArgumentDecoder = (args: readonly unknown[]) => number;
 
-function readersFor(letters: string, { params }: Signature, { word }: Runtime): Reader[] | undefined {
-  const readers: Reader[] = [];
+function decodersFor(
+  letters: string,
+  { params }: Signature,
+  { word }: Runtime,
+): ArgumentDecoder[] | undefined {
+  const decoders: ArgumentDecoder[] = [];
   let next = 0;
   for (const letter of letters) {
     const at = next++;
     const type = params[at];
     if (letter === 'p' && type === (word === 8 ? 'i64' : 'i32'))
-      readers.push((args) => toAddress(args[at] as Value));
-    else if (type === { i: 'i32', d: 'f64', j: 'i64' }[letter]) readers.push((args) => Number(args[at]));
+      decoders.push((args) => toAddress(args[at] as Value));
+    else if (type === { i: 'i32', d: 'f64', j: 'i64' }[letter]) decoders.push((args) => Number(args[at]));
     else if (letter === 'j' && type === 'i32' && params[next++] === 'i32')
-      readers.push((args) => (args[at + 1] as number) * 2 ** 32 + ((args[at] as number) >>> 0));
+      decoders.push((args) => (args[at + 1] as number) * 2 ** 32 + ((args[at] as number) >>> 0));
     else return undefined;
   }
-  return next === params.length ? readers : undefined;
+  return next === params.length ? decoders : undefined;
 }
 
 /** Releases differ in whether they declare a result, and in its width. */
-function writerFor(letter: string, { results }: Signature, runtime: Runtime) {
+function encoderFor(letter: string, { results }: Signature, runtime: Runtime) {
   const [type] = results;
   if (type === undefined) return () => undefined;
   if (results.length > 1 || letter === '') return undefined;
@@ -45,16 +49,16 @@ function writerFor(letter: string, { results }: Signature, runtime: Runtime) {
 }
 
 /** Gives the function that finds an import in `library`. */
-export function finderFor(library: Library, runtime: Runtime) {
+export function createImportResolver(library: Library, runtime: Runtime) {
   const forms = Object.entries(library).map(([key, call]) => {
     const [name, params = '', result = ''] = key.split(/[ :]/);
     return { name, params, result, call };
   });
   return (wanted: string, signature: Signature): GuestFunction | undefined => {
     for (const { name, params, result, call } of forms) {
-      const readers = name === wanted && readersFor(params, signature, runtime);
-      const write = readers && writerFor(result, signature, runtime);
-      if (write) return (...args) => write(call(...readers.map((read) => read(args))) as number);
+      const decoders = name === wanted && decodersFor(params, signature, runtime);
+      const write = decoders && encoderFor(result, signature, runtime);
+      if (write) return (...args) => write(call(...decoders.map((read) => read(args))) as number);
     }
     return undefined;
   };

@@ -2,11 +2,11 @@ import { exited } from '../../../protocol/errors.js';
 import type { Signature } from '../../../protocol/layout.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import { malloc } from '../../common/worker/memory/allocator.js';
-import { MOST_ON_STACK } from '../../common/worker/memory/scratch.js';
+import { MAX_STACK_BYTES } from '../../common/worker/memory/scratch.js';
 import type { Library } from './library.js';
 import { Errno, type Runtime } from './runtime.js';
 
-const MOST_ENTROPY_BYTES = 256;
+const MAX_ENTROPY_BYTES = 256;
 const SYSCALL = /^(_?__syscall(_\w+|\d+)|__sys_\w+|_(mmap|munmap|msync)_js)$/;
 
 /** Emscripten keeps its file system in JavaScript. There is none here, and a C library takes a negative errno. */
@@ -24,7 +24,7 @@ function finish(runtime: Runtime): void {
 }
 
 /** Runs `main` with its arguments on the stack, since few programs export `malloc`. */
-export function runner(runtime: Runtime): (() => number) | undefined {
+export function createMainRunner(runtime: Runtime): (() => number) | undefined {
   const { guest, word } = runtime;
   const main = runtime.exported('__main_argc_argv', 'main');
   const allocate = runtime.exported('_emscripten_stack_alloc', 'stackAlloc');
@@ -37,7 +37,7 @@ export function runner(runtime: Runtime): (() => number) | undefined {
   return () => {
     const top = save();
     try {
-      const list = total > MOST_ON_STACK ? malloc(guest, total) : allocate(total);
+      const list = total > MAX_STACK_BYTES ? malloc(guest, total) : allocate(total);
       let at = list + listBytes;
       for (const [i, text] of texts.entries()) {
         runtime.store(list + i * word, at);
@@ -49,7 +49,7 @@ export function runner(runtime: Runtime): (() => number) | undefined {
       finish(runtime);
       return code;
     } finally {
-      guest.host.tidy(() => restore(top));
+      guest.host.cleanUp(() => restore(top));
     }
   };
 }
@@ -66,7 +66,7 @@ export function process(runtime: Runtime): Library {
   const abort = () => runtime.trap('it called abort()');
   const overflow = () => runtime.trap('stack overflow');
   const printer = (stream: 1 | 2) => (text: number) =>
-    guest.host.outside('write', stream, Buffer.concat([runtime.string(text), Buffer.from('\n')]));
+    guest.host.io('write', stream, Buffer.concat([runtime.string(text), Buffer.from('\n')]));
 
   return {
     'exit i': exit,
@@ -76,7 +76,7 @@ export function process(runtime: Runtime): Library {
     _abort_js: abort,
     '__assert_fail ppip': (condition, file, line, func) =>
       runtime.trap(
-        `the assertion \`${runtime.shown(condition)}\` failed in ${runtime.shown(func)} at ${runtime.shown(file)}:${line}`,
+        `the assertion \`${runtime.stringForMessage(condition)}\` failed in ${runtime.stringForMessage(func)} at ${runtime.stringForMessage(file)}:${line}`,
       ),
     __cxa_pure_virtual: () => runtime.trap('it called a pure virtual function'),
     '__handle_stack_overflow p': overflow,
@@ -85,15 +85,15 @@ export function process(runtime: Runtime): Library {
     // As by default in Emscripten, the runtime outlives the program, so static objects are never destroyed.
     '__cxa_atexit ppp:i': () => 0,
     // A null command asks whether there is a shell.
-    'system p:i': (command) => command && runtime.refuse(Errno.NOSYS),
+    'system p:i': (command) => command && runtime.failWithErrno(Errno.NOSYS),
     '_emscripten_system p:i': (command) => command && -Errno.NOSYS,
     'getentropy pp:i'(to, length) {
-      if (length > MOST_ENTROPY_BYTES) return runtime.refuse(Errno.IO);
-      const [bytes] = guest.host.outside('random', length);
+      if (length > MAX_ENTROPY_BYTES) return runtime.failWithErrno(Errno.IO);
+      const [bytes] = guest.host.io('random', length);
       guest.memory.view(to, length).set(bytes);
       return 0;
     },
-    'emscripten_random :d': () => Buffer.from(guest.host.outside('random', 3)[0]).readUIntLE(0, 3) / 2 ** 24,
+    'emscripten_random :d': () => Buffer.from(guest.host.io('random', 3)[0]).readUIntLE(0, 3) / 2 ** 24,
     'emscripten_out p': printer(1),
     'emscripten_console_log p': printer(1),
     'emscripten_err p': printer(2),

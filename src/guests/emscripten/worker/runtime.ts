@@ -3,16 +3,23 @@ import { signatureOf, type ValueType } from '../../../protocol/layout.js';
 import { toAddress, type Value } from '../../../protocol/values.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { freshState, type State } from './state.js';
+import { type EmscriptenState, freshState } from './state.js';
 
 /** Emscripten numbers its errors as WASI does. */
 export const Errno = { INVAL: 28, IO: 29, NOSYS: 52, NOTTY: 59 } as const;
 
 /** Where a side module finds the variables that a main module would hold: below the far end of its stack. */
-export const Cell = { threw: 16, threwValue: 24, heapTop: 32, double: 48, tm: 64, end: 1024 } as const;
+export const FixedAddress = {
+  threw: 16,
+  threwValue: 24,
+  heapTop: 32,
+  double: 48,
+  tm: 64,
+  end: 1024,
+} as const;
 
 /** GuestInstance code that takes and gives integers, whatever their width. */
-export type Callee = (...args: number[]) => number;
+export type IntegerFunction = (...args: number[]) => number;
 
 const SHOWN_BYTES = 500;
 
@@ -26,8 +33,8 @@ export class Runtime {
   readonly guest: GuestInstance;
   /** The bytes in a pointer, a `size_t` and a `long`. */
   readonly word: 4 | 8;
-  state: State = freshState();
-  readonly #setTempRet: Callee | undefined;
+  state: EmscriptenState = freshState();
+  readonly #setTempRet: IntegerFunction | undefined;
 
   constructor(guest: GuestInstance) {
     this.guest = guest;
@@ -37,7 +44,7 @@ export class Runtime {
   }
 
   /** The first of `names` that the module exports as a function. */
-  exported(...names: string[]): Callee | undefined {
+  exported(...names: string[]): IntegerFunction | undefined {
     const index = this.guest.find('function', ...names);
     if (index === undefined) return undefined;
     const { params } = signatureOf(this.guest.layout, index);
@@ -89,14 +96,14 @@ export class Runtime {
   }
 
   /** A C string, cut to fit in a message. */
-  shown(pointer: number): string {
+  stringForMessage(pointer: number): string {
     return pointer === 0 ? '' : this.string(pointer).toString('utf8', 0, SHOWN_BYTES);
   }
 
   /** Fails as a C function does. Only a module that exports the place of `errno` learns why. */
-  refuse(errno: number): -1 {
-    const place = this.exported('__errno_location');
-    if (place) this.store(place(), errno, 4);
+  failWithErrno(errno: number): -1 {
+    const errnoLocation = this.exported('__errno_location');
+    if (errnoLocation) this.store(errnoLocation(), errno, 4);
     return -1;
   }
 

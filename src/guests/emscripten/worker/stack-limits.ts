@@ -1,5 +1,5 @@
 import { Rules } from '../../../protocol/setup.js';
-import { Cell, type Runtime } from './runtime.js';
+import { FixedAddress, type Runtime } from './runtime.js';
 
 /** Far more than the three short functions that set the limits need. */
 const FUEL = 100_000n;
@@ -14,7 +14,7 @@ export function setStackLimits(runtime: Runtime): void {
   if (!set) return;
   const { side } = runtime.guest.layout;
   const base = side ? side.stackTop : runtime.exported('emscripten_stack_get_base')?.();
-  const end = side ? Cell.end : runtime.exported('emscripten_stack_get_end')?.();
+  const end = side ? FixedAddress.end : runtime.exported('emscripten_stack_get_end')?.();
   if (base !== undefined && end !== undefined) set(base, end);
 }
 

@@ -1,7 +1,7 @@
 const VERSION = 1;
 
 /** All that this built-in keeps outside the guest's memory. docs/formats.md describes its stored form. */
-export interface State {
+export interface EmscriptenState {
   /** The second result of the last function that had one. */
   tempRet: number;
   /** How many times `saveSetjmp` has run. */
@@ -16,7 +16,7 @@ export interface State {
   caught: number[];
 }
 
-export const freshState = (): State => ({
+export const freshState = (): EmscriptenState => ({
   tempRet: 0,
   setjmps: 0,
   clockStart: 0,
@@ -25,12 +25,12 @@ export const freshState = (): State => ({
   caught: [],
 });
 
-export function saveState(state: State): unknown {
+export function saveState(state: EmscriptenState): unknown {
   const used = Object.values(state).flat().some(Boolean);
   return used ? { version: VERSION, ...state } : undefined;
 }
 
-export function loadState(saved: unknown): State {
+export function loadState(saved: unknown): EmscriptenState {
   if (saved === undefined) return freshState();
   const { version, tempRet, setjmps, clockStart, thrown, uncaught, caught } = Object(saved);
   const numbers = [tempRet, setjmps, clockStart, thrown, uncaught];

@@ -6,11 +6,11 @@ import { type Library, stringAt } from './library.js';
 
 export function allocation(guest: GuestInstance, heap: Heap): Library {
   // What the guest will give to its own free must come from its own malloc.
-  const borrows = guest.layout.imports.some(
+  const importsMalloc = guest.layout.imports.some(
     ({ module, name }) => module === 'env' && /^_?(malloc|free)$/.test(name),
   );
   const { allocator, layout } = guest;
-  const usesHeap = borrows || !allocator || (allocator.conventional && importsAllocator(layout));
+  const usesHeap = importsMalloc || !allocator || (allocator.conventional && importsAllocator(layout));
   const malloc = (size: number) => (usesHeap ? heap : allocatorOf(guest)).malloc(size);
   return {
     'malloc i:i': malloc,

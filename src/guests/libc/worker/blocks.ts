@@ -24,7 +24,7 @@ function listOf(size: number): number {
   return (log - 4) * 4 + ((size >>> (log - 2)) & 3);
 }
 
-const sealOf = (block: number, word: number): number => Math.imul(~block ^ (word << 1), 0x9e3779b1) >>> 0;
+const checksumOf = (block: number, word: number): number => Math.imul(~block ^ (word << 1), 0x9e3779b1) >>> 0;
 
 export const blockSizeFor = (bytes: number): number => Math.max(Math.ceil(bytes / 8) * 8 + HEADER, SMALLEST);
 
@@ -53,7 +53,7 @@ export class Blocks {
   /** The size of the block in use at `block`, or 0 if there is none. */
   usedSize(block: number): number {
     const word = this.get(block);
-    return word & USED && this.get(block + 4) === sealOf(block, word) ? word - (word & 7) : 0;
+    return word & USED && this.get(block + 4) === checksumOf(block, word) ? word - (word & 7) : 0;
   }
 
   /** The size of the free block that ends at `block`, or 0. */
@@ -99,12 +99,12 @@ export class Blocks {
 
   #header(block: number): number {
     const word = this.get(block);
-    return this.get(block + 4) === sealOf(block, word) ? word : this.#damaged();
+    return this.get(block + 4) === checksumOf(block, word) ? word : this.#damaged();
   }
 
   #mark(block: number, word: number): void {
     this.set(block, word);
-    this.set(block + 4, sealOf(block, word));
+    this.set(block + 4, checksumOf(block, word));
   }
 
   #follow(block: number, flag: number): void {

@@ -5,7 +5,7 @@ import { fieldsAt, stringAt, stringUpTo } from './library.js';
 
 /* Text is held as Latin-1 here, a character for each byte, since C counts widths in bytes. */
 
-const MOST_BYTES = 2 ** 24;
+const MAX_BYTES = 2 ** 24;
 const CONVERSION_FUEL = 50;
 
 /** Matches at every `%`, so it never backtracks. */
@@ -13,7 +13,7 @@ const CONVERSION = /%([-+ #0']*)(\*|\d*)(?:\.(\*|\d*))?(hh|ll|[hljztLq]?)(.?)/gs
 const BITS: Record<string, number> = { hh: 8, h: 16, ll: 64, j: 64, q: 64, L: 64 };
 const BASES: Record<string, number> = { o: 8, x: 16, X: 16 };
 
-interface Spec {
+interface ConversionSpec {
   readonly flags: string;
   readonly precision: number | undefined;
   readonly size: string;
@@ -21,7 +21,7 @@ interface Spec {
 }
 
 /** With a `prefix` it is padded with zeros, which go behind that. Otherwise it is padded with spaces. */
-interface Field {
+interface FormattedField {
   readonly prefix?: string | undefined;
   readonly body: string;
 }
@@ -60,10 +60,10 @@ class Formatter {
 
   /** Comes ahead of making that many bytes. */
   #reserve(bytes: number): void {
-    if (this.#text.length + bytes > MOST_BYTES) {
+    if (this.#text.length + bytes > MAX_BYTES) {
       throw new ActorError(
         'limit_exceeded',
-        `The guest asked one printf for more than ${MOST_BYTES} bytes. Check its widths and precisions`,
+        `The guest asked one printf for more than ${MAX_BYTES} bytes. Check its widths and precisions`,
       );
     }
     this.#guest.charge(bytes);
@@ -98,7 +98,7 @@ class Formatter {
     else this.#text += prefix + body.padStart(length - prefix.length, '0');
   }
 
-  #field(spec: Spec): Field | undefined {
+  #field(spec: ConversionSpec): FormattedField | undefined {
     const { letter, precision, flags } = spec;
     if ('diuoxX'.includes(letter)) return this.#integer(spec, this.#next(BITS[spec.size] === 64 ? 8 : 4));
     if (!'cspn'.includes(letter)) return this.#float(spec);
@@ -108,11 +108,11 @@ class Formatter {
     if (value === 0) return { body: letter === 'p' ? '(nil)' : (precision ?? 6) < 6 ? '' : '(null)' };
     if (letter === 'p') return this.#integer({ ...spec, flags: `${flags}#`, letter: 'x' }, BigInt(value));
     return {
-      body: toLatin1(stringUpTo(this.#guest, value, Math.min(precision ?? Infinity, MOST_BYTES + 1))),
+      body: toLatin1(stringUpTo(this.#guest, value, Math.min(precision ?? Infinity, MAX_BYTES + 1))),
     };
   }
 
-  #integer({ flags, precision, size, letter }: Spec, bits: bigint): Field {
+  #integer({ flags, precision, size, letter }: ConversionSpec, bits: bigint): FormattedField {
     const signed = letter === 'd' || letter === 'i';
     const value = (signed ? BigInt.asIntN : BigInt.asUintN)(BITS[size] ?? 32, bits);
     this.#reserve(precision ?? 0);
@@ -124,7 +124,7 @@ class Formatter {
     return precision === undefined && flags.includes('0') ? { prefix, body } : { body: prefix + body };
   }
 
-  #float({ flags, precision, size, letter }: Spec): Field {
+  #float({ flags, precision, size, letter }: ConversionSpec): FormattedField {
     const float = size === 'L' ? unpackFloat(this.#next(16), 128) : unpackFloat(this.#next(8), 64);
     const style = letter.toLowerCase();
     const cased = (text: string) => (letter === style ? text : text.toUpperCase());

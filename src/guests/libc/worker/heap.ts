@@ -3,7 +3,7 @@ import { Rules } from '../../../protocol/setup.js';
 import { importsAllocator, managesMemory } from '../../allocators.js';
 import type { HostHeap } from '../../common/worker/builtin.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { noAllocator } from '../../common/worker/memory/allocator-advice.js';
+import { noAllocatorError } from '../../common/worker/memory/allocator-advice.js';
 import { Blocks, blockSizeFor, HEADER, LISTS_BYTES } from './blocks.js';
 import { trap } from './library.js';
 
@@ -17,7 +17,7 @@ const ROOT_BYTES = LISTS + LISTS_BYTES;
 /** Pointers have 32 bits. */
 const CEILING = 2 ** 32 - PAGE_BYTES;
 /** The least that is worth adding: a block and the end of its stretch. */
-const LEAST = blockSizeFor(0) + HEADER;
+const MIN_REGION_BYTES = blockSizeFor(0) + HEADER;
 const CALL_FUEL = 20;
 
 const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit) * unit;
@@ -77,11 +77,11 @@ export class Heap implements HostHeap {
 
   /** A guest with an allocator of its own gets no new heap, unless it imports one as well. */
   isAllowed(): boolean {
-    return !this.#hasRival() || importsAllocator(this.#guest.layout) || this.exists();
+    return !this.#hasOwnAllocator() || importsAllocator(this.#guest.layout) || this.exists();
   }
 
   /** Whether an allocator inside the guest may take the same memory. The first rules did not ask. */
-  #hasRival(): boolean {
+  #hasOwnAllocator(): boolean {
     const { layout, setup } = this.#guest;
     return setup.rules !== Rules.First && managesMemory(layout);
   }
@@ -102,11 +102,11 @@ export class Heap implements HostHeap {
   /** Asks the memory, since an image may have brought a heap or wiped one. */
   exists(): boolean {
     if (this.root !== 0 && this.#open().get(this.root) === MARK) return true;
-    const homes = [this.#declaredBase() ?? this.#initialBytes()];
-    if (this.#hasRival()) homes.push(this.#initialBytes());
-    const home = homes.find((at) => at !== 0 && this.#open().get(at) === MARK);
-    if (home === undefined) return false;
-    this.moveTo(home, 0);
+    const candidates = [this.#declaredBase() ?? this.#initialBytes()];
+    if (this.#hasOwnAllocator()) candidates.push(this.#initialBytes());
+    const found = candidates.find((at) => at !== 0 && this.#open().get(at) === MARK);
+    if (found === undefined) return false;
+    this.moveTo(found, 0);
     return true;
   }
 
@@ -128,14 +128,14 @@ export class Heap implements HostHeap {
 
   #create(): boolean {
     const { layout, memory } = this.#guest;
-    if (!this.isAllowed()) throw noAllocator(layout);
+    if (!this.isAllowed()) throw noAllocatorError(layout);
     // The guest's own allocator may begin at `__heap_base`, so beside one the heap takes only new pages.
     const { type } = memory;
-    const base = this.#hasRival() && type?.max !== type?.min ? undefined : this.#declaredBase();
+    const base = this.#hasOwnAllocator() && type?.max !== type?.min ? undefined : this.#declaredBase();
     const root = this.root || (base ?? Math.max(memory.size, 16));
     const start = root + ROOT_BYTES;
     // Pages that the guest has added are its own.
-    const end = roundUp(Math.max(start + LEAST, this.#initialBytes()), PAGE_BYTES);
+    const end = roundUp(Math.max(start + MIN_REGION_BYTES, this.#initialBytes()), PAGE_BYTES);
     const before = memory.size;
     if (!this.#growTo(end)) return false;
     this.moveTo(root, Math.max(this.reach, end));
@@ -157,12 +157,15 @@ export class Heap implements HostHeap {
     const blocks = this.#open();
     const start = memory.size;
     const joined = blocks.get(this.root + END) === start;
-    const needed = Math.max(joined ? size - blocks.freeBefore(start - HEADER) : size + HEADER, LEAST);
+    const needed = Math.max(
+      joined ? size - blocks.freeBefore(start - HEADER) : size + HEADER,
+      MIN_REGION_BYTES,
+    );
     const allowed = this.#allowed();
     if (needed > allowed) return false;
     // Growing is slow, so a large heap takes an eighth more if it can.
-    const ample = Math.min(Math.max(needed, blocks.get(this.root + TOTAL) / 8), allowed);
-    if (!this.#growTo(start + ample) && !this.#growTo(start + needed)) return false;
+    const preferred = Math.min(Math.max(needed, blocks.get(this.root + TOTAL) / 8), allowed);
+    if (!this.#growTo(start + preferred) && !this.#growTo(start + needed)) return false;
     this.#add(start, memory.size);
     if (start === this.reach) this.reach = memory.size;
     this.#guest.chargeBytes(memory.size - start);
@@ -177,7 +180,7 @@ export class Heap implements HostHeap {
   #add(start: number, end: number): boolean {
     const blocks = this.#open();
     const bytes = Math.min(end - start, this.#allowed());
-    if (bytes < LEAST) return false;
+    if (bytes < MIN_REGION_BYTES) return false;
     blocks.add(start, start + bytes, blocks.get(this.root + END) === start);
     blocks.set(this.root + END, start + bytes);
     blocks.set(this.root + TOTAL, blocks.get(this.root + TOTAL) + bytes);

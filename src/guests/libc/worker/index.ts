@@ -1,4 +1,4 @@
-import { construct } from '../../common/worker/constructors.js';
+import { runConstructors } from '../../common/worker/constructors.js';
 import type { BuiltinFactory } from '../../common/worker/instance.js';
 import { allocation } from './allocation.js';
 import { assemblyScript } from './assemblyscript.js';
@@ -47,7 +47,7 @@ const libc: BuiltinFactory = (guest) => {
     },
     global: ({ module, name }, { type }) =>
       module === 'global' && type === 'f64' ? GLOBALS.get(name) : undefined,
-    initialize: () => construct(guest),
+    initialize: () => runConstructors(guest),
     save: () =>
       heap.root || high ? { version: VERSION, root: heap.root, reach: heap.reach, high } : undefined,
     load(saved = { version: VERSION, root: 0, reach: 0, high: 0 }) {

@@ -8,10 +8,10 @@ export type CFunction = (...args: number[]) => unknown;
 export type Library = Record<string, CFunction>;
 
 const LETTERS: Record<string, string> = { i32: 'i', i64: 'j', f32: 'f', f64: 'd' };
-const spell = (types: readonly string[]): string => types.map((type) => LETTERS[type] ?? '?').join('');
+const lettersOf = (types: readonly string[]): string => types.map((type) => LETTERS[type] ?? '?').join('');
 
 export const keyOf = (name: string, { params, results }: Signature): string =>
-  `${name} ${spell(params)}:${spell(results)}`;
+  `${name} ${lettersOf(params)}:${lettersOf(results)}`;
 
 /** Ends the call as a trap does, with the guest's stack in the message. */
 export function trap(guest: GuestInstance, why: string): never {
@@ -25,28 +25,28 @@ export function stringAt(guest: GuestInstance, pointer: number): Uint8Array {
   return bytes;
 }
 
-/** How many bytes from `pointer` on pass `test`, up to `most`. No byte past those need exist. */
+/** How many bytes from `pointer` on pass `test`, up to `max`. No byte past those need exist. */
 export function span(
   guest: GuestInstance,
   pointer: number,
-  most: number,
+  max: number,
   test: (byte: number, position: number) => boolean,
 ): number {
   const { memory } = guest;
   const bytes = new Uint8Array(memory.buffer);
-  const end = Math.min(most, bytes.length - pointer);
+  const end = Math.min(max, bytes.length - pointer);
   let length = 0;
   while (length < end && test(bytes[pointer + length] as number, length)) length++;
   guest.charge(length);
-  if (length < most && length >= end) memory.view(pointer + length, 1);
+  if (length < max && length >= end) memory.view(pointer + length, 1);
   return length;
 }
 
-/** The string at `pointer`, which needs no NUL if it has `most` bytes. */
-export const stringUpTo = (guest: GuestInstance, pointer: number, most: number): Uint8Array =>
+/** The string at `pointer`, which needs no NUL if it has `max` bytes. */
+export const stringUpTo = (guest: GuestInstance, pointer: number, max: number): Uint8Array =>
   guest.memory.view(
     pointer,
-    span(guest, pointer, most, (byte) => byte !== 0),
+    span(guest, pointer, max, (byte) => byte !== 0),
   );
 
 export function fieldsAt(guest: GuestInstance, pointer: number, length: number): DataView {

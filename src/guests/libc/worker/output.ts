@@ -8,7 +8,7 @@ const NEWLINE = Uint8Array.of(10);
 /** What <stdio.h> declares. Nothing is buffered: each call is one write. */
 export function output(guest: GuestInstance): Library {
   const write = (bytes: Uint8Array): number =>
-    bytes.length === 0 || guest.host.outside('write', 1, bytes)[0] ? bytes.length : EOF;
+    bytes.length === 0 || guest.host.io('write', 1, bytes)[0] ? bytes.length : EOF;
 
   const printf = (pointer: number, args: number) => write(format(guest, pointer, args));
 

@@ -27,14 +27,14 @@ function search(guest: GuestInstance, text: number, needle: Uint8Array): number 
 export function strings(guest: GuestInstance): Library {
   const view = (pointer: number, length: number) => guest.memory.view(pointer, length);
   const byteAt = (pointer: number) => view(pointer, 1)[0] as number;
-  const paidView = (pointer: number, length: number) => {
+  const chargedView = (pointer: number, length: number) => {
     const bytes = view(pointer, length);
     guest.chargeBytes(length);
     return bytes;
   };
 
   function copy(to: number, from: number, length: number): number {
-    if (length > 0) paidView(to, length).set(view(from, length));
+    if (length > 0) chargedView(to, length).set(view(from, length));
     return to;
   }
 
@@ -44,10 +44,10 @@ export function strings(guest: GuestInstance): Library {
     return copy(to, from, length + 1) + length;
   }
 
-  function compare(a: number, b: number, most: number, fold: (byte: number) => number): number {
+  function compare(a: number, b: number, max: number, fold: (byte: number) => number): number {
     const all = new Uint8Array(guest.memory.buffer);
-    const equal = span(guest, a, most, (byte, i) => byte !== 0 && fold(byte) === fold(all[b + i] ?? 0));
-    return equal === most ? 0 : fold(byteAt(a + equal)) - fold(byteAt(b + equal));
+    const equal = span(guest, a, max, (byte, i) => byte !== 0 && fold(byte) === fold(all[b + i] ?? 0));
+    return equal === max ? 0 : fold(byteAt(a + equal)) - fold(byteAt(b + equal));
   }
 
   function spanOf(text: number, set: number, inside: 0 | 1): number {
@@ -61,10 +61,10 @@ export function strings(guest: GuestInstance): Library {
     'memmove iii:i': copy,
     'emscripten_memcpy_big iii:i': copy,
     'memset iii:i'(to, byte, length) {
-      if (length > 0) paidView(to, length).fill(byte);
+      if (length > 0) chargedView(to, length).fill(byte);
       return to;
     },
-    'memcmp iii:i': (a, b, length) => length && Buffer.compare(paidView(a, length), view(b, length)),
+    'memcmp iii:i': (a, b, length) => length && Buffer.compare(chargedView(a, length), view(b, length)),
     'memchr iii:i'(from, wanted, length) {
       const skipped = span(guest, from, length, (byte) => byte !== (wanted & 255));
       return skipped < length ? from + skipped : 0;
@@ -77,15 +77,15 @@ export function strings(guest: GuestInstance): Library {
     // Clang makes this of sprintf(to, "%s", from).
     'stpcpy ii:i': copyString,
     'strncpy iii:i'(to, from, length) {
-      const target = paidView(to, length);
+      const target = chargedView(to, length);
       const source = stringUpTo(guest, from, length);
       target.set(source);
       target.fill(0, source.length);
       return to;
     },
     'strcmp ii:i': (a, b) => compare(a, b, Infinity, same),
-    'strncmp iii:i': (a, b, most) => compare(a, b, most, same),
-    'strncasecmp iii:i': (a, b, most) => compare(a, b, most, lower),
+    'strncmp iii:i': (a, b, max) => compare(a, b, max, same),
+    'strncasecmp iii:i': (a, b, max) => compare(a, b, max, lower),
     'strchr ii:i'(text, wanted) {
       const found = text + span(guest, text, Infinity, (byte) => byte !== 0 && byte !== (wanted & 255));
       return byteAt(found) === (wanted & 255) ? found : 0;

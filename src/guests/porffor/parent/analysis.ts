@@ -15,7 +15,7 @@ const CONSTRUCTS = / L0 fc003 4 (?:(?:\w+ ){1,5}45 4 )?L2 (?:L3 )?f b /;
 /** Makes the promise, and tries the body. */
 const ASYNC = /^ 10 21 6 /;
 
-function spell(code: Decoder, end: number): string {
+function opcodesAsText(code: Decoder, end: number): string {
   let text = ' ';
   code.locals();
   while (code.offset < end) {
@@ -41,7 +41,7 @@ export function analyse(layout: Layout, bytes: Uint8Array, main: number): Porffo
   entriesOf(readSections(bytes).code, (code) => {
     const size = code.uint();
     if (hidden.has(func))
-      hidden.set(func, hiddenValues(spell(code, code.offset + size), signatureOf(layout, func)));
+      hidden.set(func, hiddenValues(opcodesAsText(code, code.offset + size), signatureOf(layout, func)));
     else code.take(size);
     func++;
   });

@@ -3,10 +3,10 @@ import { isPlain } from '../../../io/plain-object.js';
 import { type PreparedCommand, prepareCommand } from '../../../io/prepared-command.js';
 import { ActorError, show } from '../../../protocol/errors.js';
 import { Command } from '../../../protocol/messages.js';
-import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token, textOf } from '../tokens.js';
+import { MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Token, textOf } from '../tokens.js';
 
 /** Porffor counts an object's properties in 16 bits. */
-const MOST_PROPERTIES = 0xffff;
+const MAX_PROPERTIES = 0xffff;
 /** It takes a bigint from here on for a pointer. */
 const LARGE = 2n ** 51n;
 const WIDE = /[^\0-\xff]/;
@@ -18,7 +18,7 @@ function toTokens(args: readonly unknown[], refuse: (position: number, why: stri
 
   function put(value: unknown, position: number, depth: number): unknown {
     if (typeof value === 'string') characters += value.length;
-    if (depth > MOST_DEPTH || tokens.length > MOST_TOKENS || characters > MOST_BYTES)
+    if (depth > MAX_DEPTH || tokens.length > MAX_TOKENS || characters > MAX_BYTES)
       refuse(position, 'is too large or too deeply nested');
     if (value === undefined) return tokens.push(Token.Undefined);
     if (value === null) return tokens.push(Token.Null);
@@ -41,7 +41,7 @@ function toTokens(args: readonly unknown[], refuse: (position: number, why: stri
     if (seen.has(value)) return tokens.push(Token.Again, seen.get(value));
     seen.set(value, seen.size);
     const items: unknown[] = Array.isArray(value) ? value : Object.entries(value).flat();
-    if (items !== value && items.length / 2 > MOST_PROPERTIES) refuse(position, 'has too many properties');
+    if (items !== value && items.length / 2 > MAX_PROPERTIES) refuse(position, 'has too many properties');
     tokens.push(...(items === value ? [Token.Array, items.length] : [Token.Object, items.length / 2]));
     for (const item of items) put(item, position, depth + 1);
     return undefined;

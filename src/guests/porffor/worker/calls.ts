@@ -10,10 +10,10 @@ import { type Pair, Type } from './types.js';
 const UNDEFINED: Pair = [0, Type.Undefined];
 const FULFILLED = 1;
 const REJECTED = 2;
-const MOST_IN_MESSAGE = 2000;
+const MAX_MESSAGE_LENGTH = 2000;
 
 /** A `WebAssembly.Exception` */
-interface Thrown {
+interface WasmException {
   is?(tag: unknown): boolean;
   getArg(tag: unknown, index: number): number;
 }
@@ -24,7 +24,7 @@ function describe([token, first, ...rest]: unknown[]): string {
   if (token === Token.Latin1 || token === Token.Utf16)
     return textOf(
       token,
-      (first as Uint8Array).subarray(0, MOST_IN_MESSAGE * (token === Token.Utf16 ? 2 : 1)),
+      (first as Uint8Array).subarray(0, MAX_MESSAGE_LENGTH * (token === Token.Utf16 ? 2 : 1)),
     );
   if (token === Token.Number || token === Token.BigInt) return String(first);
   if (token === Token.Boolean) return String(first !== 0);
@@ -34,7 +34,7 @@ function describe([token, first, ...rest]: unknown[]): string {
   return token === Token.Object && at >= 0 ? describe(rest.slice(at + 1, at + 3)) : 'an object';
 }
 
-function threw(guest: GuestInstance, pair: Pair): ActorError {
+function errorForThrown(guest: GuestInstance, pair: Pair): ActorError {
   let what = 'a value that cannot be shown';
   try {
     what = describe(readValue(guest, pair));
@@ -45,12 +45,12 @@ function threw(guest: GuestInstance, pair: Pair): ActorError {
 }
 
 /** A promise is an array of its result and its state. */
-function settle(guest: GuestInstance, pair: Pair): Pair {
+function unwrapPromise(guest: GuestInstance, pair: Pair): Pair {
   if (pair[1] !== Type.Promise) return pair;
   const result = itemAt(guest, pair[0] >>> 0, 0);
   const [state] = itemAt(guest, pair[0] >>> 0, 1);
   if (state === FULFILLED) return result;
-  if (state === REJECTED) throw threw(guest, result);
+  if (state === REJECTED) throw errorForThrown(guest, result);
   throw new ActorError(
     'unsupported_feature',
     'The guest gave a promise that is still pending. Porffor runs promise jobs only at the end of the top-level code',
@@ -74,12 +74,12 @@ export function call(
     const [value, type = Type.Number] = guest.invoke(guest.func(func), values);
     const result: Pair = value === undefined ? UNDEFINED : [Number(value), Number(type)];
     // The last statement of the top level is often a promise that nobody is meant to wait for.
-    return func === main && type === Type.Promise ? UNDEFINED : settle(guest, result);
+    return func === main && type === Type.Promise ? UNDEFINED : unwrapPromise(guest, result);
   } catch (error) {
-    const thrown = error as Thrown;
+    const thrown = error as WasmException;
     const index = guest.find('tag', '0');
     const tag = index === undefined ? undefined : guest.tag(index);
     if (!tag || !thrown.is?.(tag)) throw error;
-    throw threw(guest, [thrown.getArg(tag, 0), thrown.getArg(tag, 1)]);
+    throw errorForThrown(guest, [thrown.getArg(tag, 0), thrown.getArg(tag, 1)]);
   }
 }

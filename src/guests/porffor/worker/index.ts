@@ -8,7 +8,7 @@ import { readValue } from './reading.js';
 import type { Pair } from './types.js';
 import { Arena, writeValues } from './writing.js';
 
-const FRESH = {
+const INITIAL_STATE = {
   version: 1,
   /** Whether the top-level code has run. */
   evaluated: false,
@@ -21,24 +21,24 @@ const FRESH = {
   end: 0,
 };
 
-const MOST_IN_LINE = 4096;
+const MAX_LINE_LENGTH = 4096;
 const HALF_A_CHARACTER = /[\ud800-\udbff]$/;
 
 /** The imports of modules from Porffor, and calls of their exports with JavaScript values. */
 const porffor: BuiltinFactory = (guest) => {
   const arena = new Arena(guest);
   const own = findOwnImports(guest);
-  let state = { ...FRESH };
+  let state = { ...INITIAL_STATE };
 
   function flush(): void {
     const { line } = state;
     state.line = '';
-    if (line !== '') guest.host.outside('write', 1, Buffer.from(line));
+    if (line !== '') guest.host.io('write', 1, Buffer.from(line));
   }
 
   function print(text: string): void {
     state.line += text;
-    if (text === '\n' || state.line.length > MOST_IN_LINE + Number(HALF_A_CHARACTER.test(text))) flush();
+    if (text === '\n' || state.line.length > MAX_LINE_LENGTH + Number(HALF_A_CHARACTER.test(text))) flush();
   }
 
   const now = () => Number(guest.clock.read('monotonic') / 1000n) / 1000;
@@ -61,11 +61,14 @@ const porffor: BuiltinFactory = (guest) => {
       return name && functions[name];
     },
     save: () => ({ ...state, next: arena.next, end: arena.end }),
-    load(saved = FRESH) {
-      const given: typeof FRESH = Object(saved);
-      const keys = Object.keys(FRESH) as (keyof typeof FRESH)[];
-      if (given.version !== FRESH.version || keys.some((key) => typeof given[key] !== typeof FRESH[key]))
-        throw new TypeError(`the state of porffor is not of version ${FRESH.version}`);
+    load(saved = INITIAL_STATE) {
+      const given: typeof INITIAL_STATE = Object(saved);
+      const keys = Object.keys(INITIAL_STATE) as (keyof typeof INITIAL_STATE)[];
+      if (
+        given.version !== INITIAL_STATE.version ||
+        keys.some((key) => typeof given[key] !== typeof INITIAL_STATE[key])
+      )
+        throw new TypeError(`the state of porffor is not of version ${INITIAL_STATE.version}`);
       state = { ...given };
       [arena.next, arena.end] = [given.next, given.end];
     },

@@ -1,6 +1,6 @@
 import { ActorError } from '../../../protocol/errors.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { MOST_BYTES, MOST_DEPTH, MOST_TOKENS, Token } from '../tokens.js';
+import { MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Token } from '../tokens.js';
 import {
   ERRORS,
   Flag,
@@ -37,7 +37,7 @@ export function itemAt(guest: GuestInstance, pointer: number, index: number): Pa
 }
 
 /** Turns one of the guest's values into tokens. Its memory may hold anything, so all is bounded. */
-class Reading {
+class ValueReader {
   readonly tokens: unknown[] = [];
   readonly #guest: GuestInstance;
   readonly #seen = new Map<number, number>();
@@ -50,7 +50,7 @@ class Reading {
   read([value, type]: Pair, depth: number): unknown {
     const { tokens } = this;
     this.#guest.charge(VALUE_FUEL);
-    if (depth > MOST_DEPTH || tokens.length > MOST_TOKENS) this.#tooLarge();
+    if (depth > MAX_DEPTH || tokens.length > MAX_TOKENS) this.#tooLarge();
     if (type === Type.Undefined) return tokens.push(Token.Undefined);
     if (type === Type.Number) return tokens.push(Token.Number, value);
     if (type === Type.Boolean) return tokens.push(Token.Boolean, Number(value !== 0));
@@ -100,7 +100,7 @@ class Reading {
   #properties(pointer: number): Pair[] {
     const count = fieldsAt(this.#guest, pointer, 2).getUint16(0, true);
     const fields = fieldsAt(this.#guest, pointer + OBJECT_BYTES, count * Property.Bytes);
-    this.#spend(fields.byteLength);
+    this.#countBytes(fields.byteLength);
     const entries: Pair[] = [];
     for (let at = 0; at < fields.byteLength; at += Property.Bytes) {
       const key = fields.getUint32(at + Property.Key, true);
@@ -121,7 +121,7 @@ class Reading {
     const head = fieldsAt(this.#guest, pointer, 4);
     const words = Buffer.from(this.#view(pointer + 4, head.getUint16(2, true) * 4)).swap32();
     // Decimal digits take more than linear time.
-    this.#spend(words.length ** 2 / 1024);
+    this.#countBytes(words.length ** 2 / 1024);
     return (head.getUint8(0) ? '-' : '') + BigInt(`0x0${words.toString('hex')}`);
   }
 
@@ -136,13 +136,13 @@ class Reading {
   /** A view, which is copied when the reply is sent. */
   #view(pointer: number, length: number): Uint8Array {
     const bytes = this.#guest.memory.view(pointer, length);
-    this.#spend(length);
+    this.#countBytes(length);
     return bytes;
   }
 
-  #spend(bytes: number): void {
+  #countBytes(bytes: number): void {
     this.#bytes += bytes;
-    if (this.#bytes > MOST_BYTES) this.#tooLarge();
+    if (this.#bytes > MAX_BYTES) this.#tooLarge();
     this.#guest.chargeBytes(bytes);
   }
 
@@ -152,7 +152,7 @@ class Reading {
 }
 
 export function readValue(guest: GuestInstance, pair: Pair): unknown[] {
-  const reading = new Reading(guest);
-  reading.read(pair, 0);
-  return reading.tokens;
+  const reader = new ValueReader(guest);
+  reader.read(pair, 0);
+  return reader.tokens;
 }

@@ -4,7 +4,7 @@ import { Token } from '../tokens.js';
 import { Flag, ITEM_BYTES, Key, LENGTH_BYTES, OBJECT_BYTES, type Pair, Property, Type } from './types.js';
 
 /** Porffor never moves an array or an object, nor checks its end. It gives each this much. */
-const ROOM_BYTES = 16384;
+const CONTAINER_BYTES = 16384;
 /** A key's pointer has 30 bits. */
 const CEILING = 2 ** Key.Shift;
 
@@ -68,7 +68,7 @@ export function writeValues(guest: GuestInstance, arena: Arena, tokens: readonly
   function container(type: number, head: number, each: number, fill: (slot: Buffer) => void): Pair {
     const count = tokens[at++] as number;
     const body = Buffer.alloc(head + count * each);
-    const pair = [arena.allocate(Math.max(body.length, ROOM_BYTES)).byteOffset, type] as const;
+    const pair = [arena.allocate(Math.max(body.length, CONTAINER_BYTES)).byteOffset, type] as const;
     seen.push(pair);
     body.writeUInt32LE(count);
     for (let i = 0; i < count; i++) fill(body.subarray(head + i * each));

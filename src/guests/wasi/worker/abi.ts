@@ -10,7 +10,7 @@ const ERRNOS =
   );
 
 /** Ends a system call, which returns the number. No Error, as a stack trace would cost more than the call. */
-export class Errno {
+export class SyscallFailure {
   readonly number: number;
 
   constructor(name: string) {
@@ -18,8 +18,8 @@ export class Errno {
   }
 }
 
-export function refuse(name: string): never {
-  throw new Errno(name);
+export function failWith(name: string): never {
+  throw new SyscallFailure(name);
 }
 
 /** Runs `work`, and gives 0 or the number of the errno that ended it. */
@@ -28,7 +28,7 @@ export function errnoOf(work: () => void): number {
     work();
     return 0;
   } catch (thrown) {
-    if (thrown instanceof Errno) return thrown.number;
+    if (thrown instanceof SyscallFailure) return thrown.number;
     throw thrown;
   }
 }
@@ -78,4 +78,4 @@ export const FdFlag = { Append: 1, Dsync: 2, Nonblock: 4, Rsync: 8, Sync: 16, Al
 
 /** A position in a file, or its size. */
 export const toPosition = (value: bigint): number =>
-  value >= 0n && value <= Number.MAX_SAFE_INTEGER ? Number(value) : refuse('EINVAL');
+  value >= 0n && value <= Number.MAX_SAFE_INTEGER ? Number(value) : failWith('EINVAL');

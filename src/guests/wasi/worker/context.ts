@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { FileOps } from '../../../protocol/host-io/files.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { refuse } from './abi.js';
-import type { State } from './state.js';
-import type { Version } from './versions.js';
+import { failWith } from './abi.js';
+import type { WasiState } from './state.js';
+import type { WasiVersion } from './versions.js';
 
 /** The most bytes in one host I/O message, which bounds how long the parent is held. */
 export const CHUNK_BYTES = 2 ** 20;
@@ -16,27 +16,27 @@ type Args<Letters> = Letters extends `${infer First}${infer Rest}`
 
 export interface Syscall {
   readonly params: string;
-  /** Returns for success, and otherwise calls `refuse`. */
-  readonly run: (context: Context, ...args: never) => void;
+  /** Returns for success, and otherwise calls `failWith`. */
+  readonly run: (context: SyscallContext, ...args: never) => void;
 }
 
 export const syscall = <Letters extends string>(
   params: Letters,
-  run: (context: Context, ...args: Args<Letters>) => void,
+  run: (context: SyscallContext, ...args: Args<Letters>) => void,
 ): Syscall => ({ params, run });
 
 /**
  * What a system call works with. It takes hold of the memory for its results before it has any effect, so that
  * EFAULT means that nothing happened.
  */
-export class Context {
+export class SyscallContext {
   readonly guest: GuestInstance;
-  readonly state: State;
+  readonly state: WasiState;
   /** The bytes in a pointer or a size. */
   readonly word: 4 | 8;
-  readonly version: Version;
+  readonly version: WasiVersion;
 
-  constructor(guest: GuestInstance, state: State, word: 4 | 8, version: Version) {
+  constructor(guest: GuestInstance, state: WasiState, word: 4 | 8, version: WasiVersion) {
     this.version = version;
     this.guest = guest;
     this.state = state;
@@ -45,7 +45,7 @@ export class Context {
 
   bytes(pointer: number, length: number): Buffer {
     const { buffer } = this.guest.memory;
-    return pointer + length <= buffer.byteLength ? Buffer.from(buffer, pointer, length) : refuse('EFAULT');
+    return pointer + length <= buffer.byteLength ? Buffer.from(buffer, pointer, length) : failWith('EFAULT');
   }
 
   readWord(from: Buffer, offset: number): number {
@@ -58,16 +58,16 @@ export class Context {
   }
 
   path(pointer: number, length: number): string {
-    if (length > MAX_PATH_BYTES) refuse('ENAMETOOLONG');
+    if (length > MAX_PATH_BYTES) failWith('ENAMETOOLONG');
     const bytes = this.bytes(pointer, length);
     this.guest.chargeBytes(length);
-    if (length === 0) refuse('ENOENT');
-    if (bytes.includes(0)) refuse('EINVAL');
-    return isUtf8(bytes) ? bytes.toString() : refuse('EILSEQ');
+    if (length === 0) failWith('ENOENT');
+    if (bytes.includes(0)) failWith('EINVAL');
+    return isUtf8(bytes) ? bytes.toString() : failWith('EILSEQ');
   }
 
   files<Op extends keyof FileOps>(op: Op, ...args: Parameters<FileOps[Op]>): ReturnType<FileOps[Op]> {
-    const [errno, ...results] = this.guest.host.outside<keyof FileOps>(op, ...args);
-    return errno === '' ? (results as ReturnType<FileOps[Op]>) : refuse(errno);
+    const [errno, ...results] = this.guest.host.io<keyof FileOps>(op, ...args);
+    return errno === '' ? (results as ReturnType<FileOps[Op]>) : failWith(errno);
   }
 }

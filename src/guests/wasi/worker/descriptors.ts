@@ -1,6 +1,6 @@
 import { FileType, type NewTime } from '../../../protocol/host-io/files.js';
-import { FdFlag, Right, refuse, toPosition } from './abi.js';
-import { type Context, syscall } from './context.js';
+import { FdFlag, failWith, Right, toPosition } from './abi.js';
+import { type SyscallContext, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
 const ENTRY_BYTES = 24;
@@ -9,30 +9,31 @@ const LAST_ADVICE = 5;
 
 /** `flags` has two bits for each time: to take the one given, or the present. */
 export function newTimes(accessed: bigint, modified: bigint, flags: number): [NewTime, NewTime] {
-  const choose = (given: bigint, bits: number) => (['keep', given, 'now'] as const)[bits] ?? refuse('EINVAL');
+  const choose = (given: bigint, bits: number) =>
+    (['keep', given, 'now'] as const)[bits] ?? failWith('EINVAL');
   return [choose(accessed, flags & 3), choose(modified, flags >>> 2)];
 }
 
-function typeOf({ guest }: Context, { kind, handle }: Descriptor): number {
+function typeOf({ guest }: SyscallContext, { kind, handle }: Descriptor): number {
   if (kind !== 'stream') return kind === 'file' ? FileType.File : FileType.Folder;
   // C holds back output to anything but a terminal until exit, which a library never reaches.
   const byLines = handle === 1 && guest.find('function', '_start') === undefined;
-  const terminal = byLines || guest.host.outside('isTerminal', handle as 0 | 1 | 2)[0];
+  const terminal = byLines || guest.host.io('isTerminal', handle as 0 | 1 | 2)[0];
   return terminal ? FileType.CharacterDevice : FileType.Unknown;
 }
 
-function release(context: Context, { kind, handle }: Descriptor): void {
+function release(context: SyscallContext, { kind, handle }: Descriptor): void {
   if (kind === 'file' || kind === 'folder') context.files('close', handle);
 }
 
-function preopenName({ state }: Context, fd: number): Buffer {
+function preopenName({ state }: SyscallContext, fd: number): Buffer {
   const { kind, path } = state.get(fd);
-  return kind === 'preopen' ? Buffer.from(path) : refuse('EBADF');
+  return kind === 'preopen' ? Buffer.from(path) : failWith('EBADF');
 }
 
 const sync = (right: number) =>
   syscall('i', (context, fd) => {
-    if (context.state.get(fd).kind === 'stream') refuse('EINVAL');
+    if (context.state.get(fd).kind === 'stream') failWith('EINVAL');
     context.files('sync', context.state.get(fd, right).handle);
   });
 
@@ -55,7 +56,7 @@ export const descriptorCalls = {
   }),
   fd_prestat_dir_name: syscall('ipp', (context, fd, pointer, length) => {
     const name = preopenName(context, fd);
-    if (name.length > length) refuse('ENAMETOOLONG');
+    if (name.length > length) failWith('ENAMETOOLONG');
     name.copy(context.bytes(pointer, name.length));
   }),
   fd_fdstat_get: syscall('ip', (context, fd, resultAt) => {
@@ -67,12 +68,12 @@ export const descriptorCalls = {
     result.writeInt32LE(descriptor.inheriting | 0, 16);
   }),
   fd_fdstat_set_flags: syscall('ii', ({ state }, fd, flags) => {
-    state.get(fd, Right.SetFlags).flags = flags > FdFlag.All ? refuse('EINVAL') : flags;
+    state.get(fd, Right.SetFlags).flags = flags > FdFlag.All ? failWith('EINVAL') : flags;
   }),
   fd_fdstat_set_rights: syscall('ijj', ({ state }, fd, rights, inheriting) => {
     const descriptor = state.get(fd);
     if (rights & ~BigInt(descriptor.rights) || inheriting & ~BigInt(descriptor.inheriting))
-      refuse('ENOTCAPABLE');
+      failWith('ENOTCAPABLE');
     descriptor.rights = Number(rights);
     descriptor.inheriting = Number(inheriting);
   }),
@@ -95,7 +96,7 @@ export const descriptorCalls = {
   // Advice may be ignored.
   fd_advise: syscall('ijji', ({ state }, fd, _position, _length, advice) => {
     state.file(fd, Right.Advise);
-    if (advice > LAST_ADVICE) refuse('EINVAL');
+    if (advice > LAST_ADVICE) failWith('EINVAL');
   }),
   fd_datasync: sync(Right.Datasync),
   fd_sync: sync(Right.Sync),
@@ -105,8 +106,8 @@ export const descriptorCalls = {
     let [next, used] = [toPosition(cookie), 0];
     // The last entry may be cut off: a full buffer is how the guest knows that there are more.
     while (used < length) {
-      const most = Math.min(Math.ceil((length - used) / ENTRY_BYTES), MAX_ENTRIES_AT_ONCE);
-      const [entries] = context.files('list', handle, next, most);
+      const max = Math.min(Math.ceil((length - used) / ENTRY_BYTES), MAX_ENTRIES_AT_ONCE);
+      const [entries] = context.files('list', handle, next, max);
       for (const [name, inode, type] of entries) {
         const entry = Buffer.alloc(ENTRY_BYTES + Buffer.byteLength(name));
         context.guest.chargeBytes(entry.length);
@@ -116,7 +117,7 @@ export const descriptorCalls = {
         entry.writeUInt8(type, 20);
         used += entry.copy(target, used);
       }
-      if (entries.length < most) break;
+      if (entries.length < max) break;
     }
     context.writeWord(result, used);
   }),

@@ -2,12 +2,12 @@ import { toAddress, type Value } from '../../../protocol/values.js';
 import type { BuiltinFactory } from '../../common/worker/instance.js';
 import { UNSTABLE_WASI, wasi } from '../kind.js';
 import { errnoOf } from './abi.js';
-import { Context, type Syscall } from './context.js';
+import { type Syscall, SyscallContext } from './context.js';
 import { descriptorCalls } from './descriptors.js';
 import { pathCalls } from './paths.js';
 import { pollCalls } from './poll.js';
 import { processCalls } from './process.js';
-import { State } from './state.js';
+import { WasiState } from './state.js';
 import { transferCalls } from './transfer.js';
 import { PREVIEW_1, UNSTABLE } from './versions.js';
 
@@ -38,7 +38,7 @@ function decode(letters: readonly Letter[], args: readonly unknown[]): Value[] {
 
 /** The system calls of WASI. */
 const createWasi: BuiltinFactory = (guest) => {
-  const state = new State(guest.setup.preopens);
+  const state = new WasiState(guest.setup.preopens);
   return {
     startRunsConstructors: true,
     func({ module, name }, { params, results }) {
@@ -49,7 +49,7 @@ const createWasi: BuiltinFactory = (guest) => {
       const letters = [...call.params] as Letter[];
       const form = FORMS.find((types) => letters.map((letter) => types[letter]).join() === params.join());
       if (!form) return undefined;
-      const context = new Context(guest, state, form.word, unstable ? UNSTABLE : PREVIEW_1);
+      const context = new SyscallContext(guest, state, form.word, unstable ? UNSTABLE : PREVIEW_1);
       return (...args) =>
         errnoOf(() => Reflect.apply(call.run, undefined, [context, ...decode(letters, args)]));
     },

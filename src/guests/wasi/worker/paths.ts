@@ -1,6 +1,6 @@
 import { FileType, type Follow, Open } from '../../../protocol/host-io/files.js';
-import { FdFlag, FILE_RIGHTS, FOLDER_RIGHTS, Right, refuse, toRights, WRITE_RIGHTS } from './abi.js';
-import { type Context, syscall } from './context.js';
+import { FdFlag, FILE_RIGHTS, FOLDER_RIGHTS, failWith, Right, toRights, WRITE_RIGHTS } from './abi.js';
+import { type SyscallContext, syscall } from './context.js';
 import { newTimes } from './descriptors.js';
 
 const ALL_OFLAGS = Open.Create | Open.Folder | Open.Exclusive | Open.Truncate;
@@ -10,11 +10,11 @@ const KEPT_PATH_LENGTH = 1024;
 const follows = (lookup: number): Follow => (lookup & 1 ? 1 : 0);
 
 /** A path, and the folder that it starts from. */
-const beneath = (context: Context, right: number, fd: number, pointer: number, length: number) =>
+const resolvePath = (context: SyscallContext, right: number, fd: number, pointer: number, length: number) =>
   [context.state.folder(fd, right).handle, context.path(pointer, length)] as const;
 
 const onEntry = (op: 'makeFolder' | 'removeFolder' | 'unlink', right: number) =>
-  syscall('ipp', (context, ...path) => void context.files(op, ...beneath(context, right, ...path)));
+  syscall('ipp', (context, ...path) => void context.files(op, ...resolvePath(context, right, ...path)));
 
 export const pathCalls = {
   path_open: syscall(
@@ -24,11 +24,11 @@ export const pathCalls = {
         (oflags & Open.Create ? Right.CreateFile : 0) | (oflags & Open.Truncate ? Right.PathResize : 0);
       const folder = context.state.folder(fd, Right.Open | needs);
       const [path, result] = [context.path(pointer, length), context.bytes(resultAt, 4)];
-      if (oflags > ALL_OFLAGS || flags > FdFlag.All) refuse('EINVAL');
+      if (oflags > ALL_OFLAGS || flags > FdFlag.All) failWith('EINVAL');
       // Toolchains disagree on which lesser rights to ask for, so only reading and writing must be asked for.
       const access = toRights(asked) & (Right.Read | Right.Write);
       const { inheriting } = folder;
-      if (access & ~inheriting) refuse('ENOTCAPABLE');
+      if (access & ~inheriting) failWith('ENOTCAPABLE');
       const [reads, writes] = [access & Right.Read, access & Right.Write];
       const how =
         oflags | (reads && Open.Read) | (writes && Open.Write) | (flags & FdFlag.Append && Open.Append);
@@ -51,27 +51,27 @@ export const pathCalls = {
   path_remove_directory: onEntry('removeFolder', Right.RemoveFolder),
   path_unlink_file: onEntry('unlink', Right.Unlink),
   path_filestat_get: syscall('iippp', (context, fd, lookup, pointer, length, resultAt) => {
-    const path = beneath(context, Right.PathStat, fd, pointer, length);
+    const path = resolvePath(context, Right.PathStat, fd, pointer, length);
     const result = context.bytes(resultAt, context.version.statusBytes);
     context.version.writeStatus(result, context.files('stat', ...path, follows(lookup)));
   }),
   path_filestat_set_times: syscall('iippjji', (context, fd, lookup, pointer, length, ...times) => {
-    const path = beneath(context, Right.PathSetTimes, fd, pointer, length);
+    const path = resolvePath(context, Right.PathSetTimes, fd, pointer, length);
     context.files('setTimes', ...path, follows(lookup), ...newTimes(...times));
   }),
   path_link: syscall('iippipp', (context, fd, lookup, pointer, length, ...target) => {
-    const source = beneath(context, Right.LinkSource, fd, pointer, length);
-    context.files('link', ...source, follows(lookup), ...beneath(context, Right.LinkTarget, ...target));
+    const source = resolvePath(context, Right.LinkSource, fd, pointer, length);
+    context.files('link', ...source, follows(lookup), ...resolvePath(context, Right.LinkTarget, ...target));
   }),
   path_rename: syscall('ippipp', (context, fd, pointer, length, ...target) => {
-    const source = beneath(context, Right.RenameSource, fd, pointer, length);
-    context.files('rename', ...source, ...beneath(context, Right.RenameTarget, ...target));
+    const source = resolvePath(context, Right.RenameSource, fd, pointer, length);
+    context.files('rename', ...source, ...resolvePath(context, Right.RenameTarget, ...target));
   }),
   path_symlink: syscall('ppipp', (context, pointer, length, ...path) => {
-    context.files('symlink', context.path(pointer, length), ...beneath(context, Right.Symlink, ...path));
+    context.files('symlink', context.path(pointer, length), ...resolvePath(context, Right.Symlink, ...path));
   }),
   path_readlink: syscall('ippppp', (context, fd, pointer, length, targetAt, room, resultAt) => {
-    const path = beneath(context, Right.ReadLink, fd, pointer, length);
+    const path = resolvePath(context, Right.ReadLink, fd, pointer, length);
     const [target, result] = [context.bytes(targetAt, room), context.bytes(resultAt, context.word)];
     context.writeWord(result, Buffer.from(context.files('readLink', ...path)[0]).copy(target));
   }),

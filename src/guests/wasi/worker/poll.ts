@@ -1,5 +1,5 @@
-import { errnoOf, Right, refuse } from './abi.js';
-import { type Context, syscall } from './context.js';
+import { errnoOf, failWith, Right } from './abi.js';
+import { type SyscallContext, syscall } from './context.js';
 import { checkClock, now } from './process.js';
 
 const MAX_SUBSCRIPTIONS = 4096;
@@ -8,7 +8,7 @@ const [CLOCK, READ, WRITE] = [0, 1, 2];
 const ABSOLUTE = 1;
 const HANGUP = 1;
 
-interface Subscription {
+interface PollSubscription {
   readonly userdata: bigint;
   readonly type: number;
   errno: number;
@@ -19,20 +19,24 @@ interface Subscription {
   length: number;
 }
 
-function subscribe(context: Context, bytes: Buffer, readClock: (clock: number) => bigint): Subscription {
+function subscribe(
+  context: SyscallContext,
+  bytes: Buffer,
+  readClock: (clock: number) => bigint,
+): PollSubscription {
   const type = bytes.readUInt8(8);
-  if (type > WRITE) refuse('EINVAL');
+  if (type > WRITE) failWith('EINVAL');
   const made = { userdata: bytes.readBigUInt64LE(0), type, errno: 0, due: 0, onStdin: false, length: 0 };
   const { clockOffset } = context.version;
-  const subject = bytes.readUInt32LE(type === CLOCK ? clockOffset : 16);
+  const target = bytes.readUInt32LE(type === CLOCK ? clockOffset : 16);
   made.errno = errnoOf(() => {
     if (type === CLOCK) {
-      checkClock(subject);
-      const start = bytes.readUInt16LE(clockOffset + 24) & ABSOLUTE ? readClock(subject) : 0n;
+      checkClock(target);
+      const start = bytes.readUInt16LE(clockOffset + 24) & ABSOLUTE ? readClock(target) : 0n;
       made.due = Math.max(Number(bytes.readBigUInt64LE(clockOffset + 8) - start) / 1e6, 0);
       return;
     }
-    const { kind, handle, position } = context.state.get(subject, type === READ ? Right.Read : Right.Write);
+    const { kind, handle, position } = context.state.get(target, type === READ ? Right.Read : Right.Write);
     if (type === WRITE) return;
     if (kind === 'stream') Object.assign(made, { onStdin: true, due: Infinity });
     else made.length = Math.max(Number(context.files('stat', handle, '', 0)[4]) - position, 0);
@@ -41,21 +45,21 @@ function subscribe(context: Context, bytes: Buffer, readClock: (clock: number) =
 }
 
 /** Waits for the first of them, and gives all that are then due. Only clocks and standard input ever make it wait. */
-function wait({ guest: { host }, state }: Context, all: Subscription[]): Subscription[] {
+function wait({ guest: { host }, state }: SyscallContext, all: PollSubscription[]): PollSubscription[] {
   const soonest = Math.min(...all.map(({ due }) => due));
   if (all.some(({ onStdin }) => onStdin)) {
-    const [length] = host.outside('readable', state.stdinOffset, soonest);
+    const [length] = host.io('readable', state.stdinOffset, soonest);
     if (length >= 0) {
       for (const each of all) if (each.onStdin) each.length = length;
       return all.filter(({ onStdin, due }) => onStdin || due === 0);
     }
-  } else if (soonest > 0) host.outside('sleep', soonest);
+  } else if (soonest > 0) host.io('sleep', soonest);
   return all.filter(({ due }) => due === soonest);
 }
 
 export const pollCalls = {
   poll_oneoff: syscall('pppp', (context, subscriptionsAt, eventsAt, count, countAt) => {
-    if (count === 0 || count > MAX_SUBSCRIPTIONS) refuse('EINVAL');
+    if (count === 0 || count > MAX_SUBSCRIPTIONS) failWith('EINVAL');
     const { subscriptionBytes } = context.version;
     const given = context.bytes(subscriptionsAt, count * subscriptionBytes);
     const [events, result] = [

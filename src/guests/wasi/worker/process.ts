@@ -1,10 +1,10 @@
 import { exited } from '../../../protocol/errors.js';
-import { refuse } from './abi.js';
-import { CHUNK_BYTES, type Context, syscall } from './context.js';
+import { failWith } from './abi.js';
+import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
 
 /** The two calls that hand over a list of strings. */
-function strings(listOf: (context: Context) => readonly string[]) {
-  const encode = (context: Context) => {
+function strings(listOf: (context: SyscallContext) => readonly string[]) {
+  const encode = (context: SyscallContext) => {
     const items = listOf(context).map((text) => Buffer.from(`${text}\0`));
     const size = items.reduce((sum, { length }) => sum + length, 0);
     context.guest.chargeBytes(size);
@@ -37,10 +37,10 @@ const environ = strings(({ guest }) => Object.entries(guest.setup.env).map((pair
 const [REALTIME, MONOTONIC, THREAD_CPUTIME] = [0, 1, 3];
 
 export function checkClock(clock: number): void {
-  if (clock > THREAD_CPUTIME) refuse('EINVAL');
+  if (clock > THREAD_CPUTIME) failWith('EINVAL');
 }
 
-export function now({ guest, state }: Context, clock: number): bigint {
+export function now({ guest, state }: SyscallContext, clock: number): bigint {
   checkClock(clock);
   const time = guest.clock.read(clock === REALTIME ? 'wall' : 'monotonic');
   if (clock <= MONOTONIC) return time;
@@ -52,9 +52,9 @@ export function now({ guest, state }: Context, clock: number): bigint {
 /** No descriptor is ever a socket. */
 const socket = (params: `i${string}`) => ({
   params,
-  run({ state }: Context, fd: number) {
+  run({ state }: SyscallContext, fd: number) {
     state.get(fd);
-    refuse('ENOTSOCK');
+    failWith('ENOTSOCK');
   },
 });
 
@@ -74,12 +74,12 @@ export const processCalls = {
     const target = context.bytes(pointer, length);
     context.guest.chargeBytes(length);
     for (let at = 0; at < length; at += CHUNK_BYTES)
-      target.set(context.guest.host.outside('random', Math.min(CHUNK_BYTES, length - at))[0], at);
+      target.set(context.guest.host.io('random', Math.min(CHUNK_BYTES, length - at))[0], at);
   }),
   proc_exit: syscall('i', (_, code) => {
     throw exited(code | 0);
   }),
-  proc_raise: syscall('i', () => refuse('ENOSYS')),
+  proc_raise: syscall('i', () => failWith('ENOSYS')),
   // An instance has one thread, so there is none to yield to.
   sched_yield: syscall('', () => {}),
   sock_accept: socket('iip'),

@@ -1,6 +1,6 @@
 import { ActorError, show } from '../../../protocol/errors.js';
 import type { Handle } from '../../../protocol/host-io/files.js';
-import { ALL_RIGHTS, FOLDER_RIGHTS, Right, refuse, STREAM_RIGHTS } from './abi.js';
+import { ALL_RIGHTS, FOLDER_RIGHTS, failWith, Right, STREAM_RIGHTS } from './abi.js';
 
 export interface Descriptor {
   readonly kind: 'stream' | 'preopen' | 'folder' | 'file';
@@ -18,7 +18,7 @@ export interface Descriptor {
 type SavedDescriptor = [fd: number, what: number | string, rights: number, inheriting: number, flags: number];
 
 /** A stored format: see docs/formats.md. */
-interface Saved {
+interface SavedState {
   readonly version: 1;
   readonly stdinOffset: number;
   readonly cpuEpoch: bigint | null;
@@ -35,26 +35,26 @@ function isSavedDescriptor(entry: unknown): boolean {
   return [fd, ...bits].every(isCount) && (typeof what === 'string' || STREAMS.includes(what));
 }
 
-function check(given: unknown): Saved {
+function check(given: unknown): SavedState {
   const { version, stdinOffset, cpuEpoch, preopens, descriptors } = Object(given);
   if (version > 1)
     throw new ActorError(
       'invalid_snapshot',
       "The snapshot's WASI state is from a newer release of wasm-actors",
     );
-  const sound =
+  const valid =
     version === 1 &&
     isCount(stdinOffset) &&
     (cpuEpoch === null || typeof cpuEpoch === 'bigint') &&
     Array.isArray(preopens) &&
     Array.isArray(descriptors) &&
     descriptors.every(isSavedDescriptor);
-  if (!sound) throw new TypeError('its WASI state has the wrong shape');
-  return given as Saved;
+  if (!valid) throw new TypeError('its WASI state has the wrong shape');
+  return given as SavedState;
 }
 
 /** All that WASI keeps for one instance, which is mostly its descriptors. */
-export class State {
+export class WasiState {
   stdinOffset = 0;
   /** When the guest first read a processor-time clock. */
   cpuEpoch: bigint | null = null;
@@ -67,21 +67,21 @@ export class State {
   }
 
   get(fd: number, rights = 0): Descriptor {
-    const descriptor = this.descriptors.get(fd) ?? refuse('EBADF');
+    const descriptor = this.descriptors.get(fd) ?? failWith('EBADF');
     const lacking = rights & ~descriptor.rights;
-    if (lacking) refuse(lacking & (Right.Read | Right.Write) ? 'EBADF' : 'ENOTCAPABLE');
+    if (lacking) failWith(lacking & (Right.Read | Right.Write) ? 'EBADF' : 'ENOTCAPABLE');
     return descriptor;
   }
 
   /** One that has positions. */
   file(fd: number, rights: number): Descriptor {
     const { kind } = this.get(fd);
-    return kind === 'file' ? this.get(fd, rights) : refuse(kind === 'stream' ? 'ESPIPE' : 'EISDIR');
+    return kind === 'file' ? this.get(fd, rights) : failWith(kind === 'stream' ? 'ESPIPE' : 'EISDIR');
   }
 
   folder(fd: number, rights: number): Descriptor {
     const { kind } = this.get(fd);
-    return kind === 'folder' || kind === 'preopen' ? this.get(fd, rights) : refuse('ENOTDIR');
+    return kind === 'folder' || kind === 'preopen' ? this.get(fd, rights) : failWith('ENOTDIR');
   }
 
   /** Gives it the lowest free number. */
@@ -92,7 +92,7 @@ export class State {
     return fd;
   }
 
-  save(): Saved {
+  save(): SavedState {
     const open = [...this.descriptors.values()].filter(({ kind }) => kind === 'file' || kind === 'folder');
     if (open.length > 0) {
       const names = open.slice(0, 5).map(({ kind, path }) => `the ${kind} ${show(path)}`);

@@ -1,5 +1,5 @@
-import { Errno, FdFlag, Right, refuse, toPosition } from './abi.js';
-import { CHUNK_BYTES, type Context, syscall } from './context.js';
+import { FdFlag, failWith, Right, SyscallFailure, toPosition } from './abi.js';
+import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
 const MAX_VECTORS = 1024;
@@ -11,8 +11,8 @@ class Vectors {
   readonly #parts: Buffer[] = [];
   #next = 0;
 
-  constructor(context: Context, pointer: number, count: number) {
-    if (count > MAX_VECTORS) refuse('EINVAL');
+  constructor(context: SyscallContext, pointer: number, count: number) {
+    if (count > MAX_VECTORS) failWith('EINVAL');
     const { word } = context;
     const list = context.bytes(pointer, count * 2 * word);
     context.guest.chargeBytes(list.length);
@@ -38,14 +38,14 @@ class Vectors {
 }
 
 /** Moves one chunk, and says how many of its bytes it moved. */
-type Step = (parts: Buffer[], length: number) => number;
+type TransferStep = (parts: Buffer[], length: number) => number;
 
 function transfer(
-  context: Context,
+  context: SyscallContext,
   pointer: number,
   count: number,
   resultAt: number,
-  step: Step,
+  step: TransferStep,
   once = false,
 ): void {
   const result = context.bytes(resultAt, context.word);
@@ -63,7 +63,7 @@ function transfer(
     }
   } catch (thrown) {
     // What was moved counts. The next call meets the error again.
-    if (total === 0 || !(thrown instanceof Errno)) throw thrown;
+    if (total === 0 || !(thrown instanceof SyscallFailure)) throw thrown;
   }
   context.writeWord(result, total);
 }
@@ -80,21 +80,21 @@ function scatter(bytes: Uint8Array, parts: Buffer[]): number {
 const gather = (parts: Buffer[]): Buffer =>
   parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
 
-function fromStdin({ guest: { host }, state }: Context, { flags }: Descriptor): Step {
+function fromStdin({ guest: { host }, state }: SyscallContext, { flags }: Descriptor): TransferStep {
   return (parts, length) => {
-    if (flags & FdFlag.Nonblock && host.outside('readable', state.stdinOffset, 0)[0] < 0) refuse('EAGAIN');
-    const [bytes] = host.outside('read', state.stdinOffset, length);
+    if (flags & FdFlag.Nonblock && host.io('readable', state.stdinOffset, 0)[0] < 0) failWith('EAGAIN');
+    const [bytes] = host.io('read', state.stdinOffset, length);
     state.stdinOffset += bytes.length;
     return scatter(bytes, parts);
   };
 }
 
-function toStream({ guest: { host } }: Context, { handle }: Descriptor): Step {
+function toStream({ guest: { host } }: SyscallContext, { handle }: Descriptor): TransferStep {
   return (parts, length) =>
-    host.outside('write', handle as 1 | 2, gather(parts))[0] ? length : refuse('EPIPE');
+    host.io('write', handle as 1 | 2, gather(parts))[0] ? length : failWith('EPIPE');
 }
 
-function fromFile(context: Context, file: Descriptor): Step {
+function fromFile(context: SyscallContext, file: Descriptor): TransferStep {
   return (parts, length) => {
     const [bytes] = context.files('readAt', file.handle, file.position, length);
     file.position += bytes.length;
@@ -102,7 +102,7 @@ function fromFile(context: Context, file: Descriptor): Step {
   };
 }
 
-function toFile(context: Context, file: Descriptor): Step {
+function toFile(context: SyscallContext, file: Descriptor): TransferStep {
   return (parts) => {
     const position = file.flags & FdFlag.Append ? 'end' : file.position;
     const [written, end] = context.files('writeAt', file.handle, position, gather(parts));
@@ -145,7 +145,7 @@ export const transferCalls = {
     const from = context.version.origins[whence];
     const file = context.state.file(fd, from === 'current' && offset === 0n ? Right.Tell : Right.Seek);
     const result = context.bytes(resultAt, 8);
-    if (!from) refuse('EINVAL');
+    if (!from) failWith('EINVAL');
     const origin =
       from === 'start'
         ? 0n

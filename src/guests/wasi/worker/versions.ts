@@ -1,7 +1,7 @@
 import type { Status } from '../../../protocol/host-io/files.js';
 
 /** All that differs between the versions of WASI. Their rights, flags and error numbers are the same. */
-export interface Version {
+export interface WasiVersion {
   /** The origin of a seek, by the number of its `whence`. */
   readonly origins: readonly ('start' | 'current' | 'end')[];
   /** The size of a `filestat`. */
@@ -17,7 +17,7 @@ function writeFields(to: Buffer, fields: readonly (number | bigint)[]): void {
     to.writeBigUInt64LE(BigInt.asUintN(64, BigInt(field)), index * 8);
 }
 
-export const PREVIEW_1: Version = {
+export const PREVIEW_1: WasiVersion = {
   origins: ['start', 'current', 'end'],
   statusBytes: 64,
   writeStatus: writeFields,
@@ -25,7 +25,7 @@ export const PREVIEW_1: Version = {
   clockOffset: 16,
 };
 
-export const UNSTABLE: Version = {
+export const UNSTABLE: WasiVersion = {
   origins: ['current', 'end', 'start'],
   statusBytes: 56,
   // The number of links has 32 bits, and shares a field with the type.

@@ -5,7 +5,7 @@ import { KINDS } from '../../../registry.js';
 import { toolchainOf } from '../../../toolchains.js';
 
 /** The error for a guest that the host cannot allocate in, with a way out that is safe for its toolchain. */
-export function noAllocator(layout: Layout): ActorError {
+export function noAllocatorError(layout: Layout): ActorError {
   const toolchain = toolchainOf(layout);
   const advice = toolchain?.allocatorAdvice ?? 'Export malloc and free, or alloc and dealloc';
   const naming = 'If it has an allocator under other names, give allocator: { malloc, free }';

@@ -1,7 +1,7 @@
 import { ActorError } from '../../../../protocol/errors.js';
 import type { Allocator, GuestAllocator } from '../builtin.js';
 import type { GuestInstance } from '../instance.js';
-import { noAllocator } from './allocator-advice.js';
+import { noAllocatorError } from './allocator-advice.js';
 
 /* The host's allocations in a guest: from the guest's own allocator, or else from the heap of a built-in. */
 
@@ -24,7 +24,7 @@ export function allocatorOf(guest: GuestInstance): Allocator {
   const heap = hostRunHeap(guest);
   const found = heap?.exists?.() ? heap : (allocator ?? builtinHeap(guest));
   if (found) return found;
-  throw noAllocator(guest.layout);
+  throw noAllocatorError(guest.layout);
 }
 
 function mallocFrom(allocator: Allocator, size: number): number {

@@ -1,7 +1,7 @@
 import { ActorError } from '../../../../protocol/errors.js';
 import type { Allocator } from '../builtin.js';
 import type { GuestInstance } from '../instance.js';
-import { findRoutine } from './routine.js';
+import { findAddressFunction } from './address-function.js';
 
 /* AssemblyScript's managed objects. The two words before an object are its class id and its size in bytes. */
 
@@ -16,10 +16,10 @@ export function assemblyScriptAllocator(
   guest: GuestInstance,
   of: 'buffer' | 'string' = 'buffer',
 ): Allocator | undefined {
-  const create = findRoutine(guest, '__new');
+  const create = findAddressFunction(guest, '__new');
   const id = classIdsOf(guest)[of];
-  const pin = findRoutine(guest, '__pin', '__retain');
-  const unpin = findRoutine(guest, '__unpin', '__release');
+  const pin = findAddressFunction(guest, '__pin', '__retain');
+  const unpin = findAddressFunction(guest, '__unpin', '__release');
   return (
     create && {
       malloc(size) {

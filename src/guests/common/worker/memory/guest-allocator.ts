@@ -10,13 +10,13 @@ import {
 import { KINDS } from '../../../registry.js';
 import type { GuestAllocator } from '../builtin.js';
 import type { GuestInstance } from '../instance.js';
+import { type AddressFunction, findAddressFunction } from './address-function.js';
 import { assemblyScriptAllocator } from './assemblyscript.js';
-import { findRoutine, type Routine } from './routine.js';
 
 /** The alignment of text and bytes. Rust wants to be told the same when a block is freed. */
 const ALIGN = 1;
 
-function unfreeable(): never {
+function throwNoFree(): never {
   throw new ActorError(
     'malloc_failed',
     'The module exports no free to go with its allocator. Export one, and name both in the option allocator: { malloc, free }',
@@ -26,13 +26,13 @@ function unfreeable(): never {
 /** Adapts exports by their signatures. Where `free` wants the size back, the sizes of live blocks are kept here. */
 function fromExports(guest: GuestInstance, names: AllocatorNames): GuestAllocator {
   const arity = (name: string) => exportedSignature(guest.layout, name)?.params.length ?? 0;
-  const allocate = findRoutine(guest, names.malloc) as Routine;
+  const allocate = findAddressFunction(guest, names.malloc) as AddressFunction;
   const reallocates = arity(names.malloc) === 4;
   const malloc = (size: number) => (reallocates ? allocate(0, 0, ALIGN, size) : allocate(size, ALIGN));
-  const release = names.free === undefined ? undefined : findRoutine(guest, names.free);
+  const release = names.free === undefined ? undefined : findAddressFunction(guest, names.free);
   // A realloc cannot free, and some refuse a size of 0. One byte is the least that stays behind.
-  const shrink: Routine = (pointer, size) => allocate(pointer, size, ALIGN, 1);
-  const free = release ?? (reallocates ? shrink : unfreeable);
+  const shrink: AddressFunction = (pointer, size) => allocate(pointer, size, ALIGN, 1);
+  const free = release ?? (reallocates ? shrink : throwNoFree);
   const takesSlices = /^(__wbindgen_|cabi_|canonical_abi_)/.test(names.malloc);
   const needsSize = takesSlices || (names.free === undefined ? reallocates : arity(names.free) > 1);
   if (!needsSize) return { malloc, free: (pointer) => free(pointer) };
@@ -73,8 +73,8 @@ function cAllocator(guest: GuestInstance): GuestAllocator | undefined {
   if (guest.setup.rules !== Rules.First)
     return fromExports(guest, { malloc, free: firstExported(guest, 'free', '_free', 'dealloc') });
   // The first rules pass one argument to each, whatever its signature.
-  const free = findRoutine(guest, 'free', '_free') ?? unfreeable;
-  return { malloc: findRoutine(guest, malloc) as Routine, free: (pointer) => free(pointer) };
+  const free = findAddressFunction(guest, 'free', '_free') ?? throwNoFree;
+  return { malloc: findAddressFunction(guest, malloc) as AddressFunction, free: (pointer) => free(pointer) };
 }
 
 function wasmBindgenAllocator(guest: GuestInstance): GuestAllocator | undefined {

@@ -2,11 +2,11 @@ import { ActorError } from '../../../../protocol/errors.js';
 import type { StackExports } from '../../../kind.js';
 import { KINDS } from '../../../registry.js';
 import type { GuestInstance } from '../instance.js';
+import { findAddressFunction } from './address-function.js';
 import { free, store } from './allocator.js';
-import { findRoutine } from './routine.js';
 
 /** Emscripten's stack is 64 KiB by default, and nothing guards its end. */
-export const MOST_ON_STACK = 2 ** 14;
+export const MAX_STACK_BYTES = 2 ** 14;
 
 /** Hands out room for the length of one call. */
 export interface Scratch {
@@ -39,12 +39,12 @@ const STACK_EXPORTS = KINDS.flatMap(({ stackExports }) => stackExports ?? []);
 
 function onStack(guest: GuestInstance, total: number): Scratch | undefined {
   const find = (role: keyof StackExports) =>
-    findRoutine(guest, ...STACK_EXPORTS.flatMap((names) => names[role]));
+    findAddressFunction(guest, ...STACK_EXPORTS.flatMap((names) => names[role]));
   const [save, restore, allocate] = [find('save'), find('restore'), find('allocate')];
-  if (!save || !restore || !allocate || (total > MOST_ON_STACK && guest.allocator)) return undefined;
+  if (!save || !restore || !allocate || (total > MAX_STACK_BYTES && guest.allocator)) return undefined;
   const end = find('end');
   const top = save();
-  if (total > MOST_ON_STACK && !(end && total < (top - end()) / 2)) {
+  if (total > MAX_STACK_BYTES && !(end && total < (top - end()) / 2)) {
     throw new ActorError(
       'malloc_failed',
       `${total} bytes of arguments are too many for the guest's stack. Export malloc and free`,

@@ -4,9 +4,9 @@ import { showSignature, toAddress, toValues } from '../../../../protocol/values.
 import type { GuestInstance } from '../instance.js';
 
 /** An export that takes and gives sizes and addresses. Arguments past its last parameter are left out. */
-export type Routine = (...args: number[]) => number;
+export type AddressFunction = (...args: number[]) => number;
 
-export function findRoutine(guest: GuestInstance, ...names: string[]): Routine | undefined {
+export function findAddressFunction(guest: GuestInstance, ...names: string[]): AddressFunction | undefined {
   const index = guest.find('function', ...names);
   if (index === undefined) return undefined;
   const signature = signatureOf(guest.layout, index);

@@ -1,13 +1,13 @@
-import { store } from '../../common/worker/memory/allocator.js';
+import { store } from '../../../common/worker/memory/allocator.js';
+import type { Library } from '../library.js';
+import { Errno, FixedAddress, type Runtime } from '../runtime.js';
 import { fromSeconds, TM_FIELDS, type Tm, toSeconds } from './calendar.js';
-import type { Library } from './library.js';
-import { Cell, Errno, type Runtime } from './runtime.js';
-import { type Moment, strftime } from './strftime.js';
+import { strftime, type ZonedTm } from './strftime.js';
 
 const UTC = Buffer.from('UTC\0');
 const IS_DST = 32;
 /** Real formats are short, and a conversion can be much longer than its two letters. */
-const MOST_FORMAT_BYTES = 65_536;
+const MAX_FORMAT_BYTES = 65_536;
 const FUEL_PER_FORMAT_BYTE = 50;
 const ASCTIME_BYTES = 26;
 const REALTIME = 0;
@@ -35,12 +35,12 @@ export function time(runtime: Runtime): Library {
     return 0;
   }
 
-  function loadTm(pointer: number): Moment {
+  function loadTm(pointer: number): ZonedTm {
     const fields = runtime.fields(pointer, IS_DST);
     return {
       ...(Object.fromEntries(TM_FIELDS.map((name, i) => [name, fields.getInt32(i * 4, true)])) as Tm),
       offset: () => runtime.fields(pointer + offsetAt, 4).getInt32(0, true),
-      zone: () => runtime.shown(runtime.loadWord(pointer + zoneAt)).slice(0, 16) || 'UTC',
+      zone: () => runtime.stringForMessage(runtime.loadWord(pointer + zoneAt)).slice(0, 16) || 'UTC',
     };
   }
 
@@ -67,7 +67,7 @@ export function time(runtime: Runtime): Library {
   }
 
   function format(to: number, room: number, pattern: Buffer, tm: number): number {
-    if (pattern.length > MOST_FORMAT_BYTES) return 0;
+    if (pattern.length > MAX_FORMAT_BYTES) return 0;
     guest.charge(pattern.length * FUEL_PER_FORMAT_BYTE);
     // As Latin-1, other bytes pass through unchanged.
     const text = Buffer.from(`${strftime(pattern.toString('latin1'), loadTm(tm))}\0`, 'latin1');
@@ -92,7 +92,7 @@ export function time(runtime: Runtime): Library {
     'emscripten_get_now :d': () => microseconds('monotonic') / 1000,
     'emscripten_get_now_res :d': () => 1000,
     'emscripten_get_now_is_monotonic :i': () => 1,
-    'emscripten_sleep i': (milliseconds) => guest.host.outside('sleep', milliseconds >>> 0),
+    'emscripten_sleep i': (milliseconds) => guest.host.io('sleep', milliseconds >>> 0),
     'clock :p'() {
       const now = microseconds('monotonic');
       runtime.state.clockStart ||= now;
@@ -106,7 +106,7 @@ export function time(runtime: Runtime): Library {
     'gettimeofday pp:i': (to) => (to === 0 ? 0 : storeInstant(to, microseconds('wall'), 1)),
     'clock_gettime ip:i': (clock, to) =>
       clock < 0 || clock > LAST_CLOCK
-        ? runtime.refuse(Errno.INVAL)
+        ? runtime.failWithErrno(Errno.INVAL)
         : storeInstant(to, microseconds(clock === REALTIME ? 'wall' : 'monotonic'), 1000),
     'difftime jj:d': (end, start) => end - start,
     'difftime ii:d': (end, start) => end - start,
@@ -118,8 +118,8 @@ export function time(runtime: Runtime): Library {
     'gmtime_r pp:p': breakDown,
     'localtime_r pp:p': breakDown,
     ...(guest.layout.side && {
-      'gmtime p:p': (from: number) => breakDown(from, Cell.tm),
-      'localtime p:p': (from: number) => breakDown(from, Cell.tm),
+      'gmtime p:p': (from: number) => breakDown(from, FixedAddress.tm),
+      'localtime p:p': (from: number) => breakDown(from, FixedAddress.tm),
     }),
     '_mktime_js p:j': normalize,
     '_timegm_js p:j': normalize,

@@ -1,15 +1,15 @@
-import { ActorError, show } from '../../../protocol/errors.js';
-import type { Runtime } from './runtime.js';
+import { ActorError, show } from '../../../../protocol/errors.js';
+import type { Runtime } from '../runtime.js';
 
 const SINGLE_BASE = 'N10__cxxabiv120__si_class_type_infoE';
-const MOST_BASES = 64;
+const MAX_BASES = 64;
 const SIMPLE = new Map(
   Object.entries({ i: 'int', j: 'unsigned', l: 'long', x: 'long long', d: 'double', PKc: 'const char*' }),
 );
 
 /** A `std::type_info` is a table of virtual functions, a mangled name and, for some classes, a base. */
 const nameOf = (runtime: Runtime, type: number): string =>
-  runtime.shown(runtime.loadWord(type + runtime.word));
+  runtime.stringForMessage(runtime.loadWord(type + runtime.word));
 
 export const isPointer = (runtime: Runtime, type: number): boolean => nameOf(runtime, type).startsWith('P');
 
@@ -28,11 +28,11 @@ function demangle(mangled: string): string {
 /** What `what()` says, for a class that descends from `std::exception` by single inheritance. */
 function reasonOf(runtime: Runtime, object: number, type: number): string | undefined {
   const { word } = runtime;
-  for (let at = type, left = MOST_BASES; left > 0; at = runtime.loadWord(at + 2 * word), left--) {
+  for (let at = type, left = MAX_BASES; left > 0; at = runtime.loadWord(at + 2 * word), left--) {
     if (nameOf(runtime, at) === 'St9exception') {
       // It comes behind the two destructors.
       const what = runtime.loadWord(runtime.loadWord(object) + 2 * word);
-      return runtime.shown(runtime.callPointer(what, object));
+      return runtime.stringForMessage(runtime.callPointer(what, object));
     }
     const kind = runtime.loadWord(runtime.loadWord(at) - word);
     if (nameOf(runtime, kind) !== SINGLE_BASE) break;

@@ -1,15 +1,15 @@
-import { ActorError } from '../../../protocol/errors.js';
-import { free, malloc } from '../../common/worker/memory/allocator.js';
-import type { Library } from './library.js';
-import type { Runtime } from './runtime.js';
+import { ActorError } from '../../../../protocol/errors.js';
+import { free, malloc } from '../../../common/worker/memory/allocator.js';
+import type { Library } from '../library.js';
+import type { Runtime } from '../runtime.js';
 import { describe, isPointer } from './typeinfo.js';
 import type { Unwinding } from './unwinding.js';
 
 /** The words of the header that lies before a thrown object, as Emscripten's libc++abi has it. */
-const Field = { references: 0, type: 1, destructor: 2, adjusted: 4 } as const;
+const HeaderField = { references: 0, type: 1, destructor: 2, adjusted: 4 } as const;
 const HEADER_WORDS = 6;
 /** The list lies outside the memory cap. Each real handler takes a frame, and the stack holds fewer. */
-const MOST_HANDLERS = 65_536;
+const MAX_HANDLERS = 65_536;
 
 /**
  * C++ exceptions as `-fexceptions` compiles them. A throw holds one reference to its object, which passes to
@@ -22,30 +22,31 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
   const ownRelease = runtime.exported('__cxa_decrement_exception_refcount');
   const discard = runtime.exported('__cxa_free_exception') ?? ((object) => free(guest, object - headerBytes));
 
-  const placeOf = (object: number, field: number) => object - headerBytes + field * word;
-  const get = (object: number, field: number) => runtime.loadWord(placeOf(object, field));
-  const set = (object: number, field: number, value: number) => runtime.store(placeOf(object, field), value);
+  const addressOf = (object: number, field: number) => object - headerBytes + field * word;
+  const get = (object: number, field: number) => runtime.loadWord(addressOf(object, field));
+  const set = (object: number, field: number, value: number) =>
+    runtime.store(addressOf(object, field), value);
 
-  function hold(object: number): number {
-    if (object !== 0) set(object, Field.references, get(object, Field.references) + 1);
+  function retain(object: number): number {
+    if (object !== 0) set(object, HeaderField.references, get(object, HeaderField.references) + 1);
     return object;
   }
 
   function release(object: number): void {
     if (object === 0) return;
     if (ownRelease) return void ownRelease(object);
-    const left = get(object, Field.references) - 1;
-    set(object, Field.references, left);
+    const left = get(object, HeaderField.references) - 1;
+    set(object, HeaderField.references, left);
     if (left !== 0) return;
-    const destructor = get(object, Field.destructor);
+    const destructor = get(object, HeaderField.destructor);
     if (destructor !== 0) runtime.callPointer(destructor, object);
     discard(object);
   }
 
   function resume(object: number): never {
     runtime.state.thrown = object;
-    if (unwinding.watched) unwinding.jump();
-    const what = describe(runtime, object, get(object, Field.type));
+    if (unwinding.canCatchJump) unwinding.jump();
+    const what = describe(runtime, object, get(object, HeaderField.type));
     // The actor lives on, so the object must not leak.
     release(object);
     return runtime.trap(`it threw ${what} and did not catch it`);
@@ -59,10 +60,10 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
   /** Whether a clause for `wanted` takes the object. If so, `adjusted` is what its handler is to be given. */
   function matches(object: number, type: number, wanted: number): boolean {
     if (wanted === type) {
-      if (isPointer(runtime, type)) set(object, Field.adjusted, runtime.loadWord(object));
+      if (isPointer(runtime, type)) set(object, HeaderField.adjusted, runtime.loadWord(object));
       return true;
     }
-    if (canCatch) return canCatch(wanted, type, placeOf(object, Field.adjusted)) !== 0;
+    if (canCatch) return canCatch(wanted, type, addressOf(object, HeaderField.adjusted)) !== 0;
     throw new ActorError(
       'import_failed',
       'The module exports no __cxa_can_catch, so it cannot match an exception. Link it with -fexceptions',
@@ -72,10 +73,10 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
   /** Takes the types of a landing pad's clauses, 0 for `catch (...)`. Gives the object, and the type that took it. */
   function findCatch(...clauses: number[]): number {
     const object = runtime.state.thrown;
-    const type = object && get(object, Field.type);
-    if (object !== 0) set(object, Field.adjusted, object);
-    const taker = type && clauses.find((wanted) => wanted === 0 || matches(object, type, wanted));
-    runtime.setTempRet(taker || type);
+    const type = object && get(object, HeaderField.type);
+    if (object !== 0) set(object, HeaderField.adjusted, object);
+    const matchedType = type && clauses.find((wanted) => wanted === 0 || matches(object, type, wanted));
+    runtime.setTempRet(matchedType || type);
     return object;
   }
 
@@ -91,31 +92,31 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
       return block + headerBytes;
     },
     '__cxa_free_exception p': discard,
-    '__cxa_increment_exception_refcount p': hold,
+    '__cxa_increment_exception_refcount p': retain,
     '__cxa_decrement_exception_refcount p': release,
     '__cxa_throw ppp'(object, type, destructor) {
-      set(object, Field.references, 1);
-      set(object, Field.type, type);
-      set(object, Field.destructor, destructor);
+      set(object, HeaderField.references, 1);
+      set(object, HeaderField.type, type);
+      set(object, HeaderField.destructor, destructor);
       raise(object);
     },
-    __cxa_rethrow: () => raise(hold(current() || runtime.trap('it ran `throw;` outside any handler'))),
-    '__cxa_rethrow_primary_exception p': (object) => object && raise(hold(object)),
+    __cxa_rethrow: () => raise(retain(current() || runtime.trap('it ran `throw;` outside any handler'))),
+    '__cxa_rethrow_primary_exception p': (object) => object && raise(retain(object)),
     '__resumeException p': resume,
     '__cxa_begin_catch p:p'(object) {
       const { state } = runtime;
-      if (state.caught.length >= MOST_HANDLERS)
-        runtime.trap(`it is in over ${MOST_HANDLERS} catch blocks at once`);
-      const adjusted = get(object, Field.adjusted);
+      if (state.caught.length >= MAX_HANDLERS)
+        runtime.trap(`it is in over ${MAX_HANDLERS} catch blocks at once`);
+      const adjusted = get(object, HeaderField.adjusted);
       state.caught.push(object);
       state.uncaught = Math.max(state.uncaught - 1, 0);
       state.thrown = 0;
       return adjusted;
     },
     __cxa_end_catch: () => release(runtime.state.caught.pop() ?? 0),
-    '__cxa_get_exception_ptr p:p': (object) => get(object, Field.adjusted),
-    '__cxa_current_primary_exception :p': () => hold(current()),
-    '__cxa_current_exception_type :p': () => current() && get(current(), Field.type),
+    '__cxa_get_exception_ptr p:p': (object) => get(object, HeaderField.adjusted),
+    '__cxa_current_primary_exception :p': () => retain(current()),
+    '__cxa_current_exception_type :p': () => current() && get(current(), HeaderField.type),
     '__cxa_uncaught_exceptions :i': () => runtime.state.uncaught,
     '__cxa_uncaught_exception :i': () => Math.sign(runtime.state.uncaught),
     '__cxa_call_unexpected p': () => runtime.trap('a C++ exception broke an exception specification'),

@@ -1,7 +1,7 @@
 import { daysBefore, modulo, type Tm, toSeconds } from './calendar.js';
 
 /** The zone is read only if the format asks for it: programs often leave it unset. */
-export interface Moment extends Tm {
+export interface ZonedTm extends Tm {
   offset(): number;
   zone(): string;
 }
@@ -58,7 +58,7 @@ const NUMBERS: Record<string, (tm: Tm) => [number, number, ' '?]> = {
   Y: (tm) => [tm.year + 1900, 4],
 };
 
-const TEXTS: Record<string, (tm: Moment) => string | undefined> = {
+const TEXTS: Record<string, (tm: ZonedTm) => string | undefined> = {
   a: (tm) => DAYS[tm.weekDay]?.slice(0, 3),
   A: (tm) => DAYS[tm.weekDay],
   b: (tm) => MONTHS[tm.month]?.slice(0, 3),
@@ -76,7 +76,7 @@ const TEXTS: Record<string, (tm: Moment) => string | undefined> = {
 };
 
 /** In the C locale. An unknown conversion is copied. */
-export function strftime(format: string, tm: Moment): string {
+export function strftime(format: string, tm: ZonedTm): string {
   return format.replace(/%([-_0]?)[EO]?(.)/gs, (whole, flag: string, letter: string) => {
     const [compound, text, number] = [COMPOUND[letter], TEXTS[letter], NUMBERS[letter]];
     if (compound) return strftime(compound, tm);

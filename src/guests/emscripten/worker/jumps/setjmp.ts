@@ -1,6 +1,6 @@
-import { free, malloc } from '../../common/worker/memory/allocator.js';
-import type { Library } from './library.js';
-import type { Runtime } from './runtime.js';
+import { free, malloc } from '../../../common/worker/memory/allocator.js';
+import type { Library } from '../library.js';
+import type { Runtime } from '../runtime.js';
 import type { Unwinding } from './unwinding.js';
 
 /** What a main module has inside, and a side module imports. */

@@ -2,10 +2,10 @@ import { type Import, type SideModuleLayout, type Signature, signatureOf } from 
 import { showSignature, toAddress, type Value } from '../../../protocol/values.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { Cell } from './runtime.js';
+import { FixedAddress } from './runtime.js';
 
 /** The dynamic linker, for a module that is alone: its symbols resolve to its own exports. */
-export class Linker {
+export class SideModuleLinker {
   readonly #guest: GuestInstance;
   readonly #side: SideModuleLayout;
   readonly #weak: ReadonlySet<string>;
@@ -32,20 +32,20 @@ export class Linker {
         tableBase,
         gb: memoryBase,
         fb: tableBase,
-        STACKTOP: Cell.end,
+        STACKTOP: FixedAddress.end,
         STACK_MAX: stackTop,
         ABORT: 0,
-        DYNAMICTOP_PTR: Cell.heapTop,
-        tempDoublePtr: Cell.double,
+        DYNAMICTOP_PTR: FixedAddress.heapTop,
+        tempDoublePtr: FixedAddress.double,
       }),
     );
     this.#variables = new Map(
       Object.entries({
-        __THREW__: Cell.threw,
-        __threwValue: Cell.threwValue,
+        __THREW__: FixedAddress.threw,
+        __threwValue: FixedAddress.threwValue,
         __heap_base: heapBase,
         __stack_high: stackTop,
-        __stack_low: Cell.end,
+        __stack_low: FixedAddress.end,
       }),
     );
   }

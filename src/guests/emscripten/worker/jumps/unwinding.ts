@@ -1,15 +1,15 @@
-import { ActorError } from '../../../protocol/errors.js';
-import { RUNTIME_CALL_FUEL } from '../../../protocol/fuel-prices.js';
-import { type Signature, signatureOf } from '../../../protocol/layout.js';
-import { showSignature, zeroOf } from '../../../protocol/values.js';
-import type { GuestFunction } from '../../common/worker/builtin.js';
-import { unguarded } from '../../common/worker/builtin.js';
-import { Cell, type Runtime } from './runtime.js';
+import { ActorError } from '../../../../protocol/errors.js';
+import { RUNTIME_CALL_FUEL } from '../../../../protocol/fuel-prices.js';
+import { type Signature, signatureOf } from '../../../../protocol/layout.js';
+import { showSignature, zeroOf } from '../../../../protocol/values.js';
+import type { GuestFunction } from '../../../common/worker/builtin.js';
+import { unguarded } from '../../../common/worker/builtin.js';
+import { FixedAddress, type Runtime } from '../runtime.js';
 
 /** The only thing that `invoke_*` catches. It is never thrown unless one is running. */
 const JUMP = Symbol('jump');
 
-interface Stack {
+interface StackAccess {
   save(): unknown;
   restore(top: unknown): void;
 }
@@ -19,7 +19,7 @@ export class Unwinding {
   readonly #runtime: Runtime;
   /** How many `invoke_*` are running. */
   #depth = 0;
-  #stack: Stack | undefined;
+  #stack: StackAccess | undefined;
   /** By slot, unless the guest can change a table. */
   readonly #targets: GuestFunction[] | undefined;
   readonly #setThrew: ((threw: number, value: number) => unknown) | undefined;
@@ -31,12 +31,12 @@ export class Unwinding {
   }
 
   /** Whether a jump could land anywhere. */
-  get watched(): boolean {
+  get canCatchJump(): boolean {
     return this.#depth > 0;
   }
 
   /** No jump can cross a handler, so a call from one starts afresh. Gives the way back. */
-  nest(): () => void {
+  enterNestedCall(): () => void {
     const depth = this.#depth;
     const { state } = this.#runtime;
     const { thrown, uncaught, caught } = state;
@@ -56,7 +56,7 @@ export class Unwinding {
 
   /** The import `_emscripten_throw_longjmp`. Each frame makes a throw slower, so it does not call `jump`. */
   readonly longjmp = unguarded(() => {
-    if (!this.watched) this.#runtime.trap('it called longjmp with no setjmp running');
+    if (!this.canCatchJump) this.#runtime.trap('it called longjmp with no setjmp running');
     this.#runtime.guest.charge(RUNTIME_CALL_FUEL);
     throw JUMP;
   });
@@ -69,9 +69,9 @@ export class Unwinding {
       runtime.guest.host.fail(
         new ActorError('import_failed', 'The module jumps, but exports no setThrew. Link it with emcc'),
       );
-    } else if (runtime.loadWord(Cell.threw) === 0) {
-      runtime.store(Cell.threw, threw);
-      runtime.store(Cell.threwValue, value, 4);
+    } else if (runtime.loadWord(FixedAddress.threw) === 0) {
+      runtime.store(FixedAddress.threw, threw);
+      runtime.store(FixedAddress.threwValue, value, 4);
     }
   }
 
@@ -110,7 +110,7 @@ export class Unwinding {
     return found;
   }
 
-  #findStack(): Stack {
+  #findStack(): StackAccess {
     const { guest } = this.#runtime;
     const save = guest.find('function', 'emscripten_stack_get_current', 'stackSave');
     const restore = guest.find('function', '_emscripten_stack_restore', 'stackRestore');
