@@ -19,6 +19,8 @@ const MAY_IMPORT = {
   cli: [...CORE, 'supervisor', 'index.ts', 'system', 'apps', 'service'],
 };
 const LOADED_ON_DEMAND = ['wabt', 'commander', 'lmdb', 'fastify', 'pino', 'prom-client', '@nats-io'];
+/** A folder that grows past about a dozen files should be grouped into subfolders. */
+const MAX_LOOSE_FILES = 15;
 
 const sources = filesUnder('src', '.ts');
 const layerOf = (path) => path.split('/')[1];
@@ -46,6 +48,41 @@ test('each layer imports only those below it', () => {
   );
   expect(crossings).not.toEqual([]);
   expect(crossings.filter(({ from, to }) => !MAY_IMPORT[layerOf(from)]?.includes(layerOf(to)))).toEqual([]);
+});
+
+/** Finds the import cycles in a graph, each as the list of files along it. */
+function findCycles(files, targetsOf) {
+  const cycles = [];
+  const finished = new Set();
+  function visit(file, trail) {
+    if (trail.includes(file)) cycles.push([...trail.slice(trail.indexOf(file)), file]);
+    else if (!finished.has(file)) {
+      for (const target of new Set(targetsOf(file))) visit(target, [...trail, file]);
+      finished.add(file);
+    }
+  }
+  for (const file of files) visit(file, []);
+  return cycles;
+}
+
+test('the search for cycles finds one, and takes a shared import for none', () => {
+  const graph = { a: ['b', 'c'], b: ['d'], c: ['d'], d: [] };
+  expect(findCycles(['a'], (file) => graph[file])).toEqual([]);
+  graph.d.push('b');
+  expect(findCycles(['a'], (file) => graph[file])).toEqual([['b', 'd', 'b']]);
+});
+
+test('src has no import cycle, counting type-only and dynamic imports', () => {
+  const cycles = findCycles(sources, (path) => importsOf(path).filter(isSource));
+  expect(cycles.map((cycle) => cycle.join(' -> '))).toEqual([]);
+});
+
+test(`no folder of src has more than ${MAX_LOOSE_FILES} loose files`, () => {
+  const counts = new Map();
+  for (const folder of sources.map(posix.dirname)) counts.set(folder, (counts.get(folder) ?? 0) + 1);
+  // The commands of the CLI are a flat list, with one file for each.
+  counts.delete('src/cli/commands');
+  expect([...counts].filter(([, count]) => count > MAX_LOOSE_FILES)).toEqual([]);
 });
 
 test('no layer goes round the rule by importing the package by name', () => {
