@@ -10,10 +10,13 @@ import { withFixedConstants } from './journal/linkage.js';
 import { type Definition, ModuleDamage } from './journal/records.js';
 import type { Store } from './store/store.js';
 
-/** Awake actors hold their own, so one that is let go here costs only a compilation. */
+/**
+ * The size of each cache. Awake actors hold their own config, so evicting an entry costs only a later
+ * compilation.
+ */
 const MAX_CACHED = 128;
 
-/** Keeps the promises that were used last, but none that failed. */
+/** A least-recently-used cache of promises. A promise that rejects is removed. */
 class PromiseCache<T> {
   readonly #cached = new Map<string, Promise<T>>();
 
@@ -36,7 +39,7 @@ class PromiseCache<T> {
 
 export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module)?.bytes as Uint8Array;
 
-/** Turns definitions into blueprints, sharing the work between actors of one kind. */
+/** Resolves stored definitions into configs. Actors with the same module and options share that work. */
 export class ActorConfigs {
   readonly #store: Store;
   readonly #settings: Settings;
@@ -51,10 +54,12 @@ export class ActorConfigs {
     this.#appHandler = appHandler;
   }
 
+  /** Stores a module, unless this process has already done so. */
   save(module: CompiledModule): Promise<void> {
     return this.#saved.get(module.id, () => this.#store.putModule(module.id, bytesOf(module)));
   }
 
+  /** Loads and compiles a stored module. Rejects with `ModuleDamage` if it is missing or damaged. */
   module(id: string): Promise<CompiledModule> {
     const loading = this.#modules.get(id, async () => {
       const bytes = await this.#store.getModule(id).catch((error: ActorError) => {
@@ -70,7 +75,7 @@ export class ActorConfigs {
     return loading;
   }
 
-  /** `given` is the module, if it is not stored yet. */
+  /** The config of the actor `name`. `given` is its module, if that is not stored yet. */
   async of(
     name: string,
     { module: id, options, app, unstableWasi }: Definition,

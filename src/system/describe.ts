@@ -7,10 +7,13 @@ import { Damage, type Definition, definitions } from './journal/records.js';
 import type { ActorRunner } from './scheduler/actor-runner.js';
 import type { Store } from './store/store.js';
 
-/** Stands for a module that cannot be read, since a damaged actor can still be described. */
+/** Used in place of a module that cannot be read, so that a damaged actor can still be described. */
 const UNKNOWN_MODULE = { imports: [], exports: [] };
 
-/** One damaged actor must not hide the others. */
+/**
+ * Decodes a definition, or gives a blank one if it is damaged. One damaged actor must not make a whole
+ * listing fail.
+ */
 function openOrBlank(bytes: Uint8Array): Definition {
   try {
     return definitions.decode(bytes);

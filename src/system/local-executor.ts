@@ -93,7 +93,10 @@ export class LocalExecutor implements OperationExecutor {
     return this.#runners.get(name)?.busy === true;
   }
 
-  /** Notes who is asking, for when the job runs. */
+  /**
+   * Wraps an operation for a queue. It records the caller's async context, and whether the caller is an
+   * import handler.
+   */
   createPending(
     operation: Operation,
     resolve: PendingOperation['resolve'],
@@ -130,7 +133,7 @@ export class LocalExecutor implements OperationExecutor {
     );
   }
 
-  /** The actors that are awake here. */
+  /** Lists the actors that are awake on this node. */
   async listAwake(): Promise<ActorInfo[]> {
     const awake = [...this.#runners.values()].flatMap(({ actor }) => actor ?? []);
     await Promise.all(awake.map((actor) => actor.measure()));
@@ -139,6 +142,10 @@ export class LocalExecutor implements OperationExecutor {
     );
   }
 
+  /**
+   * Refuses new operations, lets the others finish, and closes the store. What still runs after `graceMs` is
+   * interrupted.
+   */
   close(graceMs = CLOSING_GRACE_MS): Promise<void> {
     this.#closing ??= this.#close(graceMs);
     return this.#closing;

@@ -36,7 +36,7 @@ export interface SpawnDeps extends AwakeActorDeps {
   readonly framework: Pick<Framework, 'optionsFor' | 'prepare' | 'begin' | 'adopt' | 'noteOf'>;
 }
 
-/** All that a new actor is made from. */
+/** Everything that a new actor is made from, whether it is spawned or imported. */
 export interface SpawnInput {
   readonly module: CompiledModule;
   readonly options: SpawnOptions;
@@ -51,7 +51,7 @@ export interface SpawnInput {
 export async function readSpawnInput({ method, args }: Operation<'spawn' | 'import'>): Promise<SpawnInput> {
   if (method === 'spawn') {
     const [source, options] = args;
-    // As a text from outside would be taken for a path.
+    // `compile` would take a string for a path, which another process must not be able to name.
     if (typeof source === 'string') throw new ActorError('invalid_args', 'A module must be sent as bytes');
     const module = await compile(await source);
     return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
@@ -68,7 +68,7 @@ export async function readSpawnInput({ method, args }: Operation<'spawn' | 'impo
   };
 }
 
-/** Whether this very operation made the actor, in an attempt whose answer was lost. */
+/** Whether this same operation created the actor, in an earlier attempt whose answer was lost. */
 export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): Promise<boolean> {
   const loaded = ticket && (await loadActor(store, name));
   return (
@@ -78,6 +78,7 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
   );
 }
 
+/** Builds the definition to store for a new actor, with the system's defaults and limits applied. */
 function define(
   { settings, framework }: SpawnDeps,
   { module, createdAt, stored, options: given }: SpawnInput,

@@ -1,8 +1,10 @@
 import { checkHeapRoom } from '../../io/msgpack.js';
 import { isPlain } from '../../io/plain-object.js';
 
-/** Most calls have a few numbers, which need no bookkeeping. */
-const FEW = 100;
+/**
+ * Most calls pass a few numbers. A flat list up to this long is copied without tracking shared references.
+ */
+const MAX_FLAT_LENGTH = 100;
 
 type Container = Record<string | number, unknown>;
 
@@ -10,11 +12,12 @@ const isContainer = (value: unknown): value is Container =>
   typeof value === 'object' && value !== null && (Array.isArray(value) || isPlain(value));
 
 /**
- * A copy of all the arrays and plain objects in `args`, with `leaf` applied to the rest. Each is copied once, so
- * shared and circular ones keep their shape, and no depth overflows the stack.
+ * Copies all the arrays and plain objects in `args`, and applies `leaf` to every other value. Each container
+ * is copied once, so shared and circular references keep their shape. The walk is not recursive, so no depth
+ * overflows the stack.
  */
 export function mapArguments(args: unknown, leaf: (value: unknown) => unknown): unknown {
-  if (Array.isArray(args) && args.length <= FEW && !args.some(isContainer)) return args.map(leaf);
+  if (Array.isArray(args) && args.length <= MAX_FLAT_LENGTH && !args.some(isContainer)) return args.map(leaf);
   const copies = new Map<Container, Container>();
   const visit = (value: unknown): unknown => {
     if (!isContainer(value)) return leaf(value);
@@ -24,7 +27,7 @@ export function mapArguments(args: unknown, leaf: (value: unknown) => unknown): 
     return copies.get(value);
   };
   const root = visit(args);
-  // The map grows as it is walked.
+  // Visiting a copy's members adds further copies to the map, which this loop then reaches too.
   for (const copy of copies.values())
     for (const key of Array.isArray(copy) ? copy.keys() : Object.keys(copy)) copy[key] = visit(copy[key]);
   return root;

@@ -17,12 +17,16 @@ const copyBytes = (value: unknown): unknown =>
     ? new Uint8Array(viewOf(value, 'data'))
     : value;
 
-/** The caller may change what it passed as soon as the method returns. */
+/** Copies an argument deeply, because the caller may change it as soon as the method has returned. */
 const copy = <T>(value: T): T => mapArguments(value, copyBytes) as T;
 
-/** Only the actor knows whether it is metered, so here any fuel passes. */
+/**
+ * Settings to check call options against. Only the actor knows whether it is metered, so any fuel passes
+ * here.
+ */
 const ANY_CALL_SETTINGS = { fuel: 0 } as CallSettings;
 
+/** Checks the options of a call to a named actor, and returns them unchanged. */
 export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
   if (typeof options !== 'object' || options === null)
     throw new ActorError(
@@ -41,7 +45,10 @@ export function checkCallOptions(options: NamedCallOptions): NamedCallOptions {
   return options;
 }
 
-/** Never throws. `make` reads the caller's values, so it runs at once. */
+/**
+ * Builds an operation with `make` and performs it. Every failure is a rejection, never a throw. `make` runs
+ * at once, because it reads values that the caller may change afterwards.
+ */
 export function ask<M extends Method>(
   executor: OperationTarget,
   make: () => Operation<M>,
@@ -55,7 +62,7 @@ export function ask<M extends Method>(
   }
 }
 
-/** Every method of a named actor, as an operation. */
+/** Creates the handle of a named actor. Each of its methods becomes an operation for `executor`. */
 export function namedActor(executor: OperationTarget, name: string): NamedActor {
   const forward =
     <M extends Method & ActorMethod>(method: M) =>
@@ -69,7 +76,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
       refuseSurplus('ccall', given);
       const [func, returns, params, args, options] = given;
       const [free, rest] = splitOptions<NamedCallOptions>(options);
-      // One form for calls that mean the same, so that each repeats the other under a key.
+      // Defaults are filled in, so that calls that mean the same have the same fingerprint under a key.
       const call = [func, returns ?? null, copy(params ?? []), copy(args ?? []), ...(free ? [true] : [])];
       return { name, method: 'ccall', args: call as ArgsOf<'ccall'>, ...(rest && checkCallOptions(rest)) };
     });
@@ -88,7 +95,8 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
         return { name, method: 'call', args: [target, copy(args)], ...checkCallOptions(options) };
       }),
     get exports() {
-      // The module is not known here, so any name is a function, except the one that would make this a promise.
+      // The module is not known here, so every name gives a function. The exception is `then`, which would
+      // make this object look like a promise.
       exports ??= new Proxy(
         {},
         { get: (_, key) => (typeof key === 'string' && key !== 'then' ? bind(key) : undefined) },

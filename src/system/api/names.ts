@@ -12,8 +12,9 @@ function check(text: unknown, what: string, code: ErrorCode): string {
   );
 }
 
+/** Returns `name` if an actor may have that name, and throws otherwise. */
 export function checkName(name: unknown): string {
-  // A URL cannot hold these two, however they are escaped.
+  // A URL path cannot hold these two names, however they are escaped.
   if (name === '.' || name === '..')
     throw new ActorError('invalid_args', `An actor cannot be named ${show(name)}`);
   return check(name, "An actor's name", 'invalid_args');

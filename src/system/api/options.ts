@@ -57,7 +57,7 @@ export const openSchema = lazy(() => {
     });
 });
 
-/** The options that a definition keeps. */
+/** The spawn options that are stored in an actor's definition. */
 export const storedOptionsSchema = lazy(() =>
   startSchema()
     .pick({ builtins: true, args: true, env: true, strict: true, allocator: true })
@@ -76,6 +76,7 @@ const spawnSchema = lazy(() =>
   storedOptionsSchema().extend(startSchema().pick({ state: true, snapshot: true }).shape),
 );
 
+/** Checks the options of `spawn`, and returns them in a form that can be stored and sent. */
 export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
   if (Object(options).preopens !== undefined) {
     throw new ActorError(
@@ -85,7 +86,7 @@ export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
     );
   }
   const { snapshot, ...rest } = checkOptions<SpawnOptions>(spawnSchema, options, 'spawn options');
-  // Here, the path in a refusal begins at the state.
+  // The state is encoded by itself here, so that the path in an error begins at the state.
   encodeState(rest.state);
   // An undefined member has no plain MessagePack form.
   if (rest.allocator && rest.allocator.free === undefined) rest.allocator = { malloc: rest.allocator.malloc };
@@ -101,7 +102,7 @@ const listSchema = lazy(() =>
 export const checkListOptions = (options: unknown = {}): ListOptions =>
   checkOptions(listSchema, options, 'list options');
 
-/** `asked`, with each limit that it lacks or exceeds taken from `ceilings`. */
+/** Returns the limits `asked`, where each one that is missing or too high is taken from `ceilings`. */
 export function capLimits(ceilings: Limits = {}, asked: Limits = {}): Limits {
   const limits: Record<string, number> = {};
   for (const [name, value] of [...Object.entries(asked), ...Object.entries(ceilings)] as [

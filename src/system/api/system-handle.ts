@@ -7,7 +7,9 @@ import { ask, namedActor } from './named-actor.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
 import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
 
-/** What users hold of a system, local or remote. */
+/**
+ * The `ActorSystem` that users hold, local or remote. It turns their calls into operations for an executor.
+ */
 export class SystemHandle implements ActorSystem {
   readonly #executor: OperationExecutor;
 
@@ -22,7 +24,8 @@ export class SystemHandle implements ActorSystem {
   ): Promise<NamedActor<E, State>> {
     await ask(this.#executor, () => {
       const own = unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
-      // Still a promise, so that the spawn has its place in line ahead of the calls made after it.
+      // The compilation is not awaited, so that the spawn is queued ahead of the calls that are made after
+      // it.
       const module = compile(source);
       module.catch(() => {});
       return { name, method: 'spawn', args: [module, own] };

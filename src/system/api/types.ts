@@ -16,10 +16,14 @@ import type {
 
 import type { NatsOptions } from '../store/nats/setup/options.js';
 
+/** What an import handler is told of a call from a named actor. */
 export interface NamedImportCall extends ImportCall {
   /** The name of the actor that calls. */
   readonly actorName: string;
-  /** Names this one effect, and is the same when the call is made again. Pass it on as an idempotency key. */
+  /**
+   * Identifies this one effect, and stays the same if the call is made again. Pass it on as an idempotency
+   * key.
+   */
   readonly key: string;
 }
 
@@ -29,20 +33,24 @@ export type NamedImportHandler<State = unknown, Context = unknown> = (
   context: Context,
 ) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
 
+/** The options of `open`. */
 export interface SystemOptions<State = unknown> {
   /** A folder, which is made if it is missing, or the nats:// URL of a cluster. */
   readonly store: string | URL;
   readonly nats?: NatsOptions & {
-    /** How long a node may be silent before it loses its actors, for a namespace that is new. Default: 4 seconds. */
+    /**
+     * How long a node may be silent before it loses its actors. It applies only to a new namespace. Default:
+     * 4 seconds.
+     */
     readonly leaseMs?: number;
   };
   readonly onImport?: NamedImportHandler<State>;
   readonly imports?: Imports;
-  /** For actors that are spawned without their own. Default: none. */
+  /** The built-ins of actors that are spawned without their own. Default: none. */
   readonly builtins?: StartOptions['builtins'];
-  /** For every actor that is spawned or imported: its default, and the most that it may ask for. */
+  /** The default limits of every actor that is spawned or imported, and the most that it may ask for. */
   readonly limits?: NamedLimits;
-  /** Given what guests write. Default: the process's. */
+  /** Receives what guests write. Default: the process's own stream. */
   readonly stdout?: (bytes: Buffer, actorName: string) => unknown;
   readonly stderr?: (bytes: Buffer, actorName: string) => unknown;
   /** How many actors hold a thread at once. Default: 64. */
@@ -55,7 +63,10 @@ export interface SystemOptions<State = unknown> {
   readonly keyMs?: number;
   /** A snapshot replaces the journal after this many calls. Default: 1,000. */
   readonly snapshotEvery?: number;
-  /** Or once the guest has run for this long since the last one. Default: 1 second. */
+  /**
+   * A snapshot also replaces the journal once the guest has run for this long since the last one. Default: 1
+   * second.
+   */
   readonly snapshotMs?: number;
 }
 
@@ -64,7 +75,7 @@ export interface NamedLimits extends Limits {
   readonly timers?: number;
 }
 
-/** All of it is stored with the actor. */
+/** The options of `spawn`. All of them are stored with the actor. */
 export interface SpawnOptions<State = unknown>
   extends Pick<
     StartOptions<State>,
@@ -75,29 +86,31 @@ export interface SpawnOptions<State = unknown>
 }
 
 export interface NamedCallOptions extends Pick<CallOptions, 'context' | 'timeoutMs' | 'fuel'> {
-  /** The same key again gives the first answer, and runs nothing. */
+  /** An idempotency key. A later call with the same key gets the first answer, and runs nothing. */
   readonly key?: string;
   /** Removes the call while it waits, and rolls it back if it runs. */
   readonly signal?: AbortSignal;
 }
 
+/** What `list` says of an actor. */
 export interface ActorInfo {
   readonly name: string;
-  /** The id of its module. */
+  /** The id of the actor's module. */
   readonly module: string;
-  /** Milliseconds since 1970. */
+  /** When the actor was spawned, in milliseconds since 1970. */
   readonly createdAt: number;
   readonly status: 'awake' | 'hibernating';
-  /** Calls that are waiting or running. */
+  /** The number of calls that are waiting or running. */
   readonly mailbox: number;
-  /** Whether it is an app. */
+  /** Whether the actor is an app. */
   readonly app: boolean;
-  /** Known while it is awake. During a call, it is the size that was last seen. */
+  /** The size of the memory, if the actor is awake. During a call, this is the size that was last seen. */
   readonly memoryBytes?: number;
-  /** The node that it is awake on. */
+  /** The id of the node that the actor is awake on. */
   readonly node?: string;
 }
 
+/** One node of a system, and its load. */
 export interface NodeInfo {
   readonly id: string;
   readonly awake: number;
@@ -105,6 +118,7 @@ export interface NodeInfo {
   readonly draining: boolean;
 }
 
+/** What `describe` says of an actor. */
 export interface ActorDetails extends ActorInfo {
   readonly limits: NamedLimits;
   /** For an app: how many messages its full mailbox has refused since it came to its node. */
@@ -113,7 +127,10 @@ export interface ActorDetails extends ActorInfo {
   readonly exports: readonly ModuleEntry[];
 }
 
-/** An actor by its name, wherever it is and awake or not. An answer means that the call is on disk. */
+/**
+ * A handle to an actor by its name, on whichever node it is and whether or not it is awake. Once a call has
+ * been answered, its effects are on disk.
+ */
 export interface NamedActor<E = Exports, State = unknown>
   extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
     CCalls<NamedCallOptions> {
@@ -127,7 +144,7 @@ export interface NamedActor<E = Exports, State = unknown>
   getState(): Promise<State>;
   snapshot(): Promise<Uint8Array>;
   restore(snapshot: Bytes): Promise<void>;
-  /** Neither wakes it nor waits for its mailbox. */
+  /** Describes the actor, without waking it or waiting for its mailbox. */
   describe(): Promise<ActorDetails>;
 }
 
@@ -147,6 +164,7 @@ export interface RepairReport {
   readonly dropped: number;
 }
 
+/** A set of named actors whose state is durable. */
 export interface ActorSystem extends AsyncDisposable {
   /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
   spawn<E = Exports, State = unknown>(
@@ -154,22 +172,30 @@ export interface ActorSystem extends AsyncDisposable {
     source: Source | CompiledModule,
     options?: SpawnOptions<State>,
   ): Promise<NamedActor<E, State>>;
-  /** Costs nothing. If there is no such actor, its calls are `not_found`. */
+  /**
+   * Returns a handle, without looking the actor up. If there is no such actor, its calls fail with
+   * `not_found`.
+   */
   actor<E = Exports, State = unknown>(name: string): NamedActor<E, State>;
-  /** In the order of their names' UTF-8 bytes. */
+  /** Lists actors in the order of their names' UTF-8 bytes. */
   list(options?: ListOptions): Promise<ActorInfo[]>;
   /** Deletes an actor with its data. Calls made earlier get a second to finish. */
   remove(name: string): Promise<void>;
-  /** Brings back an actor whose journal no longer replays, with all that can be kept. A sound actor stays as it is. */
+  /**
+   * Brings back an actor whose journal no longer replays, with all that can be kept. An undamaged actor stays
+   * as it is.
+   */
   repair(name: string): Promise<RepairReport>;
-  /** An archive: the actor with its module, options and keys. */
+  /** Makes an archive, which holds the actor with its module, options and keys. */
   export(name: string): Promise<Uint8Array>;
   /** Makes a new actor from an archive. */
   import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
   /** The id of the node that owns an actor. */
   locate(name: string): Promise<string>;
-  /** Moves an actor. Its calls wait meanwhile, and none fails. */
+  /** Moves an actor to another node. Its calls wait meanwhile, and none fails. */
   migrate(name: string, nodeId: string): Promise<void>;
-  /** Idempotent. Refuses new calls, and gives the others ten seconds to finish. */
+  /**
+   * Refuses new calls, and gives those under way ten seconds to finish. It is safe to call more than once.
+   */
   close(): Promise<void>;
 }

@@ -6,9 +6,12 @@ import { packValue, unpackValue } from '../journal/values.js';
 import type { Operation } from '../operation.js';
 import { checkKey, checkName } from './names.js';
 
-/* Operations and their outcomes between processes, encoded like host state. */
+/* The wire form of operations and their outcomes between processes. Values are encoded like host state. */
 
-/** A spawn's module becomes its bytes, which `packOperation` needs. */
+/**
+ * Replaces a spawn's compiled module by its bytes, which `packOperation` needs. Other operations are
+ * unchanged.
+ */
 export async function withModuleBytes(operation: Operation): Promise<Operation> {
   if (operation.method !== 'spawn') return operation;
   const [module, options] = operation.args;
@@ -16,6 +19,7 @@ export async function withModuleBytes(operation: Operation): Promise<Operation> 
   return { ...operation, args: [bytesOf(await module), options] };
 }
 
+/** Encodes an operation for another process. The order of the fields is the wire format. */
 export function packOperation({
   name,
   method,
@@ -99,7 +103,10 @@ export function unpackOperation(bytes: Uint8Array): Operation {
 
 export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);
 
-/** `state` goes along if it can. That of a failed spawn was never stored, and may hold anything. */
+/**
+ * Encodes a failure, with `state` if that can be encoded. The state of a failed spawn was never stored, so it
+ * may hold anything.
+ */
 export function packFailure(thrown: unknown, state?: unknown): Uint8Array {
   const { code, message, exitCode } = asActorError(thrown);
   const failure = [undefined, code, message, exitCode];
@@ -110,7 +117,7 @@ export function packFailure(thrown: unknown, state?: unknown): Uint8Array {
   }
 }
 
-/** Gives the answer, or throws the failure. */
+/** Decodes what `packAnswer` or `packFailure` wrote. It returns the answer, or throws the failure. */
 export function unpackOutcome(bytes: Uint8Array): unknown {
   const [answer, code, message, exitCode, state] = unpackValue(bytes) as [
     unknown,

@@ -5,17 +5,23 @@ import { isFull, natsFailure, retryRequest } from '../store/nats/failures.js';
 import type { Connection } from '../store/nats/setup/connection.js';
 import { ensureStream } from '../store/nats/setup/provisioning.js';
 
-/** Nothing here is an actor's data, so no failure is damage. */
+/**
+ * Rethrows a NATS failure as `unavailable`, unless the store is full. The cluster's buckets hold no actor's
+ * data, so a failure there never means damage.
+ */
 export function asUnavailable(cause: unknown): never {
   if (isFull(cause)) throw natsFailure(cause);
   throw new ActorError('unavailable', natsFailure(cause).message, { cause });
 }
 
-/** Makes a request that is harmless to repeat. */
+/** Makes a NATS request that is harmless to repeat, and retries it after temporary failures. */
 export const withRetries = <T>(request: () => Promise<T>): Promise<T> =>
   retryRequest(request).catch(asUnavailable);
 
-/** Finds or makes the stream of a key-value bucket. Reads go to its leader, since a follower may be behind. */
+/**
+ * Finds or creates the stream behind a key-value bucket. Reads go to the stream's leader, since a follower
+ * may be behind.
+ */
 export function openBucket(
   connection: Connection,
   part: 'nodes' | 'owners',

@@ -30,7 +30,10 @@ import { ALL_NODES, type MessageBody, NodeTransport } from './transport.js';
 
 const DEFAULT_LEASE_MS = 4000;
 const LIST_AWAKE_MS = 1000;
-/** Past the lease: far longer than a node goes on asking after an answer. */
+/**
+ * How long past the lease a reply is kept for sending again. This is far longer than its sender goes on
+ * probing for it.
+ */
 const KEEP_REPLY_MS = 30_000;
 const CONCURRENT_MOVES = 16;
 
@@ -107,6 +110,7 @@ class ClusterRouter<F extends Framework> implements Router {
     });
   }
 
+  /** The leader is the node with the lowest id among those that are not draining. */
   get isLeader(): boolean {
     const { self, others } = this.#members;
     return [self, ...others].every(({ id, draining }) => id >= self.id || draining);
@@ -149,7 +153,8 @@ class ClusterRouter<F extends Framework> implements Router {
     if (!nodes.some(({ id, draining }) => id !== nodeId && !draining)) throw noOtherNode();
     this.#members.draining = true;
     await this.#members.announce();
-    // An actor that is not here yet, or hibernates, is passed on when it is next called.
+    // Only the actors in use move now. One that hibernates, or has not arrived yet, is passed on when it is
+    // next called.
     const { held } = this.framework;
     const names = new Set([...this.#local.activeNames, ...held.keys()]);
     await mapConcurrently(names, CONCURRENT_MOVES, async (name) => {
@@ -157,11 +162,12 @@ class ClusterRouter<F extends Framework> implements Router {
       if (!node) throw noOtherNode();
       const isApp = held.has(name);
       await this.#ownership.handOver(name, node.id).catch((error) => {
-        // A removal cuts off all that waits ahead of it, and leaves nothing to move.
+        // A removal fails the operations that wait ahead of it, this one included, and leaves nothing to
+        // move.
         const removed = error.code === 'stopped' && !this.#closing;
         if (!(error instanceof Fenced) && !removed) throw error;
       });
-      // No caller may ever come to wake an app, whose timers must go on.
+      // An app is woken on its new node, because its timers must go on even if no caller ever comes.
       if (isApp) await this.#route({ name, method: 'size', args: [] }).catch(noop);
     });
   }
@@ -171,12 +177,16 @@ class ClusterRouter<F extends Framework> implements Router {
     return this.#closing;
   }
 
+  /**
+   * Adds an operation to its actor's outbound queue, which takes it to the owner. The owner may be this node.
+   */
   #route(operation: Operation): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { name } = operation;
       const serial = ++this.#lastSerial;
       const queue = this.#queues.get(name) ?? new OutboundQueue(this.#deps, name, serial);
-      // The owner keeps the actor's own limit. This one bounds what waits here while there is no owner.
+      // The owner enforces the actor's own mailbox limit. This limit bounds what waits here while there is no
+      // owner.
       const most = Math.max(this.#settings.limits?.mailbox ?? 0, DEFAULT_MAILBOX);
       if (queue.size > most) throw mailboxFull(most);
       this.#queues.set(name, queue);
@@ -204,11 +214,12 @@ class ClusterRouter<F extends Framework> implements Router {
     }
   }
 
+  /** Runs an operation on an actor that this node owns. */
   #performHere(operation: Operation): Promise<unknown> {
     const { name } = operation;
     const performed = this.#local.perform(operation);
     if (!createsOrRemovesActor(operation)) return performed;
-    // A name without an actor needs no owner.
+    // If the name is left without an actor, this node gives up its claim on the name.
     return performed.finally(async () => {
       const { owners } = this.#deps;
       const gone = await this.store.getDefinition(name).then((found) => !found, noop);

@@ -11,27 +11,28 @@ const WIDTH = 8;
 const DISCARD = 'discard';
 
 /**
- * Large messages that wait in their sender's memory, because JetStream has no room for them. The receiver fetches
- * one in chunks, with plain requests to its subject: `PREFIX.node.NODE.parcel.RANDOM`.
+ * Large message bodies that wait in their sender's memory, because JetStream has no room for them. The
+ * receiver fetches a body in chunks, with plain NATS requests to its subject,
+ * `PREFIX.node.NODE.parcel.RANDOM`.
  */
 export class InMemoryBodies {
   readonly #connection: Connection;
   readonly #prefix: string;
   readonly #ttlMs: number;
 
-  /** A parcel that is not discarded is dropped after `ttlMs`. */
+  /** A body that nobody discards is dropped after `ttlMs`. */
   constructor(connection: Connection, nodeId: string, ttlMs: number) {
     this.#ttlMs = ttlMs;
     this.#connection = connection;
     this.#prefix = `${connection.prefix}.node.${nodeId}.parcel`;
   }
 
-  /** Whether `subject` names a parcel of this kind, held by any node. */
+  /** Whether `subject` names a body in the memory of any node, and not one in JetStream. */
   isHeld(subject: string): boolean {
     return subject.startsWith(`${this.#connection.prefix}.node.`);
   }
 
-  /** Gives the parcel's subject, and its number of chunks in decimal. */
+  /** Starts serving `bytes`. Returns the body's subject, and its number of chunks as decimal text. */
   hold(bytes: Uint8Array): [subject: string, chunks: Uint8Array] {
     const { nc } = this.#connection;
     const subject = `${this.#prefix}.${nuid.next()}`;

@@ -9,7 +9,7 @@ import type { Connection } from '../store/nats/setup/connection.js';
 import { openBucket, withRetries } from './buckets.js';
 
 const HEARTBEATS_PER_LEASE = 4;
-/** How long a node that joins a full store waits for the others to make themselves heard. */
+/** How long a node that joins a full store waits for the other nodes to announce themselves. */
 const DISCOVERY_MS = 100;
 
 const schema = lazy(() => {
@@ -34,8 +34,9 @@ function parse(bytes: Uint8Array | undefined): NodeInfo | undefined {
 const utilization = ({ awake, maxAwake }: NodeInfo): number => awake / maxAwake;
 
 /**
- * The nodes. Each keeps an entry alive in a bucket whose entries expire, so NATS's clock decides. A full store refuses
- * the entries, but the other nodes still hear them being sent, and a node then lives for as long as it is heard.
+ * Tracks which nodes are in the cluster. Each node renews its entry in a bucket whose entries expire, so
+ * NATS's clock decides when a node is dead. A full store refuses the entries, but the other nodes still see
+ * them being sent. A node then counts as alive for as long as its heartbeats arrive.
  */
 export class Members {
   readonly leaseMs: number;
@@ -45,7 +46,10 @@ export class Members {
   readonly #bucket: KV;
   readonly #name: string;
   readonly #load: () => Omit<NodeInfo, 'draining'>;
-  /** The others, as last heard. It never decides that one with an entry is dead. */
+  /**
+   * The other nodes, as of their last heartbeats. This cache is never used to decide that a node with an
+   * entry is dead.
+   */
   readonly #peers = new Map<string, { info: NodeInfo; at: number }>();
   readonly #listeners: ((outOfTouch: boolean) => void)[] = [];
   #timer: NodeJS.Timeout | undefined;
@@ -94,14 +98,15 @@ export class Members {
 
   /** Announces this node, learns of the others, and starts the heartbeat. */
   async join(): Promise<void> {
-    // A put is a plain message too, so hearing the others needs no consumer that could fail.
+    // A put to the bucket is also a plain NATS message, so a subscription sees it without a consumer that
+    // could fail.
     this.#connection.nc.subscribe(`$KV.${this.#name}.*`, {
       callback: (error, message) => {
         if (error) return;
         const [id, info] = [message.subject.split('.')[2] as string, parse(message.data)];
         const isNew = info && id !== this.self.id && !this.#peers.has(id);
         this.#updatePeer(id, info);
-        // A new node cannot find this one in the bucket.
+        // The store had no room for this node's entry, so a new node learns of it only from a heartbeat.
         if (isNew && this.#unrecorded && this.#timer) this.#heartbeat();
       },
     });
@@ -115,7 +120,7 @@ export class Members {
     await withRetries(() => this.#put());
   }
 
-  /** Asks NATS, not the cache. */
+  /** Lists the living nodes, by asking NATS and not the cache. */
   async list(): Promise<NodeInfo[]> {
     const { self } = this;
     const { state } = await withRetries(() =>
@@ -127,7 +132,7 @@ export class Members {
     return [self, ...others.flatMap((info) => info ?? [])].sort((a, b) => (a.id < b.id ? -1 : 1));
   }
 
-  /** Asks NATS, not the cache. */
+  /** Looks up one living node, by asking NATS and not the cache. */
   async find(id: string): Promise<NodeInfo | undefined> {
     if (id === this.self.id) return this.self;
     if (!/^[\w-]{1,100}$/.test(id)) return undefined;
@@ -142,7 +147,10 @@ export class Members {
     return this.#seenRecently(id) || (await this.find(id)) !== undefined;
   }
 
-  /** The emptiest node that takes actors, counted as one fuller until it next says how it is. */
+  /**
+   * Picks the least loaded node that takes actors. Until its next heartbeat, that node is counted as having
+   * one more awake actor, so that a burst of choices is spread out.
+   */
   choose(fit: (node: NodeInfo) => boolean = () => true): NodeInfo | undefined {
     const late = performance.now() - this.leaseMs / 2;
     const responsive = [...this.#peers.values()].flatMap(({ info, at }) => (at > late ? info : []));
@@ -153,7 +161,9 @@ export class Members {
     return best;
   }
 
-  /** If NATS cannot be told, the entry expires. */
+  /**
+   * Stops the heartbeat, and deletes this node's entry. If NATS cannot be reached, the entry expires instead.
+   */
   async leave(): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = undefined;
@@ -164,7 +174,10 @@ export class Members {
       .catch(() => {});
   }
 
-  /** A deletion in a bucket is a write too. Without room for it, the entry's own message is deleted. */
+  /**
+   * Deletes the stream message that holds this node's entry. An ordinary deletion in a bucket is a write, for
+   * which a full store has no room.
+   */
   async #eraseEntry(): Promise<void> {
     const entry = await this.#bucket.get(this.self.id);
     if (entry) await this.#connection.jsm.streams.deleteMessage(`KV_${this.#name}`, entry.revision, false);
@@ -197,7 +210,8 @@ export class Members {
   #heartbeat(): void {
     for (const [id, { at }] of this.#peers)
       if (performance.now() - at > this.leaseMs) this.#updatePeer(id, undefined);
-    // Not held back by one that is unanswered: the next may find a new leader.
+    // A heartbeat does not wait for an unanswered earlier one, because it may reach a newly elected NATS
+    // leader.
     this.#lastHeartbeat = this.#put().then(
       () => {
         const silence = performance.now() - this.#lastHeartbeatAt;

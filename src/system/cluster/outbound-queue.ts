@@ -14,7 +14,10 @@ import type { MessageBody, NodeTransport } from './transport.js';
 /** How long an operation goes on looking for an owner that takes it. */
 const MAX_REROUTE_MS = 30_000;
 const RETRY_PAUSE_MS = 25;
-/** These can meet a repeat before the actor has looked for its first answer. */
+/**
+ * Error codes that do not show whether an earlier attempt ran. A resent operation can fail with one of them
+ * before the actor has looked for its first answer.
+ */
 const INCONCLUSIVE_CODES = ['unavailable', 'mailbox_full', 'aborted', 'would_deadlock', 'stopped'];
 
 export interface OutboundQueueDeps {
@@ -26,35 +29,40 @@ export interface OutboundQueueDeps {
   onEmpty(name: string): void;
 }
 
+/** An operation on its way to the actor's owner, over as many attempts as that takes. */
 interface RoutedOperation {
   readonly pending: PendingOperation;
   readonly serial: number;
-  /** With its ticket, once it has been to another node. */
+  /** The operation as it is sent. It has a ticket once it has been packed for another node. */
   operation: Operation;
   body: MessageBody | undefined;
   /** Whether an attempt may have run without its answer coming back. */
   mayHaveRun: boolean;
+  /** When the search for an owner began, or 0 if no node has refused the operation yet. */
   reroutingSince: number;
 }
 
 /**
- * This node's operations on one actor, in order, on their way to its owner. When one is turned away, the others
- * come back first, and then all are sent again in the order that they were made.
+ * Takes this node's operations on one actor to the actor's owner, in order. When a node refuses one because
+ * it is not the owner, the queue waits until all the others in flight have come back. It then finds the new
+ * owner, and sends them again in their original order.
  */
 export class OutboundQueue {
   readonly #deps: OutboundQueueDeps;
   readonly #name: string;
-  /** Those that are not settled, by serial. */
+  /** The serials of the operations that have not settled. */
   readonly #serials = new Set<number>();
   #waiting: RoutedOperation[] = [];
+  /** The lowest serial that has not settled, which tickets carry. */
   #floor: number;
   #nextSerial: number;
   #inFlight = 0;
   #claim: Claim | undefined;
   #busy = false;
+  /** How often the owner has been looked up since the last answer. */
   #misses = 0;
 
-  /** `firstSerial` is above all that an earlier lane of this actor has used. */
+  /** `firstSerial` must be above every serial that an earlier queue of this actor has used. */
   constructor(deps: OutboundQueueDeps, name: string, firstSerial: number) {
     this.#deps = deps;
     this.#name = name;
@@ -80,6 +88,10 @@ export class OutboundQueue {
     this.#advance();
   }
 
+  /**
+   * Takes the next step: sends the waiting operations if the owner is known, and otherwise looks for the
+   * owner.
+   */
   #advance(): void {
     if (this.#busy || this.#waiting.length === 0 || (!this.#claim && this.#inFlight > 0)) return;
     this.#busy = true;
@@ -124,7 +136,10 @@ export class OutboundQueue {
     this.#advance();
   }
 
-  /** Gives a promise only if it cannot be done at once. */
+  /**
+   * Gives the operation a ticket, and packs it as its `body`. Returns a promise only if that cannot be done
+   * at once.
+   */
   #pack(routed: RoutedOperation): Promise<void> | undefined {
     const { nodeId: sender, transport } = this.#deps;
     const { pending, serial } = routed;
@@ -147,6 +162,7 @@ export class OutboundQueue {
     return undefined;
   }
 
+  /** Settles or reroutes an operation when its attempt ends. */
   #track(routed: RoutedOperation, attempt: Promise<unknown>): void {
     const sentAt = performance.now();
     this.#inFlight++;
@@ -165,10 +181,11 @@ export class OutboundQueue {
     );
   }
 
+  /** Queues an operation for another attempt, unless it has been looking for an owner for too long. */
   #reroute(routed: RoutedOperation, error: Fenced, sentAt: number): void {
     this.#claim = undefined;
     routed.mayHaveRun ||= error instanceof ReplyLost;
-    // The time that it waited in an owner's mailbox was not spent looking for one.
+    // Time that the operation waited in an owner's mailbox does not count as time spent looking for an owner.
     if (routed.reroutingSince && !(error instanceof ReplyLost))
       routed.reroutingSince += performance.now() - sentAt;
     routed.reroutingSince ||= performance.now();
@@ -178,7 +195,10 @@ export class OutboundQueue {
     } else this.#fail(routed, new ActorError('unavailable', `No node takes the actor ${show(this.#name)}`));
   }
 
-  /** Without an owner's verdict, nothing rules out that an earlier attempt ran. */
+  /**
+   * Settles an operation that has failed. If an earlier attempt may have run and the error does not rule that
+   * out, the caller is told that the outcome is unknown. A `remove` that then finds no actor has succeeded.
+   */
   #fail(routed: RoutedOperation, error: ActorError): void {
     const { pending, mayHaveRun } = routed;
     if (mayHaveRun && pending.operation.method === 'remove' && error.code === 'not_found')

@@ -20,23 +20,24 @@ interface OwnerEntry {
 
 /** An actor's owner as this node knows it. */
 export interface Claim extends OwnerEntry {
-  /** When this node first saw it. */
+  /** When this node first saw the claim. */
   readonly seenAt: number;
 }
 
 /**
- * Which node an actor's calls go to. It keeps nodes from fighting over an actor, but safety does not rest on it:
- * of two that both think they own one, the journal lets only one go on.
+ * Records which node owns each actor, and so where its calls go. This keeps nodes from competing for an
+ * actor, but safety does not depend on it: if two nodes both think that they own an actor, the journal lets
+ * only one go on.
  */
 export class Owners {
   readonly #bucket: Stream;
   readonly #members: Members;
   readonly #store: Store;
-  /** Two generations: dropping the oldest keys of one large map gets slow. */
+  /** The cache of claims has two generations, because dropping the oldest keys of one large map gets slow. */
   #recent = new Map<string, Claim>();
   #older = new Map<string, Claim>();
 
-  /** The bucket is used as its stream, whose `swap` is atomic on older clusters too. */
+  /** Opens the bucket of owners through its stream, whose `swap` is atomic on older NATS clusters too. */
   static async open(connection: Connection, members: Members, store: Store): Promise<Owners> {
     const streamInfo = await openBucket(connection, 'owners', { history: CURRENT_AND_PREVIOUS });
     return new Owners(new Stream(connection, streamInfo, new RequestLimiter()), members, store);
@@ -53,7 +54,10 @@ export class Owners {
     return claim?.node ? claim : undefined;
   }
 
-  /** A claim that this node could not record stands until the entry changes, or `resolve` looks again. */
+  /**
+   * Reads the actor's claim from NATS. A claim that this node could not record stands until the entry
+   * changes, or until `resolve` looks again.
+   */
   async read(name: string): Promise<Claim> {
     const { node, revision } = await this.#entry(name);
     const known = this.#known(name);
@@ -94,7 +98,7 @@ export class Owners {
     return claim;
   }
 
-  /** Gives an actor of this node to another, or with an empty id to none. */
+  /** Gives one of this node's actors to the node `to`, or to no node if `to` is empty. */
   async transfer(name: string, to: string): Promise<void> {
     if (!(await this.#swap(name, await this.confirm(name), to))) throw new Fenced(name);
   }

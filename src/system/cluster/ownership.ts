@@ -10,7 +10,9 @@ import { Fenced, type Store } from '../store/store.js';
 import type { Members } from './members.js';
 import type { Owners } from './owners.js';
 
-/** An actor that has just come stays, or two full nodes could pass it back and forth. */
+/**
+ * An actor that has just arrived stays for this long. Otherwise two full nodes could pass it back and forth.
+ */
 const SETTLE_MS = 1000;
 
 export interface ClusterOwnershipDeps {
@@ -40,7 +42,7 @@ export class ClusterOwnership implements Ownership {
     const { nodeId, slots, framework } = this.#deps;
     const { draining } = this.#members;
     const settled = performance.now() - (this.#owners.cached(name)?.seenAt ?? 0) > SETTLE_MS;
-    // An app would lose its connections.
+    // An app does not move just to make room, because it would lose its connections.
     if (!draining && !(slots.full && settled && !framework.held.has(name))) return;
     const other = this.#members.choose(
       ({ id, awake, maxAwake }) => id !== nodeId && (draining || awake < maxAwake),
@@ -64,7 +66,10 @@ export class ClusterOwnership implements Ownership {
     });
   }
 
-  /** Lets the calls that are already in the mailbox finish, and turns away those that come later. */
+  /**
+   * Gives an actor to the node `to`. The calls already in its mailbox finish here, and later ones are routed
+   * again.
+   */
   async handOver(name: string, to: string): Promise<void> {
     await this.#deps.local.perform({ name, method: 'handOver', args: [() => this.#transfer(name, to)] });
   }
@@ -79,7 +84,10 @@ export class ClusterOwnership implements Ownership {
     throw new Fenced(name);
   }
 
-  /** Turned away like any other operation, it follows the actor, and ends when that is awake in its new place. */
+  /**
+   * Hands the actor over and rejects with `Fenced`. The operation is then routed to the new owner like any
+   * other, and ends there once the actor is awake.
+   */
   async migrate(name: string, to: string): Promise<string> {
     const { nodeId, store } = this.#deps;
     const [definition, node] = await Promise.all([store.getDefinition(name), this.#members.find(String(to))]);

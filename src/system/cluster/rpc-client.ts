@@ -8,27 +8,37 @@ import type { Claim } from './owners.js';
 import type { MessageBody, NodeMessage, NodeTransport } from './transport.js';
 
 const CHECK_MS = 250;
-/** Past the lease: a node that is alive by NATS's account, and yet never answers. */
+/**
+ * How long past its lease a node may stay silent while NATS still lists it as alive. Its attempts then fail.
+ */
 const SILENCE_MS = 4000;
 
-/** The node is gone or has lost the operation, which may or may not have run. */
+/** The other node is gone or has lost the operation, so the operation may or may not have run. */
 export class ReplyLost extends Fenced {}
 
+/** One message to another node that has not been answered yet. */
 interface Attempt {
   readonly node: string;
   readonly name: string;
   readonly resolve: (answer: unknown) => void;
   readonly reject: (error: unknown) => void;
   readonly unlisten: (() => void) | undefined;
+  /** How many of the periodic checks this attempt has waited through. */
   checks: number;
 }
 
-/** The asking side: sends operations to other nodes, and sees to it that each attempt ends. */
+/**
+ * Sends operations to other nodes, where an `RpcServer` runs them. It makes sure that every attempt settles,
+ * even if messages are lost or the other node dies.
+ */
 export class RpcClient {
   readonly #transport: NodeTransport;
   readonly #members: Members;
   readonly #attempts = new Map<number, Attempt>();
-  /** Checks since a node was last heard. Counted, not timed, as this process may be the one that froze. */
+  /**
+   * For each node, the number of checks since it last sent anything. Silence is counted in checks and not
+   * timed, because this process may be the one that froze.
+   */
   readonly #silence = new Map<string, number>();
   readonly #checkingMembership = new Set<string>();
   readonly #timer = setInterval(() => this.#check(), CHECK_MS).unref();
@@ -40,6 +50,10 @@ export class RpcClient {
     this.#members = members;
   }
 
+  /**
+   * Sends a packed operation to the node that has the claim. Rejects with `Fenced` if it must be routed
+   * again.
+   */
   ask(
     { node, revision }: Claim,
     name: string,
@@ -49,7 +63,8 @@ export class RpcClient {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw this.#closed;
       const id = ++this.#lastId;
-      // The owner's verdict is awaited, since only it knows whether the call was committed first.
+      // An abort is only passed on. The owner still answers, since only it knows whether the call was
+      // committed first.
       const unlisten = signal && onAbort(signal, () => this.#transport.send(node, ['abort', id]));
       this.#attempts.set(id, { node, name, resolve, reject, unlisten, checks: 0 });
       this.#transport.send(node, ['ask', id, name, revision, signal !== undefined, body]);
@@ -57,7 +72,9 @@ export class RpcClient {
     });
   }
 
-  /** What a node says of its actors, or nothing if it is slow to. */
+  /**
+   * Asks a node which actors are awake on it. Resolves to an empty list if the node does not answer in time.
+   */
   listAwake(node: string, timeoutMs: number): Promise<unknown> {
     return new Promise((resolve) => {
       const id = ++this.#lastId;
@@ -92,6 +109,7 @@ export class RpcClient {
     for (const id of this.#attempts.keys()) this.#fail(id, () => error);
   }
 
+  /** Fetches an answer's body if it is stored elsewhere, and settles the attempt with it. */
   async #deliver({ name, resolve, reject }: Attempt, body: MessageBody): Promise<void> {
     try {
       const bytes = Array.isArray(body) ? await this.#transport.unwrap(body).catch(() => undefined) : body;
@@ -120,14 +138,17 @@ export class RpcClient {
     for (const [id, attempt] of this.#attempts) if (attempt.node === node) this.#fail(id, why);
   }
 
-  /** A slow call looks just like a lost message or a frozen node, so the node is asked, and NATS about the node. */
+  /**
+   * Follows up on overdue attempts. A slow call looks just like a lost message or a frozen node, so this asks
+   * the node whether it still has the attempts, and asks NATS whether the node is alive.
+   */
   #check(): void {
     const overdue = new Map<string, number[]>();
     for (const [id, attempt] of this.#attempts) {
       if (attempt.checks++ === 0) continue;
       const ids = overdue.get(attempt.node) ?? [];
       overdue.set(attempt.node, ids);
-      // The oldest few are enough, and keep the probe within a message.
+      // The oldest attempts are enough to ask about, and keep the probe within one NATS message.
       if (ids.length < 1000) ids.push(id);
     }
     for (const node of this.#silence.keys()) if (!overdue.has(node)) this.#silence.delete(node);
@@ -141,6 +162,7 @@ export class RpcClient {
     }
   }
 
+  /** Fails a silent node's attempts if NATS no longer lists the node, or if NATS cannot be reached either. */
   async #checkMembership(node: string): Promise<void> {
     if (this.#checkingMembership.has(node)) return;
     this.#checkingMembership.add(node);
@@ -157,5 +179,6 @@ export class RpcClient {
 
 const UNKNOWN_OUTCOME = '. The call may or may not have run: one with a key is safe to make again';
 
+/** The error for an operation that may or may not have run. */
 export const unknownOutcome = (why: string): ActorError =>
   new ActorError('unavailable', why.endsWith(UNKNOWN_OUTCOME) ? why : why + UNKNOWN_OUTCOME);

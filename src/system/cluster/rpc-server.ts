@@ -10,18 +10,30 @@ import type { NodeMessage, NodeTransport } from './transport.js';
 
 type AskMessage = Extract<NodeMessage, ['ask', ...unknown[]]>;
 
-/** The answering side: runs what other nodes ask of this one's actors. */
+/**
+ * Runs the operations that other nodes' `RpcClient`s send for this node's actors, and sends back the
+ * outcomes.
+ */
 export class RpcServer {
-  /** Once set, whatever the closing engine refuses or cuts off is sent on to another node. */
+  /**
+   * True once the node is closing. An operation that the close refuses or interrupts is then reported as
+   * moved, so that its sender tries another node.
+   */
   closing = false;
   readonly #local: Pick<LocalExecutor, 'listAwake'>;
   readonly #transport: NodeTransport;
   readonly #owners: Owners;
   readonly #perform: (operation: Operation) => Promise<unknown>;
+  /** The attempts that are under way, by sender and id. */
   readonly #working = new Map<string, AbortController | undefined>();
-  /** By actor: what must be let in before the next operation, to keep their order. */
+  /**
+   * For each actor, the admission that the next operation must wait for, so that operations keep their order.
+   */
   readonly #admitting = new Map<string, Promise<unknown>>();
-  /** The answers that no journal keeps, to be sent again if they are lost. Empty while one is under way. */
+  /**
+   * Replies that no journal keeps, by sender and id, to send again if they are lost. The value is `undefined`
+   * while the operation runs.
+   */
   readonly #savedReplies = new Map<string, NodeMessage | undefined>();
   readonly #keepMs: number;
   #onIdle: (() => void) | undefined;
@@ -63,6 +75,7 @@ export class RpcServer {
     });
   }
 
+  /** Runs `work` for one attempt, and sends its outcome to the node that asked. */
   async #serve(from: string, id: number, work: () => Promise<unknown>, abortable: boolean): Promise<void> {
     const label = `${from} ${id}`;
     this.#working.set(label, abortable ? new AbortController() : undefined);
@@ -88,11 +101,12 @@ export class RpcServer {
     if (this.#working.size === 0) this.#onIdle?.();
   }
 
+  /** Unpacks and runs an operation, once its body has arrived and the sender's claim has proved current. */
   async #run(from: string, [, id, name, revision, , body]: AskMessage): Promise<unknown> {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
     const start = (bytes: Uint8Array) => {
       const operation = { ...unpackOperation(bytes), signal };
-      // A journal knows a repeat only while its actor lasts.
+      // A journal recognises a resent operation only while its actor exists, so these replies are saved here.
       if (createsOrRemovesActor(operation)) this.#savedReplies.set(`${from} ${id}`, undefined);
       return this.#perform(operation);
     };
@@ -102,7 +116,8 @@ export class RpcServer {
     const admitted = (async () => {
       await ahead;
       const bytes = await this.#transport.unwrap(body);
-      // One that was sent under an earlier claim may have been given up by its sender long ago.
+      // An operation that was sent under an earlier claim is refused, as its sender may have given it up long
+      // ago.
       if (
         this.#owners.cached(name)?.revision !== revision &&
         (await this.#owners.read(name)).revision !== revision

@@ -9,20 +9,27 @@ import { Stream } from '../store/nats/stream.js';
 import { asUnavailable } from './buckets.js';
 import { InMemoryBodies } from './in-memory-bodies.js';
 
-/** Bytes, or the object or the held parcel that has them if they are too many for a message. */
+/**
+ * The bytes that a message carries. If they are too large for one NATS message, this is a reference to where
+ * they are: an object in JetStream, or the sender's memory.
+ */
 export type MessageBody = Uint8Array | [subject: string, chunks: Uint8Array];
 
-/** What nodes tell each other. `id` numbers one attempt of the asking node. A kind that is not known is ignored. */
+/**
+ * A message between nodes. `id` numbers one attempt of the asking node. A node ignores kinds that it does not
+ * know.
+ */
 export type NodeMessage =
   | [kind: 'ask', id: number, name: string, revision: number, abortable: boolean, operation: MessageBody]
   | [kind: 'abort', id: number]
-  /** Which of these is it still working on? */
+  /** Asks which of these attempts the receiver is still working on. */
   | [kind: 'probe', ids: number[]]
+  /** Asks which actors are awake on the receiver. */
   | [kind: 'census', id: number]
   | [kind: 'answer', id: number, outcome: MessageBody]
-  /** Nothing came of it, and the actor is another's. */
+  /** The operation had no effect, because another node owns the actor. */
   | [kind: 'moved', id: number]
-  /** The reply to a probe. */
+  /** The reply to a probe: the attempts that the node is not working on. */
   | [kind: 'unknown', ids: number[]]
   | [kind: 'broadcast', news: MessageBody];
 
@@ -30,7 +37,10 @@ export const ALL_NODES = '=all';
 
 const BODY_TTL_MS = 600_000;
 
-/** Messages between nodes. Any may be lost, and those between two nodes keep their order. */
+/**
+ * Sends and receives messages between nodes. Any message may be lost, but those between two nodes keep their
+ * order.
+ */
 export class NodeTransport {
   readonly #connection: Connection;
   readonly #storedBodies: Bodies;
@@ -62,7 +72,7 @@ export class NodeTransport {
           try {
             receive(reply.slice(reply.lastIndexOf('.') + 1), unpack(data) as NodeMessage);
           } catch {
-            // Not from a node. An error here would end the subscription.
+            // The message did not come from a node. Throwing here would end the subscription.
           }
         },
       });
@@ -73,10 +83,11 @@ export class NodeTransport {
     try {
       this.#connection.nc.publish(this.#subjectOf(node), pack(message), { reply: this.#inbox });
     } catch {
-      // Lost, like any other: the asking node finds out by its probes.
+      // The message is lost, as any may be. The asking node finds that out by its probes.
     }
   }
 
+  /** Makes `bytes` a message body. It returns a promise only if they are too large to be sent inline. */
   wrap(bytes: Uint8Array): MessageBody | Promise<MessageBody> {
     if (this.#storedBodies.fits(bytes.length)) return bytes;
     return this.#storedBodies
@@ -93,7 +104,7 @@ export class NodeTransport {
       .catch(asUnavailable);
   }
 
-  /** One that is left behind expires. */
+  /** Frees a body that is stored outside its message. A body that is never discarded expires. */
   discard(body: MessageBody | undefined): void {
     if (!Array.isArray(body)) return;
     if (this.#held.isHeld(body[0])) this.#held.discard(body[0]);

@@ -13,16 +13,24 @@ import {
 } from './records.js';
 import { packValue } from './values.js';
 
-/** Far longer than a sender that is running goes on repeating one operation. */
+/**
+ * How long a ticket's answer is kept at least. This is far longer than a running sender goes on resending one
+ * operation.
+ */
 export const RESEND_WINDOW_MS = 600_000;
 
-/** One form for arguments that mean the same: an i64 may be given as 5 or as 5n, and a NaN with any bits. */
+/**
+ * Gives one form to arguments that mean the same: an i64 may be given as 5 or as 5n, and a NaN with any bits.
+ */
 function normalize(value: unknown): unknown {
   if (Number.isNaN(value)) return Number.NaN;
   return typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 }
 
-/** Tells a repeat from another use of the same key. */
+/**
+ * A hash of an operation's method and arguments, which tells a repeated call from another use of the same
+ * key. It is stored, so it must not change.
+ */
 export function fingerprintOf({ method, args }: Operation): string {
   try {
     const packed = packValue([method, mapArguments(args, normalize)]);
@@ -43,9 +51,12 @@ export interface AnswerRegistryDeps {
   readonly openedAt: number;
 }
 
-/** The answers that one actor must give again: by key, and by ticket. Each is a packed value. */
+/**
+ * The answers that one actor must give again if an operation is repeated, by key and by ticket. Each answer
+ * is a packed value.
+ */
 export class AnswerRegistry {
-  /** The keys that are in the journal. A compaction moves them to the store's table. */
+  /** The keys that are still in the journal. A checkpoint moves them to the store's table of keys. */
   readonly recent = new Map<string, KeyedAnswer>();
   readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, TicketedAnswer> }>();
   readonly #store: Store;
@@ -65,9 +76,12 @@ export class AnswerRegistry {
     for (const ticketed of tickets) this.#addTicket(ticketed);
   }
 
-  /** Those that a checkpoint must keep. */
+  /**
+   * The tickets that a checkpoint must keep. Reading this drops those of senders that have long been silent.
+   */
   get tickets(): TicketedAnswer[] {
-    // However long the system was down, its apps now send again what is in their outboxes.
+    // Nothing is dropped soon after opening: however long the system was down, its apps now resend their
+    // outboxes.
     const oldest = Date.now() < this.#openedAt + RESEND_WINDOW_MS ? 0 : Date.now() - this.#keepMs;
     for (const [sender, { bySerial }] of this.#tickets) {
       if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
@@ -80,6 +94,7 @@ export class AnswerRegistry {
     if (ticketed) this.#addTicket(ticketed);
   }
 
+  /** The answer that this ticket got before, if any. Throws if its sender has given the ticket up. */
   byTicket({ sender, serial }: Ticket): Uint8Array | undefined {
     const known = this.#tickets.get(sender);
     if (known && serial < known.floor)
@@ -87,6 +102,7 @@ export class AnswerRegistry {
     return known?.bySerial.get(serial)?.[4];
   }
 
+  /** The answer that this key got before, if any. Throws if the key was used for a different call. */
   async byKey(key: string, fingerprint: string): Promise<Uint8Array | undefined> {
     const keyed = this.recent.get(key);
     const record = keyed ? toKeyRecord(keyed) : await this.#store.getKey(this.#name, key);
@@ -99,7 +115,7 @@ export class AnswerRegistry {
     );
   }
 
-  /** Every key that still counts. */
+  /** Every key that has not expired. */
   async all(): Promise<KeyedAnswer[]> {
     const recent = new Map(this.recent);
     const stored = (await this.#store.listKeys(this.#name)).filter(({ key }) => !recent.has(key));
@@ -116,7 +132,7 @@ export class AnswerRegistry {
     this.#tickets.set(sender, known);
     known.floor = Math.max(known.floor, floor);
     known.bySerial.set(serial, ticketed);
-    // They come nearly in order, and one that is passed over goes a little later.
+    // Serials arrive nearly in order. One that this loop misses is dropped a little later.
     for (const old of known.bySerial.keys()) {
       if (old >= known.floor) break;
       known.bySerial.delete(old);

@@ -13,7 +13,10 @@ import { packValue, unpackValue } from './values.js';
 const Type = { Null: 0, Int32: 1, Float: 2, Int64: 3, Bytes: 4, Packed: 5 } as const;
 const SMALL_ZERO = 129;
 const MAX_SMALL = 255 - SMALL_ZERO;
-/** An event's first byte has four bits for its number of values. This says that the number follows instead. */
+/**
+ * An event's first byte has four bits for its number of values. This value there means that the number
+ * follows instead.
+ */
 const LONG_COUNT = 15;
 const MAX_SCALAR_BYTES = 9;
 const FIRST_CHUNK_BYTES = 64;
@@ -43,7 +46,7 @@ export class EventWriter {
     for (const value of rest) this.#value(value);
   }
 
-  /** The whole log. `linkage` is left out if the entry before this one had the same. */
+  /** Returns the whole log. `linkage` is left out if the entry before this one had the same. */
   finish(linkage: Uint8Array | undefined): Uint8Array {
     const head = new EventWriter();
     head.#reserve(1);
@@ -103,7 +106,7 @@ export class EventWriter {
 /** Decodes what an `EventWriter` wrote. Bytes in the values are views of the log. */
 class EventDecoder {
   readonly #bytes: Buffer;
-  /** Past the byte that holds the rules. */
+  /** The read position, which starts past the byte that holds the rules. */
   #at = 1;
 
   constructor(bytes: Uint8Array) {

@@ -1,22 +1,32 @@
 import { crc32 } from 'node:zlib';
 import { Command } from '../../protocol/messages.js';
 
-/** What passed between host and guest in one entry, in order. The numbers are a stored format. */
+/**
+ * The kinds of event, which record what passed between host and guest in one journal entry. The numbers are a
+ * stored format.
+ */
 export const EventTag = {
-  /** command, index, fuel, ...values */
+  /** A command was sent to the guest. Values: command, index, fuel, and then the command's own values. */
   Sent: 1,
-  /** fingerprint of the results */
+  /** The command succeeded. Value: the fingerprint of its results. */
   Done: 2,
-  /** code */
+  /** The command failed. Value: the error code. */
   Failed: 3,
-  /** function, fingerprint of the arguments */
+  /**
+   * The guest called an import with effects. Values: the function's index, and the fingerprint of its
+   * arguments.
+   */
   Import: 4,
-  /** ...values */
+  /** The import returned. Values: its results. */
   Answer: 5,
+  /** The import failed, and the guest was unwound. */
   Unwind: 6,
-  /** how many pure imports the entry has had, ...changes */
+  /**
+   * The host's globals changed. Values: how many pure imports the entry has called so far, and then the
+   * changes.
+   */
   Globals: 7,
-  /** ...values that a pure import gave */
+  /** A pure import returned. Values: its results. */
   PureAnswer: 8,
   /** A pure import failed. */
   PureUnwind: 9,
@@ -24,6 +34,7 @@ export const EventTag = {
 
 export type JournalEvent = readonly [tag: number, ...rest: unknown[]];
 
+/** Whether a command cannot change the guest, and so needs no recording. */
 export function onlyReads(command: Command): boolean {
   switch (command) {
     case Command.GetGlobal:
@@ -44,7 +55,10 @@ const mix = (hash: number, word: number): number => {
   return product ^ (product >>> 15);
 };
 
-/** Stands for what the guest sent, which replay need only compare. It is a stored format too. */
+/**
+ * A 32-bit hash of values that the guest produced. Replay only has to compare those, so the journal stores
+ * this in their place. The hash is a stored format.
+ */
 export function fingerprint(values: readonly unknown[]): number {
   let hash = values.length;
   for (const value of values) {

@@ -4,9 +4,10 @@ import { asActorError } from '../../supervisor/pending-command.js';
 import type { Position, Store } from '../store/store.js';
 import { batches, type JournalEntry } from './records.js';
 
-/** Told when all that came before is on disk, or why it never will be. */
+/** Called when everything added before it is on disk, or with the reason why it never will be. */
 export type CommitListener = (failure: ActorError | undefined) => void;
 
+/** Entries that are appended as one record, and the listeners that wait for that append. */
 interface CommitGroup {
   readonly first: number;
   readonly entries: JournalEntry[];
@@ -14,17 +15,26 @@ interface CommitGroup {
   bytes: number;
 }
 
-/** Keeps a record within one message of NATS, unless a single entry is larger. */
+/**
+ * The size at which a group is closed. It keeps a record within one NATS message, unless a single entry is
+ * larger.
+ */
 const GROUP_BYTES = 256 * 1024;
 
 export const sizeOf = ([events, , state, keyed, ticketed]: JournalEntry): number =>
   events.length + (state?.length ?? 0) + (keyed?.[2].length ?? 0) + (ticketed?.[4].length ?? 0);
 
-/** One actor's appends. One is in flight at a time, and whatever comes meanwhile shares the next. */
+/**
+ * Appends one actor's entries to the store, with group commit: one append is in flight at a time, and all
+ * that is added meanwhile shares the next.
+ */
 export class Journal {
-  /** How many entries the actor has ever had, counting those on their way. */
+  /** How many entries the actor has ever had, including those that are not on disk yet. */
   entries: number;
-  /** Once an append has failed, the instance is ahead of the store, and nothing more may be answered from it. */
+  /**
+   * Why an append failed, if one has. The awake actor is then ahead of the store, and must answer nothing
+   * more.
+   */
   failure: ActorError | undefined;
   readonly #store: Store;
   readonly #name: string;
@@ -45,7 +55,10 @@ export class Journal {
     return this.entries > this.#flushedEntries;
   }
 
-  /** An answer without an entry waits too: it may show what earlier calls did, or come from a former owner. */
+  /**
+   * Adds a turn's entry, and calls `waiter` once that is on disk. A turn without an entry waits too, because
+   * its answer may show what earlier calls did, or this node may no longer own the actor.
+   */
   add(entry: JournalEntry | undefined, waiter: CommitListener): void {
     if (this.failure || !(entry || this.#store.shared || this.#writing || this.#groups.length > 0)) {
       waiter(this.failure);
@@ -62,11 +75,15 @@ export class Journal {
       group.bytes += sizeOf(entry);
       this.entries++;
     }
-    // Not at once, so that the calls waiting behind this one share its commit; nor later, as they may be slow.
+    // The write starts in the next turn of the event loop. That lets the calls waiting behind this one share
+    // its commit, but does not wait for them, as they may be slow.
     if (!this.#writing) this.#due ??= setImmediate(() => this.flush());
   }
 
-  /** Gives the position just after all that was added so far, once that is on disk. */
+  /**
+   * Ends the current record. Resolves to the position just after all that was added so far, once that is on
+   * disk.
+   */
   cut(): Promise<Position> {
     return new Promise((resolve, reject) => {
       const waiter: CommitListener = (failure) => (failure ? reject(failure) : resolve(this.#head));
@@ -89,7 +106,8 @@ export class Journal {
     this.#writing = true;
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
       const { first, entries, waiters } = group;
-      // A group of a cut alone has no number, and answers nobody.
+      // On a shared store even a group of reads is appended, which proves that this node still owns the
+      // actor. A group that only `cut` made has the number 0 and answers no caller, so it is skipped.
       if (!this.failure && (entries.length > 0 || (this.#store.shared && first > 0))) {
         try {
           const record = batches.encode([first, entries]);

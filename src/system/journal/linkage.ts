@@ -13,7 +13,8 @@ export interface ImportDeclaration {
 }
 
 /**
- * What `imports` gave an instance. A journal stores it, and replay links the guest as it was linked then.
+ * What the option `imports` gave an instance. The journal stores this, so that replay can link the guest as
+ * it was linked at the time.
  */
 export interface Linkage {
   /** The functions by index. Their declarations decide which calls reach the parent, and in which form. */
@@ -36,7 +37,10 @@ export const linkageOf = ({ bindings }: ActorConfig): Linkage => ({
   constants: readConstants(bindings),
 });
 
-/** `config` with its constant globals read once, so that its instance and its linkage have the same values. */
+/**
+ * Returns `config` with its constant globals read once, so that its instance and its linkage have the same
+ * values.
+ */
 export function withFixedConstants(config: ActorConfig): ActorConfig {
   const { bindings, program } = config;
   const constants = readConstants(bindings);
@@ -75,7 +79,7 @@ export function unpackLinkage(bytes: Uint8Array): Linkage {
   };
 }
 
-/** `config`, but linked as a journal says. It serves only to replay that journal. */
+/** Returns `config`, linked as a journal says. The result serves only to replay that journal. */
 export function relinked(config: ActorConfig, linkage: Linkage): ActorConfig {
   const functions = new Map([...linkage.functions].map(([func, { params }]) => [func, params]));
   const returns = returnKindsOf(linkage.functions);

@@ -15,10 +15,13 @@ import { unpackValue } from './values.js';
 /** An actor as the store has it, with its journal read and checked. */
 export interface LoadedActor extends StoredActor {
   readonly header: CheckpointHeader;
-  /** All that follows the snapshot. */
+  /** All the journal entries that follow the snapshot. */
   readonly entries: JournalEntry[];
 }
 
+/**
+ * Loads an actor, and checks that its journal has no gaps. Resolves to `undefined` if there is no such actor.
+ */
 export async function loadActor(store: Store, name: string): Promise<LoadedActor | undefined> {
   const stored = await store.load(name).catch((error: ActorError) => {
     throw error.code === 'crashed' ? damaged(name, error) : error;
@@ -40,7 +43,7 @@ export async function loadActor(store: Store, name: string): Promise<LoadedActor
 /** The packed state that the journal ends with, if any entry has changed it. */
 export const lastStateIn = (entries: readonly JournalEntry[]) => entries.findLast((entry) => entry[2])?.[2];
 
-/** The committed state, which takes no guest to find. */
+/** An actor's committed host state, which can be read without starting its guest. */
 export function stateOf({ entries, checkpoint }: LoadedActor): unknown {
   const packed = lastStateIn(entries);
   return packed ? unpackValue(packed) : readSnapshot(checkpoint.snapshot).state;

@@ -11,7 +11,10 @@ import { EventTag, fingerprint, onlyReads } from './events.js';
 const MIB = 2 ** 20;
 /** The most that one call may record, apart from its own arguments and its one largest event. */
 const MAX_RECORDED_MIB = 64;
-/** Replay needs a pure import's answers only if its declaration changes, so no call fails for having too many. */
+/**
+ * The most that one call records of its pure imports' answers. Past this, recording them stops but the call
+ * goes on, because replay needs them only if an import's declaration changes.
+ */
 const MAX_PURE_BYTES = 16 * MIB;
 const NO_VALUES: readonly unknown[] = [];
 
@@ -23,47 +26,54 @@ const tooMuchRecorded = (): ActorError =>
   );
 
 /** A route that unwinds the guest with `error`, and asks no handler. */
-const refusal = ({ label }: ImportRoute, error: ActorError): ImportRoute => ({
+const failingRoute = ({ label }: ImportRoute, error: ActorError): ImportRoute => ({
   label,
   effect: false,
   ask: () => undefined,
   accept: () => error,
 });
 
-/** What is being recorded. */
+/** What a recorder needs of the turn that it records. */
 export interface Recording {
-  /** Whether the guest is bound to be rolled back, so that the outside must hear no more of it. */
+  /** True if the guest is certain to be rolled back, so that it must cause no more effects outside. */
   readonly discarded: boolean;
-  /** When the guest last gave a sign. An order that was sent ahead only starts then. */
+  /**
+   * Holds when the guest last replied or called an import. A command that was sent in a batch starts to run
+   * only then.
+   */
   readonly actor: { lastActivityAt: number };
   /** Where the guest's writes to the host's globals are noted, so that a rollback can undo them. */
   readonly globalWrites: GlobalWrites;
-  /** An outermost order has been answered. */
+  /** Called when the guest has answered a command that is not nested in an import. */
   commandEnded(error: ActorError | undefined): void;
-  /** What the handler of its `effect`th effect is told. */
+  /** The extra fields for the import call that is the turn's `effect`th effect. */
   annotation(effect: number): object;
 }
 
-/** Writes down one operation. */
+/** Records the events of one turn, for its journal entry. */
 export class JournalRecorder implements CallRecorder {
   readonly log = new EventWriter();
-  /** Why the instance must be rolled back, if it must. */
+  /** Why the actor must be rolled back, if it must. */
   invalidated: ActorError | undefined;
-  /** Whether it is spoiled by an error that a handler may have caught, and the caller must hear all the same. */
+  /**
+   * True if the turn had a failure that replay cannot reproduce. The caller is then told, even if a handler
+   * caught the error.
+   */
   unrepeatable = false;
-  /** How long the guest ran, which replay will take again. Handlers do not count. */
+  /** How long the guest ran, and so how long replay will take. Time in handlers does not count. */
   runMs = 0;
   /** How many imports with effects were called. */
   effects = 0;
   readonly #recording: Recording;
-  #pure = 0;
+  /** How many pure imports were called. */
+  #pureCalls = 0;
   #pureBytes = 0;
   /** The bytes that count against the limit, and the size of the largest event among them, which does not. */
   #countedBytes = 0;
   #largestEvent = 0;
   /** Set once the limit is passed. Nothing more is recorded, and every further import fails with it. */
   #overLimit: ActorError | undefined;
-  /** Commands under way. */
+  /** How many commands are under way. More than one means that a handler has called back into the guest. */
   #depth = 0;
   #outermost: RecordedCommand | undefined;
   #since = 0;
@@ -90,18 +100,21 @@ export class JournalRecorder implements CallRecorder {
     return this.#countedBytes + this.#pureBytes;
   }
 
-  /** Whether the record stands for all that the guest did. One that was ended in a command never replied. */
+  /**
+   * Whether the recording covers all that the guest did. It does not if the guest was stopped in a command
+   * and never replied.
+   */
   get whole(): boolean {
     return !this.invalidated && this.#depth === 0;
   }
 
   globals(read: Value[]): Value[] {
-    if (read.length > 0) this.#record(EventTag.Globals, [this.#pure], read);
+    if (read.length > 0) this.#record(EventTag.Globals, [this.#pureCalls], read);
     return read;
   }
 
   accessorFailed(pending: RecordedCommand): void {
-    // Replay asks no accessor, so there the command would go well.
+    // Replay does not call the accessors of globals, so this nested command would succeed there.
     if (this.#depth > 0 && pending !== this.#outermost) this.#cannotRepeat(pending.failure);
   }
 
@@ -129,11 +142,11 @@ export class JournalRecorder implements CallRecorder {
   }
 
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
-    if (this.#overLimit) return refusal(route, this.#overLimit);
+    if (this.#overLimit) return failingRoute(route, this.#overLimit);
     if (this.#recording.discarded)
-      return refusal(route, new ActorError('import_failed', 'The call is being rolled back'));
+      return failingRoute(route, new ActorError('import_failed', 'The call is being rolled back'));
     if (!route.effect) {
-      this.#pure++;
+      this.#pureCalls++;
       return route;
     }
     this.#addRunTime();

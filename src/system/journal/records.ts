@@ -7,11 +7,11 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { storedOptionsSchema } from '../api/options.js';
 import type { SpawnOptions } from '../api/types.js';
 
-/* What a system stores, laid out in docs/formats.md. */
+/* The records that a system stores. Their layout is described in docs/formats.md. */
 
 const HEAD_BYTES = 5;
 
-/** What never changes about an actor. */
+/** The facts about an actor that never change. */
 export interface Definition {
   readonly module: string;
   readonly createdAt: number;
@@ -21,8 +21,9 @@ export interface Definition {
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
 }
 
-/** A key, when it expires, and its sealed `SavedAnswer`. */
+/** A key, when it expires, and its encoded `SavedAnswer`. */
 export type KeyedAnswer = [key: string, expires: number, savedAnswers: Uint8Array];
+/** A ticket, when it was answered, and its packed answer. */
 export type TicketedAnswer = [
   sender: string,
   serial: number,
@@ -31,7 +32,7 @@ export type TicketedAnswer = [
   answer: Uint8Array,
 ];
 
-/** One operation that changed an actor. `state` is there if that changed too. */
+/** The record of one operation that changed an actor. `state` is present if the host state changed too. */
 export type JournalEntry = [
   events: Uint8Array,
   runMs: number,
@@ -40,9 +41,10 @@ export type JournalEntry = [
   ticketed: TicketedAnswer | null,
 ];
 
-/** Entries that were committed together. They count from 1. */
+/** Entries that were committed together, with the number of the first. An actor's entries count from 1. */
 export type EntryBatch = [first: number, entries: JournalEntry[]];
 
+/** What a checkpoint stores beside its snapshot. */
 export interface CheckpointHeader {
   /** How many entries the snapshot stands for. */
   readonly entries: number;
@@ -51,8 +53,12 @@ export interface CheckpointHeader {
   readonly tail: JournalEntry[];
 }
 
+/**
+ * What is kept under a key: the call's fingerprint, its packed answer, and the number of its journal entry.
+ */
 export type SavedAnswer = [fingerprint: string, answer: Uint8Array, entry: number];
 
+/** The contents of an exported actor. */
 export interface Archive {
   readonly definition: Uint8Array;
   readonly module: Uint8Array;
@@ -69,17 +75,20 @@ export interface ReplacedData {
   readonly records: (Uint8Array | null)[];
 }
 
-/** Stored data that cannot be used. Its message completes "…, because". */
+/** An error for stored data that cannot be used. Its message is a clause that can follow "because". */
 export class Damage extends Error {}
 
-/** The data is sound, but a later release wrote it. It must never be repaired or replaced. */
+/** The data is undamaged, but a later release wrote it. It must never be repaired or replaced. */
 export class NewerFormat extends Damage {
   constructor(what: string, version: number, known: number) {
     super(`${what} has format version ${version}, and this release reads ${known}. Upgrade wasm-actors`);
   }
 }
 
-/** A record is a version, a checksum and MessagePack. Every version up to the one that is written can be read. */
+/**
+ * Encodes and decodes one type of stored record: a version byte, a checksum, and MessagePack. It reads every
+ * version up to the one that it writes.
+ */
 export class RecordFormat<T> {
   readonly #what: string;
   readonly #version: number;
@@ -175,7 +184,10 @@ export const replacedRecords = new RecordFormat<ReplacedData>('what was replaced
   return z.strictObject({ time: parts().count, header: part, snapshot: part, records: z.array(part) });
 });
 
-/** The module is stored once for all its actors, so neither a repair nor a restore can replace it. */
+/**
+ * Damage to an actor's module. A module is stored once for all its actors, so neither a repair nor a restore
+ * can replace it.
+ */
 export class ModuleDamage extends Damage {}
 
 function advice(cause: unknown): string {
@@ -184,7 +196,7 @@ function advice(cause: unknown): string {
   return '. Use repair to keep all that still replays, restore to put a snapshot in its place, or remove';
 }
 
-/** An actor's stored data does not bring it back. */
+/** The error for an actor that cannot be woken from its stored data. */
 export class Unrecoverable extends ActorError {}
 
 export function damaged(name: string, cause: unknown): ActorError {
@@ -196,7 +208,10 @@ export function damaged(name: string, cause: unknown): ActorError {
   );
 }
 
-/** Runs what reads an actor's stored data, and names that actor if the data is damaged. */
+/**
+ * Runs `read`, which reads an actor's stored data. `Damage` becomes an error that names the actor and says
+ * what to do.
+ */
 export function withDamageReport<T>(name: string, read: () => T): T {
   try {
     return read();

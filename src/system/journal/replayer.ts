@@ -14,17 +14,20 @@ import { Damage } from './records.js';
 
 type CommandRunner = Pick<ImportContext, 'run'>;
 
-/** Failures that say nothing of the journal: another try may go well. */
+/** Error codes that say nothing about the journal, so that another attempt may succeed. */
 const TRANSIENT = ['aborted', 'stopped', 'crashed', 'limit_exceeded'];
 
-/** Whatever was wrong with a handler, the guest was unwound, and replay does that by throwing. */
+/**
+ * Maps an error code to the one that replay gives. However a handler failed, the guest was unwound, and
+ * replay unwinds it by throwing.
+ */
 const asReplayed = (code: unknown): unknown => (code === 'invalid_response' ? 'import_failed' : code);
 
 /** The guest did not do in replay what the journal says that it did. */
 export class ReplayDiverged extends Damage {
   /** The number of the entry. */
   readonly entry: number;
-  /** The import that was given other arguments, if that is how it strayed. */
+  /** The index of the import that was given other arguments, if that is how replay diverged. */
   readonly func: number | undefined;
 
   constructor(entry: number, how: string, func?: number) {
@@ -48,7 +51,10 @@ export interface ReplayOptions {
   readonly preferRecorded?: boolean;
 }
 
-/** Plays entries to a guest in place of the outside. With none, it keeps the host's globals out of a command. */
+/**
+ * Replays journal entries on a guest, and answers its imports from the journal. A replayer that is given no
+ * entries serves to keep the host's globals out of a command.
+ */
 export class JournalReplayer implements CallRecorder {
   readonly live = false;
   readonly globalWrites = undefined;
@@ -109,7 +115,7 @@ export class JournalReplayer implements CallRecorder {
   }
 
   replied(_pending: RecordedCommand, _values: readonly unknown[], error: ActorError | undefined): void {
-    // No such failure is ever journalled, so this one is the machine's and not the guest's.
+    // Exhaustion is never journalled, so this failure comes from the machine and not from the guest.
     if (!(error instanceof Exhausted) || this.#divergence) return;
     this.#exhausted = error;
     this.#divergence = error.message;
@@ -120,6 +126,7 @@ export class JournalReplayer implements CallRecorder {
   resumed(): void {}
   annotate(): void {}
 
+  /** Whether the import was declared pure when the entry was recorded. */
   #wasPure(route: ImportRoute, func: number): boolean {
     const { recorded } = this.#options;
     if (recorded) return recorded.functions.get(func)?.effect === false;
@@ -127,7 +134,10 @@ export class JournalReplayer implements CallRecorder {
     return !route.effect && !(tag === EventTag.Import && called === func);
   }
 
-  /** A pure import is asked again for as long as it is declared as it was. Otherwise its recorded answer serves. */
+  /**
+   * The route for a pure import. The import is called again as long as it is declared as it was. Otherwise
+   * its recorded answer is used.
+   */
   #pureRoute(route: ImportRoute, func: number): ImportRoute {
     const cursor = this.#cursor;
     const { recorded, present, preferRecorded } = this.#options;
@@ -146,7 +156,10 @@ export class JournalReplayer implements CallRecorder {
     return fromJournal(route, () => (tag === EventTag.PureAnswer ? values : unwind()));
   }
 
-  /** `route`, but it notes whether its answer is another than `recorded`, which is absent if it failed then. */
+  /**
+   * Wraps `route`, to note whether its answer differs from `recorded`. That is absent if the import failed at
+   * the time.
+   */
   #compared(route: ImportRoute, recorded: readonly unknown[] | undefined): ImportRoute {
     return {
       ...route,
@@ -167,6 +180,9 @@ export class JournalReplayer implements CallRecorder {
     else this.#divergence ??= how;
   }
 
+  /**
+   * Replays the commands that a handler sent during an import, and then gives the import's recorded answer.
+   */
   #answer(openImport: ImportContext): unknown {
     if (this.#cursor.peek()?.[0] === EventTag.Sent && !this.#divergence)
       return this.#send(openImport, true).then(() => this.#answer(openImport));
@@ -176,6 +192,7 @@ export class JournalReplayer implements CallRecorder {
     return tag === EventTag.Answer && !this.#divergence ? values : unwind();
   }
 
+  /** Sends the next recorded command, and compares its outcome with the journal. */
   async #send(runner: CommandRunner, nested = false): Promise<void> {
     const [tag, command, index, fuel, ...values] = this.#cursor.take() as JournalEvent;
     if (tag !== EventTag.Sent) {

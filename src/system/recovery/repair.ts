@@ -16,7 +16,7 @@ import { Turn } from '../turn/turn.js';
 import { type RecoveryOptions, type ReplayStep, recover, stepsOf, takeSnapshot } from './replay.js';
 import { beyondRepair, replaceSalvaged, type Salvage, type SalvageDeps, salvage } from './salvage.js';
 
-/* The two ways out for an actor that cannot wake: to repair it from its own records, or to restore a snapshot. */
+/* Recovers an actor that cannot wake, either from its own records or from a snapshot that is given. */
 
 export interface RepairDeps extends AwakeActorDeps, SalvageDeps {
   readonly configs: ActorConfigs;
@@ -38,7 +38,10 @@ const recoveryOf = (
   signal,
 });
 
-/** Replays all that can be replayed. An entry that fails is taken back whole, and the later ones go on without it. */
+/**
+ * Replays every entry that can be replayed. An entry that fails is dropped whole, and the later ones run
+ * without it.
+ */
 async function replayAllPossible(start: Uint8Array, steps: readonly ReplayStep[], recovery: RecoveryOptions) {
   const differed = new Set<number>();
   const dropped = new Set<number>();
@@ -61,8 +64,8 @@ async function replayAllPossible(start: Uint8Array, steps: readonly ReplayStep[]
   }
 }
 
-/** Stores `lifecycle` as the actor's checkpoint, with the keys and tickets of `entries`. */
-async function store(
+/** Stores a snapshot of `lifecycle` as the actor's checkpoint, with the keys and tickets of `entries`. */
+async function storeCheckpoint(
   deps: RepairDeps,
   name: string,
   found: Salvage,
@@ -76,6 +79,7 @@ async function store(
   await replaceSalvaged(deps.store, name, found, { snapshot, tickets: answers.tickets, keys });
 }
 
+/** Handles the operation `repair`. It writes nothing if the actor turns out to be undamaged. */
 export async function repair(deps: RepairDeps, name: string, signal: AbortSignal): Promise<RepairReport> {
   const found = await salvage(deps, name);
   checkAppState(deps, name, found);
@@ -100,7 +104,7 @@ export async function repair(deps: RepairDeps, name: string, signal: AbortSignal
     const state = lastStateIn([...found.entries.values()]);
     if (state) lifecycle.callSettings.cell.state = unpackValue(state);
     const kept = steps.filter(({ number }) => !dropped.has(number)).map(({ entry }) => entry);
-    await store(deps, name, found, lifecycle, kept);
+    await storeCheckpoint(deps, name, found, lifecycle, kept);
     return report;
   } finally {
     await lifecycle.stop();
@@ -127,7 +131,7 @@ function checkAppState({ framework }: RepairDeps, name: string, found: Salvage):
   }
 }
 
-/** Carries out a `restore` without waking the actor. Keys are kept, as they are by any restore. */
+/** Handles `restore` for an actor that cannot wake. Its keys are kept, as they are by any restore. */
 export async function restoreUnrecoverable(
   deps: RepairDeps,
   pending: PendingOperation,
@@ -145,7 +149,7 @@ export async function restoreUnrecoverable(
       const turn = new Turn(new AwakeActor(deps, name, found.definition, lifecycle, header), pending);
       deps.framework.adopt(turn, lastReadableState(found));
     }
-    await store(deps, name, found, lifecycle, [...found.entries.values()]);
+    await storeCheckpoint(deps, name, found, lifecycle, [...found.entries.values()]);
   } finally {
     await lifecycle.stop();
   }

@@ -20,11 +20,17 @@ import { JournalReplayer, ReplayDiverged, ReplayStackOverflow } from '../journal
  * instance of their own, and a snapshot carries the result on to the next.
  */
 
-/** A live call has 4 MiB of stack. The baseline compiler's frames are seldom over ten times the optimised ones. */
+/**
+ * The stack for a replay that has overflowed the usual one. A live call has 4 MiB, and the baseline
+ * compiler's frames are seldom over ten times the size of optimised ones.
+ */
 const LARGE_STACK_MB = 256;
 const LARGEST_STACK_MB = 1024;
 
-/** A replay that strays may never end. This leaves room for a much slower machine. */
+/**
+ * The time limit for replaying an entry, since a replay that diverges may never end. It leaves room for a
+ * much slower machine.
+ */
 const replayTimeoutMs = (runMs: number): number => 10_000 + 50 * runMs;
 
 /** A journal entry, ready to replay. */
@@ -36,6 +42,7 @@ export interface ReplayStep {
   readonly linkage: Uint8Array | undefined;
 }
 
+/** Opens numbered entries for replay, and gives each the linkage that applies to it. */
 export function stepsOf(numbered: Iterable<readonly [number: number, entry: JournalEntry]>): ReplayStep[] {
   let linkage: Uint8Array | undefined;
   return Array.from(numbered, ([number, entry]) => {
@@ -46,16 +53,19 @@ export function stepsOf(numbered: Iterable<readonly [number: number, entry: Jour
 }
 
 export interface RecoveryOptions {
-  /** The actor's blueprint under the given rules. */
+  /** Gives the actor's config under the given rules. */
   readonly configFor: (rules: Rules) => Promise<ActorConfig>;
   readonly signal: AbortSignal | undefined;
-  /** Makes replay tolerant, for a repair. It is told the number of each entry whose replay differed. */
+  /**
+   * If present, replay tolerates differences, as a repair needs. It is called with the number of each entry
+   * that differed.
+   */
   readonly onDiffered?: (entry: number) => void;
 }
 
 export interface Recovered {
   readonly lifecycle: ActorLifecycle;
-  /** The size of its memory in the snapshot that it started from. */
+  /** The size of the guest's memory in the snapshot that it started from. */
   readonly memoryBytes: number;
   /** True if replay took an instance of its own, which makes a new checkpoint worth its cost. */
   readonly converted: boolean;
@@ -85,7 +95,7 @@ export const takeSnapshot = (lifecycle: ActorLifecycle): Promise<Uint8Array> =>
  * Starts an instance from a snapshot, and replays `steps` on it.
  *
  * A pure import that now answers otherwise may change the guest without changing any result, so that replay does
- * not stray. The steps are then replayed once more with the recorded answers, which gives the guest as it was.
+ * not diverge. The steps are then replayed once more with the recorded answers, which gives the guest as it was.
  */
 async function replay(
   config: ActorConfig,
@@ -138,7 +148,9 @@ async function replay(
   return { lifecycle, memoryBytes, converted: preferRecorded };
 }
 
-/** Replays on large stacks take turns, which bounds the memory that they use. */
+/**
+ * The latest replay on a large stack. Such replays run one at a time, which bounds the memory that they use.
+ */
 let lastDeepReplay: Promise<unknown> = Promise.resolve();
 
 /**
@@ -169,7 +181,7 @@ async function replayAtAnyDepth(
 }
 
 /**
- * Like `replayAtAnyDepth`, for entries that do not say how imports were declared. If they stray, an import may have
+ * Like `replayAtAnyDepth`, for entries that do not say how imports were declared. If they diverge, an import may have
  * been given its `params` since, so they are tried again without those. The journal's fingerprints check the guess.
  */
 async function replayUndeclared(
@@ -182,7 +194,8 @@ async function replayUndeclared(
     if (!(error instanceof ReplayDiverged) || error instanceof ReplayStackOverflow || recovery.onDiffered)
       throw error;
     const { setup, bindings } = config;
-    // Numbers that are no pointers fail before their import is called, and then any import may be the one.
+    // An argument that is not a valid pointer fails before its import is called, and then any import may be
+    // the cause.
     const suspects = (error.func === undefined ? [...setup.functions.keys()] : [error.func]).filter(
       (func) => setup.functions.get(func) && bindings.functions.get(func)?.effect,
     );
@@ -195,7 +208,10 @@ async function replayUndeclared(
   }
 }
 
-/** Gives a guest that stands where `steps` end. No handler runs, and nothing is written. */
+/**
+ * Starts a guest from the snapshot `start`, and brings it to the end of `steps`. No handler runs, and nothing
+ * is written.
+ */
 export async function recover(
   start: Uint8Array,
   steps: readonly ReplayStep[],

@@ -47,7 +47,10 @@ export const beyondRepair = (name: string, cause: unknown, advice: string): Acto
     },
   );
 
-/** An ordinary load comes first, because only that tells damage from a checkpoint that another node is writing. */
+/**
+ * Reads what the store has of an actor. An ordinary load is tried first, because only that tells damage from
+ * a checkpoint that another node is writing.
+ */
 async function remainsOf(store: Store, name: string): Promise<SalvagedActor | undefined> {
   try {
     const stored = await store.load(name);
@@ -100,7 +103,7 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
   return { remains, definition, tickets: header?.tickets ?? [], entries, lost, intact, last };
 }
 
-/** Puts a checkpoint in the place of all that was salvaged, and keeps the old records beside it. */
+/** Replaces all that was salvaged by a new checkpoint, and keeps the old records beside it. */
 export async function replaceSalvaged(
   store: Store,
   name: string,

@@ -50,7 +50,7 @@ async function rebuild(
   }
 }
 
-/** Brings an actor up from its checkpoint and its journal. No handler runs, and nothing is written. */
+/** Wakes an actor from its loaded checkpoint and journal. No handler runs, and nothing is written. */
 export async function wakeFrom(
   deps: WakeDeps,
   name: string,
@@ -65,10 +65,11 @@ export async function wakeFrom(
   }
 }
 
-/** Loads an actor and brings it up, if it is this node's. */
+/** Loads and wakes an actor. Rejects with `Fenced` if another node owns it. */
 export async function wake(deps: WakeDeps, name: string, signal: AbortSignal): Promise<AwakeActor> {
   const loaded = await loadActor(deps.store, name);
-  // After the load: whoever takes the actor from here on moves the journal past it, or finds what we add.
+  // Ownership is confirmed after the load. A node that takes the actor later either moves the journal on,
+  // which fences this node, or finds the entries that this node adds.
   await deps.ownership.confirm(name);
   if (!loaded) throw notFound(name);
   return wakeFrom(deps, name, loaded, signal);

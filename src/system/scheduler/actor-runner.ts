@@ -39,24 +39,29 @@ export type ActorRunnerDeps = SpawnDeps &
     readonly ownership: Pick<Ownership, 'offer'>;
   };
 
-/** One name, for as long as it has a thread, a job or a write under way. It decides when the actor is awake. */
+/**
+ * Runs the queue of one named actor, and decides when that actor wakes and hibernates. A runner exists for as
+ * long as its actor has a thread, an operation or a write under way.
+ */
 export class ActorRunner implements SlotHolder {
   readonly queue = new OperationQueue();
   actor: AwakeActor | undefined;
   readonly #deps: ActorRunnerDeps;
   readonly #name: string;
   readonly #onGone: (runner: ActorRunner) => void;
+  /** Aborts the wake, spawn or repair that is under way. */
   #interrupter = new AbortController();
+  /** The mailbox limit. It is the system's until the actor has woken and its own is known. */
   #mailbox: number;
   #loopRunning = false;
   #evictionRequested = false;
-  /** Whether it has woken only for a passing operation. */
+  /** True if the actor has woken only for a background operation. */
   #background = false;
-  /** The spawn or import that is getting a thread. */
+  /** The spawn or import that is waiting for a thread or starting its actor. */
   #creating: PendingOperation | undefined;
   #awakeSince = 0;
   #idleTimer: NodeJS.Timeout | undefined;
-  /** Resolves when the last instance's writes have ended. */
+  /** Resolves when the writes of the actor's last awake period have ended. */
   #settled: Promise<void> = Promise.resolve();
 
   constructor(deps: ActorRunnerDeps, name: string, onGone: (runner: ActorRunner) => void) {
@@ -66,11 +71,12 @@ export class ActorRunner implements SlotHolder {
     this.#mailbox = deps.settings.limits?.mailbox ?? DEFAULT_MAILBOX;
   }
 
-  /** Whether it has an instance, or is on its way to one. */
+  /** Whether the actor is awake, or has operations to run. */
   get busy(): boolean {
     return this.#loopRunning || this.actor !== undefined;
   }
 
+  /** Queues an operation, or rejects it if the mailbox is full. */
   add(pending: PendingOperation): void {
     const { signal, method, background } = pending.operation;
     const ahead = this.queue.counted + (this.actor?.running?.exempt === false ? 1 : 0);
@@ -89,6 +95,7 @@ export class ActorRunner implements SlotHolder {
     this.#startLoop();
   }
 
+  /** Queues a read again, after a write that it had seen was rolled back. */
   readonly #retry = (pending: PendingOperation): void => {
     const { signal } = pending.operation;
     pending.retried = pending.exempt = true;
@@ -102,7 +109,7 @@ export class ActorRunner implements SlotHolder {
   }
 
   rejectOverdue(arrivedBy: number, error: ActorError): number | undefined {
-    // A job that creates the actor has left the mailbox, and waits by itself.
+    // An operation that creates the actor has already left the queue, so its wait is judged separately.
     if (this.#creating) return this.#creating.arrivedAt > arrivedBy ? this.#creating.arrivedAt : undefined;
     const needsThread = (pending: PendingOperation) => !isLifecycleOperation(pending.operation);
     this.queue.rejectWhile((pending) => needsThread(pending) && pending.arrivedAt <= arrivedBy, error);
@@ -110,7 +117,10 @@ export class ActorRunner implements SlotHolder {
     return first && needsThread(first) ? first.arrivedAt : undefined;
   }
 
-  /** Fails the running job and those that wait ahead of `spared`. What is on its way to disk is still answered. */
+  /**
+   * Fails the running operation and those that wait ahead of `spared`. Turns that are being committed are
+   * still answered.
+   */
   interrupt(error: ActorError, spared?: PendingOperation): void {
     this.queue.rejectWhile((pending) => pending !== spared, error);
     this.#interrupter.abort(error);
@@ -122,10 +132,15 @@ export class ActorRunner implements SlotHolder {
     if (this.#loopRunning) return;
     this.#loopRunning = true;
     this.#deps.slots.markBusy(this);
-    // A tick runs after all microtasks, so the callers that were answered together come back together.
+    // A tick runs after all microtasks, so callers that were answered together can queue their next calls for
+    // one batch.
     nextTick(() => this.#runLoop());
   }
 
+  /**
+   * Works until the queue is empty. Only one such loop runs at a time, which is what serialises the actor's
+   * operations.
+   */
   async #runLoop(): Promise<void> {
     const { slots, settings } = this.#deps;
     for (;;) {
@@ -157,6 +172,10 @@ export class ActorRunner implements SlotHolder {
     this.#background = false;
   }
 
+  /**
+   * True if the actor must be rolled back, has been evicted, or has used up its time slice while others wait
+   * for a thread.
+   */
   #mustHibernate(actor: AwakeActor, pending: PendingOperation | undefined): boolean {
     if (!actor.valid || this.#evictionRequested) return true;
     return (
@@ -167,7 +186,10 @@ export class ActorRunner implements SlotHolder {
     );
   }
 
-  /** Gives the thread back. For an instance that is not sound, this is the rollback: the store has the truth. */
+  /**
+   * Stops the awake actor, and gives its slot back. For an actor that is no longer valid this is the
+   * rollback, since its next wake starts from what the store has.
+   */
   async #hibernate(actor: AwakeActor, mayCheckpoint = true): Promise<void> {
     const { slots, pendingCheckpoints } = this.#deps;
     slots.markReleasing(this);
@@ -193,6 +215,7 @@ export class ActorRunner implements SlotHolder {
     if (failure instanceof Fenced) this.queue.rejectWhile(() => true, failure);
   }
 
+  /** Wakes the actor. If that fails, the operations that needed it awake are rejected. */
   async #wake(): Promise<void> {
     const { slots, store, ownership } = this.#deps;
     const { signal } = this.#interrupter;
@@ -204,21 +227,25 @@ export class ActorRunner implements SlotHolder {
       this.#background = this.queue.size === 1 && this.queue.first?.operation.background === true;
       if (this.#background) await this.#deps.wakeLimiter.enter(this);
       const actor = await this.#startInSlot(signal, false, () => wake(this.#deps, this.#name, signal));
-      // Or each of a run of failing calls would replay it all again.
+      // Without a checkpoint now, each of a series of failing calls would replay the same long journal again.
       if (actor.backlog.costsMoreThanSnapshot) await actor.checkpoint();
     } catch (error) {
       if (signal.aborted) return;
       const replacesIt = (pending: PendingOperation) =>
         error instanceof Unrecoverable && pending.operation.method === 'restore';
-      const hit = (pending: PendingOperation) =>
+      const isAffected = (pending: PendingOperation) =>
         error instanceof Fenced || !(isLifecycleOperation(pending.operation) || replacesIt(pending));
-      this.queue.rejectWhile(hit, asActorError(error));
+      this.queue.rejectWhile(isAffected, asActorError(error));
       const { first } = this.queue;
       if (first?.operation.method === 'restore' && replacesIt(first))
         await this.#runWithoutTurn(first, first.operation);
     }
   }
 
+  /**
+   * Waits for a slot, and then runs `start`. If the process has no thread to spare, it waits for one and
+   * tries again.
+   */
   async #startInSlot(
     signal: AbortSignal,
     fromHandler: boolean,
@@ -322,11 +349,12 @@ export class ActorRunner implements SlotHolder {
   ): Promise<void> {
     const { store, ownership } = this.#deps;
     const input = await readSpawnInput(operation);
-    // Asked first, so that the start function has no effects in vain.
+    // The name is checked first, so that the start function causes no effects for a spawn that will be
+    // refused.
     const [exists] = await Promise.all([store.getDefinition(this.#name), ownership.confirm(this.#name)]);
     if (exists && (await wasSpawnedBy(store, operation))) return;
     if (exists) throw alreadyExists(this.#name);
-    // In a cluster, there may be what is left of an actor that another node has removed.
+    // In a cluster, this node may still have an awake copy of an actor that another node has removed.
     await this.#unload();
     await ownership.offer(this.#name);
     this.#creating = pending;

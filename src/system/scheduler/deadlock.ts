@@ -4,18 +4,28 @@ import { timer } from '../timer.js';
 import type { Turn } from '../turn/turn.js';
 import type { OperationQueue, PendingOperation } from './operation-queue.js';
 
-/** Nothing shows whether a handler awaits a call or only sent it, so one that sent it gets time to return. */
+/**
+ * How long a cycle must last before it counts as a deadlock. A handler that awaits a call looks the same as
+ * one that only sent it, so the second kind is given time to return.
+ */
 const GRACE_MS = 1000;
 
 /**
- * Which actors the handlers of this node wait for. It goes by the turns that call, and not by those that are
- * known to run: a start function has no awake actor yet, and a call that was sent ahead is ahead of its actor.
+ * Finds import handlers on this node that wait for each other's actors in a cycle. It tracks the turns that
+ * make calls, and not the turns that are known to be running: a start function has no awake actor yet, and a
+ * call in a batch may run before it is marked as running.
  */
 export class DeadlockDetector {
-  /** By the name of the caller: its last turn that called, and how many unanswered calls that has to each name. */
+  /**
+   * For each calling actor: its latest turn that made a call, and how many unanswered calls that turn has to
+   * each actor.
+   */
   readonly #callers = new Map<string, { turn: Turn; counts: Map<string, number> }>();
 
-  /** `pending` comes from a handler of `turn`, and is about to join `queue`. Fails it if it would wait for ever. */
+  /**
+   * Tracks `pending`, which a handler of `turn` made and which is about to join `queue`. Rejects it if it
+   * would wait for ever.
+   */
   watch(turn: Turn, pending: PendingOperation, queue: OperationQueue): void {
     const [from, to] = [turn.operation.name, pending.operation.name];
     const find = () => (turn.open ? this.#path(to, from, new Set()) : undefined);
@@ -48,7 +58,10 @@ export class DeadlockDetector {
     pending.reject = afterUntracking(pending.reject);
   }
 
-  /** The names from `name` to `goal`, if each one's running call waits for the next. */
+  /**
+   * Returns a chain of actors from `name` to `goal` in which each one's running turn waits for the next, if
+   * there is one.
+   */
   #path(name: string, goal: string, seen: Set<string>): string[] | undefined {
     if (name === goal) return [name];
     const caller = this.#callers.get(name);
@@ -62,7 +75,10 @@ export class DeadlockDetector {
   }
 }
 
-/** `pending` comes from a handler in a cluster, where no node sees a circle that passes through another. */
+/**
+ * Rejects a handler's operation once it has been queued for `waitMs`. A cluster needs this, because no node
+ * can see a cycle that passes through another.
+ */
 export function limitQueueTime(queue: OperationQueue, pending: PendingOperation, waitMs: number): void {
   const why = `A handler's call to ${show(pending.operation.name)} has waited for ${waitMs} ms. Handlers may be waiting in a circle`;
   const limit = timer(() => queue.reject(pending, new ActorError('would_deadlock', why)), waitMs).unref();

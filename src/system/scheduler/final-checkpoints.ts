@@ -26,8 +26,9 @@ async function checkpoint(deps: WakeDeps, name: string, left: UncheckpointedActo
 }
 
 /**
- * The last step of a clean close: replaces the journals that this node has left by checkpoints. That needs no
- * ownership, as it changes no actor. It never rejects, because a journal that stays loses nothing.
+ * Replaces the journals that this node has left behind by checkpoints, as the last step of a clean close.
+ * That changes no actor, so it needs no ownership. This never rejects, because a journal that stays loses
+ * nothing.
  */
 export async function takeFinalCheckpoints(deps: WakeDeps, pending: PendingCheckpoints): Promise<void> {
   const giveUpIfUnreachable = (error: ActorError) => {

@@ -3,22 +3,29 @@ import { performance } from 'node:perf_hooks';
 import type { ActorError } from '../../protocol/errors.js';
 import type { Operation } from '../operation.js';
 
-/** An operation in a mailbox, with the promise that it must settle. */
+/**
+ * An operation that has not been answered yet, with the functions that settle its promise. It is also a node
+ * of an `OperationQueue`.
+ */
 export class PendingOperation {
   readonly operation: Operation;
   resolve: (answer: unknown) => void;
   reject: (error: ActorError) => void;
-  /** Whether a handler waits for it. */
+  /** True if an import handler made the operation, and so holds a thread while it waits. */
   fromHandler = false;
-  /** True for the system's own jobs, which a full mailbox admits and which take no caller's place in it. */
+  /**
+   * True for the system's own operations. A full mailbox admits them, and they do not count against its
+   * limit.
+   */
   exempt = false;
   /** True once a read has been put back, because a write ahead of it could not be stored. */
   retried = false;
   readonly arrivedAt = performance.now();
-  /** Lets handlers run in the caller's async context. */
+  /** The caller's async context, in which import handlers run. */
   origin: AsyncResource | undefined = undefined;
-  /** Called when it leaves the mailbox. */
+  /** Called when the operation leaves its queue. */
   dequeued: (() => void) | undefined = undefined;
+  /** True while the operation is in a queue. */
   waiting = false;
   previous: PendingOperation | undefined = undefined;
   next: PendingOperation | undefined = undefined;
@@ -41,21 +48,26 @@ export class PendingOperation {
     };
   }
 
+  /** Runs `work` in the caller's async context. */
   inScope<T>(work: () => T): T {
     return this.origin ? this.origin.runInAsyncScope(work) : work();
   }
 }
 
-/** A named actor's waiting jobs, in order. Any one can be taken out. */
+/**
+ * The mailbox of a named actor: its waiting operations, in order. It is a linked list, so that any of them
+ * can be taken out.
+ */
 export class OperationQueue {
   first: PendingOperation | undefined = undefined;
   size = 0;
+  /** How many of the operations were made by import handlers. */
   fromHandler = 0;
-  /** How many of the jobs count against `limits.mailbox`. */
+  /** How many of the operations count against `limits.mailbox`. */
   counted = 0;
   #last: PendingOperation | undefined = undefined;
 
-  /** Adds a job at the end. A job that is being retried goes ahead of all that are not. */
+  /** Adds an operation at the end. One that is being retried goes ahead of all that are not. */
   add(pending: PendingOperation): void {
     let next = pending.retried ? this.first : undefined;
     while (next?.retried) next = next.next;
@@ -72,7 +84,7 @@ export class OperationQueue {
     if (!pending.exempt) this.counted++;
   }
 
-  /** Says whether it was still waiting. */
+  /** Removes an operation, and returns whether it was still in the queue. */
   take(pending: PendingOperation): boolean {
     if (!pending.waiting) return false;
     const { previous, next } = pending;
@@ -89,17 +101,17 @@ export class OperationQueue {
     return true;
   }
 
-  /** Fails it, unless it has already left. */
+  /** Removes and rejects an operation, unless it has already left the queue. */
   reject(pending: PendingOperation, error: ActorError): void {
     if (this.take(pending)) pending.reject(error);
   }
 
-  /** Fails jobs from the first on, for as long as `test` holds. */
+  /** Rejects operations from the front of the queue, for as long as `test` holds. */
   rejectWhile(test: (pending: PendingOperation) => boolean, error: ActorError): void {
     while (this.first && test(this.first)) this.reject(this.first, error);
   }
 
-  /** Fails the newest jobs until only `count` are left that are not exempt. */
+  /** Rejects the newest operations, until only `count` are left that are not exempt. */
   rejectPast(count: number, error: () => ActorError): void {
     for (let pending = this.#last; pending && this.counted > count; ) {
       const { previous } = pending;

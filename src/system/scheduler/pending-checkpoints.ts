@@ -1,8 +1,11 @@
-/** Closing wakes each actor that is listed here, so these bound how long a close can take. */
+/**
+ * A close wakes every actor that still needs a checkpoint, so these two limits bound how long a close can
+ * take.
+ */
 const MAX_ACTORS = 1000;
 const MAX_SNAPSHOT_BYTES = 2 ** 30;
 
-/** An actor as this node left it. */
+/** An actor with a journal to replay, as it was when it last hibernated on this node. */
 export interface UncheckpointedActor {
   readonly createdAt: number;
   readonly entries: number;
@@ -15,7 +18,7 @@ export class PendingCheckpoints {
   #snapshotBytes = 0;
   #closing = false;
 
-  /** If not, an actor must take its checkpoint before it hibernates. */
+  /** Whether another actor can be listed. If not, an actor must take its checkpoint before it hibernates. */
   get hasRoom(): boolean {
     return !this.#closing && this.actors.size < MAX_ACTORS && this.#snapshotBytes < MAX_SNAPSHOT_BYTES;
   }

@@ -5,8 +5,9 @@ import { onAbort } from '../../supervisor/signals.js';
 import { maxThreads } from '../../supervisor/thread/pool.js';
 import { timer } from '../timer.js';
 
+/** An actor that holds a slot or waits for one. */
 export interface SlotHolder {
-  /** It is idle and another needs its thread: it must soon call `release`. */
+  /** Tells an idle holder that another needs its thread. The holder must call `release` soon. */
   evict(): void;
   /**
    * Fails the calls that wait for a thread and arrived no later than `arrivedBy`. Returns the arrival time of the
@@ -15,13 +16,19 @@ export interface SlotHolder {
   rejectOverdue(arrivedBy: number, error: ActorError): number | undefined;
 }
 
-/** The right to be awake. Waiters are served in order, and the actor that has been idle longest makes room. */
+/**
+ * Limits how many actors are awake, each of which holds one slot. Waiters are served in order, and the actor
+ * that has been idle longest is evicted to make room.
+ */
 export class AwakeSlots {
   readonly capacity: number;
   readonly #waitMs: number;
   readonly #holders = new Set<SlotHolder>();
   readonly #idle = new Set<SlotHolder>();
-  /** Idle too. Many timers would otherwise push out the actors in use, and take each thread in turn, all cold. */
+  /**
+   * The idle holders that woke only for background work, which are evicted first. Otherwise many timers would
+   * push out the actors in use, and would run on every thread in turn, always with cold caches.
+   */
   readonly #background: SlotHolder[] = [];
   readonly #releasing = new Set<SlotHolder>();
   readonly #waiting = new Map<SlotHolder, () => void>();
@@ -45,7 +52,7 @@ export class AwakeSlots {
     return this.#holders.size >= this.capacity;
   }
 
-  /** Whether someone waits for whom nobody is making room yet. */
+  /** True if more holders are waiting than are about to release their slots. */
   get needsEviction(): boolean {
     const over = Math.max(this.#holders.size + this.#waiting.size - this.capacity, this.#threadless.size);
     return over > this.#releasing.size;
@@ -60,18 +67,26 @@ export class AwakeSlots {
     return this.#wait(this.#waiting, holder, signal);
   }
 
-  /** The process has no thread for `holder`. Resolves when another gives one back. Nothing, if no other has one. */
+  /**
+   * Waits until another holder gives a thread back, after the process had none for `holder`. Returns
+   * `undefined` if no other holder has a thread, since the wait could never end.
+   */
   nextThread(holder: SlotHolder, signal: AbortSignal): Promise<void> | undefined {
     if (signal.aborted || this.#holders.size - this.#threadless.size <= 1) return undefined;
     return this.#wait(this.#threadless, holder, signal);
   }
 
-  /** Lets a waiter in at once, past the limit: an actor that holds a slot is waiting for it. */
+  /**
+   * Admits a waiting holder at once, even past the limit. This is for an actor that the holder of another
+   * slot is waiting for.
+   */
   admitNow(holder: SlotHolder): void {
     this.#waiting.get(holder)?.();
   }
 
-  /** One that is `background` makes room ahead of all others. */
+  /**
+   * Marks a holder as idle, so that it may be evicted. A `background` holder is evicted before all others.
+   */
   markIdle(holder: SlotHolder, background: boolean): void {
     this.#idle.add(holder);
     if (background) this.#background.push(holder);
@@ -83,7 +98,7 @@ export class AwakeSlots {
     if (at >= 0) this.#background.splice(at, 1);
   }
 
-  /** It will call `release` soon. */
+  /** Notes that a holder will call `release` soon, so that no other is evicted in its place. */
   markReleasing(holder: SlotHolder): void {
     this.markBusy(holder);
     this.#releasing.add(holder);
@@ -100,7 +115,7 @@ export class AwakeSlots {
     }
   }
 
-  /** From now on, no actor stays awake without work. */
+  /** Evicts the idle holders, and from now on every holder as soon as it is idle. */
   close(): void {
     this.#closed = true;
     this.#evictIdle();

@@ -2,17 +2,21 @@ import { availableParallelism } from 'node:os';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 
 const MAX_CONCURRENT_WAKES = 2 * availableParallelism();
-/** One that takes longer is slow for reasons of its own, and holds up the others no more. */
+/**
+ * After this long, a waking actor stops counting against the limit, so that a slow one cannot block the rest.
+ */
 const MAX_COUNTED_MS = 25;
 
 /**
- * Lets a few through at a time. When many timers are due at once, waking all their apps together would spread
- * the work over every thread, each with cold code and caches, and take half as long again.
+ * Limits how many actors wake for background operations at the same time. When many timers are due at once,
+ * waking all their apps together would spread the work over every thread, each with cold code and caches, and
+ * take half as long again.
  */
 export class WakeLimiter {
   readonly #admitted = new Map<object, NodeJS.Timeout>();
   readonly #waiting = new Map<object, () => void>();
 
+  /** Resolves when `waker` may wake its actor. */
   enter(waker: object): Promise<void> {
     return new Promise((resolve) => {
       this.#waiting.set(waker, resolve);
@@ -20,7 +24,7 @@ export class WakeLimiter {
     });
   }
 
-  /** It no longer counts, whether it was inside or still waiting. */
+  /** Stops counting `waker`. If it was still waiting, it goes ahead at once. */
   release(waker: object): void {
     this.#waiting.get(waker)?.();
     this.#waiting.delete(waker);

@@ -9,6 +9,7 @@ const MAGIC = Buffer.from('wasm-actors archive\n');
 
 export const isArchive = (bytes: Uint8Array): boolean => MAGIC.equals(bytes.subarray(0, MAGIC.length));
 
+/** Encodes an actor as an archive: its definition, module, keys and the given snapshot. */
 export async function writeArchive(
   { definition, lifecycle, entries, answers }: AwakeActor,
   snapshot: Uint8Array,
@@ -21,6 +22,7 @@ export async function writeArchive(
   ]);
 }
 
+/** Decodes and checks an archive. Bytes that are not a readable archive fail with `invalid_snapshot`. */
 export function readArchive(given: unknown): Omit<Archive, 'definition'> & { definition: Definition } {
   const bytes = viewOf(given, 'archive');
   if (!isArchive(bytes)) {

@@ -18,6 +18,7 @@ export interface CopyReport {
   readonly failed: { name: string; error: ActorError }[];
 }
 
+/** Opens the store at a folder or a NATS URL, runs `use`, and closes the store again. */
 async function withStore<T>(
   location: string,
   { leaseMs, ...nats }: Nats,
@@ -36,6 +37,7 @@ async function withStore<T>(
   }
 }
 
+/** Copies actors from one store to another, and each of their modules once. */
 class Copier {
   readonly #from: Store;
   readonly #to: Store;
@@ -46,7 +48,10 @@ class Copier {
     this.#to = to;
   }
 
-  /** As it was at one moment, and in one step. Says whether it was still there. No guest runs. */
+  /**
+   * Copies one actor as it was at one moment, with a single write and without running its guest. Returns
+   * false if the actor no longer exists.
+   */
   async copy(name: string, note: Uint8Array | undefined): Promise<boolean> {
     const loaded = await loadActor(this.#from, name);
     if (!loaded) return false;
@@ -54,7 +59,8 @@ class Copier {
     const { module } = withDamageReport(name, () => definitions.decode(definition));
     if (!this.#modules.has(module)) this.#modules.set(module, this.#copyModule(name, module));
     await this.#modules.get(module);
-    // The actor may have gone on since, and a later call's key would stand for work that the copy never did.
+    // The actor may have run more calls since it was loaded. Their keys are left out, as they would stand for
+    // work that the copy never did.
     const last = header.entries + entries.length;
     const listed = await this.#from.listKeys(name);
     const keys = withDamageReport(name, () =>

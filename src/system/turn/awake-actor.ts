@@ -21,7 +21,7 @@ const NO_STATE = Uint8Array.from(packValue(undefined));
 
 export type AwakeActorDeps = AnswerRegistryDeps;
 
-/** A named actor from waking until it hibernates or is rolled back. */
+/** A named actor with a running instance, from when it wakes until it hibernates or is rolled back. */
 export class AwakeActor {
   readonly settings: Settings;
   readonly name: string;
@@ -29,16 +29,20 @@ export class AwakeActor {
   readonly lifecycle: ActorLifecycle;
   readonly answers: AnswerRegistry;
   readonly backlog = new ReplayBacklog();
-  /** For what the system itself asks of the guest, which must change nothing. */
+  /**
+   * The settings for the system's own commands, such as snapshots. Those are not recorded, so they must
+   * change nothing.
+   */
   readonly internalCallSettings: CallSettings;
   /** What the turns that are not on disk yet have written to the host's globals, oldest first. */
   readonly uncommittedWrites: GlobalWrites[] = [];
   /** The operation whose turn is running. */
   running: PendingOperation | undefined;
-  /** Turns that the guest has finished, and the journal has not seen yet. */
+  /** How many turns of a batch the guest has finished that have not been added to the journal yet. */
   unjournaledTurns = 0;
-  /** Whether its last calls were. */
+  /** True if recent calls were fast enough to run several in a batch. */
   recentCallsFast = true;
+  /** When the guest last replied or called an import. */
   lastActivityAt = 0;
   memoryBytes = 0;
   readonly #store: Store;
@@ -72,7 +76,7 @@ export class AwakeActor {
     this.#firstEntries = this.#checkpointed = entries;
   }
 
-  /** The guest and its state now stand where `journal` ends. */
+  /** Attaches the journal. The guest and its host state must be as they are at the end of that journal. */
   begin(journal: Journal): void {
     this.#journal = journal;
     this.noteState(packValue(this.lifecycle.callSettings.cell.state));
@@ -82,11 +86,17 @@ export class AwakeActor {
     return this.#journal as Journal;
   }
 
+  /**
+   * How many entries the actor has had, including the turns that have finished but are not journalled yet.
+   */
   get entries(): number {
     return (this.#journal?.entries ?? this.#firstEntries) + this.unjournaledTurns;
   }
 
-  /** If not, it has changed in a way that the store will never have, and must make room for one that is loaded anew. */
+  /**
+   * False once the actor has changed in a way that the store will never have. It must then be stopped and
+   * loaded again.
+   */
   get valid(): boolean {
     return !this.#invalidated && this.lifecycle.alive && !this.#journal?.failure;
   }
@@ -107,14 +117,17 @@ export class AwakeActor {
     this.#invalidated = true;
   }
 
-  /** Takes the packed state after a turn, and says whether it differs from the last. */
+  /** Records the packed host state after a turn, and returns whether it differs from the previous one. */
   noteState(state: Uint8Array): boolean {
     if (Buffer.compare(state, this.#state) === 0) return false;
     this.#state = state;
     return true;
   }
 
-  /** Callers never get the state itself: later calls change it before they are committed. */
+  /**
+   * A copy of the host state. Callers never get the state itself, because later calls change it before they
+   * are committed.
+   */
   copyOfState(): unknown {
     return this.#state === NO_STATE ? undefined : unpackValue(this.#state);
   }
@@ -124,7 +137,10 @@ export class AwakeActor {
     return this.#state;
   }
 
-  /** Updates `memoryBytes`. Callers who ask at the same time share one request to the guest. */
+  /**
+   * Updates `memoryBytes`, unless a turn is running. Callers who ask at the same time share one command to
+   * the guest.
+   */
   async measure(): Promise<void> {
     if (this.running) return;
     this.#measuring ??= submit(this.lifecycle, memoryCommands.size(), this.internalCallSettings).catch(
@@ -134,9 +150,13 @@ export class AwakeActor {
     this.#measuring = undefined;
   }
 
-  /** Takes a snapshot, which replaces the journal in the background. If it fails, the journal just grows. */
+  /**
+   * Takes a snapshot, and stores it as a checkpoint in the background. If that fails, the journal just keeps
+   * growing.
+   */
   async checkpoint(): Promise<void> {
-    // Waiting is what bounds the journal when calls come faster than snapshots can be stored.
+    // Waiting for the previous checkpoint bounds the journal when calls come faster than snapshots can be
+    // stored.
     await this.#checkpointing;
     const keys = [...this.answers.recent.values()];
     const { entries } = this;

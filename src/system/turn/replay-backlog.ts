@@ -8,7 +8,7 @@ const ENTRY_MS = 0.03;
 const SNAPSHOT_MS = 0.2;
 const SNAPSHOT_BYTES_PER_MS = 500_000;
 
-/** What waking an actor would have to replay. */
+/** Measures the journal that waking an actor would have to replay, to decide when a checkpoint is due. */
 export class ReplayBacklog {
   snapshotBytes = 0;
   /** True if replay needs an instance of its own, so that a snapshot should replace the journal at once. */
@@ -23,7 +23,10 @@ export class ReplayBacklog {
     this.#bytes += sizeOf(entry);
   }
 
-  /** For a record that only proved a read to be fresh. It is loaded like any other. */
+  /**
+   * Counts a record without entries, which only proved that a read was fresh. Waking must load it like any
+   * other.
+   */
   addReadRecord(): void {
     this.#entries++;
   }
@@ -38,6 +41,7 @@ export class ReplayBacklog {
     return this.#entries === 0;
   }
 
+  /** Whether the journal is so long that a checkpoint is due, even while the actor stays awake. */
   exceeds({ snapshotEvery, snapshotMs }: Settings): boolean {
     return (
       this.#entries >= snapshotEvery ||
@@ -46,6 +50,7 @@ export class ReplayBacklog {
     );
   }
 
+  /** Whether replaying the journal once would take longer than storing a snapshot. */
   get costsMoreThanSnapshot(): boolean {
     const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / SNAPSHOT_BYTES_PER_MS;
     return this.converted || replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;

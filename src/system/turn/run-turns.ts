@@ -12,15 +12,22 @@ import type { AwakeActor } from './awake-actor.js';
 import { Turn } from './turn.js';
 
 /*
- * Jobs become turns, and turns entries. Waking a thread costs more than a quick call, so a run of those is sent
- * at once. All but the first stay in the mailbox meanwhile: if one fails, what the others did is rolled back
- * with it, no handler has heard of them, and they run again on the next instance.
+ * Runs queued operations as turns, and commits those as journal entries. Waking a thread costs more than a fast
+ * call, so consecutive fast calls are sent to the guest as one batch. All but the first stay in the queue
+ * meanwhile. If one fails, the later ones are rolled back with it before any handler has heard of them, and
+ * they run again once the actor has been woken anew.
  */
 
 const MAX_BATCH_TURNS = 128;
-/** Slower calls gain nothing, and a run of them would keep the thread from actors that wait for one. */
+/**
+ * Calls are batched only if they take less than this. Slower calls gain nothing, and a batch of them would
+ * keep the thread from actors that wait for one.
+ */
 const FAST_CALL_MS = 0.5;
-/** A run ends once its calls have recorded this much. Otherwise each of them could record up to a call's limit. */
+/**
+ * A batch ends once its calls have recorded this much. Otherwise each of them could record up to a call's
+ * limit.
+ */
 const MAX_BATCH_BYTES = 64 * 2 ** 20;
 
 export interface TurnDeps {
@@ -33,24 +40,26 @@ export interface TurnDeps {
 const dedupeIdOf = ({ key, ticket }: Operation): string | undefined =>
   key === undefined ? ticket && `${ticket.sender}\n${ticket.serial}` : key;
 
+/** The operations to send together: `first`, and those behind it that can share its batch. */
 function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation[] {
-  const run = [first];
-  if (!first.next || !actor.recentCallsFast || !isBatchable(first.operation)) return run;
+  const batch = [first];
+  if (!first.next || !actor.recentCallsFast || !isBatchable(first.operation)) return batch;
   const dedupeIds = new Set([dedupeIdOf(first.operation)]);
   for (
     let pending: PendingOperation | undefined = first.next;
-    pending && run.length < MAX_BATCH_TURNS;
+    pending && batch.length < MAX_BATCH_TURNS;
     pending = pending.next
   ) {
     const { operation } = pending;
     const dedupeId = dedupeIdOf(operation);
-    // A signal or a deadlock could take a job out of the mailbox after the guest has got it.
+    // An abort or a deadlock could take an operation out of the queue after the guest has already received
+    // it.
     if (!isBatchable(operation) || operation.signal || pending.fromHandler) break;
     if (dedupeId !== undefined && dedupeIds.has(dedupeId)) break;
     dedupeIds.add(dedupeId);
-    run.push(pending);
+    batch.push(pending);
   }
-  return run;
+  return batch;
 }
 
 async function findSavedAnswer(turn: Turn): Promise<void> {
@@ -75,7 +84,7 @@ function begin({ turnHandlers }: TurnDeps, turn: Turn): Promise<void> | undefine
   );
 }
 
-/** The turn's entry, if it changed anything. */
+/** Builds the turn's journal entry, or returns `undefined` if the turn changed nothing. */
 function entryOf(turn: Turn): JournalEntry | undefined {
   const { actor, recorder, operation } = turn;
   const state = turn.packState();
@@ -96,7 +105,7 @@ function entryOf(turn: Turn): JournalEntry | undefined {
       Date.now() + actor.settings.keyMs,
       savedAnswers.encode([turn.fingerprint, packValue(turn.answer), actor.journal.entries + 1]),
     ];
-  // A key does a ticket's work, unless it may expire before the repeat comes.
+  // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
   if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
   actor.answers.add(entry);
@@ -104,7 +113,10 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   return entry;
 }
 
-/** Hands the turn to the journal, which settles its job. Says whether the instance still matches the journal. */
+/**
+ * Adds the turn to the journal, and settles its operation once that is on disk. Returns false if the actor
+ * must be rolled back.
+ */
 function commit(
   { store, framework }: TurnDeps,
   turn: Turn,
@@ -119,13 +131,14 @@ function commit(
   } catch (thrown) {
     turn.error = asActorError(thrown);
   }
-  // A raw command packs its failure as its answer, and so spoils without an error.
+  // `send` packs a failure into its answer, so a turn may need a rollback although it has no error.
   const rolledBack = turn.error ? !recorder.empty || turn.stateTouched : !recorder.whole;
   if (rolledBack) {
     actor.invalidate();
     turn.undoGlobalWrites();
   }
-  // As it comes from the guest, an error holds the actor's own state, with all that is being rolled back.
+  // An error from the guest holds the live state, with the changes that are being rolled back. The caller
+  // gets the state from before the turn.
   if (turn.error?.state !== undefined) turn.error = withState(turn.error, actor.copyOfState());
   if (turn.commandFinished) actor.unjournaledTurns--;
   if (!entry && store.shared) actor.backlog.addReadRecord();
@@ -143,7 +156,10 @@ function commit(
   return !rolledBack;
 }
 
-/** Runs the first job, and perhaps some behind it. Never rejects. Each is settled when its entry is on disk. */
+/**
+ * Runs the first operation of the queue, in a batch with others if it can. Each is settled when its entry is
+ * on disk. This never rejects.
+ */
 export async function runTurns(
   deps: TurnDeps,
   actor: AwakeActor,

@@ -22,7 +22,7 @@ export function currentTurn(): Turn | undefined {
   return turn?.open ? turn : undefined;
 }
 
-/** Runs `work` as no handler's: what it calls, no turn waits for. */
+/** Runs `work` outside any turn, so that the operations it makes do not count as a handler's. */
 export const outsideTurn = <T>(work: () => T): T =>
   turnStorage.getStore() ? turnStorage.run(undefined, work) : work();
 
@@ -34,7 +34,10 @@ export interface TurnBatch {
   bytesLeft: number;
 }
 
-/** One job's hold on an awake actor. All that it does to guest and state is committed whole, or not at all. */
+/**
+ * One operation running on an awake actor. All that it does to the guest and the host state is committed
+ * whole, or not at all.
+ */
 export class Turn implements CommandTarget, Recording {
   readonly actor: AwakeActor;
   readonly pending: PendingOperation;
@@ -44,17 +47,17 @@ export class Turn implements CommandTarget, Recording {
   readonly guest: GuestAccess = new GuestAccessor(this);
   /** Whether `run` is under way. */
   open = false;
-  /** Whether it is a single order, and the guest has carried that out. */
+  /** True once the guest has carried out the only command of a batchable operation. */
   commandFinished = false;
-  /** The run that it is sent in, if later turns are sent with it. */
+  /** The turn's batch, if later turns are sent with it. */
   batch: TurnBatch | undefined = undefined;
-  /** True if it has used up what its run may record, so that the later turns must run again. */
+  /** True if this turn has used up what its batch may record, so that the later turns must run again. */
   endsBatch = false;
   /** Whether the state may have changed without a handler. */
   stateTouched = false;
   answer: unknown = undefined;
   error: ActorError | undefined = undefined;
-  /** The packed answer that its key or ticket got before. */
+  /** The packed answer that the operation's key or ticket got before, if it is a repeat. */
   savedAnswer: Uint8Array | undefined = undefined;
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
@@ -127,10 +130,11 @@ export class Turn implements CommandTarget, Recording {
     return submit(this, prepared, this.callSettings);
   }
 
-  /** Never rejects: it sets `answer` or `error`. */
+  /** Runs `work` as this turn, and sets `answer` or `error`. It never rejects. */
   run(work: () => unknown): Promise<void> {
     const { handler, routes, bindings, grants, setup } = this.config;
-    // Tracking slows every promise a little, so it is left out where no handler could ask for `currentTurn`.
+    // Async context tracking slows every promise a little, so it is skipped where no handler could ask for
+    // `currentTurn`.
     const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
     const handled = bindings.functions.size > 0 || prints || (handler && routes.length > 0);
     this.open = true;
@@ -141,7 +145,10 @@ export class Turn implements CommandTarget, Recording {
     this.error ??= asActorError(thrown);
   }
 
-  /** The guest's next call may already be on its way to a handler, so this cannot wait for a promise. */
+  /**
+   * Called by the recorder when the turn's command has ended. It captures the state synchronously, because
+   * the next call of the batch may already be on its way to a handler.
+   */
   commandEnded(error: ActorError | undefined): void {
     if (error) this.actor.invalidate();
     else if (isBatchable(this.operation)) {
@@ -160,13 +167,16 @@ export class Turn implements CommandTarget, Recording {
     }
   }
 
-  /** The state as the turn left it, unless nothing could have changed it. */
+  /** Packs the host state as the turn left it. Returns `undefined` if nothing could have changed it. */
   packState(): Uint8Array | undefined {
     if (this.recorder.effects > 0 || this.stateTouched) this.#state ??= packValue(this.state);
     return this.#state;
   }
 
-  /** `listener` hears whether the turn is on disk or rolled back, ahead of its caller. It must not throw. */
+  /**
+   * Tells `listener` whether the turn was committed or rolled back, before the caller is told. The listener
+   * must not throw.
+   */
   onSettled(listener: (committed: boolean) => void): void {
     this.#listeners ??= [];
     this.#listeners.push(listener);
@@ -179,6 +189,7 @@ export class Turn implements CommandTarget, Recording {
     if (own >= 0) for (const writes of all.splice(own).reverse()) outsideTurn(() => writes.undo());
   }
 
+  /** Ends the turn as committed or rolled back, and tells the listeners. */
   settle(committed: boolean): void {
     const { uncommittedWrites } = this.actor;
     if (!committed) this.undoGlobalWrites();
@@ -186,14 +197,18 @@ export class Turn implements CommandTarget, Recording {
     if (this.#listeners) for (const listener of this.#listeners) outsideTurn(() => listener(committed));
   }
 
-  /** Without a key, a call is known by its place in the journal, and told from another that failed there. */
+  /**
+   * The `actorName` and idempotency `key` for one of the turn's effects. A call without a key or ticket is
+   * identified by its position in the journal, and its fingerprint tells it from another call that failed at
+   * that position.
+   */
   annotation(effect: number): object {
     const { name, key, ticket } = this.operation;
     const { definition, entries } = this.actor;
-    const place = ticket
+    const position = ticket
       ? `${encodeURIComponent(ticket.sender)}.${ticket.serial}`
       : `${entries + 1}.${this.fingerprint}`;
-    const own = key === undefined ? `#${place}` : encodeURIComponent(key);
+    const own = key === undefined ? `#${position}` : encodeURIComponent(key);
     return {
       actorName: name,
       key: `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}/${effect}`,
