@@ -1,20 +1,33 @@
 import { ActorError, show } from '../protocol/errors.js';
 
-/**
- * True if the arguments come from a use such as `pointers.map(memory.free)`, whose index and array nobody
- * means to pass.
- */
-const isFromArrayMethod = ([item, index, array, ...more]: readonly unknown[]): boolean =>
-  more.length === 0 && Array.isArray(array) && Object.is(array[index as number], item);
+const OPTION_NAMES = ['key', 'signal', 'timeoutMs', 'fuel', 'context', 'onImport', 'free', 'drain'];
 
 /**
- * Returns an error if a method got more than `most` arguments. Options given there, such as a key, would be
- * silently lost.
+ * Finds options past the `most` arguments that a method takes. Anything else there is ignored, because a method
+ * that is used as a callback is given more than it needs: by `pointers.forEach(memory.free)`, for example.
  */
-export function findSurplus(method: string, most: number, args: readonly unknown[]): ActorError | undefined {
+function surplusOptions(most: number, args: readonly unknown[]): object | undefined {
   if (args.length <= most) return undefined;
-  const surplus = args.slice(most).find((arg) => arg !== undefined);
-  if (surplus === undefined || isFromArrayMethod(args)) return undefined;
+  const isPlain = (arg: unknown): arg is object => Object.prototype.toString.call(arg) === '[object Object]';
+  const objects = args.slice(most).filter(isPlain);
+  // In `promise.then(actor.snapshot)`, the first argument may be any object.
+  return objects.find((object) => most > 0 || OPTION_NAMES.some((name) => Object.hasOwn(object, name)));
+}
+
+/** For a method that stops something. Refusing would leave that running, so this only warns. */
+export function warnOfOptions(method: string, args: readonly unknown[]): void {
+  const options = surplusOptions(0, args);
+  if (!options) return;
+  process.emitWarning(`${method} takes no options, and ignores ${Object.keys(options).join(', ')}`, {
+    type: 'ActorWarning',
+    code: 'WASM_ACTORS_IGNORED_OPTIONS',
+  });
+}
+
+/** Returns an error if a method got options past its `most` arguments. A key there would be silently lost. */
+export function findSurplus(method: string, most: number, args: readonly unknown[]): ActorError | undefined {
+  const surplus = surplusOptions(most, args);
+  if (!surplus) return undefined;
   const count = ['no arguments', 'one argument'][most] ?? `at most ${most} arguments`;
   return new ActorError(
     'invalid_args',
@@ -22,7 +35,7 @@ export function findSurplus(method: string, most: number, args: readonly unknown
   );
 }
 
-/** How many arguments each method of an actor and of its memory takes. */
+/** How many arguments each method of an actor, of its memory and of a system takes. */
 const ARITY = {
   call: 3,
   ccall: 5,
@@ -43,11 +56,18 @@ const ARITY = {
   free: 1,
   writeString: 1,
   readString: 2,
+  spawn: 3,
+  remove: 1,
+  repair: 1,
+  export: 1,
+  import: 2,
+  locate: 1,
+  migrate: 2,
 } as const;
 
 export type Method = keyof typeof ARITY;
 
-/** Throws if `method` was given more arguments than it takes. `args` are all of them. */
+/** Throws if `method` was given options that it does not take. `args` are all of them. */
 export function refuseSurplus(method: Method, args: readonly unknown[]): void {
   const surplus = findSurplus(method, ARITY[method], args);
   if (surplus) throw surplus;

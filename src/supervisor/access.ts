@@ -81,8 +81,8 @@ export class GuestAccessor implements GuestAccess {
     options?: CallOptions<S, Context>,
     surplus?: unknown,
   ): Promise<CallResult<S>> {
-    if (surplus !== undefined)
-      return Promise.reject(findSurplus('call', 3, [callee, args, options, surplus]));
+    const refusal = surplus !== undefined && findSurplus('call', 3, [callee, args, options, surplus]);
+    if (refusal) return Promise.reject(refusal);
     return this.#call(callee, args, toResult, options as CallOptions) as Promise<CallResult<S>>;
   }
 

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { warnOfOptions } from '../../io/surplus.js';
 import type { Actor, Exit } from '../types.js';
 import { Child } from './child.js';
 import type { Member } from './member.js';
@@ -39,7 +40,8 @@ class TreeHandle extends EventEmitter implements Tree {
     return this.#supervisor.remove(id);
   }
 
-  stop(): Promise<void> {
+  stop(...given: []): Promise<void> {
+    warnOfOptions('The stop of a tree', given);
     return this.#supervisor.quit();
   }
 

@@ -1,8 +1,9 @@
 import { type Bytes, copyOf } from '../../io/memory.js';
+import { type Method as PublicMethod, refuseSurplus, warnOfOptions } from '../../io/surplus.js';
 import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
 import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';
-import type { OperationExecutor } from '../operation.js';
+import type { AnswerOf, Method, Operation, OperationExecutor } from '../operation.js';
 import { ask, namedActor } from './named-actor.js';
 import { checkListOptions, checkSpawnOptions } from './options.js';
 import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
@@ -21,8 +22,10 @@ export class SystemHandle implements ActorSystem {
     name: string,
     source: Source | CompiledModule,
     options?: SpawnOptions<State>,
+    ...more: []
   ): Promise<NamedActor<E, State>> {
     await ask(this.#executor, () => {
+      refuseSurplus('spawn', [name, source, options, ...more]);
       const own = unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
       // The compilation is not awaited, so that the spawn is queued ahead of the calls that are made after
       // it.
@@ -41,36 +44,57 @@ export class SystemHandle implements ActorSystem {
     return this.#executor.list(checkListOptions(options));
   }
 
-  remove(name: string): Promise<void> {
-    return ask(this.#executor, () => ({ name, method: 'remove', args: [] }));
+  remove(...given: [name: string]): Promise<void> {
+    return this.#askFor('remove', given, () => ({ name: given[0], method: 'remove', args: [] }));
   }
 
-  repair(name: string): Promise<RepairReport> {
-    return ask(this.#executor, () => ({ name, method: 'repair', args: [] }));
+  repair(...given: [name: string]): Promise<RepairReport> {
+    return this.#askFor('repair', given, () => ({ name: given[0], method: 'repair', args: [] }));
   }
 
-  export(name: string): Promise<Uint8Array> {
-    return ask(this.#executor, () => ({ name, method: 'archive', args: [] }));
+  export(...given: [name: string]): Promise<Uint8Array> {
+    return this.#askFor('export', given, () => ({ name: given[0], method: 'archive', args: [] }));
   }
 
-  async import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>> {
-    await ask(this.#executor, () => ({ name, method: 'import', args: [copyOf(archive, 'archive')] }));
+  async import<E = Exports, State = unknown>(
+    ...given: [name: string, archive: Bytes]
+  ): Promise<NamedActor<E, State>> {
+    const [name, archive] = given;
+    await this.#askFor('import', given, () => ({
+      name,
+      method: 'import',
+      args: [copyOf(archive, 'archive')],
+    }));
     return this.actor(name);
   }
 
-  locate(name: string): Promise<string> {
-    return ask(this.#executor, () => ({ name, method: 'locate', args: [] }));
+  locate(...given: [name: string]): Promise<string> {
+    return this.#askFor('locate', given, () => ({ name: given[0], method: 'locate', args: [] }));
   }
 
-  async migrate(name: string, nodeId: string): Promise<void> {
-    await ask(this.#executor, () => ({ name, method: 'migrate', args: [nodeId] }));
+  async migrate(...given: [name: string, nodeId: string]): Promise<void> {
+    const [name, nodeId] = given;
+    await this.#askFor('migrate', given, () => ({ name, method: 'migrate', args: [nodeId] }));
   }
 
-  close(): Promise<void> {
+  close(...given: []): Promise<void> {
+    warnOfOptions('close', given);
     return this.#executor.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** `ask`, for a public method that was called with `given`. */
+  #askFor<M extends Method>(
+    method: PublicMethod,
+    given: readonly unknown[],
+    make: () => Operation<M>,
+  ): Promise<AnswerOf<M>> {
+    return ask(this.#executor, () => {
+      refuseSurplus(method, given);
+      return make();
+    });
   }
 }
