@@ -6,7 +6,8 @@ import { type BuiltinName, KINDS } from './registry.js';
 
 export const BUILTINS: readonly BuiltinName[] = KINDS.map(({ name }) => name);
 
-const ADDED_MODULES = KINDS.flatMap(({ addedModules = [] }) => addedModules);
+/** The `builtins` option may name these too, each in place of the built-in that answers it. */
+export const ADDED_MODULES = KINDS.flatMap(({ addedModules = [] }) => addedModules);
 
 /** Whether one of `builtins` answers for an import module. */
 export const answersFor = (builtins: readonly string[], module: string): boolean =>
@@ -20,7 +21,7 @@ export const builtinFor = (entry: Import, layout: Layout): BuiltinName | undefin
 export const explainStub = (entry: Import): string | undefined =>
   KINDS.map((kind) => kind.explainStub?.(entry)).find((clause) => clause !== undefined);
 
-type BuiltinsOption = 'auto' | readonly BuiltinName[];
+type BuiltinsOption = 'auto' | readonly string[];
 
 /** The host's own ways to answer imports. */
 interface HostAnswers {
@@ -34,11 +35,11 @@ export const importsAddedModule = ({ imports }: Layout): boolean =>
 
 /**
  * Whether built-ins may answer their `addedModules`. Under the first rules they did not, so programs answered
- * those modules themselves. `'auto'` therefore leaves them to a host that has a way to.
+ * those modules themselves. They are therefore left to a host that has a way to, unless `option` names them.
  */
 export function answersAddedModules(option: BuiltinsOption, rules: Rules, host: HostAnswers): boolean {
   if (rules === Rules.First) return false;
-  if (option !== 'auto') return true;
+  if (option !== 'auto' && option.some((name) => ADDED_MODULES.includes(name))) return true;
   return !host.onImport && !ADDED_MODULES.some((module) => Object.hasOwn(host.imports ?? {}, module));
 }
 
@@ -49,7 +50,12 @@ export function chooseBuiltins(
   rules: Rules = Rules.Current,
   host: HostAnswers = {},
 ): BuiltinName[] {
-  if (option !== 'auto') return BUILTINS.filter((name) => option.includes(name));
+  if (option !== 'auto') {
+    const listed = KINDS.filter(({ name, addedModules = [] }) =>
+      [name, ...addedModules].some((each) => option.includes(each)),
+    );
+    return listed.map(({ name }) => name);
+  }
   const withAdded = answersAddedModules(option, rules, host);
   const imports = layout.imports.filter(({ module }) => withAdded || !ADDED_MODULES.includes(module));
   const claimed = new Set(imports.map((entry) => builtinFor(entry, layout)));

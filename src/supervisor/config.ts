@@ -63,6 +63,7 @@ export async function resolveConfig(
   const asked = options.builtins ?? [];
   // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
+  const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, options);
   const convention = await conventionOf(module, builtins);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
@@ -72,7 +73,10 @@ export async function resolveConfig(
     index: convention.index,
     convention,
     bindings,
-    routes: routesFor(layout, convention.imports, bindings.functions, builtins),
+    routes: routesFor(layout, convention.imports, bindings.functions, {
+      builtins,
+      answersAddedModules: withAdded,
+    }),
     setup: {
       rules,
       deterministic,
@@ -84,7 +88,7 @@ export async function resolveConfig(
       strict: options.strict === true && !onImport,
       builtins,
       kindData: convention.kindData,
-      answersAddedModules: mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, options),
+      answersAddedModules: withAdded,
       allocator: options.allocator,
       heapBytes: options.limits?.heapBytes,
       args,

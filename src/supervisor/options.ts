@@ -1,6 +1,6 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
-import { BUILTINS } from '../guests/builtins.js';
+import { ADDED_MODULES, BUILTINS } from '../guests/builtins.js';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { ActorError, show } from '../protocol/errors.js';
 import type { CallSettings } from './pending-command.js';
@@ -30,7 +30,7 @@ export const startSchema = lazy(() => {
         .custom<object>(isObject, 'expected an object')
         .refine((imports) => Object.values(imports).every(isObject), 'expected an object for each module'),
       builtins: z.union(
-        [z.literal('auto'), z.array(z.enum(BUILTINS))],
+        [z.literal('auto'), z.array(z.enum([...BUILTINS, ...ADDED_MODULES]))],
         `expected 'auto' or a list of ${BUILTINS.join(', ')}`,
       ),
       args: z.array(text),

@@ -76,7 +76,7 @@ export interface StartOptions<State = unknown> {
   /** Host modules by name. They come before built-ins and `onImport`. */
   readonly imports?: Imports;
   /** `'auto'` chooses from the module's imports. Default: none. */
-  readonly builtins?: 'auto' | readonly BuiltinName[];
+  readonly builtins?: 'auto' | readonly (BuiltinName | 'wasi_unstable')[];
   /** The program's arguments, its name first. */
   readonly args?: readonly string[];
   readonly env?: Readonly<Record<string, string>>;

@@ -1,9 +1,10 @@
-import { answersFor, builtinFor, explainStub } from '../../guests/builtins.js';
+import { ADDED_MODULES, answersFor, builtinFor, explainStub } from '../../guests/builtins.js';
 import type { ImportCodec } from '../../guests/common/parent/convention.js';
 import { explainGlueImport } from '../../guests/toolchains.js';
 import type { FunctionMember } from '../../host/declare.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { type Layout, labelOf } from '../../protocol/layout.js';
+import type { Setup } from '../../protocol/setup.js';
 import { showSignature, type Value, zeroOf } from '../../protocol/values.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
 import type { ImportContext, ImportRoute, StateCell } from './import-route.js';
@@ -31,18 +32,20 @@ export function askFailed({ label }: ImportRoute, cause: unknown): ActorError {
 const wrongAnswer = (label: string, problem: string): ActorError =>
   new ActorError('invalid_response', `The handler of ${label} gave a wrong answer: ${problem}`);
 
+type EnabledBuiltins = Pick<Setup, 'builtins' | 'answersAddedModules'>;
+
 /** Routes an import to `onImport`, or to the stub if there is no handler. */
 class HandlerRoute implements ImportRoute {
   readonly effect = true;
   readonly #codec: ImportCodec;
   readonly #layout: Layout;
-  readonly #builtins: readonly string[];
+  readonly #enabled: EnabledBuiltins;
   #warned = false;
 
-  constructor(codec: ImportCodec, layout: Layout, builtins: readonly string[]) {
+  constructor(codec: ImportCodec, layout: Layout, enabled: EnabledBuiltins) {
     this.#codec = codec;
     this.#layout = layout;
-    this.#builtins = builtins;
+    this.#enabled = enabled;
   }
 
   get label(): string {
@@ -81,8 +84,10 @@ class HandlerRoute implements ImportRoute {
     const { entry } = this.#codec;
     const glue = explainGlueImport(entry, this.#layout);
     if (glue) throw new Unanswered('import_failed', glue);
+    const isAdded = ADDED_MODULES.includes(entry.module);
+    const leftToHost = isAdded && !this.#enabled.answersAddedModules;
     // A C library takes zero for success, so the stub would hide that the function is missing.
-    if (answersFor(this.#builtins, entry.module)) {
+    if (!leftToHost && answersFor(this.#enabled.builtins, entry.module)) {
       throw new Unanswered(
         'import_failed',
         `No built-in implements the import ${this.label} ${showSignature(this.#codec.signature)}. Give it in imports, or give onImport`,
@@ -90,7 +95,7 @@ class HandlerRoute implements ImportRoute {
     }
     if (this.#warned) return;
     this.#warned = true;
-    const builtin = builtinFor(entry, this.#layout);
+    const builtin = isAdded ? entry.module : builtinFor(entry, this.#layout);
     const consequence = explainStub(entry);
     const skips = consequence ? `, and ${consequence}` : '';
     const advice = builtin
@@ -122,10 +127,10 @@ export function routesFor(
   layout: Layout,
   codecs: readonly ImportCodec[],
   members: ReadonlyMap<number, FunctionMember | undefined>,
-  builtins: readonly string[],
+  enabled: EnabledBuiltins,
 ): ImportRoute[] {
   return codecs.map((codec) => {
     const member = members.get(codec.entry.index);
-    return member ? memberRoute(codec, member) : new HandlerRoute(codec, layout, builtins);
+    return member ? memberRoute(codec, member) : new HandlerRoute(codec, layout, enabled);
   });
 }

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { startForTest } from '../../support.js';
 import { openForTest } from '../../system/support.js';
 import { DATA, folders, OUT, passThrough, READ, ROOT, TEXT } from './support.js';
@@ -53,11 +53,26 @@ test('a durable actor keeps the answer that it was spawned with, also in an arch
   expect(await (await answering.spawn('b', both)).exports.fd_close(1)).toBe(99);
 });
 
-test("'auto' leaves it to a host that answers imports itself", async () => {
+test('it is left to a host that answers imports itself, unless it is named', async () => {
   const onImport = () => ({ results: [99] });
   const close = async (actor) => (await actor).exports.fd_close(1);
   expect(await close(startForTest(UNSTABLE, { builtins: 'auto', onImport }))).toBe(99);
-  expect(await close(startForTest(UNSTABLE, { builtins: ['wasi'], onImport }))).toBe(0);
+  expect(await close(startForTest(UNSTABLE, { builtins: ['wasi'], onImport }))).toBe(99);
+  expect(await close(startForTest(UNSTABLE, { builtins: ['wasi_unstable'], onImport }))).toBe(0);
+  const system = await openForTest({ builtins: ['wasi'], onImport });
+  expect(await close(system.spawn('a', UNSTABLE))).toBe(99);
+  expect(await close(system.spawn('b', UNSTABLE, { builtins: ['wasi_unstable'] }))).toBe(0);
   expect(await close((await openForTest({ builtins: 'auto', onImport })).spawn('a', UNSTABLE))).toBe(99);
   expect(await close((await openForTest({ builtins: 'auto' })).spawn('a', UNSTABLE))).toBe(0);
+});
+
+test('a host that gives only some of its imports is advised of the name that works', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const imports = { wasi_unstable: { sched_yield: () => 0 } };
+  const close = async (builtins) =>
+    (await startForTest(UNSTABLE, { builtins, imports })).exports.fd_close(77);
+  expect(await close(['wasi'])).toBe(0);
+  expect(warn.mock.calls[0][0]).toContain("['wasi_unstable']");
+  warn.mockRestore();
+  expect(await close(['wasi_unstable'])).toBe(8);
 });
