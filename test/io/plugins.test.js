@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
-import { createImport } from 'wasm-actors';
+import { createImport, supervise } from 'wasm-actors';
 import { failsWith, startForTest } from '../support.js';
 import { openForTest, restartable } from '../system/support.js';
 
@@ -110,6 +110,21 @@ describe('AssemblyScript', () => {
       expect((await actor.ccall('address', 'as-string', ['as-string'], [name])) === `Dr ${name}`).toBe(true);
   });
 
+  test('is given its optional arguments, unless the user sets their number', async () => {
+    const actor = await startForTest(GREETER, options);
+    expect(await actor.exports.add(10, 20)).toBe(30);
+    expect(await actor.ccall('welcome', 'as-string', ['as-string'], ['Ada'])).toBe('Welcome, Ada');
+    await actor.exports.__setArgumentsLength(1);
+    const copy = await startForTest(GREETER, { ...options, snapshot: await actor.snapshot() });
+    expect([await actor.exports.add(10, 20), await copy.exports.add(10, 20)]).toEqual([12, 12]);
+  });
+
+  test.each(['utf8', 'bytes'])('does not have an object read as %s', async (type) => {
+    const actor = await startForTest(GREETER, options);
+    const { message } = await failsWith('invalid_args', actor.ccall('wrap', type, ['as-string'], ['']));
+    expect(message).toContain("'as-string'");
+  });
+
   test("points from 'string' to 'as-string'", async () => {
     const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
     const actor = await startForTest(GREETER, options);
@@ -176,6 +191,39 @@ describe('call options', () => {
     expect(await actor.cwrap('add', 'number', ['string'])('a')).toBe(3);
     await failsWith('invalid_options', actor.ccall('add', 'number', ['string'], ['a'], { key: 'k' }));
     await failsWith('invalid_args', actor.ccall('add', 'number', ['string'], ['a'], FREE));
+  });
+
+  test('are not seen in what a callback is given', async () => {
+    const named = await (await openForTest({ onImport })).spawn('cart', COUNTER);
+    for (const actor of [named, await startForTest(COUNTER, { onImport })]) {
+      const { writeString, size } = actor.memory;
+      const written = Array.from(['a'], writeString);
+      new Set(['b']).forEach((...given) => {
+        written.push(writeString(...given));
+      });
+      expect(await Promise.all(written)).toEqual([16, 16]);
+      expect(await actor.call('add', [0]).then(size)).toBe(65536);
+    }
+  });
+
+  test("are refused by a system's methods, but do not keep anything from stopping", async () => {
+    const system = await openForTest({ onImport });
+    await system.spawn('cart', COUNTER);
+    const key = { key: 'k' };
+    for (const method of ['remove', 'repair', 'export', 'locate'])
+      await failsWith('invalid_args', system[method]('cart', key));
+    await failsWith('invalid_args', system.import('copy', await system.export('cart'), key));
+    await failsWith('invalid_args', system.migrate('cart', system.nodeId, key));
+    await failsWith('invalid_args', system.spawn('other', COUNTER, {}, key));
+    expect((await system.list()).map(({ name }) => name)).toEqual(['cart']);
+
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    await system.close({ drain: true });
+    await (await supervise({ children: [] })).stop({ drain: true });
+    expect(warn.mock.calls.map(([text]) => text)).toEqual(
+      Array(2).fill(expect.stringContaining('ignores drain')),
+    );
+    warn.mockRestore();
   });
 
   test('are refused by every method that takes none', async () => {

@@ -39,3 +39,8 @@ test('a link error lists only the first of many problems', async () => {
   expect(message).toMatch(/GOT\.mem\.g9".*\n {2}- and 490 more/);
   expect(message.length).toBeLessThan(1000);
 });
+
+test("running a program of Go's js target says what to build instead", async () => {
+  const actor = await startForTest(calling('gojs', 'runtime.wasmExit'));
+  expect((await failsWith('function_not_found', actor.run())).message).toContain('GOOS=wasip1');
+});

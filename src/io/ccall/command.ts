@@ -79,6 +79,11 @@ function readingOf(returns: unknown, { results }: Signature, abi: Abi): Reading 
   if (returns === 'number' || returns === 'boolean') return Reading.Plain;
   if (!isPointer(results[0])) refuse('its result cannot be a pointer');
   if (hasLength && results[0] === 'i64' && !abi.is64) return Reading.Packed;
+  // The pointer is to a string, a buffer or an array, whose first words would be taken for a pointer and a length.
+  if (isSlice(returns) && abi.assemblyScript && !abi.canonical)
+    refuse(
+      `AssemblyScript gives an object, not a pointer and a length. Use 'as-string' for a string. For bytes, return a u64 with the pointer in its upper half and the length in its lower`,
+    );
   if (isSlice(returns) || (hasLength && abi.canonical)) return Reading.Indirect;
   const form = returns === 'json' ? singlePointerText(abi) : returns;
   return form === 'as-string' ? Reading.AsString : Reading.Terminated;

@@ -19,6 +19,7 @@ import {
 import type { Program } from '../../protocol/messages.js';
 import { Rules, type Setup } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
+import { ArgumentCount } from './argument-count.js';
 import { Clock } from './clock.js';
 import { GrowthWatch } from './growth.js';
 import { link } from './linking.js';
@@ -48,6 +49,7 @@ export class Guest implements GuestInstance {
   readonly allocator: GuestAllocator | undefined;
   readonly clock = new Clock(this);
   readonly #start: StartFunction;
+  readonly #argumentCount: ArgumentCount;
   readonly stackPointer: WebAssembly.Global | undefined;
   /** Whether the imports of one name are one object. */
   readonly sharesImports: boolean;
@@ -70,6 +72,7 @@ export class Guest implements GuestInstance {
     this.#exported = new Map(layout.exports.map((entry) => [entry.name, entry]));
     this.allocator = findAllocator(this);
     this.#start = new StartFunction(this);
+    this.#argumentCount = new ArgumentCount(this);
     for (const [name, create] of factories) this.builtins.set(name, create(this));
     this.#exports = new WebAssembly.Instance(module, link(this, globals, definitions, sharesImports)).exports;
     this.growth = new GrowthWatch(
@@ -107,6 +110,7 @@ export class Guest implements GuestInstance {
       ['allocator', this.allocator ?? {}],
       ['clock', this.clock],
       ['start', this.#start],
+      ['argumentCount', this.#argumentCount],
     ];
   }
 
@@ -131,6 +135,7 @@ export class Guest implements GuestInstance {
   }
 
   callExport(func: number, args: readonly unknown[]): Value[] {
+    this.#argumentCount.announce(func);
     return this.#start.invoke(func, args);
   }
 

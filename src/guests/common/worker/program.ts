@@ -1,6 +1,7 @@
 import { ActorError } from '../../../protocol/errors.js';
 import { signatureOf } from '../../../protocol/layout.js';
 import { showSignature, toValues } from '../../../protocol/values.js';
+import { explainGlueImport } from '../../toolchains.js';
 import type { GuestInstance } from './instance.js';
 import { canAllocate, store } from './memory/allocator.js';
 
@@ -23,9 +24,11 @@ export function run(guest: GuestInstance): number {
   for (const builtin of guest.builtins.values()) if (builtin.run) return builtin.run();
   const main = guest.find('function', '_start', '__main_argc_argv', 'main', '_main');
   if (main === undefined) {
+    const { layout } = guest;
+    const glue = layout.imports.map((entry) => explainGlueImport(entry, layout)).find(Boolean);
     throw new ActorError(
       'function_not_found',
-      'The module exports neither _start nor main. Call one of its functions by name',
+      `The module exports neither _start nor main. ${glue ?? 'Call one of its functions by name'}`,
     );
   }
   const signature = signatureOf(guest.layout, main);
