@@ -7,7 +7,7 @@ import { type BuiltinName, KINDS } from './registry.js';
 export const BUILTINS: readonly BuiltinName[] = KINDS.map(({ name }) => name);
 
 /** The `builtins` option may name these too, each in place of the built-in that answers it. */
-export const ADDED_MODULES = KINDS.flatMap(({ addedModules = [] }) => addedModules);
+export const ADDED_MODULES: readonly string[] = KINDS.flatMap(({ addedModules = [] }) => addedModules);
 
 /** Whether one of `builtins` answers for an import module. */
 export const answersFor = (builtins: readonly string[], module: string): boolean =>

@@ -37,13 +37,13 @@ export interface StackExports {
 }
 
 /** How the modules of one kind are recognised, and what the rest of the library must know about them. */
-export interface GuestKind<Name extends string = string> {
+export interface GuestKind<Name extends string = string, Added extends string = never> {
   /** The name of the kind's folder, of its built-in in the option `builtins`, and of its state in a snapshot. */
   readonly name: Name;
   /** The import modules that the built-in answers for. There, an import that nobody implements fails when called. */
   readonly importModules: readonly string[];
   /** Those of `importModules` that the first release left to the host, so that programs may answer them already. */
-  readonly addedModules?: readonly string[];
+  readonly addedModules?: readonly Added[];
   /** Whether an import is most likely meant for this built-in. The first kind in the registry that says so wins. */
   claims(entry: Import, layout: Layout): boolean;
   /** Whether `builtins: 'auto'` includes this built-in even if it claims none of the module's imports. */

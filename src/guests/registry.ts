@@ -9,4 +9,7 @@ const REGISTRY = [wasi, emscripten, libc, porffor] as const;
 
 export type BuiltinName = (typeof REGISTRY)[number]['name'];
 
-export const KINDS: readonly GuestKind<BuiltinName>[] = REGISTRY;
+/** The import modules that the option `builtins` may name, each in place of the built-in that answers it. */
+export type AddedModule = NonNullable<(typeof REGISTRY)[number]['addedModules']>[number];
+
+export const KINDS: readonly GuestKind<BuiltinName, AddedModule>[] = REGISTRY;

@@ -1,4 +1,4 @@
-import type { BuiltinName } from '../guests/registry.js';
+import type { AddedModule, BuiltinName } from '../guests/registry.js';
 import type { Imports } from '../host/bind.js';
 import type { Preopen } from '../host/io/paths.js';
 import type { Sink, Stdin } from '../host/io/stdio.js';
@@ -76,7 +76,7 @@ export interface StartOptions<State = unknown> {
   /** Host modules by name. They come before built-ins and `onImport`. */
   readonly imports?: Imports;
   /** `'auto'` chooses from the module's imports. Default: none. */
-  readonly builtins?: 'auto' | readonly (BuiltinName | 'wasi_unstable')[];
+  readonly builtins?: 'auto' | readonly (BuiltinName | AddedModule)[];
   /** The program's arguments, its name first. */
   readonly args?: readonly string[];
   readonly env?: Readonly<Record<string, string>>;

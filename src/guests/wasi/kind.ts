@@ -6,7 +6,7 @@ export const UNSTABLE_WASI = 'wasi_unstable';
 const MODULES = ['wasi_snapshot_preview1', UNSTABLE_WASI];
 
 /** Programs and libraries that are built for WASI preview 1, or for the version before it. */
-export const wasi: GuestKind<'wasi'> = {
+export const wasi: GuestKind<'wasi', typeof UNSTABLE_WASI> = {
   name: 'wasi',
   importModules: MODULES,
   addedModules: [UNSTABLE_WASI],
