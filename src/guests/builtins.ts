@@ -24,7 +24,7 @@ export const explainStub = (entry: Import): string | undefined =>
 type BuiltinsOption = 'auto' | readonly string[];
 
 /** The host's own ways to answer imports. */
-interface HostAnswers {
+export interface HostAnswers {
   readonly onImport?: unknown;
   readonly imports?: object | undefined;
 }

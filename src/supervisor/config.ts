@@ -9,7 +9,7 @@ import type { ExportIndex } from '../io/calls.js';
 import type { Program } from '../protocol/messages.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { ImportRoute } from './imports/import-route.js';
-import { routesFor } from './imports/routes.js';
+import { hostAnswersOf, routesFor } from './imports/routes.js';
 import type { CompiledModule } from './module/compile.js';
 import { conventionOf, programOf } from './module/programs.js';
 import type { ImportHandler, StartOptions } from './types.js';
@@ -60,10 +60,11 @@ export async function resolveConfig(
   const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
   const { layout } = program;
   const bindings = bind(layout, options.imports ?? {});
+  const host = hostAnswersOf(options);
   const asked = options.builtins ?? [];
   // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
-  const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, options);
-  const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, options);
+  const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, host);
+  const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, host);
   const convention = await conventionOf(module, builtins);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});

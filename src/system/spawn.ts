@@ -5,6 +5,7 @@ import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
 import { submit } from '../supervisor/access.js';
 import { boot } from '../supervisor/boot.js';
+import { hostAnswersOf } from '../supervisor/imports/routes.js';
 import { ActorLifecycle } from '../supervisor/lifecycle.js';
 import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
 import { snapshotCommand } from '../supervisor/snapshots.js';
@@ -85,12 +86,13 @@ function define(
 ): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
+  const host = hostAnswersOf(settings);
   const option = given.builtins ?? settings.builtins ?? [];
   // Only an archive of the first release holds 'auto' itself.
-  const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, settings);
+  const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, host);
   const unstableWasi = stored
     ? stored.unstableWasi
-    : importsAddedModule(layout) && answersAddedModules(option, Rules.Current, settings);
+    : importsAddedModule(layout) && answersAddedModules(option, Rules.Current, host);
   const asked = { ...given, builtins };
   const forApp = framework.optionsFor(module, asked);
   const { state, snapshot, limits, ...rest } = forApp ?? asked;

@@ -1,4 +1,10 @@
-import { ADDED_MODULES, answersFor, builtinFor, explainStub } from '../../guests/builtins.js';
+import {
+  ADDED_MODULES,
+  answersFor,
+  builtinFor,
+  explainStub,
+  type HostAnswers,
+} from '../../guests/builtins.js';
 import type { ImportCodec } from '../../guests/common/parent/convention.js';
 import { explainGlueImport } from '../../guests/toolchains.js';
 import type { FunctionMember } from '../../host/declare.js';
@@ -21,6 +27,12 @@ export function stub<State>(
  * The error for an import that nothing answers. A route throws it itself, so it is not wrapped as a handler's
  * error.
  */
+/** The host's own ways to answer imports. The stub is none, since a program may spin for ever on its zeros. */
+export const hostAnswersOf = ({ onImport, imports }: HostAnswers): HostAnswers => ({
+  onImport: onImport === stub ? undefined : onImport,
+  imports,
+});
+
 class Unanswered extends ActorError {}
 
 /** Turns what a route threw into the error that fails the call. */

@@ -1,4 +1,5 @@
 import { expect, test, vi } from 'vitest';
+import { stub } from 'wasm-actors';
 import { startForTest } from '../../support.js';
 import { openForTest } from '../../system/support.js';
 import { DATA, folders, OUT, passThrough, READ, ROOT, TEXT } from './support.js';
@@ -75,4 +76,13 @@ test('a host that gives only some of its imports is advised of the name that wor
   expect(warn.mock.calls[0][0]).toContain("['wasi_unstable']");
   warn.mockRestore();
   expect(await close(['wasi_unstable'])).toBe(8);
+});
+
+test('it is not left to the stub', async () => {
+  const options = { builtins: 'auto', onImport: stub };
+  const actors = [
+    await startForTest(UNSTABLE, options),
+    await (await openForTest(options)).spawn('a', UNSTABLE),
+  ];
+  for (const { exports } of actors) expect(await exports.fd_close(77)).toBe(8);
 });
