@@ -13,13 +13,24 @@ export interface CapturedMemory {
   readonly runs: readonly number[];
 }
 
+/** A table's slots, run-length encoded, so that a large table is cheap to send between threads and to store. */
+export interface CapturedTable {
+  readonly index: number;
+  /** The number of slots. */
+  readonly length: number;
+  /** The values that the slots hold. */
+  readonly values: readonly CapturedValue[];
+  /** Which slots hold which of `values`, as `table-slots.ts` encodes it. */
+  readonly runs: Uint8Array;
+}
+
 /** All the mutable state of an instance, except the bytes of its memories. */
 export interface Capture {
   readonly memories: readonly CapturedMemory[];
   /** The mutable globals, in order. */
   readonly globals: readonly CapturedValue[];
   /** The tables that code can change. */
-  readonly tables: readonly { readonly index: number; readonly slots: readonly CapturedValue[] }[];
+  readonly tables: readonly CapturedTable[];
   /** The numbers of the dropped segments, as `Layout.hidden` counts them. */
   readonly dropped: readonly number[];
   /** What built-ins keep outside the instance, by their names. */

@@ -39,9 +39,9 @@ export function findMisfit(
   const mutable = layout.globals.filter((global) => global.mutable);
   if (globals.length !== mutable.length || !mutable.every(({ type }, i) => fitsType(type, globals[i])))
     return 'globals';
-  const tablesFit = tables.every(({ index, slots }) => {
+  const tablesFit = tables.every(({ index, length, values }) => {
     const type = layout.tables[index];
-    return type && within(slots.length, type) && slots.every((captured) => fitsType(type.element, captured));
+    return type && within(length, type) && values.every((captured) => fitsType(type.element, captured));
   });
   if (!tablesFit) return 'tables';
   return dropped.every((segment) => segment < layout.hidden.segments) ? undefined : 'segments';

@@ -2,10 +2,12 @@ import { crc32 } from 'node:zlib';
 import type { Capture } from '../../protocol/capture.js';
 import { move } from '../../protocol/channel/ring.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import { slotsOf, toCapturedTable } from '../../protocol/table-slots.js';
 import { explainIssues, FIRST_FAULT, lazy, zod } from '../libraries.js';
 import { asBuffer, join, viewOf } from '../memory.js';
 import { pack, unpack } from '../msgpack.js';
 import { decodeState, encodeState } from '../state-codec.js';
+import { captureSchemas } from './capture-codec.js';
 
 /*
  * A snapshot is one MessagePack map, laid out in docs/formats.md. Its head has a fixed size and the memory
@@ -43,9 +45,10 @@ export interface CapturedBytes {
 
 /** Completes a snapshot around the captured memory. It writes in place if the worker's buffer has room. */
 export function writeSnapshot({ module, capture, state }: Snapshot, memory: CapturedBytes): Uint8Array {
-  const { builtins, ...instance } = capture;
+  const { builtins, globals, dropped, memories } = capture;
+  const tables = capture.tables.map((table) => ({ index: table.index, slots: slotsOf(table) }));
   const kept = Object.keys(builtins).length > 0 && { builtins: encodeState(builtins) };
-  const fields = { module, ...instance, ...kept, state: encodeState(state) };
+  const fields = { module, globals, tables, dropped, memories, ...kept, state: encodeState(state) };
   const tail = [pack(fields).subarray(1), FOOT];
   const end = HEAD_BYTES + memory.length;
   const length = tail.reduce((sum, part) => sum + part.length, end);
@@ -64,17 +67,16 @@ export function writeSnapshot({ module, capture, state }: Snapshot, memory: Capt
 
 const schema = lazy(() => {
   const z = zod();
-  const count = z.int().nonnegative();
-  const captured = z.union([z.null(), count, z.array(z.bigint()).min(1).max(2)]);
+  const { count, values, memories } = captureSchemas();
   return z.strictObject({
     format: z.string(),
     version: z.literal(VERSION),
     length: count,
     data: z.instanceof(Uint8Array),
     module: z.string().regex(/^[0-9a-f]{64}$/),
-    memories: z.array(z.strictObject({ pages: count, runs: z.array(count) })),
-    globals: z.array(captured),
-    tables: z.array(z.strictObject({ index: count, slots: z.array(captured) })),
+    memories,
+    globals: values,
+    tables: z.array(z.strictObject({ index: count, slots: values })),
     dropped: z.array(count),
     builtins: z.array(z.unknown()).optional(),
     state: z.unknown(),
@@ -140,7 +142,7 @@ export function readSnapshot(given: unknown): OpenedSnapshot {
     if (!parsed.success) throw new Error(explainIssues(parsed.error).slice(0, 300));
     const { module, state, memories, globals, tables, dropped } = parsed.data;
     const builtins = { ...(decodeState(parsed.data.builtins ?? null) as object) };
-    const capture = { memories, globals, tables, dropped, builtins };
+    const capture = { memories, globals, tables: tables.map(toCapturedTable), dropped, builtins };
     return { module, capture, state: decodeState(state), data };
   } catch (cause) {
     if (cause instanceof ActorError) throw cause;

@@ -24,6 +24,22 @@ export class GuestTable {
     return withIndex(this.type.is64, position, (at) => this.#table.get(at));
   }
 
+  /** Like `get`, but gives `undefined` for a reference that JavaScript may not look at, such as an exnref. */
+  peek(position: number): unknown {
+    try {
+      return this.type.is64 ? this.get(position) : this.#table.get(position);
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Puts `value` in the slots from `start` up to `end`. Reading is cheaper, so only those that differ are written. */
+  fill(start: number, end: number, value: unknown): void {
+    for (let position = start; position < end; position++) {
+      if (!Object.is(this.peek(position), value)) this.set(position, value);
+    }
+  }
+
   set(position: number, value: unknown): void {
     withIndex(this.type.is64, position, (at) => this.#table.set(at, value));
   }

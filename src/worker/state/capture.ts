@@ -1,8 +1,9 @@
 import { crc32 } from 'node:zlib';
-import type { Capture, CapturedValue } from '../../protocol/capture.js';
+import type { Capture, CapturedTable, CapturedValue } from '../../protocol/capture.js';
 import { move } from '../../protocol/channel/ring.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { bitsHelper, PAGE_BYTES, PROBE_HELPER } from '../../protocol/layout.js';
+import { encodeSlots } from '../../protocol/table-slots.js';
 import type { Guest } from '../instance/guest.js';
 import { findRuns, forEachRun } from './runs.js';
 
@@ -42,14 +43,18 @@ function captureGlobal(guest: Guest, index: number, type: string): CapturedValue
   return held;
 }
 
-function captureTable(guest: Guest, index: number): Capture['tables'][number] {
+function captureTable(guest: Guest, index: number): CapturedTable {
   const table = guest.table(index);
-  const slots = Array.from({ length: table.length }, (_, position) => {
-    const held = toHeld(() => table.get(position));
-    if (held !== undefined) return held;
-    throw refuse(`slot ${position} of ${nameOf(guest, 'table', index)} holds a live ${table.type.element}`);
-  });
-  return { index, slots };
+  return encodeSlots(
+    index,
+    table.length,
+    (slot) => table.peek(slot),
+    (reference, slot) => {
+      const held = toHeld(() => reference);
+      if (held !== undefined) return held;
+      throw refuse(`slot ${slot} of ${nameOf(guest, 'table', index)} holds a live ${table.type.element}`);
+    },
+  );
 }
 
 export function findDropped(guest: Guest): number[] {

@@ -1,6 +1,7 @@
-import type { Capture, CapturedValue } from '../../protocol/capture.js';
+import type { Capture, CapturedTable, CapturedValue } from '../../protocol/capture.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { DROP_HELPER, PAGE_BYTES, REFERENCE_HELPER, setBitsHelper } from '../../protocol/layout.js';
+import { forEachSlotRun, toCapturedTable } from '../../protocol/table-slots.js';
 import type { Guest } from '../instance/guest.js';
 import type { GuestMemory } from '../instance/memory.js';
 import { findDropped } from './capture.js';
@@ -15,15 +16,43 @@ export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture
   return (
     memories.every(({ pages }, index) => guest.memories[index]?.size === pages * PAGE_BYTES) &&
     tables.length === layout.hidden.tables.length &&
-    tables.every(
-      ({ index, slots }, i) =>
-        index === layout.hidden.tables[i] && guest.table(index).length === slots.length,
-    ) &&
+    tables
+      .map(toCapturedTable)
+      .every(
+        ({ index, length }, i) => index === layout.hidden.tables[i] && guest.table(index).length === length,
+      ) &&
     findDropped(guest).every((segment) => dropped.includes(segment)) &&
     [...layout.globals.map(({ type }) => type), ...layout.tables.map(({ element }) => element)].every(
       (type) => type !== 'ref' && type !== 'exnref',
     )
   );
+}
+
+/** Finds a table's references, each only once, and returns the step that puts them in their slots. */
+function planTable(
+  guest: Guest,
+  captured: CapturedTable,
+  resolve: (held: CapturedValue) => unknown,
+): () => void {
+  const { index, length } = captured;
+  const references = captured.values.map(resolve);
+  return () => {
+    const table = guest.table(index);
+    const existing = table.length;
+    // Growing fills the new slots much faster than setting them, so grow with the value that most of them hold.
+    const counts = new Float64Array(references.length);
+    forEachSlotRun(captured, (position, start, end) => {
+      if (end > existing) counts[position] = (counts[position] as number) + end - Math.max(start, existing);
+    });
+    const filler = counts.reduce(
+      (best, count, position) => (count > (counts[best] as number) ? position : best),
+      0,
+    );
+    if (!table.growTo(length, references[filler])) throw tooLarge(`table ${index} to ${length} slots`);
+    forEachSlotRun(captured, (position, start, end) =>
+      table.fill(start, position === filler ? Math.min(end, existing) : end, references[position]),
+    );
+  };
 }
 
 function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
@@ -52,15 +81,7 @@ function planRestore(guest: Guest, capture: Capture): (() => void)[] {
       guest.global(index).value = value;
     };
   });
-  const tables = capture.tables.map(({ index, slots }) => {
-    const values = slots.map(resolve);
-    return () => {
-      const table = guest.table(index);
-      if (!table.growTo(values.length, values.at(-1)))
-        throw tooLarge(`table ${index} to ${values.length} slots`);
-      for (const [position, value] of values.entries()) table.set(position, value);
-    };
-  });
+  const tables = capture.tables.map((table) => planTable(guest, toCapturedTable(table), resolve));
   return [
     ...globals,
     ...tables,
