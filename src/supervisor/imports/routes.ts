@@ -23,16 +23,16 @@ export function stub<State>(
   return { results: call.signature.results.map(zeroOf), state };
 }
 
-/**
- * The error for an import that nothing answers. A route throws it itself, so it is not wrapped as a handler's
- * error.
- */
 /** The host's own ways to answer imports. The stub is none, since a program may spin for ever on its zeros. */
 export const hostAnswersOf = ({ onImport, imports }: HostAnswers): HostAnswers => ({
   onImport: onImport === stub ? undefined : onImport,
   imports,
 });
 
+/**
+ * The error for an import that nothing answers. A route throws it itself, so it is not wrapped as a handler's
+ * error.
+ */
 class Unanswered extends ActorError {}
 
 /** Turns what a route threw into the error that fails the call. */
