@@ -13,11 +13,14 @@ export function parseAllocatorNames(text: string): AllocatorNames | undefined {
   return free === undefined ? { malloc } : { malloc, free };
 }
 
-/** `(size)`, `(size, align)`, or a realloc: `(pointer, oldSize, align, size)`. */
+/**
+ * Whether a function can allocate: it takes `(size)` or `(size, align)`, or is a realloc `(pointer, oldSize, align,
+ * size)`.
+ */
 const isMalloc = ({ params, results }: Signature): boolean =>
   [1, 2, 4].includes(params.length) && results.length === 1 && [...params, ...results].every(isPointer);
 
-/** `(pointer)`, `(pointer, size)` or `(pointer, size, align)`. */
+/** Whether a function can free: it takes `(pointer)`, `(pointer, size)` or `(pointer, size, align)`. */
 const isFree = ({ params }: Signature): boolean =>
   [1, 2, 3].includes(params.length) && params.every(isPointer);
 
@@ -58,7 +61,10 @@ const CONVENTIONS: readonly (readonly [malloc: string, ...free: string[]])[] = [
   ['canonical_abi_realloc', 'canonical_abi_free'],
 ];
 
-/** Release builds of wasm-bindgen number their helpers, so only a signature that no other has tells them apart. */
+/**
+ * Finds wasm-bindgen's allocator in a release build. There its helpers are only numbered, so they are told apart by
+ * their signatures.
+ */
 function numberedByWasmBindgen(layout: Layout): AllocatorNames | undefined {
   const helpers = layout.exports.filter(
     ({ kind, name }) => kind === 'function' && /^__wbindgen_export_?\d*$/.test(name),
@@ -73,7 +79,9 @@ function numberedByWasmBindgen(layout: Layout): AllocatorNames | undefined {
   return { malloc: malloc.name, free: frees.length === 1 ? frees[0]?.name : undefined };
 }
 
-/** An allocator that is known only by convention, as opposed to `malloc` and the names of a toolchain. */
+/**
+ * Finds an allocator that is known only by a naming convention, as opposed to `malloc` or a toolchain's own names.
+ */
 export function conventionalAllocator(layout: Layout): AllocatorNames | undefined {
   const fitting = (fits: typeof isMalloc) => (name: string) => {
     const signature = exportedSignature(layout, name);
@@ -89,7 +97,10 @@ export function conventionalAllocator(layout: Layout): AllocatorNames | undefine
   return numberedByWasmBindgen(layout);
 }
 
-/** Whether the guest has an allocator inside it, exported or not. That one takes any free memory for its own. */
+/**
+ * Whether the guest has an allocator inside it, exported or not. Such an allocator treats all free memory as its
+ * own.
+ */
 export const managesMemory = ({ growsMemory, imports }: Layout): boolean =>
   growsMemory || imports.some((entry) => KINDS.some((kind) => kind.growsHeap?.(entry)));
 

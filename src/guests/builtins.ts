@@ -1,13 +1,10 @@
 import type { Import, Layout } from '../protocol/layout.js';
 import { Rules } from '../protocol/rules.js';
-import { type BuiltinName, KINDS } from './registry.js';
+import { ADDED_MODULES, type BuiltinName, KINDS } from './registry.js';
 
 /* Decides which built-ins an actor gets. Each kind of guest has one built-in, which goes by the kind's name. */
 
-export const BUILTINS: readonly BuiltinName[] = KINDS.map(({ name }) => name);
-
-/** The `builtins` option may name these too, each in place of the built-in that answers it. */
-export const ADDED_MODULES: readonly string[] = KINDS.flatMap(({ addedModules = [] }) => addedModules);
+const isAddedModule = (name: string): boolean => (ADDED_MODULES as readonly string[]).includes(name);
 
 /** Whether one of `builtins` answers for an import module. */
 export const answersFor = (builtins: readonly string[], module: string): boolean =>
@@ -31,7 +28,7 @@ export interface HostAnswers {
 
 /** Whether a module imports from one of the kinds' `addedModules`. */
 export const importsAddedModule = ({ imports }: Layout): boolean =>
-  imports.some(({ module }) => ADDED_MODULES.includes(module));
+  imports.some(({ module }) => isAddedModule(module));
 
 /**
  * Whether built-ins may answer their `addedModules`. Under the first rules they did not, so programs answered
@@ -39,7 +36,7 @@ export const importsAddedModule = ({ imports }: Layout): boolean =>
  */
 export function answersAddedModules(option: BuiltinsOption, rules: Rules, host: HostAnswers): boolean {
   if (rules === Rules.First) return false;
-  if (option !== 'auto' && option.some((name) => ADDED_MODULES.includes(name))) return true;
+  if (option !== 'auto' && option.some((name) => isAddedModule(name))) return true;
   return !host.onImport && !ADDED_MODULES.some((module) => Object.hasOwn(host.imports ?? {}, module));
 }
 
@@ -57,7 +54,7 @@ export function chooseBuiltins(
     return listed.map(({ name }) => name);
   }
   const withAdded = answersAddedModules(option, rules, host);
-  const imports = layout.imports.filter(({ module }) => withAdded || !ADDED_MODULES.includes(module));
+  const imports = layout.imports.filter(({ module }) => withAdded || !isAddedModule(module));
   const claimed = new Set(imports.map((entry) => builtinFor(entry, layout)));
   return KINDS.filter(
     (kind) => claimed.has(kind.name) || kind.owns?.(layout) || kind.isNeededBy?.(layout),

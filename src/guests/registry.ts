@@ -7,9 +7,17 @@ import { wasi } from './wasi/kind.js';
 /** Every kind of guest, in the order in which their built-ins are asked for an import. See `kind.ts`. */
 const REGISTRY = [wasi, emscripten, libc, porffor] as const;
 
-export type BuiltinName = (typeof REGISTRY)[number]['name'];
+const namesOf = <Kinds extends readonly GuestKind<string, string>[]>(kinds: Kinds) =>
+  kinds.map(({ name }) => name) as { [Index in keyof Kinds]: Kinds[Index]['name'] };
+
+/** The kinds' names. Its type is a tuple of literals, which keeps `GuestKind` out of the public declarations. */
+export const BUILTINS = namesOf(REGISTRY);
+
+export type BuiltinName = (typeof BUILTINS)[number];
 
 /** The import modules that the option `builtins` may name, each in place of the built-in that answers it. */
-export type AddedModule = NonNullable<(typeof REGISTRY)[number]['addedModules']>[number];
+export const ADDED_MODULES = REGISTRY.flatMap(({ addedModules = [] }) => addedModules);
+
+export type AddedModule = (typeof ADDED_MODULES)[number];
 
 export const KINDS: readonly GuestKind<BuiltinName, AddedModule>[] = REGISTRY;

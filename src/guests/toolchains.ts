@@ -53,7 +53,10 @@ function glueOf({ module, name }: Import, { imports }: Layout): GluedToolchain |
   return undefined;
 }
 
-/** One sentence on why an import that is meant for a toolchain's JavaScript has no answer. Otherwise nothing. */
+/**
+ * Explains in one sentence why an import that is meant for a toolchain's JavaScript has no answer. Gives `undefined`
+ * for any other import.
+ */
 export function explainGlueImport(entry: Import, layout: Layout): string | undefined {
   const toolchain = glueOf(entry, layout);
   return (
@@ -63,7 +66,9 @@ export function explainGlueImport(entry: Import, layout: Layout): string | undef
   );
 }
 
-/** By a name in the `producers` section. Clang is last, as the others link in libraries that it compiled. */
+/**
+ * Toolchains by a name in the `producers` section. Clang is last, as the others link in libraries that it compiled.
+ */
 const PRODUCERS: readonly [RegExp, ToolchainId][] = [
   [/^wasm-bindgen$/, 'wasm-bindgen'],
   [/^TinyGo/i, 'tinygo'],
@@ -73,7 +78,7 @@ const PRODUCERS: readonly [RegExp, ToolchainId][] = [
   [/\bclang$/, 'clang'],
 ];
 
-/** By the name of an export, which outlasts stripping. */
+/** Toolchains by the name of an export, which survives stripping. */
 const EXPORTS: readonly [RegExp, ToolchainId][] = [
   [/^__wb(g|indgen)_/, 'wasm-bindgen'],
   [/^(napi_register_wasm_v1$|__napi_register__)/, 'napi'],

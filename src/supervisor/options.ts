@@ -1,6 +1,6 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
-import { ADDED_MODULES, BUILTINS } from '../guests/builtins.js';
+import { ADDED_MODULES, BUILTINS } from '../guests/registry.js';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { ActorError, show } from '../protocol/errors.js';
 import type { CallSettings } from './pending-command.js';

@@ -2,7 +2,7 @@ import { RingDirection, RingReader, RingWriter } from '../protocol/channel/ring.
 import { ANYONE, POLLER, poll, WaitBackoff, wakeParent } from '../protocol/channel/waiting.js';
 import type { ChannelSetup, Reply } from '../protocol/messages.js';
 
-/** The worker's end of the channel. Both directions block. */
+/** The worker's end of the shared-memory channel to the parent. Both sending and receiving block the thread. */
 export class WorkerChannel {
   readonly inbox: RingReader;
   readonly outbox: RingWriter;
@@ -26,14 +26,14 @@ export class WorkerChannel {
     wakeParent(this.#wakeSignal);
   }
 
-  /** The values of the next message; its header is then on `inbox`. */
+  /** Blocks for the next message and gives its values. Its header can then be read from `inbox`. */
   receive(): unknown[] {
     const { inbox } = this;
     if (!inbox.hasMessage() && !this.#polled()) inbox.park();
     return inbox.read();
   }
 
-  /** For `poll`, which must also end when another thread needs the core. */
+  /** Tells `poll` to stop, either because a message has come or because another thread needs the core. */
   hasMessage(): boolean {
     return this.inbox.hasMessage() || !this.#mayPoll();
   }
@@ -43,7 +43,10 @@ export class WorkerChannel {
     return poller === this.#id || poller === ANYONE;
   }
 
-  /** One path for a crowd and for none, so that a change between them throws away no optimised code. */
+  /**
+   * Polls briefly for a message, and says whether one came. The same code runs whether or not other threads compete
+   * for the core, so that a change between the two discards no optimised code.
+   */
   #polled(): boolean {
     const chosen = this.#wakeSignal[POLLER] === this.#id;
     const worthIt = this.#backoff.worthTrying() || chosen;

@@ -7,6 +7,7 @@ import { badArguments, canCross, cannotCross, toValues } from '../protocol/value
 import type { Guest } from './instance/guest.js';
 import { capture } from './state/capture.js';
 
+/** Calls the function in a table slot. Only the worker knows its signature, so the arguments are checked here. */
 function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] {
   const func = guest.funcAt(position as number);
   const signature = signatureOf(guest.layout, Number(func.name));

@@ -1,8 +1,8 @@
 import { ActorError } from '../protocol/errors.js';
 
 /**
- * Runs guest code on `budget`, and gives its results with the fuel used added. A nested command draws on
- * what its caller has left, and never gets more than that.
+ * Runs guest code with `budget` units of fuel, and gives its results followed by the fuel used. A nested command
+ * draws on what its caller has left, and never gets more than that.
  */
 export function runWithFuel(
   fuelCounter: WebAssembly.Global,
@@ -25,7 +25,7 @@ export function runWithFuel(
   } catch (error) {
     if (fuelCounter.value >= 0) throw error;
   } finally {
-    // Work that was refused for its price was never done, so the caller loses no more than it gave.
+    // Work that was too expensive was never done, so the caller loses no more fuel than it gave.
     const left = Number(fuelCounter.value);
     if (nested) fuelCounter.value = BigInt(left < 0 ? outer - given - 1 : outer - given + left);
   }

@@ -15,27 +15,34 @@ import { fitsInPlace, restore } from './state/restore.js';
 
 const NOTHING: readonly unknown[] = [];
 
+/** The fuel that guest code gets for cleaning up after a failed call. */
 const CLEAN_UP_FUEL = 100_000n;
 
+/** A command that was read from the channel before it could run. */
 interface QueuedCommand {
   readonly command: Command;
   readonly index: number;
   readonly values: unknown[];
 }
 
-/** Takes commands until told to stop. While the guest is in an import, takes that import's commands. */
+/**
+ * Runs the commands of one worker session until the parent says to stop. While the guest waits in an import, the
+ * loop runs only the commands that the import's handler sends, and queues the others.
+ */
 export class CommandLoop implements Host {
   readonly #channel: WorkerChannel;
   readonly #template: InstanceTemplate;
   readonly #shared: SharedGlobals;
   #guest: Guest | undefined;
-  /** The last tenant's instance. A snapshot overwrites all of it, for less than a new one costs in page faults. */
+  /**
+   * The instance of the previous session. Restoring a snapshot over it is cheaper than the page faults of a new one.
+   */
   #spare: Guest | undefined;
   /** The frame of the command that is running. */
   #frame = ROOT_FRAME;
-  /** Why the running command must fail, whatever the guest makes of the unwinding. */
+  /** The error that the running command must end with, even if the guest catches the unwinding. */
   #pendingFailure: ActorError | undefined;
-  /** Mailbox commands that were in the ring ahead of an import's answer. */
+  /** Commands from the actor's mailbox that arrived while the guest was waiting for an import's answer. */
   #queued: QueuedCommand[] = [];
 
   constructor(channel: WorkerChannel, template: InstanceTemplate) {
@@ -44,6 +51,7 @@ export class CommandLoop implements Host {
     this.#shared = new SharedGlobals(template.program.layout, template.setup.globals);
   }
 
+  /** Serves one session. Returns when the parent sends `Stop`. */
   run(): void {
     const { inbox } = this.#channel;
     for (;;) {
@@ -72,11 +80,11 @@ export class CommandLoop implements Host {
       const command = inbox.kind as Command;
       if (inbox.frame === frame) {
         if (command === Command.Answer) return values;
-        // The parent holds the real error.
+        // The parent has the handler's real error, and reports that one to the caller.
         if (command === Command.Unwind) this.fail(new ActorError('import_failed', 'An import failed'));
         this.#serveNested(frame, command, inbox.index, values);
       } else if (inbox.frame === ROOT_FRAME) {
-        // No call between reading and keeping it, since a call could overflow the stack.
+        // No function is called between reading and queueing the command, since a stack overflow would lose it.
         this.#queued[this.#queued.length] = { command, index: inbox.index, values };
       }
     }
@@ -105,6 +113,7 @@ export class CommandLoop implements Host {
     return unwind();
   }
 
+  /** Sends a reply, preceded by any changes that the guest has made to the host's globals. */
   #send(kind: Reply, frame: number, index: number, values: readonly unknown[]): void {
     if (this.#shared.mutable.length > 0 && this.#guest) {
       const changes = this.#shared.changesOf(this.#guest);
@@ -114,6 +123,7 @@ export class CommandLoop implements Host {
     this.#channel.send(kind, frame, index, values);
   }
 
+  /** Blocks for the next message, and applies changes to the host's globals that come before it. */
   #receive(): unknown[] {
     for (;;) {
       const values = this.#channel.receive();
@@ -122,6 +132,7 @@ export class CommandLoop implements Host {
     }
   }
 
+  /** Runs one command and gives its results. The first command of a session makes the instance. */
   #execute(frame: number, command: Command, index: number, values: unknown[]): readonly unknown[] {
     const guest = this.#guest;
     if (!guest || command === Command.Restore) {
@@ -135,7 +146,7 @@ export class CommandLoop implements Host {
     );
   }
 
-  /** The present instance stays as it is unless this succeeds. */
+  /** Makes an instance, from a snapshot if one is given. The current instance stays as it is unless this succeeds. */
   #instantiate(capture?: Capture, data?: Uint8Array): Guest {
     const used = this.#guest ?? this.#spare;
     this.#spare = undefined;
@@ -149,6 +160,7 @@ export class CommandLoop implements Host {
     return guest;
   }
 
+  /** Serves a command that an import's handler has sent to the suspended guest. */
   #serveNested(frame: number, command: Command, index: number, values: unknown[]): void {
     const endings: ((() => void) | undefined)[] = [];
     for (const builtin of this.#guest?.builtins.values() ?? []) endings.push(builtin.enterNestedCall?.());
@@ -159,6 +171,7 @@ export class CommandLoop implements Host {
     }
   }
 
+  /** Runs one command and sends its reply, which is `Done` or `Failed`. */
   #serve(frame: number, command: Command, index: number, values: unknown[]): void {
     const outer = this.#frame;
     this.#frame = frame;

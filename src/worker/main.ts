@@ -5,7 +5,7 @@ import { WorkerChannel } from './channel.js';
 import type { InstanceTemplate } from './instance/guest.js';
 import { CommandLoop } from './loop.js';
 
-/** Serves one incarnation after another, for as long as the thread lives. */
+/** The entry point of an actor's thread. Serves one worker session after another, for as long as the thread lives. */
 async function serve(channelSetup: ChannelSetup): Promise<never> {
   const channel = new WorkerChannel(channelSetup);
   let template: InstanceTemplate | undefined;
@@ -23,6 +23,6 @@ async function serve(channelSetup: ChannelSetup): Promise<never> {
   }
 }
 
-// Not awaited: the built-ins import this module once it is bundled, and would wait for it for ever.
+// This is not awaited, because bundled built-ins import this module and would wait for it for ever.
 // A rejection ends the thread, and reaches the parent as the worker's error.
 void serve(workerData as ChannelSetup);

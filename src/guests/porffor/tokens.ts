@@ -1,6 +1,7 @@
 /**
- * JavaScript values as a flat list of numbers and bytes, which the ring and the journal carry as they are.
- * Each value is one of these, and what its comment says. Journals store the numbers.
+ * The tags with which JavaScript values are encoded as a flat list of numbers and bytes, which the channel and the
+ * journal carry unchanged. A value is one of these tags, followed by what the tag's comment lists. Journals store
+ * the tags' numbers.
  */
 export const Token = {
   Undefined: 0,
@@ -15,7 +16,10 @@ export const Token = {
   Utf16: 5,
   /** its decimal digits */
   BigInt: 6,
-  /** the number of an earlier value. Those of the tokens from Array on count from 0, as they begin. */
+  /**
+   * the position of an earlier object. Values with the tags from Array on are counted from 0, in the order in which
+   * they begin.
+   */
   Again: 7,
   /** count, that many values */
   Array: 8,
@@ -37,6 +41,7 @@ export const MAX_BYTES = 2 ** 28;
 export const MAX_DEPTH = 500;
 export const MAX_TOKENS = 2 ** 22;
 
+/** Decodes the bytes that follow a `Latin1` or `Utf16` token. */
 export const textOf = (token: unknown, bytes: Uint8Array): string =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(
     token === Token.Utf16 ? 'utf16le' : 'latin1',

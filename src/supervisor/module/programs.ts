@@ -1,6 +1,6 @@
-import { BUILTINS } from '../../guests/builtins.js';
 import type { CallingConvention } from '../../guests/common/parent/convention.js';
 import { loadConvention } from '../../guests/common/parent/load.js';
+import { BUILTINS } from '../../guests/registry.js';
 import type { Program } from '../../protocol/messages.js';
 import type { Variant } from '../../wasm/rewrite.js';
 import { type Artifact, artifactOf, type CompiledModule } from './compile.js';

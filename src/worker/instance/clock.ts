@@ -5,8 +5,8 @@ import { Rules } from '../../protocol/setup.js';
 const VERSION = 1;
 
 /**
- * The clocks that every built-in reads. The host's monotonic clock holds only within one process, so after a
- * move to a machine that is behind, the guest's is shifted to carry on from its last reading.
+ * The clocks that every built-in reads. The host's monotonic clock is valid only within one process. After a move to
+ * a machine whose clock is behind, the guest's clock is shifted to carry on from its last reading.
  */
 export class Clock implements Saveable {
   readonly #guest: GuestInstance;
@@ -19,7 +19,7 @@ export class Clock implements Saveable {
     this.#guest = guest;
   }
 
-  /** In nanoseconds. */
+  /** Asks the parent for the time, in nanoseconds. */
   read(which: 'wall' | 'monotonic'): bigint {
     const { host, setup } = this.#guest;
     const [time] = host.io('clock', which);
@@ -33,7 +33,7 @@ export class Clock implements Saveable {
     return this.#last;
   }
 
-  /** A stored format: see docs/formats.md. */
+  /** Gives the clock's state for a snapshot. This is a stored format: see docs/formats.md. */
   save(): unknown {
     return this.#last === 0n ? undefined : { version: VERSION, last: this.#last, offset: this.#offset };
   }

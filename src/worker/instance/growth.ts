@@ -12,10 +12,9 @@ const hostExhausted = () =>
 const CAP_HINT = '. Before that, its memory was not allowed to grow past limits.memoryBytes';
 
 /**
- * Knows why an instance's growth has failed, whether the guest or a built-in asked for it.
- *
- * Growth past a maximum is refused on every machine, so the guest may be told. Growth within the maximum fails
- * only where the host is short of memory. A deterministic guest must not see that, so its call ends instead.
+ * Records why a memory or table could not grow, whether the guest or a built-in asked. Growth past a maximum is
+ * refused on every machine, so the guest may be told. Growth within the maximum fails only where the host is short
+ * of memory. A deterministic guest must not see that, so its call ends instead.
  */
 export class GrowthWatch {
   readonly #maxima: Maxima;
@@ -29,14 +28,14 @@ export class GrowthWatch {
     this.#outcome = global ?? { value: Growth.Fine };
   }
 
-  /** Takes what the engine threw when a memory was to grow to `pages`. Returns only if the guest may be told. */
+  /** Handles the engine's error when a memory could not grow to `pages`. Throws if the guest must not be told. */
   memoryFailed(index: number, pages: number, error: unknown): void {
     const withinMaximum = pages <= (this.#maxima.pages[index] as number);
     this.#failed(withinMaximum, error);
     if (!withinMaximum && this.#maxima.capped[index]) this.#outcome.value = Growth.Capped;
   }
 
-  /** The same for a table. */
+  /** Does for a table what `memoryFailed` does for a memory. */
   tableFailed(index: number, slots: number, error: unknown): void {
     this.#failed(slots <= (this.#maxima.slots[index] as number), error);
   }
@@ -56,7 +55,7 @@ export class GrowthWatch {
     if (!this.#deterministic) return;
     if (isStackOverflow(error)) throw error;
     if (!withinMaximum) return;
-    // Noted as well as thrown, since clean-up after a failed call discards its own errors.
+    // The failure is recorded as well as thrown, since clean-up after a failed call discards its own errors.
     this.#outcome.value = Growth.HostExhausted;
     throw hostExhausted();
   }

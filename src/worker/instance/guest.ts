@@ -29,7 +29,7 @@ import { repeatsState, SHARED_IMPORTS } from './repeated-imports.js';
 import { GuestTable } from './table.js';
 import { toFailure } from './traps.js';
 
-/** What an instance is made from. */
+/** Everything that is needed to make an instance. A thread keeps it from one session to the next. */
 export interface InstanceTemplate {
   readonly program: Program;
   readonly setup: Setup;
@@ -51,7 +51,7 @@ export class Guest implements GuestInstance {
   readonly #start: StartFunction;
   readonly #argumentCount: ArgumentCount;
   readonly stackPointer: WebAssembly.Global | undefined;
-  /** Whether the imports of one name are one object. */
+  /** Whether repeated imports of one name share one object. See repeated-imports.ts. */
   readonly sharesImports: boolean;
   readonly #exported: ReadonlyMap<string, Extern>;
   readonly #deterministic: boolean;
@@ -99,7 +99,7 @@ export class Guest implements GuestInstance {
     for (const builtin of this.builtins.values()) builtin.attach?.();
   }
 
-  /** All that keeps state outside the instance, by its name in a snapshot. */
+  /** The parts that keep state outside the instance, each with its name in a snapshot. */
   get saveables(): [string, Saveable][] {
     const shared = {
       save: () => (this.sharesImports && repeatsState(this.layout) ? { version: 1 } : undefined),
@@ -164,7 +164,7 @@ export class Guest implements GuestInstance {
     return this.#exports[externName('tag', index)];
   }
 
-  /** A function that the rewriter added. */
+  /** Gives a helper function that the rewriter added to the module. */
   helper(name: string): GuestFunction {
     return this.#exports[name] as GuestFunction;
   }

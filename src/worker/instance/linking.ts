@@ -27,7 +27,7 @@ import { isStackOverflow, toFailure } from './traps.js';
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
-/** Turns pointers into what they point at, which then travels with the import's message. */
+/** Replaces the pointers among an import's arguments by the text or bytes that they point at. */
 function marshal({ memory }: GuestInstance, kinds: readonly ParamKind[], args: unknown[]): unknown[] {
   let at = 0;
   const address = () => toAddress(args[at++] as Value);
@@ -40,7 +40,10 @@ function marshal({ memory }: GuestInstance, kinds: readonly ParamKind[], args: u
   });
 }
 
-/** An ActorError ends the call for good. Thrown as it is, a guest's `catch_all` could swallow it. */
+/**
+ * Wraps an import so that an ActorError from it ends the call. Thrown as it is, the guest's `catch_all` could
+ * swallow it.
+ */
 function guarded(guest: GuestInstance, entry: Import, func: GuestFunction): GuestFunction {
   if (isUnguarded(func)) return func;
   return (...args) => {
@@ -57,6 +60,7 @@ function guarded(guest: GuestInstance, entry: Import, func: GuestFunction): Gues
   };
 }
 
+/** Makes the function for an import that the parent answers. */
 function forward(guest: GuestInstance, entry: Import, signature: Signature): GuestFunction {
   const { host } = guest;
   const { index } = entry;
@@ -82,6 +86,7 @@ function forward(guest: GuestInstance, entry: Import, signature: Signature): Gue
   return guarded(guest, entry, (...args) => send(marshal(guest, kinds, args)));
 }
 
+/** Asks each built-in in turn, and gives the first answer. */
 function fromBuiltins<T>(guest: GuestInstance, ask: (builtin: Builtin) => T | undefined): T | undefined {
   for (const builtin of guest.builtins.values()) {
     const found = ask(builtin);
@@ -90,7 +95,7 @@ function fromBuiltins<T>(guest: GuestInstance, ask: (builtin: Builtin) => T | un
   return undefined;
 }
 
-/** The memories, tables and tags of a module that imports one of them twice. */
+/** Creates the memories, tables and tags of a module that imports one of them twice. */
 function instantiateDefinitions(
   sharesImports: boolean,
   { shared, separate }: Definitions,
@@ -100,6 +105,7 @@ function instantiateDefinitions(
 
 const LISTED_PROBLEMS = 10;
 
+/** The error that lists the imports which cannot be linked. */
 function linkFailure({ layout, setup }: GuestInstance, problems: readonly string[]): ActorError {
   const lines = problems.slice(0, LISTED_PROBLEMS).map((line) => `\n  - ${line}`);
   if (problems.length > lines.length)
@@ -114,7 +120,10 @@ function linkFailure({ layout, setup }: GuestInstance, problems: readonly string
   return new ActorError('link_failed', `Cannot link the module:${lines.join('')}${glue ? `\n${glue}` : ''}`);
 }
 
-/** The instance's imports. `given` has the values of the host's globals. */
+/**
+ * Builds the instance's import object. A function is answered by `imports` if it is there, else by a built-in, else
+ * by the parent's handler. `given` has the values of the host's globals.
+ */
 export function link(
   guest: GuestInstance,
   given: ReadonlyMap<number, Value>,

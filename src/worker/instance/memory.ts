@@ -4,7 +4,10 @@ import { ActorError } from '../../protocol/errors.js';
 import { type MemoryType, PAGE_BYTES } from '../../protocol/layout.js';
 import type { GrowthWatch } from './growth.js';
 
-/** Node 24 takes the sizes and indices of 64-bit memories and tables as bigints, Node 20 as numbers. */
+/**
+ * Calls `use` with an index of the type that the engine wants. Node 24 takes the sizes and indices of 64-bit
+ * memories and tables as bigints, and Node 20 as numbers.
+ */
 export function withIndex<T>(is64: boolean, index: number, use: (index: number) => T): T {
   if (!is64) return use(index);
   try {
@@ -16,7 +19,7 @@ export function withIndex<T>(is64: boolean, index: number, use: (index: number) 
 }
 
 const NO_BYTES = new ArrayBuffer(0);
-/** Buffer's fast search takes 32-bit lengths. */
+/** How many bytes are searched at once, because Buffer's fast search takes 32-bit lengths. */
 const SEARCH_BYTES = 2 ** 30;
 
 /** A guest's memory, bounds-checked at its present size. A guest without one has zero bytes. */
@@ -46,7 +49,7 @@ export class GuestMemory implements LinearMemory {
     return this.buffer.byteLength;
   }
 
-  /** Valid until guest code runs again, since growth detaches it. */
+  /** Gives a view of some bytes. It is valid only until guest code runs again, since growth detaches it. */
   view(offset: number, length: number): Uint8Array {
     const { buffer } = this;
     if (offset >= 0 && length >= 0 && offset + length <= buffer.byteLength) {
@@ -87,7 +90,10 @@ export class GuestMemory implements LinearMemory {
     }
   }
 
-  /** `room` is the bytes left under a cap that it shares with other memories. */
+  /**
+   * Replaces the contents by an image, and zeroes the rest. `room` is the bytes left under a cap that this memory
+   * shares with others.
+   */
   load(image: Uint8Array, room: number): void {
     const before = this.size;
     if (image.length > before + room || !this.growTo(image.length)) {

@@ -14,7 +14,10 @@ export function callWithCanonicalNans(func: AnyFunction, args: readonly unknown[
   return Array.isArray(result) ? result.map(canonicalNan) : canonicalNan(result);
 }
 
-/** An import through which only canonical NaNs pass, in both directions. One without floats is given back. */
+/**
+ * Wraps an import so that only canonical NaNs pass through it, in both directions. An import without floats needs no
+ * wrapper.
+ */
 export function withCanonicalNans(func: AnyFunction, { params, results }: Signature): AnyFunction {
   const hasFloats = [...params, ...results].some((type) => type === 'f32' || type === 'f64');
   return hasFloats ? (...args) => callWithCanonicalNans(func, args) : func;

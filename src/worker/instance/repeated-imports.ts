@@ -2,7 +2,7 @@ import type { Capture } from '../../protocol/capture.js';
 import type { Layout } from '../../protocol/layout.js';
 import { Rules, type Setup } from '../../protocol/setup.js';
 
-/** The entry among a snapshot's built-ins which says that repeated imports were one object. */
+/** The key in a snapshot's `builtins` whose presence says that repeated imports shared one object. */
 export const SHARED_IMPORTS = 'sharedImports';
 
 /** Whether a module repeats an import that holds state. A tag holds none. */
@@ -10,8 +10,9 @@ export const repeatsState = ({ repeatedImports }: Layout): boolean =>
   repeatedImports.some(({ kind }) => kind !== 'tag');
 
 /**
- * Whether an instance gets one object for the imports of one name. Under the first rules each import had its own.
- * A snapshot from then has contents for each, which cannot be merged, so its instance keeps them apart.
+ * Whether repeated imports of one name share one object. Under the first rules each import had its own. A snapshot
+ * from then has separate contents for each, which cannot be merged, so an instance that restores it keeps them
+ * apart.
  */
 export function sharesImports(layout: Layout, { rules }: Setup, capture: Capture | undefined): boolean {
   if (rules === Rules.First) return false;

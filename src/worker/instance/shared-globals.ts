@@ -2,9 +2,12 @@ import type { GuestInstance } from '../../guests/common/worker/instance.js';
 import type { Layout } from '../../protocol/layout.js';
 import type { Value } from '../../protocol/values.js';
 
-/** The worker's side of the globals that the host gave. Changes travel as index, value, index, value… */
+/**
+ * Keeps the globals that the host gave in step between the worker and the parent. A list of changes alternates
+ * indices and values.
+ */
 export class SharedGlobals {
-  /** As the parent last knew them. */
+  /** The values that the parent last knew, by index. */
   readonly values: Map<number, Value>;
   readonly mutable: readonly number[];
 
@@ -13,6 +16,7 @@ export class SharedGlobals {
     this.mutable = [...given.keys()].filter((index) => layout.globals[index]?.mutable);
   }
 
+  /** Lists the globals that the guest has changed since the parent last heard of them. */
   changesOf(guest: GuestInstance): Value[] {
     return this.mutable.flatMap((index) => {
       const value = guest.atBoundary(guest.global(index).value as Value);
@@ -20,7 +24,9 @@ export class SharedGlobals {
     });
   }
 
-  /** Notes changes as known to both sides. With `guest`, they are the host's and are made there too. */
+  /**
+   * Records changes as known to both sides. If `guest` is given, they come from the host and are applied to it too.
+   */
   markSynchronized(changes: readonly unknown[], guest?: GuestInstance): void {
     for (let i = 0; i < changes.length; i += 2) {
       const [index, value] = [changes[i] as number, changes[i + 1] as Value];

@@ -2,10 +2,10 @@ import { ActorError, Exhausted, messageOf } from '../../protocol/errors.js';
 import type { Layout } from '../../protocol/layout.js';
 
 const SHOWN_FRAMES = 20;
-// Leaves room for our own frames above the guest's.
+// The limit leaves room for the library's own frames above those of the guest.
 Error.stackTraceLimit = SHOWN_FRAMES + 10;
 
-/** `(module (func unreachable) (start 0))` */
+/** The binary, in hex, of `(module (func unreachable) (start 0))`. */
 const TRAPPING_MODULE = '0061736d01000000010401600000030201000801000a05010300000b';
 
 function makeTrap(): unknown {
@@ -18,12 +18,18 @@ function makeTrap(): unknown {
 
 const TRAP = makeTrap();
 
-/** Leaves the guest. `catch_all` would stop any error made in JavaScript, but it lets a real trap pass. */
+/**
+ * Unwinds the guest's stack. It throws a real trap, because `catch_all` stops any error made in JavaScript but lets
+ * a trap pass.
+ */
 export function unwind(): never {
   throw TRAP;
 }
 
-/** Offsets are left out: they count in the rewritten module, and would mislead a debugger. */
+/**
+ * Formats the guest's frames from an error's stack. Code offsets are left out, because they count in the rewritten
+ * module and would mislead a debugger.
+ */
 function guestStack(error: Error, layout: Layout): string {
   const frames = String(error.stack).matchAll(/^ +at (?:(.*) \()?wasm:\/\/.*:wasm-function\[(\d+)\]/gm);
   return [...frames]
@@ -39,7 +45,7 @@ function guestStack(error: Error, layout: Layout): string {
 export const isStackOverflow = (thrown: unknown): boolean =>
   thrown instanceof RangeError && /call stack/.test(thrown.message);
 
-/** What a caller is told about something that a command threw. */
+/** Turns whatever a command threw into the error that its caller gets. */
 export function toFailure(thrown: unknown, layout: Layout): ActorError {
   if (thrown instanceof ActorError) return thrown;
   if (!(thrown instanceof Error)) {

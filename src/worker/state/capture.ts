@@ -7,8 +7,9 @@ import { encodeSlots } from '../../protocol/table-slots.js';
 import type { Guest } from '../instance/guest.js';
 import { findRuns, forEachRun } from './runs.js';
 
+/** Memory is copied and checksummed in chunks of this size. */
 const CHUNK_BYTES = 2 ** 18;
-/** Room behind a large memory for the rest of the snapshot, which spares the parent another copy. */
+/** Spare room after a large memory for the rest of the snapshot, which saves the parent another copy. */
 const SPARE_BYTES = 2 ** 14;
 const MAX_BYTES = 2 ** 32 - 2 ** 20;
 
@@ -21,7 +22,10 @@ function nameOf(guest: Guest, kind: 'global' | 'table', index: number): string {
   return `${kind} ${index}${named ? ` (${show(named.name)})` : ''}`;
 }
 
-/** A reference as a snapshot holds it, or `undefined` if it has no meaning outside this instance. */
+/**
+ * Reads a reference in the form that a snapshot stores. Gives `undefined` if it has no meaning outside this
+ * instance.
+ */
 function toHeld(read: () => unknown): CapturedValue | undefined {
   try {
     const value = read();
@@ -29,7 +33,7 @@ function toHeld(read: () => unknown): CapturedValue | undefined {
     if (typeof value === 'function') return Number(value.name);
     return typeof value === 'number' ? [BigInt(value)] : undefined;
   } catch {
-    // JavaScript may not even look at an exnref.
+    // Merely reading an exnref from JavaScript throws.
     return undefined;
   }
 }
@@ -57,6 +61,7 @@ function captureTable(guest: Guest, index: number): CapturedTable {
   );
 }
 
+/** Lists the passive segments that the guest has dropped. */
 export function findDropped(guest: Guest): number[] {
   return Array.from({ length: guest.layout.hidden.segments }, (_, segment) => segment).filter((segment) => {
     try {
@@ -68,7 +73,10 @@ export function findDropped(guest: Guest): number[] {
   });
 }
 
-/** The reply to `Snapshot`. */
+/**
+ * Captures the instance's whole state, as the reply to `Command.Snapshot`: the description, a buffer that holds the
+ * memories' non-zero bytes after `headBytes` of free room, the length of those bytes, and their CRC-32.
+ */
 export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, number, number] {
   const { globals, hidden } = guest.layout;
   if (hidden.objects) throw refuse('the module keeps GC objects in its globals, tables or segments');
@@ -92,7 +100,7 @@ export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, 
   for (const [index, memory] of guest.memories.entries()) {
     forEachRun(captured.memories[index]?.runs ?? [], (offset, size) => {
       length += size;
-      // In chunks, so that the checksum finds in the cache what the copy has just read.
+      // Working in chunks lets the checksum find in the cache what the copy has just read.
       for (let at = 0; at < size; at += CHUNK_BYTES)
         chunks.push(memory.view(offset + at, Math.min(CHUNK_BYTES, size - at)));
     });

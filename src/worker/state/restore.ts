@@ -8,8 +8,9 @@ import { findDropped } from './capture.js';
 import { clear, forEachRun } from './runs.js';
 
 /**
- * Whether `restore` can overwrite this instance with no chance of failing halfway. Nothing can shrink or be
- * undropped, growth can fail, and a typed reference may be refused.
+ * Whether `restore` can overwrite this instance with no chance of failing halfway. Sizes must match, because nothing
+ * can shrink and growth can fail. A dropped segment cannot be brought back, and the engine may refuse a typed
+ * reference.
  */
 export function fitsInPlace(guest: Guest, { memories, tables, dropped }: Capture): boolean {
   const { layout } = guest;
@@ -55,6 +56,7 @@ function planTable(
   };
 }
 
+/** Makes the function that turns a stored reference back into a live one. */
 function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
   const positions = new Map(
     Array.from(guest.layout.hidden.functions, (index, position) => [index, position]),
@@ -67,7 +69,10 @@ function referencesOf(guest: Guest): (held: CapturedValue) => unknown {
   };
 }
 
-/** Finds every reference first, and gives the steps that put them and the numbers in place. */
+/**
+ * Gives the steps that set the globals and tables and drop the segments. All references are resolved first, so that
+ * a damaged snapshot fails before anything has changed.
+ */
 function planRestore(guest: Guest, capture: Capture): (() => void)[] {
   const resolve = referencesOf(guest);
   const mutable = [...guest.layout.globals.entries()].filter(([, global]) => global.mutable);
@@ -92,7 +97,7 @@ function planRestore(guest: Guest, capture: Capture): (() => void)[] {
 const tooLarge = (what: string): ActorError =>
   new ActorError('limit_exceeded', `The snapshot needs more than this actor may have: cannot grow ${what}`);
 
-/** `guest` is a new instance, or one that `fitsInPlace`. */
+/** Puts a snapshot's state into `guest`, which must be a new instance or one that `fitsInPlace`. */
 export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
   const parts = guest.saveables;
   const missing = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));

@@ -2,11 +2,16 @@ import type { GuestMemory } from '../instance/memory.js';
 
 const BLOCK_BYTES = 4096;
 const BLOCK_WORDS = BLOCK_BYTES / 4;
-/** Views and Buffer's offsets are 32-bit, and a memory may be larger. */
+/**
+ * How much of a memory is scanned through one view. Views and Buffer's offsets have 32 bits, and a memory may be
+ * larger.
+ */
 const WINDOW_BYTES = 2 ** 30;
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 
-/** Offset and length, in turns, of the stretches of blocks from `from` to `to` that are not all zero. */
+/**
+ * Finds the runs of blocks between `from` and `to` that are not all zero. The list alternates offsets and lengths.
+ */
 export function findRuns({ buffer }: GuestMemory, from: number, to: number): number[] {
   const runs: number[] = [];
   let end = -1;
@@ -14,7 +19,7 @@ export function findRuns({ buffer }: GuestMemory, from: number, to: number): num
     const bytes = Buffer.from(buffer, base, Math.min(WINDOW_BYTES, to - base));
     const words = new Int32Array(buffer, base, bytes.length / 4);
     for (let at = 0; at < bytes.length; at += BLOCK_BYTES) {
-      // A look at two words settles most used blocks, without the cost of a native call.
+      // Checking two words recognises most used blocks without the cost of a native call.
       const unsure = words[at / 4] === 0 && words[at / 4 + BLOCK_WORDS / 2] === 0;
       if (unsure && ZEROS.compare(bytes, at, at + BLOCK_BYTES) === 0) continue;
       if (end === base + at) (runs[runs.length - 1] as number) += BLOCK_BYTES;
@@ -29,7 +34,10 @@ export function forEachRun(runs: readonly number[], visit: (offset: number, leng
   for (let i = 0; i < runs.length; i += 2) visit(runs[i] as number, runs[i + 1] as number);
 }
 
-/** Zeroes a range, and writes only to blocks that need it: untouched ones take no memory. */
+/**
+ * Zeroes a range of memory. It writes only to blocks that are not zero yet, since untouched pages take no physical
+ * memory.
+ */
 export function clear(memory: GuestMemory, from: number, to: number): void {
   const start = Math.min(Math.ceil(from / BLOCK_BYTES) * BLOCK_BYTES, to);
   const end = Math.max(Math.floor(to / BLOCK_BYTES) * BLOCK_BYTES, start);

@@ -13,42 +13,49 @@ export interface Allocator {
 
 /** An allocator that a built-in runs in the guest's memory. */
 export interface HostHeap extends Allocator {
-  /** Whether the guest's memory holds it already. */
+  /** Whether the heap has already been created in the guest's memory. */
   exists?(): boolean;
-  /** Whether it may be used in this guest. */
+  /** Whether the heap may be used in this guest. */
   isAllowed?(): boolean;
-  /** Whether `pointer` is one of its live blocks. */
+  /** Whether `pointer` is a live block of this heap. */
   owns?(pointer: number): boolean;
 }
 
 /** State outside the instance that belongs in a snapshot. What `save` gives is a stored format. */
 export interface Saveable {
-  /** Plain data, or `undefined` for nothing. Throws `unsupported_feature`, naming what it cannot hold. */
+  /**
+   * Gives the state as plain data, or `undefined` if there is none. Throws `unsupported_feature`, naming the cause,
+   * if the state cannot be saved.
+   */
   save?(): unknown;
-  /** Takes what `save` gave, `undefined` too, on a new or a used instance. */
+  /** Replaces the state by what `save` gave, which may be `undefined`. The instance may be new or used. */
   load?(saved: unknown): void;
 }
 
 /**
- * Host functions that run in the worker, for one instance. They reach the outside only through
- * `guest.host.outside`, and end a call by throwing an ActorError, which the guest cannot catch.
+ * The worker's part of a kind of guest: host functions that run in the actor's thread, for one instance. They reach
+ * the outside world only through `guest.host.io`. They end a call by throwing an ActorError, which the guest cannot
+ * catch.
  */
 export interface Builtin extends Saveable {
-  /** Its implementation of an imported function, if it has one that fits the signature. */
+  /** Gives the built-in's implementation of an imported function, if it has one that fits the signature. */
   func(entry: Import, signature: Signature): GuestFunction | undefined;
-  /** The first value of an imported global, if it has one. */
+  /** Gives the initial value of an imported global, if the built-in has one. */
   global?(entry: Import, type: GlobalType): Value | undefined;
-  /** The instance now exists. Also called ahead of a restore, so it must run no guest code. */
+  /** Called once the instance exists. It is also called ahead of a restore, so it must run no guest code. */
   attach?(): void;
-  /** After the start function and ahead of `_initialize`. Not called on a restore. */
+  /** Called after the start function and ahead of `_initialize`, but not on a restore. */
   initialize?(): void;
-  /** A snapshot is wholly in place. */
+  /** Called when a snapshot has been restored completely. */
   restored?(): void;
-  /** A call from the mailbox has failed, and no frame of the guest is left. */
+  /** Called when a call from the mailbox has failed, and no frame of the guest is left on the stack. */
   afterFailure?(): void;
-  /** A handler is calling into the suspended guest. Gives what to do when that call has ended, however it did. */
+  /**
+   * Called when an import's handler calls into the suspended guest. Gives a function to run when that call has
+   * ended, whether or not it succeeded.
+   */
   enterNestedCall?(): () => void;
-  /** Serves a guest that exports no allocator. */
+  /** The heap from which the host allocates if the guest exports no allocator. */
   readonly heap?: HostHeap | undefined;
   /** Whether its programs begin at `_start`, which runs their static constructors itself. */
   readonly startRunsConstructors?: boolean;
@@ -60,13 +67,16 @@ export interface Builtin extends Saveable {
 
 /** An allocator that the guest exports. */
 export interface GuestAllocator extends Allocator, Saveable {
-  /** `size` is needed for a block that the guest itself has allocated. */
+  /** Frees a block. `size` is needed if the guest, and not the host, allocated it. */
   free(pointer: number, size?: number): void;
-  /** The guest has taken over a block, and will free it. */
+  /** Stops tracking a block, because the guest has taken it over and will free it. */
   forget?(pointer: number): void;
   /** Whether the toolchain's functions take over a pointer and length that they are given. */
   readonly takesSlices?: boolean;
-  /** Whether it was found by convention alone. The first release ran the heap of libc for such a guest. */
+  /**
+   * Whether the allocator was found by a naming convention alone. The first release ran a built-in's heap for such a
+   * guest.
+   */
   readonly conventional?: boolean;
 }
 

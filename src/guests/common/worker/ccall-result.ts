@@ -10,9 +10,10 @@ export interface ByteRange {
   readonly length: number;
 }
 
-/** The bytes in a pointer. */
+/** The size of the guest's pointers, in bytes. */
 export const pointerBytesOf = ({ memory }: GuestInstance): number => (memory.type?.is64 ? 8 : 4);
 
+/** Reads a pointer and a length that lie side by side in memory. */
 function sliceAt(guest: GuestInstance, at: number): ByteRange {
   const word = pointerBytesOf(guest);
   const fields = new DataView(guest.memory.view(at, 2 * word).buffer, at);
@@ -21,7 +22,10 @@ function sliceAt(guest: GuestInstance, at: number): ByteRange {
   return { pointer: read(0), length: read(word) };
 }
 
-/** Finds the bytes that `results` stand for. `first` is the call's first argument, which a return area is. */
+/**
+ * Finds the bytes that a function's `results` stand for. `first` is the call's first argument, which is the address
+ * of the return area if there is one.
+ */
 export function locate(guest: GuestInstance, reading: Reading, results: Value[], first: unknown): ByteRange {
   const [result = 0, second = 0] = results;
   if (reading === Reading.ReturnArea) return sliceAt(guest, toAddress(first as Value));

@@ -30,6 +30,7 @@ class ArgumentCopies {
     this.#scratch = scratchFor(guest, total);
   }
 
+  /** Copies one argument into the guest, and gives its address. */
   put(bytes: Uint8Array, passing: string | undefined): number {
     const guest = this.#guest;
     if (passing === Passing.Slice && guest.allocator?.takesSlices) return handOver(guest, bytes);
@@ -45,6 +46,7 @@ class ArgumentCopies {
     return Math.ceil(pointer / word) * word;
   }
 
+  /** Whether an address lies inside one of the copies. */
   contain(address: number): boolean {
     return this.#borrowed.some(({ pointer, length }) => address >= pointer && address < pointer + length);
   }
@@ -57,7 +59,10 @@ class ArgumentCopies {
 
 type ReadResults = (results: Value[], args: unknown[], copies: ArgumentCopies) => unknown[];
 
-/** Calls with a pointer in place of each run of bytes. `finish` reads the results while those are still there. */
+/**
+ * Calls a function with a pointer to a copy in place of each argument that is bytes. `finish` reads the results
+ * before the copies are freed.
+ */
 function callWithCopies(
   guest: GuestInstance,
   func: number,
@@ -89,7 +94,7 @@ function callWithCopies(
 const copyOf = ({ memory }: GuestInstance, { pointer, length }: ByteRange): Uint8Array =>
   length === 0 ? new Uint8Array() : move(memory.view(pointer, length).slice());
 
-/** Read as a C string, one of AssemblyScript's would end after its first letter. */
+/** Throws if a result is an AssemblyScript string, which as a C string would end after its first letter. */
 function refuseAsString(guest: GuestInstance, pointer: number): void {
   if (pointer % 16 !== 0 || !stringAt(guest, pointer) || !isAssemblyScript(guest.layout)) return;
   throw new ActorError(
@@ -117,7 +122,7 @@ export function ccall(
     if (pointer === 0 && length === 0) return [];
     if (reading === Reading.Terminated) refuseAsString(guest, pointer);
     const bytes = copyOf(guest, returned);
-    // A result that lies in an argument is freed with that.
+    // A result that lies inside an argument is freed together with that argument.
     if (frees && !copies.contain(pointer)) {
       const postReturn = reading === Reading.Indirect && postReturnOf(guest, func);
       if (postReturn) postReturn(toAddress(results[0] as Value));

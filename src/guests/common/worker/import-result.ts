@@ -6,10 +6,11 @@ import type { GuestInstance } from './instance.js';
 import { handOver } from './memory/allocator.js';
 import { newString } from './memory/assemblyscript.js';
 
+/** Copies a result into memory that the guest then owns, and gives its address. */
 function copyIn(guest: GuestInstance, returns: ReturnKind, bytes: Uint8Array, terminated: boolean): number {
   if (returns !== 'as-string')
     return handOver(guest, terminated ? Buffer.concat([bytes, Buffer.alloc(1)]) : bytes);
-  // The collector cannot run before the guest has the string in hand.
+  // Unpinning at once is safe, since the collector cannot run before the guest has received the string.
   const { pointer, unpin } = newString(guest, bytes);
   unpin();
   return pointer;

@@ -9,9 +9,9 @@ import type { Builtin, GuestAllocator, GuestFunction } from './builtin.js';
 
 /** How a guest reaches the parent. */
 export interface Host {
-  /** Blocks until the parent answers. */
+  /** Raises an import on the parent, and blocks until its handler has answered. */
   callImport(func: number, args: readonly unknown[]): unknown[];
-  /** The one way to the outside world. Blocks until the parent answers. */
+  /** Does host I/O, which is the only way to the outside world. Blocks until the parent answers. */
   io<Op extends HostIoOp>(op: Op, ...args: Parameters<HostIoOps[Op]>): ReturnType<HostIoOps[Op]>;
   /** Ends the running command with `error`. The guest cannot catch it. */
   fail(error: ActorError): never;

@@ -5,6 +5,7 @@ import { explainGlueImport } from '../../toolchains.js';
 import type { GuestInstance } from './instance.js';
 import { canAllocate, store } from './memory/allocator.js';
 
+/** Carries out `Command.Initialize`: runs the start function, the built-ins' own set-up, and `_initialize`. */
 export function initialize(guest: GuestInstance): void {
   const call = (func: number | undefined) => func !== undefined && guest.invoke(guest.func(func), []);
   call(guest.layout.start);
@@ -12,7 +13,7 @@ export function initialize(guest: GuestInstance): void {
   call(guest.find('function', '_initialize'));
 }
 
-/** Lays out `argv`, which is never freed: a program may keep it. */
+/** Writes `argv` into the guest, and gives its address. It is never freed, because a program may keep it. */
 function storeArguments(guest: GuestInstance, wide: boolean): number {
   const pointers = guest.setup.args.map((arg) => store(guest, Buffer.from(`${arg}\0`)));
   const list = wide ? BigUint64Array.from([...pointers, 0], BigInt) : Uint32Array.from([...pointers, 0]);
@@ -34,7 +35,7 @@ export function run(guest: GuestInstance): number {
   const signature = signatureOf(guest.layout, main);
   const { params } = signature;
   const { length } = guest.setup.args;
-  // A main without parameters is still given two by the linker, and then there may be no allocator.
+  // The linker gives two parameters even to a main that declares none, and such a program may have no allocator.
   const passes = params.length === 2 && (canAllocate(guest) || length > 1);
   const given = passes
     ? [length, storeArguments(guest, params[1] === 'i64')]

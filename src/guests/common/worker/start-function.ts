@@ -9,11 +9,11 @@ const VERSION = 1;
 const RUNS_ONCE = KINDS.flatMap(({ secondStartAdvice }) => secondStartAdvice ?? []).join(' ');
 
 /**
- * The `_start` of a WASI command. Most runtimes trap when it is entered twice, which this explains. The second
- * call is still tried, since some programs do survive it.
+ * Tracks whether a command's `_start` has run. Most runtimes trap when it is entered twice, and this class explains
+ * that trap. The second call is still tried, since some programs survive it.
  */
 export class StartFunction implements Saveable {
-  /** Its function index, if the module exports it. */
+  /** The function index of `_start`, if the module exports it. */
   readonly index: number | undefined;
   readonly #guest: GuestInstance;
   #hasRun = false;
@@ -38,7 +38,7 @@ export class StartFunction implements Saveable {
     }
   }
 
-  /** A stored format: see docs/formats.md. */
+  /** Gives the state for a snapshot. This is a stored format: see docs/formats.md. */
   save(): unknown {
     return this.#hasRun ? { version: VERSION } : undefined;
   }

@@ -6,10 +6,13 @@ import { ALLOCATOR_ADVICE } from '../kind.js';
 import type { Library } from './library.js';
 import type { Runtime } from './runtime.js';
 
-/** Each growth is slow, so take more than is asked for where there is room. */
+/**
+ * The factor by which the memory grows if there is room. Each growth is slow, so it takes more than was asked for.
+ */
 const HEADROOM = 1.2;
 const MAX_SPARE_BYTES = 96 * 2 ** 20;
 
+/** The imports through which the guest's allocator grows memory, and bulk copies. */
 export function heap(runtime: Runtime): Library {
   const { guest } = runtime;
   // The last page is left out, so that the size fits a 32-bit `size_t`.
@@ -44,5 +47,8 @@ function throwNoMalloc(): never {
   throw new ActorError('malloc_failed', `The module exports no malloc. ${ALLOCATOR_ADVICE}`);
 }
 
-/** For a module whose own allocator takes all free memory, where a heap run by the host would be overwritten. */
+/**
+ * An allocator that only fails, with advice. It is for a module whose own allocator takes all free memory, and would
+ * overwrite a heap that the host ran.
+ */
 export const NO_HEAP: Allocator = { malloc: throwNoMalloc, free: throwNoMalloc };

@@ -18,6 +18,7 @@ import { time } from './time/time.js';
 
 const FIND_CATCH = /^_?(__cxa_find_matching_catch)(_\d+)?$/;
 
+/** Throws if the module's names are minified and the user has not answered every import. */
 function refuseMinified({ layout, setup }: GuestInstance): void {
   const open = layout.imports.find(({ kind, index }) => kind === 'function' && !setup.functions.has(index));
   if (!open || !isMinified(layout)) return;
@@ -29,7 +30,7 @@ function refuseMinified({ layout, setup }: GuestInstance): void {
   );
 }
 
-/** What Emscripten's JavaScript gives a module, but for its file system and browser libraries. */
+/** The built-in that stands in for Emscripten's JavaScript, apart from its file system and browser libraries. */
 const emscripten: BuiltinFactory = (guest) => {
   refuseMinified(guest);
   const { layout } = guest;

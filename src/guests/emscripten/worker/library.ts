@@ -6,14 +6,15 @@ import type { Runtime } from './runtime.js';
 type CFunction = (...args: number[]) => unknown;
 
 /**
- * Functions under keys such as `_gmtime_js jp`: a name, and a letter for each parameter. `i` is an int, `p` a
- * pointer or size, `d` a double, and `j` an i64, which may come as two halves. Behind a colon, the result.
- * The first form of a name that fits is used.
+ * C functions under keys such as `_gmtime_js jp:i`: a name, a letter for each parameter, and after a colon a letter
+ * for the result. `i` is an int, `p` a pointer or size, `d` a double, and `j` an i64, which may come as two halves.
+ * The first form of a name that fits the import is used.
  */
 export type Library = Record<string, CFunction>;
 
 type ArgumentDecoder = (args: readonly unknown[]) => number;
 
+/** Makes a decoder for each parameter, or gives `undefined` if the letters do not fit the signature. */
 function decodersFor(
   letters: string,
   { params }: Signature,
@@ -34,7 +35,10 @@ function decodersFor(
   return next === params.length ? decoders : undefined;
 }
 
-/** Releases differ in whether they declare a result, and in its width. */
+/**
+ * Makes the encoder of a result, or gives `undefined` if it does not fit. Emscripten's releases differ in whether
+ * they declare a result, and in its width.
+ */
 function encoderFor(letter: string, { results }: Signature, runtime: Runtime) {
   const [type] = results;
   if (type === undefined) return () => undefined;

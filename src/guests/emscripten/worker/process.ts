@@ -9,7 +9,10 @@ import { Errno, type Runtime } from './runtime.js';
 const MAX_ENTROPY_BYTES = 256;
 const SYSCALL = /^(_?__syscall(_\w+|\d+)|__sys_\w+|_(mmap|munmap|msync)_js)$/;
 
-/** Emscripten keeps its file system in JavaScript. There is none here, and a C library takes a negative errno. */
+/**
+ * Answers a system call with a negative errno, as a C library expects. Emscripten keeps its file system in
+ * JavaScript, and there is none here.
+ */
 export function syscall(name: string, { results }: Signature): GuestFunction | undefined {
   if (!SYSCALL.test(name) || results.length !== 1) return undefined;
   const errno = name.endsWith('_ioctl') ? Errno.NOTTY : Errno.NOSYS;
@@ -17,13 +20,16 @@ export function syscall(name: string, { results }: Signature): GuestFunction | u
   return () => answer;
 }
 
-/** What C does when a program ends, as far as the module exports it. */
+/** Runs the exit handlers and flushes the streams, as far as the module exports the functions for that. */
 function finish(runtime: Runtime): void {
   runtime.exported('__funcs_on_exit')?.();
   runtime.exported('fflush')?.(0);
 }
 
-/** Runs `main` with its arguments on the stack, since few programs export `malloc`. */
+/**
+ * Makes the function that runs `main`, if the module has the exports for it. The arguments go on the stack, since
+ * few programs export `malloc`.
+ */
 export function createMainRunner(runtime: Runtime): (() => number) | undefined {
   const { guest, word } = runtime;
   const main = runtime.exported('__main_argc_argv', 'main');
@@ -54,7 +60,7 @@ export function createMainRunner(runtime: Runtime): (() => number) | undefined {
   };
 }
 
-/** The ways in which a program ends, and its few other dealings with the outside. */
+/** The imports by which a program ends, prints and gets random numbers. */
 export function process(runtime: Runtime): Library {
   const { guest } = runtime;
 

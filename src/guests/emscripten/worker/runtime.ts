@@ -8,7 +8,10 @@ import { type EmscriptenState, freshState } from './state.js';
 /** Emscripten numbers its errors as WASI does. */
 export const Errno = { INVAL: 28, IO: 29, NOSYS: 52, NOTTY: 59 } as const;
 
-/** Where a side module finds the variables that a main module would hold: below the far end of its stack. */
+/**
+ * The addresses at which a side module finds the variables that a main module would hold. They lie below the far end
+ * of its stack.
+ */
 export const FixedAddress = {
   threw: 16,
   threwValue: 24,
@@ -18,7 +21,7 @@ export const FixedAddress = {
   end: 1024,
 } as const;
 
-/** GuestInstance code that takes and gives integers, whatever their width. */
+/** A guest function that takes and gives integers as numbers, whatever their width. */
 export type IntegerFunction = (...args: number[]) => number;
 
 const SHOWN_BYTES = 500;
@@ -28,7 +31,10 @@ function call(func: GuestFunction, params: readonly ValueType[], args: readonly 
   return toAddress((result as Value | undefined) ?? 0);
 }
 
-/** What the parts of this built-in share: its state, and the ways into the guest. */
+/**
+ * What the parts of the Emscripten built-in share: its state, and helpers for calling the guest and using its
+ * memory.
+ */
 export class Runtime {
   readonly guest: GuestInstance;
   /** The bytes in a pointer, a `size_t` and a `long`. */
@@ -51,7 +57,7 @@ export class Runtime {
     return (...args) => call(this.guest.func(index), params, args);
   }
 
-  /** As `guest.funcAt`, but a bad pointer is the guest's fault, as in `call_indirect`. */
+  /** Resolves a function pointer like `guest.funcAt`, but traps for a bad one, as `call_indirect` would. */
   functionAt(pointer: number): GuestFunction {
     try {
       return this.guest.funcAt(pointer);
@@ -66,13 +72,16 @@ export class Runtime {
     return call(func, signatureOf(this.guest.layout, Number(func.name)).params, args);
   }
 
-  /** Gives the second result of an import, which newer modules keep for themselves. */
+  /**
+   * Sets the second result of an import. Newer modules keep that value themselves, and older ones ask the host for
+   * it.
+   */
   setTempRet(value: number): void {
     if (this.#setTempRet) this.#setTempRet(value);
     else this.state.tempRet = value | 0;
   }
 
-  /** Valid until guest code runs again. */
+  /** A view of a C struct, which is valid until guest code runs again. */
   fields(pointer: number, length: number): DataView {
     return new DataView(this.guest.memory.view(pointer, length).buffer, pointer, length);
   }
@@ -100,7 +109,10 @@ export class Runtime {
     return pointer === 0 ? '' : this.string(pointer).toString('utf8', 0, SHOWN_BYTES);
   }
 
-  /** Fails as a C function does. Only a module that exports the place of `errno` learns why. */
+  /**
+   * Sets `errno` and gives -1, as a failing C function does. Only a module that exports the address of `errno`
+   * learns the cause.
+   */
   failWithErrno(errno: number): -1 {
     const errnoLocation = this.exported('__errno_location');
     if (errnoLocation) this.store(errnoLocation(), errno, 4);

@@ -4,7 +4,7 @@ import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
 import { FixedAddress } from './runtime.js';
 
-/** The dynamic linker, for a module that is alone: its symbols resolve to its own exports. */
+/** The dynamic linker for a side module that runs alone. The module's symbols resolve to its own exports. */
 export class SideModuleLinker {
   readonly #guest: GuestInstance;
   readonly #side: SideModuleLayout;
@@ -27,7 +27,7 @@ export class SideModuleLinker {
         __memory_base: memoryBase,
         __table_base: tableBase,
         __table_base32: tableBase,
-        // The older form, whose stack grows upward.
+        // These belong to the older form of side module, whose stack grows upward.
         memoryBase,
         tableBase,
         gb: memoryBase,
@@ -50,7 +50,10 @@ export class SideModuleLinker {
     );
   }
 
-  /** A definition that another module could replace, such as a C++ template, is both exported and imported. */
+  /**
+   * Links an import to the module's own export of that name. A definition that another module could replace, such as
+   * a C++ template, is both exported and imported.
+   */
   func({ name }: Import, signature: Signature): GuestFunction | undefined {
     const guest = this.#guest;
     const own = guest.find('function', name);
@@ -70,7 +73,10 @@ export class SideModuleLinker {
     return 0;
   }
 
-  /** The instance now exists, and has run nothing. */
+  /**
+   * Fills in the addresses of exported variables. It is called when the instance exists, before any of its code
+   * runs.
+   */
   attach(): void {
     const guest = this.#guest;
     for (const [entry, exported] of this.#pending) {

@@ -1,14 +1,17 @@
 import { Rules } from '../../../protocol/setup.js';
 import { FixedAddress, type Runtime } from './runtime.js';
 
-/** Far more than the three short functions that set the limits need. */
+/** The fuel for setting the limits, which is far more than those three short functions need. */
 const FUEL = 100_000n;
 
 /** The export through which a build with `-sASSERTIONS=2` or `-sSTACK_OVERFLOW_CHECK=2` learns its limits. */
 const setterOf = (runtime: Runtime) =>
   runtime.guest.setup.rules === Rules.First ? undefined : runtime.exported('__set_stack_limits');
 
-/** Gives the checks of a checked build their limits. Until then both are 0, and every frame is an overflow. */
+/**
+ * Tells a build with stack checks where its stack lies. Until then both limits are 0, and every frame counts as an
+ * overflow.
+ */
 export function setStackLimits(runtime: Runtime): void {
   const set = setterOf(runtime);
   if (!set) return;

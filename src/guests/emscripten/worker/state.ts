@@ -10,9 +10,9 @@ export interface EmscriptenState {
   clockStart: number;
   /** The C++ exception that is looking for a handler. */
   thrown: number;
-  /** How many are thrown and not yet caught. */
+  /** How many C++ exceptions have been thrown and not yet caught. */
   uncaught: number;
-  /** Those whose handlers are running, the innermost last. */
+  /** The exceptions whose handlers are running, the innermost last. */
   caught: number[];
 }
 

@@ -4,6 +4,7 @@ import { allocatorOf } from '../../common/worker/memory/allocator.js';
 import type { Heap } from './heap.js';
 import { type Library, stringAt } from './library.js';
 
+/** The allocation functions of the C library. */
 export function allocation(guest: GuestInstance, heap: Heap): Library {
   // What the guest will give to its own free must come from its own malloc.
   const importsMalloc = guest.layout.imports.some(
@@ -30,7 +31,7 @@ export function allocation(guest: GuestInstance, heap: Heap): Library {
       if (pointer !== 0) guest.memory.view(pointer, size).set(guest.memory.view(text, size));
       return pointer;
     },
-    // The sizes of another allocator's blocks are not known.
+    // There is `realloc` only for the built-in heap, since the sizes of another allocator's blocks are not known.
     ...(usesHeap && { 'realloc ii:i': (pointer, size) => heap.realloc(pointer, size) }),
   };
 }

@@ -6,7 +6,7 @@ const MAX_LINE_LENGTH = 2 ** 24;
 
 /** What AssemblyScript's standard library imports. */
 export function assemblyScript(guest: GuestInstance): Library {
-  /** UTF-16, with its length in bytes just ahead. */
+  /** Reads at most `max` characters of a string. It is UTF-16, with its length in bytes just ahead of it. */
   function textAt(pointer: number, max: number): string {
     if (pointer === 0) return 'null';
     const length = fieldsAt(guest, pointer - 4, 4).getUint32(0, true);

@@ -4,16 +4,16 @@
  * The layout is a stored format: see docs/formats.md.
  */
 
-/** A word for the size and the flags, and one that seals it. */
+/** The size of a block's header: a word for the size and the flags, and a checksum of that word. */
 export const HEADER = 8;
-/** A free block holds two links, and its size again in its last word. */
+/** The size of the smallest block. A free block holds two links, and its size again in its last word. */
 const SMALLEST = 24;
 const NEXT = 8;
 const PREVIOUS = 12;
 const USED = 1;
 const FOLLOWS_FREE = 2;
 
-/** Four lists for each power of two from 16 up. */
+/** The number of free lists: four for each power of two from 16 up. */
 const LISTS = 112;
 export const LISTS_BYTES = LISTS * 4;
 /** How many blocks are tried in the one list whose blocks may be too small. */
@@ -28,7 +28,7 @@ const checksumOf = (block: number, word: number): number => Math.imul(~block ^ (
 
 export const blockSizeFor = (bytes: number): number => Math.max(Math.ceil(bytes / 8) * 8 + HEADER, SMALLEST);
 
-/** Good until the memory grows. */
+/** The blocks and free lists of a heap, seen through a view that is valid until the memory grows. */
 export class Blocks {
   readonly buffer: ArrayBuffer;
   readonly #words: Uint32Array;
@@ -61,7 +61,7 @@ export class Blocks {
     return this.#header(block) & FOLLOWS_FREE ? this.get(block - 4) : 0;
   }
 
-  /** A block of at least `size` bytes, or 0. */
+  /** Takes a free block of at least `size` bytes into use and gives its address, or gives 0. */
   take(size: number): number {
     const block = this.#find(size);
     if (block !== 0) this.#fit(block, this.#unlink(block), size, 0);
@@ -78,6 +78,7 @@ export class Blocks {
     return true;
   }
 
+  /** Frees a block, and merges it with its free neighbours. */
   release(used: number): void {
     let size = this.usedSize(used);
     if (!(this.#header(used + size) & USED)) size += this.#unlink(used + size);
@@ -89,7 +90,7 @@ export class Blocks {
 
   /** Adds the memory from `start` to `end`. `joined` says that the last addition ended at `start`. */
   add(start: number, end: number, joined: boolean): void {
-    // Each stretch ends in an empty block that is always in use.
+    // Each region ends in an empty block that is always in use.
     const block = joined ? start - HEADER : start;
     const size = end - HEADER - block;
     this.#mark(block, size + USED + (joined ? this.#header(block) & FOLLOWS_FREE : 0));
@@ -146,7 +147,7 @@ export class Blocks {
     this.set(head, block);
   }
 
-  /** Gives the block's size. */
+  /** Removes a block from its free list, and gives its size. */
   #unlink(block: number): number {
     const size = this.#header(block);
     const next = this.get(block + NEXT);

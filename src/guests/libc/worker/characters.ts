@@ -7,13 +7,13 @@ export const lower = (char: number): number => (isUpper(char) ? char + 32 : char
 
 const NO_DIGIT = 36;
 
-/** In base 36. */
+/** The value of a character as a digit in base 36, or `NO_DIGIT`. */
 function digitOf(char: number): number {
   if (char >= 48 && char <= 57) return char - 48;
   return isUpper(lower(char) - 32) ? lower(char) - 87 : NO_DIGIT;
 }
 
-/** Reads as strtol does. The magnitude is exact as far as 32 bits go. */
+/** Reads an integer as `strtol` does. The magnitude is exact as far as 32 bits go. */
 function readInteger(guest: GuestInstance, text: number, endPointer: number, given: number) {
   const byteAt = (pointer: number) => guest.memory.view(pointer, 1)[0] as number;
   let at = text + span(guest, text, Infinity, isSpace);

@@ -1,6 +1,9 @@
 /* Floats as printf writes them. JavaScript's own methods round ties up, not to even, and stop at 100 digits. */
 
-/** `mantissa * 2 ** exponent`, of which `fractionBits` lie behind the leading bit. */
+/**
+ * A float taken apart. Its magnitude is `mantissa * 2 ** exponent`, and `fractionBits` bits follow the mantissa's
+ * leading bit.
+ */
 export interface Float {
   readonly negative: boolean;
   readonly special: 'inf' | 'nan' | undefined;
@@ -25,7 +28,7 @@ export function unpackFloat(bits: bigint, width: 64 | 128): Float {
   };
 }
 
-/** `0.digits * 10 ** point`. Zeros follow the digits. */
+/** An exact decimal number, whose value is `0.digits * 10 ** point`. Any digits after the last are zeros. */
 interface Decimal {
   readonly digits: string;
   readonly point: number;
@@ -37,7 +40,7 @@ function toDecimal({ mantissa, exponent }: Float): Decimal {
   return { digits, point: digits.length + Math.min(exponent, 0) };
 }
 
-/** To `count` digits, ties to even. */
+/** Rounds to `count` digits, with ties to even. */
 function round({ digits, point }: Decimal, count: number): Decimal {
   if (count >= digits.length) return { digits, point };
   if (count < 0) return { digits: '', point };
@@ -90,7 +93,7 @@ function hexadecimal(float: Float, precision: number | undefined, always: boolea
   return `${withPoint(digits.slice(0, 1), fraction, always)}p${signed(exponent + fractionBits, 1)}`;
 }
 
-/** A finite float by `a`, `e`, `f` or `g`, with neither sign nor `0x`. `always` is the flag `#`. */
+/** Formats a finite float in the style `a`, `e`, `f` or `g`, with neither sign nor `0x`. `always` is the flag `#`. */
 export function writeFloat(float: Float, style: string, precision: number | undefined, always: boolean) {
   if (style === 'a') return hexadecimal(float, precision, always);
   const exact = toDecimal(float);

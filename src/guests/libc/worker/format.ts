@@ -8,7 +8,7 @@ import { fieldsAt, stringAt, stringUpTo } from './library.js';
 const MAX_BYTES = 2 ** 24;
 const CONVERSION_FUEL = 50;
 
-/** Matches at every `%`, so it never backtracks. */
+/** Matches one conversion. It matches at every `%`, so it never backtracks. */
 const CONVERSION = /%([-+ #0']*)(\*|\d*)(?:\.(\*|\d*))?(hh|ll|[hljztLq]?)(.?)/gs;
 const BITS: Record<string, number> = { hh: 8, h: 16, ll: 64, j: 64, q: 64, L: 64 };
 const BASES: Record<string, number> = { o: 8, x: 16, X: 16 };
@@ -20,7 +20,10 @@ interface ConversionSpec {
   readonly letter: string;
 }
 
-/** With a `prefix` it is padded with zeros, which go behind that. Otherwise it is padded with spaces. */
+/**
+ * The text of one conversion before padding. With a `prefix` it is padded with zeros, which go after the prefix.
+ * Otherwise it is padded with spaces.
+ */
 interface FormattedField {
   readonly prefix?: string | undefined;
   readonly body: string;
@@ -32,10 +35,10 @@ const toLatin1 = (bytes: Uint8Array): string =>
 const signOf = (negative: boolean, flags: string): string =>
   negative ? '-' : flags.includes('+') ? '+' : flags.includes(' ') ? ' ' : '';
 
-/** One call of a printf. */
+/** Formats the output of one call of a printf function. */
 class Formatter {
   readonly #guest: GuestInstance;
-  /** The next of the variable arguments. */
+  /** The address of the next variable argument. */
   #cursor: number;
   #text = '';
 
@@ -58,7 +61,7 @@ class Formatter {
     return this.#text + format.slice(done);
   }
 
-  /** Comes ahead of making that many bytes. */
+  /** Checks the size limit and takes the fuel, before that many bytes are made. */
   #reserve(bytes: number): void {
     if (this.#text.length + bytes > MAX_BYTES) {
       throw new ActorError(
@@ -69,7 +72,7 @@ class Formatter {
     this.#guest.charge(bytes);
   }
 
-  /** Each argument is aligned to its size. */
+  /** Reads the next variable argument. Each is aligned to its size. */
   #next(bytes: 4 | 8 | 16): bigint {
     const at = bytes === 4 ? this.#cursor : Math.ceil(this.#cursor / bytes) * bytes;
     const fields = fieldsAt(this.#guest, at, bytes);

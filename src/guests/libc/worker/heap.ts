@@ -7,16 +7,19 @@ import { noAllocatorError } from '../../common/worker/memory/allocator-advice.js
 import { Blocks, blockSizeFor, HEADER, LISTS_BYTES } from './blocks.js';
 import { trap } from './library.js';
 
-/** The heap's root: this mark, where the last stretch ends, the bytes of all stretches, and the lists. */
+/**
+ * The mark at the start of the heap's root. After it come the end of the last region, the total bytes of all
+ * regions, and the free lists.
+ */
 const MARK = 0x31706568;
 const END = 4;
 const TOTAL = 8;
 const LISTS = 16;
 const ROOT_BYTES = LISTS + LISTS_BYTES;
 
-/** Pointers have 32 bits. */
+/** The end of the memory that the heap can use, since pointers have 32 bits. */
 const CEILING = 2 ** 32 - PAGE_BYTES;
-/** The least that is worth adding: a block and the end of its stretch. */
+/** The smallest region that is worth adding: one block, and the empty block that ends the region. */
 const MIN_REGION_BYTES = blockSizeFor(0) + HEADER;
 const CALL_FUEL = 20;
 
@@ -26,7 +29,10 @@ const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit)
 export class Heap implements HostHeap {
   /** Where the root lies, or 0 before the first use. */
   root = 0;
-  /** How far the memory behind the root is the heap's. An older image knows of less, and would leak the rest. */
+  /**
+   * The end of the memory after the root that belongs to the heap. An older image knows of less, and without this
+   * would leak the rest.
+   */
   reach = 0;
   readonly #guest: GuestInstance;
   #blocks: Blocks | undefined;
@@ -50,7 +56,7 @@ export class Heap implements HostHeap {
     return block && block + HEADER;
   }
 
-  /** Ignores what is not a live block. */
+  /** Frees a block. A pointer that is not a live block is ignored. */
   free(pointer: number): void {
     this.#guest.charge(CALL_FUEL);
     if (this.#capacity(pointer) > 0) this.#open().release(pointer - HEADER);
@@ -75,12 +81,15 @@ export class Heap implements HostHeap {
     return this.#capacity(pointer) > 0;
   }
 
-  /** A guest with an allocator of its own gets no new heap, unless it imports one as well. */
+  /**
+   * Whether the heap may be used. A guest with an allocator of its own gets no new heap, unless it imports an
+   * allocator as well.
+   */
   isAllowed(): boolean {
     return !this.#hasOwnAllocator() || importsAllocator(this.#guest.layout) || this.exists();
   }
 
-  /** Whether an allocator inside the guest may take the same memory. The first rules did not ask. */
+  /** Whether an allocator inside the guest may take the same memory. The first rules did not check this. */
   #hasOwnAllocator(): boolean {
     const { layout, setup } = this.#guest;
     return setup.rules !== Rules.First && managesMemory(layout);
@@ -99,7 +108,10 @@ export class Heap implements HostHeap {
     return this.#blocks;
   }
 
-  /** Asks the memory, since an image may have brought a heap or wiped one. */
+  /**
+   * Whether the heap has been created. This looks in the memory, since loading an image may have brought a heap or
+   * wiped one.
+   */
   exists(): boolean {
     if (this.root !== 0 && this.#open().get(this.root) === MARK) return true;
     const candidates = [this.#declaredBase() ?? this.#initialBytes()];
@@ -146,6 +158,7 @@ export class Heap implements HostHeap {
     return true;
   }
 
+  /** Takes back memory that belongs to the heap but that a loaded image did not know of. */
   #reclaim(): boolean {
     const end = this.#open().get(this.root + END);
     return end < this.reach && this.#add(end, this.reach);

@@ -1,7 +1,7 @@
 import type { Signature } from '../../../protocol/layout.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
 
-/** Takes every i32 as unsigned. */
+/** A function of the C library. It gets every i32 as an unsigned number. */
 export type CFunction = (...args: number[]) => unknown;
 
 /** Functions under keys such as `strchr ii:i`: the name, the parameters and the results. */

@@ -4,7 +4,10 @@ import { type Library, span, stringAt, stringUpTo } from './library.js';
 
 const same = (byte: number): number => byte;
 
-/** Knuth, Morris and Pratt: linear on any input, so the fuel for a scan pays for it. */
+/**
+ * Finds a substring by the Knuth-Morris-Pratt algorithm. That is linear on any input, so the fuel for a scan pays
+ * for it.
+ */
 function search(guest: GuestInstance, text: number, needle: Uint8Array): number {
   guest.charge(needle.length);
   const borders = new Uint32Array(needle.length + 1);
@@ -38,7 +41,7 @@ export function strings(guest: GuestInstance): Library {
     return to;
   }
 
-  /** Gives where the copy ends. */
+  /** Copies a C string, and gives the address of the copy's NUL. */
   function copyString(to: number, from: number): number {
     const { length } = stringAt(guest, from);
     return copy(to, from, length + 1) + length;
@@ -74,7 +77,7 @@ export function strings(guest: GuestInstance): Library {
       copyString(to, from);
       return to;
     },
-    // Clang makes this of sprintf(to, "%s", from).
+    // Clang compiles sprintf(to, "%s", from) to this function.
     'stpcpy ii:i': copyString,
     'strncpy iii:i'(to, from, length) {
       const target = chargedView(to, length);

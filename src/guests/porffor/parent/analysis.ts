@@ -10,11 +10,15 @@ import type { PorfforModule } from '../kind.js';
  * opcodes in hex, with `L` and its index for a local.get.
  */
 
-/** At each return: if called with new, and perhaps unless the value is an object, give `this`. */
+/**
+ * Matches a constructor's return: if it was called with `new`, and perhaps unless the value is an object, it gives
+ * `this`.
+ */
 const CONSTRUCTS = / L0 fc003 4 (?:(?:\w+ ){1,5}45 4 )?L2 (?:L3 )?f b /;
-/** Makes the promise, and tries the body. */
+/** Matches the start of an async function, which makes the promise and then enters a try block. */
 const ASYNC = /^ 10 21 6 /;
 
+/** Spells a function's body in the form that the patterns match. */
 function opcodesAsText(code: Decoder, end: number): string {
   let text = ' ';
   code.locals();
@@ -25,6 +29,7 @@ function opcodesAsText(code: Decoder, end: number): string {
   return text;
 }
 
+/** How many values a function takes ahead of its own arguments. */
 function hiddenValues(code: string, { params, results }: Signature): number {
   const readsFirst = / L[01] /.test(code);
   // A function that is declared void has no such returns.

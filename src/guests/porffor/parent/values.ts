@@ -7,10 +7,11 @@ import { MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Token, textOf } from '../tokens.js';
 
 /** Porffor counts an object's properties in 16 bits. */
 const MAX_PROPERTIES = 0xffff;
-/** It takes a bigint from here on for a pointer. */
+/** Porffor takes a bigint of this size or more for a pointer. */
 const LARGE = 2n ** 51n;
 const WIDE = /[^\0-\xff]/;
 
+/** Encodes a call's arguments as tokens. Calls `refuse` for a value that Porffor cannot be given. */
 function toTokens(args: readonly unknown[], refuse: (position: number, why: string) => never): unknown[] {
   const tokens: unknown[] = [];
   const seen = new Map<object, number>();
@@ -51,9 +52,10 @@ function toTokens(args: readonly unknown[], refuse: (position: number, why: stri
   return tokens;
 }
 
-/** The worker names only classes of its own choosing. */
+/** Looks up a global class. That is safe because the worker, and never the guest, chooses the name. */
 const classOf = <T>(name: unknown) => Reflect.get(globalThis, name as string) as new (from: unknown) => T;
 
+/** Decodes the tokens of a result into a JavaScript value. */
 function fromTokens(tokens: readonly unknown[]): unknown {
   const seen: unknown[] = [];
   let at = 0;
@@ -89,7 +91,7 @@ function fromTokens(tokens: readonly unknown[]): unknown {
       case Token.Array:
         return fill([] as unknown[], (list) => list.push(take()));
       case Token.Object:
-        // Defined, not assigned, so that `__proto__` is a key like any other.
+        // Properties are defined and not assigned, so that `__proto__` is a key like any other.
         return fill({}, (object) =>
           Object.defineProperty(object, take() as string, {
             value: take(),

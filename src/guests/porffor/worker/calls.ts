@@ -12,13 +12,13 @@ const FULFILLED = 1;
 const REJECTED = 2;
 const MAX_MESSAGE_LENGTH = 2000;
 
-/** A `WebAssembly.Exception` */
+/** The methods of `WebAssembly.Exception`, which TypeScript's library lacks. */
 interface WasmException {
   is?(tag: unknown): boolean;
   getArg(tag: unknown, index: number): number;
 }
 
-/** What was thrown, for a message. */
+/** Describes a thrown value, given as tokens, for a message. */
 function describe([token, first, ...rest]: unknown[]): string {
   if (token === Token.Error) return `${first}: ${describe(rest)}`;
   if (token === Token.Latin1 || token === Token.Utf16)
@@ -44,7 +44,10 @@ function errorForThrown(guest: GuestInstance, pair: Pair): ActorError {
   return new ActorError('wasm_trap', `The guest threw ${what}`);
 }
 
-/** A promise is an array of its result and its state. */
+/**
+ * Gives a promise's result, and any other value as it is. Porffor stores a promise as an array of its result and its
+ * state.
+ */
 function unwrapPromise(guest: GuestInstance, pair: Pair): Pair {
   if (pair[1] !== Type.Promise) return pair;
   const result = itemAt(guest, pair[0] >>> 0, 0);
@@ -57,7 +60,7 @@ function unwrapPromise(guest: GuestInstance, pair: Pair): Pair {
   );
 }
 
-/** As in JavaScript, missing arguments are undefined and extra ones are dropped. */
+/** Calls a function of the guest. As in JavaScript, missing arguments are undefined and extra ones are dropped. */
 export function call(
   guest: GuestInstance,
   { hidden, main }: PorfforModule,
@@ -70,7 +73,7 @@ export function call(
   const values = toValues(signature.params, given);
   if (!values) throw badArguments(`function ${show(func)}`, signature, given);
   try {
-    // With a declared return type, the type is not returned.
+    // A function with a declared return type returns only the value, and not its type.
     const [value, type = Type.Number] = guest.invoke(guest.func(func), values);
     const result: Pair = value === undefined ? UNDEFINED : [Number(value), Number(type)];
     // The last statement of the top level is often a promise that nobody is meant to wait for.

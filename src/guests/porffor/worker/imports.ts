@@ -8,9 +8,9 @@ const A = 97;
 const LETTERS = 128 - A;
 
 /**
- * Porffor's own imports, by function index. It names imports a, b, c… as they are created and keeps only
- * those in use. Custom ones may come before its four or after, so these are found by their types, and by
- * what `imports` leaves open.
+ * Finds Porffor's own imports, by function index. Porffor names imports a, b, c… as they are created, and keeps only
+ * those in use. Custom imports may come before its own four or after them, so its own are recognised by their types,
+ * and by which ones the option `imports` leaves unanswered.
  */
 export function findOwnImports({ layout, setup }: GuestInstance): Map<number, OwnImport> {
   const entries = layout.imports.filter(

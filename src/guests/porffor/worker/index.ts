@@ -8,15 +8,16 @@ import { readValue } from './reading.js';
 import type { Pair } from './types.js';
 import { Arena, writeValues } from './writing.js';
 
+/** The state of a new instance. Snapshots store this shape: see docs/formats.md. */
 const INITIAL_STATE = {
   version: 1,
   /** Whether the top-level code has run. */
   evaluated: false,
-  /** Printed, but not yet written: the guest prints a character at a time. */
+  /** Text that has been printed but not yet written out, since the guest prints one character at a time. */
   line: '',
   /** `performance.timeOrigin`, or 0 until the guest asks for the time. */
   origin: 0,
-  /** Of the arena. */
+  /** The arena's next free address, and its end. */
   next: 0,
   end: 0,
 };
@@ -78,7 +79,7 @@ const porffor: BuiltinFactory = (guest) => {
   if (!module) return builtin;
 
   const callAndFlush = (func: number, args: readonly Pair[]): Pair => {
-    // Set first, so that a handler that calls back in does not run the top level again.
+    // This is set first, so that a handler that calls back in does not run the top level again.
     if (func === module.main) state.evaluated = true;
     try {
       const result = call(guest, module, func, args);

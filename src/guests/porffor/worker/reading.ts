@@ -15,7 +15,7 @@ import {
 } from './types.js';
 
 const VALUE_FUEL = 20;
-/** A bigint from here on is a pointer, plus this. */
+/** A bigint of this size or more is stored in memory. Its value is then its pointer plus this number. */
 const LARGE = 2 ** 51;
 
 const NAMES = new Map<number, string>([
@@ -30,13 +30,15 @@ function fieldsAt({ memory }: GuestInstance, pointer: number, length: number): D
   return new DataView(buffer, byteOffset, length);
 }
 
-/** In the array at `pointer`. */
+/** Reads one item of the array at `pointer`. */
 export function itemAt(guest: GuestInstance, pointer: number, index: number): Pair {
   const item = fieldsAt(guest, pointer + LENGTH_BYTES + index * ITEM_BYTES, ITEM_BYTES);
   return [item.getFloat64(0, true), item.getUint8(8)];
 }
 
-/** Turns one of the guest's values into tokens. Its memory may hold anything, so all is bounded. */
+/**
+ * Turns one of the guest's values into tokens. The guest's memory may hold anything, so size and depth are bounded.
+ */
 class ValueReader {
   readonly tokens: unknown[] = [];
   readonly #guest: GuestInstance;
@@ -96,7 +98,7 @@ class ValueReader {
     }
   }
 
-  /** Keys and values in turn, of the enumerable data properties that have a string for a key. */
+  /** Lists the enumerable data properties that have a string for a key, alternating keys and values. */
   #properties(pointer: number): Pair[] {
     const count = fieldsAt(this.#guest, pointer, 2).getUint16(0, true);
     const fields = fieldsAt(this.#guest, pointer + OBJECT_BYTES, count * Property.Bytes);
@@ -114,13 +116,16 @@ class ValueReader {
     return entries;
   }
 
-  /** A large one is a byte for its sign, a count at 2, and words from the highest down. */
+  /**
+   * Gives a bigint's decimal digits. A large one is stored as a byte for its sign, a count at offset 2, and words
+   * from the highest down.
+   */
   #digits(value: number): string {
     if (Math.abs(value) < LARGE) return String(Math.trunc(value));
     const pointer = (value - LARGE) >>> 0;
     const head = fieldsAt(this.#guest, pointer, 4);
     const words = Buffer.from(this.#view(pointer + 4, head.getUint16(2, true) * 4)).swap32();
-    // Decimal digits take more than linear time.
+    // Converting to decimal takes more than linear time, so it counts for more.
     this.#countBytes(words.length ** 2 / 1024);
     return (head.getUint8(0) ? '-' : '') + BigInt(`0x0${words.toString('hex')}`);
   }
@@ -133,7 +138,7 @@ class ValueReader {
     return this.#view(pointer + LENGTH_BYTES, this.#word(pointer) * unit);
   }
 
-  /** A view, which is copied when the reply is sent. */
+  /** Gives a view of the guest's bytes, which is copied when the reply is sent. */
   #view(pointer: number, length: number): Uint8Array {
     const bytes = this.#guest.memory.view(pointer, length);
     this.#countBytes(length);

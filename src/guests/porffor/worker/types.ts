@@ -1,6 +1,6 @@
 /* How Porffor 0.61 lays out its values. */
 
-/** A value is an f64, which may be a pointer, and one of these. */
+/** A value as Porffor passes it: an f64, which may be a pointer, and a `Type`. */
 export type Pair = readonly [value: number, type: number];
 
 export const Type = {
@@ -38,7 +38,7 @@ export const TYPED_ARRAYS = numbered(80, [
   Float64Array,
 ]);
 
-/** The second is an AggregateError, whose list is kept elsewhere. */
+/** The error classes by type number. The second stands for AggregateError, whose list of errors is kept elsewhere. */
 export const ERRORS = numbered(36, [
   Error,
   Error,
@@ -52,12 +52,12 @@ export const ERRORS = numbered(36, [
 
 /** Strings, arrays and buffers begin with their length. */
 export const LENGTH_BYTES = 4;
-/** In an array: the f64 and a byte for the type. */
+/** The size of an item in an array: the f64, and a byte for the type. */
 export const ITEM_BYTES = 9;
 /** An object begins with its count in 16 bits, its flags and its prototype. */
 export const OBJECT_BYTES = 8;
 /** A property is the key's hash, the key, the f64, a byte of flags and one for the type. */
 export const Property = { Key: 4, Value: 8, Flags: 16, Type: 17, Bytes: 18 } as const;
 export const Flag = { Accessor: 1, Configurable: 2, Enumerable: 4, Writable: 8 } as const;
-/** The top two bits of a key. */
+/** The top two bits of a property's key give its type. */
 export const Key = { Utf16: 2, Symbol: 3, Shift: 30 } as const;

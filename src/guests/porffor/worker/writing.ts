@@ -3,12 +3,15 @@ import type { GuestInstance } from '../../common/worker/instance.js';
 import { Token } from '../tokens.js';
 import { Flag, ITEM_BYTES, Key, LENGTH_BYTES, OBJECT_BYTES, type Pair, Property, Type } from './types.js';
 
-/** Porffor never moves an array or an object, nor checks its end. It gives each this much. */
+/** The size that Porffor gives every array and object. It never moves one, nor checks for its end. */
 const CONTAINER_BYTES = 16384;
-/** A key's pointer has 30 bits. */
+/** The end of the memory that can be used, since a key's pointer has 30 bits. */
 const CEILING = 2 ** Key.Shift;
 
-/** Pages for arguments, apart from those that the guest's allocator adds. Like it, this frees nothing. */
+/**
+ * Allocates arguments in pages of its own, apart from those that the guest's allocator adds. Like that allocator, it
+ * frees nothing.
+ */
 export class Arena {
   next = 0;
   end = 0;
@@ -18,7 +21,7 @@ export class Arena {
     this.#guest = guest;
   }
 
-  /** Zeros, with some to spare: the guest reads whole words. */
+  /** Allocates a zeroed block. It has a few bytes to spare, because the guest reads whole words. */
   allocate(bytes: number): Buffer {
     const { memory, room } = this.#guest;
     const size = Math.ceil(bytes / 8) * 8 + 8;
@@ -39,7 +42,7 @@ export class Arena {
   }
 }
 
-/** What the guest looks a key up by: a variant of xxHash32. */
+/** The hash by which the guest looks up a property's key, which is a variant of xxHash32. */
 function hashOf(key: Uint8Array): number {
   const words = Buffer.concat([key], key.length - (key.length % 4) + 4);
   let hash = 374761393 + key.length;
@@ -64,7 +67,10 @@ export function writeValues(guest: GuestInstance, arena: Arena, tokens: readonly
     return [block.byteOffset, wide ? Type.Utf16 : Type.Latin1];
   }
 
-  /** Filled apart, as the items may grow the memory. */
+  /**
+   * Writes an array or an object. It is filled in a separate buffer first, because writing its items may grow the
+   * memory.
+   */
   function container(type: number, head: number, each: number, fill: (slot: Buffer) => void): Pair {
     const count = tokens[at++] as number;
     const body = Buffer.alloc(head + count * each);

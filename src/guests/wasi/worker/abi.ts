@@ -1,4 +1,4 @@
-/** In the order of their numbers, from 1. */
+/** The names of WASI's errors in the order of their numbers, from 1. */
 const ERRNOS =
   `E2BIG EACCES EADDRINUSE EADDRNOTAVAIL EAFNOSUPPORT EAGAIN EALREADY EBADF EBADMSG EBUSY ECANCELED ECHILD
   ECONNABORTED ECONNREFUSED ECONNRESET EDEADLK EDESTADDRREQ EDOM EDQUOT EEXIST EFAULT EFBIG EHOSTUNREACH EIDRM EILSEQ
@@ -9,7 +9,10 @@ const ERRNOS =
     /\s+/,
   );
 
-/** Ends a system call, which returns the number. No Error, as a stack trace would cost more than the call. */
+/**
+ * Thrown to end a system call, which then returns the errno. It is not an Error, as a stack trace would cost more
+ * than the call.
+ */
 export class SyscallFailure {
   readonly number: number;
 
@@ -33,7 +36,7 @@ export function errnoOf(work: () => void): number {
   }
 }
 
-/** They take 64 bits in memory, of which preview 1 uses 30. */
+/** The rights of a descriptor. They take 64 bits in memory, of which preview 1 uses 30. */
 export const Right = {
   Datasync: 1 << 0,
   Read: 1 << 1,
@@ -76,6 +79,6 @@ export const toRights = (bits: bigint): number => Number(bits & BigInt(ALL_RIGHT
 
 export const FdFlag = { Append: 1, Dsync: 2, Nonblock: 4, Rsync: 8, Sync: 16, All: 31 } as const;
 
-/** A position in a file, or its size. */
+/** Converts a position in a file, or a file's size. Fails with EINVAL if it is out of range. */
 export const toPosition = (value: bigint): number =>
   value >= 0n && value <= Number.MAX_SAFE_INTEGER ? Number(value) : failWith('EINVAL');

@@ -5,18 +5,21 @@ import { failWith } from './abi.js';
 import type { WasiState } from './state.js';
 import type { WasiVersion } from './versions.js';
 
-/** The most bytes in one host I/O message, which bounds how long the parent is held. */
+/** The most bytes in one host I/O message, which bounds how long the parent is kept busy. */
 export const CHUNK_BYTES = 2 ** 20;
 const MAX_PATH_BYTES = 4096;
 
-/** A letter for each parameter: `i` has 32 bits, `j` 64, and `p` is a pointer or a size. All arrive unsigned. */
+/**
+ * The argument types for a string with a letter for each parameter: `i` has 32 bits, `j` 64, and `p` is a pointer or
+ * a size. All arrive unsigned.
+ */
 type Args<Letters> = Letters extends `${infer First}${infer Rest}`
   ? [First extends 'j' ? bigint : number, ...Args<Rest>]
   : [];
 
 export interface Syscall {
   readonly params: string;
-  /** Returns for success, and otherwise calls `failWith`. */
+  /** Does the call. It returns on success, and otherwise calls `failWith`. */
   readonly run: (context: SyscallContext, ...args: never) => void;
 }
 
@@ -26,8 +29,8 @@ export const syscall = <Letters extends string>(
 ): Syscall => ({ params, run });
 
 /**
- * What a system call works with. It takes hold of the memory for its results before it has any effect, so that
- * EFAULT means that nothing happened.
+ * What a system call works with. A call gets the memory for its results before it has any effect, so that EFAULT
+ * means that nothing happened.
  */
 export class SyscallContext {
   readonly guest: GuestInstance;
@@ -66,6 +69,7 @@ export class SyscallContext {
     return isUtf8(bytes) ? bytes.toString() : failWith('EILSEQ');
   }
 
+  /** Asks the parent for a file operation, and fails with its errno if there is one. */
   files<Op extends keyof FileOps>(op: Op, ...args: Parameters<FileOps[Op]>): ReturnType<FileOps[Op]> {
     const [errno, ...results] = this.guest.host.io<keyof FileOps>(op, ...args);
     return errno === '' ? (results as ReturnType<FileOps[Op]>) : failWith(errno);

@@ -7,7 +7,10 @@ const ENTRY_BYTES = 24;
 const MAX_ENTRIES_AT_ONCE = 256;
 const LAST_ADVICE = 5;
 
-/** `flags` has two bits for each time: to take the one given, or the present. */
+/**
+ * Decodes the times to set on a file. `flags` has two bits for each time: one to take the given time, and one to
+ * take the present.
+ */
 export function newTimes(accessed: bigint, modified: bigint, flags: number): [NewTime, NewTime] {
   const choose = (given: bigint, bits: number) =>
     (['keep', given, 'now'] as const)[bits] ?? failWith('EINVAL');
@@ -16,7 +19,8 @@ export function newTimes(accessed: bigint, modified: bigint, flags: number): [Ne
 
 function typeOf({ guest }: SyscallContext, { kind, handle }: Descriptor): number {
   if (kind !== 'stream') return kind === 'file' ? FileType.File : FileType.Folder;
-  // C holds back output to anything but a terminal until exit, which a library never reaches.
+  // C buffers output to anything but a terminal until exit, which a library never reaches. So a library is told that
+  // it has a terminal.
   const byLines = handle === 1 && guest.find('function', '_start') === undefined;
   const terminal = byLines || guest.host.io('isTerminal', handle as 0 | 1 | 2)[0];
   return terminal ? FileType.CharacterDevice : FileType.Unknown;
@@ -37,6 +41,7 @@ const sync = (right: number) =>
     context.files('sync', context.state.get(fd, right).handle);
   });
 
+/** The system calls that inspect, change and close descriptors. */
 export const descriptorCalls = {
   fd_close: syscall('i', (context, fd) => {
     const closed = context.state.get(fd);

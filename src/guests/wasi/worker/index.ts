@@ -15,7 +15,7 @@ const SYSCALLS = new Map<string, Syscall>(
   Object.entries({ ...processCalls, ...pollCalls, ...transferCalls, ...descriptorCalls, ...pathCalls }),
 );
 
-/** The wasm types behind a system call's letters. */
+/** The wasm types that a system call's letters can stand for, one set for each ABI. */
 const FORMS = [
   { word: 4, i: 'i32', p: 'i32', j: 'i64' },
   // Emscripten with MEMORY64.

@@ -4,18 +4,22 @@ import { type SyscallContext, syscall } from './context.js';
 import { newTimes } from './descriptors.js';
 
 const ALL_OFLAGS = Open.Create | Open.Folder | Open.Exclusive | Open.Truncate;
-/** Only messages show a descriptor's path, and it would otherwise grow with each folder opened from the last. */
+/**
+ * How much of a descriptor's path is kept. Only messages show it, and it would otherwise grow with each folder that
+ * is opened from the last.
+ */
 const KEPT_PATH_LENGTH = 1024;
 
 const follows = (lookup: number): Follow => (lookup & 1 ? 1 : 0);
 
-/** A path, and the folder that it starts from. */
+/** Gives the handle of the folder that a path starts from, and the path. */
 const resolvePath = (context: SyscallContext, right: number, fd: number, pointer: number, length: number) =>
   [context.state.folder(fd, right).handle, context.path(pointer, length)] as const;
 
 const onEntry = (op: 'makeFolder' | 'removeFolder' | 'unlink', right: number) =>
   syscall('ipp', (context, ...path) => void context.files(op, ...resolvePath(context, right, ...path)));
 
+/** The system calls that take a path. */
 export const pathCalls = {
   path_open: syscall(
     'iippijjip',

@@ -8,11 +8,12 @@ const [CLOCK, READ, WRITE] = [0, 1, 2];
 const ABSOLUTE = 1;
 const HANGUP = 1;
 
+/** One event that `poll_oneoff` is asked to wait for. */
 interface PollSubscription {
   readonly userdata: bigint;
   readonly type: number;
   errno: number;
-  /** Milliseconds until it is due. */
+  /** Milliseconds until the event is due. */
   due: number;
   onStdin: boolean;
   /** The bytes that can be read. */
@@ -44,7 +45,10 @@ function subscribe(
   return made;
 }
 
-/** Waits for the first of them, and gives all that are then due. Only clocks and standard input ever make it wait. */
+/**
+ * Waits for the first subscription, and gives all that are then due. Only clocks and standard input ever cause a
+ * wait.
+ */
 function wait({ guest: { host }, state }: SyscallContext, all: PollSubscription[]): PollSubscription[] {
   const soonest = Math.min(...all.map(({ due }) => due));
   if (all.some(({ onStdin }) => onStdin)) {

@@ -2,7 +2,7 @@ import { exited } from '../../../protocol/errors.js';
 import { failWith } from './abi.js';
 import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
 
-/** The two calls that hand over a list of strings. */
+/** Makes the two system calls that hand over a list of strings: one for its sizes, and one for its contents. */
 function strings(listOf: (context: SyscallContext) => readonly string[]) {
   const encode = (context: SyscallContext) => {
     const items = listOf(context).map((text) => Buffer.from(`${text}\0`));
@@ -49,7 +49,7 @@ export function now({ guest, state }: SyscallContext, clock: number): bigint {
   return time > state.cpuEpoch ? time - state.cpuEpoch : 0n;
 }
 
-/** No descriptor is ever a socket. */
+/** Makes a socket call that always fails, since no descriptor is ever a socket. */
 const socket = (params: `i${string}`) => ({
   params,
   run({ state }: SyscallContext, fd: number) {
@@ -58,6 +58,7 @@ const socket = (params: `i${string}`) => ({
   },
 });
 
+/** The system calls for arguments, environment, clocks, randomness and exit. */
 export const processCalls = {
   args_get: args.get,
   args_sizes_get: args.sizes,

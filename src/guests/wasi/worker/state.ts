@@ -2,11 +2,12 @@ import { ActorError, show } from '../../../protocol/errors.js';
 import type { Handle } from '../../../protocol/host-io/files.js';
 import { ALL_RIGHTS, FOLDER_RIGHTS, failWith, Right, STREAM_RIGHTS } from './abi.js';
 
+/** What a file descriptor's number stands for. */
 export interface Descriptor {
   readonly kind: 'stream' | 'preopen' | 'folder' | 'file';
-  /** For a stream, its own number: 0, 1 or 2. */
+  /** The parent's handle. For a stream it is the stream's own number: 0, 1 or 2. */
   readonly handle: Handle;
-  /** As the guest knows it. */
+  /** The path as the guest knows it. */
   readonly path: string;
   rights: number;
   inheriting: number;
@@ -14,10 +15,10 @@ export interface Descriptor {
   position: number;
 }
 
-/** A stream's number or a preopen's guest path stands for what is behind the descriptor. */
+/** A descriptor in a snapshot. `what` is a stream's number or a preopen's guest path. */
 type SavedDescriptor = [fd: number, what: number | string, rights: number, inheriting: number, flags: number];
 
-/** A stored format: see docs/formats.md. */
+/** WASI's state in a snapshot. This is a stored format: see docs/formats.md. */
 interface SavedState {
   readonly version: 1;
   readonly stdinOffset: number;
@@ -66,6 +67,7 @@ export class WasiState {
     this.load(undefined);
   }
 
+  /** Gives an open descriptor that has all of `rights`, or fails with an errno. */
   get(fd: number, rights = 0): Descriptor {
     const descriptor = this.descriptors.get(fd) ?? failWith('EBADF');
     const lacking = rights & ~descriptor.rights;
@@ -73,7 +75,7 @@ export class WasiState {
     return descriptor;
   }
 
-  /** One that has positions. */
+  /** Like `get`, for a descriptor that must be a regular file. */
   file(fd: number, rights: number): Descriptor {
     const { kind } = this.get(fd);
     return kind === 'file' ? this.get(fd, rights) : failWith(kind === 'stream' ? 'ESPIPE' : 'EISDIR');
@@ -84,7 +86,7 @@ export class WasiState {
     return kind === 'folder' || kind === 'preopen' ? this.get(fd, rights) : failWith('ENOTDIR');
   }
 
-  /** Gives it the lowest free number. */
+  /** Adds a descriptor under the lowest free number, and gives that number. */
   add(descriptor: Descriptor): number {
     let fd = 0;
     while (this.descriptors.has(fd)) fd++;
@@ -115,7 +117,7 @@ export class WasiState {
     return { version: 1, stdinOffset, cpuEpoch, preopens: this.#preopens, descriptors };
   }
 
-  /** Changes nothing if it fails. */
+  /** Replaces the state by a saved one, or by the initial one. It changes nothing if it fails. */
   load(given: unknown): void {
     const saved = given === undefined ? undefined : check(given);
     this.descriptors = new Map(
@@ -129,6 +131,7 @@ export class WasiState {
     this.cpuEpoch = saved?.cpuEpoch ?? null;
   }
 
+  /** A new descriptor for a standard stream or a preopen. */
   #granted(what: number | string): Descriptor {
     const fresh = { flags: 0, position: 0 };
     if (typeof what === 'number') {

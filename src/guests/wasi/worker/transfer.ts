@@ -3,7 +3,7 @@ import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
 const MAX_VECTORS = 1024;
-/** A longer read or write is cut short, as POSIX allows. */
+/** The most bytes in one read or write. A longer one is cut short, as POSIX allows. */
 const MAX_TRANSFER_BYTES = 2 ** 30;
 
 /** The memory that a list of iovecs names, handed out a chunk at a time. */
@@ -40,6 +40,10 @@ class Vectors {
 /** Moves one chunk, and says how many of its bytes it moved. */
 type TransferStep = (parts: Buffer[], length: number) => number;
 
+/**
+ * Reads or writes a list of iovecs a chunk at a time, and stores the number of bytes moved. With `once`, it stops
+ * after one chunk.
+ */
 function transfer(
   context: SyscallContext,
   pointer: number,
@@ -55,14 +59,14 @@ function transfer(
     while (total < MAX_TRANSFER_BYTES) {
       const [parts, length] = vectors.take();
       if (length === 0) break;
-      // Ahead of the step, so that running out of fuel loses no input.
+      // Fuel is taken ahead of the step, so that running out of it loses no input.
       context.guest.chargeBytes(length);
       const moved = step(parts, length);
       total += moved;
       if (once || moved < length) break;
     }
   } catch (thrown) {
-    // What was moved counts. The next call meets the error again.
+    // The bytes that were moved are reported as a success. The next call meets the error again.
     if (total === 0 || !(thrown instanceof SyscallFailure)) throw thrown;
   }
   context.writeWord(result, total);
@@ -112,7 +116,7 @@ function toFile(context: SyscallContext, file: Descriptor): TransferStep {
   };
 }
 
-/** A call with a position of its own, which works on a copy of the descriptor. */
+/** Makes a read or write that takes a position of its own. It works on a copy of the descriptor. */
 const positioned = (right: number, stepFor: typeof fromFile) =>
   syscall('ippjp', (context, fd, pointer, count, position, resultAt) => {
     const file = context.state.file(fd, right | Right.Seek);

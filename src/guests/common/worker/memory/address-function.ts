@@ -6,6 +6,9 @@ import type { GuestInstance } from '../instance.js';
 /** An export that takes and gives sizes and addresses. Arguments past its last parameter are left out. */
 export type AddressFunction = (...args: number[]) => number;
 
+/**
+ * Finds the first of `names` that the module exports, and wraps it to work with 32-bit and 64-bit addresses alike.
+ */
 export function findAddressFunction(guest: GuestInstance, ...names: string[]): AddressFunction | undefined {
   const index = guest.find('function', ...names);
   if (index === undefined) return undefined;

@@ -4,7 +4,7 @@ import { managesMemory } from '../../../allocators.js';
 import { KINDS } from '../../../registry.js';
 import { toolchainOf } from '../../../toolchains.js';
 
-/** The error for a guest that the host cannot allocate in, with a way out that is safe for its toolchain. */
+/** The error for a guest in which the host cannot allocate, with advice that is safe for its toolchain. */
 export function noAllocatorError(layout: Layout): ActorError {
   const toolchain = toolchainOf(layout);
   const advice = toolchain?.allocatorAdvice ?? 'Export malloc and free, or alloc and dealloc';

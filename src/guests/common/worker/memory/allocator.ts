@@ -11,12 +11,13 @@ const builtinHeap = (guest: GuestInstance) => [...guest.builtins.values()].find(
 const hostRunHeap = (guest: GuestInstance) =>
   [...guest.builtins.values()].find(({ heap }) => heap?.exists)?.heap;
 
+/** Whether the host has any way to allocate in this guest. */
 export function canAllocate(guest: GuestInstance): boolean {
   const heap = builtinHeap(guest);
   return guest.allocator !== undefined || (heap !== undefined && heap.isAllowed?.() !== false);
 }
 
-/** Where new blocks come from. */
+/** The allocator from which new blocks come. Throws `malloc_failed`, with advice, if there is none. */
 export function allocatorOf(guest: GuestInstance): Allocator {
   const { allocator } = guest;
   if (allocator && !allocator.conventional) return allocator;
@@ -36,11 +37,13 @@ function mallocFrom(allocator: Allocator, size: number): number {
 
 export const malloc = (guest: GuestInstance, size: number): number => mallocFrom(allocatorOf(guest), size);
 
-/** `size` is needed for a block that the guest itself has allocated. */
+/**
+ * Frees a block with the allocator that it came from. `size` is needed if the guest, and not the host, allocated it.
+ */
 export function free(guest: GuestInstance, pointer: number, size?: number): void {
   const { allocator, setup } = guest;
   const heap = hostRunHeap(guest);
-  // Only these two kinds of allocator can have come to a guest that has blocks in the heap already.
+  // Only a conventional or a user-named allocator can have been found after the guest got blocks from the heap.
   const inHeap = (allocator?.conventional || setup.allocator) && heap?.owns?.(pointer);
   const owner: GuestAllocator = inHeap ? (heap as Allocator) : (allocator ?? allocatorOf(guest));
   owner.free(pointer, size);

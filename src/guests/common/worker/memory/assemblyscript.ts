@@ -7,11 +7,17 @@ import { findAddressFunction } from './address-function.js';
 
 const HEADER_BYTES = 8;
 
-/** The older runtime, which counts references, numbers its classes from ArrayBuffer. */
+/**
+ * The class ids of buffers and strings. The older runtime, which counts references, numbers its classes from
+ * ArrayBuffer.
+ */
 const classIdsOf = (guest: GuestInstance) =>
   guest.find('function', '__retain') === undefined ? { buffer: 1, string: 2 } : { buffer: 0, string: 1 };
 
-/** Makes objects of one class, which the collector leaves alone until they are freed. */
+/**
+ * An allocator of managed objects of one class. They are pinned, so the collector leaves them alone until they are
+ * freed.
+ */
 export function assemblyScriptAllocator(
   guest: GuestInstance,
   of: 'buffer' | 'string' = 'buffer',

@@ -13,7 +13,7 @@ import type { GuestInstance } from '../instance.js';
 import { type AddressFunction, findAddressFunction } from './address-function.js';
 import { assemblyScriptAllocator } from './assemblyscript.js';
 
-/** The alignment of text and bytes. Rust wants to be told the same when a block is freed. */
+/** The alignment of text and bytes. Rust's allocator must be given the same value when a block is freed. */
 const ALIGN = 1;
 
 function throwNoFree(): never {
@@ -23,7 +23,10 @@ function throwNoFree(): never {
   );
 }
 
-/** Adapts exports by their signatures. Where `free` wants the size back, the sizes of live blocks are kept here. */
+/**
+ * Makes an allocator from exports, calling each as its signature requires. If `free` takes a size, the sizes of live
+ * blocks are kept here.
+ */
 function fromExports(guest: GuestInstance, names: AllocatorNames): GuestAllocator {
   const arity = (name: string) => exportedSignature(guest.layout, name)?.params.length ?? 0;
   const allocate = findAddressFunction(guest, names.malloc) as AddressFunction;
@@ -86,7 +89,7 @@ function wasmBindgenAllocator(guest: GuestInstance): GuestAllocator | undefined 
 function allocatorByConvention(guest: GuestInstance): GuestAllocator | undefined {
   const { layout, setup } = guest;
   if (setup.rules === Rules.First) return undefined;
-  // Such a guest has no allocator but a built-in's heap, whatever its exports are called.
+  // A guest that imports its allocator has none but the built-in's heap, whatever its exports are called.
   const hasHeap = KINDS.some(({ name, providesHeap }) => providesHeap && setup.builtins.includes(name));
   if (hasHeap && importsAllocator(layout) && !managesMemory(layout)) return undefined;
   const names = conventionalAllocator(layout);

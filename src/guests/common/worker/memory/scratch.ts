@@ -5,10 +5,13 @@ import type { GuestInstance } from '../instance.js';
 import { findAddressFunction } from './address-function.js';
 import { free, store } from './allocator.js';
 
-/** Emscripten's stack is 64 KiB by default, and nothing guards its end. */
+/**
+ * The most bytes that the host puts on a guest's stack. A stack may have as little as 64 KiB, and nothing guards its
+ * end.
+ */
 export const MAX_STACK_BYTES = 2 ** 14;
 
-/** Hands out room for the length of one call. */
+/** Temporary memory in the guest, which lasts for one call. */
 export interface Scratch {
   put(bytes: Uint8Array): number;
   release(): void;
@@ -37,6 +40,10 @@ function onHeap(guest: GuestInstance): Scratch {
 
 const STACK_EXPORTS = KINDS.flatMap(({ stackExports }) => stackExports ?? []);
 
+/**
+ * Takes scratch memory from the guest's stack. Gives `undefined` if the module lacks the exports, or the heap suits
+ * better.
+ */
 function onStack(guest: GuestInstance, total: number): Scratch | undefined {
   const find = (role: keyof StackExports) =>
     findAddressFunction(guest, ...STACK_EXPORTS.flatMap((names) => names[role]));
@@ -60,6 +67,8 @@ function onStack(guest: GuestInstance, total: number): Scratch | undefined {
   };
 }
 
-/** Room for `total` bytes: on Emscripten's stack where they fit, and otherwise from the allocator. */
+/**
+ * Gives scratch memory for `total` bytes: on the guest's stack if they fit there, and otherwise from the allocator.
+ */
 export const scratchFor = (guest: GuestInstance, total: number): Scratch =>
   (total > 0 && onStack(guest, total)) || onHeap(guest);

@@ -8,7 +8,10 @@ import type { Unwinding } from './unwinding.js';
 /** The words of the header that lies before a thrown object, as Emscripten's libc++abi has it. */
 const HeaderField = { references: 0, type: 1, destructor: 2, adjusted: 4 } as const;
 const HEADER_WORDS = 6;
-/** The list lies outside the memory cap. Each real handler takes a frame, and the stack holds fewer. */
+/**
+ * The most catch blocks that may be open at once. Their list lies outside the memory cap. Each real handler takes a
+ * stack frame, and the stack holds fewer than this.
+ */
 const MAX_HANDLERS = 65_536;
 
 /**
@@ -43,6 +46,7 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
     discard(object);
   }
 
+  /** Unwinds to the nearest `invoke_*`, or traps if there is none. */
   function resume(object: number): never {
     runtime.state.thrown = object;
     if (unwinding.canCatchJump) unwinding.jump();
@@ -70,7 +74,10 @@ export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts:
     );
   }
 
-  /** Takes the types of a landing pad's clauses, 0 for `catch (...)`. Gives the object, and the type that took it. */
+  /**
+   * Finds the clause of a landing pad that takes the thrown object. `clauses` are their types, with 0 for `catch
+   * (...)`. Gives the object, with the matched type as a second result.
+   */
   function findCatch(...clauses: number[]): number {
     const object = runtime.state.thrown;
     const type = object && get(object, HeaderField.type);

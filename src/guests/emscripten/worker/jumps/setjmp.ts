@@ -3,7 +3,7 @@ import type { Library } from '../library.js';
 import type { Runtime } from '../runtime.js';
 import type { Unwinding } from './unwinding.js';
 
-/** What a main module has inside, and a side module imports. */
+/** The functions behind `setjmp` and `longjmp`. A main module contains them, and a side module imports them. */
 export function setjmp(runtime: Runtime, unwinding: Unwinding): Library {
   const { guest, word } = runtime;
   const entryBytes = 2 * word;
@@ -13,7 +13,10 @@ export function setjmp(runtime: Runtime, unwinding: Unwinding): Library {
     unwinding.longjmp();
   }
 
-  /** A function's table has an id and a label for each `setjmp` that it has run, then a zero. */
+  /**
+   * Finds the position of `id` in a function's table, or else its end. The table has an id and a label for each
+   * `setjmp` that the function has run, and then a zero.
+   */
   function seek(table: number, size: number, id: number): number {
     let position = 0;
     for (; position < size; position++) {

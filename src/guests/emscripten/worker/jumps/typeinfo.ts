@@ -7,13 +7,16 @@ const SIMPLE = new Map(
   Object.entries({ i: 'int', j: 'unsigned', l: 'long', x: 'long long', d: 'double', PKc: 'const char*' }),
 );
 
-/** A `std::type_info` is a table of virtual functions, a mangled name and, for some classes, a base. */
+/**
+ * The mangled name of a type. A `std::type_info` holds a table of virtual functions, that name and, for some
+ * classes, a base.
+ */
 const nameOf = (runtime: Runtime, type: number): string =>
   runtime.stringForMessage(runtime.loadWord(type + runtime.word));
 
 export const isPointer = (runtime: Runtime, type: number): boolean => nameOf(runtime, type).startsWith('P');
 
-/** Knows plain and qualified names. Others stay mangled. */
+/** Demangles plain and qualified names, and leaves others as they are. */
 function demangle(mangled: string): string {
   let rest = mangled.replace(/^N(.*)E$/, '$1').replace(/^St/, '3std');
   const parts: string[] = [];
@@ -25,12 +28,12 @@ function demangle(mangled: string): string {
   return rest === '' ? parts.join('::') : (SIMPLE.get(mangled) ?? mangled);
 }
 
-/** What `what()` says, for a class that descends from `std::exception` by single inheritance. */
+/** Calls `what()` on an object whose class descends from `std::exception` by single inheritance. */
 function reasonOf(runtime: Runtime, object: number, type: number): string | undefined {
   const { word } = runtime;
   for (let at = type, left = MAX_BASES; left > 0; at = runtime.loadWord(at + 2 * word), left--) {
     if (nameOf(runtime, at) === 'St9exception') {
-      // It comes behind the two destructors.
+      // In the table of virtual functions, `what` comes after the two destructors.
       const what = runtime.loadWord(runtime.loadWord(object) + 2 * word);
       return runtime.stringForMessage(runtime.callPointer(what, object));
     }
@@ -40,7 +43,7 @@ function reasonOf(runtime: Runtime, object: number, type: number): string | unde
   return undefined;
 }
 
-/** As much as can be told of a thrown object. */
+/** Describes a thrown object for a message, with its type and reason as far as they can be read. */
 export function describe(runtime: Runtime, object: number, type: number): string {
   let text = 'a C++ exception';
   try {

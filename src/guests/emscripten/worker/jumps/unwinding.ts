@@ -6,7 +6,10 @@ import type { GuestFunction } from '../../../common/worker/builtin.js';
 import { unguarded } from '../../../common/worker/builtin.js';
 import { FixedAddress, type Runtime } from '../runtime.js';
 
-/** The only thing that `invoke_*` catches. It is never thrown unless one is running. */
+/**
+ * The value that is thrown for a jump, and the only one that `invoke_*` catches. It is never thrown unless an
+ * `invoke_*` is running.
+ */
 const JUMP = Symbol('jump');
 
 interface StackAccess {
@@ -14,13 +17,16 @@ interface StackAccess {
   restore(top: unknown): void;
 }
 
-/** Jumps out of guest code. The compiler routes each call that may jump through an `invoke_*` import. */
+/**
+ * Implements jumps out of guest code, for `longjmp` and C++ exceptions. The compiler routes each call that may jump
+ * through an `invoke_*` import, which catches the jump.
+ */
 export class Unwinding {
   readonly #runtime: Runtime;
   /** How many `invoke_*` are running. */
   #depth = 0;
   #stack: StackAccess | undefined;
-  /** By slot, unless the guest can change a table. */
+  /** A cache of functions by table slot. There is none if the guest can change a table. */
   readonly #targets: GuestFunction[] | undefined;
   readonly #setThrew: ((threw: number, value: number) => unknown) | undefined;
 
@@ -30,12 +36,15 @@ export class Unwinding {
     this.#setThrew = runtime.exported('setThrew', '_setThrew');
   }
 
-  /** Whether a jump could land anywhere. */
+  /** Whether an `invoke_*` is running that would catch a jump. */
   get canCatchJump(): boolean {
     return this.#depth > 0;
   }
 
-  /** No jump can cross a handler, so a call from one starts afresh. Gives the way back. */
+  /**
+   * Starts a call from an import's handler with no `invoke_*` running, since no jump can cross a handler. Gives the
+   * function that restores the outer call's state.
+   */
   enterNestedCall(): () => void {
     const depth = this.#depth;
     const { state } = this.#runtime;
@@ -61,7 +70,9 @@ export class Unwinding {
     throw JUMP;
   });
 
-  /** Tells the code behind an `invoke_*` that it was left by a jump. The first word counts. */
+  /**
+   * Tells the code after an `invoke_*` that the call was left by a jump. If it is told twice, the first values stay.
+   */
   setThrew(threw: number, value: number): void {
     const runtime = this.#runtime;
     if (this.#setThrew) this.#setThrew(threw, value);

@@ -10,7 +10,7 @@ export const modulo = (value: number, by: number): number => ((value % by) + by)
 
 const leapsThrough = (year: number) => Math.floor(year / 4) - Math.floor(year / 100) + Math.floor(year / 400);
 
-/** From 1970 to the start of a month, which may lie outside its year. */
+/** The days from 1970 to the start of a month. The month may lie outside its year. */
 export function daysBefore(fullYear: number, anyMonth = 0): number {
   const year = fullYear + Math.floor(anyMonth / 12);
   const month = modulo(anyMonth, 12);
@@ -22,7 +22,7 @@ export function toSeconds({ second, minute, hour, day, month, year }: Tm): numbe
   return (daysBefore(year + 1900, month) + day - 1) * DAY_SECONDS + hour * 3600 + minute * 60 + second;
 }
 
-/** In UTC. */
+/** Breaks seconds since 1970 down into a date and time in UTC. */
 export function fromSeconds(seconds: number): Tm {
   const days = Math.floor(seconds / DAY_SECONDS);
   // The estimate is off by less than a year.

@@ -1,6 +1,6 @@
 import { daysBefore, modulo, type Tm, toSeconds } from './calendar.js';
 
-/** The zone is read only if the format asks for it: programs often leave it unset. */
+/** A time with its zone. The zone is read only if the format asks for it, since programs often leave it unset. */
 export interface ZonedTm extends Tm {
   offset(): number;
   zone(): string;
@@ -23,7 +23,7 @@ const COMPOUND: Record<string, string> = {
   X: '%H:%M:%S',
 };
 
-/** A week belongs to the year that has its Thursday. */
+/** The ISO 8601 week of a date. A week belongs to the year that has its Thursday. */
 function isoWeek(tm: Tm): { year: number; week: number } {
   const own = tm.year + 1900;
   const thursday = daysBefore(own) + tm.yearDay - modulo(tm.weekDay - 1, 7) + 3;
@@ -33,7 +33,7 @@ function isoWeek(tm: Tm): { year: number; week: number } {
 
 const hour12 = ({ hour }: Tm) => hour % 12 || 12;
 
-/** The value, its least width, and what pads it if not zeros. */
+/** The numeric conversions. Each gives its value, its minimum width, and its padding if that is not zeros. */
 const NUMBERS: Record<string, (tm: Tm) => [number, number, ' '?]> = {
   C: (tm) => [Math.floor((tm.year + 1900) / 100), 2],
   d: (tm) => [tm.day, 2],
@@ -75,7 +75,7 @@ const TEXTS: Record<string, (tm: ZonedTm) => string | undefined> = {
   '%': () => '%',
 };
 
-/** In the C locale. An unknown conversion is copied. */
+/** Formats a time as C's `strftime` does in the C locale. An unknown conversion is copied unchanged. */
 export function strftime(format: string, tm: ZonedTm): string {
   return format.replace(/%([-_0]?)[EO]?(.)/gs, (whole, flag: string, letter: string) => {
     const [compound, text, number] = [COMPOUND[letter], TEXTS[letter], NUMBERS[letter]];

@@ -6,7 +6,10 @@ import { strftime, type ZonedTm } from './strftime.js';
 
 const UTC = Buffer.from('UTC\0');
 const IS_DST = 32;
-/** Real formats are short, and a conversion can be much longer than its two letters. */
+/**
+ * The longest format that is accepted. Real formats are short, and a conversion can give much more than its two
+ * letters.
+ */
 const MAX_FORMAT_BYTES = 65_536;
 const FUEL_PER_FORMAT_BYTE = 50;
 const ASCTIME_BYTES = 26;
@@ -28,7 +31,7 @@ export function time(runtime: Runtime): Library {
     return timeBytes === 8 ? Number(at.getBigInt64(0, true)) : at.getInt32(0, true);
   }
 
-  /** A `timeval` or a `timespec`. */
+  /** Writes a `timeval` or a `timespec`. */
   function storeInstant(to: number, micros: number, scale: number): 0 {
     runtime.store(to, Math.floor(micros / 1e6), timeBytes);
     runtime.store(to + timeBytes, (micros % 1e6) * scale);
@@ -44,7 +47,7 @@ export function time(runtime: Runtime): Library {
     };
   }
 
-  /** Gives 1, and stores nothing, if the year is too large for an int. */
+  /** Writes a `struct tm` and gives 0. If the year is too large for an int, it writes nothing and gives 1. */
   function storeTm(seconds: number, pointer: number): 0 | 1 {
     const tm = fromSeconds(seconds);
     if ((tm.year | 0) !== tm.year) return 1;
