@@ -4,7 +4,8 @@ import { ADDED_MODULES, type BuiltinName, KINDS } from './registry.js';
 
 /* Decides which built-ins an actor gets. Each kind of guest has one built-in, which goes by the kind's name. */
 
-const isAddedModule = (name: string): boolean => (ADDED_MODULES as readonly string[]).includes(name);
+/** Whether an import module is among the `addedModules` of a kind. */
+export const isAddedModule = (name: string): boolean => (ADDED_MODULES as readonly string[]).includes(name);
 
 /** Whether one of `builtins` answers for an import module. */
 export const answersFor = (builtins: readonly string[], module: string): boolean =>

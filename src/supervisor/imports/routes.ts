@@ -1,9 +1,9 @@
 import {
-  ADDED_MODULES,
   answersFor,
   builtinFor,
   explainStub,
   type HostAnswers,
+  isAddedModule,
 } from '../../guests/builtins.js';
 import type { ImportCodec } from '../../guests/common/parent/convention.js';
 import { explainGlueImport } from '../../guests/toolchains.js';
@@ -96,7 +96,7 @@ class HandlerRoute implements ImportRoute {
     const { entry } = this.#codec;
     const glue = explainGlueImport(entry, this.#layout);
     if (glue) throw new Unanswered('import_failed', glue);
-    const isAdded = ADDED_MODULES.includes(entry.module);
+    const isAdded = isAddedModule(entry.module);
     const leftToHost = isAdded && !this.#enabled.answersAddedModules;
     // A C library takes zero for success, so the stub would hide that the function is missing.
     if (!leftToHost && answersFor(this.#enabled.builtins, entry.module)) {
