@@ -1,18 +1,7 @@
-import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
-import { gunzipSync } from 'node:zlib';
+import { copyFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createImport } from 'wasm-actors';
-import { closeAbruptly, journalLength, openForTest, scratchFolder } from './support.js';
-
-function storeOfSample(name) {
-  const store = scratchFolder();
-  writeFileSync(`${store}/format`, 'wasm-actors store 1\n');
-  writeFileSync(
-    `${store}/actors.mdb`,
-    gunzipSync(readFileSync(new URL(`../../fixtures/formats/${name}.mdb.gz`, import.meta.url))),
-  );
-  return store;
-}
+import { closeAbruptly, journalLength, openForTest, scratchFolder, storeOfSample } from './support.js';
 
 function copyOfData(store) {
   const copy = scratchFolder();

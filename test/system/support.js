@@ -2,6 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { gunzipSync } from 'node:zlib';
 import { open as openLmdb } from 'lmdb';
 import { onTestFinished } from 'vitest';
 import { open } from 'wasm-actors/system';
@@ -13,6 +14,17 @@ export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'wasm-actors-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/** A store folder with the data of a sample in fixtures/formats. */
+export function storeOfSample(name) {
+  const store = scratchFolder();
+  writeFileSync(`${store}/format`, 'wasm-actors store 1\n');
+  writeFileSync(
+    `${store}/actors.mdb`,
+    gunzipSync(readFileSync(new URL(`../../fixtures/formats/${name}.mdb.gz`, import.meta.url))),
+  );
+  return store;
 }
 
 /** Opens a system that is closed when the current test ends. */

@@ -7,11 +7,19 @@ import type { KeyRecord, Store } from '../store/store.js';
 import {
   type JournalEntry,
   type KeyedAnswer,
+  type SavedAnswer,
   savedAnswers,
   type TicketedAnswer,
   withDamageReport,
 } from './records.js';
-import { packValue } from './values.js';
+import {
+  hashInStateKey,
+  hashState,
+  MIN_SHARED_STATE_BYTES,
+  stateKeyFor,
+  stateRecord,
+} from './shared-states.js';
+import { packValue, unpackValue } from './values.js';
 
 /**
  * How long a ticket's answer is kept at least. This is far longer than a running sender goes on resending one
@@ -44,6 +52,28 @@ export function fingerprintOf({ method, args }: Operation): string {
 
 export const toKeyRecord = ([key, expires, bytes]: KeyedAnswer): KeyRecord => ({ key, expires, bytes });
 
+/** An answer that a repeated operation gets again, packed. `state` is present if it was stored apart. */
+export interface PackedAnswer {
+  readonly answer: Uint8Array;
+  readonly state?: Uint8Array;
+}
+
+export function unpackAnswer({ answer, state }: PackedAnswer): unknown {
+  const value = unpackValue(answer);
+  return state ? { ...(value as object), state: unpackValue(state) } : value;
+}
+
+/** The first answer to an operation with a key. */
+export interface FirstAnswer {
+  readonly key: string;
+  readonly fingerprint: string;
+  readonly answer: unknown;
+  /** The number of the operation's journal entry. */
+  readonly entryNumber: number;
+  /** The packed form of the answer's `state`, if it has one. */
+  readonly state: Uint8Array | undefined;
+}
+
 export interface AnswerRegistryDeps {
   readonly store: Store;
   readonly settings: Settings;
@@ -56,13 +86,21 @@ export interface AnswerRegistryDeps {
  * is a packed value.
  */
 export class AnswerRegistry {
-  /** The keys that are still in the journal. A checkpoint moves them to the store's table of keys. */
+  /**
+   * The keys that are still in the journal, and the states that they share. A checkpoint moves them to the
+   * store's table of keys.
+   */
   readonly recent = new Map<string, KeyedAnswer>();
   readonly #tickets = new Map<string, { floor: number; bySerial: Map<number, TicketedAnswer> }>();
   readonly #store: Store;
   readonly #name: string;
   readonly #keepMs: number;
+  readonly #keyMs: number;
   readonly #openedAt: number;
+  /** The key of the state that was shared last. That state is in the journal or the store, so no entry repeats it. */
+  #lastStateKey: string | undefined;
+  /** The state that was hashed last, so that an unchanged state is hashed once. */
+  #hashed: { state: Uint8Array; hash: string } | undefined;
 
   constructor(
     { store, settings, openedAt }: AnswerRegistryDeps,
@@ -72,6 +110,7 @@ export class AnswerRegistry {
     this.#store = store;
     this.#name = name;
     this.#keepMs = Math.max(settings.keyMs, RESEND_WINDOW_MS);
+    this.#keyMs = settings.keyMs;
     this.#openedAt = openedAt;
     for (const ticketed of tickets) this.#addTicket(ticketed);
   }
@@ -89,29 +128,74 @@ export class AnswerRegistry {
     return [...this.#tickets.values()].flatMap(({ bySerial }) => [...bySerial.values()]);
   }
 
-  add([, , , keyed, ticketed]: JournalEntry): void {
+  add([, , state, keyed, ticketed, shared]: JournalEntry): void {
+    const sharedState = shared && (shared[1] ?? state);
+    if (sharedState) {
+      this.recent.set(shared[0], stateRecord(shared[0], sharedState));
+      this.#lastStateKey = shared[0];
+    }
     if (keyed) this.recent.set(keyed[0], keyed);
     if (ticketed) this.#addTicket(ticketed);
   }
 
+  /** Writes a key and its answer into `entry`, with the answer's state unless that is stored already. */
+  writeKey(entry: JournalEntry, { key, fingerprint, answer, entryNumber, state }: FirstAnswer): void {
+    const expires = Date.now() + this.#keyMs;
+    let saved: SavedAnswer;
+    if (state && state.length >= MIN_SHARED_STATE_BYTES) {
+      if (this.#hashed?.state !== state) this.#hashed = { state, hash: hashState(state) };
+      const stateKey = stateKeyFor(this.#hashed.hash, expires, this.#keyMs);
+      if (stateKey !== this.#lastStateKey) entry[5] = [stateKey, entry[2] ? null : state];
+      saved = [fingerprint, packValue({ ...(answer as object), state: undefined }), entryNumber, stateKey];
+    } else saved = [fingerprint, packValue(answer), entryNumber];
+    entry[3] = [key, expires, savedAnswers.encode(saved)];
+  }
+
+  /**
+   * For a repair, which may have lost or dropped the entry that carried a shared state. Finds the states that
+   * recent keys lack in `entries`, or in the packed state of the checkpoint before those.
+   */
+  recoverStates(entries: Iterable<JournalEntry>, checkpointState: Uint8Array): void {
+    const byHash = new Map([[hashState(checkpointState), checkpointState]]);
+    for (const [, , changed, , , shared] of entries) {
+      const state = changed ?? shared?.[1];
+      if (state) byHash.set(hashState(state), state);
+    }
+    for (const [, , bytes] of [...this.recent.values()]) {
+      const stateKey = this.#decode(bytes)[3];
+      if (stateKey === undefined || this.recent.has(stateKey)) continue;
+      const state = byHash.get(hashInStateKey(stateKey));
+      if (state) this.recent.set(stateKey, stateRecord(stateKey, state));
+    }
+  }
+
   /** The answer that this ticket got before, if any. Throws if its sender has given the ticket up. */
-  byTicket({ sender, serial }: Ticket): Uint8Array | undefined {
+  byTicket({ sender, serial }: Ticket): PackedAnswer | undefined {
     const known = this.#tickets.get(sender);
     if (known && serial < known.floor)
       throw new ActorError('aborted', 'The sender no longer waits for this call');
-    return known?.bySerial.get(serial)?.[4];
+    const answer = known?.bySerial.get(serial)?.[4];
+    return answer && { answer };
   }
 
   /** The answer that this key got before, if any. Throws if the key was used for a different call. */
-  async byKey(key: string, fingerprint: string): Promise<Uint8Array | undefined> {
-    const keyed = this.recent.get(key);
-    const record = keyed ? toKeyRecord(keyed) : await this.#store.getKey(this.#name, key);
+  async byKey(key: string, fingerprint: string): Promise<PackedAnswer | undefined> {
+    const record = await this.#find(key);
     if (!record || record.expires <= Date.now()) return undefined;
-    const [first, answer] = withDamageReport(this.#name, () => savedAnswers.decode(record.bytes));
-    if (first === fingerprint) return answer;
+    const [first, answer, , stateKey] = this.#decode(record.bytes);
+    if (first !== fingerprint) {
+      throw new ActorError(
+        'invalid_args',
+        `The key ${show(key)} was first used for another function or other arguments. Give each call its own key`,
+      );
+    }
+    if (stateKey === undefined) return { answer };
+    const shared = await this.#find(stateKey);
+    if (shared) return { answer, state: this.#decode(shared.bytes)[1] };
     throw new ActorError(
-      'invalid_args',
-      `The key ${show(key)} was first used for another function or other arguments. Give each call its own key`,
+      'crashed',
+      `The call with the key ${show(key)} has been made, but the state in its answer was lost with damaged data. ` +
+        'The call is not made again',
     );
   }
 
@@ -124,6 +208,15 @@ export class AnswerRegistry {
       ...recent.values(),
     ];
     return keys.filter(([, expires]) => expires > Date.now());
+  }
+
+  async #find(key: string): Promise<KeyRecord | undefined> {
+    const keyed = this.recent.get(key);
+    return keyed ? toKeyRecord(keyed) : this.#store.getKey(this.#name, key);
+  }
+
+  #decode(bytes: Uint8Array): SavedAnswer {
+    return withDamageReport(this.#name, () => savedAnswers.decode(bytes));
   }
 
   #addTicket(ticketed: TicketedAnswer): void {

@@ -32,6 +32,9 @@ export type TicketedAnswer = [
   answer: Uint8Array,
 ];
 
+/** The key of a large state that answers refer to, and the packed state, or null if it is the entry's `state`. */
+export type SharedState = [key: string, state: Uint8Array | null];
+
 /** The record of one operation that changed an actor. `state` is present if the host state changed too. */
 export type JournalEntry = [
   events: Uint8Array,
@@ -39,6 +42,7 @@ export type JournalEntry = [
   state: Uint8Array | null,
   keyed: KeyedAnswer | null,
   ticketed: TicketedAnswer | null,
+  shared?: SharedState,
 ];
 
 /** Entries that were committed together, with the number of the first. An actor's entries count from 1. */
@@ -55,8 +59,9 @@ export interface CheckpointHeader {
 
 /**
  * What is kept under a key: the call's fingerprint, its packed answer, and the number of its journal entry.
+ * If `stateKey` is present, the answer's state is in the record with that key.
  */
-export type SavedAnswer = [fingerprint: string, answer: Uint8Array, entry: number];
+export type SavedAnswer = [fingerprint: string, answer: Uint8Array, entry: number, stateKey?: string];
 
 /** The contents of an exported actor. */
 export interface Archive {
@@ -133,7 +138,15 @@ const parts = lazy(() => {
   const [count, bytes] = [z.int().nonnegative(), z.instanceof(Uint8Array)];
   const keyed = z.tuple([z.string().max(200), count, bytes]);
   const ticketed = z.tuple([z.string(), count, count, count, bytes]);
-  const entry = z.tuple([bytes, z.number(), bytes.nullable(), keyed.nullable(), ticketed.nullable()]);
+  const shared = z.tuple([z.string().max(200), bytes.nullable()]);
+  const entry = z.tuple([
+    bytes,
+    z.number(),
+    bytes.nullable(),
+    keyed.nullable(),
+    ticketed.nullable(),
+    shared.optional(),
+  ]);
   return { count, bytes, keyed, ticketed, entry };
 });
 
@@ -164,20 +177,26 @@ export const headers = new RecordFormat<CheckpointHeader>(
   2,
 );
 
-export const savedAnswers = new RecordFormat<SavedAnswer>("a key's answer", (z) =>
-  z.tuple([z.string(), parts().bytes, parts().count]),
+export const savedAnswers = new RecordFormat<SavedAnswer>(
+  "a key's answer",
+  (z) => z.tuple([z.string(), parts().bytes, parts().count, z.string().optional()]),
+  2,
 );
 
-export const archives = new RecordFormat<Archive>('the archive', (z) => {
-  const { count, bytes, keyed } = parts();
-  return z.strictObject({
-    definition: bytes,
-    module: bytes,
-    entries: count,
-    snapshot: bytes,
-    keys: z.array(keyed),
-  });
-});
+export const archives = new RecordFormat<Archive>(
+  'the archive',
+  (z) => {
+    const { count, bytes, keyed } = parts();
+    return z.strictObject({
+      definition: bytes,
+      module: bytes,
+      entries: count,
+      snapshot: bytes,
+      keys: z.array(keyed),
+    });
+  },
+  2,
+);
 
 export const replacedRecords = new RecordFormat<ReplacedData>('what was replaced', (z) => {
   const part = parts().bytes.nullable();

@@ -9,7 +9,7 @@ import { AnswerRegistry } from '../journal/answers.js';
 import { lastStateIn } from '../journal/load.js';
 import { Damage, damaged, type JournalEntry, NewerFormat, withDamageReport } from '../journal/records.js';
 import { ReplayDiverged } from '../journal/replayer.js';
-import { unpackValue } from '../journal/values.js';
+import { packValue, unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { Turn } from '../turn/turn.js';
@@ -71,9 +71,11 @@ async function storeCheckpoint(
   found: Salvage,
   lifecycle: ActorLifecycle,
   entries: readonly JournalEntry[],
+  checkpointState: unknown,
 ) {
   const answers = new AnswerRegistry(deps, name, found.tickets);
   for (const entry of entries) answers.add(entry);
+  answers.recoverStates(found.entries.values(), packValue(checkpointState));
   const snapshot = await takeSnapshot(lifecycle);
   const keys = [...answers.recent.values()];
   await replaceSalvaged(deps.store, name, found, { snapshot, tickets: answers.tickets, keys });
@@ -100,11 +102,12 @@ export async function repair(deps: RepairDeps, name: string, signal: AbortSignal
       dropped: dropped.size + found.lost,
     };
     if (report.differed + report.dropped === 0 && found.intact) return report;
+    const checkpointState = lifecycle.callSettings.cell.state;
     // The handlers of a dropped call did run, so the state stays. Its key is forgotten, so it can be made again.
     const state = lastStateIn([...found.entries.values()]);
     if (state) lifecycle.callSettings.cell.state = unpackValue(state);
     const kept = steps.filter(({ number }) => !dropped.has(number)).map(({ entry }) => entry);
-    await storeCheckpoint(deps, name, found, lifecycle, kept);
+    await storeCheckpoint(deps, name, found, lifecycle, kept, checkpointState);
     return report;
   } finally {
     await lifecycle.stop();
@@ -149,7 +152,14 @@ export async function restoreUnrecoverable(
       const turn = new Turn(new AwakeActor(deps, name, found.definition, lifecycle, header), pending);
       deps.framework.adopt(turn, lastReadableState(found));
     }
-    await storeCheckpoint(deps, name, found, lifecycle, [...found.entries.values()]);
+    await storeCheckpoint(
+      deps,
+      name,
+      found,
+      lifecycle,
+      [...found.entries.values()],
+      lastReadableState({ ...found, entries: new Map() }),
+    );
   } finally {
     await lifecycle.stop();
   }

@@ -3,6 +3,7 @@ import { ActorError, messageOf } from '../../protocol/errors.js';
 import { checkKey } from '../api/names.js';
 import { bytesOf } from '../configs.js';
 import { type Archive, archives, type Definition, definitions } from '../journal/records.js';
+import { isStateKey } from '../journal/shared-states.js';
 import type { AwakeActor } from '../turn/awake-actor.js';
 
 const MAGIC = Buffer.from('wasm-actors archive\n');
@@ -33,7 +34,7 @@ export function readArchive(given: unknown): Omit<Archive, 'definition'> & { def
   }
   try {
     const archive = archives.decode(bytes.subarray(MAGIC.length));
-    for (const [key] of archive.keys) checkKey(key);
+    for (const [key] of archive.keys) if (!isStateKey(key)) checkKey(key);
     return { ...archive, definition: definitions.decode(archive.definition) };
   } catch (cause) {
     throw new ActorError(

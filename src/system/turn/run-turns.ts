@@ -2,9 +2,9 @@ import { performance } from 'node:perf_hooks';
 import { asActorError, withState } from '../../supervisor/pending-command.js';
 import type { CallResult } from '../../supervisor/types.js';
 import { type Framework, reportAppState } from '../framework.js';
-import { RESEND_WINDOW_MS } from '../journal/answers.js';
-import { type JournalEntry, savedAnswers } from '../journal/records.js';
-import { packValue, unpackValue } from '../journal/values.js';
+import { RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
+import type { JournalEntry } from '../journal/records.js';
+import { packValue } from '../journal/values.js';
 import { dispatch, type Handlers, isBatchable, type Operation, type TurnMethod } from '../operation.js';
 import type { OperationQueue, PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced, type Store } from '../store/store.js';
@@ -99,12 +99,15 @@ function entryOf(turn: Turn): JournalEntry | undefined {
     null,
     null,
   ];
-  if (key !== undefined)
-    entry[3] = [
+  if (key !== undefined) {
+    actor.answers.writeKey(entry, {
       key,
-      Date.now() + actor.settings.keyMs,
-      savedAnswers.encode([turn.fingerprint, packValue(turn.answer), actor.journal.entries + 1]),
-    ];
+      fingerprint: turn.fingerprint,
+      answer: turn.answer,
+      entryNumber: actor.journal.entries + 1,
+      state: operation.method === 'call' ? actor.packedState : undefined,
+    });
+  }
   // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
   if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
@@ -126,7 +129,7 @@ function commit(
   let entry: JournalEntry | undefined;
   try {
     if (recorder.unrepeatable) throw recorder.invalidated;
-    if (turn.savedAnswer) turn.answer = unpackValue(turn.savedAnswer);
+    if (turn.savedAnswer) turn.answer = unpackAnswer(turn.savedAnswer);
     else if (!turn.error && recorder.whole) entry = entryOf(turn);
   } catch (thrown) {
     turn.error = asActorError(thrown);

@@ -7,7 +7,7 @@ import type { ActorConfig } from '../../supervisor/config.js';
 import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings, type PendingCommand } from '../../supervisor/pending-command.js';
 import type { GuestAccess } from '../../supervisor/types.js';
-import { fingerprintOf } from '../journal/answers.js';
+import { fingerprintOf, type PackedAnswer } from '../journal/answers.js';
 import { JournalRecorder, type Recording } from '../journal/recorder.js';
 import { packValue } from '../journal/values.js';
 import { isBatchable, type Operation } from '../operation.js';
@@ -58,7 +58,7 @@ export class Turn implements CommandTarget, Recording {
   answer: unknown = undefined;
   error: ActorError | undefined = undefined;
   /** The packed answer that the operation's key or ticket got before, if it is a repeat. */
-  savedAnswer: Uint8Array | undefined = undefined;
+  savedAnswer: PackedAnswer | undefined = undefined;
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
   #fingerprint: string | undefined = undefined;
