@@ -18,7 +18,7 @@ export class AppActivator {
   readonly #router: Router;
   readonly #directorySync: DirectorySync;
   /** The apps that have a driver on this node. */
-  readonly #held: ReadonlyMap<string, unknown>;
+  readonly #hostedApps: ReadonlyMap<string, unknown>;
   readonly #report: (error: ActorError, name: string) => void;
   #timer: NodeJS.Timeout | undefined;
   #sweeping = false;
@@ -28,12 +28,12 @@ export class AppActivator {
   constructor(
     router: Router,
     directorySync: DirectorySync,
-    held: ReadonlyMap<string, unknown>,
+    hostedApps: ReadonlyMap<string, unknown>,
     report: (error: ActorError, name: string) => void,
   ) {
     this.#router = router;
     this.#directorySync = directorySync;
-    this.#held = held;
+    this.#hostedApps = hostedApps;
     this.#report = report;
   }
 
@@ -64,7 +64,7 @@ export class AppActivator {
 
   async #activateAll(force: boolean): Promise<void> {
     const { directory } = this.#directorySync;
-    if (!force) await this.#directorySync.refresh(this.#held);
+    if (!force) await this.#directorySync.refresh(this.#hostedApps);
     if (!force && !this.#router.isLeader) return;
     await mapConcurrently(directory.entries.keys(), CONCURRENCY, (name) =>
       this.#router.perform({ name, method: 'app.ensure', args: [] }).catch((error: ActorError) => {

@@ -43,7 +43,7 @@ const noApp = (name: string): ActorError =>
  * WAMR's application framework on one node. It creates the framework's parts, and plugs them into the system.
  */
 export class AppFramework implements Framework {
-  readonly held = new Map<string, AppDriver>();
+  readonly hostedApps = new Map<string, AppDriver>();
   readonly handler: ImportHandler;
   readonly directorySync: DirectorySync;
   readonly subscriptions = new Subscriptions();
@@ -82,14 +82,14 @@ export class AppFramework implements Framework {
       broadcast,
       report,
     });
-    this.activator = new AppActivator(router, this.directorySync, this.held, report);
+    this.activator = new AppActivator(router, this.directorySync, this.hostedApps, report);
     this.#deps = {
       messageRouter: this.messageRouter,
       report,
       connections: new Connections(allowConnect, {
         data: async (app, token, bytes) =>
-          (await this.held.get(app)?.deliver('app.data', token, bytes)) === true,
-        closed: async (app, token) => this.held.get(app)?.reportClosed(token),
+          (await this.hostedApps.get(app)?.deliver('app.data', token, bytes)) === true,
+        closed: async (app, token) => this.hostedApps.get(app)?.reportClosed(token),
         report,
       }),
       findSensor: (name, index) =>
@@ -103,7 +103,7 @@ export class AppFramework implements Framework {
       },
     };
     this.handler = createHandler(
-      { ...this.#deps, directory, prune: (name, state) => this.held.get(name)?.outbox.prune(state) },
+      { ...this.#deps, directory, prune: (name, state) => this.hostedApps.get(name)?.outbox.prune(state) },
       settings.onImport as ImportHandler,
     ) as ImportHandler;
   }
@@ -141,16 +141,16 @@ export class AppFramework implements Framework {
 
   observe(name: string, given: unknown): void {
     const state = given as AppState;
-    const driver = this.held.get(name) ?? new AppDriver(name, state, this.#deps);
+    const driver = this.hostedApps.get(name) ?? new AppDriver(name, state, this.#deps);
     if (this.#stopped) driver.stop();
-    this.held.set(name, driver);
+    this.hostedApps.set(name, driver);
     this.directorySync.announce(name, sealNote(state));
     driver.observe(state);
   }
 
   release(name: string, removed: boolean): void {
-    this.held.get(name)?.stop();
-    if (this.held.delete(name)) this.#deps.connections.closeAll(name);
+    this.hostedApps.get(name)?.stop();
+    if (this.hostedApps.delete(name)) this.#deps.connections.closeAll(name);
     if (removed) this.directorySync.announce(name, undefined);
   }
 
@@ -161,7 +161,7 @@ export class AppFramework implements Framework {
   async close(): Promise<void> {
     this.#stopped = true;
     this.activator.stop();
-    for (const driver of this.held.values()) driver.close();
+    for (const driver of this.hostedApps.values()) driver.close();
     await this.#router.close().finally(() => {
       this.#deps.connections.closeAll();
       this.messageRouter.close();
@@ -171,7 +171,7 @@ export class AppFramework implements Framework {
 
   onMembershipChange(outOfTouch: boolean): void {
     // Another node may have owned these apps meanwhile, and only a turn detects that.
-    if (outOfTouch) for (const driver of this.held.values()) void driver.deliver('app.idle');
+    if (outOfTouch) for (const driver of this.hostedApps.values()) void driver.deliver('app.idle');
     void this.activator.sweep();
   }
 
@@ -183,8 +183,8 @@ export class AppFramework implements Framework {
   }
 
   async #driverOf(name: string): Promise<AppDriver> {
-    if (!this.held.has(name)) await this.#deps.perform(name, 'size', []);
-    const driver = this.held.get(name);
+    if (!this.hostedApps.has(name)) await this.#deps.perform(name, 'size', []);
+    const driver = this.hostedApps.get(name);
     if (!driver) throw noApp(name);
     return driver;
   }
@@ -198,7 +198,7 @@ export class AppFramework implements Framework {
         if (!definition.app) throw noApp(name);
         const state = turn.state as AppState;
         turn.stateTouched = true;
-        this.held.get(name)?.outbox.prune(state);
+        this.hostedApps.get(name)?.outbox.prune(state);
         return run(turn, state, ...args);
       };
     const wrapped = Object.entries(CALLBACKS).map(([method, run]) => [method, wrap(run)]);

@@ -54,7 +54,7 @@ export class LocalNode implements OperationExecutor {
       (router, local) => new AppFramework(router, local, settings, wrap),
     );
     const apps = router.framework;
-    await apps.directorySync.refresh(apps.held).catch(async (error) => {
+    await apps.directorySync.refresh(apps.hostedApps).catch(async (error) => {
       await apps.close();
       throw error;
     });

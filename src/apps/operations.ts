@@ -19,7 +19,7 @@ export interface DriverOperations {
 }
 
 declare module '../system/operation.js' {
-  /** Their handlers are in `callbacks.ts`. */
+  /** The handlers of these operations are in `callbacks.ts`. */
   interface FrameworkTurnOperations extends DriverOperations {
     /** Answers with the response, if the requester is outside and the app has responded in the same turn. */
     'app.request'(packet: Uint8Array, requester: Requester, timeoutMs: number): Uint8Array | undefined;
@@ -31,7 +31,7 @@ declare module '../system/operation.js' {
     'app.destroy'(): void;
   }
 
-  /** Their handlers are in `framework.ts`. */
+  /** The handlers of these operations are in `framework.ts`. */
   interface FrameworkDirectOperations {
     /** Makes sure that the app has a driver on its node. */
     'app.ensure'(): void;
@@ -40,7 +40,7 @@ declare module '../system/operation.js' {
     'app.dropped'(): number;
   }
 
-  /** Their handlers are in `local.ts`. */
+  /** The handlers of these operations are in `local.ts`. */
   interface NodeOperations {
     nodes(): NodeInfo[];
     drain(): void;

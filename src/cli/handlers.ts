@@ -3,9 +3,9 @@ import { pathToFileURL } from 'node:url';
 import type { OpenOptions } from '../apps/types.js';
 import { ActorError, messageOf, show } from '../protocol/errors.js';
 
-type Handlers = Pick<OpenOptions, 'imports' | 'onImport' | 'sensors'>;
+type HandlerOptions = Pick<OpenOptions, 'imports' | 'onImport' | 'sensors'>;
 
-function pick({ imports, onImport, sensors }: Handlers): Handlers | undefined {
+function pick({ imports, onImport, sensors }: HandlerOptions): HandlerOptions | undefined {
   return [imports, onImport, sensors].every((each) => each === undefined)
     ? undefined
     : { imports, onImport, sensors };
@@ -15,7 +15,7 @@ function pick({ imports, onImport, sensors }: Handlers): Handlers | undefined {
  * Loads the user's module given with `--imports`, and returns the import handlers and sensors that it
  * exports.
  */
-export async function loadHandlers(file: string): Promise<Handlers> {
+export async function loadHandlers(file: string): Promise<HandlerOptions> {
   const loaded = await import(pathToFileURL(resolve(file)).href).catch((cause) => {
     const why = messageOf(cause).replace(/ imported from .*handlers\.js$/, '');
     throw new ActorError('invalid_options', `Cannot load ${show(file)}: ${why}`, { cause });

@@ -42,7 +42,7 @@ export interface GuestKind<Name extends string = string, Added extends string = 
   readonly name: Name;
   /** The import modules that the built-in answers for. There, an import that nobody implements fails when called. */
   readonly importModules: readonly string[];
-  /** Those of `importModules` that the first release left to the host, so that programs may answer them already. */
+  /** The `importModules` that the first release left to the host, so that programs may answer them already. */
   readonly addedModules?: readonly Added[];
   /** Whether an import is most likely meant for this built-in. The first kind in the registry that says so wins. */
   claims(entry: Import, layout: Layout): boolean;

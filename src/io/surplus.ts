@@ -65,10 +65,11 @@ const ARITY = {
   migrate: 2,
 } as const;
 
-export type Method = keyof typeof ARITY;
+/** The name of a public method whose number of arguments is checked. */
+export type PublicMethod = keyof typeof ARITY;
 
 /** Throws if `method` was given options that it does not take. `args` are all of them. */
-export function refuseSurplus(method: Method, args: readonly unknown[]): void {
+export function refuseSurplus(method: PublicMethod, args: readonly unknown[]): void {
   const surplus = findSurplus(method, ARITY[method], args);
   if (surplus) throw surplus;
 }

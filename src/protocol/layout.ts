@@ -116,7 +116,7 @@ export interface Layout {
   readonly hidden: InternalState;
   /** The languages and tools that the `producers` section names. */
   readonly producers: readonly string[];
-  /** Whether its code has a `memory.grow`, as the allocator of nearly every toolchain does. */
+  /** Whether the module's code has a `memory.grow`, as the allocator of nearly every toolchain does. */
   readonly growsMemory: boolean;
 }
 

@@ -22,7 +22,7 @@ export interface Setup {
   readonly deterministic: boolean;
   /** The imported functions that `imports` answers, by index, with their declared parameters. */
   readonly functions: ReadonlyMap<number, readonly ParamKind[] | undefined>;
-  /** Those of `functions` that are declared to give text or bytes. */
+  /** The `functions` that are declared to give text or bytes. */
   readonly returns: ReadonlyMap<number, ReturnKind>;
   /** The imported globals that `imports` gives, by index. Both sides keep the mutable ones in step. */
   readonly globals: ReadonlyMap<number, Value>;

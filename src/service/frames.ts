@@ -20,6 +20,7 @@ export interface BatchFrame {
   readonly bytes: Uint8Array;
 }
 
+/** Encodes a frame's header: its length and its index. */
 export function headOf({ index, bytes }: BatchFrame): Buffer {
   const head = Buffer.allocUnsafe(HEAD_BYTES);
   head.writeUInt32BE(bytes.length, 0);
@@ -29,26 +30,25 @@ export function headOf({ index, bytes }: BatchFrame): Buffer {
 
 /** Splits a stream of byte chunks into frames. */
 export class FrameReader {
-  /**
-   * `held` is how many bytes of the next frame have arrived, and `wanted` is how many it is known to need.
-   */
-  held = 0;
-  wanted = HEAD_BYTES;
+  /** How many bytes of the next frame have arrived. */
+  bufferedBytes = 0;
+  /** How many bytes the next frame is known to need. */
+  neededBytes = HEAD_BYTES;
   #parts: Buffer[] = [];
 
   *read(part: Buffer): Generator<BatchFrame> {
     this.#parts.push(part);
-    this.held += part.length;
-    if (this.held < this.wanted) return;
+    this.bufferedBytes += part.length;
+    if (this.bufferedBytes < this.neededBytes) return;
     let rest = this.#parts.length === 1 ? part : Buffer.concat(this.#parts);
     for (;;) {
-      this.wanted = HEAD_BYTES + (rest.length < HEAD_BYTES ? 0 : rest.readUInt32BE(0));
-      if (rest.length < this.wanted) break;
-      yield { index: rest.readUInt32BE(4), bytes: rest.subarray(HEAD_BYTES, this.wanted) };
-      rest = rest.subarray(this.wanted);
+      this.neededBytes = HEAD_BYTES + (rest.length < HEAD_BYTES ? 0 : rest.readUInt32BE(0));
+      if (rest.length < this.neededBytes) break;
+      yield { index: rest.readUInt32BE(4), bytes: rest.subarray(HEAD_BYTES, this.neededBytes) };
+      rest = rest.subarray(this.neededBytes);
     }
     this.#parts = rest.length > 0 ? [rest] : [];
-    this.held = rest.length;
+    this.bufferedBytes = rest.length;
   }
 }
 
@@ -60,6 +60,6 @@ export function readBatch(body: Buffer): BatchFrame[] {
     if (frames.push(frame) > MAX_BATCH)
       throw new ActorError('limit_exceeded', `A request holds at most ${MAX_BATCH} operations`);
   }
-  if (reader.held > 0) throw new ActorError('invalid_args', 'The last operation is cut off');
+  if (reader.bufferedBytes > 0) throw new ActorError('invalid_args', 'The last operation is cut off');
   return frames;
 }

@@ -4,7 +4,7 @@ import { splitOptions, wrapCcall } from '../io/ccall/options.js';
 import { type Bytes, createMemory, type Memory, memoryCommands } from '../io/memory.js';
 import type { PreparedCommand, SubmitCommand } from '../io/prepared-command.js';
 import { sendRaw } from '../io/raw.js';
-import { findSurplus, type Method, refuseSurplus } from '../io/surplus.js';
+import { findSurplus, type PublicMethod, refuseSurplus } from '../io/surplus.js';
 import { ActorError } from '../protocol/errors.js';
 import type { Value } from '../protocol/values.js';
 import type { ActorConfig } from './config.js';
@@ -155,7 +155,7 @@ export class GuestAccessor implements GuestAccess {
    * `args`.
    */
   protected submitForMethod<T>(
-    method: Method,
+    method: PublicMethod,
     args: readonly unknown[],
     make: () => PreparedCommand<T>,
   ): Promise<T> {

@@ -41,7 +41,7 @@ interface DescribeDeps {
   readonly nodeId: string;
   readonly store: Store;
   readonly configs: ActorConfigs;
-  readonly framework: Pick<Framework, 'held'>;
+  readonly framework: Pick<Framework, 'hostedApps'>;
 }
 
 /** Handles the operation `describe`. It does not wake the actor, and works for a damaged one too. */
@@ -65,6 +65,6 @@ export async function describe(
         });
   await runner?.actor?.measure();
   const info = infoOf(nodeId, name, bytes, runner);
-  const dropped = info.app && { dropped: framework.held.get(name)?.dropped ?? 0 };
+  const dropped = info.app && { dropped: framework.hostedApps.get(name)?.dropped ?? 0 };
   return { ...info, ...dropped, limits: options.limits ?? {}, imports, exports };
 }

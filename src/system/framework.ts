@@ -21,7 +21,7 @@ export interface Framework {
   /** Each of these handlers is given the actor's name. */
   readonly directHandlers: Handlers<string, keyof FrameworkDirectOperations>;
   /** The apps that this node keeps running, whether or not they are awake. */
-  readonly held: ReadonlyMap<string, { readonly dropped: number }>;
+  readonly hostedApps: ReadonlyMap<string, { readonly dropped: number }>;
   /** The options to spawn `module` with, or `undefined` if it is not an app. */
   optionsFor(module: CompiledModule, options: SpawnOptions): SpawnOptions | undefined;
   /** Gives a new app its state, before any of its code runs. */

@@ -52,7 +52,10 @@ export interface Widget extends Partial<Record<Setting, number>> {
   parent: number;
   text?: string;
   at?: Anchor;
-  /** Set by "delete later". The widget is no longer shown, but the app may still use its id. */
+  /**
+   * Marks a widget for deletion, by "delete later". The widget is no longer shown, but the app may still use
+   * its id. The name is a stored key.
+   */
   doomed?: 1;
 }
 

@@ -42,17 +42,17 @@ export class DirectorySync {
   }
 
   /**
-   * Reloads the directory from the store. For the apps in `held` this node is authoritative, so their stored
+   * Reloads the directory from the store. For the apps in `hostedApps` this node is authoritative, so their stored
    * notes are corrected instead.
    */
-  async refresh(held: ReadonlyMap<string, unknown>): Promise<void> {
+  async refresh(hostedApps: ReadonlyMap<string, unknown>): Promise<void> {
     const updatedSince = new Set<string>();
     this.#updatedSince.add(updatedSince);
     const stored = await this.#store.listNotes().finally(() => this.#updatedSince.delete(updatedSince));
     for (const name of new Set([...stored.keys(), ...this.directory.entries.keys()])) {
       const [note, own] = [stored.get(name), this.directory.entries.get(name)?.bytes];
       if (updatedSince.has(name)) continue;
-      if (!held.has(name) || !own) this.directory.set(name, note);
+      if (!hostedApps.has(name) || !own) this.directory.set(name, note);
       else if (!note || Buffer.compare(note, own) !== 0) void this.#write(name);
     }
   }

@@ -95,7 +95,7 @@ export async function sendBatch(
           open.delete(index);
           settle(pending, bytes);
         }
-        if (reader.held > 0) onProgress?.(reader.held, reader.wanted);
+        if (reader.bufferedBytes > 0) onProgress?.(reader.bufferedBytes, reader.neededBytes);
       },
     });
     if (open.size > 0) throw transport.unexpectedResponse();

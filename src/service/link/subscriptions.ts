@@ -19,7 +19,7 @@ export class LinkSubscriptions {
   readonly #subscribers: Subscribers;
   readonly #send: Send;
   readonly #all = new Map<string, Subscription>();
-  readonly #held: Subscription[] = [];
+  readonly #undelivered: Subscription[] = [];
 
   constructor(subscribers: Subscribers, send: Send) {
     this.#subscribers = subscribers;
@@ -37,11 +37,11 @@ export class LinkSubscriptions {
     const events =
       topic === APPS_CHANGED.topic ? new EventQueue(() => {}) : await this.#subscribers.add(topic);
     this.#all.set(topic, events);
-    this.#held.push(events);
+    this.#undelivered.push(events);
   }
 
   startDelivery(): void {
-    for (const events of this.#held.splice(0)) void this.#relay(events);
+    for (const events of this.#undelivered.splice(0)) void this.#relay(events);
   }
 
   remove(topic: string): void {

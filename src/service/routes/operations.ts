@@ -9,13 +9,14 @@ import { StatusError } from '../http/failures.js';
 import { type HttpRoute, type RouteInput, route, type ServiceContext } from '../http/route.js';
 import { OPERATION_POLICIES } from '../operation-policy.js';
 
+/** An empty frame, which tells the client that the server is alive while its operations run. */
 const HEARTBEAT_FRAME = headOf({ index: 0, bytes: EMPTY });
 
 /**
  * Rejects arguments whose arrays refer to each other, by which a few bytes could encode an endless tree. A
  * real tree takes at least one byte for each item.
  */
-function checkTree(args: readonly unknown[], bytes: number): void {
+function checkFiniteTree(args: readonly unknown[], bytes: number): void {
   const arrays = [args];
   for (let items = 0; arrays.length > 0; ) {
     const array = arrays.pop() as readonly unknown[];
@@ -25,7 +26,8 @@ function checkTree(args: readonly unknown[], bytes: number): void {
   }
 }
 
-function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
+/** Unpacks the operation in a frame. Throws if clients may not perform it, or if it is too large. */
+function decodeAndCheck(bytes: Uint8Array, { settings }: ServiceContext): Operation {
   // `ticket` and `fromHandler` are dropped. They are for cluster nodes, and would let a client read others'
   // results and jump the queue.
   const { ticket, fromHandler, ...operation } = unpackOperation(bytes);
@@ -34,12 +36,16 @@ function admit(bytes: Uint8Array, { settings }: ServiceContext): Operation {
   if (access === 'internal') throw new ActorError('invalid_args', `There is no operation ${show(method)}`);
   if (access !== 'upload' && bytes.length > settings.maxBodyBytes)
     throw tooLarge('The call', settings.maxBodyBytes);
-  checkTree(args, bytes.length);
+  checkFiniteTree(args, bytes.length);
   return operation;
 }
 
+/**
+ * The routes that this package's client uses: one performs a batch of operations, and one aborts a batch.
+ * `frames.ts` describes the wire format.
+ */
 export function operationRoutes(context: ServiceContext): HttpRoute[] {
-  const abortable = new Map<unknown, AbortController>();
+  const abortersByBatch = new Map<unknown, AbortController>();
 
   /**
    * Performs one frame's operation, and resolves to its packed outcome. The operation is already in its
@@ -51,7 +57,7 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
     signal?: AbortSignal,
   ): Promise<Uint8Array> {
     try {
-      const operation = admit(bytes, context);
+      const operation = decodeAndCheck(bytes, context);
       const answer = packAnswer(await context.limiter.perform({ ...operation, signal }));
       if (OPERATION_POLICIES[operation.method].access === 'download') chargeResponse(reply, answer, context);
       return answer;
@@ -60,6 +66,7 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
     }
   }
 
+  /** Starts every operation of a request, and streams each outcome back as soon as it is known. */
   async function performBatch(input: RouteInput): Promise<void> {
     const { headers } = input.request;
     if (headers['content-type'] !== FRAMES_TYPE)
@@ -71,9 +78,11 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
     const frames = readBatch(input.body);
     const id = headers[BATCH_HEADER];
     const aborter = id === undefined ? undefined : new AbortController();
-    if (aborter) abortable.set(id, aborter);
+    if (aborter) abortersByBatch.set(id, aborter);
+    // The response is written by hand, past Fastify. `x-accel-buffering` asks a proxy not to buffer it.
     const { raw } = input.reply.hijack();
     raw.writeHead(200, { 'content-type': FRAMES_TYPE, 'x-accel-buffering': 'no' }).write(HEARTBEAT_FRAME);
+    // No heartbeat is added while earlier bytes still wait to be sent.
     const heartbeat = setInterval(() => raw.writableLength > 0 || raw.write(HEARTBEAT_FRAME), HEARTBEAT_MS);
     await Promise.all(
       frames.map(async (frame) => {
@@ -83,7 +92,7 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
       }),
     );
     clearInterval(heartbeat);
-    abortable.delete(id);
+    abortersByBatch.delete(id);
     raw.end();
   }
 
@@ -102,7 +111,7 @@ export function operationRoutes(context: ServiceContext): HttpRoute[] {
       summary: "Abort a call of this package's own client",
       responses: { 204: { description: 'It is aborted, unless it had ended' } },
       async handle({ params, reply }) {
-        abortable.get(params.id)?.abort();
+        abortersByBatch.get(params.id)?.abort();
         reply.code(204);
       },
     }),

@@ -14,6 +14,7 @@ type CallListener = (ms: number, failed: boolean) => void;
  */
 export class CallMetrics {
   readonly registry = new Registry();
+  /** The number of calls for each outcome, which is "ok" or an error code. */
   readonly #outcomes = new Map<string, number>([['ok', 0]]);
   readonly #listeners = new Set<CallListener>();
   readonly #latency = new Histogram({
@@ -25,6 +26,7 @@ export class CallMetrics {
 
   constructor() {
     const outcomes = this.#outcomes;
+    // The counter adds itself to the registry, and copies `#outcomes` whenever it is scraped.
     new Counter({
       name: 'wasm_actors_calls_total',
       help: 'Calls, by "ok" or the code of their failure',
@@ -46,6 +48,7 @@ export class CallMetrics {
       registers: [this.registry],
       collect(this: Counter | Gauge) {
         this.reset();
+        // A counter has no `set`, so the value is added after a reset.
         this.inc(read());
       },
     });

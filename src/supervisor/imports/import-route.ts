@@ -32,7 +32,7 @@ export interface ImportRoute {
   /** True if asking again could give another answer, or do something twice. */
   readonly effect: boolean;
   /** Returns the answer, or a promise of it. */
-  ask(frame: ImportContext, args: unknown[]): unknown;
+  ask(openImport: ImportContext, args: unknown[]): unknown;
   /** Checks an answer, stores its state in `cell` and returns its values. A wrong answer changes nothing. */
   accept(answer: unknown, cell: StateCell): readonly unknown[] | ActorError;
 }

@@ -15,6 +15,11 @@ import { showSignature, type Value, zeroOf } from '../../protocol/values.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
 import type { ImportContext, ImportRoute, StateCell } from './import-route.js';
 
+/*
+ * A route is how the parent thread answers one of the guest's imports: with a function from the `imports`
+ * option, with the `onImport` handler, or with zeros. `ImportRoute` describes the methods.
+ */
+
 /** The handler that answers zeros of the right types and keeps the state. */
 export function stub<State>(
   state: State,
@@ -23,7 +28,10 @@ export function stub<State>(
   return { results: call.signature.results.map(zeroOf), state };
 }
 
-/** The host's own ways to answer imports. The stub is none, since a program may spin for ever on its zeros. */
+/**
+ * Picks the options with which the host answers imports itself, for choosing built-ins. `stub` does not count
+ * as a handler here, since a program that gets its zeros in place of a built-in may spin for ever.
+ */
 export const hostAnswersOf = ({ onImport, imports }: HostAnswers): HostAnswers => ({
   onImport: onImport === stub ? undefined : onImport,
   imports,
@@ -33,11 +41,11 @@ export const hostAnswersOf = ({ onImport, imports }: HostAnswers): HostAnswers =
  * The error for an import that nothing answers. A route throws it itself, so it is not wrapped as a handler's
  * error.
  */
-class Unanswered extends ActorError {}
+class UnansweredImportError extends ActorError {}
 
 /** Turns what a route threw into the error that fails the call. */
-export function askFailed({ label }: ImportRoute, cause: unknown): ActorError {
-  if (cause instanceof Unanswered) return cause;
+export function importFailure({ label }: ImportRoute, cause: unknown): ActorError {
+  if (cause instanceof UnansweredImportError) return cause;
   return new ActorError('import_failed', `The handler of ${label} threw: ${messageOf(cause)}`, { cause });
 }
 
@@ -64,15 +72,15 @@ class HandlerRoute implements ImportRoute {
     return labelOf(this.#codec.entry);
   }
 
-  ask(frame: ImportContext, args: unknown[]): unknown {
-    const { cell, handler, context, recorder } = frame.handlerSettings;
+  ask(openImport: ImportContext, args: unknown[]): unknown {
+    const { cell, handler, context, recorder } = openImport.handlerSettings;
     const { module, name } = this.#codec.entry;
     const call = {
       module,
       name,
       args: this.#codec.decodeArguments(args) as Value[],
       signature: this.#codec.signature,
-      actor: frame.createAccessor(),
+      actor: openImport.createAccessor(),
     };
     recorder?.annotate(call);
     if (handler) return handler(cell.state, call, context);
@@ -94,13 +102,15 @@ class HandlerRoute implements ImportRoute {
   /** Throws where an answer of zeros would mislead the guest, and otherwise warns once. */
   #checkStubAllowed(): void {
     const { entry } = this.#codec;
-    const glue = explainGlueImport(entry, this.#layout);
-    if (glue) throw new Unanswered('import_failed', glue);
+    // Glue is the JavaScript that a toolchain generates beside a module. Zeros cannot stand in for it.
+    const glueExplanation = explainGlueImport(entry, this.#layout);
+    if (glueExplanation) throw new UnansweredImportError('import_failed', glueExplanation);
+    // An added module is an import module that built-ins answer now, but the first release left to the host.
     const isAdded = isAddedModule(entry.module);
     const leftToHost = isAdded && !this.#enabled.answersAddedModules;
     // A C library takes zero for success, so the stub would hide that the function is missing.
     if (!leftToHost && answersFor(this.#enabled.builtins, entry.module)) {
-      throw new Unanswered(
+      throw new UnansweredImportError(
         'import_failed',
         `No built-in implements the import ${this.label} ${showSignature(this.#codec.signature)}. Give it in imports, or give onImport`,
       );
@@ -109,14 +119,17 @@ class HandlerRoute implements ImportRoute {
     this.#warned = true;
     const builtin = isAdded ? entry.module : builtinFor(entry, this.#layout);
     const consequence = explainStub(entry);
-    const skips = consequence ? `, and ${consequence}` : '';
+    const consequenceClause = consequence ? `, and ${consequence}` : '';
     const advice = builtin
       ? `Give builtins: ['${builtin}']`
       : 'Give imports or onImport, or `onImport: stub` if that is meant';
-    process.emitWarning(`The import ${this.label} has no handler, so it answers zeros${skips}. ${advice}`, {
-      type: 'ActorWarning',
-      code: 'WASM_ACTORS_STUB',
-    });
+    process.emitWarning(
+      `The import ${this.label} has no handler, so it answers zeros${consequenceClause}. ${advice}`,
+      {
+        type: 'ActorWarning',
+        code: 'WASM_ACTORS_STUB',
+      },
+    );
   }
 }
 

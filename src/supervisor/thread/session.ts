@@ -5,7 +5,7 @@ import { Command, Reply, ROOT_FRAME, runsGuest } from '../../protocol/messages.j
 import type { ActorConfig } from '../config.js';
 import { HostResources } from '../imports/host-resources.js';
 import { OpenImport } from '../imports/open-import.js';
-import { askFailed } from '../imports/routes.js';
+import { importFailure } from '../imports/routes.js';
 import type { Consumer, Mailbox } from '../mailbox.js';
 import type { PendingCommand } from '../pending-command.js';
 import { Thread } from './pool.js';
@@ -238,7 +238,7 @@ export class WorkerSession implements ReplySource, Consumer {
       }
       outcome = frame.outcome ?? route.accept(answer, caller.callSettings.cell);
     } catch (thrown) {
-      outcome = askFailed(route, thrown);
+      outcome = importFailure(route, thrown);
     } finally {
       this.inHandler = false;
     }
@@ -256,7 +256,7 @@ export class WorkerSession implements ReplySource, Consumer {
         onError(thrown);
       }
     };
-    const onError = (thrown: unknown) => this.#finishImport(frame, askFailed(route, thrown));
+    const onError = (thrown: unknown) => this.#finishImport(frame, importFailure(route, thrown));
     Promise.resolve(answer).then(onAnswer, onError);
   }
 

@@ -12,7 +12,7 @@ export interface TreeOptions<State = unknown> {
   readonly maxRestarts?: number;
   /** Default: 5,000. */
   readonly periodMs?: number;
-  /** They start in this order, and stop in reverse. */
+  /** The children start in this order, and stop in reverse. */
   readonly children?: readonly ChildSpec<State>[];
 }
 

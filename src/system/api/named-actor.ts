@@ -1,7 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import { splitOptions, wrapCcall } from '../../io/ccall/options.js';
 import { type Memory, viewOf } from '../../io/memory.js';
-import { type Method as ActorMethod, refuseSurplus } from '../../io/surplus.js';
+import { type PublicMethod, refuseSurplus } from '../../io/surplus.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
 import { callSettingsFor } from '../../supervisor/options.js';
@@ -65,7 +65,7 @@ export function ask<M extends Method>(
 /** Creates the handle of a named actor. Each of its methods becomes an operation for `executor`. */
 export function namedActor(executor: OperationTarget, name: string): NamedActor {
   const forward =
-    <M extends Method & ActorMethod>(method: M) =>
+    <M extends Method & PublicMethod>(method: M) =>
     (...args: ArgsOf<M>): Promise<AnswerOf<M>> =>
       ask<M>(executor, () => {
         refuseSurplus(method, args);

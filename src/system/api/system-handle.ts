@@ -1,5 +1,5 @@
 import { type Bytes, copyOf } from '../../io/memory.js';
-import { type Method as PublicMethod, refuseSurplus, warnOfOptions } from '../../io/surplus.js';
+import { type PublicMethod, refuseSurplus, warnOfOptions } from '../../io/surplus.js';
 import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
 import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';

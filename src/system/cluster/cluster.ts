@@ -153,14 +153,14 @@ class ClusterRouter<F extends Framework> implements Router {
     if (!nodes.some(({ id, draining }) => id !== nodeId && !draining)) throw noOtherNode();
     this.#members.draining = true;
     await this.#members.announce();
-    // Only the actors in use move now. One that hibernates, or has not arrived yet, is passed on when it is
+    // Only the actors in use move now. An actor that hibernates, or has not arrived yet, is passed on when it is
     // next called.
-    const { held } = this.framework;
-    const names = new Set([...this.#local.activeNames, ...held.keys()]);
+    const { hostedApps } = this.framework;
+    const names = new Set([...this.#local.activeNames, ...hostedApps.keys()]);
     await mapConcurrently(names, CONCURRENT_MOVES, async (name) => {
       const node = this.#members.choose();
       if (!node) throw noOtherNode();
-      const isApp = held.has(name);
+      const isApp = hostedApps.has(name);
       await this.#ownership.handOver(name, node.id).catch((error) => {
         // A removal fails the operations that wait ahead of it, this one included, and leaves nothing to
         // move.

@@ -25,16 +25,23 @@ export interface OutboundQueueDeps {
   readonly owners: Owners;
   readonly transport: NodeTransport;
   readonly rpcClient: RpcClient;
+  /** Performs an operation on an actor that this node owns. */
   performHere(operation: Operation): Promise<unknown>;
+  /** Is called when the last operation in an actor's queue has settled. */
   onEmpty(name: string): void;
 }
 
 /** An operation on its way to the actor's owner, over as many attempts as that takes. */
 interface RoutedOperation {
   readonly pending: PendingOperation;
+  /** The operation's number in this queue, which gives the order of sending. */
   readonly serial: number;
-  /** The operation as it is sent. It has a ticket once it has been packed for another node. */
+  /**
+   * The operation as it is sent. Once packed for another node it has a `Ticket`, by which the owner
+   * recognises an operation that is sent again.
+   */
   operation: Operation;
+  /** The packed operation, which is kept for later attempts. */
   body: MessageBody | undefined;
   /** Whether an attempt may have run without its answer coming back. */
   mayHaveRun: boolean;
@@ -52,15 +59,18 @@ export class OutboundQueue {
   readonly #name: string;
   /** The serials of the operations that have not settled. */
   readonly #serials = new Set<number>();
+  /** The operations that have yet to be sent, or to be sent again. */
   #waiting: RoutedOperation[] = [];
   /** The lowest serial that has not settled, which tickets carry. */
   #floor: number;
   #nextSerial: number;
   #inFlight = 0;
+  /** The actor's owner, or `undefined` if it must be looked up. */
   #claim: Claim | undefined;
-  #busy = false;
+  /** True while `#findOwner` or `#sendAll` runs, so that only one of them runs at a time. */
+  #advancing = false;
   /** How often the owner has been looked up since the last answer. */
-  #misses = 0;
+  #lookupsSinceAnswer = 0;
 
   /** `firstSerial` must be above every serial that an earlier queue of this actor has used. */
   constructor(deps: OutboundQueueDeps, name: string, firstSerial: number) {
@@ -93,25 +103,28 @@ export class OutboundQueue {
    * owner.
    */
   #advance(): void {
-    if (this.#busy || this.#waiting.length === 0 || (!this.#claim && this.#inFlight > 0)) return;
-    this.#busy = true;
+    if (this.#advancing || this.#waiting.length === 0 || (!this.#claim && this.#inFlight > 0)) return;
+    this.#advancing = true;
     void (this.#claim ? this.#sendAll(this.#claim) : this.#findOwner());
   }
 
+  /** Looks up the owner. If that fails, so do the operations that were waiting when the lookup began. */
   async #findOwner(): Promise<void> {
-    if (this.#misses++ > 1) await sleep(RETRY_PAUSE_MS);
-    const asked = this.#waiting.length;
+    if (this.#lookupsSinceAnswer++ > 1) await sleep(RETRY_PAUSE_MS);
+    const waitingBeforeLookup = this.#waiting.length;
     const creating = this.#waiting.some(({ operation }) => createsActor(operation));
     try {
       this.#claim = await this.#deps.owners.resolve(this.#name, creating);
     } catch (error) {
-      for (const routed of this.#waiting.splice(0, asked)) this.#fail(routed, asActorError(error));
+      for (const routed of this.#waiting.splice(0, waitingBeforeLookup))
+        this.#fail(routed, asActorError(error));
     }
     this.#waiting.sort((a, b) => a.serial - b.serial);
-    this.#busy = false;
+    this.#advancing = false;
     this.#advance();
   }
 
+  /** Sends the waiting operations to the owner in order, without waiting for their answers. */
   async #sendAll(claim: Claim): Promise<void> {
     const { nodeId, rpcClient, performHere } = this.#deps;
     for (const routed of this.#waiting.splice(0)) {
@@ -121,6 +134,7 @@ export class OutboundQueue {
         if (signal?.aborted) throw aborted(signal);
         const packing = claim.node !== nodeId && !routed.body && this.#pack(routed);
         if (packing) await packing;
+        // The owner may have refused an earlier operation while this one was being packed.
         if (this.#claim !== claim) this.#waiting.push(routed);
         else if (claim.node === nodeId)
           this.#track(
@@ -132,7 +146,7 @@ export class OutboundQueue {
         this.#fail(routed, asActorError(error));
       }
     }
-    this.#busy = false;
+    this.#advancing = false;
     this.#advance();
   }
 
@@ -143,10 +157,10 @@ export class OutboundQueue {
   #pack(routed: RoutedOperation): Promise<void> | undefined {
     const { nodeId: sender, transport } = this.#deps;
     const { pending, serial } = routed;
-    const own = { sender, serial, floor: this.#floor };
+    const ownTicket = { sender, serial, floor: this.#floor };
     routed.operation = {
       ...pending.operation,
-      ticket: pending.operation.ticket ?? own,
+      ticket: pending.operation.ticket ?? ownTicket,
       fromHandler: pending.fromHandler,
     };
     const keep = (body: MessageBody) => {
@@ -169,12 +183,13 @@ export class OutboundQueue {
     attempt.then(
       (answer) => {
         this.#inFlight--;
-        this.#misses = 0;
+        this.#lookupsSinceAnswer = 0;
         routed.pending.resolve(answer);
         this.#forget(routed);
       },
       (error) => {
         this.#inFlight--;
+        // `Fenced` means here that the node is not the owner or, as `ReplyLost`, that its answer is lost.
         if (error instanceof Fenced) this.#reroute(routed, error, sentAt);
         else this.#fail(routed, asActorError(error));
       },
@@ -210,6 +225,7 @@ export class OutboundQueue {
     this.#forget(routed);
   }
 
+  /** Releases what a settled operation used, and raises the floor past it. */
   #forget({ serial, body }: RoutedOperation): void {
     this.#deps.transport.discard(body);
     this.#serials.delete(serial);

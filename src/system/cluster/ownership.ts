@@ -19,7 +19,7 @@ export interface ClusterOwnershipDeps {
   readonly nodeId: string;
   readonly store: Store;
   readonly slots: Pick<AwakeSlots, 'full'>;
-  readonly framework: Pick<Framework, 'held' | 'release'>;
+  readonly framework: Pick<Framework, 'hostedApps' | 'release'>;
   /** Runs operations on this node, without routing them. */
   readonly local: OperationTarget;
   readonly members: Members;
@@ -43,7 +43,7 @@ export class ClusterOwnership implements Ownership {
     const { draining } = this.#members;
     const settled = performance.now() - (this.#owners.cached(name)?.seenAt ?? 0) > SETTLE_MS;
     // An app does not move just to make room, because it would lose its connections.
-    if (!draining && !(slots.full && settled && !framework.held.has(name))) return;
+    if (!draining && !(slots.full && settled && !framework.hostedApps.has(name))) return;
     const other = this.#members.choose(
       ({ id, awake, maxAwake }) => id !== nodeId && (draining || awake < maxAwake),
     );

@@ -44,7 +44,7 @@ const BODY_TTL_MS = 600_000;
 export class NodeTransport {
   readonly #connection: Connection;
   readonly #storedBodies: Bodies;
-  readonly #held: InMemoryBodies;
+  readonly #inMemoryBodies: InMemoryBodies;
   readonly #inbox: string;
 
   static async open(connection: Connection, nodeId: string): Promise<NodeTransport> {
@@ -60,7 +60,7 @@ export class NodeTransport {
   private constructor(connection: Connection, storedBodies: Bodies, nodeId: string) {
     this.#connection = connection;
     this.#storedBodies = storedBodies;
-    this.#held = new InMemoryBodies(connection, nodeId, BODY_TTL_MS);
+    this.#inMemoryBodies = new InMemoryBodies(connection, nodeId, BODY_TTL_MS);
     this.#inbox = this.#subjectOf(nodeId);
   }
 
@@ -93,12 +93,12 @@ export class NodeTransport {
     return this.#storedBodies
       .pack('parcel', {}, bytes)
       .then(({ fields, data }): MessageBody => [String(fields.Object), data])
-      .catch((error) => (isFull(error) ? this.#held.hold(bytes) : asUnavailable(error)));
+      .catch((error) => (isFull(error) ? this.#inMemoryBodies.hold(bytes) : asUnavailable(error)));
   }
 
   async unwrap(body: MessageBody): Promise<Uint8Array> {
     if (body instanceof Uint8Array) return body;
-    if (this.#held.isHeld(body[0])) return this.#held.fetch(...body);
+    if (this.#inMemoryBodies.isHeld(body[0])) return this.#inMemoryBodies.fetch(...body);
     return this.#storedBodies
       .unpack({ field: () => body[0], data: Buffer.from(body[1]) })
       .catch(asUnavailable);
@@ -107,7 +107,7 @@ export class NodeTransport {
   /** Frees a body that is stored outside its message. A body that is never discarded expires. */
   discard(body: MessageBody | undefined): void {
     if (!Array.isArray(body)) return;
-    if (this.#held.isHeld(body[0])) this.#held.discard(body[0]);
+    if (this.#inMemoryBodies.isHeld(body[0])) this.#inMemoryBodies.discard(body[0]);
     else void this.#storedBodies.discard({ fields: { Object: body[0] }, data: body[1] });
   }
 

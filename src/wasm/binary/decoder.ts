@@ -12,9 +12,13 @@ const Shape = {
   Memory: 5,
   MemoryAndLane: 6,
   Block: 7,
+  /** The labels of `br_table`, and then its default label. */
   Labels: 8,
+  /** The block type and the catch clauses of `try_table`. */
   Catches: 9,
+  /** The value types of a typed `select`. */
   Types: 10,
+  /** The flags, the label and the two heap types of `br_on_cast` and `br_on_cast_fail`. */
   Cast: 11,
   Bytes1: 12,
   Bytes4: 13,
@@ -22,7 +26,10 @@ const Shape = {
   Bytes16: 15,
 } as const;
 
-/** Every instruction that Node 20 to 24 accept: single opcodes, and ranges with both ends. */
+/**
+ * Every instruction that Node 20 to 24 accept, by the shape of its operands. A pair is an inclusive range. A
+ * prefixed opcode is written as `prefix << 12 | code`, so 0xfd00e is the prefix 0xfd with the code 0x0e.
+ */
 const OPCODES: Record<Exclude<keyof typeof Shape, 'Unknown'>, readonly (number | [number, number])[]> = {
   // biome-ignore format: a line for each prefix
   Nothing: [
@@ -61,17 +68,20 @@ const OPCODES: Record<Exclude<keyof typeof Shape, 'Unknown'>, readonly (number |
  * Returns an opcode's index in `SHAPES`, which holds the plain opcodes and then 4,096 entries for each
  * prefix.
  */
-const placeOf = (op: number) => (op < 0x100 ? op : op - ((FIRST_PREFIX - 1) << 12));
+const shapeIndexOf = (op: number) => (op < 0x100 ? op : op - ((FIRST_PREFIX - 1) << 12));
 
-const SHAPES = new Uint8Array(placeOf(0xff000));
+/** The `Shape` of every opcode, at the index that `shapeIndexOf` gives. */
+const SHAPES = new Uint8Array(shapeIndexOf(0xff000));
 for (const [name, opcodes] of Object.entries(OPCODES)) {
   for (const entry of opcodes) {
     const [first, last] = typeof entry === 'number' ? [entry, entry] : entry;
-    SHAPES.fill(Shape[name as keyof typeof Shape], placeOf(first), placeOf(last) + 1);
+    SHAPES.fill(Shape[name as keyof typeof Shape], shapeIndexOf(first), shapeIndexOf(last) + 1);
   }
 }
 
-const NAMES_A_MEMORY = 0x40;
+/** The bit in a memory operand's alignment field which says that a memory index follows. */
+const HAS_MEMORY_INDEX = 0x40;
+/** The first kind of `try_table` clause that has no tag. The kinds below it name a tag before their label. */
 const CATCH_ALL = 2;
 
 /** A reader that also steps through instructions. The engine must have validated them. */
@@ -90,7 +100,7 @@ export class Decoder extends BinaryReader {
       if (code > 0xfff) throw unknown('instruction', op);
       op = (op << 12) | code;
     }
-    switch (SHAPES[placeOf(op)]) {
+    switch (SHAPES[shapeIndexOf(op)]) {
       case Shape.Nothing:
         break;
       case Shape.Index:
@@ -150,7 +160,7 @@ export class Decoder extends BinaryReader {
     return op;
   }
 
-  /** Reads a constant expression. Only decoding finds its end, as an operand may hold the same byte. */
+  /** Reads a constant expression. It must be decoded, since an operand may contain the byte of `end`. */
   constant(visit?: (op: number, decoder: Decoder) => void): void {
     for (let op = this.next(); op !== Op.End; op = this.next()) visit?.(op, this);
   }
@@ -165,11 +175,13 @@ export class Decoder extends BinaryReader {
     return count;
   }
 
+  /** Reads a `memarg`, and leaves its memory's index in `first`. */
   #memoryOperand(): void {
-    this.first = this.uint() & NAMES_A_MEMORY ? this.uint() : 0;
+    this.first = this.uint() & HAS_MEMORY_INDEX ? this.uint() : 0;
     this.skipInt();
   }
 
+  /** Skips a block type, which is one signed integer, after a prefix byte if it is a reference type. */
   #blockType(): void {
     if (!this.accept(REF)) this.accept(REF_NULL);
     this.skipInt();

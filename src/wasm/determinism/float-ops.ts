@@ -4,15 +4,15 @@ export type Format = (typeof Format)[keyof typeof Format];
 
 /** What an instruction does with the bits of a NaN. */
 export const Role = {
-  /** It may show the bits of its operands, and its result may have any bits: a store, a load, integer code. */
+  /** The instruction may show the bits of its operands, and its result may have any bits: a store, a load, integer code. */
   Bits: 0,
-  /** It ignores the bits of a NaN operand, and the engine chooses those of a NaN result. */
+  /** The instruction ignores the bits of a NaN operand, and the engine chooses those of a NaN result. */
   Arithmetic: 1,
-  /** It ignores the bits of a NaN operand, and gives an integer or a mask: a comparison or a truncation. */
+  /** The instruction ignores the bits of a NaN operand, and gives an integer or a mask: a comparison or a truncation. */
   Test: 2,
-  /** Its result is an operand, at most with another sign: `abs`, `neg`, `pmin` and `pmax`. */
+  /** The instruction's result is an operand, at most with another sign: `abs`, `neg`, `pmin` and `pmax`. */
   Copy: 3,
-  /** It makes a float from an integer, which is never a NaN. */
+  /** The instruction makes a float from an integer, which is never a NaN. */
   Convert: 4,
 } as const;
 type Role = (typeof Role)[keyof typeof Role];

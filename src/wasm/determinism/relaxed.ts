@@ -9,6 +9,7 @@ import { TemporaryVariables, type Variable } from '../codegen/temporaries.js';
 /** A SIMD instruction without its prefix, or a move to or from one of three temporaries. */
 type Instruction = number | readonly ['get' | 'set', 0 | 1 | 2];
 
+/** The opcodes of the ordinary SIMD instructions used here, without their prefix. */
 const Simd = {
   I8x16Swizzle: 0x0e,
   Bitselect: 0x52,
@@ -36,7 +37,7 @@ const Simd = {
 
 /** The dot product: signed products, added in pairs with saturation. */
 // biome-ignore format: a line for each half
-const DOT: readonly Instruction[] = [
+const DOT_PRODUCT: readonly Instruction[] = [
   ['set', 1], ['set', 0],
   ['get', 0], ['get', 1], Simd.I16x8ExtmulLowI8x16S, Simd.I32x4ExtaddPairwiseI16x8S,
   ['get', 0], ['get', 1], Simd.I16x8ExtmulHighI8x16S, Simd.I32x4ExtaddPairwiseI16x8S,
@@ -51,8 +52,12 @@ const thenAdd = (add: number, ...product: Instruction[]): Instruction[] => [
   add,
 ];
 
-/** What each relaxed instruction means in the specification's deterministic profile. */
+/**
+ * The ordinary instructions that replace each relaxed one, by its opcode without the prefix. They follow the
+ * specification's deterministic profile.
+ */
 const LOWERED: Readonly<Record<number, readonly Instruction[]>> = {
+  // swizzle, and the four truncations.
   256: [Simd.I8x16Swizzle],
   257: [Simd.I32x4TruncSatF32x4S],
   258: [Simd.I32x4TruncSatF32x4U],
@@ -68,20 +73,23 @@ const LOWERED: Readonly<Record<number, readonly Instruction[]>> = {
   266: [Simd.Bitselect],
   267: [Simd.Bitselect],
   268: [Simd.Bitselect],
+  // min and max.
   269: [Simd.F32x4Min],
   270: [Simd.F32x4Max],
   271: [Simd.F64x2Min],
   272: [Simd.F64x2Max],
+  // q15mulr, the dot product, and the dot product with an addition.
   273: [Simd.I16x8Q15mulrSatS],
-  274: DOT,
-  275: thenAdd(Simd.I32x4Add, ...DOT, Simd.I32x4ExtaddPairwiseI16x8S),
+  274: DOT_PRODUCT,
+  275: thenAdd(Simd.I32x4Add, ...DOT_PRODUCT, Simd.I32x4ExtaddPairwiseI16x8S),
 };
 
+/** The prefix byte 0xfd, shifted to where `Decoder.next` puts it in an opcode. */
 const SIMD_PREFIX = 0xfd000;
 
 /**
  * Rewrites the code section with ordinary SIMD in place of relaxed SIMD, whose results differ between
- * processors. This pass runs after the meter, so a relaxed instruction still costs one unit of fuel.
+ * processors. This pass runs after fuel metering, so a relaxed instruction still costs one unit of fuel.
  */
 export function lowerRelaxedSimd(section: Uint8Array | undefined, layout: Layout, additions: Additions) {
   const temporaries = new TemporaryVariables(additions);
@@ -89,12 +97,14 @@ export function lowerRelaxedSimd(section: Uint8Array | undefined, layout: Layout
   return mapBodies(section, (body, code, position) => {
     const decoder = new Decoder(body);
     let variables: Variable[] | undefined;
+    // The bytes of `body` before this offset have already been written to `code`.
     let copied = 0;
     decoder.locals();
     while (decoder.remaining > 0) {
       const from = decoder.offset;
       const op = decoder.next();
       if (!isRelaxed(op)) continue;
+      // Temporaries are declared only in functions that have a relaxed instruction.
       if (!variables) {
         const locals = new Locals(body, signatureAt(position).params);
         const scope = temporaries.scopeFor(body, locals);

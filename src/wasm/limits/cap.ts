@@ -14,6 +14,11 @@ import { BinaryWriter } from '../binary/writer.js';
 import type { Additions } from '../codegen/additions.js';
 import type { CodeScan } from '../parse/code-scan.js';
 
+/*
+ * Enforces the cap, `limits.memoryBytes`, by rewriting a module. The declared maxima of its memories and
+ * tables are lowered, so that the engine itself refuses to grow them past the cap.
+ */
+
 /** The engine's limits for the size of one table and of one memory. */
 export const MAX_SLOTS = 10_000_000;
 export const maxPages = ({ is64 }: SizeLimits): number => (is64 ? 2 ** 18 : 2 ** 16);
@@ -24,7 +29,7 @@ const SLOT_BYTES = 32;
  * The table slots that any cap allows, so that a small cap does not refuse an ordinary program for its
  * function pointers.
  */
-const LEAST_SLOTS = 65_536;
+const MIN_ALLOWED_SLOTS = 65_536;
 
 /** How far the memories and tables of a rewritten module can grow. */
 export interface Bounds {
@@ -43,11 +48,12 @@ export const addressType = (is64: boolean) => (is64 ? 'i64' : 'i32');
 export const widen = (code: BinaryWriter, is64: boolean): BinaryWriter =>
   is64 ? code : code.op(Op.I64ExtendI32U);
 
-const initial = (all: readonly SizeLimits[]) => all.reduce((sum, { min }) => sum + min, 0);
+const initialSizeOf = (all: readonly SizeLimits[]) => all.reduce((sum, { min }) => sum + min, 0);
 
-const lower = <T extends SizeLimits>(limits: T, room: number, most: number): T => ({
+/** Returns `limits` with a maximum that allows growth by at most `room` pages or slots. */
+const withLowerMaximum = <T extends SizeLimits>(limits: T, room: number, engineLimit: number): T => ({
   ...limits,
-  max: Math.max(limits.min, Math.min(limits.max ?? most, limits.min + room, most)),
+  max: Math.max(limits.min, Math.min(limits.max ?? engineLimit, limits.min + room, engineLimit)),
 });
 
 /**
@@ -61,32 +67,37 @@ export function boundsUnder(
   additions: Additions,
 ): Bounds {
   const pages = Math.floor(memoryBytes / PAGE_BYTES);
-  const sparePages = pages - initial(layout.memories);
+  const sparePages = pages - initialSizeOf(layout.memories);
   if (sparePages < 0) {
     throw new ActorError(
       'limit_exceeded',
-      `The module starts with ${initial(layout.memories) * PAGE_BYTES} bytes of memory, but limits.memoryBytes ` +
+      `The module starts with ${initialSizeOf(layout.memories) * PAGE_BYTES} bytes of memory, but limits.memoryBytes ` +
         `is ${memoryBytes}. Raise the limit, or build the module with less initial memory.`,
     );
   }
-  const slots = Math.max(LEAST_SLOTS, Math.floor(memoryBytes / SLOT_BYTES));
-  const spareSlots = slots - initial(layout.tables);
+  const slots = Math.max(MIN_ALLOWED_SLOTS, Math.floor(memoryBytes / SLOT_BYTES));
+  const spareSlots = slots - initialSizeOf(layout.tables);
   if (spareSlots < 0) {
     throw new ActorError(
       'limit_exceeded',
-      `The module starts with ${initial(layout.tables)} table slots, but limits.memoryBytes allows ${slots}. ` +
-        `Raise the limit to ${initial(layout.tables) * SLOT_BYTES}, or build the module with smaller tables.`,
+      `The module starts with ${initialSizeOf(layout.tables)} table slots, but limits.memoryBytes allows ${slots}. ` +
+        `Raise the limit to ${initialSizeOf(layout.tables) * SLOT_BYTES}, or build the module with smaller tables.`,
     );
   }
   const { grownTables } = scan;
+  // The spare slots are split evenly among the tables that the code grows.
   const share = (table: number) => (grownTables.has(table) ? Math.floor(spareSlots / grownTables.size) : 0);
   return {
-    memories: layout.memories.map((memory) => lower(memory, sparePages, maxPages(memory))),
-    tables: layout.tables.map((table, index) => lower(table, share(index), MAX_SLOTS)),
+    memories: layout.memories.map((memory) => withLowerMaximum(memory, sparePages, maxPages(memory))),
+    tables: layout.tables.map((table, index) => withLowerMaximum(table, share(index), MAX_SLOTS)),
     guards: layout.memories.length > 1 ? addGuards(additions, layout.memories, pages) : undefined,
   };
 }
 
+/**
+ * Adds the functions that keep the total size of all memories within `pages`, and returns the function index
+ * of the guard for each memory.
+ */
 function addGuards(additions: Additions, memories: readonly SizeLimits[], pages: number): number[] {
   const room = additions.func([], ['i64'], (code) => {
     code.i64(pages);
@@ -97,20 +108,24 @@ function addGuards(additions: Additions, memories: readonly SizeLimits[], pages:
   // A 64-bit operand that reads as negative passes, but is then past any maximum.
   const guardFor = (is64: boolean) =>
     additions.func([addressType(is64)], [addressType(is64)], (code) => {
+      // The guard computes `room() < operand ? -1 : operand`.
       (is64 ? code.i64(-1) : code.i32(-1)).op(Op.LocalGet, 0).op(Op.Call, room);
       widen(code.op(Op.LocalGet, 0), is64).op(Op.I64LtS).op(Op.Select);
     });
-  const [narrow, wide] = [guardFor(false), guardFor(true)];
-  return memories.map(({ is64 }) => (is64 ? wide : narrow));
+  const [guard32, guard64] = [guardFor(false), guardFor(true)];
+  return memories.map(({ is64 }) => (is64 ? guard64 : guard32));
 }
 
-/** Refuses a module that can fill the engine's heap, where no cap reaches. `sections` define every tag. */
+/**
+ * Refuses a module that can allocate without limit on the engine's garbage-collected heap, which the cap
+ * does not cover. `sections` must define every exception tag, and import none.
+ */
 export function checkCappable(sections: Sections, layout: Layout, scan: CodeScan): void {
   const tags = entriesOf(sections.tag, (tag) => [tag.byte(), tag.uint()] as const);
-  const chains = tags.some(([, type]) =>
+  const canChainExceptions = tags.some(([, type]) =>
     layout.types[type]?.params.some((p) => p === 'exnref' || p === 'ref'),
   );
-  if (!scan.allocates && !chains) return;
+  if (!scan.allocates && !canChainExceptions) return;
   const what = scan.allocates ? 'GC structs or arrays' : 'exceptions that can hold other exceptions';
   throw new ActorError(
     'unsupported_feature',

@@ -3,11 +3,11 @@ import { Op } from '../binary/opcodes.js';
 
 /** What one function does with a global that it sets. */
 export type GlobalUse =
-  /** It lowers the global, uses the room as memory, and puts the global back unless it never returns. */
+  /** The function lowers the global, uses the room as memory, and puts the global back unless it never returns. */
   | 'frame'
-  /** It moves the global one way and returns, as an allocator or a counter does. */
+  /** The function moves the global one way and returns, as an allocator or a counter does. */
   | 'move'
-  /** It sets the global to its own argument, and does nothing else. */
+  /** The function sets the global to its own argument, and does nothing else. */
   | 'setter'
   | 'unclear';
 
@@ -33,11 +33,11 @@ interface Trace {
   raised?: boolean;
   /** Whether the global was put back from a copy of its old value, or by adding to its new one. */
   restored?: 'copy' | 'addition';
-  /** Whether it was set to something that is not derived from it. */
+  /** Whether the global was set to something that is not derived from its own value. */
   replaced?: boolean;
   dereferenced?: boolean;
   passed?: boolean;
-  /** Whether a value derived from it is the function's result. */
+  /** Whether a value derived from the global is the function's result. */
   returned?: boolean;
 }
 

@@ -57,7 +57,7 @@ export interface Builtin extends Saveable {
   enterNestedCall?(): () => void;
   /** The heap from which the host allocates if the guest exports no allocator. */
   readonly heap?: HostHeap | undefined;
-  /** Whether its programs begin at `_start`, which runs their static constructors itself. */
+  /** Whether the built-in's programs begin at `_start`, which runs their static constructors itself. */
   readonly startRunsConstructors?: boolean;
   /** Runs the program and gives its exit code, if this toolchain has a way of its own. */
   run?(): number;

@@ -4,13 +4,15 @@ import { KINDS } from '../../registry.js';
 import type { Saveable } from './builtin.js';
 import type { GuestInstance } from './instance.js';
 
-const VERSION = 1;
+const SAVED_STATE_VERSION = 1;
 
-const RUNS_ONCE = KINDS.flatMap(({ secondStartAdvice }) => secondStartAdvice ?? []).join(' ');
+/** The text that is put before the message of a trap in a second call of `_start`. */
+const SECOND_START_ADVICE = KINDS.flatMap(({ secondStartAdvice }) => secondStartAdvice ?? []).join(' ');
 
 /**
- * Tracks whether a command's `_start` has run. Most runtimes trap when it is entered twice, and this class explains
- * that trap. The second call is still tried, since some programs survive it.
+ * Tracks whether `_start`, the entry point of a WASI command, has run. Most languages' runtimes trap when it
+ * is entered twice, and this class adds an explanation to that error. The second call is still tried, since
+ * some programs survive it. This is not the start section of WebAssembly, which runs on instantiation.
  */
 export class StartFunction implements Saveable {
   /** The function index of `_start`, if the module exports it. */
@@ -23,29 +25,29 @@ export class StartFunction implements Saveable {
     this.index = guest.find('function', '_start');
   }
 
-  /** Calls any exported function, and keeps track if that is `_start`. */
+  /** Calls any exported function, and records the call if the function is `_start`. */
   invoke(func: number, args: readonly unknown[]): Value[] {
     const guest = this.#guest;
     if (func !== this.index) return guest.invoke(guest.func(func), args);
-    const again = this.#hasRun;
+    const hadRun = this.#hasRun;
     this.#hasRun = true;
     try {
       return guest.invoke(guest.func(func), args);
     } catch (error) {
-      if (!again || !(error instanceof WebAssembly.RuntimeError)) throw error;
+      if (!hadRun || !(error instanceof WebAssembly.RuntimeError)) throw error;
       const { code, message } = guest.failureOf(error);
-      throw new ActorError(code, `${RUNS_ONCE} ${message}`);
+      throw new ActorError(code, `${SECOND_START_ADVICE} ${message}`);
     }
   }
 
   /** Gives the state for a snapshot. This is a stored format: see docs/formats.md. */
   save(): unknown {
-    return this.#hasRun ? { version: VERSION } : undefined;
+    return this.#hasRun ? { version: SAVED_STATE_VERSION } : undefined;
   }
 
   load(saved: unknown): void {
-    if (saved !== undefined && Object(saved).version !== VERSION)
-      throw new TypeError(`the state of its _start is not of version ${VERSION}`);
+    if (saved !== undefined && Object(saved).version !== SAVED_STATE_VERSION)
+      throw new TypeError(`the state of its _start is not of version ${SAVED_STATE_VERSION}`);
     this.#hasRun = saved !== undefined;
   }
 }

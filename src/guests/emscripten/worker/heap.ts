@@ -3,7 +3,7 @@ import { RUNTIME_CALL_FUEL } from '../../../protocol/fuel-prices.js';
 import { PAGE_BYTES } from '../../../protocol/layout.js';
 import type { Allocator } from '../../common/worker/builtin.js';
 import { ALLOCATOR_ADVICE } from '../kind.js';
-import type { Library } from './library.js';
+import type { EmscriptenLibrary } from './library.js';
 import type { Runtime } from './runtime.js';
 
 /**
@@ -13,7 +13,7 @@ const HEADROOM = 1.2;
 const MAX_SPARE_BYTES = 96 * 2 ** 20;
 
 /** The imports through which the guest's allocator grows memory, and bulk copies. */
-export function heap(runtime: Runtime): Library {
+export function heap(runtime: Runtime): EmscriptenLibrary {
   const { guest } = runtime;
   // The last page is left out, so that the size fits a 32-bit `size_t`.
   const maxPages = runtime.word === 8 ? 2 ** 18 : 2 ** 16 - 1;

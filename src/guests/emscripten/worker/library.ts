@@ -3,14 +3,14 @@ import { toAddress, type Value } from '../../../protocol/values.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { Runtime } from './runtime.js';
 
-type CFunction = (...args: number[]) => unknown;
+type EmscriptenFunction = (...args: number[]) => unknown;
 
 /**
  * C functions under keys such as `_gmtime_js jp:i`: a name, a letter for each parameter, and after a colon a letter
  * for the result. `i` is an int, `p` a pointer or size, `d` a double, and `j` an i64, which may come as two halves.
  * The first form of a name that fits the import is used.
  */
-export type Library = Record<string, CFunction>;
+export type EmscriptenLibrary = Record<string, EmscriptenFunction>;
 
 type ArgumentDecoder = (args: readonly unknown[]) => number;
 
@@ -53,7 +53,7 @@ function encoderFor(letter: string, { results }: Signature, runtime: Runtime) {
 }
 
 /** Gives the function that finds an import in `library`. */
-export function createImportResolver(library: Library, runtime: Runtime) {
+export function createImportResolver(library: EmscriptenLibrary, runtime: Runtime) {
   const forms = Object.entries(library).map(([key, call]) => {
     const [name, params = '', result = ''] = key.split(/[ :]/);
     return { name, params, result, call };

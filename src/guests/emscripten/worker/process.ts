@@ -3,7 +3,7 @@ import type { Signature } from '../../../protocol/layout.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import { malloc } from '../../common/worker/memory/allocator.js';
 import { MAX_STACK_BYTES } from '../../common/worker/memory/scratch.js';
-import type { Library } from './library.js';
+import type { EmscriptenLibrary } from './library.js';
 import { Errno, type Runtime } from './runtime.js';
 
 const MAX_ENTROPY_BYTES = 256;
@@ -61,7 +61,7 @@ export function createMainRunner(runtime: Runtime): (() => number) | undefined {
 }
 
 /** The imports by which a program ends, prints and gets random numbers. */
-export function process(runtime: Runtime): Library {
+export function process(runtime: Runtime): EmscriptenLibrary {
   const { guest } = runtime;
 
   function exit(code: number): never {

@@ -2,10 +2,10 @@ import { importsAllocator } from '../../allocators.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
 import { allocatorOf } from '../../common/worker/memory/allocator.js';
 import type { Heap } from './heap.js';
-import { type Library, stringAt } from './library.js';
+import { type LibcLibrary, stringAt } from './library.js';
 
 /** The allocation functions of the C library. */
-export function allocation(guest: GuestInstance, heap: Heap): Library {
+export function allocation(guest: GuestInstance, heap: Heap): LibcLibrary {
   // What the guest will give to its own free must come from its own malloc.
   const importsMalloc = guest.layout.imports.some(
     ({ module, name }) => module === 'env' && /^_?(malloc|free)$/.test(name),

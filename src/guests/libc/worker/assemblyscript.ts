@@ -1,11 +1,11 @@
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { fieldsAt, type Library, trap } from './library.js';
+import { fieldsAt, type LibcLibrary, trap } from './library.js';
 
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_LINE_LENGTH = 2 ** 24;
 
 /** What AssemblyScript's standard library imports. */
-export function assemblyScript(guest: GuestInstance): Library {
+export function assemblyScript(guest: GuestInstance): LibcLibrary {
   /** Reads at most `max` characters of a string. It is UTF-16, with its length in bytes just ahead of it. */
   function textAt(pointer: number, max: number): string {
     if (pointer === 0) return 'null';

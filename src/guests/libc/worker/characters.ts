@@ -1,5 +1,5 @@
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { fieldsAt, type Library, span } from './library.js';
+import { fieldsAt, type LibcLibrary, span } from './library.js';
 
 const isUpper = (char: number): boolean => char >= 65 && char <= 90;
 const isSpace = (char: number): boolean => char === 32 || (char >= 9 && char <= 13);
@@ -35,7 +35,7 @@ function readInteger(guest: GuestInstance, text: number, endPointer: number, giv
 }
 
 /** What <ctype.h> declares, in the "C" locale, and the reading of integers. */
-export function characters(guest: GuestInstance): Library {
+export function characters(guest: GuestInstance): LibcLibrary {
   function strtol(text: number, endPointer: number, base: number): number {
     const { negative, magnitude } = readInteger(guest, text, endPointer, base);
     return negative ? -Math.min(magnitude, 2 ** 31) : Math.min(magnitude, 2 ** 31 - 1);

@@ -4,7 +4,7 @@ import { allocation } from './allocation.js';
 import { assemblyScript } from './assemblyscript.js';
 import { characters } from './characters.js';
 import { Heap } from './heap.js';
-import { keyOf, type Library } from './library.js';
+import { keyOf, type LibcLibrary } from './library.js';
 import { output } from './output.js';
 import { runtime } from './runtime.js';
 import { strings } from './strings.js';
@@ -23,7 +23,7 @@ const libc: BuiltinFactory = (guest) => {
   const heap = new Heap(guest);
   /** The upper half of an i64 result. */
   let high = 0;
-  const library: Library = {
+  const library: LibcLibrary = {
     ...output(guest),
     ...strings(guest),
     ...characters(guest),

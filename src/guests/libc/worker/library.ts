@@ -2,10 +2,10 @@ import type { Signature } from '../../../protocol/layout.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
 
 /** A function of the C library. It gets every i32 as an unsigned number. */
-export type CFunction = (...args: number[]) => unknown;
+export type LibcFunction = (...args: number[]) => unknown;
 
 /** Functions under keys such as `strchr ii:i`: the name, the parameters and the results. */
-export type Library = Record<string, CFunction>;
+export type LibcLibrary = Record<string, LibcFunction>;
 
 const LETTERS: Record<string, string> = { i32: 'i', i64: 'j', f32: 'f', f64: 'd' };
 const lettersOf = (types: readonly string[]): string => types.map((type) => LETTERS[type] ?? '?').join('');

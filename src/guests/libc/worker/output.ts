@@ -1,12 +1,12 @@
 import type { GuestInstance } from '../../common/worker/instance.js';
 import { format } from './format.js';
-import { type Library, stringAt } from './library.js';
+import { type LibcLibrary, stringAt } from './library.js';
 
 const EOF = -1;
 const NEWLINE = Uint8Array.of(10);
 
 /** What <stdio.h> declares. Nothing is buffered: each call is one write. */
-export function output(guest: GuestInstance): Library {
+export function output(guest: GuestInstance): LibcLibrary {
   const write = (bytes: Uint8Array): number =>
     bytes.length === 0 || guest.host.io('write', 1, bytes)[0] ? bytes.length : EOF;
 

@@ -1,11 +1,11 @@
 import { exited } from '../../../protocol/errors.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
-import { fieldsAt, type Library, trap } from './library.js';
+import { fieldsAt, type LibcLibrary, trap } from './library.js';
 
 const SECOND = 1_000_000_000n;
 
 /** The clock, and the ways in which a program ends. */
-export function runtime(guest: GuestInstance): Library {
+export function runtime(guest: GuestInstance): LibcLibrary {
   const now = () => guest.clock.read('monotonic');
   return {
     'clock :j': now,

@@ -1,6 +1,6 @@
 import type { GuestInstance } from '../../common/worker/instance.js';
 import { lower } from './characters.js';
-import { type Library, span, stringAt, stringUpTo } from './library.js';
+import { type LibcLibrary, span, stringAt, stringUpTo } from './library.js';
 
 const same = (byte: number): number => byte;
 
@@ -27,7 +27,7 @@ function search(guest: GuestInstance, text: number, needle: Uint8Array): number 
 }
 
 /** What <string.h> declares. */
-export function strings(guest: GuestInstance): Library {
+export function strings(guest: GuestInstance): LibcLibrary {
   const view = (pointer: number, length: number) => guest.memory.view(pointer, length);
   const byteAt = (pointer: number) => view(pointer, 1)[0] as number;
   const chargedView = (pointer: number, length: number) => {

@@ -1,6 +1,6 @@
 import { ActorError } from '../../../../protocol/errors.js';
 import { free, malloc } from '../../../common/worker/memory/allocator.js';
-import type { Library } from '../library.js';
+import type { EmscriptenLibrary } from '../library.js';
 import type { Runtime } from '../runtime.js';
 import { describe, isPointer } from './typeinfo.js';
 import type { Unwinding } from './unwinding.js';
@@ -18,7 +18,11 @@ const MAX_HANDLERS = 65_536;
  * C++ exceptions as `-fexceptions` compiles them. A throw holds one reference to its object, which passes to
  * the handler that catches it. Older releases import the functions that allocate and count; newer ones have them.
  */
-export function exceptions(runtime: Runtime, unwinding: Unwinding, clauseCounts: readonly number[]): Library {
+export function exceptions(
+  runtime: Runtime,
+  unwinding: Unwinding,
+  clauseCounts: readonly number[],
+): EmscriptenLibrary {
   const { guest, word } = runtime;
   const headerBytes = HEADER_WORDS * word;
   const canCatch = runtime.exported('__cxa_can_catch');

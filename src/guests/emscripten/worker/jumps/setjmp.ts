@@ -1,10 +1,10 @@
 import { free, malloc } from '../../../common/worker/memory/allocator.js';
-import type { Library } from '../library.js';
+import type { EmscriptenLibrary } from '../library.js';
 import type { Runtime } from '../runtime.js';
 import type { Unwinding } from './unwinding.js';
 
 /** The functions behind `setjmp` and `longjmp`. A main module contains them, and a side module imports them. */
-export function setjmp(runtime: Runtime, unwinding: Unwinding): Library {
+export function setjmp(runtime: Runtime, unwinding: Unwinding): EmscriptenLibrary {
   const { guest, word } = runtime;
   const entryBytes = 2 * word;
 
