@@ -6,6 +6,7 @@ import { clearInterval, setInterval, sleep } from '../../protocol/timers.js';
 import type { NodeInfo } from '../api/types.js';
 import { isFull } from '../store/nats/failures.js';
 import type { Connection } from '../store/nats/setup/connection.js';
+import { NAMESPACE_VERSION } from '../store/nats/setup/format.js';
 import { openBucket, withRetries } from './buckets.js';
 
 const HEARTBEATS_PER_LEASE = 4;
@@ -189,7 +190,7 @@ export class Members {
 
   async #put(): Promise<void> {
     try {
-      await this.#bucket.put(this.self.id, JSON.stringify(this.self));
+      await this.#bucket.put(this.self.id, JSON.stringify({ ...this.self, format: NAMESPACE_VERSION }));
       this.#unrecorded = false;
     } catch (error) {
       if (!isFull(error)) throw error;

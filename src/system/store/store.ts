@@ -6,10 +6,40 @@ import { ActorError } from '../../protocol/errors.js';
  */
 export type Position = number;
 
-/** What replay starts from. The two parts stay apart so that a large snapshot is never copied to join them. */
+/** What replay starts from. The two stay apart so that a large snapshot is never copied to join them. */
 export interface Checkpoint {
   readonly header: Uint8Array;
   readonly snapshot: Uint8Array;
+}
+
+/** A piece of an actor's memory, of at most 256 KiB. Later checkpoints may keep it. */
+export interface Part {
+  /** `${generation}-${hex}`. Under one name, an id always stands for the same bytes. */
+  readonly id: string;
+  /** They must not change until the write has settled. */
+  readonly bytes: Uint8Array;
+}
+
+/** A module or a base image, which is stored once for all its users. */
+export interface SharedBlob {
+  /** The SHA-256 of the bytes, in hex. */
+  readonly id: string;
+  /** Called only if the store lacks the blob. */
+  bytes(): Uint8Array | Promise<Uint8Array>;
+}
+
+export interface NewCheckpoint extends Checkpoint {
+  /** Never falls from one checkpoint of an actor to the next. Without it, no part is deleted. */
+  readonly generation?: number | undefined;
+  /** The parts to write. They are durable before the checkpoint is. A refused write may leave them unread. */
+  readonly parts?: Iterable<Part> | AsyncIterable<Part> | undefined;
+  /** Every part that the checkpoint needs, old and new. The others of earlier generations are deleted. */
+  readonly partIds?: readonly string[] | undefined;
+  /**
+   * Every blob that the actor needs from now on. Without it, the actor's uses stay as they are. An actor that has never
+   * had a list uses the module in its definition.
+   */
+  readonly uses?: readonly SharedBlob[] | undefined;
 }
 
 /** An idempotency key with its saved answer. The store may drop the record from `expires` on. */
@@ -22,7 +52,7 @@ export interface KeyRecord {
 
 export interface NewActor {
   readonly definition: Uint8Array;
-  readonly checkpoint: Checkpoint;
+  readonly checkpoint: NewCheckpoint;
   readonly keys: readonly KeyRecord[];
   readonly note?: Uint8Array | undefined;
 }
@@ -30,6 +60,8 @@ export interface NewActor {
 export interface StoredActor {
   readonly definition: Uint8Array;
   readonly checkpoint: Checkpoint;
+  /** What to give `compact` as `builtOn`. It may be 0 for the checkpoint that the actor was created with. */
+  readonly checkpointAt: Position;
   /** All that was appended after the checkpoint, in order. */
   readonly records: readonly Uint8Array[];
   readonly head: Position;
@@ -60,12 +92,16 @@ export interface Page {
 export interface Store {
   /** True if other processes write to the store too, so that even a read must prove that it is not stale. */
   readonly shared: boolean;
+  /** Overwrites a damaged blob. It adds no user, so a blob that has none is deleted again. */
   putModule(id: string, bytes: Uint8Array): Promise<void>;
+  /** Reads a module or a base image. It may be gone from a second after its last user is. */
   getModule(id: string): Promise<Uint8Array | undefined>;
   /** Creates an actor atomically. Returns `undefined` if the name is taken. */
   create(name: string, actor: NewActor): Promise<Position | undefined>;
   getDefinition(name: string): Promise<Uint8Array | undefined>;
   load(name: string): Promise<StoredActor | undefined>;
+  /** Gives `undefined` also if a later checkpoint, or a removal, has deleted the part since `load`. */
+  getPart(name: string, id: string): Promise<Uint8Array | undefined>;
   /** Like `load`, but gives what there is of an actor that has parts missing. */
   salvage(name: string): Promise<SalvagedActor | undefined>;
   /** Keeps bytes until the actor is removed. The library never reads them back. */
@@ -79,8 +115,16 @@ export interface Store {
    * Keeps `keys`, and only then lets `checkpoint` replace the records up to `at`. Appends go on meanwhile.
    * `at` may be the position that `create` gave, as a copied actor has entries before its first record.
    * Changes no actor that has a later checkpoint, or is not the one that `at` came from.
+   * With `builtOn`, the position of the checkpoint whose parts this one keeps, it also changes no actor that has
+   * had a later checkpoint than that. Returns false if the checkpoint was not stored.
    */
-  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void>;
+  compact(
+    name: string,
+    at: Position,
+    checkpoint: NewCheckpoint,
+    keys: readonly KeyRecord[],
+    builtOn?: Position,
+  ): Promise<boolean>;
   getKey(name: string, key: string): Promise<KeyRecord | undefined>;
   listKeys(name: string): Promise<KeyRecord[]>;
   /**

@@ -2,12 +2,14 @@ import { describe } from 'vitest';
 import { lacksNats } from '../../nats-server.js';
 import { scratchFolder } from '../support.js';
 import { behavesAsAStore } from './contract.js';
+import { keepsPartsAndBlobs } from './contract-parts.js';
 import { settlesRaces } from './contract-races.js';
 import { folderStore, natsForSuite, natsStore } from './support.js';
 
 function contract(open) {
   behavesAsAStore(open);
   settlesRaces(open);
+  keepsPartsAndBlobs(open);
 }
 
 describe('a folder', () => {

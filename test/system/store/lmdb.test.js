@@ -77,7 +77,7 @@ test('a second process is refused, and after kill -9 finds all that was acknowle
 });
 
 test.each([
-  ['wasm-actors store 2\n', 'has format version 2, and this release reads 1'],
+  ['wasm-actors store 3\n', 'has format version 3, and this release reads 2'],
   ['A4\n', 'is not a wasm-actors store'],
 ])('a folder whose format is %j is refused', async (format, message) => {
   const folder = join(scratchFile('format', format), '..');

@@ -44,7 +44,7 @@ describe.skipIf(lacksNats)('a namespace (needs nats-server)', () => {
   });
 
   test.each([
-    ['wasm-actors namespace 2', 'has format version 2, and this release reads 1'],
+    ['wasm-actors namespace 3', 'has format version 3, and this release reads 2'],
     ['A4', 'is not part of a wasm-actors store'],
   ])('is refused if its format is %j', async (format, message) => {
     const { connection, again } = await natsStore(nats.url);

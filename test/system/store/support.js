@@ -1,5 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { definitions } from '../../../dist/system/journal/records.js';
 import { openLmdb } from '../../../dist/system/store/folder/store.js';
 import { connectNats } from '../../../dist/system/store/nats/setup/connection.js';
 import { openNatsStore } from '../../../dist/system/store/nats/store.js';
@@ -26,6 +27,32 @@ export const newActor = (label, changes) => ({
   keys: [],
   ...changes,
 });
+
+export const part = (id, size = 100) => ({ id, bytes: noise(id, size) });
+
+/** A checkpoint that writes the parts `added`, and also needs the parts `kept`. */
+export const withParts = (generation, added, kept = [], size = undefined) => ({
+  ...checkpoint(`generation ${generation}`),
+  generation,
+  parts: added.map((id) => part(id, size)),
+  partIds: [...kept, ...added],
+});
+
+/** A blob in shared memory, which counts how often its bytes are asked for. */
+export function blob(seed, size = 5000) {
+  const shared = new Uint8Array(new SharedArrayBuffer(size));
+  shared.set(noise(seed, size));
+  return {
+    id: digest(shared),
+    reads: 0,
+    bytes() {
+      this.reads++;
+      return shared;
+    },
+  };
+}
+
+export const definitionOf = (module) => definitions.encode({ module, createdAt: 0, app: false, options: {} });
 
 export const keyRecord = (key, answer, expires = Date.now() + 600_000) => ({
   key,

@@ -1,19 +1,21 @@
 import { closeSync, existsSync, fsyncSync, openSync, rmSync, writeFileSync } from 'node:fs';
-import { mkdir, readFile, realpath, rename, writeFile } from 'node:fs/promises';
+import { mkdir, open, readFile, realpath, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ActorError } from '../../../protocol/errors.js';
 
-const VERSION = 1;
+const VERSION = 2;
 const FORMAT = /^wasm-actors store (\d+)\s*$/;
 const FILE = 'format';
 /** The size of a lock file, which holds LMDB's table of 126 readers. */
 const LOCK_FILE_BYTES = 12_288;
 
 /**
- * Creates the folder if necessary, and returns its real path and whether it is a store yet. Another format is
- * refused.
+ * Creates the folder if necessary, and returns its real path and its format version, if it is a store yet. An
+ * unknown format is refused.
  */
-export async function findFolder(path: string): Promise<{ folder: string; stamped: boolean }> {
+export async function findFolder(
+  path: string,
+): Promise<{ folder: string; stamped: boolean; outdated: boolean }> {
   await mkdir(path, { recursive: true }).catch((cause: NodeJS.ErrnoException) => {
     if (cause.code !== 'EEXIST' && cause.code !== 'ENOTDIR') throw cause;
     throw new ActorError('invalid_options', `The store ${path} must be a folder, but a file is in the way`, {
@@ -24,9 +26,9 @@ export async function findFolder(path: string): Promise<{ folder: string; stampe
   const text = await readFile(join(folder, FILE), 'latin1').catch((error: NodeJS.ErrnoException) => {
     if (error.code !== 'ENOENT') throw error;
   });
-  if (text === undefined) return { folder, stamped: false };
+  if (text === undefined) return { folder, stamped: false, outdated: false };
   const version = Number(FORMAT.exec(text)?.[1]);
-  if (version === VERSION) return { folder, stamped: true };
+  if (version === VERSION || version === 1) return { folder, stamped: true, outdated: version < VERSION };
   throw new ActorError(
     'invalid_options',
     version > VERSION
@@ -48,6 +50,20 @@ export function allocateLockFile(path: string): void {
     if ((error as NodeJS.ErrnoException).code === 'EEXIST') return;
     rmSync(lockFile, { force: true });
     throw error;
+  }
+}
+
+/**
+ * Raises a folder from version 1, whose data is valid as it is. The file is overwritten in place, which takes no room on
+ * a full disk. Only one byte differs, so a kill leaves one version or the other.
+ */
+export async function upgradeFolder(folder: string): Promise<void> {
+  const file = await open(join(folder, FILE), 'r+');
+  try {
+    await file.write(`wasm-actors store ${VERSION}`, 0);
+    await file.sync();
+  } finally {
+    await file.close();
   }
 }
 

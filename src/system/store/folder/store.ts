@@ -1,26 +1,31 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { join } from 'node:path';
-import { type Database, open, type RootDatabase } from 'lmdb';
+import { open, type RootDatabase } from 'lmdb';
+import { noop } from '../../../io/prepared-command.js';
 import { ActorError, messageOf } from '../../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../../protocol/timers.js';
+import { RecentModules } from '../blobs.js';
 import {
   type Checkpoint,
   Fenced,
   type KeyRecord,
   type NewActor,
+  type NewCheckpoint,
   type Page,
+  type Part,
   type Position,
   type SalvagedActor,
   type Store,
   type StoredActor,
 } from '../store.js';
+import { actorUser, Blobs } from './blobs.js';
 import { replaceLmdbLocks, type Unlock } from './file-lock.js';
 import { lockFolder } from './folder-lock.js';
 import { checkLmdbFile } from './integrity.js';
-import { allocateLockFile, findFolder, stampFolder } from './layout.js';
+import { allocateLockFile, findFolder, stampFolder, upgradeFolder } from './layout.js';
+import { Parts, sizeOfParts } from './parts.js';
+import { EMPTY, type Table } from './tables.js';
 import { toStoreError, Writer } from './writer.js';
-
-type Table = Database<Uint8Array, Buffer>;
 
 const OPTIONS = {
   // With overlapping syncs, a write would resolve before it is on disk.
@@ -32,7 +37,6 @@ const OPTIONS = {
   maxDbs: 16,
   encoding: 'binary',
 } as const;
-const EMPTY = new Uint8Array();
 const SWEEP_MS = 60_000;
 const SWEEP_KEYS = 2000;
 
@@ -78,7 +82,9 @@ class LmdbStore implements Store {
   readonly #unlock: () => Promise<void>;
   readonly #unlockLmdb: Unlock;
   readonly #writer: Writer;
-  readonly #modules: Table;
+  readonly #blobs: Blobs;
+  readonly #parts: Parts;
+  readonly #recentModules = new RecentModules();
   readonly #definitions: Table;
   /** The version of each entry is the position of the journal's last record. */
   readonly #heads: Table;
@@ -89,15 +95,21 @@ class LmdbStore implements Store {
   readonly #keys: Table;
   readonly #expiries: Table;
   readonly #notes: Table;
+  /** The last creation, compaction or removal of each name that has one under way. */
+  readonly #changes = new Map<string, Promise<unknown>>();
+  /** Raises the folder's format version. It is set only while that is still to be done. */
+  #upgrade: (() => Promise<void>) | undefined;
+  #hasSwept = false;
   #sweeper: NodeJS.Timeout;
   #closed: Promise<void> | undefined;
 
-  constructor(root: RootDatabase, path: string, unlock: () => Promise<void>) {
+  constructor(root: RootDatabase, path: string, unlock: () => Promise<void>, upgrade?: () => Promise<void>) {
     const table = (name: string, useVersions = false): Table =>
       root.openDB({ name, encoding: 'binary', keyEncoding: 'binary', useVersions });
     this.#root = root;
     this.#unlock = unlock;
-    this.#modules = table('modules');
+    this.#upgrade = upgrade;
+    const modules = table('modules');
     this.#definitions = table('definitions');
     this.#heads = table('heads', true);
     this.#headers = table('headers', true);
@@ -107,37 +119,59 @@ class LmdbStore implements Store {
     this.#expiries = table('expiries');
     this.#notes = table('notes');
     this.#writer = new Writer(root, path);
+    this.#blobs = new Blobs(modules, this.#definitions, this.#writer);
+    this.#parts = new Parts(this.#snapshots, this.#writer);
     // This must come after the writer has made the first read.
     this.#unlockLmdb = replaceLmdbLocks(path);
     this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
   }
 
+  /** Raises the format version, if that is still to be done. It comes before any write that version 1 would misread. */
+  async upgrade(): Promise<void> {
+    await this.#upgrade?.();
+    this.#upgrade = undefined;
+  }
+
   putModule(id: string, bytes: Uint8Array): Promise<void> {
-    const key = Buffer.from(id);
     return this.#use(async () => {
-      const kept = this.#modules.get(key);
-      if (kept && Buffer.compare(kept, bytes) === 0) return;
-      await this.#writer.write(bytes.length, () => this.#modules.put(key, bytes));
+      this.#recentModules.remember(id, bytes);
+      const kept = this.#blobs.get(id);
+      if (!kept || Buffer.compare(kept, bytes) !== 0) await this.#blobs.put(id, bytes);
     });
   }
 
   getModule(id: string): Promise<Uint8Array | undefined> {
-    return this.#use(() => this.#modules.get(Buffer.from(id)));
+    return this.#use(() => this.#blobs.get(id));
+  }
+
+  async getPart(name: string, id: string): Promise<Uint8Array | undefined> {
+    await this.#parts.turnToRead();
+    return this.#use(() => this.#parts.get(name, id));
   }
 
   create(name: string, { definition, checkpoint, keys, note }: NewActor): Promise<Position | undefined> {
     const key = Buffer.from(name);
     // The first position is random, so that no position of an earlier actor of this name matches.
     const position = randomInt(1, 2 ** 48);
-    return this.#write(bytesOf(checkpoint, keys), async () => {
+    return this.#change(name, async () => {
       checkSizes(definition, checkpoint.header, checkpoint.snapshot, note);
-      const created = await this.#heads.ifNoExists(key, () => {
-        void this.#heads.put(key, EMPTY, position);
-        void this.#definitions.put(key, definition);
-        if (note) void this.#notes.put(key, note);
-        this.#putCheckpoint(name, position, checkpoint, keys);
-      });
-      return created ? position : undefined;
+      if (this.#heads.doesExist(key)) return undefined;
+      await this.#prepareCheckpoint(name);
+      return this.#blobs.whileStored(
+        checkpoint.uses ?? this.#recentModules.neededBy(definition),
+        async () => {
+          const rest = await this.#parts.stage(name, checkpoint.parts);
+          await this.#writer.write(bytesOf(checkpoint, keys) + sizeOfParts(rest), () =>
+            this.#root.batch(() => {
+              void this.#heads.put(key, EMPTY, position);
+              void this.#definitions.put(key, definition);
+              if (note) void this.#notes.put(key, note);
+              this.#putCheckpoint(name, position, checkpoint, rest, keys);
+            }),
+          );
+          return position;
+        },
+      );
     });
   }
 
@@ -158,7 +192,8 @@ class LmdbStore implements Store {
       const records = Array.from(this.#journal.getRange(actorRange(name)), ({ value }) => value);
       const missing = head - (header.version as number) - records.length;
       if (missing !== 0) throw new ActorError('crashed', `its journal has a gap of ${missing} records`);
-      return { definition, checkpoint: { header: header.value, snapshot }, records, head };
+      const checkpoint = { header: header.value, snapshot };
+      return { definition, checkpoint, checkpointAt: header.version as number, records, head };
     });
   }
 
@@ -209,21 +244,34 @@ class LmdbStore implements Store {
     });
   }
 
-  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
-    const key = Buffer.from(name);
-    return this.#write(bytesOf(checkpoint, keys), async () => {
+  compact(
+    name: string,
+    at: Position,
+    checkpoint: NewCheckpoint,
+    keys: readonly KeyRecord[],
+    builtOn = Infinity,
+  ): Promise<boolean> {
+    return this.#change(name, async () => {
       checkSizes(checkpoint.header, checkpoint.snapshot);
-      // An earlier compaction may commit in between, and this one must still keep its keys.
-      for (let done = false; !done; ) {
-        const base = this.#headers.getEntry(key)?.version;
-        if (base === undefined) return;
-        if (at !== base && !this.#journal.doesExist(actorKey(name, uint64(at)))) return;
-        done = await this.#headers.ifVersion(key, base, () => {
-          // The deletions go first, so that the checkpoint can use the pages that they take and free again.
-          for (let old = base + 1; old <= at; old++) void this.#journal.remove(actorKey(name, uint64(old)));
-          this.#putCheckpoint(name, at, checkpoint, keys);
-        });
-      }
+      const base = this.#headers.getEntry(Buffer.from(name))?.version;
+      if (base === undefined || base > builtOn) return false;
+      if (at !== base && !this.#journal.doesExist(actorKey(name, uint64(at)))) return false;
+      await this.#prepareCheckpoint(name);
+      return this.#blobs.whileStored(checkpoint.uses ?? [], async () => {
+        const rest = await this.#parts.stage(name, checkpoint.parts);
+        // A checkpoint at the same position as `builtOn` may have deleted parts too.
+        if (!this.#parts.hasAll(name, checkpoint, rest)) return false;
+        const usedBefore = checkpoint.uses ? this.#blobs.keptBy(name) : [];
+        await this.#writer.write(bytesOf(checkpoint, keys) + sizeOfParts(rest), () =>
+          this.#root.batch(() => {
+            // The deletions go first, so that the checkpoint can use the pages that they take and free again.
+            for (let old = base + 1; old <= at; old++) void this.#journal.remove(actorKey(name, uint64(old)));
+            this.#putCheckpoint(name, at, checkpoint, rest, keys);
+          }),
+        );
+        this.#blobs.check(usedBefore.filter((id) => !checkpoint.uses?.some((blob) => blob.id === id)));
+        return true;
+      });
     });
   }
 
@@ -258,12 +306,20 @@ class LmdbStore implements Store {
     const key = Buffer.from(name);
     const removeAll = () => {
       for (const table of [this.#journal, this.#keys, this.#snapshots]) {
-        for (const each of [...table.getKeys(actorRange(name))]) table.removeSync(each);
+        for (const each of [...table.getKeys(actorRange(name))])
+          if (table !== this.#snapshots || !this.#parts.isPartKey(name, each)) table.removeSync(each);
       }
+      this.#parts.removeSync(name);
+      this.#blobs.removeUserSync(actorUser(name));
       const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
       return tables.map((table) => table.removeSync(key)).includes(true);
     };
-    return this.#use(() => this.#writer.free(() => this.#root.childTransaction(removeAll)));
+    return this.#change(name, async () => {
+      const used = this.#blobs.keptBy(name);
+      const removed = await this.#writer.free(() => this.#root.childTransaction(removeAll));
+      this.#blobs.check(used);
+      return removed;
+    });
   }
 
   list({ after = '', limit }: Page): Promise<[string, Uint8Array][]> {
@@ -280,6 +336,8 @@ class LmdbStore implements Store {
   }
 
   async #close(): Promise<void> {
+    await Promise.all(this.#changes.values());
+    await this.#blobs.close();
     await this.#writer.settled();
     this.#unlockLmdb();
     await this.#root.close();
@@ -294,6 +352,27 @@ class LmdbStore implements Store {
     }
   }
 
+  /**
+   * Runs a creation, compaction or removal after the earlier ones of its name, since each may take several commits.
+   * However it ends, the parts that it leaves marked are then deleted.
+   */
+  #change<T>(name: string, work: () => Promise<T>): Promise<T> {
+    return this.#use(() => {
+      const run = () => work().finally(() => this.#parts.deleteMarked(name).catch(noop));
+      const running = this.#changes.get(name)?.then(run) ?? run();
+      const ended: Promise<unknown> = running
+        .catch(noop)
+        .then(() => this.#changes.get(name) === ended && this.#changes.delete(name));
+      this.#changes.set(name, ended);
+      return running;
+    });
+  }
+
+  async #prepareCheckpoint(name: string): Promise<void> {
+    await this.upgrade();
+    await this.#parts.deleteMarked(name);
+  }
+
   #write<T>(bytes: number, run: () => Promise<T>): Promise<T> {
     return this.#use(() => this.#writer.write(bytes, run));
   }
@@ -305,9 +384,17 @@ class LmdbStore implements Store {
   #putCheckpoint(
     name: string,
     at: Position,
-    { header, snapshot }: Checkpoint,
+    checkpoint: NewCheckpoint,
+    rest: readonly Part[],
     keys: readonly KeyRecord[],
   ): void {
+    const { header, snapshot, uses } = checkpoint;
+    this.#parts.commit(name, checkpoint, rest);
+    if (uses)
+      this.#blobs.setUses(
+        actorUser(name),
+        uses.map(({ id }) => id),
+      );
     void this.#headers.put(Buffer.from(name), header, at);
     void this.#snapshots.put(Buffer.from(name), snapshot);
     for (const { key, expires, bytes } of keys) {
@@ -317,10 +404,13 @@ class LmdbStore implements Store {
     }
   }
 
-  /** Drops expired keys, a few at a time so that commits are not held up. */
+  /** Drops expired keys, a few at a time so that commits are not held up, and what a kill has left. */
   async #sweep(): Promise<void> {
     const due = () => [...this.#expiries.getKeys({ end: uint64(Date.now()), limit: SWEEP_KEYS })];
     try {
+      if (!this.#hasSwept) this.#blobs.check(this.#blobs.ids());
+      this.#hasSwept = true;
+      for (const name of this.#parts.namesWithMarks()) await this.#change(name, async () => {});
       while (!this.#closed && due().length > 0) {
         await this.#transact(0, () => {
           for (const entry of due()) {
@@ -342,18 +432,20 @@ class LmdbStore implements Store {
 export async function openLmdb(path: string): Promise<Store> {
   let unlock: (() => Promise<void>) | undefined;
   let root: RootDatabase | undefined;
-  let store: Store | undefined;
+  let store: LmdbStore | undefined;
   try {
-    const { folder, stamped } = await findFolder(path);
+    const { folder, stamped, outdated } = await findFolder(path);
     const file = join(folder, 'actors.mdb');
     unlock = await lockFolder(folder);
     if (stamped) checkLmdbFile(file);
     allocateLockFile(file);
     root = open({ path: file, ...OPTIONS });
-    store = new LmdbStore(root, file, unlock);
+    store = new LmdbStore(root, file, unlock, outdated ? () => upgradeFolder(folder) : undefined);
     // The folder is stamped only once its tables are on disk, as a stamped folder without them counts as
     // damaged.
     if (!stamped) await stampFolder(folder);
+    // A full file system that copies on write may refuse even this. Reads and removals work all the same.
+    await store.upgrade().catch(noop);
     return store;
   } catch (cause) {
     await (store ?? root)?.close().catch(() => {});

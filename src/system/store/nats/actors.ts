@@ -1,24 +1,65 @@
 import { randomBytes } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
+import { noop } from '../../../io/prepared-command.js';
+import { ActorError } from '../../../protocol/errors.js';
 import { mapConcurrently } from '../../parallel.js';
-import type { Checkpoint, KeyRecord, NewActor, Position, SalvagedActor, StoredActor } from '../store.js';
+import type { NeededBlob } from '../blobs.js';
+import type {
+  Checkpoint,
+  KeyRecord,
+  NewActor,
+  NewCheckpoint,
+  Position,
+  SalvagedActor,
+  StoredActor,
+} from '../store.js';
+import { type Blobs, parseUse } from './blobs.js';
 import { type Bodies, Missing, unlessMissing } from './bodies.js';
-import { Full, isFull } from './failures.js';
+import { type BlobCollector, definitionOf, listedOf } from './collector.js';
+import { Full, isFull, unlessFull } from './failures.js';
+import { Intents, LONGEST_CREATE_MS } from './intents.js';
 import type { Journals } from './journals.js';
 import type { Keys } from './keys.js';
 import { allEnded } from './pacing.js';
+import { BACK_OFF_MS, Parts, type UndoLog, undo } from './parts.js';
 import type { Streams } from './setup/namespace.js';
-import { type OutgoingMessage, predecessorOf, type StoredMessage, type Stream } from './stream.js';
+import {
+  EMPTY_MESSAGE,
+  type OutgoingMessage,
+  predecessorOf,
+  type StoredMessage,
+  type Stream,
+} from './stream.js';
 import { toToken } from './tokens.js';
 
-const definitionOf = (id: string) => `definition.${id}`;
 const checkpointOf = (id: string) => `checkpoint.${id}`;
 const noteOf = (name: string, id: string) => `note.${toToken(name)}.${id}`;
 
-/**
- * After a snapshot has filled the store and been deleted again, no snapshot as large is tried for this long.
- */
-const BACK_OFF_MS = 5000;
+/** How many blobs a checkpoint's header names. The next checkpoint need not record the use of those again. */
+const MAX_NAMED_USES = 6;
+
+const idsOf = (blobs: readonly NeededBlob[]): string[] => blobs.map(({ id }) => id);
+
+/** Adds the header `Uses` to a checkpoint's message. Without `uses`, it is taken over from the `old` checkpoint. */
+function withUses(
+  { fields, data }: OutgoingMessage,
+  { uses }: NewCheckpoint,
+  old?: StoredMessage,
+): OutgoingMessage {
+  const named = uses ? idsOf(uses).slice(0, MAX_NAMED_USES).join(' ') : old?.field('Uses');
+  return { fields: named ? { ...fields, Uses: named } : fields, data };
+}
+
+/** What `Actors` shares with the rest of the store. */
+interface ActorsDeps {
+  readonly bodies: Bodies;
+  readonly journals: Journals;
+  readonly keys: Keys;
+  readonly blobs: Blobs;
+  readonly collector: BlobCollector;
+  /** Lets work go on after its operation has been answered. Closing the store waits for it. */
+  inBackground(work: Promise<void>): void;
+}
 
 /**
  * Creates, loads, compacts and removes actors in NATS. The steps are ordered so that a crash may interrupt
@@ -30,46 +71,110 @@ export class Actors {
   readonly #bodies: Bodies;
   readonly #journals: Journals;
   readonly #keys: Keys;
+  readonly #blobs: Blobs;
+  readonly #collector: BlobCollector;
+  readonly #parts: Parts;
+  readonly #intents: Intents;
+  readonly #inBackground: ActorsDeps['inBackground'];
   /** The last snapshot that was refused midway, by a limit that `#checkRoom` cannot see. */
   #refused: { bytes: number; until: number; error: unknown } | undefined;
 
-  constructor({ state, objects }: Streams, bodies: Bodies, journals: Journals, keys: Keys) {
+  constructor(
+    { state, objects }: Streams,
+    { bodies, journals, keys, blobs, collector, inBackground }: ActorsDeps,
+  ) {
     this.#state = state;
     this.#objects = objects;
     this.#bodies = bodies;
     this.#journals = journals;
     this.#keys = keys;
+    this.#blobs = blobs;
+    this.#collector = collector;
+    this.#parts = new Parts(objects, bodies);
+    this.#intents = new Intents(objects);
+    this.#inBackground = inBackground;
   }
 
   /**
-   * Creates an actor. Its parts are written first, under an id that nobody knows until the journal begins.
+   * Creates an actor. Its data is written first, under an id that nobody knows until the journal begins. `needed` are
+   * its `uses`, or the module in its definition.
    */
-  async create(
-    name: string,
-    { definition, checkpoint, keys, note }: NewActor,
-  ): Promise<Position | undefined> {
-    const { head, last } = await this.#journals.find(name);
-    if (head) return undefined;
-    if (last) await this.#clear(name, last.field('Actor'), last.seq);
+  async create(name: string, actor: NewActor, needed: readonly NeededBlob[]): Promise<Position | undefined> {
+    const { uses, parts } = actor.checkpoint;
     const id = randomBytes(12).toString('hex');
-    const put = async (subject: string, outgoing: Promise<OutgoingMessage>) =>
-      this.#state.swap(subject, 0, await outgoing);
-    const dropParts = () => this.#dropParts(name, id).catch(() => {});
+    const deadline = Date.now() + LONGEST_CREATE_MS;
+    const intent =
+      needed.length > 0 || uses || parts ? this.#intents.begin({ kind: 'create', name, id }) : undefined;
+    // These share the round trip that asks whether the name is free.
+    const announced = allEnded([
+      intent,
+      uses && this.#blobs.addUses(id, 0, uses, []),
+      uses && this.#objects.add(listedOf(id), EMPTY_MESSAGE),
+    ]);
+    announced.catch(noop);
+    const takeBack = async () => {
+      await announced.catch(noop);
+      await this.#dropData(name, id);
+      await this.#intents.end(await intent);
+    };
+    let mayExist = false;
     try {
-      await this.#checkRoom(checkpoint);
-      await allEnded([
-        put(definitionOf(id), this.#bodies.pack(`${id}.definition`, {}, definition)),
-        put(checkpointOf(id), this.#packCheckpoint(id, 0, checkpoint)),
-        note && put(noteOf(name, id), this.#bodies.pack(`${id}.note`, {}, note)),
-        this.#keys.put(id, 0, keys),
-      ]);
+      const { head, last } = await this.#journals.find(name);
+      if (head)
+        return (
+          intent &&
+          (await takeBack().then(
+            () => undefined,
+            () => undefined,
+          ))
+        );
+      if (last) await this.#clear(name, last.field('Actor'), last.seq);
+      await announced;
+      await this.#writeData(name, id, actor, needed);
+      if (Date.now() > deadline) throw new ActorError('unavailable', 'Storing the actor took too long');
+      mayExist = true;
       const position = await this.#journals.begin(name, id);
-      if (!position) await dropParts();
+      if (position) this.#inBackground(this.#intents.end(await intent));
+      else await takeBack().catch(noop);
       return position;
     } catch (error) {
-      if (isFull(error)) await dropParts();
+      // If NATS is not answering, the caller need not wait for that a second time.
+      if (isFull(error)) await takeBack().catch(noop);
+      else if (!mayExist && intent) this.#inBackground(takeBack());
       throw error;
     }
+  }
+
+  async #writeData(
+    name: string,
+    id: string,
+    { definition, checkpoint, keys, note }: NewActor,
+    needed: readonly NeededBlob[],
+  ): Promise<void> {
+    const put = async (subject: string, outgoing: Promise<OutgoingMessage>) =>
+      this.#state.swap(subject, 0, await outgoing);
+    await this.#checkRoom(checkpoint);
+    const defined = put(definitionOf(id), this.#bodies.pack(`${id}.definition`, {}, definition));
+    await allEnded([
+      defined,
+      // Without `uses`, it is the definition that records the use of the module.
+      checkpoint.uses ? this.#blobs.ensure(needed) : defined.then(() => this.#blobs.ensure(needed)),
+      put(
+        checkpointOf(id),
+        this.#packCheckpoint(id, 0, checkpoint).then((packed) => withUses(packed, checkpoint)),
+      ),
+      note && put(noteOf(name, id), this.#bodies.pack(`${id}.note`, {}, note)),
+      this.#keys.put(id, 0, keys),
+      this.#parts.write(id, checkpoint, []),
+    ]);
+  }
+
+  async getPart(name: string, partId: string): Promise<Uint8Array | undefined> {
+    const guess = this.#journals.likelyId(name);
+    const part = guess ? await this.#parts.get(guess, partId) : undefined;
+    if (part) return part;
+    const { head } = await this.#journals.find(name);
+    return head && head.id !== guess ? this.#parts.get(head.id, partId) : undefined;
   }
 
   async definition(name: string): Promise<Uint8Array | undefined> {
@@ -93,33 +198,58 @@ export class Actors {
     if (at > head.position && !(await this.#journals.idAt(name, at)))
       throw new Missing(`the record ${at} of its journal`);
     const checkpoint = { header: body.subarray(0, split), snapshot: body.subarray(split) };
-    return { definition, checkpoint, records, head: Math.max(at, head.position) };
+    return { definition, checkpoint, checkpointAt: at, records, head: Math.max(at, head.position) };
   }
 
   async compact(
     name: string,
     at: Position,
-    checkpoint: Checkpoint,
+    checkpoint: NewCheckpoint,
     keys: readonly KeyRecord[],
-  ): Promise<void> {
+    builtOn = Infinity,
+  ): Promise<boolean> {
     const id = await this.#journals.idAt(name, at);
-    if (!id) return;
+    if (!id) return false;
     const replaceable = async () => {
       const kept = await this.#state.last(checkpointOf(id));
-      return kept && Number(kept.field('At')) < at ? kept : undefined;
+      const keptAt = Number(kept?.field('At'));
+      return keptAt < at && keptAt <= builtOn ? kept : undefined;
     };
     let old = await replaceable();
-    if (!old) return;
+    if (!old) return false;
     await this.#checkRoom(checkpoint);
-    const outgoing = await this.#packUnlessRefused(id, at, checkpoint);
-    await this.#bodies.discardIfFull(outgoing, this.#keys.put(id, at, keys));
-    while (
-      !(await this.#bodies.discardIfFull(outgoing, this.#state.replace(checkpointOf(id), old.seq, outgoing)))
-    ) {
-      old = await replaceable();
-      if (!old) return this.#bodies.discard(outgoing);
+    const log: UndoLog = [];
+    const added = new Set<string>();
+    const addUses = async (previous: StoredMessage) => {
+      const named = previous.field('Uses').split(' ');
+      const blobs = checkpoint.uses?.filter((blob) => !named.includes(blob.id) && !added.has(blob.id)) ?? [];
+      for (const blob of blobs) added.add(blob.id);
+      await this.#blobs.addUses(id, at, blobs, log);
+      await this.#blobs.ensure(blobs);
+    };
+    const takeBack = () => undo(log).then(() => this.#collector.check([...added]));
+    let mayBeStored = false;
+    try {
+      const outgoing = await this.#packUnlessRefused(id, at, checkpoint);
+      log.push(() => this.#bodies.discard(outgoing));
+      await allEnded([this.#parts.write(id, checkpoint, log), addUses(old)]);
+      await this.#keys.put(id, at, keys);
+      for (;;) {
+        mayBeStored = true;
+        if (await this.#state.replace(checkpointOf(id), old.seq, withUses(outgoing, checkpoint, old))) break;
+        mayBeStored = false;
+        old = await replaceable();
+        if (!old) return await takeBack().then(() => false);
+        await addUses(old);
+      }
+    } catch (error) {
+      if (isFull(error)) await takeBack();
+      else if (!mayBeStored) this.#inBackground(takeBack());
+      throw error;
     }
-    await Promise.all([this.#journals.trim(name, at), this.#dropObjects(id, at)]);
+    // What is not deleted now is found again after the next checkpoint.
+    await Promise.allSettled([this.#journals.trim(name, at), this.#dropObsolete(id, at, checkpoint, added)]);
+    return true;
   }
 
   async salvage(name: string): Promise<SalvagedActor | undefined> {
@@ -159,19 +289,43 @@ export class Actors {
   }
 
   async remove(name: string): Promise<boolean> {
-    const { tombstone, ended = false } = (await this.#journals.end(name)) ?? {};
-    // The actor is gone even if this fails. Whoever next creates or removes this name cleans up.
-    if (tombstone) await this.#clear(name, tombstone.id, tombstone.position).catch(() => {});
+    let intent: number | undefined;
+    const announce = async (id: string) => {
+      intent ??= await this.#intents.begin({ kind: 'remove', name, id }).catch(unlessFull);
+    };
+    const { tombstone, ended = false } = (await this.#journals.end(name, announce)) ?? {};
+    try {
+      if (tombstone) await this.#clear(name, tombstone.id, tombstone.position);
+      await this.#intents.end(intent);
+    } catch {
+      // The actor is gone all the same. A sweep cleans up, or whoever next creates or removes this name.
+    }
     this.#refused = undefined;
+    this.#parts.noteRemoval();
     return ended;
   }
 
+  /** Clears up after the creations and removals that a kill or an outage has interrupted, on any node. */
+  async sweep(): Promise<void> {
+    for await (const { kind, name, id, seq, abandoned } of this.#intents.list()) {
+      const { head, last } = await this.#journals.find(name);
+      if (head?.id === id) {
+        if (kind === 'remove' && !abandoned) continue;
+      } else if (last?.field('Actor') === id) await this.#clear(name, id, last.seq);
+      else if (kind === 'remove' || abandoned) await this.#dropData(name, id);
+      else continue;
+      await this.#intents.end(seq);
+    }
+  }
+
   async #clear(name: string, id: string, tombstone: Position): Promise<void> {
-    await this.#dropParts(name, id);
+    await this.#dropData(name, id);
     await this.#journals.release(name, tombstone);
   }
 
-  async #dropParts(name: string, id: string): Promise<void> {
+  async #dropData(name: string, id: string): Promise<void> {
+    const uses = (await this.#objects.subjects(`${id}.use.>`)).flatMap((each) => parseUse(each)?.blob ?? []);
+    const used = uses.length > 0 ? uses : await this.#collector.keptByUnlisted(id);
     const dropMessage = async (subject: string) => {
       const message = await this.#state.last(subject);
       if (!message) return;
@@ -184,16 +338,34 @@ export class Actors {
       this.#objects.drop(`${id}.>`),
       this.#keys.drop(id),
     ]);
+    this.#collector.check(used);
   }
 
   /**
-   * Deletes the objects of the records and checkpoints before a position. They are named by position, so
-   * those that a crash left are found too.
+   * Deletes the objects, parts and uses that the checkpoint stored at `at` has replaced. They are named by position or
+   * by generation, so those that a crash left are found too. `added` are the blobs whose use it recorded itself.
    */
-  async #dropObjects(id: string, before: Position): Promise<void> {
+  async #dropObsolete(
+    id: string,
+    at: Position,
+    checkpoint: NewCheckpoint,
+    added: ReadonlySet<string>,
+  ): Promise<void> {
     const subjects = await this.#objects.subjects(`${id}.>`);
-    const old = subjects.filter((subject) => Number(subject.split('.')[1]) < before);
-    await mapConcurrently(old, 8, (subject) => this.#objects.drop(subject));
+    const kept = checkpoint.uses && idsOf(checkpoint.uses).filter((blob) => !added.has(blob));
+    const endedUses = subjects.filter((subject) => {
+      const use = parseUse(subject);
+      return kept && use && use.since < at && !kept.includes(use.blob);
+    });
+    const objects = subjects.filter((subject) => Number(subject.split('.')[1]) < at);
+    const obsolete = [...objects, ...endedUses, ...this.#parts.obsolete(subjects, checkpoint)];
+    await mapConcurrently(obsolete, 8, (subject) => this.#objects.drop(subject));
+    this.#collector.check(endedUses.flatMap((subject) => parseUse(subject)?.blob ?? []));
+    if (!kept || subjects.includes(listedOf(id))) return;
+    const seq = await this.#objects.add(listedOf(id), EMPTY_MESSAGE);
+    if (await this.#state.last(checkpointOf(id)))
+      this.#collector.check(await this.#collector.keptByUnlisted(id));
+    else await this.#objects.delete(seq);
   }
 
   /**

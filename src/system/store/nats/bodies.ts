@@ -1,9 +1,17 @@
 import { nuid } from '@nats-io/nats-core';
 import { ActorError } from '../../../protocol/errors.js';
 import { mapConcurrently } from '../../parallel.js';
+import { concatInTurns } from '../concat.js';
 import { isFull } from './failures.js';
 import type { Connection } from './setup/connection.js';
-import { EMPTY, type Fields, type OutgoingMessage, type StoredMessage, type Stream } from './stream.js';
+import {
+  EMPTY,
+  type Fields,
+  type MessageCopy,
+  type OutgoingMessage,
+  type StoredMessage,
+  type Stream,
+} from './stream.js';
 
 const INLINE_BYTES = 512 * 1024;
 const CHUNK_BYTES = 256 * 1024;
@@ -76,7 +84,7 @@ export class Bodies {
     return { fields: { ...fields, Object: subject }, data: Buffer.from(seqs.join(' ')) };
   }
 
-  async unpack(message: Pick<StoredMessage, 'field' | 'data'>): Promise<Buffer> {
+  async unpack(message: MessageCopy): Promise<Buffer> {
     const subject = message.field('Object');
     if (!subject) return message.data;
     let leaderOnly = false;
@@ -89,7 +97,7 @@ export class Bodies {
       if (chunk?.field('Chunk') !== `${i}`) throw new Missing(`a chunk of the object ${subject}`);
       return chunk.data;
     });
-    return Buffer.concat(chunks);
+    return concatInTurns(chunks);
   }
 
   /**

@@ -141,12 +141,16 @@ export class Journals {
 
   /**
    * Replaces a journal by a tombstone, which reserves the name until `release`. `ended` is false if there was
-   * one already.
+   * one already. `announce` is awaited first, with the actor's id.
    */
-  async end(name: string): Promise<{ tombstone: Head; ended: boolean } | undefined> {
+  async end(
+    name: string,
+    announce: (id: string) => Promise<void>,
+  ): Promise<{ tombstone: Head; ended: boolean } | undefined> {
     for (let tries = 0; tries < END_TRIES; tries++) {
       const { head, last } = await this.find(name);
       if (!head) return last && { tombstone: headOf(last), ended: false };
+      await announce(head.id);
       // Without a rollup, `release` deletes the records.
       const rollup = (await this.#stream.mustDeleteSingly()) ? {} : ROLLUP;
       const outgoing = { fields: { Actor: head.id, Kind: 'end', ...rollup }, data: EMPTY };

@@ -1,10 +1,12 @@
+import { noop } from '../../../io/prepared-command.js';
 import { ActorError } from '../../../protocol/errors.js';
-import { sleep } from '../../../protocol/timers.js';
+import { clearTimeout, setTimeout, sleep } from '../../../protocol/timers.js';
 import { mapConcurrently } from '../../parallel.js';
+import { RecentModules } from '../blobs.js';
 import type {
-  Checkpoint,
   KeyRecord,
   NewActor,
+  NewCheckpoint,
   Page,
   Position,
   SalvagedActor,
@@ -12,18 +14,23 @@ import type {
   StoredActor,
 } from '../store.js';
 import { Actors } from './actors.js';
+import { Blobs } from './blobs.js';
 import { Bodies, Missing, unlessMissing } from './bodies.js';
+import { BlobCollector } from './collector.js';
 import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
 import { Keys } from './keys.js';
 import type { Connection } from './setup/connection.js';
+import type { NamespaceFormat } from './setup/format.js';
 import { openNamespace, type Streams } from './setup/namespace.js';
 import type { Stream } from './stream.js';
-import { fromToken, toToken } from './tokens.js';
+import { fromToken } from './tokens.js';
 
 const CONCURRENCY = 32;
 /** How long a refused append waits for another node to take back a snapshot that did not fit. */
 const FULL_PAUSES_MS = [10, 40, 100, 200, 400];
+const FIRST_SWEEP_MS = 2000;
+const SWEEP_MS = 5 * 60_000;
 const REREAD_PAUSES_MS = [0, 0, 10, 20, 50, 100, 200, 400];
 
 /**
@@ -63,6 +70,10 @@ class NatsStore implements Store {
   readonly #journals: Journals;
   readonly #keys: Keys;
   readonly #actors: Actors;
+  readonly #blobs: Blobs;
+  readonly #collector: BlobCollector;
+  readonly #format: NamespaceFormat;
+  readonly #recentModules = new RecentModules();
   readonly #busy = new Set<Promise<unknown>>();
   /**
    * The latest pending write of each actor's note. Writes are chained, so that they land in the order they
@@ -71,6 +82,7 @@ class NatsStore implements Store {
   readonly #noteWrites = new Map<string, Promise<void>>();
   /** The writes under way that may fill the store for a moment, and then give the room back. */
   readonly #largeWrites = new Set<Promise<unknown>>();
+  #sweeper: NodeJS.Timeout;
   #closed = false;
 
   constructor(connection: Connection, streams: Streams) {
@@ -78,33 +90,42 @@ class NatsStore implements Store {
     this.#bodies = new Bodies(connection, streams.objects);
     this.#journals = new Journals(streams.journal, this.#bodies);
     this.#keys = new Keys(connection, streams.keys);
-    this.#actors = new Actors(streams, this.#bodies, this.#journals, this.#keys);
+    this.#format = streams.format;
+    this.#blobs = new Blobs(streams, this.#bodies);
+    this.#collector = new BlobCollector(streams, this.#bodies, this.#blobs);
+    this.#actors = new Actors(streams, {
+      bodies: this.#bodies,
+      journals: this.#journals,
+      keys: this.#keys,
+      blobs: this.#blobs,
+      collector: this.#collector,
+      inBackground: (work) => void this.#track(work).catch(noop),
+    });
+    this.#sweeper = setTimeout(() => void this.#sweep(), FIRST_SWEEP_MS).unref();
   }
 
   putModule(id: string, bytes: Uint8Array): Promise<void> {
-    const subject = `module.${toToken(id)}`;
-    return this.#useForLargeWrite(async () => {
-      for (;;) {
-        const old = await this.#state.last(subject);
-        const kept = old && (await this.#bodies.unpack(old).catch(unlessMissing));
-        if (kept?.equals(bytes)) return;
-        const outgoing = await this.#bodies.pack(subject, {}, bytes);
-        if (await this.#bodies.discardIfFull(outgoing, this.#state.replace(subject, old?.seq ?? 0, outgoing)))
-          return old && this.#bodies.discard(old);
-        await this.#bodies.discard(outgoing);
-      }
-    });
+    this.#recentModules.remember(id, bytes);
+    return this.#useForLargeWrite(() => this.#blobs.put(id, bytes));
   }
 
   getModule(id: string): Promise<Uint8Array | undefined> {
-    return this.#read(async () => {
-      const message = await this.#state.last(`module.${toToken(id)}`);
-      return message && this.#bodies.unpack(message);
-    });
+    return this.#read(() => this.#blobs.get(id));
+  }
+
+  getPart(name: string, id: string): Promise<Uint8Array | undefined> {
+    return this.#read(() => this.#actors.getPart(name, id));
   }
 
   create(name: string, actor: NewActor): Promise<Position | undefined> {
-    return this.#useForLargeWrite(() => this.#actors.create(name, actor));
+    return this.#useForLargeWrite(async () => {
+      await this.#format.upgrade();
+      return this.#actors.create(
+        name,
+        actor,
+        actor.checkpoint.uses ?? this.#recentModules.neededBy(actor.definition),
+      );
+    });
   }
 
   salvage(name: string): Promise<SalvagedActor | undefined> {
@@ -142,8 +163,17 @@ class NatsStore implements Store {
     });
   }
 
-  compact(name: string, at: Position, checkpoint: Checkpoint, keys: readonly KeyRecord[]): Promise<void> {
-    return this.#useForLargeWrite(() => this.#actors.compact(name, at, checkpoint, keys));
+  compact(
+    name: string,
+    at: Position,
+    checkpoint: NewCheckpoint,
+    keys: readonly KeyRecord[],
+    builtOn?: Position,
+  ): Promise<boolean> {
+    return this.#useForLargeWrite(async () => {
+      await this.#format.upgrade();
+      return this.#actors.compact(name, at, checkpoint, keys, builtOn);
+    });
   }
 
   getKey(name: string, key: string): Promise<KeyRecord | undefined> {
@@ -201,7 +231,20 @@ class NatsStore implements Store {
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.allSettled(this.#busy);
+    clearTimeout(this.#sweeper);
+    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
+    await this.#collector.close();
+  }
+
+  /** Deletes what killed nodes have left. Closing does not wait for it, since it may stop at any step. */
+  async #sweep(): Promise<void> {
+    try {
+      await this.#actors.sweep();
+      if (!this.#closed) this.#collector.check(await this.#blobs.ids());
+    } catch {
+      // Calls report a failing store. The next sweep tries again.
+    }
+    if (!this.#closed) this.#sweeper = setTimeout(() => void this.#sweep(), SWEEP_MS).unref();
   }
 
   /**
@@ -226,7 +269,10 @@ class NatsStore implements Store {
 
   async #use<T>(work: () => Promise<T>): Promise<T> {
     if (this.#closed) throw new ActorError('unavailable', 'The store is closed');
-    const running = work();
+    return this.#track(work());
+  }
+
+  async #track<T>(running: Promise<T>): Promise<T> {
     this.#busy.add(running);
     try {
       return await running;

@@ -39,12 +39,15 @@ export interface StoredMessage {
   field(name: string): string;
 }
 
+export type MessageCopy = Pick<StoredMessage, 'field' | 'data'>;
+
 interface GetReply {
   error?: ApiError;
   message: { seq: number; subject: string; hdrs?: string; data?: string };
 }
 
 export const EMPTY = new Uint8Array();
+export const EMPTY_MESSAGE: OutgoingMessage = { fields: {}, data: EMPTY };
 /** The header that makes a message replace all before it on its subject. */
 export const ROLLUP = { 'Nats-Rollup': 'sub' };
 const SEQUENCE_NOT_FOUND = 10043;
@@ -64,7 +67,7 @@ export const predecessorOf = (message: StoredMessage): number => Number(message.
 
 /**
  * One JetStream stream. Subjects are given without the stream's prefix. The leader answers every read except
- * `copyAt`, every request is retried for a few seconds, and no consumer is created.
+ * those of copies, every request is retried for a few seconds, and no consumer is created.
  */
 export class Stream {
   readonly name: string;
@@ -114,13 +117,13 @@ export class Stream {
    * Like `at`, but reads from any replica and avoids the cost of base64. Use it only for a message that never
    * changes. A result of `undefined` does not prove that the message is missing.
    */
-  async copyAt(subject: string, seq: number): Promise<StoredMessage | undefined> {
-    if (!this.#direct) return undefined;
-    const reply = await this.#request('DIRECT.GET', { seq }).catch(() => undefined);
-    const field = (name: string) => reply?.headers?.get(name) ?? '';
-    if (!reply || field('Nats-Subject') !== this.#prefix + subject) return undefined;
-    const { buffer, byteOffset, length } = reply.data;
-    return { seq, subject, data: Buffer.from(buffer, byteOffset, length), field };
+  copyAt(subject: string, seq: number): Promise<MessageCopy | undefined> {
+    return this.#getDirect(subject, { seq });
+  }
+
+  /** Like `copyAt`, for a subject whose messages all stand for the same bytes. */
+  copyOfLast(subject: string): Promise<MessageCopy | undefined> {
+    return this.#getDirect(subject, { last_by_subj: this.#prefix + subject });
   }
 
   /** Lists the subjects that match `filter` and hold a message. */
@@ -319,6 +322,15 @@ export class Stream {
 
   #next(subject: string, seq: number): Promise<StoredMessage | undefined> {
     return this.#get({ seq: seq + 1, next_by_subj: this.#prefix + subject });
+  }
+
+  async #getDirect(subject: string, query: object): Promise<MessageCopy | undefined> {
+    if (!this.#direct) return undefined;
+    const reply = await this.#request('DIRECT.GET', query).catch(() => undefined);
+    const field = (name: string) => reply?.headers?.get(name) ?? '';
+    if (!reply || field('Nats-Subject') !== this.#prefix + subject) return undefined;
+    const { buffer, byteOffset, length } = reply.data;
+    return { data: Buffer.from(buffer, byteOffset, length), field };
   }
 
   #request(api: string, query: object) {

@@ -7,6 +7,7 @@ import type { StreamRole } from '../limits.js';
 import { RequestLimiter } from '../pacing.js';
 import { Stream } from '../stream.js';
 import type { Connection } from './connection.js';
+import { NamespaceFormat } from './format.js';
 import { CURRENT_AND_PREVIOUS, ensureStream } from './provisioning.js';
 
 export interface Streams {
@@ -14,10 +15,9 @@ export interface Streams {
   readonly journal: Stream;
   readonly objects: Stream;
   readonly keys: Stream;
+  readonly format: NamespaceFormat;
 }
 
-const VERSION = 1;
-const FORMAT = /^wasm-actors namespace (\d+)$/;
 const TOO_FEW_SERVERS = 10074;
 export const SHORTEST_KEY_AGE_MS = 3600_000;
 
@@ -30,19 +30,6 @@ export function findStream(
   const subjects = [`${connection.prefix}.store.${part}.>`];
   const common = { name, subjects, allow_rollup_hdrs: true, duplicate_window: nanos(DUPLICATE_MS) };
   return ensureStream(connection, part, { ...common, ...settings });
-}
-
-async function checkFormat(namespace: string, state: Stream): Promise<void> {
-  const stamp = { fields: {}, data: Buffer.from(`wasm-actors namespace ${VERSION}`) };
-  if (!(await state.last('format')) && (await state.swap('format', 0, stamp))) return;
-  const version = Number(FORMAT.exec(String((await state.last('format'))?.data))?.[1]);
-  if (version === VERSION) return;
-  throw new ActorError(
-    'invalid_options',
-    version > VERSION
-      ? `The namespace "${namespace}" has format version ${version}, and this release reads ${VERSION}. Upgrade wasm-actors`
-      : `The stream ${state.name} is not part of a wasm-actors store: its format message says something else`,
-  );
 }
 
 async function findStreams(connection: Connection): Promise<Streams> {
@@ -61,14 +48,15 @@ async function findStreams(connection: Connection): Promise<Streams> {
     );
   }
   const state = new Stream(connection, info, limiter);
-  await checkFormat(namespace, state);
+  const format = new NamespaceFormat(connection, state);
+  await format.open();
   const open = async (part: StreamRole, settings?: Partial<StreamConfig>) =>
     new Stream(connection, await findStream(connection, part, { num_replicas, ...settings }), limiter);
   // The streams are opened in sequence, since each may reserve a share of the space that is left.
   const objects = await open('objects', { allow_direct: true });
   const journal = await open('journal');
   const keys = await open('keys', { max_age: nanos(SHORTEST_KEY_AGE_MS) });
-  return { state, journal, objects, keys };
+  return { state, journal, objects, keys, format };
 }
 
 /** Makes whichever of the namespace's streams are missing. Refuses a namespace of another format. */

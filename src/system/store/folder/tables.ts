@@ -1,0 +1,22 @@
+import type { Database } from 'lmdb';
+import { concatInTurns } from '../concat.js';
+
+export type Table = Database<Uint8Array, Buffer>;
+
+export const EMPTY = new Uint8Array();
+
+/** Copies bytes out of a SharedArrayBuffer. lmdb cannot take the address of one, and would end the process. */
+export const unshared = async (bytes: Uint8Array): Promise<Uint8Array> =>
+  bytes.buffer instanceof SharedArrayBuffer ? concatInTurns([bytes]) : bytes;
+
+/** The range of the keys that begin with `prefix`. No byte of UTF-8 is 0xff. */
+export const prefixRange = (prefix: string) => ({
+  start: Buffer.from(prefix),
+  end: Buffer.concat([Buffer.from(prefix), Buffer.of(0xff)]),
+});
+
+/** Lists what follows `prefix` in the keys that begin with it. */
+export function keysAfter(table: Table, prefix: string, limit?: number): string[] {
+  const range = prefixRange(prefix);
+  return Array.from(table.getKeys({ ...range, limit }), (key) => key.toString('utf8', range.start.length));
+}
