@@ -9,7 +9,8 @@ import type { CapturedTable, CapturedValue } from './capture.js';
 const MAX_RUN_BYTES = 10;
 
 /**
- * Encodes a table of `length` slots. `read` gives what a slot holds, in any form. `convert` is called once for
+ * Encodes a table of `length` slots. `read` gives what a slot holds, in any form, and is called once for each
+ * slot, in order. `convert` is called once for
  * each distinct thing that `read` gives, with the first slot that holds it.
  */
 export function encodeSlots<T>(
@@ -88,15 +89,6 @@ export function forEachSlotRun(
   }
   if (start < length || at < runs.length)
     throw new TypeError(`the runs of table ${index} do not match its ${length} slots`);
-}
-
-/** Lists the value of each slot. */
-export function slotsOf(table: CapturedTable): CapturedValue[] {
-  const slots = new Array<CapturedValue>(table.length);
-  forEachSlotRun(table, (position, start, end) => {
-    for (let slot = start; slot < end; slot++) slots[slot] = table.values[position] as CapturedValue;
-  });
-  return slots;
 }
 
 /** A table as snapshots hold it, and as the `Restore` commands in journal records up to version 2 do. */

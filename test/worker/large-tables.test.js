@@ -1,6 +1,9 @@
+import { unpack } from 'msgpackr';
 import { expect, test } from 'vitest';
+import { pack } from '../../dist/io/msgpack.js';
 import { decodeCapture, encodeCapture } from '../../dist/io/snapshot/capture-codec.js';
-import { readSnapshot } from '../../dist/io/snapshot/format.js';
+import { HEAD_BYTES, readSnapshot, writeSnapshot } from '../../dist/io/snapshot/format.js';
+import { tableFromSlots } from '../../dist/protocol/table-slots.js';
 import { startForTest } from '../support.js';
 import { openForTest, restartable, storeOfSample } from '../system/support.js';
 
@@ -41,6 +44,32 @@ test.each(Object.keys(PATTERNS))('a table of %s is restored in place and in a ne
   expect([await actor.exports.hash(), await copy.exports.hash()]).toEqual([hashOf(valueAt), hashOf(valueAt)]);
   expect(Buffer.compare(await copy.snapshot(), snapshot)).toBe(0);
 });
+
+test.each([0, 15, 16, 65_535, 65_536])(
+  'a snapshot lists %i slots as plain MessagePack, and reads them back',
+  (length) => {
+    const indices = [null, 0, 127, 128, 255, 256, 65_535, 65_536];
+    for (const values of [indices, [...indices, [-5n]]]) {
+      // Short runs come first, and then long ones.
+      const slots = Array.from({ length }, (_, i) => values[(i < 100 ? i : i >> 7) % values.length]);
+      const globals = [null, 300, [1n], [-1n, 2n]];
+      const tables = [tableFromSlots(0, slots), tableFromSlots(200, [7])];
+      const capture = { memories: [], globals, tables, dropped: [], builtins: {} };
+      const memory = { bytes: new Uint8Array(HEAD_BYTES), length: 0, checksum: 0 };
+      const snapshot = Buffer.from(writeSnapshot({ module: 'a'.repeat(64), capture, state: 'kept' }, memory));
+      const listed = [
+        { index: 0, slots },
+        { index: 200, slots: [7] },
+      ];
+      expect(snapshot.includes(pack(listed))).toBe(true);
+      expect(unpack(snapshot).state).toBe('kept');
+      const read = readSnapshot(snapshot);
+      expect([read.capture.globals, read.state]).toEqual([globals, 'kept']);
+      const again = writeSnapshot(read, memory);
+      expect(snapshot.equals(again)).toBe(true);
+    }
+  },
+);
 
 test('a journal replays the restore of a table', async () => {
   const [fill, valueAt] = PATTERNS['long and short runs'];

@@ -1,13 +1,14 @@
 import { crc32 } from 'node:zlib';
-import type { Capture } from '../../protocol/capture.js';
+import type { Capture, CapturedTable } from '../../protocol/capture.js';
 import { move } from '../../protocol/channel/ring.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
-import { slotsOf, toCapturedTable } from '../../protocol/table-slots.js';
+import { toCapturedTable } from '../../protocol/table-slots.js';
 import { explainIssues, FIRST_FAULT, lazy, zod } from '../libraries.js';
 import { asBuffer, join, viewOf } from '../memory.js';
 import { pack, unpack } from '../msgpack.js';
 import { decodeState, encodeState } from '../state-codec.js';
 import { captureSchemas } from './capture-codec.js';
+import { extractTables, fixstr, packTables } from './tables.js';
 
 /*
  * A snapshot is one MessagePack map, laid out in docs/formats.md. Its head has a fixed size and the memory
@@ -15,7 +16,6 @@ import { captureSchemas } from './capture-codec.js';
  */
 
 const VERSION = 1;
-const fixstr = (text: string): number[] => [0xa0 | text.length, ...Buffer.from(text)];
 const MAGIC = Uint8Array.from([...fixstr('format'), ...fixstr('wasm-actors snapshot'), ...fixstr('version')]);
 const UINT32 = 0xce;
 const VERSION_AT = 1 + MAGIC.length;
@@ -45,11 +45,10 @@ export interface CapturedBytes {
 
 /** Completes a snapshot around the captured memory. It writes in place if the worker's buffer has room. */
 export function writeSnapshot({ module, capture, state }: Snapshot, memory: CapturedBytes): Uint8Array {
-  const { builtins, globals, dropped, memories } = capture;
-  const tables = capture.tables.map((table) => ({ index: table.index, slots: slotsOf(table) }));
+  const { builtins, globals, tables, dropped, memories } = capture;
   const kept = Object.keys(builtins).length > 0 && { builtins: encodeState(builtins) };
-  const fields = { module, globals, tables, dropped, memories, ...kept, state: encodeState(state) };
-  const tail = [pack(fields).subarray(1), FOOT];
+  const last = { dropped, memories, ...kept, state: encodeState(state) };
+  const tail = [pack({ module, globals }).subarray(1), ...packTables(tables), pack(last).subarray(1), FOOT];
   const end = HEAD_BYTES + memory.length;
   const length = tail.reduce((sum, part) => sum + part.length, end);
   if (length > MAX_BYTES) throw new ActorError('limit_exceeded', 'A snapshot must be smaller than 4 GiB');
@@ -57,7 +56,8 @@ export function writeSnapshot({ module, capture, state }: Snapshot, memory: Capt
   if (bytes.length === length) bytes.set(join(tail), end);
   else bytes = join([bytes.subarray(0, end), ...tail]);
   bytes.set(HEAD);
-  bytes[0] = 0x80 | (Object.keys(fields).length + 5);
+  // The head has four keys, and `module`, `globals`, `tables` and `checksum` are the others beside `last`.
+  bytes[0] = 0x80 | (Object.keys(last).length + 8);
   const buffer = asBuffer(bytes);
   buffer.writeUInt32BE(length, LENGTH_AT);
   buffer.writeUInt32BE(memory.length, HEAD_BYTES - 4);
@@ -129,6 +129,19 @@ function verifiedData(bytes: Buffer): Uint8Array {
   throw invalidSnapshot('is damaged: its checksum does not match');
 }
 
+/** Below this many bytes after the memory, no table is large enough to be worth reading apart. */
+const LARGE_TAIL_BYTES = 4096;
+
+/** Unpacks a snapshot's map. If `tables` is present, it was read apart, and the map has no tables and no memory. */
+function unpackFields(bytes: Buffer, dataBytes: number): { fields: unknown; tables?: CapturedTable[] } {
+  const tail = bytes.subarray(HEAD_BYTES + dataBytes);
+  const usualHead = bytes.subarray(LENGTH_AT + 4, HEAD_BYTES - 4).equals(HEAD.subarray(LENGTH_AT + 4, -4));
+  const found = usualHead && tail.length >= LARGE_TAIL_BYTES && extractTables(tail);
+  if (!found || found.tables.length === 0) return { fields: unpack(bytes) };
+  const fields = unpack(join([bytes.subarray(0, HEAD_BYTES - 4), new Uint8Array(4), found.rest]));
+  return { fields, tables: found.tables };
+}
+
 /** A decoded snapshot. It can be restored only once, because `data` is transferred to the worker. */
 export type OpenedSnapshot = Snapshot & { readonly data: Uint8Array };
 
@@ -138,11 +151,13 @@ export function readSnapshot(given: unknown): OpenedSnapshot {
   checkHead(bytes);
   const data = verifiedData(bytes);
   try {
-    const parsed = schema().safeParse(unpack(bytes), FIRST_FAULT);
+    const unpacked = unpackFields(bytes, data.length);
+    const parsed = schema().safeParse(unpacked.fields, FIRST_FAULT);
     if (!parsed.success) throw new Error(explainIssues(parsed.error).slice(0, 300));
-    const { module, state, memories, globals, tables, dropped } = parsed.data;
+    const { module, state, memories, globals, dropped } = parsed.data;
+    const tables = unpacked.tables ?? parsed.data.tables.map(toCapturedTable);
     const builtins = { ...(decodeState(parsed.data.builtins ?? null) as object) };
-    const capture = { memories, globals, tables: tables.map(toCapturedTable), dropped, builtins };
+    const capture = { memories, globals, tables, dropped, builtins };
     return { module, capture, state: decodeState(state), data };
   } catch (cause) {
     if (cause instanceof ActorError) throw cause;
