@@ -20,13 +20,13 @@ const all = [
   rateRow('A forwarded call', 0.35, 'bare publishes', () => callRates(true)),
   {
     work: "Moving a 12 MiB actor: its caller's pause",
-    target: 'under 500 ms',
+    target: 'under 100 ms',
     async measure() {
       const { median, worst } = await migrationPauses();
       return {
         median: `${figure(median)} ms`,
         ratio: `the worst of 9: ${figure(worst)} ms`,
-        met: worst < 500,
+        met: median < 100,
       };
     },
   },

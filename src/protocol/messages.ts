@@ -62,6 +62,15 @@ export const Command = {
   CallWithValues: 24,
   /** function, [reading, whether to free the result, passings, ...args] → [...results]. See ccall.ts. */
   TypedCall: 25,
+  /**
+   * [capture, base layer, infos of the layers above it] → [...ids]. Takes the place of `Instantiate`, or replaces
+   * the instance's state. If it gives the ids of layers that the worker lacks, it has done nothing. See layers.ts.
+   */
+  LoadLayers: 26,
+  /** [id, bytes] of a layer for the next `LoadLayers`. */
+  SupplyLayer: 27,
+  /** [base layer, ids of the stored layers, generation] → [capture, infos of all layers, ...bytes of the new ones] */
+  Checkpoint: 28,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -135,6 +144,22 @@ export function runsGuest(command: Command): boolean {
     case Command.Malloc:
     case Command.Free:
     case Command.Store:
+      return true;
+    default:
+      return false;
+  }
+}
+
+/** Whether a command leaves the instance as it is. */
+export function onlyReads(command: Command): boolean {
+  switch (command) {
+    case Command.GetGlobal:
+    case Command.Size:
+    case Command.Read:
+    case Command.ReadTerminated:
+    case Command.Serialize:
+    case Command.Snapshot:
+    case Command.Checkpoint:
       return true;
     default:
       return false;

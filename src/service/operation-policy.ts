@@ -57,5 +57,6 @@ export const OPERATION_POLICIES: Readonly<Record<Method, OperationPolicy>> = {
   'app.ensure': { access: 'internal' },
   'app.screen': { access: 'internal' },
   'app.dropped': { access: 'internal' },
+  checkpoint: { access: 'internal' },
   handOver: { access: 'internal' },
 };

@@ -10,7 +10,7 @@ import { resolveConfig } from './config.js';
 import { ActorLifecycle } from './lifecycle.js';
 import { type CompiledModule, compile, type Source } from './module/compile.js';
 import { checkStartOptions, wantsDrain } from './options.js';
-import { restoreCommand, snapshotCommand } from './snapshots.js';
+import { restoreCommand, snapshotCommand } from './state/snapshots.js';
 import { Thread } from './thread/pool.js';
 import type { Actor, Exit, Exports, StartOptions } from './types.js';
 

@@ -1,44 +1,67 @@
 import { noop, prepareCommand } from '../io/prepared-command.js';
 import { type OpenedSnapshot, readSnapshot } from '../io/snapshot/format.js';
-import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { submit } from './access.js';
 import type { ActorConfig } from './config.js';
 import { Mailbox } from './mailbox.js';
-import type { CallSettings, PendingCommand } from './pending-command.js';
-import { restoreCommand } from './snapshots.js';
+import { asActorError, type CallSettings, type PendingCommand } from './pending-command.js';
+import { type LayeredState, loadLayers, type SubmitCommand } from './state/layered-state.js';
+import { restoreCommand } from './state/snapshots.js';
 import { WorkerSession } from './thread/session.js';
 
-/**
- * Leases a thread and creates an instance on it, from `snapshot` if one is given. On failure the thread is
- * released.
- */
+/** Asks `boot` for a new instance in which no guest code has run. */
+export const UNINITIALIZED = 'uninitialized';
+
+/** What an instance starts from. Without any, it is new, and its start function and `_initialize` run. */
+export type InstanceSource = Uint8Array | OpenedSnapshot | LayeredState | typeof UNINITIALIZED;
+
+const needsInitializing = ({ program, setup, index }: ActorConfig): boolean =>
+  program.layout.start !== undefined || setup.builtins.length > 0 || index.functions.has('_initialize');
+
+/** Checks `source`, and gives the function that sends the commands which make an instance of it. */
+function planBoot(
+  config: ActorConfig,
+  { cell }: CallSettings,
+  source: InstanceSource | undefined,
+): (send: SubmitCommand) => Promise<void> {
+  if (source === undefined || source === UNINITIALIZED) {
+    return async (send) => {
+      // Instantiating and initializing are two commands, so that a thread's start-up does not count against the
+      // start function's timeout.
+      await send(prepareCommand(Command.Instantiate, [], noop));
+      if (!source && needsInitializing(config)) await send(prepareCommand(Command.Initialize, [], noop));
+    };
+  }
+  if ('layers' in source) return (send) => loadLayers(send, source);
+  const restore = restoreCommand(config, source instanceof Uint8Array ? readSnapshot(source) : source, cell);
+  return (send) => send(restore);
+}
+
+/** Leases a thread and creates an instance on it. On failure the thread is released. */
 export async function boot(
   config: ActorConfig,
   callSettings: CallSettings,
-  snapshot?: Uint8Array | OpenedSnapshot,
+  source?: InstanceSource,
 ): Promise<WorkerSession> {
-  const opened = snapshot instanceof Uint8Array ? readSnapshot(snapshot) : snapshot;
-  const firstCommand = opened
-    ? restoreCommand(config, opened, callSettings.cell)
-    : prepareCommand(Command.Instantiate, [], noop);
+  const run = planBoot(config, callSettings, source);
   const mailbox = new Mailbox(1);
-  const target = { config: config, submit: (pending: PendingCommand) => mailbox.add(pending) };
   const session = new WorkerSession(config, mailbox);
+  // The thread may die between two commands, while a layer is being read, and nothing would answer the next.
+  let death: unknown;
+  session.onDeath = (error) => {
+    death = error;
+  };
+  const target = {
+    config,
+    submit(pending: PendingCommand) {
+      if (death) throw death;
+      mailbox.add(pending);
+    },
+  };
   try {
-    // Instantiating and initializing are two commands, so that a thread's start-up does not count against the
-    // start function's timeout.
-    await submit(target, firstCommand, callSettings);
-    if (
-      !opened &&
-      (config.program.layout.start !== undefined ||
-        config.setup.builtins.length > 0 ||
-        config.index.functions.has('_initialize'))
-    ) {
-      await submit(target, prepareCommand(Command.Initialize, [], noop), callSettings);
-    }
+    await run((prepared) => submit(target, prepared, callSettings));
   } catch (error) {
-    await session.end(error as ActorError);
+    await session.end(asActorError(error));
     throw error;
   }
   return session;

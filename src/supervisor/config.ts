@@ -38,6 +38,8 @@ export interface ActorConfig {
   readonly mailbox: number;
   /** The size of the thread's stack in MiB, if it must be larger than Node's default. */
   readonly stackMb?: number;
+  /** The name of a durable actor, by which it finds the thread that it last ran on. */
+  readonly owner?: string | undefined;
 }
 
 /** The settings of a guest that the library chooses, not the user. */

@@ -8,36 +8,16 @@ import type { ImportHandler } from '../supervisor/types.js';
 import type { Settings } from './api/options.js';
 import { withFixedConstants } from './journal/linkage.js';
 import { type Definition, ModuleDamage } from './journal/records.js';
-import type { Store } from './store/store.js';
-
-/**
- * The size of each cache. Awake actors hold their own config, so evicting an entry costs only a later
- * compilation.
- */
-const MAX_CACHED = 128;
-
-/** A least-recently-used cache of promises. A promise that rejects is removed. */
-class PromiseCache<T> {
-  readonly #cached = new Map<string, Promise<T>>();
-
-  get(key: string, make: () => Promise<T>): Promise<T> {
-    let value = this.#cached.get(key);
-    if (!value) {
-      value = make();
-      value.catch(() => this.#cached.delete(key));
-    }
-    this.#cached.delete(key);
-    this.#cached.set(key, value);
-    if (this.#cached.size > MAX_CACHED) this.#cached.delete(this.#cached.keys().next().value as string);
-    return value;
-  }
-
-  forget(key: string): void {
-    this.#cached.delete(key);
-  }
-}
+import { PromiseCache } from './promise-cache.js';
+import type { SharedBlob, Store } from './store/store.js';
 
 export const bytesOf = (module: CompiledModule): Uint8Array => artifactOf(module)?.bytes as Uint8Array;
+
+/** A module as a store keeps it. */
+export const blobOf = (module: CompiledModule): SharedBlob => ({
+  id: module.id,
+  bytes: () => bytesOf(module),
+});
 
 /** Resolves stored definitions into configs. Actors with the same module and options share that work. */
 export class ActorConfigs {
@@ -79,7 +59,6 @@ export class ActorConfigs {
   async of(
     name: string,
     { module: id, options, app, unstableWasi }: Definition,
-
     given?: CompiledModule,
     rules: Rules = Rules.Current,
   ): Promise<ActorConfig> {
@@ -108,6 +87,6 @@ export class ActorConfigs {
       stderr: stderr && ((bytes: Buffer) => stderr(bytes, name)),
       preopens: [],
     };
-    return withFixedConstants({ ...config, grants });
+    return withFixedConstants({ ...config, grants, owner: name });
   }
 }

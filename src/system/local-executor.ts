@@ -6,6 +6,7 @@ import { NO_DESTROY_HOOK } from '../supervisor/access.js';
 import { aborted } from '../supervisor/mailbox.js';
 import type { Settings } from './api/options.js';
 import type { ActorInfo, ListOptions } from './api/types.js';
+import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
 import { describe, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
@@ -20,6 +21,7 @@ import {
   type Operation,
   type OperationExecutor,
 } from './operation.js';
+import { preload } from './recovery/wake.js';
 import type { Ownership } from './router.js';
 import { ActorRunner, type ActorRunnerDeps } from './scheduler/actor-runner.js';
 import { DeadlockDetector, limitQueueTime } from './scheduler/deadlock.js';
@@ -70,6 +72,7 @@ export class LocalExecutor implements OperationExecutor {
       framework,
       ownership,
       configs,
+      baseImages: new BaseImages(store),
       pendingCheckpoints: new PendingCheckpoints(),
       wakeLimiter: new WakeLimiter(),
       turnHandlers: { ...createTurnHandlers(framework), ...framework.turnHandlers },
@@ -131,6 +134,11 @@ export class LocalExecutor implements OperationExecutor {
     return stored.map(([name, definition]) =>
       infoOf(this.#nodeId, name, definition, this.#runners.get(name)),
     );
+  }
+
+  /** Prepares a thread for an actor that another node is about to hand over. */
+  async preload(name: string): Promise<void> {
+    if (!this.#closing) await preload(this.#deps, name);
   }
 
   /** Lists the actors that are awake on this node. */

@@ -40,6 +40,8 @@ export interface LifecycleOperations {
   import(archive: Uint8Array): void;
   remove(): void;
   repair(): RepairReport;
+  /** Takes a checkpoint, and answers before that is stored. It never leaves this process. */
+  checkpoint(): { stored: Promise<void> };
   /** Unloads the actor and then runs `transfer`, which gives it to another node. It never leaves this process. */
   handOver(transfer: () => Promise<void>): void;
 }
@@ -154,6 +156,7 @@ const EXISTENCE: Readonly<Record<LifecycleMethod, 'creates' | 'removes' | 'keeps
   import: 'creates',
   remove: 'removes',
   repair: 'keeps',
+  checkpoint: 'keeps',
   handOver: 'keeps',
 };
 

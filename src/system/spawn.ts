@@ -3,27 +3,21 @@ import { noop } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot/format.js';
 import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
-import { submit } from '../supervisor/access.js';
 import { boot } from '../supervisor/boot.js';
 import { hostAnswersOf } from '../supervisor/imports/routes.js';
 import { ActorLifecycle } from '../supervisor/lifecycle.js';
 import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
-import { snapshotCommand } from '../supervisor/snapshots.js';
+import { moduleStartOf } from '../supervisor/state/module-start.js';
 import { alreadyExists } from './api/names.js';
 import { capLimits, checkSpawnOptions } from './api/options.js';
 import type { SpawnOptions } from './api/types.js';
+import type { BaseImages } from './checkpoint/base-images.js';
 import type { ActorConfigs } from './configs.js';
 import type { Framework } from './framework.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { loadActor } from './journal/load.js';
-import {
-  type Definition,
-  definitions,
-  headers,
-  type KeyedAnswer,
-  type TicketedAnswer,
-} from './journal/records.js';
+import { type Definition, definitions, type KeyedAnswer, type TicketedAnswer } from './journal/records.js';
 import { packValue } from './journal/values.js';
 import type { Operation } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
@@ -34,6 +28,7 @@ import { Turn } from './turn/turn.js';
 
 export interface SpawnDeps extends AwakeActorDeps {
   readonly configs: ActorConfigs;
+  readonly baseImages: BaseImages;
   readonly framework: Pick<Framework, 'optionsFor' | 'prepare' | 'begin' | 'adopt' | 'noteOf'>;
 }
 
@@ -108,47 +103,55 @@ function define(
   };
 }
 
-/** Starts a new actor and stores its first snapshot. If any step fails, there is no actor. */
+/** Starts a new actor and stores its first checkpoint. If any step fails, there is no actor. */
 export async function spawn(
   deps: SpawnDeps,
   { name, ticket }: Operation,
   input: SpawnInput,
   signal: AbortSignal,
 ): Promise<AwakeActor> {
-  const { store, configs } = deps;
+  const { store, configs, baseImages } = deps;
   const { module, entries, options } = input;
   const definition = define(deps, input);
   const framework = definition.app ? deps.framework : undefined;
   const opened = options.snapshot && readSnapshot(options.snapshot);
-  const lifecycle = new ActorLifecycle(await configs.of(name, definition, module), options.state);
+  const config = await configs.of(name, definition, module);
+  const start = opened ? undefined : await moduleStartOf(config, signal);
+  const base = start ? baseImages.adopt(start.image) : await baseImages.forSnapshot(config, signal);
+  const source = opened ?? (start?.initialized ? start.image.state : undefined);
+  const lifecycle = new ActorLifecycle(config, options.state);
   const tickets: TicketedAnswer[] = ticket
     ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
     : [];
   const header = { entries, tickets, tail: [] };
-  const actor = new AwakeActor(deps, name, definition, lifecycle, header);
+  const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
   // The fingerprint of this operation is in the keys that the start function's imports are given, so it has no arguments.
   const operation = { name, method: 'spawn', args: [], signal } as unknown as Operation;
   const turn = new Turn(actor, new PendingOperation(operation, noop, noop));
   try {
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);
-      lifecycle.adopt(
-        await boot(lifecycle.config, opened ? actor.internalCallSettings : turn.callSettings, opened),
-      );
+      lifecycle.adopt(await boot(config, source ? actor.internalCallSettings : turn.callSettings, source));
       if (opened) framework?.adopt(turn);
       else await framework?.begin(turn);
     });
     if (turn.error) throw turn.error;
-    const snapshot = await submit(lifecycle, snapshotCommand(lifecycle.config), actor.internalCallSettings);
+    const checkpoint = await actor.checkpoints.take(
+      lifecycle,
+      actor.internalCallSettings,
+      header,
+      packValue(turn.state),
+    );
     await Promise.all([configs.save(module), actor.measure()]);
     const head = await store.create(name, {
       definition: definitions.encode(definition),
-      checkpoint: { header: headers.encode(header), snapshot },
+      checkpoint,
       keys: input.keys.map(toKeyRecord),
       note: framework?.noteOf(turn),
     });
     if (head === undefined) throw alreadyExists(name);
-    actor.backlog.reset(snapshot.length);
+    actor.checkpoints.buildOn(checkpoint.partIds, head);
+    actor.backlog.reset(checkpoint.snapshot.length);
     actor.begin(new Journal(store, name, head, entries));
     turn.settle(true);
     return actor;

@@ -3,15 +3,15 @@ import type { Capture } from '../protocol/capture.js';
 import { discard } from '../protocol/channel/ring.js';
 import { ActorError, Exhausted } from '../protocol/errors.js';
 import type { HostIoOp, HostIoOps } from '../protocol/host-io/operations.js';
-import { Command, HOST_IO, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
+import type { Layer } from '../protocol/layers.js';
+import { Command, HOST_IO, onlyReads, Reply, ROOT_FRAME, runsGuest } from '../protocol/messages.js';
 import type { WorkerChannel } from './channel.js';
 import { execute } from './commands.js';
 import { runWithFuel } from './fuel.js';
-import { Guest, type InstanceTemplate } from './instance/guest.js';
-import { sharesImports } from './instance/repeated-imports.js';
+import type { Guest, InstanceTemplate } from './instance/guest.js';
 import { SharedGlobals } from './instance/shared-globals.js';
 import { toFailure, unwind } from './instance/traps.js';
-import { fitsInPlace, restore } from './state/restore.js';
+import { InstanceHolder } from './state/instance-holder.js';
 
 const NOTHING: readonly unknown[] = [];
 
@@ -33,11 +33,7 @@ export class CommandLoop implements Host {
   readonly #channel: WorkerChannel;
   readonly #template: InstanceTemplate;
   readonly #shared: SharedGlobals;
-  #guest: Guest | undefined;
-  /**
-   * The instance of the previous session. Restoring a snapshot over it is cheaper than the page faults of a new one.
-   */
-  #spare: Guest | undefined;
+  readonly #instances: InstanceHolder;
   /** The frame of the command that is running. */
   #frame = ROOT_FRAME;
   /** The error that the running command must end with, even if the guest catches the unwinding. */
@@ -49,6 +45,11 @@ export class CommandLoop implements Host {
     this.#channel = channel;
     this.#template = template;
     this.#shared = new SharedGlobals(template.program.layout, template.setup.globals);
+    this.#instances = new InstanceHolder(template, this, this.#shared.values);
+  }
+
+  get #guest(): Guest | undefined {
+    return this.#instances.guest;
   }
 
   /** Serves one session. Returns when the parent sends `Stop`. */
@@ -65,8 +66,7 @@ export class CommandLoop implements Host {
       if (inbox.kind === Command.Stop) break;
       this.#serve(ROOT_FRAME, inbox.kind as Command, inbox.index, values);
     }
-    this.#spare = this.#guest;
-    this.#guest = undefined;
+    this.#instances.endSession();
   }
 
   callImport(func: number, args: readonly unknown[]): unknown[] {
@@ -134,9 +134,13 @@ export class CommandLoop implements Host {
 
   /** Runs one command and gives its results. The first command of a session makes the instance. */
   #execute(frame: number, command: Command, index: number, values: unknown[]): readonly unknown[] {
-    const guest = this.#guest;
+    const instances = this.#instances;
+    const { guest } = instances;
+    if (command >= Command.LoadLayers && command <= Command.Checkpoint)
+      return this.#executeOnLayers(command, values);
+    if (!onlyReads(command)) instances.layers.matchesInstance = false;
     if (!guest || command === Command.Restore) {
-      this.#guest = this.#instantiate(...(values as [Capture?, Uint8Array?]));
+      instances.instantiate(...(values as [Capture?, Uint8Array?]));
       return NOTHING;
     }
     if (!guest.fuelCounter || !runsGuest(command)) return execute(guest, command, index, values);
@@ -146,18 +150,17 @@ export class CommandLoop implements Host {
     );
   }
 
-  /** Makes an instance, from a snapshot if one is given. The current instance stays as it is unless this succeeds. */
-  #instantiate(capture?: Capture, data?: Uint8Array): Guest {
-    const used = this.#guest ?? this.#spare;
-    this.#spare = undefined;
-    const shares = sharesImports(this.#template.program.layout, this.#template.setup, capture);
-    const inPlace = capture && used?.sharesImports === shares && fitsInPlace(used, capture);
-    const guest = inPlace ? used : new Guest(this.#template, this, this.#shared.values, shares);
-    if (capture && data) {
-      restore(guest, capture, data);
-      for (const builtin of guest.builtins.values()) builtin.restored?.();
-    }
-    return guest;
+  #executeOnLayers(command: Command, values: unknown[]): readonly unknown[] {
+    const instances = this.#instances;
+    if (command === Command.LoadLayers)
+      return instances.load(...(values as Parameters<InstanceHolder['load']>));
+    if (command === Command.Checkpoint)
+      return instances.checkpoint(
+        instances.guest as Guest,
+        ...(values as [Layer | undefined, string[], number]),
+      );
+    instances.layers.receive(...(values as [string, Uint8Array]));
+    return NOTHING;
   }
 
   /** Serves a command that an import's handler has sent to the suspended guest. */

@@ -3,7 +3,7 @@ import { createImport } from 'wasm-actors';
 import { connect, serve } from 'wasm-actors/service';
 import { cli } from '../cli/command.js';
 import { failsWith, startForTest } from '../support.js';
-import { ACCOUNT, closeAbruptly, restartable, withTable } from './support.js';
+import { ACCOUNT, closeAbruptly, moduleIndex, restartable, withTable } from './support.js';
 
 const GUEST = `(module (import "env" "rate" (func $rate (result i32))) (import "env" "log" (func $log (param i32)))
   (global $total (mut i32) (i32.const 0))
@@ -80,6 +80,7 @@ const flip = (index) => (table) => {
   return table.put(key, value);
 };
 const drop = (index) => (table) => table.remove([...table.getKeys()].at(index));
+const flipModule = (table) => flip(moduleIndex(table))(table);
 
 async function damagedAccount(table, damage) {
   const handle = await restartable({ abrupt: true });
@@ -135,13 +136,13 @@ test.each([
   ['definitions', /beyond repair.*definition.*Remove it/],
   ['modules', /module \w+ is damaged.*Spawn any actor/],
 ])('repair names the way out when it cannot mend the %s', async (table, advice) => {
-  const { system } = await damagedAccount(table, flip(0));
+  const { system } = await damagedAccount(table, table === 'modules' ? flipModule : flip(0));
   expect((await failsWith('crashed', system.repair('a'))).message).toMatch(advice);
   expect(await system.actor('a').describe()).toMatchObject({ name: 'a' });
 });
 
 test('spawning from the same module mends a damaged one', async () => {
-  const { system } = await damagedAccount('modules', flip(0));
+  const { system } = await damagedAccount('modules', flipModule);
   await system.spawn('b', ACCOUNT);
   expect(await system.actor('a').exports.total()).toBe(111);
 });

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createImport, start } from 'wasm-actors';
 import { failsWith } from '../support.js';
-import { ACCOUNT, journalLength, restartable, withTable } from './support.js';
+import { ACCOUNT, journalLength, moduleIndex, restartable, withTable } from './support.js';
 
 const never = () => {
   throw new Error('A handler ran in replay');
@@ -113,8 +113,8 @@ test.each([
   ['snapshots', flip, /checksum/],
   ['snapshots', drop(0), /missing/],
   ['definitions', flip, /checksum of its definition/],
-  ['modules', flip, /module \w+ is damaged/],
-  ['modules', drop(0), /module \w+ is missing/],
+  ['modules', (table) => flip(table, moduleIndex(table)), /module \w+ is damaged/],
+  ['modules', (table) => drop(moduleIndex(table))(table), /module \w+ is missing/],
 ])('damage to the %s is named, and the data kept (%#)', async (name, damage, cause) => {
   const handle = await restartable({ abrupt: true });
   await handle.system.spawn('a', ACCOUNT);

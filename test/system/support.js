@@ -71,6 +71,9 @@ export async function withTable(store, name, use) {
   }
 }
 
+/** The position of the first WebAssembly binary in the table `modules`, which holds base images too. */
+export const moduleIndex = (table) => [...table.getRange()].findIndex(({ value }) => value.includes('\0asm'));
+
 export const journalLength = (store) => withTable(store, 'journal', (table) => table.getCount());
 
 export const statuses = async (system) =>

@@ -115,17 +115,18 @@ const CHUNK_BYTES = 2 ** 18;
  * Verifies the checksum, and in the same pass copies the memory into a buffer that can be transferred to the
  * worker.
  */
-function verifiedData(bytes: Buffer): Uint8Array {
+function verifiedData(bytes: Buffer, inPlace: boolean): Uint8Array {
   const end = HEAD_BYTES + bytes.readUInt32BE(HEAD_BYTES - 4);
   if (end > bytes.length - 4) throw invalidSnapshot('is damaged: its memory is longer than itself');
-  const data = Buffer.allocUnsafeSlow(end - HEAD_BYTES);
+  const data = inPlace ? bytes.subarray(HEAD_BYTES, end) : Buffer.allocUnsafeSlow(end - HEAD_BYTES);
   let checksum = 0;
   for (let at = HEAD_BYTES; at < end; at += CHUNK_BYTES) {
     const chunk = bytes.subarray(at, Math.min(at + CHUNK_BYTES, end));
     checksum = crc32(chunk, checksum);
-    data.set(chunk, at - HEAD_BYTES);
+    if (!inPlace) data.set(chunk, at - HEAD_BYTES);
   }
-  if (crc32(bytes.subarray(end, -4), checksum) === bytes.readUInt32BE(bytes.length - 4)) return move(data);
+  if (crc32(bytes.subarray(end, -4), checksum) === bytes.readUInt32BE(bytes.length - 4))
+    return inPlace ? data : move(data);
   throw invalidSnapshot('is damaged: its checksum does not match');
 }
 
@@ -145,11 +146,11 @@ function unpackFields(bytes: Buffer, dataBytes: number): { fields: unknown; tabl
 /** A decoded snapshot. It can be restored only once, because `data` is transferred to the worker. */
 export type OpenedSnapshot = Snapshot & { readonly data: Uint8Array };
 
-/** Validates and decodes a snapshot. The result shares no memory with `given`. */
-export function readSnapshot(given: unknown): OpenedSnapshot {
+/** Validates and decodes a snapshot. The result shares no memory with `given`, except for `data` with `inPlace`. */
+export function readSnapshot(given: unknown, { inPlace = false } = {}): OpenedSnapshot {
   const bytes = asBuffer(viewOf(given, 'snapshot'));
   checkHead(bytes);
-  const data = verifiedData(bytes);
+  const data = verifiedData(bytes, inPlace);
   try {
     const unpacked = unpackFields(bytes, data.length);
     const parsed = schema().safeParse(unpacked.fields, FIRST_FAULT);

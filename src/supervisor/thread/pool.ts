@@ -25,6 +25,15 @@ export function maxThreads(): number {
 /** Thrown when the process has reached its limit of threads. No guest code has run. */
 export class NoThread extends ActorError {}
 
+/** What makes one thread better than another for a session. */
+export interface ThreadWishes {
+  /** A thread that last ran this program has an instance to reuse. */
+  readonly program?: Program;
+  /** The name of a durable actor. A thread that last ran it still holds its checkpoint. */
+  readonly owner?: string | undefined;
+  readonly stackMb?: number | undefined;
+}
+
 const NO_VALUES: readonly unknown[] = [];
 
 const warm: Thread[] = [];
@@ -43,6 +52,7 @@ export class Thread {
   readonly #expiry: NodeJS.Timeout;
   readonly #reusable: boolean;
   #last: Lease = {};
+  #lastOwner: string | undefined;
   #onDeath: ((cause: unknown) => void) | undefined;
   #idle = false;
   #ended = false;
@@ -51,10 +61,14 @@ export class Thread {
    * Takes a thread from the pool, or starts one. With `stackMb`, a thread is started for this lease alone and
    * ends with it.
    */
-  static take(stackMb?: number): Thread {
-    const thread = warm.at(-1);
+  static take({ program, owner, stackMb }: ThreadWishes = {}): Thread {
+    const thread =
+      warm.findLast((each) => each.#last.program === program && each.#lastOwner === owner) ??
+      warm.findLast((each) => each.#last.program === program) ??
+      warm.at(-1);
     if (thread && stackMb === undefined) {
-      warm.pop();
+      warm.splice(warm.lastIndexOf(thread), 1);
+      thread.#lastOwner = owner;
       thread.#idle = false;
       return thread;
     }
@@ -67,7 +81,9 @@ export class Thread {
       );
     }
     checkAddressSpace(starting.size + 1);
-    return new Thread(stackMb);
+    const started = new Thread(stackMb);
+    started.#lastOwner = owner;
+    return started;
   }
 
   /** Starts the process's first thread early, so that it boots while the module is still being compiled. */

@@ -48,7 +48,7 @@ export class WorkerSession implements ReplySource, Consumer {
 
   constructor(config: ActorConfig, mailbox: Mailbox) {
     this.#hostResources = new HostResources(config);
-    this.thread = Thread.take(config.stackMb);
+    this.thread = Thread.take(config);
     this.#config = config;
     this.#outbox = this.thread.outbox;
     this.#inbox = this.thread.inbox;

@@ -7,7 +7,7 @@ import { ActorLifecycle, STOPPED } from '../lifecycle.js';
 import { compile } from '../module/compile.js';
 import { wantsDrain } from '../options.js';
 import { PendingCommand } from '../pending-command.js';
-import { snapshotCommand } from '../snapshots.js';
+import { snapshotCommand } from '../state/snapshots.js';
 import type { Actor, Exit } from '../types.js';
 import { type InitialState, initialStateOf } from './initial-state.js';
 import { Member } from './member.js';

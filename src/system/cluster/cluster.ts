@@ -76,12 +76,21 @@ class ClusterRouter<F extends Framework> implements Router {
     // The local executor calls the framework and the ownership, which in turn give it operations.
     const local: OperationTarget = { perform: (operation) => this.#local.perform(operation) };
     const framework = createFramework(this, local);
-    const ownership = new ClusterOwnership({ nodeId, store, slots, framework, local, members, owners });
+    const rpcClient = new RpcClient(transport, members);
+    const ownership = new ClusterOwnership({
+      nodeId,
+      store,
+      slots,
+      framework,
+      local,
+      members,
+      owners,
+      rpcClient,
+    });
     this.framework = framework;
     this.#ownership = ownership;
     this.#local = new LocalExecutor({ nodeId, settings, store, slots, framework, ownership });
 
-    const rpcClient = new RpcClient(transport, members);
     const performHere = (operation: Operation) => this.#performHere(operation);
     this.#rpcServer = new RpcServer(
       this.#local,

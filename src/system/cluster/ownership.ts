@@ -9,11 +9,14 @@ import { isFull } from '../store/nats/failures.js';
 import { Fenced, type Store } from '../store/store.js';
 import type { Members } from './members.js';
 import type { Owners } from './owners.js';
+import type { RpcClient } from './rpc-client.js';
 
 /**
  * An actor that has just arrived stays for this long. Otherwise two full nodes could pass it back and forth.
  */
 const SETTLE_MS = 1000;
+/** How long a migration waits for its target to load the actor. After that, the actor moves all the same. */
+const PRELOAD_MS = 10_000;
 
 export interface ClusterOwnershipDeps {
   readonly nodeId: string;
@@ -24,6 +27,7 @@ export interface ClusterOwnershipDeps {
   readonly local: OperationTarget;
   readonly members: Members;
   readonly owners: Owners;
+  readonly rpcClient: Pick<RpcClient, 'preload'>;
 }
 
 /** Moves this node's actors to other nodes. The store has all of an actor's data, so only the claim has to move. */
@@ -97,8 +101,19 @@ export class ClusterOwnership implements Ownership {
       throw new ActorError('unavailable', `The node ${node.id} is draining, and takes no actors`);
     if (node.id === nodeId)
       return this.#deps.local.perform({ name, method: 'size', args: [] }).then(() => nodeId);
+    await this.#preload(name, node.id);
     await this.handOver(name, node.id);
     throw new Fenced(name);
+  }
+
+  /**
+   * Has the node `to` load the actor as it is now, while its calls go on here. A hand-over that follows then pauses
+   * them only for what has changed since.
+   */
+  async #preload(name: string, to: string): Promise<void> {
+    const { stored } = await this.#deps.local.perform({ name, method: 'checkpoint', args: [] });
+    await stored;
+    await this.#deps.rpcClient.preload(to, name, PRELOAD_MS);
   }
 
   async #transfer(name: string, to: string): Promise<void> {

@@ -76,6 +76,16 @@ export class RpcClient {
    * Asks a node which actors are awake on it. Resolves to an empty list if the node does not answer in time.
    */
   listAwake(node: string, timeoutMs: number): Promise<unknown> {
+    return this.#askOrGiveUp(node, (id) => ['census', id], timeoutMs);
+  }
+
+  /** Asks a node to load an actor's checkpoint. That only saves time, so this resolves whatever happens. */
+  async preload(node: string, name: string, timeoutMs: number): Promise<void> {
+    await this.#askOrGiveUp(node, (id) => ['preload', id, name], timeoutMs);
+  }
+
+  /** Resolves to the node's answer, or to an empty list if that fails or does not come in time. */
+  #askOrGiveUp(node: string, message: (id: number) => NodeMessage, timeoutMs: number): Promise<unknown> {
     return new Promise((resolve) => {
       const id = ++this.#lastId;
       const timer = setTimeout(() => this.#take(id)?.resolve([]), timeoutMs);
@@ -87,7 +97,7 @@ export class RpcClient {
         unlisten: () => clearTimeout(timer),
         checks: 0,
       });
-      this.#transport.send(node, ['census', id]);
+      this.#transport.send(node, message(id));
     });
   }
 

@@ -20,7 +20,7 @@ export class RpcServer {
    * moved, so that its sender tries another node.
    */
   closing = false;
-  readonly #local: Pick<LocalExecutor, 'listAwake'>;
+  readonly #local: Pick<LocalExecutor, 'listAwake' | 'preload'>;
   readonly #transport: NodeTransport;
   readonly #owners: Owners;
   readonly #perform: (operation: Operation) => Promise<unknown>;
@@ -39,7 +39,7 @@ export class RpcServer {
   #onIdle: (() => void) | undefined;
 
   constructor(
-    local: Pick<LocalExecutor, 'listAwake'>,
+    local: Pick<LocalExecutor, 'listAwake' | 'preload'>,
     transport: NodeTransport,
     owners: Owners,
     perform: (operation: Operation) => Promise<unknown>,
@@ -56,6 +56,8 @@ export class RpcServer {
     if (message[0] === 'ask') void this.#serve(from, message[1], () => this.#run(from, message), message[4]);
     else if (message[0] === 'census')
       void this.#serve(from, message[1], () => this.#local.listAwake(), false);
+    else if (message[0] === 'preload')
+      void this.#serve(from, message[1], () => this.#local.preload(message[2]), false);
     else if (message[0] === 'abort') this.#working.get(`${from} ${message[1]}`)?.abort();
     else if (message[0] === 'probe') {
       const unknown = message[1].filter((id) => !this.#working.has(`${from} ${id}`));

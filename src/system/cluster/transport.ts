@@ -26,6 +26,8 @@ export type NodeMessage =
   | [kind: 'probe', ids: number[]]
   /** Asks which actors are awake on the receiver. */
   | [kind: 'census', id: number]
+  /** Asks the receiver to load an actor's checkpoint, because the actor is about to move there. */
+  | [kind: 'preload', id: number, name: string]
   | [kind: 'answer', id: number, outcome: MessageBody]
   /** The operation had no effect, because another node owns the actor. */
   | [kind: 'moved', id: number]

@@ -1,5 +1,4 @@
 import { crc32 } from 'node:zlib';
-import { Command } from '../../protocol/messages.js';
 
 /**
  * The kinds of event, which record what passed between host and guest in one journal entry. The numbers are a
@@ -33,21 +32,6 @@ export const EventTag = {
 } as const;
 
 export type JournalEvent = readonly [tag: number, ...rest: unknown[]];
-
-/** Whether a command cannot change the guest, and so needs no recording. */
-export function onlyReads(command: Command): boolean {
-  switch (command) {
-    case Command.GetGlobal:
-    case Command.Size:
-    case Command.Read:
-    case Command.ReadTerminated:
-    case Command.Serialize:
-    case Command.Snapshot:
-      return true;
-    default:
-      return false;
-  }
-}
 
 const float = new DataView(new ArrayBuffer(8));
 const mix = (hash: number, word: number): number => {

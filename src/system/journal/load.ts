@@ -1,5 +1,5 @@
-import { readSnapshot } from '../../io/snapshot/format.js';
 import type { ActorError } from '../../protocol/errors.js';
+import { stateInCheckpoint } from '../checkpoint/manifest.js';
 import type { Store, StoredActor } from '../store/store.js';
 import {
   batches,
@@ -46,5 +46,5 @@ export const lastStateIn = (entries: readonly JournalEntry[]) => entries.findLas
 /** An actor's committed host state, which can be read without starting its guest. */
 export function stateOf({ entries, checkpoint }: LoadedActor): unknown {
   const packed = lastStateIn(entries);
-  return packed ? unpackValue(packed) : readSnapshot(checkpoint.snapshot).state;
+  return packed ? unpackValue(packed) : stateInCheckpoint(checkpoint.snapshot);
 }

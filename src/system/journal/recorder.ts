@@ -1,12 +1,13 @@
 import { performance } from 'node:perf_hooks';
 import type { GlobalWrites } from '../../host/globals.js';
 import { ActorError, Exhausted } from '../../protocol/errors.js';
+import { onlyReads } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
 import type { CallRecorder, RecordedCommand } from '../../supervisor/imports/call-recorder.js';
 import type { ImportRoute } from '../../supervisor/imports/import-route.js';
 import type { ImportCall } from '../../supervisor/types.js';
 import { EventWriter } from './event-log.js';
-import { EventTag, fingerprint, onlyReads } from './events.js';
+import { EventTag, fingerprint } from './events.js';
 
 const MIB = 2 ** 20;
 /** The most that one call may record, apart from its own arguments and its one largest event. */

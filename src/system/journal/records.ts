@@ -77,6 +77,7 @@ export interface ReplacedData {
   readonly time: number;
   readonly header: Uint8Array | null;
   readonly snapshot: Uint8Array | null;
+  readonly parts: [id: string, bytes: Uint8Array][];
   readonly records: (Uint8Array | null)[];
 }
 
@@ -200,7 +201,13 @@ export const archives = new RecordFormat<Archive>(
 
 export const replacedRecords = new RecordFormat<ReplacedData>('what was replaced', (z) => {
   const part = parts().bytes.nullable();
-  return z.strictObject({ time: parts().count, header: part, snapshot: part, records: z.array(part) });
+  return z.strictObject({
+    time: parts().count,
+    header: part,
+    snapshot: part,
+    parts: z.array(z.tuple([z.string(), parts().bytes])),
+    records: z.array(part),
+  });
 });
 
 /**

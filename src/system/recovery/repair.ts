@@ -1,8 +1,10 @@
 import type { Bytes } from '../../io/memory.js';
-import { readSnapshot } from '../../io/snapshot/format.js';
 import { ActorError } from '../../protocol/errors.js';
+import { Rules } from '../../protocol/setup.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { RepairReport } from '../api/types.js';
+import { stateInCheckpoint } from '../checkpoint/manifest.js';
+import { type OpenCheckpointDeps, openCheckpoint } from '../checkpoint/open.js';
 import type { ActorConfigs } from '../configs.js';
 import type { Framework } from '../framework.js';
 import { AnswerRegistry } from '../journal/answers.js';
@@ -13,12 +15,19 @@ import { packValue, unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { Turn } from '../turn/turn.js';
-import { type RecoveryOptions, type ReplayStep, recover, stepsOf, takeSnapshot } from './replay.js';
+import {
+  type RecoveryOptions,
+  type ReplayStart,
+  type ReplayStep,
+  recover,
+  stepsOf,
+  takeSnapshot,
+} from './replay.js';
 import { beyondRepair, replaceSalvaged, type Salvage, type SalvageDeps, salvage } from './salvage.js';
 
 /* Recovers an actor that cannot wake, either from its own records or from a snapshot that is given. */
 
-export interface RepairDeps extends AwakeActorDeps, SalvageDeps {
+export interface RepairDeps extends AwakeActorDeps, OpenCheckpointDeps, SalvageDeps {
   readonly configs: ActorConfigs;
   readonly framework: Pick<Framework, 'check' | 'adopt'>;
 }
@@ -42,7 +51,11 @@ const recoveryOf = (
  * Replays every entry that can be replayed. An entry that fails is dropped whole, and the later ones run
  * without it.
  */
-async function replayAllPossible(start: Uint8Array, steps: readonly ReplayStep[], recovery: RecoveryOptions) {
+async function replayAllPossible(
+  start: ReplayStart,
+  steps: readonly ReplayStep[],
+  recovery: RecoveryOptions,
+) {
   const differed = new Set<number>();
   const dropped = new Set<number>();
   const tolerant = { ...recovery, onDiffered: (entry: number) => differed.add(entry) };
@@ -78,7 +91,12 @@ async function storeCheckpoint(
   answers.recoverStates(found.entries.values(), packValue(checkpointState));
   const snapshot = await takeSnapshot(lifecycle);
   const keys = [...answers.recent.values()];
-  await replaceSalvaged(deps.store, name, found, { snapshot, tickets: answers.tickets, keys });
+  await replaceSalvaged(deps.store, name, found, {
+    snapshot,
+    module: lifecycle.config.module,
+    tickets: answers.tickets,
+    keys,
+  });
 }
 
 /** Handles the operation `repair`. It writes nothing if the actor turns out to be undamaged. */
@@ -89,12 +107,20 @@ export async function repair(deps: RepairDeps, name: string, signal: AbortSignal
   if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
   const steps = withDamageReport(name, () => stepsOf(found.entries));
   const recovery = recoveryOf(deps, name, found, signal);
-  const { lifecycle, differed, dropped } = await replayAllPossible(snapshot, steps, recovery).catch(
-    (error) => {
-      const damagedSnapshot = error instanceof ActorError && error.code === 'invalid_snapshot';
+  const { lifecycle, differed, dropped } = await openCheckpoint(
+    deps,
+    name,
+    snapshot,
+    await recovery.configFor(Rules.Current),
+    signal,
+  )
+    .then(({ start }) => replayAllPossible(start, steps, recovery))
+    .catch((error) => {
+      if (error instanceof NewerFormat) throw damaged(name, error);
+      const damagedSnapshot =
+        error instanceof Damage || (error instanceof ActorError && error.code === 'invalid_snapshot');
       throw damagedSnapshot ? beyondRepair(name, error, RESTORE_OR_REMOVE) : error;
-    },
-  );
+    });
   try {
     const report = {
       replayed: steps.length - differed.size - dropped.size,
@@ -119,7 +145,7 @@ function lastReadableState({ entries, remains }: Salvage): unknown {
   const packed = lastStateIn([...entries.values()]);
   if (packed) return unpackValue(packed);
   try {
-    return readSnapshot(remains.snapshot).state;
+    return remains.snapshot && stateInCheckpoint(remains.snapshot);
   } catch {
     return undefined;
   }

@@ -8,11 +8,13 @@ import { boot } from '../../supervisor/boot.js';
 import type { ActorConfig } from '../../supervisor/config.js';
 import { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import { optimizedProgramOf } from '../../supervisor/module/programs.js';
-import { snapshotCommand } from '../../supervisor/snapshots.js';
+import { snapshotCommand } from '../../supervisor/state/snapshots.js';
+import type { LayeredCheckpoint } from '../checkpoint/open.js';
 import { type EventLog, readEventLog } from '../journal/event-log.js';
 import { linkageOf, packedLinkageOf, relinked, unpackLinkage } from '../journal/linkage.js';
 import type { JournalEntry } from '../journal/records.js';
 import { JournalReplayer, ReplayDiverged, ReplayStackOverflow } from '../journal/replayer.js';
+import { unpackValue } from '../journal/values.js';
 
 /*
  * Brings a guest from a snapshot to the end of a journal. Usually one instance does that and goes on to serve calls.
@@ -32,6 +34,9 @@ const LARGEST_STACK_MB = 1024;
  * much slower machine.
  */
 const replayTimeoutMs = (runMs: number): number => 10_000 + 50 * runMs;
+
+/** What replay starts from: a whole snapshot, or the layers of a checkpoint. */
+export type ReplayStart = Uint8Array | LayeredCheckpoint;
 
 /** A journal entry, ready to replay. */
 export interface ReplayStep {
@@ -99,7 +104,7 @@ export const takeSnapshot = (lifecycle: ActorLifecycle): Promise<Uint8Array> =>
  */
 async function replay(
   config: ActorConfig,
-  snapshot: Uint8Array,
+  snapshot: ReplayStart,
   steps: readonly ReplayStep[],
   recovery: RecoveryOptions,
   preferRecorded = false,
@@ -107,8 +112,8 @@ async function replay(
   const { signal, onDiffered } = recovery;
   const withChangedAnswers: number[] = [];
   let differed = false;
-  const opened = readSnapshot(snapshot);
-  const lifecycle = new ActorLifecycle(config, undefined);
+  const opened = 'layers' in snapshot ? snapshot : readSnapshot(snapshot);
+  const lifecycle = new ActorLifecycle(config, 'layers' in opened ? unpackValue(opened.state) : undefined);
   lifecycle.adopt(
     await boot(config, { ...lifecycle.callSettings, recorder: new JournalReplayer(), signal }, opened),
   );
@@ -159,7 +164,7 @@ let lastDeepReplay: Promise<unknown> = Promise.resolve();
  * and optimising the whole module covers those with thousands of locals.
  */
 async function replayAtAnyDepth(
-  ...args: [ActorConfig, Uint8Array, readonly ReplayStep[], RecoveryOptions]
+  ...args: [ActorConfig, ReplayStart, readonly ReplayStep[], RecoveryOptions]
 ): Promise<Recovered> {
   const [config, ...rest] = args;
   const ifTooDeep = (retry: () => Promise<Recovered>) => (error: unknown) =>
@@ -185,7 +190,7 @@ async function replayAtAnyDepth(
  * been given its `params` since, so they are tried again without those. The journal's fingerprints check the guess.
  */
 async function replayUndeclared(
-  ...args: [ActorConfig, Uint8Array, readonly ReplayStep[], RecoveryOptions]
+  ...args: [ActorConfig, ReplayStart, readonly ReplayStep[], RecoveryOptions]
 ): Promise<Recovered> {
   const [config, snapshot, steps, recovery] = args;
   try {
@@ -213,7 +218,7 @@ async function replayUndeclared(
  * is written.
  */
 export async function recover(
-  start: Uint8Array,
+  start: ReplayStart,
   steps: readonly ReplayStep[],
   recovery: RecoveryOptions,
 ): Promise<Recovered> {

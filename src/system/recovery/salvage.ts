@@ -1,5 +1,9 @@
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import type { CompiledModule } from '../../supervisor/module/compile.js';
 import { alreadyExists, notFound } from '../api/names.js';
+import { decodeManifest, isManifest, partIdsOf } from '../checkpoint/manifest.js';
+import { readPart } from '../checkpoint/open.js';
+import { blobOf } from '../configs.js';
 import { toKeyRecord } from '../journal/answers.js';
 import {
   batches,
@@ -103,6 +107,26 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
   return { remains, definition, tickets: header?.tickets ?? [], entries, lost, intact, last };
 }
 
+/** The parts of a stored checkpoint that can still be read, with their ids. */
+async function readableParts(
+  store: Store,
+  name: string,
+  stored: Uint8Array | undefined,
+): Promise<[string, Uint8Array][]> {
+  const parts: [string, Uint8Array][] = [];
+  const skipDamage = (error: unknown) => {
+    if (error instanceof NewerFormat) throw damaged(name, error);
+    if (!(error instanceof Damage)) throw error;
+  };
+  try {
+    for (const id of stored && isManifest(stored) ? partIdsOf(decodeManifest(stored)) : [])
+      await readPart(store, name, id).then((bytes) => parts.push([id, bytes]), skipDamage);
+  } catch (error) {
+    skipDamage(error);
+  }
+  return parts;
+}
+
 /** Replaces all that was salvaged by a new checkpoint, and keeps the old records beside it. */
 export async function replaceSalvaged(
   store: Store,
@@ -110,15 +134,28 @@ export async function replaceSalvaged(
   { remains, last }: Salvage,
   {
     snapshot,
+    module,
     tickets,
     keys,
-  }: { snapshot: Uint8Array; tickets: CheckpointHeader['tickets']; keys: readonly KeyedAnswer[] },
+  }: {
+    snapshot: Uint8Array;
+    module: CompiledModule;
+    tickets: CheckpointHeader['tickets'];
+    keys: readonly KeyedAnswer[];
+  },
 ): Promise<void> {
-  const checkpoint = { header: headers.encode({ entries: last, tickets, tail: [] }), snapshot };
+  const checkpoint = {
+    header: headers.encode({ entries: last, tickets, tail: [] }),
+    snapshot,
+    generation: last,
+    partIds: [],
+    uses: [blobOf(module)],
+  };
   const replaced = replacedRecords.encode({
     time: Date.now(),
     header: remains.header ?? null,
     snapshot: remains.snapshot ?? null,
+    parts: await readableParts(store, name, remains.snapshot),
     records: remains.records.map((record) => record ?? null),
   });
   if (remains.head !== undefined) {

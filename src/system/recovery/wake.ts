@@ -1,5 +1,8 @@
 import { ActorError } from '../../protocol/errors.js';
+import { Rules } from '../../protocol/setup.js';
 import { notFound } from '../api/names.js';
+import { isManifest } from '../checkpoint/manifest.js';
+import { MissingPart, type OpenCheckpointDeps, openCheckpoint } from '../checkpoint/open.js';
 import type { ActorConfigs } from '../configs.js';
 import type { Framework } from '../framework.js';
 import { Journal } from '../journal/journal.js';
@@ -10,7 +13,7 @@ import type { Ownership } from '../router.js';
 import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { recover, stepsOf } from './replay.js';
 
-export interface WakeDeps extends AwakeActorDeps {
+export interface WakeDeps extends AwakeActorDeps, OpenCheckpointDeps {
   readonly configs: ActorConfigs;
   readonly framework: Pick<Framework, 'check'>;
   readonly ownership: Pick<Ownership, 'confirm'>;
@@ -25,14 +28,19 @@ async function rebuild(
   const { checkpoint, records, head, header, entries } = loaded;
   const definition = definitions.decode(loaded.definition);
   const steps = stepsOf(entries.map((entry, i) => [header.entries + i + 1, entry] as const));
-  const { lifecycle, converted, memoryBytes } = await recover(checkpoint.snapshot, steps, {
-    configFor: (rules) => deps.configs.of(name, definition, undefined, rules),
+  const config = await deps.configs.of(name, definition);
+  const { start, base, partIds } = await openCheckpoint(deps, name, checkpoint.snapshot, config, signal);
+  const { lifecycle, converted, memoryBytes } = await recover(start, steps, {
+    configFor: async (rules) =>
+      rules === Rules.Current ? config : deps.configs.of(name, definition, undefined, rules),
     signal,
   });
   try {
-    const actor = new AwakeActor(deps, name, definition, lifecycle, header);
+    const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
+    actor.checkpoints.buildOn(partIds, loaded.checkpointAt);
     actor.backlog.reset(checkpoint.snapshot.length);
-    actor.backlog.converted = converted;
+    // A whole snapshot is replaced at once, so that later wakes read only what the actor has changed.
+    actor.backlog.checkpointDue = converted || !isManifest(checkpoint.snapshot);
     for (const entry of entries) {
       actor.answers.add(entry);
       actor.backlog.add(entry);
@@ -72,5 +80,23 @@ export async function wake(deps: WakeDeps, name: string, signal: AbortSignal): P
   // which fences this node, or finds the entries that this node adds.
   await deps.ownership.confirm(name);
   if (!loaded) throw notFound(name);
-  return wakeFrom(deps, name, loaded, signal);
+  try {
+    return await wakeFrom(deps, name, loaded, signal);
+  } catch (error) {
+    // A node that is closing may have stored a later checkpoint, and deleted parts of the one that was loaded.
+    const replaced =
+      (error as ActorError).cause instanceof MissingPart &&
+      (await loadActor(deps.store, name))?.checkpointAt !== loaded.checkpointAt;
+    if (replaced) return wake(deps, name, signal);
+    throw error;
+  }
+}
+
+/**
+ * Loads an actor's checkpoint into a thread and leaves it there, while another node still runs the actor. When the
+ * actor then moves here, waking reads only the parts that have been added since.
+ */
+export async function preload(deps: WakeDeps, name: string): Promise<void> {
+  const loaded = await loadActor(deps.store, name);
+  if (loaded) await (await wakeFrom(deps, name, loaded)).lifecycle.stop();
 }

@@ -80,7 +80,8 @@ export class ActorRunner implements SlotHolder {
   add(pending: PendingOperation): void {
     const { signal, method, background } = pending.operation;
     const ahead = this.queue.counted + (this.actor?.running?.exempt === false ? 1 : 0);
-    pending.exempt ||= method === 'remove' || method === 'handOver' || background === true;
+    pending.exempt ||=
+      method === 'remove' || method === 'handOver' || method === 'checkpoint' || background === true;
     if (method === 'remove') {
       const cutOff = () => this.interrupt(new ActorError('stopped', 'The actor was removed'), pending);
       const grace = setTimeout(cutOff, REMOVAL_GRACE_MS);
@@ -195,7 +196,7 @@ export class ActorRunner implements SlotHolder {
     slots.markReleasing(this);
     pendingCheckpoints.delete(this.#name);
     const { backlog } = actor;
-    const wanted = backlog.costsMoreThanSnapshot || (!pendingCheckpoints.hasRoom && !backlog.empty);
+    const wanted = actor.replayCostsMore || (!pendingCheckpoints.hasRoom && !backlog.empty);
     if (mayCheckpoint && actor.valid && wanted) await actor.checkpoint();
     this.actor = undefined;
     this.#evictionRequested = false;
@@ -206,7 +207,7 @@ export class ActorRunner implements SlotHolder {
       pendingCheckpoints.add(this.#name, {
         createdAt: definition.createdAt,
         entries: journal.entries,
-        snapshotBytes: backlog.snapshotBytes,
+        memoryBytes: actor.memoryBytes,
       });
     });
     await actor.lifecycle.stop();
@@ -228,7 +229,7 @@ export class ActorRunner implements SlotHolder {
       if (this.#background) await this.#deps.wakeLimiter.enter(this);
       const actor = await this.#startInSlot(signal, false, () => wake(this.#deps, this.#name, signal));
       // Without a checkpoint now, each of a series of failing calls would replay the same long journal again.
-      if (actor.backlog.costsMoreThanSnapshot) await actor.checkpoint();
+      if (actor.replayCostsMore) await actor.checkpoint();
     } catch (error) {
       if (signal.aborted) return;
       const replacesIt = (pending: PendingOperation) =>
@@ -307,6 +308,8 @@ export class ActorRunner implements SlotHolder {
         return this.#replaceStored(() =>
           restoreUnrecoverable(this.#deps, pending, operation.args[0], signal),
         );
+      case 'checkpoint':
+        return this.#checkpointNow();
       case 'handOver':
         return this.#handOver(...operation.args);
     }
@@ -314,14 +317,22 @@ export class ActorRunner implements SlotHolder {
 
   /** Gives the actor to another node. The operations behind this one fail with `Fenced`, and so are routed there. */
   async #handOver(transfer: () => Promise<void>): Promise<void> {
-    await this.#unload();
+    // A checkpoint here costs less than reading and replaying the journal there.
+    await this.#unload(true);
     await transfer();
     this.queue.rejectWhile(() => true, new Fenced(this.#name));
   }
 
-  /** Stops the awake actor without a checkpoint, and waits until its writes have ended. */
-  async #unload(): Promise<void> {
-    if (this.actor) await this.#hibernate(this.actor, false);
+  /** Takes a checkpoint if the actor is awake with a journal. Later operations run while that is being stored. */
+  async #checkpointNow(): Promise<{ stored: Promise<void> }> {
+    const { actor } = this;
+    if (actor?.valid && !actor.backlog.empty) await actor.checkpoint();
+    return { stored: actor?.settled() ?? this.#settled };
+  }
+
+  /** Stops the awake actor, and waits until its writes have ended. */
+  async #unload(mayCheckpoint = false): Promise<void> {
+    if (this.actor) await this.#hibernate(this.actor, mayCheckpoint);
     await this.#settled;
   }
 

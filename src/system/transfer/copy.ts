@@ -2,12 +2,22 @@ import { existsSync } from 'node:fs';
 import { ActorError, show } from '../../protocol/errors.js';
 import { alreadyExists } from '../api/names.js';
 import type { SystemOptions } from '../api/types.js';
+import { decodeManifest, isManifest, partIdsOf } from '../checkpoint/manifest.js';
+import { readPart } from '../checkpoint/open.js';
 import { loadActor } from '../journal/load.js';
-import { damaged, definitions, headers, savedAnswers, withDamageReport } from '../journal/records.js';
+import {
+  Damage,
+  damaged,
+  definitions,
+  headers,
+  savedAnswers,
+  Unrecoverable,
+  withDamageReport,
+} from '../journal/records.js';
 import { mapConcurrently } from '../parallel.js';
 import { isNatsUrl } from '../store/nats/setup/options.js';
 import { openFolder } from '../store/open.js';
-import type { Store } from '../store/store.js';
+import type { Part, Store } from '../store/store.js';
 
 type Nats = NonNullable<SystemOptions['nats']>;
 
@@ -37,11 +47,10 @@ async function withStore<T>(
   }
 }
 
-/** Copies actors from one store to another, and each of their modules once. */
+/** Copies actors from one store to another, with the modules and base images that the other lacks. */
 class Copier {
   readonly #from: Store;
   readonly #to: Store;
-  readonly #modules = new Map<string, Promise<void>>();
 
   constructor(from: Store, to: Store) {
     this.#from = from;
@@ -49,7 +58,7 @@ class Copier {
   }
 
   /**
-   * Copies one actor as it was at one moment, with a single write and without running its guest. Returns
+   * Copies one actor as it was at one moment, atomically and without running its guest. Returns
    * false if the actor no longer exists.
    */
   async copy(name: string, note: Uint8Array | undefined): Promise<boolean> {
@@ -57,8 +66,6 @@ class Copier {
     if (!loaded) return false;
     const { definition, header, entries, checkpoint } = loaded;
     const { module } = withDamageReport(name, () => definitions.decode(definition));
-    if (!this.#modules.has(module)) this.#modules.set(module, this.#copyModule(name, module));
-    await this.#modules.get(module);
     // The actor may have run more calls since it was loaded. Their keys are left out, as they would stand for
     // work that the copy never did.
     const last = header.entries + entries.length;
@@ -66,16 +73,44 @@ class Copier {
     const keys = withDamageReport(name, () =>
       listed.filter(({ bytes }) => savedAnswers.decode(bytes)[2] <= last),
     );
-    const whole = { header: headers.encode({ ...header, tail: entries }), snapshot: checkpoint.snapshot };
-    if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) === undefined)
-      throw alreadyExists(name);
-    return true;
+    const { snapshot } = checkpoint;
+    const manifest = isManifest(snapshot)
+      ? withDamageReport(name, () => decodeManifest(snapshot))
+      : undefined;
+    const partIds = manifest ? partIdsOf(manifest) : [];
+    const whole = {
+      header: headers.encode({ ...header, tail: entries }),
+      snapshot,
+      generation: header.entries,
+      parts: this.#parts(name, partIds),
+      partIds,
+      uses: [module, manifest?.base ?? []].flat().map((id) => ({ id, bytes: () => this.#blob(name, id) })),
+    };
+    try {
+      if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) !== undefined)
+        return true;
+    } catch (error) {
+      // A running actor may have stored a later checkpoint, or have been removed, since it was loaded.
+      if (!(error instanceof Unrecoverable)) throw error;
+      if ((await this.#from.load(name))?.checkpointAt === loaded.checkpointAt) throw error;
+      return this.copy(name, note);
+    }
+    throw alreadyExists(name);
   }
 
-  async #copyModule(name: string, id: string): Promise<void> {
+  async *#parts(name: string, ids: readonly string[]): AsyncGenerator<Part> {
+    for (const id of ids) {
+      const bytes = await readPart(this.#from, name, id).catch((error) => {
+        throw error instanceof Damage ? damaged(name, error) : error;
+      });
+      yield { id, bytes };
+    }
+  }
+
+  async #blob(name: string, id: string): Promise<Uint8Array> {
     const bytes = await this.#from.getModule(id);
     if (!bytes) throw damaged(name, `its module ${id} is missing`);
-    await this.#to.putModule(id, bytes);
+    return bytes;
   }
 }
 

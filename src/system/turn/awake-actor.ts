@@ -5,12 +5,13 @@ import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { submit } from '../../supervisor/access.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { CallSettings } from '../../supervisor/pending-command.js';
-import { snapshotCommand } from '../../supervisor/snapshots.js';
+import type { BaseImage } from '../../supervisor/state/base-image.js';
 import type { Settings } from '../api/options.js';
+import { CheckpointWriter, type TakenCheckpoint } from '../checkpoint/writer.js';
 import { AnswerRegistry, type AnswerRegistryDeps, toKeyRecord } from '../journal/answers.js';
 import type { Journal } from '../journal/journal.js';
 import { packedLinkageOf } from '../journal/linkage.js';
-import { type CheckpointHeader, type Definition, headers, type KeyedAnswer } from '../journal/records.js';
+import type { CheckpointHeader, Definition, KeyedAnswer } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import { packValue, unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
@@ -28,6 +29,7 @@ export class AwakeActor {
   readonly definition: Definition;
   readonly lifecycle: ActorLifecycle;
   readonly answers: AnswerRegistry;
+  readonly checkpoints: CheckpointWriter;
   readonly backlog = new ReplayBacklog();
   /**
    * The settings for the system's own commands, such as snapshots. Those are not recorded, so they must
@@ -64,7 +66,9 @@ export class AwakeActor {
     definition: Definition,
     lifecycle: ActorLifecycle,
     { entries, tickets }: CheckpointHeader,
+    base?: BaseImage,
   ) {
+    this.checkpoints = new CheckpointWriter(base);
     this.settings = deps.settings;
     this.#store = deps.store;
     this.name = name;
@@ -151,31 +155,35 @@ export class AwakeActor {
   }
 
   /**
-   * Takes a snapshot, and stores it as a checkpoint in the background. If that fails, the journal just keeps
+   * Takes a checkpoint, and stores it in the background. If that fails, the journal just keeps
    * growing.
    */
   async checkpoint(): Promise<void> {
-    // Waiting for the previous checkpoint bounds the journal when calls come faster than snapshots can be
+    // Waiting for the previous checkpoint bounds the journal when calls come faster than checkpoints can be
     // stored.
     await this.#checkpointing;
     const keys = [...this.answers.recent.values()];
     const { entries } = this;
     this.#linkageDue = true;
-    const header = headers.encode({ entries, tickets: this.answers.tickets, tail: [] });
+    const header = { entries, tickets: this.answers.tickets, tail: [] };
     try {
-      const snapshot = await submit(
+      const taken = await this.checkpoints.take(
         this.lifecycle,
-        snapshotCommand(this.lifecycle.config),
         this.internalCallSettings,
+        header,
+        this.#state,
       );
-      this.backlog.reset(snapshot.length);
-      this.#checkpointing = this.#storeCheckpoint(entries, header, snapshot, keys).catch((error) =>
-        this.#warn(error),
-      );
+      this.backlog.reset(taken.snapshot.length);
+      this.#checkpointing = this.#storeCheckpoint(entries, taken, keys).catch((error) => this.#warn(error));
     } catch (error) {
-      this.backlog.reset(this.backlog.snapshotBytes);
+      this.backlog.reset(this.backlog.manifestBytes);
       this.#warn(error);
     }
+  }
+
+  /** Whether replaying the journal once would take longer than a checkpoint. */
+  get replayCostsMore(): boolean {
+    return this.backlog.costsMoreThanCheckpoint(this.memoryBytes);
   }
 
   /** Resolves when nothing more is being written. */
@@ -184,14 +192,12 @@ export class AwakeActor {
     await this.#checkpointing;
   }
 
-  async #storeCheckpoint(
-    entries: number,
-    header: Uint8Array,
-    snapshot: Uint8Array,
-    keys: KeyedAnswer[],
-  ): Promise<void> {
+  async #storeCheckpoint(entries: number, taken: TakenCheckpoint, keys: KeyedAnswer[]): Promise<void> {
     const at = await this.journal.cut();
-    await this.#store.compact(this.name, at, { header, snapshot }, keys.map(toKeyRecord));
+    if (!(await this.checkpoints.store(this.#store, this.name, at, taken, keys.map(toKeyRecord)))) {
+      this.backlog.checkpointDue = true;
+      return;
+    }
     this.#checkpointed = entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);
@@ -202,7 +208,7 @@ export class AwakeActor {
       return;
     this.#warned = true;
     process.emitWarning(
-      `The journal of ${show(this.name)} grows, as no snapshot could replace it: ${messageOf(error)}`,
+      `The journal of ${show(this.name)} grows, as no checkpoint could replace it: ${messageOf(error)}`,
       {
         type: 'ActorWarning',
         code: 'WASM_ACTORS_COMPACTION',

@@ -1,6 +1,6 @@
 import type { CArguments, CParam } from '../../io/ccall/types.js';
 import { readSnapshot } from '../../io/snapshot/format.js';
-import { restoreCommand, snapshotCommand } from '../../supervisor/snapshots.js';
+import { restoreCommand, snapshotCommand } from '../../supervisor/state/snapshots.js';
 import type { Framework } from '../framework.js';
 import type { Handlers, TurnOperations } from '../operation.js';
 import { writeArchive } from '../transfer/archive.js';

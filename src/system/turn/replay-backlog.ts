@@ -2,17 +2,20 @@ import type { Settings } from '../api/options.js';
 import { sizeOf } from '../journal/journal.js';
 import type { JournalEntry } from '../journal/records.js';
 
-const LEAST_BYTES = 4 * 2 ** 20;
-// Rough costs, good enough to choose between replaying and storing a snapshot.
+const MAX_BYTES = 4 * 2 ** 20;
+// Rough costs, good enough to choose between replaying and taking a checkpoint.
 const ENTRY_MS = 0.03;
-const SNAPSHOT_MS = 0.2;
-const SNAPSHOT_BYTES_PER_MS = 500_000;
+const CHECKPOINT_MS = 0.2;
+const STORED_BYTES_PER_MS = 500_000;
+/** Comparing memory is several times slower than this, but a checkpoint spares the next wake its own comparison. */
+const COMPARED_BYTES_PER_MS = 50_000_000;
 
 /** Measures the journal that waking an actor would have to replay, to decide when a checkpoint is due. */
 export class ReplayBacklog {
-  snapshotBytes = 0;
-  /** True if replay needs an instance of its own, so that a snapshot should replace the journal at once. */
-  converted = false;
+  /** The size of the last checkpoint's manifest, which the next one writes again. */
+  manifestBytes = 0;
+  /** True if a checkpoint should replace the journal however short that is, as when its replay needs a conversion. */
+  checkpointDue = false;
   #entries = 0;
   #runMs = 0;
   #bytes = 0;
@@ -31,9 +34,9 @@ export class ReplayBacklog {
     this.#entries++;
   }
 
-  reset(snapshotBytes: number): void {
-    this.snapshotBytes = snapshotBytes;
-    this.converted = false;
+  reset(manifestBytes: number): void {
+    this.manifestBytes = manifestBytes;
+    this.checkpointDue = false;
     this.#entries = this.#runMs = this.#bytes = 0;
   }
 
@@ -43,16 +46,14 @@ export class ReplayBacklog {
 
   /** Whether the journal is so long that a checkpoint is due, even while the actor stays awake. */
   exceeds({ snapshotEvery, snapshotMs }: Settings): boolean {
-    return (
-      this.#entries >= snapshotEvery ||
-      this.#runMs >= snapshotMs ||
-      this.#bytes > Math.max(LEAST_BYTES, this.snapshotBytes)
-    );
+    return this.#entries >= snapshotEvery || this.#runMs >= snapshotMs || this.#bytes > MAX_BYTES;
   }
 
-  /** Whether replaying the journal once would take longer than storing a snapshot. */
-  get costsMoreThanSnapshot(): boolean {
-    const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / SNAPSHOT_BYTES_PER_MS;
-    return this.converted || replayMs > SNAPSHOT_MS + this.snapshotBytes / SNAPSHOT_BYTES_PER_MS;
+  /** Whether replaying the journal once would take longer than a checkpoint of a guest with `memoryBytes`. */
+  costsMoreThanCheckpoint(memoryBytes: number): boolean {
+    const replayMs = this.#entries * ENTRY_MS + this.#runMs + this.#bytes / STORED_BYTES_PER_MS;
+    const checkpointMs =
+      CHECKPOINT_MS + this.manifestBytes / STORED_BYTES_PER_MS + memoryBytes / COMPARED_BYTES_PER_MS;
+    return this.checkpointDue || replayMs >= checkpointMs;
   }
 }

@@ -73,14 +73,11 @@ export function findDropped(guest: Guest): number[] {
   });
 }
 
-/**
- * Captures the instance's whole state, as the reply to `Command.Snapshot`: the description, a buffer that holds the
- * memories' non-zero bytes after `headBytes` of free room, the length of those bytes, and their CRC-32.
- */
-export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, number, number] {
+/** Captures all of an instance but the contents of its memories, of which it gives only the sizes. */
+export function captureExceptMemories(guest: Guest): Capture {
   const { globals, hidden } = guest.layout;
   if (hidden.objects) throw refuse('the module keeps GC objects in its globals, tables or segments');
-  const captured: Capture = {
+  return {
     globals: globals.flatMap(({ type, mutable }, index) =>
       mutable ? [captureGlobal(guest, index, type)] : [],
     ),
@@ -89,6 +86,17 @@ export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, 
     builtins: Object.fromEntries(
       guest.saveables.map(([name, part]) => [name, part.save?.()]).filter(([, saved]) => saved !== undefined),
     ),
+    memories: guest.memories.map(({ size }) => ({ pages: size / PAGE_BYTES, runs: [] })),
+  };
+}
+
+/**
+ * Captures the instance's whole state, as the reply to `Command.Snapshot`: the description, a buffer that holds the
+ * memories' non-zero bytes after `headBytes` of free room, the length of those bytes, and their CRC-32.
+ */
+export function capture(guest: Guest, headBytes: number): [Capture, Uint8Array, number, number] {
+  const captured: Capture = {
+    ...captureExceptMemories(guest),
     memories: guest.memories.map((memory) => ({
       pages: memory.size / PAGE_BYTES,
       runs: findRuns(memory, 0, memory.size),

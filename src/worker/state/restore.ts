@@ -97,8 +97,8 @@ function planRestore(guest: Guest, capture: Capture): (() => void)[] {
 const tooLarge = (what: string): ActorError =>
   new ActorError('limit_exceeded', `The snapshot needs more than this actor may have: cannot grow ${what}`);
 
-/** Puts a snapshot's state into `guest`, which must be a new instance or one that `fitsInPlace`. */
-export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
+/** Puts all of a capture in place but its memories. `guest` is a new instance, or one that `fitsInPlace`. */
+export function restoreExceptMemories(guest: Guest, capture: Capture): void {
   const parts = guest.saveables;
   const missing = Object.keys(capture.builtins).find((kept) => !parts.some(([name]) => name === kept));
   if (missing) {
@@ -115,11 +115,24 @@ export function restore(guest: Guest, capture: Capture, data: Uint8Array): void 
     if (!(error instanceof TypeError)) throw error;
     throw new ActorError('invalid_snapshot', `The snapshot is damaged: ${messageOf(error)}`);
   }
+}
+
+/** Grows the memories to the sizes that they have in a capture. */
+export function growMemories(guest: Guest, capture: Capture): void {
+  for (const [index, { pages }] of capture.memories.entries())
+    if (!guest.memories[index]?.growTo(pages * PAGE_BYTES))
+      throw tooLarge(`memory ${index} to ${pages} pages`);
+}
+
+/** Puts a snapshot in place. `guest` is a new instance, or one that `fitsInPlace`. */
+export function restore(guest: Guest, capture: Capture, data: Uint8Array): void {
+  restoreExceptMemories(guest, capture);
+  const usedBytes = guest.memories.map(({ size }) => size);
+  growMemories(guest, capture);
   let at = 0;
-  for (const [index, { pages, runs }] of capture.memories.entries()) {
+  for (const [index, { runs }] of capture.memories.entries()) {
     const memory = guest.memories[index] as GuestMemory;
-    const used = memory.size;
-    if (!memory.growTo(pages * PAGE_BYTES)) throw tooLarge(`memory ${index} to ${pages} pages`);
+    const used = usedBytes[index] as number;
     let end = 0;
     forEachRun([...runs, memory.size, 0], (offset, length) => {
       if (end < used) clear(memory, end, Math.min(offset, used));

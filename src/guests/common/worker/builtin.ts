@@ -46,7 +46,7 @@ export interface Builtin extends Saveable {
   attach?(): void;
   /** Called after the start function and ahead of `_initialize`, but not on a restore. */
   initialize?(): void;
-  /** Called when a snapshot has been restored completely. */
+  /** Called when a snapshot has been restored completely. It must not write to the guest's memory. */
   restored?(): void;
   /** Called when a call from the mailbox has failed, and no frame of the guest is left on the stack. */
   afterFailure?(): void;

@@ -1,12 +1,12 @@
-import { type PreparedCommand, prepareCommand } from '../io/prepared-command.js';
-import { findMisfit } from '../io/snapshot/fit.js';
-import { HEAD_BYTES, invalidSnapshot, type OpenedSnapshot, writeSnapshot } from '../io/snapshot/format.js';
-import type { Capture } from '../protocol/capture.js';
-import { ActorError } from '../protocol/errors.js';
-import { PAGE_BYTES } from '../protocol/layout.js';
-import { Command } from '../protocol/messages.js';
-import type { ActorConfig } from './config.js';
-import type { StateCell } from './imports/import-route.js';
+import { type PreparedCommand, prepareCommand } from '../../io/prepared-command.js';
+import { findMisfit } from '../../io/snapshot/fit.js';
+import { HEAD_BYTES, invalidSnapshot, type OpenedSnapshot, writeSnapshot } from '../../io/snapshot/format.js';
+import type { Capture } from '../../protocol/capture.js';
+import { ActorError } from '../../protocol/errors.js';
+import { PAGE_BYTES } from '../../protocol/layout.js';
+import { Command } from '../../protocol/messages.js';
+import type { ActorConfig } from '../config.js';
+import type { StateCell } from '../imports/import-route.js';
 
 /** Prepares the command that captures an instance and encodes it as a snapshot. */
 export function snapshotCommand({ module }: ActorConfig): PreparedCommand<Uint8Array> {

@@ -1,0 +1,116 @@
+import { ActorError } from '../../protocol/errors.js';
+import type { Program } from '../../protocol/messages.js';
+import { submit } from '../access.js';
+import { boot, UNINITIALIZED } from '../boot.js';
+import type { ActorConfig } from '../config.js';
+import type { CallRecorder } from '../imports/call-recorder.js';
+import type { ImportRoute } from '../imports/import-route.js';
+import { ActorLifecycle } from '../lifecycle.js';
+import { aborted } from '../mailbox.js';
+import { onAbort } from '../signals.js';
+import { BaseImage } from './base-image.js';
+import { snapshotCommand } from './snapshots.js';
+
+/** What all the actors of one module, with the same built-ins and limits, have in common when they start. */
+export interface ModuleStart {
+  readonly image: BaseImage;
+  /**
+   * True if the image was taken after initialisation, so that loading it starts an actor. That is so only if
+   * initialisation used nothing that could differ between actors. Otherwise no guest code has run in the image.
+   */
+  readonly initialized: boolean;
+}
+
+/** Unwinds a guest at its first import, clock or other host I/O, and notes that. No handler is asked. */
+class ImportRefuser implements CallRecorder {
+  readonly live = false;
+  readonly globalWrites = undefined;
+  refused = false;
+
+  opened({ label }: ImportRoute): ImportRoute {
+    this.refused = true;
+    const error = new ActorError('import_failed', `${label} is not answered for a base image`);
+    return { label, effect: false, ask: () => undefined, accept: () => error };
+  }
+
+  globals(): [] {
+    return [];
+  }
+
+  accessorFailed(): void {}
+  sent(): void {}
+  replied(): void {}
+  resumed(): void {}
+  annotate(): void {}
+}
+
+/** Whether a guest can read something of its own actor without asking the parent. */
+const hasOwnInput = ({ setup: { args, env, preopens }, bindings }: ActorConfig): boolean =>
+  args.length + Object.keys(env).length + preopens.length + bindings.globals.size > 0;
+
+/** Everything besides the program that decides how initialisation goes. */
+function keyOf(config: ActorConfig): string {
+  const { builtins, rules, answersAddedModules, allocator, heapBytes, functions, strict, problems } =
+    config.setup;
+  const linking = [builtins, rules, answersAddedModules, [...functions.keys()], strict, problems];
+  return JSON.stringify([linking, allocator, heapBytes, config.fuel, hasOwnInput(config)]);
+}
+
+async function takeImage(
+  config: ActorConfig,
+  recorder: ImportRefuser,
+  initialize: boolean,
+  signal?: AbortSignal,
+) {
+  const lifecycle = new ActorLifecycle({ ...config, owner: undefined }, undefined);
+  const callSettings = { ...lifecycle.callSettings, recorder, signal };
+  lifecycle.adopt(await boot(lifecycle.config, callSettings, initialize ? undefined : UNINITIALIZED));
+  const snapshot = await submit(lifecycle, snapshotCommand(config), callSettings).finally(() =>
+    lifecycle.stop(),
+  );
+  return { image: await BaseImage.of(snapshot), initialized: initialize };
+}
+
+async function findStart(config: ActorConfig, signal: AbortSignal | undefined): Promise<ModuleStart> {
+  const refuser = new ImportRefuser();
+  try {
+    if (!hasOwnInput(config)) return await takeImage(config, refuser, true, signal);
+  } catch (error) {
+    if (!refuser.refused) throw error;
+  }
+  return takeImage(config, refuser, false, signal);
+}
+
+const starts = new WeakMap<Program, Map<string, Promise<ModuleStart>>>();
+
+/** Resolves when `work` has ended in any way, or rejects as soon as `signal` aborts. */
+function endOf(work: Promise<unknown>, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve, reject) => {
+    if (signal?.aborted) throw aborted(signal);
+    const unlisten = signal && onAbort(signal, () => reject(aborted(signal)));
+    const end = () => {
+      unlisten?.();
+      resolve();
+    };
+    work.then(end, end);
+  });
+}
+
+/**
+ * Finds the base image for actors with `config`, by starting an instance for that purpose. The result is kept for as
+ * long as the compiled module is. Rejects if the module cannot be linked or initialised, as starting an actor would.
+ */
+export async function moduleStartOf(config: ActorConfig, signal?: AbortSignal): Promise<ModuleStart> {
+  const known = starts.get(config.program) ?? new Map<string, Promise<ModuleStart>>();
+  starts.set(config.program, known);
+  const key = keyOf(config);
+  // Another actor's attempt may fail for its own signal or timeout, so this one then tries for itself.
+  for (let other = known.get(key); other; other = known.get(key)) {
+    await endOf(other, signal);
+    if (known.get(key) === other) return other;
+  }
+  const finding = findStart(config, signal);
+  known.set(key, finding);
+  finding.catch(() => known.delete(key));
+  return finding;
+}

@@ -1,0 +1,82 @@
+import { submit } from '../../supervisor/access.js';
+import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
+import type { CallSettings } from '../../supervisor/pending-command.js';
+import type { BaseImage } from '../../supervisor/state/base-image.js';
+import { checkpointCommand } from '../../supervisor/state/layered-state.js';
+import { blobOf } from '../configs.js';
+import { type CheckpointHeader, headers } from '../journal/records.js';
+import type { KeyRecord, NewCheckpoint, Position, Store } from '../store/store.js';
+import { encodeManifest, partIdsOf } from './manifest.js';
+
+/** A last layer of up to this size is stored in the manifest, so small changes never add parts to read. */
+const MAX_INLINE_BYTES = 64 * 1024;
+
+/** A checkpoint that has been taken and is not stored yet. */
+export interface TakenCheckpoint extends NewCheckpoint {
+  readonly partIds: readonly string[];
+  /** True if it needs parts of the checkpoint before it. */
+  readonly incremental: boolean;
+}
+
+/** Takes and stores the checkpoints of one awake actor. Each adds only the blocks that the store does not have. */
+export class CheckpointWriter {
+  readonly #base: BaseImage | undefined;
+  /** The parts of the stored checkpoint, and its position. */
+  #stored: { readonly partIds: readonly string[]; readonly at: Position } | undefined;
+
+  constructor(base: BaseImage | undefined) {
+    this.#base = base;
+  }
+
+  /** Records that the store holds a checkpoint with these parts, which the next one may keep. */
+  buildOn(partIds: readonly string[], at: Position): void {
+    this.#stored = { partIds, at };
+  }
+
+  /** `state` is the packed host state. No command that changes the guest may be under way. */
+  async take(
+    lifecycle: ActorLifecycle,
+    callSettings: CallSettings,
+    header: CheckpointHeader,
+    state: Uint8Array,
+  ): Promise<TakenCheckpoint> {
+    const base = this.#base;
+    const { module } = lifecycle.config;
+    const command = checkpointCommand(base?.layer, this.#stored?.partIds ?? [], header.entries);
+    const { capture, kept, added } = await submit(lifecycle, command, callSettings);
+    const last = added.at(-1);
+    const inline = last && last.bytes.length <= MAX_INLINE_BYTES ? last.bytes : undefined;
+    const manifest = { capture, state, base: base?.id, layers: [...kept, ...added], inline };
+    return {
+      header: headers.encode(header),
+      snapshot: encodeManifest(manifest),
+      generation: header.entries,
+      parts: inline ? added.slice(0, -1) : added,
+      partIds: partIdsOf(manifest),
+      uses: [blobOf(module), ...(base ? [{ id: base.id, bytes: () => base.snapshot }] : [])],
+      incremental: kept.length > 0,
+    };
+  }
+
+  /**
+   * Stores a checkpoint in place of the journal up to `at`. Resolves to false if another node has stored one
+   * meanwhile. That may have deleted parts, so the next checkpoint then keeps none.
+   */
+  async store(
+    store: Store,
+    name: string,
+    at: Position,
+    taken: TakenCheckpoint,
+    keys: readonly KeyRecord[],
+  ): Promise<boolean> {
+    const stored = await store.compact(
+      name,
+      at,
+      taken,
+      keys,
+      taken.incremental ? this.#stored?.at : undefined,
+    );
+    this.#stored = stored ? { partIds: taken.partIds, at } : undefined;
+    return stored;
+  }
+}

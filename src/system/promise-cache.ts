@@ -1,0 +1,26 @@
+/**
+ * The size of each cache. Awake actors hold on to what they use, so evicting an entry only makes a later
+ * wake slower.
+ */
+const MAX_CACHED = 128;
+
+/** A least-recently-used cache of promises. A promise that rejects is removed. */
+export class PromiseCache<T> {
+  readonly #cached = new Map<string, Promise<T>>();
+
+  get(key: string, make: () => Promise<T>): Promise<T> {
+    let value = this.#cached.get(key);
+    if (!value) {
+      value = make();
+      value.catch(() => this.#cached.delete(key));
+    }
+    this.#cached.delete(key);
+    this.#cached.set(key, value);
+    if (this.#cached.size > MAX_CACHED) this.#cached.delete(this.#cached.keys().next().value as string);
+    return value;
+  }
+
+  forget(key: string): void {
+    this.#cached.delete(key);
+  }
+}
