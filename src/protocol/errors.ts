@@ -6,6 +6,7 @@ export type ErrorCode =
   | 'function_not_found'
   | 'invalid_args'
   | 'wasm_trap'
+  | 'guest_error'
   | 'import_failed'
   | 'invalid_response'
   | 'would_deadlock'

@@ -27,6 +27,7 @@ const STATUS: Readonly<Record<ErrorCode, number>> = {
   out_of_fuel: 422,
   unsupported_feature: 422,
   wasm_trap: 422,
+  guest_error: 422,
   mailbox_full: 429,
   crashed: 500,
   would_deadlock: 500,
