@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { headers } from '@nats-io/nats-core';
 import { expect, test } from 'vitest';
-import { lacksNats } from '../../nats-server.js';
+import { eventually, lacksNats } from '../../nats-server.js';
 import { scratchFile } from '../../scratch.js';
 import {
   appendAll,
+  blob,
+  digest,
   folderStore,
   keyRecord,
   loaded,
@@ -14,6 +16,7 @@ import {
   natsForTest,
   natsStore,
   notesIn,
+  part,
   text,
 } from './support.js';
 
@@ -38,28 +41,60 @@ async function holdsTheSample(store) {
   ]);
 }
 
-test('a folder of version 1 opens', async () => {
-  const folder = join(scratchFile('format', 'wasm-actors store 1\n'), '..');
-  writeFileSync(join(folder, 'actors.mdb'), sample('store-1.mdb.gz'));
-  await holdsTheSample(await folderStore(folder));
+async function holdsPartsAndBlob(store) {
+  for (const id of ['1-a', '2-b'])
+    expect(digest(await store.getPart('a.é', id))).toBe(digest(part(id).bytes));
+  const { id } = blob('sample');
+  expect(digest(await store.getModule(id))).toBe(id);
+  await store.remove('a.é');
+  await eventually(async () => expect(await store.getModule(id)).toBeUndefined());
+}
+
+test.each([1, 2])('a folder of version %i opens', async (version) => {
+  const format = scratchFile('format', `wasm-actors store ${version}\n`);
+  const folder = join(format, '..');
+  writeFileSync(join(folder, 'actors.mdb'), sample(`store-${version}.mdb.gz`));
+  const store = await folderStore(folder);
+  expect(readFileSync(format, 'utf8')).toBe('wasm-actors store 2\n');
+  await holdsTheSample(store);
+  if (version > 1) await holdsPartsAndBlob(store);
 });
 
-test.skipIf(lacksNats)('a namespace of version 1 opens (needs nats-server)', async () => {
-  const { connection, again } = await natsStore((await natsForTest()).url, { namespace: 'sample' });
-  const { js, jsm, prefix, nameOf } = connection;
-  for (const [part, messages] of Object.entries(JSON.parse(sample('namespace-1.json.gz')))) {
-    // Made anew, so that the sequences begin at 1.
-    const { config } = await jsm.streams.info(nameOf(part));
-    await jsm.streams.delete(config.name);
-    await jsm.streams.add(config);
-    for (const message of messages) {
-      const fields = headers();
-      for (const field of Object.entries(message?.headers ?? {})) fields.set(...field);
-      const { seq } = await js.publish(message?.subject ?? `${prefix}.store.${part}.gap`, message?.body, {
-        headers: fields,
-      });
-      if (!message) await jsm.streams.deleteMessage(config.name, seq);
+test.skipIf(lacksNats).each([1, 2])(
+  'a namespace of version %i opens (needs nats-server)',
+  async (version) => {
+    const {
+      store: maker,
+      connection,
+      again,
+    } = await natsStore((await natsForTest()).url, { namespace: 'sample' });
+    await maker.close();
+    const { js, jsm, prefix, nameOf } = connection;
+    for (const [part, messages] of Object.entries(JSON.parse(sample(`namespace-${version}.json.gz`)))) {
+      // Made anew, so that the sequences begin at 1.
+      const { config } = await jsm.streams.info(nameOf(part));
+      await jsm.streams.delete(config.name);
+      await jsm.streams.add(config);
+      for (const message of messages) {
+        const fields = headers();
+        for (const field of Object.entries(message?.headers ?? {})) fields.set(...field);
+        const body = message && Buffer.from(message.body, version > 1 ? 'base64' : 'utf8');
+        const { seq } = await js.publish(
+          message?.subject ?? `${prefix}.store.${part}.gap`,
+          body ?? undefined,
+          {
+            headers: fields,
+          },
+        );
+        if (!message) await jsm.streams.deleteMessage(config.name, seq);
+      }
     }
-  }
-  await holdsTheSample(await again());
-});
+    const store = await again();
+    const format = await jsm.streams.getMessage(nameOf('state'), {
+      last_by_subj: `${prefix}.store.state.format`,
+    });
+    expect(format.string()).toBe('wasm-actors namespace 2');
+    await holdsTheSample(store);
+    if (version > 1) await holdsPartsAndBlob(store);
+  },
+);

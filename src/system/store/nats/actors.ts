@@ -37,6 +37,7 @@ const noteOf = (name: string, id: string) => `note.${toToken(name)}.${id}`;
 
 /** How many blobs a checkpoint's header names. The next checkpoint need not record the use of those again. */
 const MAX_NAMED_USES = 6;
+const MAX_PURGED_SUBJECTS = 32;
 
 const idsOf = (blobs: readonly NeededBlob[]): string[] => blobs.map(({ id }) => id);
 
@@ -289,17 +290,10 @@ export class Actors {
   }
 
   async remove(name: string): Promise<boolean> {
-    let intent: number | undefined;
-    const announce = async (id: string) => {
-      intent ??= await this.#intents.begin({ kind: 'remove', name, id }).catch(unlessFull);
-    };
+    const announce = (id: string) => this.#intents.begin({ kind: 'remove', name, id }).catch(unlessFull);
     const { tombstone, ended = false } = (await this.#journals.end(name, announce)) ?? {};
-    try {
-      if (tombstone) await this.#clear(name, tombstone.id, tombstone.position);
-      await this.#intents.end(intent);
-    } catch {
-      // The actor is gone all the same. A sweep cleans up, or whoever next creates or removes this name.
-    }
+    // The actor is gone even if this fails. A sweep cleans up, or whoever next creates or removes this name.
+    if (tombstone) await this.#clear(name, tombstone.id, tombstone.position).catch(noop);
     this.#refused = undefined;
     this.#parts.noteRemoval();
     return ended;
@@ -320,11 +314,17 @@ export class Actors {
 
   async #clear(name: string, id: string, tombstone: Position): Promise<void> {
     await this.#dropData(name, id);
+    await this.#intents.endAll({ kind: 'remove', name, id });
     await this.#journals.release(name, tombstone);
   }
 
   async #dropData(name: string, id: string): Promise<void> {
-    const uses = (await this.#objects.subjects(`${id}.use.>`)).flatMap((each) => parseUse(each)?.blob ?? []);
+    const subjects = await this.#objects.subjects(`${id}.>`);
+    const uses = subjects.flatMap((subject) => parseUse(subject)?.blob ?? []);
+    // The server holds up this connection's appends while it purges, so much data is deleted piece by piece.
+    if (subjects.length > MAX_PURGED_SUBJECTS)
+      for (const subject of subjects)
+        if (subject.startsWith(`${id}.part.`)) await this.#objects.drop(subject);
     const used = uses.length > 0 ? uses : await this.#collector.keptByUnlisted(id);
     const dropMessage = async (subject: string) => {
       const message = await this.#state.last(subject);

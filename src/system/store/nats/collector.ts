@@ -75,9 +75,7 @@ export class BlobCollector {
     const ids = [...this.#candidates];
     this.#candidates.clear();
     const candidates = await this.#withoutUsers(ids);
-    if (candidates.length === 0) return;
-    // A node of format version 1 takes a module to stay for good.
-    await this.#streams.format.upgrade();
+    if (candidates.length === 0 || !(await this.#streams.format.allowsDeletingBlobs())) return;
     const found = await mapConcurrently(candidates, CONCURRENCY, (id) => this.#blobs.find(id));
     const copies = new Map(candidates.flatMap((id, i) => (found[i] ? [[id, found[i]] as const] : [])));
     // If a copy has no user now, its writer has finished, and so cannot put back the guard that is deleted next.

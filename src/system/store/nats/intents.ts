@@ -12,6 +12,8 @@ export interface Intent {
   readonly id: string;
 }
 
+const subjectOf = ({ kind, name, id }: Intent) => `intent.${kind}.${id}.${toToken(name)}`;
+
 /** Records the creations and removals that are under way, so that any node can clear up after one that was killed. */
 export class Intents {
   readonly #objects: Stream;
@@ -21,8 +23,8 @@ export class Intents {
   }
 
   /** Returns the sequence that `end` takes. */
-  begin({ kind, name, id }: Intent): Promise<number> {
-    return this.#objects.add(`intent.${kind}.${id}.${toToken(name)}`, {
+  begin(intent: Intent): Promise<number> {
+    return this.#objects.add(subjectOf(intent), {
       fields: { Time: Date.now() },
       data: EMPTY,
     });
@@ -31,6 +33,11 @@ export class Intents {
   /** A failure is ignored, since a sweep ends the intent too. */
   async end(seq: number | undefined): Promise<void> {
     if (seq) await this.#objects.delete(seq).catch(() => {});
+  }
+
+  /** Ends every record of `intent`, whichever node made it. */
+  endAll(intent: Intent): Promise<void> {
+    return this.#objects.drop(subjectOf(intent));
   }
 
   async *list(): AsyncIterable<Intent & { seq: number; abandoned: boolean }> {

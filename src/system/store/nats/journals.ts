@@ -145,7 +145,7 @@ export class Journals {
    */
   async end(
     name: string,
-    announce: (id: string) => Promise<void>,
+    announce: (id: string) => Promise<unknown>,
   ): Promise<{ tombstone: Head; ended: boolean } | undefined> {
     for (let tries = 0; tries < END_TRIES; tries++) {
       const { head, last } = await this.find(name);

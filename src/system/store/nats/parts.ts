@@ -9,8 +9,8 @@ import { allEnded, RequestLimiter } from './pacing.js';
 import type { Stream } from './stream.js';
 import { fromToken, toToken } from './tokens.js';
 
-/** How many parts travel at once. More would hold up the event loop, and the appends on the same connection. */
-const CONCURRENCY = 4;
+/** How many parts are written at once. More would hold up the event loop, and the appends on the same connection. */
+const CONCURRENCY = 2;
 /** Parts of up to this size in all are written without asking how much room there is. */
 const UNCHECKED_BYTES = 512 * 1024;
 /** After parts have filled the store and been deleted again, no checkpoint with as many is tried for this long. */
@@ -30,7 +30,8 @@ export async function undo(log: UndoLog): Promise<void> {
 export class Parts {
   readonly #objects: Stream;
   readonly #bodies: Bodies;
-  readonly #reads = new RequestLimiter(CONCURRENCY);
+  /** Parts are read one at a time, since the client copies a large reply several times as it arrives. */
+  readonly #reads = new RequestLimiter(1);
   readonly #writes = new RequestLimiter(CONCURRENCY);
   #refused: { count: number; until: number; error: unknown } | undefined;
 

@@ -73,6 +73,13 @@ export class NamespaceFormat {
     }
   }
 
+  /** True if no node of version 1 is running. Such a node takes a module that it has stored to stay for good. */
+  async allowsDeletingBlobs(): Promise<boolean> {
+    if ((await oldNodes(this.#connection)).size > 0) return false;
+    await this.upgrade();
+    return true;
+  }
+
   #refusal(version: number): ActorError {
     return new ActorError(
       'invalid_options',
