@@ -59,9 +59,11 @@ export async function describe(
   const { imports, exports } =
     module === ''
       ? UNKNOWN_MODULE
-      : await configs.module(module).catch((error) => {
-          if (error instanceof Damage) return UNKNOWN_MODULE;
-          throw error;
+      : await configs.module(module).catch(async (error) => {
+          if (!(error instanceof Damage)) throw error;
+          // The module is deleted with its last actor, which may have been removed meanwhile.
+          if (!(await store.getDefinition(name))) throw notFound(name);
+          return UNKNOWN_MODULE;
         });
   await runner?.actor?.measure();
   const info = infoOf(nodeId, name, bytes, runner);

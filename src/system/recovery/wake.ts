@@ -2,12 +2,12 @@ import { ActorError } from '../../protocol/errors.js';
 import { Rules } from '../../protocol/setup.js';
 import { notFound } from '../api/names.js';
 import { isManifest } from '../checkpoint/manifest.js';
-import { MissingPart, type OpenCheckpointDeps, openCheckpoint } from '../checkpoint/open.js';
+import { type OpenCheckpointDeps, openCheckpoint } from '../checkpoint/open.js';
 import type { ActorConfigs } from '../configs.js';
 import type { Framework } from '../framework.js';
 import { Journal } from '../journal/journal.js';
 import { type LoadedActor, lastStateIn, loadActor } from '../journal/load.js';
-import { damaged, definitions } from '../journal/records.js';
+import { Damage, damaged, definitions } from '../journal/records.js';
 import { unpackValue } from '../journal/values.js';
 import type { Ownership } from '../router.js';
 import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
@@ -83,9 +83,10 @@ export async function wake(deps: WakeDeps, name: string, signal: AbortSignal): P
   try {
     return await wakeFrom(deps, name, loaded, signal);
   } catch (error) {
-    // A node that is closing may have stored a later checkpoint, and deleted parts of the one that was loaded.
+    // Another node may have stored a later checkpoint or removed the actor since the load. The parts, the module and
+    // the base image that were missed are then rightly gone.
     const replaced =
-      (error as ActorError).cause instanceof MissingPart &&
+      (error as ActorError).cause instanceof Damage &&
       (await loadActor(deps.store, name))?.checkpointAt !== loaded.checkpointAt;
     if (replaced) return wake(deps, name, signal);
     throw error;
