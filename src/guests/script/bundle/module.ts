@@ -1,0 +1,91 @@
+import {
+  type AnyNode,
+  type Comment,
+  type Identifier,
+  type Literal,
+  type Node,
+  type Program,
+  parse,
+} from 'acorn';
+import { messageOf } from '../../../protocol/errors.js';
+import { invalidScript, refusedImport } from './problems.js';
+import { SourceLookup } from './source-map.js';
+
+/** An ES module as esbuild prints it, with all its exports in one closing statement, and its source map. */
+export interface EsbuildOutput {
+  code: string;
+  map: string;
+}
+
+export interface ParsedModule extends EsbuildOutput {
+  program: Program;
+  comments: Comment[];
+  /** The name of each export, with the variable that holds it. */
+  exports: Map<string, string>;
+  lookup: SourceLookup;
+}
+
+/** Text to put in the place of a range of code. */
+export interface Replacement {
+  start: number;
+  end: number;
+  text: string;
+}
+
+export function parseModule({ code, map }: EsbuildOutput): ParsedModule {
+  const lookup = new SourceLookup(map);
+  const comments: Comment[] = [];
+  let program: Program;
+  try {
+    program = parse(code, { ecmaVersion: 'latest', sourceType: 'module', onComment: comments });
+  } catch (error) {
+    // Acorn checks what esbuild leaves to the engine, such as the syntax of regular expressions.
+    const { pos } = error as { pos?: number };
+    const position = pos === undefined ? undefined : lookup.atOffset(code, pos);
+    throw invalidScript([{ text: messageOf(error).replace(/ \(\d+:\d+\)$/, ''), position }]);
+  }
+  const specifiers = program.body.flatMap((node) =>
+    node.type === 'ExportNamedDeclaration' ? node.specifiers : [],
+  );
+  const exports = new Map(
+    specifiers.map(({ exported, local }) => [exportedName(exported), exportedName(local)]),
+  );
+  return { code, map, program, comments, exports, lookup };
+}
+
+export const exportedName = (node: Identifier | Literal): string =>
+  node.type === 'Identifier' ? node.name : String(node.value);
+
+/** Fails if the module still imports anything, other than through the statements in `allowed`. */
+export function rejectImports(module: ParsedModule, reason: string, allowed: Node[] = []): void {
+  const skipped = new Set(allowed);
+  for (const node of module.program.body) {
+    if (!('source' in node) || !node.source || skipped.has(node)) continue;
+    const position = module.lookup.atOffset(module.code, node.source.start);
+    throw invalidScript([{ text: refusedImport(String(node.source.value), reason), position }]);
+  }
+}
+
+export function childrenOf(node: AnyNode): AnyNode[] {
+  return Object.values(node)
+    .flat()
+    .filter((value): value is AnyNode => typeof value?.type === 'string');
+}
+
+/** Removes a range but keeps its line breaks, so that the source map still holds for the lines after it. */
+export const blank = (code: string, { start, end }: { start: number; end: number }): Replacement => ({
+  start,
+  end,
+  text: code.slice(start, end).replace(/[^\n]/g, ''),
+});
+
+/** Applies replacements that do not overlap. */
+export function replaceRanges(code: string, replacements: Replacement[]): string {
+  let result = '';
+  let copied = 0;
+  for (const { start, end, text } of replacements.toSorted((a, b) => a.start - b.start)) {
+    result += code.slice(copied, start) + text;
+    copied = end;
+  }
+  return result + code.slice(copied);
+}

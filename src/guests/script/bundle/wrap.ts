@@ -1,0 +1,57 @@
+import type { AnyNode } from 'acorn';
+import { GUEST_GLOBAL, GUEST_MODULE } from './esbuild.js';
+import {
+  blank,
+  childrenOf,
+  type ParsedModule,
+  type Replacement,
+  rejectImports,
+  replaceRanges,
+} from './module.js';
+import { portablePath } from './source-map.js';
+
+/** Answers each `require` and `import()` that bundling could not resolve. */
+const REQUIRE =
+  `const require = (name) => { if (name === "${GUEST_MODULE}") return ${GUEST_GLOBAL}; ` +
+  `throw Object.assign(new Error('Cannot import "' + name + '": it was not bundled with the script'), ` +
+  '{ code: "MODULE_NOT_FOUND" }); };';
+
+/** Wraps an ES module in a function that returns its exports. esbuild's own wrapper forbids top-level await. */
+export function toClassicScript(module: ParsedModule): { code: string; sourceMap: string } {
+  rejectImports(module, 'only files and installed packages can be bundled');
+  const { code, program, comments, exports } = module;
+  const removed: Replacement[] = [
+    // These comments hold the path of each bundled file.
+    ...comments.filter(({ type }) => type === 'Line'),
+    ...program.body.filter(({ type }) => type === 'ExportNamedDeclaration'),
+  ].map((range) => blank(code, range));
+  const getters = [...exports].map(([name, local]) => `get ${JSON.stringify(name)}() { return ${local}; }`);
+  const header = `(${usesTopLevelAwait(program) ? 'async ' : ''}function () { "use strict"; ${REQUIRE}`;
+  const footer = `return { __proto__: null, ${getters.join(', ')} }; })()`;
+
+  const { sources, names, mappings } = JSON.parse(module.map) as {
+    sources: string[];
+    names: string[];
+    mappings: string;
+  };
+  return {
+    code: `${header}\n${replaceRanges(code, removed)}\n${footer}`,
+    // The semicolon stands for the header's line.
+    sourceMap: JSON.stringify({
+      version: 3,
+      sources: sources.map(portablePath),
+      names,
+      mappings: `;${mappings}`,
+    }),
+  };
+}
+
+function usesTopLevelAwait(program: AnyNode): boolean {
+  const pending = [program];
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    if (node.type === 'AwaitExpression' || (node.type === 'ForOfStatement' && node.await)) return true;
+    if (node.type.includes('Function')) continue;
+    for (const child of childrenOf(node)) pending.push(child);
+  }
+  return false;
+}
