@@ -76,8 +76,8 @@ class TopLevelScope {
     return node?.type === 'NewExpression' ? this.membersOf(node.callee, depth + 1) : new Map();
   }
 
-  #declare(target: AnyNode, value: AnyNode): void {
-    if (target.type === 'Identifier' && !this.#values.has(target.name)) this.#values.set(target.name, value);
+  #declare(target: AnyNode | null, value: AnyNode): void {
+    if (target?.type === 'Identifier' && !this.#values.has(target.name)) this.#values.set(target.name, value);
   }
 
   /** Follows variables, and looks through the call `helper(function, "name")` by which esbuild keeps a name. */
