@@ -50,7 +50,7 @@ export const callRates = (forwarded) =>
   });
 
 /** Measures, for each of several migrations, the longest wait of a caller that never pauses. */
-export const migrationPauses = () =>
+export const migrationPauses = (apartMs) =>
   withPair(async ({ system, other, actor }) => {
     await actor.deserialize(randomFillSync(new Uint8Array(12 * 2 ** 20), 4));
     const add = adder(actor);
@@ -64,7 +64,7 @@ export const migrationPauses = () =>
     })();
     const pauses = [];
     for (let i = 0; i < 10; i++) {
-      await new Promise((resolve) => setTimeout(resolve, 700));
+      await new Promise((resolve) => setTimeout(resolve, apartMs));
       if (i > 0) pauses.push(longest);
       longest = 0;
       await system.migrate('a', i % 2 ? other.id : system.nodeId);

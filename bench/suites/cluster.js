@@ -15,21 +15,25 @@ const failoverRow = (work, fault) => ({
   },
 });
 
+const migrationRow = (work, apartMs) => ({
+  work,
+  target: 'under 100 ms',
+  async measure() {
+    const { median, worst } = await migrationPauses(apartMs);
+    return {
+      median: `${figure(median)} ms`,
+      ratio: `the worst of 9: ${figure(worst)} ms`,
+      met: median < 100,
+    };
+  },
+});
+
 const all = [
   rateRow('A durable call at its owner', 0.6, 'bare publishes', () => callRates(false)),
   rateRow('A forwarded call', 0.35, 'bare publishes', () => callRates(true)),
-  {
-    work: "Moving a 12 MiB actor: its caller's pause",
-    target: 'under 100 ms',
-    async measure() {
-      const { median, worst } = await migrationPauses();
-      return {
-        median: `${figure(median)} ms`,
-        ratio: `the worst of 9: ${figure(worst)} ms`,
-        met: median < 100,
-      };
-    },
-  },
+  migrationRow("Moving a 12 MiB actor to and fro: its caller's pause", 700),
+  // An idle thread ends after three seconds, so the target has nothing of the actor.
+  migrationRow('The same, to a node without a warm thread', 4000),
   failoverRow('Failover from a killed node', 'kill'),
   failoverRow('Failover from a frozen node', 'freeze'),
 ];
