@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import { parseAllocatorNames } from '../guests/allocators.js';
 import type { Preopen } from '../host/io/paths.js';
 import { show } from '../protocol/errors.js';
@@ -39,6 +39,13 @@ export function addVariable(word: string, env: Pairs = {}): Pairs {
   return typeof value === 'string' ? { ...env, [name]: value } : env;
 }
 
+/** The flag `--allow-http`, which `run` and `serve` share. */
+export const allowHttpFlag = (): Option =>
+  new Option(
+    '--allow-http <host[:port]>',
+    'a host to which scripts and plug-ins may make HTTP requests (repeatable)',
+  ).argParser((host, hosts: string[] = []) => [...hosts, host]);
+
 export function allocatorNames(word: string): AllocatorNames {
   const names = parseAllocatorNames(word);
   if (names) return names;
@@ -64,12 +71,12 @@ export class LazyStdin {
   }
 }
 
-/** Builds the start options that give a program its arguments, environment, folders and standard input. */
+/** Builds the start options that give a program its arguments, environment, folders, hosts and standard input. */
 export function grantsFor(
   file: string,
   args: readonly string[],
-  { dir = {}, env = {} }: { dir?: Folders; env?: Pairs },
+  { dir = {}, env = {}, allowHttp }: { dir?: Folders; env?: Pairs; allowHttp?: string[] },
   stdin: LazyStdin,
 ): StartOptions {
-  return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, stdin };
+  return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, allowHttp, stdin };
 }

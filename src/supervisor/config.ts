@@ -98,7 +98,7 @@ export async function resolveConfig(
       env,
       preopens: preopens.map(({ guestPath }) => guestPath),
     },
-    grants: { stdin: new Input(options.stdin), stdout, stderr, preopens },
+    grants: { stdin: new Input(options.stdin), stdout, stderr, preopens, allowHttp: options.allowHttp ?? [] },
     handler: onImport,
     timeoutMs,
     fuel,

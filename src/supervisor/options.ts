@@ -1,6 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
 import type { ZodType } from 'zod';
 import { ADDED_MODULES, BUILTINS } from '../guests/registry.js';
+import { isHttpEntry } from '../host/io/http/allowlist.js';
 import { explainIssues, lazy, zod } from '../io/libraries.js';
 import { ActorError, show } from '../protocol/errors.js';
 import type { CallSettings } from './pending-command.js';
@@ -41,6 +42,9 @@ export const startSchema = lazy(() => {
           [text.min(1), z.strictObject({ path: text.min(1), readOnly: z.boolean().optional() })],
           'expected the path of a folder, or { path, readOnly }',
         ),
+      ),
+      allowHttp: z.array(
+        z.string().refine(isHttpEntry, 'expected HOST or HOST:PORT, without a scheme, path or wildcard'),
       ),
       allocator: z.strictObject({ malloc: z.string(), free: z.string().optional() }),
       stdin: z.custom(

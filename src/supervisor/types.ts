@@ -82,6 +82,8 @@ export interface StartOptions<State = unknown> {
   readonly env?: Readonly<Record<string, string>>;
   /** The host folder behind each guest path. The guest reaches no other file. */
   readonly preopens?: Readonly<Record<string, Preopen>>;
+  /** The hosts to which the guest may make HTTP requests: `HOST:PORT`, or `HOST` for HTTPS on 443. Default: none. */
+  readonly allowHttp?: readonly string[];
   /** The names of the guest's exports that allocate and free, where they are not found by themselves. */
   readonly allocator?: AllocatorNames;
   /** Text, bytes, or a stream such as `process.stdin`. Default: empty. */

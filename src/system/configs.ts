@@ -63,7 +63,7 @@ export class ActorConfigs {
     rules: Rules = Rules.Current,
   ): Promise<ActorConfig> {
     const { stdin, ...shared } = options;
-    const { onImport, imports, stdout, stderr } = this.#settings;
+    const { onImport, imports, stdout, stderr, allowHttp = [] } = this.#settings;
     const config = await this.#resolved.get(
       JSON.stringify([id, app, unstableWasi, shared, rules]),
       async () =>
@@ -86,6 +86,7 @@ export class ActorConfigs {
       stdout: stdout && ((bytes: Buffer) => stdout(bytes, name)),
       stderr: stderr && ((bytes: Buffer) => stderr(bytes, name)),
       preopens: [],
+      allowHttp,
     };
     return withFixedConstants({ ...config, grants, owner: name });
   }

@@ -5,7 +5,15 @@ import type { CompiledModule } from '../../supervisor/module/compile.js';
 import type { Actor, StartOptions } from '../../supervisor/types.js';
 import { OPTION, parseArguments } from '../arguments.js';
 import { dynamicToJson, dynamicToText, parseDynamic } from '../dynamic.js';
-import { addFolder, addVariable, type Folders, grantsFor, LazyStdin, type Pairs } from '../grants.js';
+import {
+  addFolder,
+  addVariable,
+  allowHttpFlag,
+  type Folders,
+  grantsFor,
+  LazyStdin,
+  type Pairs,
+} from '../grants.js';
 import { fail, print } from '../output.js';
 import { readState, writeState } from '../state-file.js';
 
@@ -30,6 +38,7 @@ interface Options {
   json?: boolean;
   dir?: Folders;
   env?: Pairs;
+  allowHttp?: string[];
 }
 
 export function addRun(program: Command): void {
@@ -45,6 +54,7 @@ export function addRun(program: Command): void {
       addFolder,
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
+    .addOption(allowHttpFlag())
     .option('--invoke <name>', 'call this exported function')
     .option(
       '--state <file>',

@@ -3,6 +3,7 @@ import { setTimeout } from '../../protocol/timers.js';
 import { DEFAULT_LIMITS, DEFAULTS } from '../../service/defaults.js';
 import type { ServeOptions } from '../../service/types.js';
 import type { Limits } from '../../supervisor/types.js';
+import { allowHttpFlag } from '../grants.js';
 import { loadHandlers } from '../handlers.js';
 import { addLimits, byteSize, wholeNumber, withLimits } from '../limits.js';
 import { addNatsFlags, type NatsFlags, withNats } from '../nats.js';
@@ -43,7 +44,8 @@ export function addServe(program: Command): void {
       '--allow-connect <target>',
       'a HOST:PORT or serial device that apps may open (repeatable)',
       (target: string, targets: string[] = []) => [...targets, target],
-    );
+    )
+    .addOption(allowHttpFlag());
   addNatsFlags(command);
   addLimits(command, DEFAULT_LIMITS)
     .option('--max-awake <actors>', 'how many actors hold a thread at once', wholeNumber)

@@ -8,12 +8,13 @@ import type { PinnedPreopen } from './paths.js';
 import { sleep } from './sleep.js';
 import { type Input, type Sink, writeToProcess } from './stdio.js';
 
-/** The streams and folders that an actor's options let its guest reach. */
+/** The streams, folders and hosts that an actor's options let its guest reach. */
 export interface IoPermissions {
   readonly stdin: Input;
   readonly stdout: Sink | undefined;
   readonly stderr: Sink | undefined;
   readonly preopens: readonly PinnedPreopen[];
+  readonly allowHttp: readonly string[];
 }
 
 type IoHandlers = {
@@ -24,13 +25,13 @@ type IoHandlers = {
 
 const nanoseconds = (ms: number): bigint => BigInt(Math.round(ms * 1000)) * 1000n;
 
-/** Performs one instance's host I/O on the parent: clocks, randomness, sleep, standard streams and files. */
+/** Performs one instance's host I/O on the parent: clocks, randomness, sleep, standard streams, files and HTTP. */
 export class HostIo {
   readonly #closed = new AbortController();
   readonly #handlers: IoHandlers;
   readonly #files: Files;
 
-  constructor({ stdin, stdout, stderr, preopens }: IoPermissions) {
+  constructor({ stdin, stdout, stderr, preopens, allowHttp }: IoPermissions) {
     this.#files = new Files(preopens);
     const { signal } = this.#closed;
     this.#handlers = {
@@ -62,6 +63,10 @@ export class HostIo {
         const sink = stream === 1 ? stdout : stderr;
         return [(stream === 0 ? stdin.isTerminal : !sink && isatty(stream)) ? 1 : 0];
       },
+      async http(...request) {
+        const { makeRequest } = await import('./http/client.js');
+        return makeRequest(allowHttp, request, signal);
+      },
     };
   }
 
@@ -71,7 +76,7 @@ export class HostIo {
     return handler ? Reflect.apply(handler, undefined, args) : this.#files.answer(op as keyof FileOps, args);
   }
 
-  /** Cancels pending waits and closes all files. Called when the instance has ended or was replaced. */
+  /** Cancels pending waits and requests, and closes all files. Called when the instance has ended or was replaced. */
   close(): void {
     this.#closed.abort();
     this.#files.closeAll();

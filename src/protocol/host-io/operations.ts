@@ -1,4 +1,5 @@
 import type { FileOps } from './files.js';
+import type { HttpRequest, HttpResponse } from './http.js';
 
 /** A file operation answers with the name of an errno, such as `ENOENT`, or with '' and then its results. */
 type Fallible = {
@@ -26,6 +27,8 @@ export interface HostIoOps extends Fallible {
    */
   readable(offset: number, milliseconds: number): [length: number];
   isTerminal(stream: 0 | 1 | 2): [terminal: 0 | 1];
+  /** Makes an HTTP request, if the option `allowHttp` lists its host. */
+  http(...request: HttpRequest): HttpResponse;
 }
 
 export type HostIoOp = keyof HostIoOps;

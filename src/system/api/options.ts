@@ -31,7 +31,7 @@ export const openSchema = lazy(() => {
   const z = zod();
   const endless = z.literal(Infinity);
   return startSchema()
-    .pick({ onImport: true, imports: true, builtins: true, stdout: true, stderr: true })
+    .pick({ onImport: true, imports: true, builtins: true, stdout: true, stderr: true, allowHttp: true })
     .extend({
       store: z.union(
         [
@@ -83,6 +83,12 @@ export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
       'invalid_options',
       'Invalid spawn options: a durable actor cannot have preopens, as open host files can be neither stored nor ' +
         'rolled back. Reach files through an import',
+    );
+  }
+  if (Object(options).allowHttp !== undefined) {
+    throw new ActorError(
+      'invalid_options',
+      'Invalid spawn options: allowHttp is an option of the whole system. Give it to open, or --allow-http to serve',
     );
   }
   const { snapshot, ...rest } = checkOptions<SpawnOptions>(spawnSchema, options, 'spawn options');

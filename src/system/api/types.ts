@@ -48,6 +48,8 @@ export interface SystemOptions<State = unknown> {
   readonly imports?: Imports;
   /** The built-ins of actors that are spawned without their own. Default: none. */
   readonly builtins?: StartOptions['builtins'];
+  /** The hosts to which guests may make HTTP requests. It is never stored, and no actor can widen it. Default: none. */
+  readonly allowHttp?: readonly string[];
   /** The default limits of every actor that is spawned or imported, and the most that it may ask for. */
   readonly limits?: NamedLimits;
   /** Receives what guests write. Default: the process's own stream. */
