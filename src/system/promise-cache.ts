@@ -20,7 +20,8 @@ export class PromiseCache<T> {
     return value;
   }
 
-  forget(key: string): void {
-    this.#cached.delete(key);
+  /** Removes the entry of `key`. With `only`, it stays if another promise has replaced that one. */
+  forget(key: string, only?: Promise<T>): void {
+    if (!only || this.#cached.get(key) === only) this.#cached.delete(key);
   }
 }

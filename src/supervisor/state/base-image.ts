@@ -2,7 +2,10 @@ import { subtle } from 'node:crypto';
 import { HEAD_BYTES, readSnapshot } from '../../io/snapshot/format.js';
 import type { Capture } from '../../protocol/capture.js';
 import { BLOCK_BYTES, type Layer } from '../../protocol/layers.js';
+import { ImageCache } from './image-cache.js';
 import type { LayeredState } from './layered-state.js';
+
+const cache = new ImageCache<BaseImage>();
 
 /**
  * The state of a new instance of a module. It holds no actor's data and never changes, so all the module's actors
@@ -16,9 +19,16 @@ export class BaseImage {
   readonly layer: Layer;
   readonly #capture: Capture;
 
+  /** The image with these bytes. A process holds one copy of each. */
   static async of(snapshot: Uint8Array): Promise<BaseImage> {
     const digest = await subtle.digest('SHA-256', snapshot as Uint8Array<ArrayBuffer>);
-    return new BaseImage(Buffer.from(digest).toString('hex'), snapshot);
+    const id = Buffer.from(digest).toString('hex');
+    return cache.get(id) ?? cache.add(new BaseImage(id, snapshot));
+  }
+
+  /** The image with this id, if it is still in memory. Caches keep an id, so that an unused image can be freed. */
+  static find(id: string): BaseImage | undefined {
+    return cache.get(id);
   }
 
   private constructor(id: string, snapshot: Uint8Array) {

@@ -53,7 +53,8 @@ function keyOf(config: ActorConfig): string {
   const { builtins, rules, answersAddedModules, allocator, heapBytes, functions, strict, problems } =
     config.setup;
   const linking = [builtins, rules, answersAddedModules, [...functions.keys()], strict, problems];
-  return JSON.stringify([linking, allocator, heapBytes, config.fuel, hasOwnInput(config)]);
+  // With the timeout in the key, no actor waits for an initialisation that may run longer than its own could.
+  return JSON.stringify([linking, allocator, heapBytes, config.fuel, config.timeoutMs, hasOwnInput(config)]);
 }
 
 async function takeImage(
@@ -81,7 +82,10 @@ async function findStart(config: ActorConfig, signal: AbortSignal | undefined): 
   return takeImage(config, refuser, false, signal);
 }
 
-const starts = new WeakMap<Program, Map<string, Promise<ModuleStart>>>();
+/** A `ModuleStart` that does not keep its image in memory. */
+type KnownStart = Omit<ModuleStart, 'image'> & { readonly imageId: string };
+
+const starts = new WeakMap<Program, Map<string, Promise<KnownStart>>>();
 
 /** Resolves when `work` has ended in any way, or rejects as soon as `signal` aborts. */
 function endOf(work: Promise<unknown>, signal: AbortSignal | undefined): Promise<void> {
@@ -98,19 +102,24 @@ function endOf(work: Promise<unknown>, signal: AbortSignal | undefined): Promise
 
 /**
  * Finds the base image for actors with `config`, by starting an instance for that purpose. The result is kept for as
- * long as the compiled module is. Rejects if the module cannot be linked or initialised, as starting an actor would.
+ * long as the image stays in memory. Rejects if the module cannot be linked or initialised, as starting an actor would.
  */
 export async function moduleStartOf(config: ActorConfig, signal?: AbortSignal): Promise<ModuleStart> {
-  const known = starts.get(config.program) ?? new Map<string, Promise<ModuleStart>>();
+  const known = starts.get(config.program) ?? new Map<string, Promise<KnownStart>>();
   starts.set(config.program, known);
   const key = keyOf(config);
   // Another actor's attempt may fail for its own signal or timeout, so this one then tries for itself.
   for (let other = known.get(key); other; other = known.get(key)) {
     await endOf(other, signal);
-    if (known.get(key) === other) return other;
+    if (known.get(key) !== other) continue;
+    const { imageId, ...rest } = await other;
+    const image = BaseImage.find(imageId);
+    if (image) return { ...rest, image };
+    if (known.get(key) === other) break;
   }
   const finding = findStart(config, signal);
-  known.set(key, finding);
-  finding.catch(() => known.delete(key));
+  const found = finding.then(({ image, ...rest }) => ({ ...rest, imageId: image.id }));
+  known.set(key, found);
+  found.catch(() => known.delete(key));
   return finding;
 }

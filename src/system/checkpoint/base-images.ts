@@ -13,7 +13,8 @@ const MIN_STORED_BYTES = 64 * 1024;
 /** Finds the base images that the checkpoints of a store lie on. */
 export class BaseImages {
   readonly #store: Store;
-  readonly #byId = new PromiseCache<BaseImage>();
+  /** Whether the store was found to have each image undamaged. The image itself is held by `BaseImage`. */
+  readonly #stored = new PromiseCache<boolean>();
 
   constructor(store: Store) {
     this.#store = store;
@@ -22,7 +23,7 @@ export class BaseImages {
   /** `image` if checkpoints should lie on it. Waking their actors then finds it without reading the store. */
   adopt(image: BaseImage): BaseImage | undefined {
     if (image.layer.bytes.length < MIN_STORED_BYTES) return undefined;
-    void this.#byId.get(image.id, async () => image);
+    void this.#stored.get(image.id, async () => true);
     return image;
   }
 
@@ -36,15 +37,19 @@ export class BaseImages {
   }
 
   /** The image with this id. One that the store has lost is made again from the module, if that gives the same. */
-  byId(id: string, config: ActorConfig, signal: AbortSignal | undefined): Promise<BaseImage> {
-    return this.#byId.get(id, async () => {
-      const stored = await this.#read(id);
-      if (stored?.id === id) return stored;
-      const { image } = await moduleStartOf(config, signal);
-      if (image.id !== id) throw new Damage(`its base image ${id} is damaged or missing`);
-      await this.#store.putModule(id, image.snapshot).catch(noop);
-      return image;
-    });
+  async byId(id: string, config: ActorConfig, signal: AbortSignal | undefined): Promise<BaseImage> {
+    for (let stored = true; stored; ) {
+      const reading = this.#stored.get(id, async () => (await this.#read(id))?.id === id);
+      stored = await reading;
+      const held = stored && BaseImage.find(id);
+      if (held) return held;
+      // Actors that wake together share the next reading too.
+      this.#stored.forget(id, reading);
+    }
+    const { image } = await moduleStartOf(config, signal);
+    if (image.id !== id) throw new Damage(`its base image ${id} is damaged or missing`);
+    await this.#store.putModule(id, image.snapshot).catch(noop);
+    return image;
   }
 
   async #read(id: string): Promise<BaseImage | undefined> {

@@ -51,6 +51,11 @@ export class GrowthWatch {
     return new ActorError('wasm_trap', failure.message.replace(/\.?$/m, CAP_HINT));
   }
 
+  /** Forgets earlier failures, when the instance is given another state. */
+  reset(): void {
+    this.#outcome.value = Growth.Fine;
+  }
+
   #failed(withinMaximum: boolean, error: unknown): void {
     if (!this.#deterministic) return;
     if (isStackOverflow(error)) throw error;

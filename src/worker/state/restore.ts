@@ -111,6 +111,7 @@ export function restoreExceptMemories(guest: Guest, capture: Capture): void {
     const steps = planRestore(guest, capture);
     for (const [name, part] of parts) part.load?.(capture.builtins[name]);
     for (const step of steps) step();
+    guest.growth.reset();
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     throw new ActorError('invalid_snapshot', `The snapshot is damaged: ${messageOf(error)}`);
