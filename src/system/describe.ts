@@ -1,4 +1,7 @@
+import type { FunctionDescription } from '../io/functions.js';
 import type { ActorError } from '../protocol/errors.js';
+import type { CompiledModule } from '../supervisor/module/compile.js';
+import { conventionOf } from '../supervisor/module/programs.js';
 import { notFound } from './api/names.js';
 import type { ActorDetails, ActorInfo } from './api/types.js';
 import type { ActorConfigs } from './configs.js';
@@ -37,36 +40,62 @@ export function infoOf(
   return { ...info, status: 'awake', memoryBytes: actor.memoryBytes, node: nodeId };
 }
 
-interface DescribeDeps {
-  readonly nodeId: string;
+interface StoreDeps {
   readonly store: Store;
   readonly configs: ActorConfigs;
+}
+
+interface DescribeDeps extends StoreDeps {
+  readonly nodeId: string;
   readonly framework: Pick<Framework, 'hostedApps'>;
 }
 
-/** Handles the operation `describe`. It does not wake the actor, and works for a damaged one too. */
-export async function describe(
-  { nodeId, store, configs, framework }: DescribeDeps,
-  name: string,
-  runner: ActorRunner | undefined,
-): Promise<ActorDetails> {
+/** Reads an actor's definition and its module. A damaged definition is blank, and a damaged module is absent. */
+async function readStored({ store, configs }: StoreDeps, name: string) {
   const bytes = await store.getDefinition(name).catch((error: ActorError) => {
     if (error.code !== 'crashed') throw error;
     return new Uint8Array();
   });
   if (!bytes) throw notFound(name);
-  const { module, options } = openOrBlank(bytes);
-  const { imports, exports } =
-    module === ''
-      ? UNKNOWN_MODULE
-      : await configs.module(module).catch(async (error) => {
-          if (!(error instanceof Damage)) throw error;
-          // The module is deleted with its last actor, which may have been removed meanwhile.
-          if (!(await store.getDefinition(name))) throw notFound(name);
-          return UNKNOWN_MODULE;
-        });
+  const definition = openOrBlank(bytes);
+  if (definition.module === '') return { definition, module: undefined };
+  const module = await configs.module(definition.module).catch(async (error) => {
+    if (!(error instanceof Damage)) throw error;
+    // The module is deleted with its last actor, which may have been removed meanwhile.
+    if (!(await store.getDefinition(name))) throw notFound(name);
+    return undefined;
+  });
+  return { definition, module };
+}
+
+async function functionsOf(module: CompiledModule | undefined, { options: { builtins } }: Definition) {
+  // Only the first release stored 'auto', and it had no typed guests.
+  return module && (await conventionOf(module, Array.isArray(builtins) ? builtins : [])).functions;
+}
+
+/** Handles the operation `describe`. It does not wake the actor, and works for a damaged one too. */
+export async function describe(
+  deps: DescribeDeps,
+  name: string,
+  runner: ActorRunner | undefined,
+): Promise<ActorDetails> {
+  const { definition, module } = await readStored(deps, name);
+  const { imports, exports } = module ?? UNKNOWN_MODULE;
+  const functions = await functionsOf(module, definition);
   await runner?.actor?.measure();
-  const info = infoOf(nodeId, name, bytes, runner);
-  const dropped = info.app && { dropped: framework.hostedApps.get(name)?.dropped ?? 0 };
-  return { ...info, ...dropped, limits: options.limits ?? {}, imports, exports };
+  const info = infoOf(deps.nodeId, name, definition, runner);
+  const dropped = info.app && { dropped: deps.framework.hostedApps.get(name)?.dropped ?? 0 };
+  const limits = definition.options.limits ?? {};
+  return { ...info, ...dropped, limits, imports, exports, ...(functions && { functions }) };
+}
+
+/** Handles the operation `functions`. For an awake actor it does not touch the store. */
+export async function describeFunctions(
+  deps: StoreDeps,
+  name: string,
+  runner: ActorRunner | undefined,
+): Promise<readonly FunctionDescription[] | undefined> {
+  if (runner?.actor) return runner.actor.lifecycle.config.convention.functions;
+  const { definition, module } = await readStored(deps, name);
+  return functionsOf(module, definition);
 }

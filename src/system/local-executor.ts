@@ -8,7 +8,7 @@ import type { Settings } from './api/options.js';
 import type { ActorInfo, ListOptions } from './api/types.js';
 import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
-import { describe, infoOf } from './describe.js';
+import { describe, describeFunctions, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
 import {
   type AnswerOf,
@@ -79,6 +79,7 @@ export class LocalExecutor implements OperationExecutor {
     };
     this.#directHandlers = {
       describe: (name) => describe({ nodeId, store, configs, framework }, name, this.#runners.get(name)),
+      functions: (name) => describeFunctions({ store, configs }, name, this.#runners.get(name)),
       locate: (name) => ownership.locate(name),
       migrate: (name, to) => ownership.migrate(name, to),
       ...framework.directHandlers,

@@ -1,4 +1,5 @@
 import type { CParam, CReturn } from '../io/ccall/types.js';
+import type { FunctionDescription } from '../io/functions.js';
 import type { Bytes, Memory } from '../io/memory.js';
 import type { Value } from '../protocol/values.js';
 import type { CompiledModule } from '../supervisor/module/compile.js';
@@ -49,6 +50,8 @@ export interface LifecycleOperations {
 /** Operations that do not wait in the actor's queue. `LocalExecutor` handles them. */
 export interface DirectOperations {
   describe(): ActorDetails;
+  /** The `functions` of `describe` alone, which is quick enough to ask before a call. */
+  functions(): readonly FunctionDescription[] | undefined;
   locate(): string;
   migrate(nodeId: string): string;
 }

@@ -48,7 +48,8 @@ export async function readSpawnInput({ method, args }: Operation<'spawn' | 'impo
   if (method === 'spawn') {
     const [source, options] = args;
     // `compile` would take a string for a path, which another process must not be able to name.
-    if (typeof source === 'string') throw new ActorError('invalid_args', 'A module must be sent as bytes');
+    if (!(source instanceof Uint8Array || source instanceof Promise))
+      throw new ActorError('invalid_args', 'A module must be sent as bytes');
     const module = await compile(await source);
     return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
   }

@@ -1,5 +1,6 @@
 import type { Imports } from '../../host/bind.js';
 import type { CCalls } from '../../io/ccall/types.js';
+import type { FunctionDescription } from '../../io/functions.js';
 import type { Bytes } from '../../io/memory.js';
 import type { Value } from '../../protocol/values.js';
 import type { CompiledModule, ModuleEntry, Source } from '../../supervisor/module/compile.js';
@@ -127,6 +128,8 @@ export interface ActorDetails extends ActorInfo {
   readonly dropped?: number;
   readonly imports: readonly ModuleEntry[];
   readonly exports: readonly ModuleEntry[];
+  /** For a typed guest: the functions that are known without running it. Call these, and not its `exports`. */
+  readonly functions?: readonly FunctionDescription[];
 }
 
 /**

@@ -1,5 +1,6 @@
 import type { ExportIndex } from '../../../io/calls.js';
 import type { CCallSpec } from '../../../io/ccall/command.js';
+import type { FunctionDescription } from '../../../io/functions.js';
 import type { PreparedCommand } from '../../../io/prepared-command.js';
 import type { Import, Layout, Signature } from '../../../protocol/layout.js';
 import type { ReturnKind } from '../../../protocol/setup.js';
@@ -34,6 +35,12 @@ export interface CallingConvention {
   readonly index: ExportIndex;
   /** Whether `exports` take and give any JavaScript values, and not only numbers. */
   readonly takesValues: boolean;
+  /**
+   * The functions of a typed guest, as far as they are known without running it. HTTP, the CLI and the console read
+   * arguments by these descriptions. It is absent if `call` takes only numbers. Over HTTP, a call whose arguments are
+   * all numbers is passed on without a look at them.
+   */
+  readonly functions?: readonly FunctionDescription[];
   /** The command for `actor.call`. `finish` is to be given the list of results. */
   call<T>(target: unknown, args: unknown, finish: PreparedCommand<T>['finish']): PreparedCommand<T>;
   /** The command for `actor.exports[name](...args)`, which gives the bare result. */
