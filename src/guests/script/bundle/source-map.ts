@@ -58,7 +58,7 @@ export function mapStack(stack: string, sourceMap: string, file?: string): strin
   const lookup = lastLookup;
   const mapFrame = (frame: string) => {
     const start = Math.max(frame.lastIndexOf('('), frame.indexOf('at ') + 2) + 1;
-    const [, name, line, column, close] = /^([^:]*):(\d+):(\d+)(\)?)$/.exec(frame.slice(start)) ?? [];
+    const [, name, line, column, close] = /^(.*):(\d+):(\d+)(\)?)$/.exec(frame.slice(start)) ?? [];
     if (name === undefined || (file !== undefined && name !== file)) return frame;
     const origin = lookup.at(Number(line) - 1, Number(column) - 1);
     return origin ? `${frame.slice(0, start)}${formatPosition(origin)}${close}` : frame;
