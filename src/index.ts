@@ -9,6 +9,8 @@ export type { Value } from './protocol/values.js';
 export { start } from './supervisor/actor.js';
 export { stub } from './supervisor/imports/routes.js';
 export { type CompiledModule, compile, type ModuleEntry, type Source } from './supervisor/module/compile.js';
+export { pool } from './supervisor/pool/pool.js';
+export type { Pool, PoolOptions } from './supervisor/pool/types.js';
 export { supervise } from './supervisor/tree/tree.js';
 export type { ChildSpec, Tree, TreeEvents, TreeOptions } from './supervisor/tree/types.js';
 export type {
@@ -16,6 +18,8 @@ export type {
   CallOptions,
   CallResult,
   Exit,
+  Exports,
+  ExportsOf,
   GuestAccess,
   ImportCall,
   ImportHandler,

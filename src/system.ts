@@ -2,6 +2,8 @@
 import './supervisor/thread-files.js';
 import { LocalNode, LocalSystem } from './apps/local.js';
 import type { OpenOptions, System } from './apps/types.js';
+import type { Value } from './protocol/values.js';
+import type { NotInferred } from './supervisor/types.js';
 
 export type {
   AppEvent,
@@ -25,6 +27,8 @@ export type {
 } from './system/api/types.js';
 
 /** Opens the named, durable actors of a store. */
-export async function open<State = unknown>(options: OpenOptions<State>): Promise<System> {
+export async function open<State = unknown, V = Value>(
+  options: OpenOptions<State, NotInferred<V>>,
+): Promise<System> {
   return new LocalSystem(await LocalNode.open(options));
 }

@@ -1,5 +1,6 @@
 import type { Bytes } from '../io/memory.js';
 import type { ActorError, ErrorCode } from '../protocol/errors.js';
+import type { Value } from '../protocol/values.js';
 import type { ActorSystem, NodeInfo, SystemOptions } from '../system/api/types.js';
 import type { Attributes, GivenAttributes } from './wire/container.js';
 
@@ -78,7 +79,7 @@ export interface AppOptions {
   readonly onAppError?: (error: ActorError, actorName: string) => void;
 }
 
-export interface OpenOptions<State = unknown> extends SystemOptions<State>, AppOptions {}
+export interface OpenOptions<State = unknown, V = Value> extends SystemOptions<State, V>, AppOptions {}
 
 /** The methods for sending requests and events to apps, and for receiving their events. */
 export interface AppGateway {

@@ -1,6 +1,7 @@
 import type { OpenOptions, System } from '../apps/types.js';
+import type { Value } from '../protocol/values.js';
 
-export interface ServeOptions<State = unknown> extends OpenOptions<State> {
+export interface ServeOptions<State = unknown, V = Value> extends OpenOptions<State, V> {
   /** The HTTP port. 0 picks a free one. Default: 7117. */
   readonly port?: number;
   /** The address to listen on. Any address but loopback needs a token. Default: 127.0.0.1. */

@@ -4,6 +4,7 @@ import { firstValue, prepareCommand } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot/format.js';
 import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
+import type { Value } from '../protocol/values.js';
 import { GuestAccessor } from './access.js';
 import { boot } from './boot.js';
 import { resolveConfig } from './config.js';
@@ -12,7 +13,7 @@ import { type CompiledModule, compile, type Source } from './module/compile.js';
 import { checkStartOptions, wantsDrain } from './options.js';
 import { restoreCommand, snapshotCommand } from './state/snapshots.js';
 import { Thread } from './thread/pool.js';
-import type { Actor, Exit, Exports, StartOptions } from './types.js';
+import type { Actor, Exit, Exports, NotInferred, StartOptions } from './types.js';
 
 /** The `Actor` that `start` returns to users. */
 export class ActorHandle extends GuestAccessor implements Actor {
@@ -74,15 +75,15 @@ export class ActorHandle extends GuestAccessor implements Actor {
 }
 
 /** Starts a module in a thread of its own. Resolves once its start function and `_initialize` have run. */
-export async function start<E = Exports, State = unknown>(
+export async function start<E = Exports, State = unknown, V = Value>(
   source: Source | CompiledModule,
-  options?: StartOptions<State>,
-): Promise<Actor<E, State>> {
+  options?: StartOptions<State, NotInferred<V>>,
+): Promise<Actor<E, State, V>> {
   const checked = checkStartOptions(options);
   const snapshot = checked.snapshot && readSnapshot(checked.snapshot);
   const compiling = compile(source);
   Thread.prepare();
   const lifecycle = new ActorLifecycle(await resolveConfig(await compiling, checked), checked.state);
   lifecycle.adopt(await boot(lifecycle.config, lifecycle.callSettings, snapshot));
-  return new ActorHandle(lifecycle) as Actor as Actor<E, State>;
+  return new ActorHandle(lifecycle) as Actor as Actor<E, State, V>;
 }

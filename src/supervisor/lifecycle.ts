@@ -11,6 +11,19 @@ import type { Exit } from './types.js';
 const SUSPECT_DEADLOCK_MS = 5000;
 export const STOPPED = new ActorError('stopped', 'The actor was stopped');
 
+/** The settings of a call without options, with a new cell that holds `state`. */
+export function defaultCallSettings({ handler, timeoutMs, fuel }: ActorConfig, state: unknown): CallSettings {
+  return {
+    cell: { state },
+    handler,
+    context: undefined,
+    timeoutMs,
+    fuel,
+    signal: undefined,
+    recorder: undefined,
+  };
+}
+
 /** An actor from start to end. It owns the mailbox and the state, which outlast any one worker session. */
 export class ActorLifecycle implements CommandTarget {
   readonly config: ActorConfig;
@@ -35,17 +48,8 @@ export class ActorLifecycle implements CommandTarget {
   onDeath = (exit: Exit): void => void this.end(exit);
 
   constructor(config: ActorConfig, state: unknown) {
-    const { handler, timeoutMs, fuel } = config;
     this.config = config;
-    this.callSettings = {
-      cell: { state },
-      handler,
-      context: undefined,
-      timeoutMs,
-      fuel,
-      signal: undefined,
-      recorder: undefined,
-    };
+    this.callSettings = defaultCallSettings(config, state);
     this.#mailbox = new Mailbox(config.mailbox);
     this.closed = new Promise((resolve) => {
       this.#resolveClosed = resolve;

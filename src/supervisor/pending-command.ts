@@ -20,7 +20,8 @@ export interface CallSettings {
 /** A command in a mailbox, with the promise that it must settle. */
 export class PendingCommand<T = unknown> {
   readonly prepared: PreparedCommand<T>;
-  readonly callSettings: CallSettings;
+  /** A pool replaces these when it has chosen the actor, whose state the command then uses. */
+  callSettings: CallSettings;
   readonly #resolve: (value: T | Promise<never>) => void;
   /**
    * Set when one of the command's imports fails. The command then fails even if the worker replies with

@@ -10,36 +10,91 @@ import type { AllocatorNames } from '../protocol/setup.js';
 import type { Value } from '../protocol/values.js';
 import type { CompiledModule } from './module/compile.js';
 
+/*
+ * The type parameter `V` is the type of the values that cross calls and imports. Its default, `Value`, is what a core
+ * module takes. For a guest that takes any JavaScript values, give `unknown` or a type of your own.
+ */
+
 /** The type of `actor.exports` when no better one is given. */
-export type Exports = Record<string, (...args: Value[]) => Promise<Value | Value[] | undefined>>;
+export type Exports<V = Value> = Record<string, (...args: V[]) => Promise<V | V[] | undefined>>;
+
+type AnyFunction = (...args: never[]) => unknown;
+type AnyClass<Instance = unknown> = abstract new (...args: never[]) => Instance;
+
+/** The functions of `T`, each made async. Its other members are left out. */
+type AsyncMethods<T> = {
+  [Name in keyof T & string as T[Name] extends AnyFunction ? Name : never]: T[Name] extends (
+    ...args: infer Args
+  ) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never;
+};
+
+/** The type of `actor.exports` for a script. `Script` is the type of its class, its object or its whole module. */
+export type ExportsOf<Script> =
+  Script extends AnyClass<infer Instance>
+    ? AsyncMethods<Instance>
+    : Script extends { readonly default: infer Default extends object }
+      ? Default extends AnyFunction
+        ? AsyncMethods<Script>
+        : ExportsOf<Default>
+      : AsyncMethods<Script>;
+
+/** The names in `E` of the functions that take or give more than numbers. `call` takes its types from those. */
+export type TypedName<E> = string extends keyof E
+  ? never
+  : {
+      [Name in keyof E & string]: E[Name] extends (...args: infer Args) => infer Result
+        ? [Args[number], Awaited<Result>] extends [Value | undefined, Awaited<NumericResult>]
+          ? never
+          : Name
+        : never;
+    }[keyof E & string];
+
+type NumericResult = Promise<Value | readonly Value[]> | Promise<void>;
+
+/** The parameters of `call` that follow the name of `Func`. The arguments may be left out if it needs none. */
+export type CallParameters<Func, Options> = Func extends (...args: infer Args) => unknown
+  ? [] extends Args
+    ? [args?: Readonly<Args>, options?: Options]
+    : [args: Readonly<Args>, options?: Options]
+  : never;
+
+export type ResultOf<Func> = Func extends (...args: never[]) => infer Result ? Awaited<Result> : never;
+
+/**
+ * `V`, but never inferred from an argument. Otherwise a handler that answers with numbers would narrow its actor's
+ * values to `number`. This is `NoInfer`, for compilers that lack it.
+ */
+export type NotInferred<V> = [V][V extends unknown ? 0 : never];
 
 /** One call of the guest to an import. */
-export interface ImportCall {
+export interface ImportCall<V = Value> {
   readonly module: string;
   readonly name: string;
-  readonly args: Value[];
+  readonly args: V[];
   readonly signature: Signature;
   /** The suspended guest, reached without waiting for the mailbox. It expires when the handler ends. */
-  readonly actor: GuestAccess;
+  readonly actor: GuestAccess<Exports<V>, unknown, V>;
 }
 
-export interface ImportAnswer<State> {
-  readonly results: readonly Value[];
+export interface ImportAnswer<State, V = Value> {
+  readonly results: readonly V[];
   /** The next state. Leave it out to keep the present one. */
   readonly state?: State;
 }
 
-export type ImportHandler<State = unknown, Context = unknown> = (
+export type ImportHandler<State = unknown, Context = unknown, V = Value> = (
   state: State,
-  call: ImportCall,
+  call: ImportCall<V>,
   context: Context,
-) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
+) => ImportAnswer<State, V> | PromiseLike<ImportAnswer<State, V>>;
 
-export interface CallOptions<State = unknown, Context = unknown> {
+export interface CallOptions<State = unknown, Context = unknown, V = Value> {
   /** A state for this call alone. `actor.state` stays as it is. */
   readonly state?: State;
   /** Answers this call's imports in place of the actor's handler. */
-  readonly onImport?: ImportHandler<State, Context>;
+  readonly onImport?: ImportHandler<State, Context, V>;
   /** Handed to the handler as it is. */
   readonly context?: Context;
   /** Removes the call while it waits. Once it runs, aborting ends the actor. */
@@ -50,8 +105,8 @@ export interface CallOptions<State = unknown, Context = unknown> {
   readonly fuel?: number;
 }
 
-export interface CallResult<State = unknown> {
-  results: Value[];
+export interface CallResult<State = unknown, V = Value> {
+  results: V[];
   state: State;
   /** Present when the actor has `limits.fuel`. */
   fuelUsed?: number;
@@ -70,9 +125,9 @@ export interface Limits {
   readonly mailbox?: number;
 }
 
-export interface StartOptions<State = unknown> {
+export interface StartOptions<State = unknown, V = Value> {
   readonly state?: State;
-  readonly onImport?: ImportHandler<State>;
+  readonly onImport?: ImportHandler<State, unknown, V>;
   /** Host modules by name. They come before built-ins and `onImport`. */
   readonly imports?: Imports;
   /** `'auto'` chooses from the module's imports. Default: none. */
@@ -102,18 +157,24 @@ export interface StartOptions<State = unknown> {
  * The methods that reach a guest. They run one at a time in the order of the calls, and each reads its
  * arguments at once.
  */
-export interface GuestAccess<E = Exports, State = unknown> extends CCalls<CallOptions<State>> {
+export interface GuestAccess<E = Exports, State = unknown, V = Value>
+  extends CCalls<CallOptions<State, unknown, V>> {
   readonly module: CompiledModule;
   readonly state: State;
   readonly memory: Memory;
   /** Each export as a function that gives its bare result: an array for several, `undefined` for none. */
   readonly exports: E;
+  /** Calls a function that takes or gives more than numbers, with the types that `E` has for it. */
+  call<Name extends TypedName<E>, S = State, Context = unknown>(
+    target: Name,
+    ...rest: CallParameters<E[Name], CallOptions<S, Context, V>>
+  ): Promise<CallResult<S, ResultOf<E[Name]>>>;
   /** Calls an export by its name, or a function by its table index. */
   call<S = State, Context = unknown>(
     target: string | number | bigint,
-    args?: readonly Value[],
-    options?: CallOptions<S, Context>,
-  ): Promise<CallResult<S>>;
+    args?: readonly V[],
+    options?: CallOptions<S, Context, V>,
+  ): Promise<CallResult<S, V>>;
   getGlobal(name: string): Promise<Value>;
   setGlobal(name: string, value: Value): Promise<void>;
   /** The image: a copy of the whole linear memory. */
@@ -131,7 +192,9 @@ export interface Exit {
 }
 
 /** One instance, with its own thread and mailbox. */
-export interface Actor<E = Exports, State = unknown> extends GuestAccess<E, State>, AsyncDisposable {
+export interface Actor<E = Exports, State = unknown, V = Value>
+  extends GuestAccess<E, State, V>,
+    AsyncDisposable {
   readonly alive: boolean;
   /** Never rejects. */
   readonly closed: Promise<Exit>;

@@ -22,7 +22,7 @@ export interface ModuleStart {
 }
 
 /** Unwinds a guest at its first import, clock or other host I/O, and notes that. No handler is asked. */
-class ImportRefuser implements CallRecorder {
+export class ImportRefuser implements CallRecorder {
   readonly live = false;
   readonly globalWrites = undefined;
   refused = false;

@@ -18,6 +18,9 @@ const REPLIES_PER_SWEEP = 256;
 const isMetered = ({ callSettings, prepared }: PendingCommand): boolean =>
   callSettings.fuel !== undefined && runsGuest(prepared.command);
 
+const replacesState = (command: Command): boolean =>
+  command === Command.Restore || command === Command.LoadLayers;
+
 function threadFailure(cause: unknown): ActorError {
   const code = (cause as NodeJS.ErrnoException | undefined)?.code;
   return code === 'ERR_WORKER_INIT_FAILED'
@@ -195,7 +198,7 @@ export class WorkerSession implements ReplySource, Consumer {
       }
       if (!error || code === 'out_of_fuel')
         error = resource ? new Exhausted(resource, message) : new ActorError(code, message);
-    } else if (pending.prepared.command === Command.Restore) this.#hostResources.release();
+    } else if (replacesState(pending.prepared.command)) this.#hostResources.release();
     mailbox.shift();
     const fuelUsed = !error && isMetered(pending) ? (values.pop() as number) : undefined;
     pending.callSettings.recorder?.replied(pending, values, error);

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { warnOfOptions } from '../../io/surplus.js';
-import type { Actor, Exit } from '../types.js';
+import type { Value } from '../../protocol/values.js';
+import type { Actor, Exit, NotInferred } from '../types.js';
 import { Child } from './child.js';
 import type { Member } from './member.js';
 import { checkChild, checkTree } from './specs.js';
@@ -24,7 +25,7 @@ class TreeHandle extends EventEmitter implements Tree {
     return this.#supervisor.closed;
   }
 
-  child<Handle extends Actor<unknown> | Tree = Actor>(id: string): Handle {
+  child<Handle = Actor>(id: string): Handle {
     return this.#supervisor.find(id).handle as Handle;
   }
 
@@ -60,7 +61,9 @@ async function prepareTree(spec: MemberSpec & TreeOptions): Promise<Supervisor> 
 }
 
 /** Starts the children in order, and restarts them when they fail. If one cannot start, none is left running. */
-export async function supervise<State = unknown>(options: TreeOptions<State> = {}): Promise<Tree> {
+export async function supervise<State = unknown, V = Value>(
+  options: TreeOptions<State, NotInferred<V>> = {},
+): Promise<Tree> {
   const root = await prepareTree({ ...checkTree(options), id: 'root', restart: 'temporary' });
   await root.launch();
   return root.handle;

@@ -1,11 +1,12 @@
 import type { ActorError } from '../../protocol/errors.js';
+import type { Value } from '../../protocol/values.js';
 import type { CompiledModule, Source } from '../module/compile.js';
-import type { Actor, Exit, StartOptions } from '../types.js';
+import type { Actor, Exit, Exports, NotInferred, StartOptions } from '../types.js';
 
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
 export type Restart = 'permanent' | 'transient' | 'temporary';
 
-export interface TreeOptions<State = unknown> {
+export interface TreeOptions<State = unknown, V = Value> {
   /** Who restarts with a child: nobody (the default), all others, or those that started after it. */
   readonly strategy?: Strategy;
   /** More restarts than this within `periodMs` end the tree. Default: 3. */
@@ -13,7 +14,7 @@ export interface TreeOptions<State = unknown> {
   /** Default: 5,000. */
   readonly periodMs?: number;
   /** The children start in this order, and stop in reverse. */
-  readonly children?: readonly ChildSpec<State>[];
+  readonly children?: readonly ChildSpec<State, V>[];
 }
 
 export interface MemberSpec {
@@ -22,7 +23,7 @@ export interface MemberSpec {
   readonly restart?: Restart;
 }
 
-export interface ActorSpec<State = unknown> extends MemberSpec, StartOptions<State> {
+export interface ActorSpec<State = unknown, V = Value> extends MemberSpec, StartOptions<State, V> {
   readonly source: Source | CompiledModule;
   /** Count a trap, `out_of_fuel` too, as a failure of the child and not only of the call. */
   readonly restartOnTrap?: boolean;
@@ -30,12 +31,12 @@ export interface ActorSpec<State = unknown> extends MemberSpec, StartOptions<Sta
   readonly checkpointEvery?: number;
 }
 
-export interface SubtreeSpec<State = unknown> extends MemberSpec, TreeOptions<State> {
-  readonly children: readonly ChildSpec<State>[];
+export interface SubtreeSpec<State = unknown, V = Value> extends MemberSpec, TreeOptions<State, V> {
+  readonly children: readonly ChildSpec<State, V>[];
 }
 
 /** An actor, or with `children` a nested tree. */
-export type ChildSpec<State = unknown> = ActorSpec<State> | SubtreeSpec<State>;
+export type ChildSpec<State = unknown, V = Value> = ActorSpec<State, V> | SubtreeSpec<State, V>;
 
 export interface TreeEvents {
   /** The child `id` failed, was stopped by its own `stop`, or could not start again. */
@@ -52,11 +53,15 @@ export interface Tree extends AsyncDisposable {
   /** Never rejects. The reason is `stopped`, or `limit_exceeded` after too many restarts. */
   readonly closed: Promise<Exit>;
   /** A handle that stays valid across restarts: `child<Tree>(id)` for a nested tree. Throws `not_found`. */
-  child<Handle extends Actor<unknown> | Tree = Actor>(id: string): Handle;
+  child<Handle extends Pick<Actor, 'alive' | 'closed'> = Actor>(id: string): Handle;
   /** Starts one more child, last in order. */
-  add<State = unknown>(spec: ActorSpec<State>): Promise<Actor>;
-  add<State = unknown>(spec: SubtreeSpec<State>): Promise<Tree>;
-  add<State = unknown>(spec: ChildSpec<State>): Promise<Actor | Tree>;
+  add<State = unknown, V = Value>(
+    spec: ActorSpec<State, NotInferred<V>>,
+  ): Promise<Actor<Exports<V>, unknown, V>>;
+  add<State = unknown, V = Value>(spec: SubtreeSpec<State, NotInferred<V>>): Promise<Tree>;
+  add<State = unknown, V = Value>(
+    spec: ChildSpec<State, NotInferred<V>>,
+  ): Promise<Actor<Exports<V>, unknown, V> | Tree>;
   /** Stops a child for good, and frees its id. */
   remove(id: string): Promise<void>;
   on<Name extends keyof TreeEvents>(name: Name, listener: (event: TreeEvents[Name]) => unknown): this;

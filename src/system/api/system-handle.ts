@@ -1,5 +1,6 @@
 import { type Bytes, copyOf } from '../../io/memory.js';
 import { type PublicMethod, refuseSurplus, warnOfOptions } from '../../io/surplus.js';
+import type { Value } from '../../protocol/values.js';
 import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
 import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';
@@ -18,12 +19,12 @@ export class SystemHandle implements ActorSystem {
     this.#executor = executor;
   }
 
-  async spawn<E = Exports, State = unknown>(
+  async spawn<E = Exports, State = unknown, V = Value>(
     name: string,
     source: Source | CompiledModule,
     options?: SpawnOptions<State>,
     ...more: []
-  ): Promise<NamedActor<E, State>> {
+  ): Promise<NamedActor<E, State, V>> {
     await ask(this.#executor, () => {
       refuseSurplus('spawn', [name, source, options, ...more]);
       const own = unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
@@ -36,8 +37,8 @@ export class SystemHandle implements ActorSystem {
     return this.actor(name);
   }
 
-  actor<E = Exports, State = unknown>(name: string): NamedActor<E, State> {
-    return namedActor(this.#executor, name) as NamedActor<E, State>;
+  actor<E = Exports, State = unknown, V = Value>(name: string): NamedActor<E, State, V> {
+    return namedActor(this.#executor, name) as NamedActor<E, State, V>;
   }
 
   async list(options?: ListOptions): Promise<ActorInfo[]> {
@@ -56,9 +57,9 @@ export class SystemHandle implements ActorSystem {
     return this.#askFor('export', given, () => ({ name: given[0], method: 'archive', args: [] }));
   }
 
-  async import<E = Exports, State = unknown>(
+  async import<E = Exports, State = unknown, V = Value>(
     ...given: [name: string, archive: Bytes]
-  ): Promise<NamedActor<E, State>> {
+  ): Promise<NamedActor<E, State, V>> {
     const [name, archive] = given;
     await this.#askFor('import', given, () => ({
       name,

@@ -6,19 +6,22 @@ import type { Value } from '../../protocol/values.js';
 import type { CompiledModule, ModuleEntry, Source } from '../../supervisor/module/compile.js';
 import type {
   CallOptions,
+  CallParameters,
   CallResult,
   Exports,
   GuestAccess,
   ImportAnswer,
   ImportCall,
   Limits,
+  ResultOf,
   StartOptions,
+  TypedName,
 } from '../../supervisor/types.js';
 
 import type { NatsOptions } from '../store/nats/setup/options.js';
 
 /** What an import handler is told of a call from a named actor. */
-export interface NamedImportCall extends ImportCall {
+export interface NamedImportCall<V = Value> extends ImportCall<V> {
   /** The name of the actor that calls. */
   readonly actorName: string;
   /**
@@ -28,14 +31,14 @@ export interface NamedImportCall extends ImportCall {
   readonly key: string;
 }
 
-export type NamedImportHandler<State = unknown, Context = unknown> = (
+export type NamedImportHandler<State = unknown, Context = unknown, V = Value> = (
   state: State,
-  call: NamedImportCall,
+  call: NamedImportCall<V>,
   context: Context,
-) => ImportAnswer<State> | PromiseLike<ImportAnswer<State>>;
+) => ImportAnswer<State, V> | PromiseLike<ImportAnswer<State, V>>;
 
 /** The options of `open`. */
-export interface SystemOptions<State = unknown> {
+export interface SystemOptions<State = unknown, V = Value> {
   /** A folder, which is made if it is missing, or the nats:// URL of a cluster. */
   readonly store: string | URL;
   readonly nats?: NatsOptions & {
@@ -45,7 +48,7 @@ export interface SystemOptions<State = unknown> {
      */
     readonly leaseMs?: number;
   };
-  readonly onImport?: NamedImportHandler<State>;
+  readonly onImport?: NamedImportHandler<State, unknown, V>;
   readonly imports?: Imports;
   /** The built-ins of actors that are spawned without their own. Default: none. */
   readonly builtins?: StartOptions['builtins'];
@@ -136,16 +139,21 @@ export interface ActorDetails extends ActorInfo {
  * A handle to an actor by its name, on whichever node it is and whether or not it is awake. Once a call has
  * been answered, its effects are on disk.
  */
-export interface NamedActor<E = Exports, State = unknown>
-  extends Omit<GuestAccess<E, State>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
+export interface NamedActor<E = Exports, State = unknown, V = Value>
+  extends Omit<GuestAccess<E, State, V>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
     CCalls<NamedCallOptions> {
   readonly name: string;
+  /** Calls a function that takes or gives more than numbers, with the types that `E` has for it. */
+  call<Name extends TypedName<E>>(
+    target: Name,
+    ...rest: CallParameters<E[Name], NamedCallOptions>
+  ): Promise<CallResult<State, ResultOf<E[Name]>>>;
   /** A call that fails leaves no trace in memory or state. */
   call(
     target: string | number | bigint,
-    args?: readonly Value[],
+    args?: readonly V[],
     options?: NamedCallOptions,
-  ): Promise<CallResult<State>>;
+  ): Promise<CallResult<State, V>>;
   getState(): Promise<State>;
   snapshot(): Promise<Uint8Array>;
   restore(snapshot: Bytes): Promise<void>;
@@ -172,16 +180,16 @@ export interface RepairReport {
 /** A set of named actors whose state is durable. */
 export interface ActorSystem extends AsyncDisposable {
   /** Resolves when the actor is stored. A name that is taken is `already_exists`. */
-  spawn<E = Exports, State = unknown>(
+  spawn<E = Exports, State = unknown, V = Value>(
     name: string,
     source: Source | CompiledModule,
     options?: SpawnOptions<State>,
-  ): Promise<NamedActor<E, State>>;
+  ): Promise<NamedActor<E, State, V>>;
   /**
    * Returns a handle, without looking the actor up. If there is no such actor, its calls fail with
    * `not_found`.
    */
-  actor<E = Exports, State = unknown>(name: string): NamedActor<E, State>;
+  actor<E = Exports, State = unknown, V = Value>(name: string): NamedActor<E, State, V>;
   /** Lists actors in the order of their names' UTF-8 bytes. */
   list(options?: ListOptions): Promise<ActorInfo[]>;
   /** Deletes an actor with its data. Calls made earlier get a second to finish. */
@@ -194,7 +202,10 @@ export interface ActorSystem extends AsyncDisposable {
   /** Makes an archive, which holds the actor with its module, options and keys. */
   export(name: string): Promise<Uint8Array>;
   /** Makes a new actor from an archive. */
-  import<E = Exports, State = unknown>(name: string, archive: Bytes): Promise<NamedActor<E, State>>;
+  import<E = Exports, State = unknown, V = Value>(
+    name: string,
+    archive: Bytes,
+  ): Promise<NamedActor<E, State, V>>;
   /** The id of the node that owns an actor. */
   locate(name: string): Promise<string>;
   /** Moves an actor to another node. Its calls wait meanwhile, and none fails. */

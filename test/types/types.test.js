@@ -1,0 +1,12 @@
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { root } from '../project/support.js';
+
+test('the programs in this folder compile, and their marked lines do not', async () => {
+  const args = [join(root, 'node_modules/typescript/bin/tsc'), '-p', join(root, 'test/types')];
+  const outcome = await new Promise((resolve) => {
+    execFile(process.execPath, args, (error, stdout) => resolve({ stdout, failed: error !== null }));
+  });
+  expect(outcome).toEqual({ stdout: '', failed: false });
+});
