@@ -53,6 +53,12 @@ export type TypedName<E> = string extends keyof E
 
 type NumericResult = Promise<Value | readonly Value[]> | Promise<void>;
 
+/**
+ * `Overload` if `E` has such a function, and otherwise nothing. So `call` has one signature for a guest of numbers, and
+ * a function that is assigned to it needs no annotations.
+ */
+export type IfTyped<E, Overload> = [TypedName<E>] extends [never] ? unknown : Overload;
+
 /** The parameters of `call` that follow the name of `Func`. The arguments may be left out if it needs none. */
 export type CallParameters<Func, Options> = Func extends (...args: infer Args) => unknown
   ? [] extends Args
@@ -153,6 +159,21 @@ export interface StartOptions<State = unknown, V = Value> {
   readonly limits?: Limits;
 }
 
+/** `call` with the types that `E` has for the function. */
+type TypedCall<E, State, V> = <Name extends TypedName<E>, S = State, Context = unknown>(
+  target: Name,
+  ...rest: CallParameters<E[Name], CallOptions<S, Context, V>>
+) => Promise<CallResult<S, ResultOf<E[Name]>>>;
+
+/** `call` for any function. It is declared as a method, since the compiler compares those less strictly. */
+interface UntypedCall<State, V> {
+  call<S = State, Context = unknown>(
+    target: string | number | bigint,
+    args?: readonly V[],
+    options?: CallOptions<S, Context, V>,
+  ): Promise<CallResult<S, V>>;
+}
+
 /**
  * The methods that reach a guest. They run one at a time in the order of the calls, and each reads its
  * arguments at once.
@@ -164,17 +185,8 @@ export interface GuestAccess<E = Exports, State = unknown, V = Value>
   readonly memory: Memory;
   /** Each export as a function that gives its bare result: an array for several, `undefined` for none. */
   readonly exports: E;
-  /** Calls a function that takes or gives more than numbers, with the types that `E` has for it. */
-  call<Name extends TypedName<E>, S = State, Context = unknown>(
-    target: Name,
-    ...rest: CallParameters<E[Name], CallOptions<S, Context, V>>
-  ): Promise<CallResult<S, ResultOf<E[Name]>>>;
   /** Calls an export by its name, or a function by its table index. */
-  call<S = State, Context = unknown>(
-    target: string | number | bigint,
-    args?: readonly V[],
-    options?: CallOptions<S, Context, V>,
-  ): Promise<CallResult<S, V>>;
+  call: IfTyped<E, TypedCall<E, State, V>> & UntypedCall<State, V>['call'];
   getGlobal(name: string): Promise<Value>;
   setGlobal(name: string, value: Value): Promise<void>;
   /** The image: a copy of the whole linear memory. */

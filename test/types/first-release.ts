@@ -1,7 +1,19 @@
 // Programs that compile against the declarations of the first release. They must go on compiling unchanged.
 import {
-  type Actor, type CallOptions, type CallResult, type ChildSpec, type GuestAccess, type ImportCall, type ImportHandler,
-  type StartOptions, start, stub, supervise, type Tree, type TreeOptions, type Value,
+  type Actor,
+  type CallOptions,
+  type CallResult,
+  type ChildSpec,
+  type GuestAccess,
+  type ImportCall,
+  type ImportHandler,
+  type StartOptions,
+  start,
+  stub,
+  supervise,
+  type Tree,
+  type TreeOptions,
+  type Value,
 } from 'wasm-actors';
 import { connect, type ServeOptions, serve } from 'wasm-actors/service';
 import { type NamedActor, type NamedImportHandler, type OpenOptions, open } from 'wasm-actors/system';
@@ -15,13 +27,19 @@ interface Arithmetic {
 
 export async function inferred() {
   // A handler that gives only numbers does not narrow what a call takes.
-  const actor = await start('math.wat', { state: 0, onImport: (state) => ({ results: [1], state: state + 1 }) });
+  const actor = await start('math.wat', {
+    state: 0,
+    onImport: (state) => ({ results: [1], state: state + 1 }),
+  });
   const { results, state } = await actor.call('pow', [2n, 5]);
   true satisfies Same<typeof results, Value[]>;
   true satisfies Same<typeof state, number>;
   const bare = await actor.exports.pow?.(2, 5n);
   true satisfies Same<typeof bare, Value | Value[] | undefined>;
-  await actor.call<string, Date>(3, [], { state: '', onImport: (text, _, at) => ({ results: [+at], state: text }) });
+  await actor.call<string, Date>(3, [], {
+    state: '',
+    onImport: (text, _, at) => ({ results: [+at], state: text }),
+  });
   await actor.call('pow', [], { onImport: stub });
   // @ts-expect-error Only numbers cross.
   await actor.call('pow', ['2']);
@@ -31,7 +49,11 @@ export async function inferred() {
 
 export async function typedExports(name: keyof Arithmetic) {
   const actor = await start<Arithmetic>('math.wat');
-  const all = [await actor.call('fac', [5]), await actor.call('divide', [1n]), await actor.call('reset')] as const;
+  const all = [
+    await actor.call('fac', [5]),
+    await actor.call('divide', [1n]),
+    await actor.call('reset'),
+  ] as const;
   true satisfies Same<typeof all, readonly [CallResult, CallResult, CallResult]>;
   await actor.call(name, [1, 2]);
   await actor.call('unlisted', [1n]);
@@ -42,7 +64,10 @@ export async function typedExports(name: keyof Arithmetic) {
   greeter satisfies GuestAccess<object>;
 }
 
-export async function generic<E, State>(options: StartOptions<State>, call: CallOptions<State>): Promise<Value[]> {
+export async function generic<E, State>(
+  options: StartOptions<State>,
+  call: CallOptions<State>,
+): Promise<Value[]> {
   const actor: Actor<E, State> = await start<E, State>('math.wat', options);
   actor satisfies Actor<unknown, State>;
   return (await actor.call('fac', [5], call)).results;

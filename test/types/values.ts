@@ -1,5 +1,14 @@
 // Programs that call guests with JavaScript values. They are compiled, and never run.
-import { type Actor, type Exports, type ExportsOf, type ImportHandler, type Pool, pool, start, supervise } from 'wasm-actors';
+import {
+  type Actor,
+  type Exports,
+  type ExportsOf,
+  type ImportHandler,
+  type Pool,
+  pool,
+  start,
+  supervise,
+} from 'wasm-actors';
 import { connect, serve } from 'wasm-actors/service';
 import { open } from 'wasm-actors/system';
 import type Cart from './cart.js';
@@ -20,7 +29,9 @@ true satisfies Same<ExportsOf<Greeter>, GreeterExports>;
 true satisfies Same<ExportsOf<{ default: Greeter; helper(): void }>, GreeterExports>;
 
 export async function plainActor() {
-  const cart = await start<ExportsOf<Cart>>('cart.ts', { imports: { shop: { price: async (_sku: string) => 9.5 } } });
+  const cart = await start<ExportsOf<Cart>>('cart.ts', {
+    imports: { shop: { price: async (_sku: string) => 9.5 } },
+  });
   const added = await cart.exports.add('pear', 2);
   true satisfies Same<typeof added, { items: number }>;
   // @ts-expect-error The count is a number.
@@ -79,7 +90,10 @@ export async function supervised() {
 }
 
 export async function named() {
-  const system = await open<undefined, unknown>({ store: 'data', onImport: (_, { key }) => ({ results: [{ key }] }) });
+  const system = await open<undefined, unknown>({
+    store: 'data',
+    onImport: (_, { key }) => ({ results: [{ key }] }),
+  });
   const cart = await system.spawn<ExportsOf<Cart>>('cart', 'cart.ts');
   const { results } = await cart.call('add', ['pear', 2], { key: 'order-1' });
   true satisfies Same<typeof results, { items: number }[]>;
@@ -95,7 +109,11 @@ export async function named() {
 }
 
 export async function pools() {
-  await using carts = await pool<ExportsOf<Cart>>('cart.ts', { size: 4, fresh: true, limits: { timeoutMs: 100 } });
+  await using carts = await pool<ExportsOf<Cart>>('cart.ts', {
+    size: 4,
+    fresh: true,
+    limits: { timeoutMs: 100 },
+  });
   carts satisfies Pool<ExportsOf<Cart>>;
   const added = await carts.exports.add('pear');
   true satisfies Same<typeof added, { items: number }>;

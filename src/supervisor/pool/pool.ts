@@ -63,6 +63,10 @@ class PoolHandle extends GuestAccessor implements Pool {
     return notOffered('restore');
   }
 
+  override send(): Promise<never> {
+    return notOffered('send');
+  }
+
   run(): Promise<never> {
     return notOffered('run');
   }

@@ -88,7 +88,9 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
   let memory: Memory | undefined;
   return {
     name,
-    call: (...given: [target: string | number | bigint, args?: readonly Value[], options?: NamedCallOptions]) =>
+    call: (
+      ...given: [target: string | number | bigint, args?: readonly Value[], options?: NamedCallOptions]
+    ) =>
       ask(executor, () => {
         refuseSurplus('call', given);
         const [target, args = [], options = {}] = given;

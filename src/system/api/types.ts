@@ -10,6 +10,7 @@ import type {
   CallResult,
   Exports,
   GuestAccess,
+  IfTyped,
   ImportAnswer,
   ImportCall,
   Limits,
@@ -135,6 +136,21 @@ export interface ActorDetails extends ActorInfo {
   readonly functions?: readonly FunctionDescription[];
 }
 
+/** A named actor's `call` with the types that `E` has for the function. */
+type TypedNamedCall<E, State> = <Name extends TypedName<E>>(
+  target: Name,
+  ...rest: CallParameters<E[Name], NamedCallOptions>
+) => Promise<CallResult<State, ResultOf<E[Name]>>>;
+
+/** A named actor's `call` for any function. */
+interface UntypedNamedCall<State, V> {
+  call(
+    target: string | number | bigint,
+    args?: readonly V[],
+    options?: NamedCallOptions,
+  ): Promise<CallResult<State, V>>;
+}
+
 /**
  * A handle to an actor by its name, on whichever node it is and whether or not it is awake. Once a call has
  * been answered, its effects are on disk.
@@ -143,17 +159,8 @@ export interface NamedActor<E = Exports, State = unknown, V = Value>
   extends Omit<GuestAccess<E, State, V>, 'module' | 'state' | 'call' | 'ccall' | 'cwrap'>,
     CCalls<NamedCallOptions> {
   readonly name: string;
-  /** Calls a function that takes or gives more than numbers, with the types that `E` has for it. */
-  call<Name extends TypedName<E>>(
-    target: Name,
-    ...rest: CallParameters<E[Name], NamedCallOptions>
-  ): Promise<CallResult<State, ResultOf<E[Name]>>>;
   /** A call that fails leaves no trace in memory or state. */
-  call(
-    target: string | number | bigint,
-    args?: readonly V[],
-    options?: NamedCallOptions,
-  ): Promise<CallResult<State, V>>;
+  call: IfTyped<E, TypedNamedCall<E, State>> & UntypedNamedCall<State, V>['call'];
   getState(): Promise<State>;
   snapshot(): Promise<Uint8Array>;
   restore(snapshot: Bytes): Promise<void>;

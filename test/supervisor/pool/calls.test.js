@@ -25,7 +25,11 @@ describe.each([false, true])('with fresh: %s', (fresh) => {
   test('call takes its options, and handlers run in the async context of the caller', async () => {
     const storage = new AsyncLocalStorage();
     const actors = await poolForTest(asking, { size: 1, fresh, onImport: counting, limits: { fuel: 1e6 } });
-    expect(await actors.call('pow', [2, 5], { state: 10 })).toEqual({ results: [32], state: 15, fuelUsed: expect.any(Number) });
+    expect(await actors.call('pow', [2, 5], { state: 10 })).toEqual({
+      results: [32],
+      state: 15,
+      fuelUsed: expect.any(Number),
+    });
     const onImport = (_, __, context) => ({ results: [storage.getStore() + context] });
     const calls = [1, 2].map((n) => storage.run(n, () => actors.call('ask', [0], { onImport, context: 10 })));
     expect((await Promise.all(calls)).map(({ results }) => results)).toEqual([[11], [12]]);
@@ -62,7 +66,11 @@ describe.each([false, true])('with fresh: %s', (fresh) => {
     const { seen, release, onImport } = holdingHandler();
     const actors = await poolForTest(asking, { size: 1, fresh, onImport, limits: { mailbox: 2 } });
     const controller = new AbortController();
-    const calls = [actors.exports.ask(1), actors.call('ask', [2], { signal: controller.signal }), actors.exports.ask(3)];
+    const calls = [
+      actors.exports.ask(1),
+      actors.call('ask', [2], { signal: controller.signal }),
+      actors.exports.ask(3),
+    ];
     await failsWith('mailbox_full', actors.exports.ask(4));
     controller.abort();
     await failsWith('aborted', calls[1]);
@@ -93,7 +101,10 @@ describe.each([false, true])('with fresh: %s', (fresh) => {
     await failsWith('stopped', stopped.exports.echo(1));
 
     const drained = await poolForTest(plain, { size: 2, fresh });
-    const calls = [drained.exports.trap().catch(({ code }) => code), ...[1, 2, 3].map((n) => drained.exports.echo(n))];
+    const calls = [
+      drained.exports.trap().catch(({ code }) => code),
+      ...[1, 2, 3].map((n) => drained.exports.echo(n)),
+    ];
     const draining = drained.stop({ drain: true });
     await failsWith('stopped', drained.exports.echo(4));
     await draining;
@@ -120,14 +131,31 @@ test('actors start from a snapshot', async () => {
 
 test('what needs one particular actor is refused by name', async () => {
   const actors = await poolForTest(plain, { size: 1 });
-  for (const method of ['snapshot', 'restore', 'run', 'getGlobal', 'setGlobal', 'serialize', 'deserialize', 'send'])
+  for (const method of [
+    'snapshot',
+    'restore',
+    'run',
+    'getGlobal',
+    'setGlobal',
+    'serialize',
+    'deserialize',
+    'send',
+  ])
     expect((await failsWith('unsupported_feature', actors[method]())).message).toContain(`has no ${method},`);
   await failsWith('unsupported_feature', actors.memory.read(0, 1));
 });
 
 test('bad options and modules are refused', async () => {
   const stream = (async function* () {})();
-  for (const options of [null, { size: 0 }, { size: 1.5 }, { size: 1e9 }, { fresh: 1 }, { sise: 2 }, { size: 2, stdin: stream }])
+  for (const options of [
+    null,
+    { size: 0 },
+    { size: 1.5 },
+    { size: 1e9 },
+    { fresh: 1 },
+    { sise: 2 },
+    { size: 2, stdin: stream },
+  ])
     await failsWith('invalid_options', pool(plain, options));
   await failsWith('link_failed', pool(asking, { size: 2, strict: true }));
   await failsWith('wasm_trap', pool('(module (func $f unreachable) (start $f))', { size: 2, fresh: true }));
@@ -162,7 +190,8 @@ describe('a replacement that cannot start', () => {
     host.broken = true;
     const began = performance.now();
     await failsWith('wasm_trap', exports.trap());
-    for (let n = 0; n < 4; n++) expect((await failsWith('unavailable', exports.echo(n))).message).toContain('no database');
+    for (let n = 0; n < 4; n++)
+      expect((await failsWith('unavailable', exports.echo(n))).message).toContain('no database');
     expect(host.attempts).toBe(5);
     expect(performance.now() - began).toBeGreaterThan(150);
     host.broken = false;
@@ -179,7 +208,10 @@ describe('a replacement that cannot start', () => {
 
   test('because its handler calls the pool does not hang', async () => {
     let actors;
-    actors = await poolForTest(source, { size: 1, imports: { env: { ready: () => actors?.exports.echo(1) } } });
+    actors = await poolForTest(source, {
+      size: 1,
+      imports: { env: { ready: () => actors?.exports.echo(1) } },
+    });
     await failsWith('wasm_trap', actors.exports.trap());
     expect((await failsWith('unavailable', actors.exports.echo(1))).message).toContain('its own pool');
   });
@@ -213,7 +245,10 @@ describe('a handler that calls its own pool', () => {
 
   test('through another actor is refused too', async () => {
     const relay = await startForTest(asking, { imports: { env: { ask: (n) => actors.exports.echo(n) } } });
-    const actors = await poolForTest(asking, { size: 1, imports: { env: { ask: (n) => relay.exports.ask(n) } } });
+    const actors = await poolForTest(asking, {
+      size: 1,
+      imports: { env: { ask: (n) => relay.exports.ask(n) } },
+    });
     expect((await failsWith('import_failed', actors.exports.ask(1))).cause.cause.code).toBe('would_deadlock');
   });
 

@@ -68,7 +68,9 @@ test('nothing of one call is visible to the next', async () => {
   const property = fc.asyncProperty(fc.array(change, { maxLength: 6 }), async (changes) => {
     const outcomes = changes.map((args) => exports.change(...args).catch(({ code }) => code));
     const observed = await Promise.all([exports.observe(), exports.observe()]);
-    expect(await Promise.all(outcomes)).toEqual(changes.map(([, , ending]) => [undefined, 'wasm_trap', 'exited'][ending]));
+    expect(await Promise.all(outcomes)).toEqual(
+      changes.map(([, , ending]) => [undefined, 'wasm_trap', 'exited'][ending]),
+    );
     expect(observed).toEqual([expected, expected]);
   });
   await fc.assert(property, { seed: 15, numRuns: 100 });
@@ -78,16 +80,25 @@ test('without fresh, each of those changes is visible', async () => {
   async function observeAfter(kind) {
     const actors = await pool(MUTABLE, { ...mutableOptions(), size: 1 });
     if (kind !== undefined) await actors.exports.change(kind, 4000, 0);
-    return actors.exports.observe().catch(({ code }) => code).finally(() => actors.stop());
+    return actors.exports
+      .observe()
+      .catch(({ code }) => code)
+      .finally(() => actors.stop());
   }
   const untouched = await observeAfter();
-  for (let kind = 0; kind <= 9; kind++) expect(await observeAfter(kind), `kind ${kind}`).not.toEqual(untouched);
+  for (let kind = 0; kind <= 9; kind++)
+    expect(await observeAfter(kind), `kind ${kind}`).not.toEqual(untouched);
 });
 
 test('the module is initialised once, however many actors start or are replaced', async () => {
   const noted = [];
   const note = (n) => noted.push(n);
-  const { exports } = await poolForTest(MUTABLE, { size: 3, fresh: true, builtins: ['libc', 'wasi'], imports: { env: { note } } });
+  const { exports } = await poolForTest(MUTABLE, {
+    size: 3,
+    fresh: true,
+    builtins: ['libc', 'wasi'],
+    imports: { env: { note } },
+  });
   await Promise.all([1, 2, 3, 4].map(() => failsWith('exited', exports.change(2, 0, 2))));
   expect(noted).toEqual([1]);
 });
@@ -127,7 +138,9 @@ test('files that a call leaves open are closed', async () => {
 
 test('a start that cannot be saved is refused with the reason', async () => {
   const source = opener('(func (export "_initialize") (drop (call $leak)))');
-  expect((await failsWith('unsupported_feature', pool(source, folderOptions()))).message).toMatch(/fresh pool.*file/);
+  expect((await failsWith('unsupported_feature', pool(source, folderOptions()))).message).toMatch(
+    /fresh pool.*file/,
+  );
   const options = { fresh: true, onImport: counting, state: { log() {} } };
   expect((await failsWith('unsupported_feature', pool(asking, options))).message).toContain('state.log');
 });
