@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { connect } from 'wasm-actors/service';
 import { spawnServer } from '../cli/server.js';
+import { checkedHistoryOf, HEAVY_HISTORY } from '../system/heaps.js';
 import { historyOf, scratchFolder } from '../system/support.js';
 import { connectForTest, http } from './support.js';
 
@@ -11,6 +12,8 @@ const SEED = Number(process.env.SEED ?? 5);
 const KILLS = Number(process.env.KILLS ?? 6);
 const CLIENTS = 24;
 const NAMES = ['a', 'b', 'c', 'd', 'e', 'f'];
+/** These have a large heap of their own. */
+const HEAVY = ['e', 'f'];
 const HISTORY = new URL('../../fixtures/history.wat', import.meta.url);
 // Fewer threads than actors and short journals, so that kills fall in hibernations and snapshots too.
 const FLAGS = ['--max-awake', '4', '--idle-ms', '5', '--snapshot-every', '7'];
@@ -86,7 +89,12 @@ test(
     for (let round = 0; round < KILLS; round++) {
       const server = spawnServer(store, ...FLAGS);
       const url = await server.url;
-      if (round === 0) await Promise.all(NAMES.map((name) => connectForTest(url).spawn(name, HISTORY)));
+      if (round === 0)
+        await Promise.all(
+          NAMES.map((name) =>
+            connectForTest(url).spawn(name, HEAVY.includes(name) ? HEAVY_HISTORY : HISTORY),
+          ),
+        );
       // Every fourth kill falls in the recovery from the one before.
       let left = round % 4 === 3 ? 0 : 50 + roll(150);
       const loaded = new Promise((resolve) => {
@@ -104,7 +112,9 @@ test(
     const url = await spawnServer(store, ...FLAGS).url;
     await Promise.all(users.map((user) => work(user, url, () => false)));
     for (const name of NAMES) {
-      const history = await historyOf(connectForTest(url).actor(name));
+      const history = await (HEAVY.includes(name) ? checkedHistoryOf : historyOf)(
+        connectForTest(url).actor(name),
+      );
       const own = calls.filter((call) => call.name === name && call.target === 'append');
       const answered = own.filter(({ outcome }) => outcome);
       expect(new Set(history).size).toBe(history.length);

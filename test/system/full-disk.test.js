@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { scriptOutput } from '../support.js';
+import { checkedHistoryOf, HEAVY_HISTORY } from './heaps.js';
 import { historyOf, openForTest, scratchFolder } from './support.js';
 
 test.skipIf(process.platform === 'win32')(
@@ -31,6 +32,33 @@ test.skipIf(process.platform === 'win32')(
     expect(await actor.exports.append(-1)).toBe(answered.length);
   },
 );
+
+test.skipIf(process.platform === 'win32').each([
+  ['never fit', 3000],
+  ['stop fitting', 9000],
+])('a large heap is whole on a disk where its checkpoints %s (needs ulimit)', async (_, limitKib) => {
+  const store = scratchFolder();
+  const script = `
+    const system = await (await import('wasm-actors/system')).open({ store: input.store, snapshotEvery: 8 });
+    const actor = await system.spawn('a', Buffer.from(input.source));
+    const [answered, codes] = [[], []];
+    for (let id = 2; codes.length < 6; id++) {
+      // These writes lie outside the heap that is checked. They make the checkpoints grow.
+      await Promise.all([
+        actor.memory.write(200_000 + (id % 4) * 200_000, new Uint8Array(200_000).fill(id)),
+        actor.exports.append(id).then(() => answered.push(id)),
+        id > 20 && system.spawn('filler' + id, Buffer.from('(module)'), { state: 'x'.repeat(200_000) }),
+      ].map((call) => call && call.catch((error) => codes.push(error.code))));
+    }
+    await system.close();
+    console.log(JSON.stringify({ answered, codes }));`;
+  const launcher = ['bash', '-c', `ulimit -f ${limitKib} && exec "$@"`, 'sh'];
+  const input = { store, source: `${HEAVY_HISTORY}` };
+  const { answered, codes } = await scriptOutput(script, { input, launcher });
+  expect(new Set(codes)).toEqual(new Set(['unavailable']));
+  expect(answered.length).toBeGreaterThan(8);
+  expect(await checkedHistoryOf((await openForTest({ store })).actor('a'))).toEqual(answered);
+});
 
 const PRELUDE = `
   const { open } = await import('wasm-actors/system');

@@ -1,4 +1,7 @@
-/* A guest with a large heap, for tests of checkpoints. */
+import { expect } from 'vitest';
+import { historyOf } from './support.js';
+
+/* Guests with large heaps, for tests of checkpoints and of faults. */
 
 export const BLOCK = 4096;
 
@@ -26,3 +29,37 @@ export const heapGuest = (baseBlocks, pages = Math.ceil((baseBlocks * BLOCK) / 6
     (if (local.get $pages) (then (call $grow (local.get $pages)) (call $link (i32.const 1)) (call $drop)))
     unreachable)
   (func (export "spin") (call $fill (i32.const 0) (i32.const 1) (i32.const 67)) (loop (br 0))))`;
+
+const HEAP_AT = 2 ** 20;
+const HEAP_BYTES = 4 * 2 ** 20;
+const BASE_BYTES = 2 ** 18;
+const WRITE_BYTES = 3 * BLOCK;
+
+/**
+ * Like fixtures/history.wat, with a base image and 4 MiB of its own. The first call fills that heap, and every call
+ * overwrites a few blocks of it, so checkpoints keep some parts, add some and give others up.
+ */
+export const HEAVY_HISTORY = Buffer.from(`(module (memory (export "memory") 96) (start $init)
+  (func $init (memory.fill (i32.const ${HEAP_AT + HEAP_BYTES}) (i32.const 255) (i32.const ${BASE_BYTES})))
+  (func $append (export "append") (param $id i32) (result i32) (local $place i32)
+    (local.set $place (i32.load (i32.const 0)))
+    (if (i32.eqz (local.get $place)) (then (memory.fill (i32.const ${HEAP_AT}) (i32.const 1) (i32.const ${HEAP_BYTES}))))
+    (memory.fill
+      (i32.add (i32.const ${HEAP_AT}) (i32.rem_u (i32.mul (local.get $place) (i32.const 20000)) (i32.const ${HEAP_BYTES})))
+      (local.get $id) (i32.const ${WRITE_BYTES}))
+    (i32.store offset=4 (i32.shl (local.get $place) (i32.const 2)) (local.get $id))
+    (i32.store (i32.const 0) (i32.add (local.get $place) (i32.const 1)))
+    (local.get $place))
+  (func (export "appendAndTrap") (param $id i32) (drop (call $append (local.get $id))) unreachable))`);
+
+/** Checks every byte of the heap of an actor of `HEAVY_HISTORY` against the calls in its history, and gives those. */
+export async function checkedHistoryOf(actor) {
+  const history = await historyOf(actor);
+  const expected = Buffer.alloc(HEAP_BYTES + BASE_BYTES, 255).fill(history.length > 0 ? 1 : 0, 0, HEAP_BYTES);
+  for (const [place, id] of history.entries()) {
+    const at = (place * 20_000) % HEAP_BYTES;
+    expected.fill(id & 255, at, at + WRITE_BYTES);
+  }
+  expect(expected.equals(await actor.memory.read(HEAP_AT, expected.length)), 'the heap is whole').toBe(true);
+  return history;
+}

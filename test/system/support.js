@@ -17,9 +17,9 @@ export function scratchFolder() {
 }
 
 /** A store folder with the data of a sample in fixtures/formats. */
-export function storeOfSample(name) {
+export function storeOfSample(name, version = 1) {
   const store = scratchFolder();
-  writeFileSync(`${store}/format`, 'wasm-actors store 1\n');
+  writeFileSync(`${store}/format`, `wasm-actors store ${version}\n`);
   writeFileSync(
     `${store}/actors.mdb`,
     gunzipSync(readFileSync(new URL(`../../fixtures/formats/${name}.mdb.gz`, import.meta.url))),

@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { eventually, lacksNats, startNats } from '../../nats-server.js';
 import { failsWith } from '../../support.js';
+import { checkedHistoryOf, HEAVY_HISTORY } from '../heaps.js';
 import { ACCOUNT, openForTest } from '../support.js';
 import { startLink, startNode } from './processes.js';
 import { withServer } from './support.js';
@@ -27,6 +28,20 @@ describe.skipIf(lacksNats)('failover (needs nats-server)', () => {
     expect(await Promise.all([actor.exports.add(1), actor.exports.add(1)])).toEqual([2, 3]);
     expect((await actor.call('add', [1], { key: 'first' })).results).toEqual([1]);
     expect((await survivor.nodes()).map(({ id }) => id)).toEqual([survivor.nodeId]);
+  });
+
+  test('an actor with a large heap of its own is whole after its node is killed amid checkpoints', async () => {
+    const nodes = await openNodes(1, { snapshotEvery: 3, nats: { leaseMs: 1500 } });
+    const victim = await startNode(nodes.settings);
+    await victim.ask('spawn', 'a', HEAVY_HISTORY);
+    await nodes[0].migrate('a', victim.id);
+    const actor = nodes[0].actor('a');
+    const ids = Array.from({ length: 90 }, (_, i) => i + 2);
+    for (const id of ids) {
+      await Promise.all([actor.call('append', [id], { key: `k${id}` }), id === 62 && victim.kill()]);
+      if (id % 20 === 0) await failsWith('wasm_trap', actor.exports.appendAndTrap(0));
+    }
+    expect(await checkedHistoryOf(actor)).toEqual(ids);
   });
 
   test.each([

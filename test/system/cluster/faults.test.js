@@ -2,11 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { eventually, lacksNats, startNats } from '../../nats-server.js';
+import { checkedHistoryOf, HEAVY_HISTORY } from '../heaps.js';
 import { HISTORY, historyOf, openForTest } from '../support.js';
 import { startLink, startNode } from './processes.js';
 
 const SEED = Number(process.env.SEED ?? 7);
 const ACTORS = ['a', 'b', 'c', 'd', 'e', 'f'];
+/** This one has a large heap of its own. */
+const HEAVY = 'f';
 const LEASE_MS = 1500;
 /** A caller gives up on a frozen node after this, and asks another. The first may still answer. */
 const IMPATIENCE_MS = 1000;
@@ -31,7 +34,7 @@ test.skipIf(lacksNats)(
     ];
     const join = (i) => eventually(() => startNode({ ...settings, store: links[i].url }));
     const nodes = [await join(0), await join(1), await join(2)];
-    for (const name of ACTORS) await nodes[0].ask('spawn', name, HISTORY);
+    for (const name of ACTORS) await nodes[0].ask('spawn', name, name === HEAVY ? HEAVY_HISTORY : HISTORY);
 
     const answers = [];
     const [sent, surprises] = [new Map(ACTORS.map((name) => [name, new Set()])), []];
@@ -118,7 +121,9 @@ test.skipIf(lacksNats)(
     expect(surprises).toEqual([]);
     const reader = await eventually(() => openForTest({ ...settings, store: nats.url }));
     for (const name of ACTORS) {
-      const history = await eventually(() => historyOf(reader.actor(name)));
+      const history = await eventually(() =>
+        (name === HEAVY ? checkedHistoryOf : historyOf)(reader.actor(name)),
+      );
       expect(history.length - new Set(history).size, `calls that ran twice on ${name}`).toBe(0);
       expect(
         history.filter((id) => !sent.get(name).has(id)),
