@@ -1,8 +1,9 @@
 // npm run build
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, isAbsolute, join, posix } from 'node:path';
+import { buildSync } from 'esbuild';
 import { rollup } from 'rollup';
 
 const PAGE = 'service/console/page';
@@ -25,8 +26,36 @@ const modulesIn = (folder) =>
     .filter((file) => file.endsWith('.js'))
     .map((file) => `${folder}/${file.replaceAll('\\', '/').slice(0, -3)}`);
 
-/** The code of a kind of guest for one thread, which is loaded only when a module needs it. */
-const KIND_PART = /guests[\\/](?!common[\\/])(\w+)[\\/](worker|parent)[\\/]/;
+/** A folder of a kind of guest, such as its code for one thread. It is loaded only when a module needs it. */
+const KIND_PART = /guests[\\/](?!common[\\/])(\w+)[\\/](\w+)[\\/]/;
+
+function chunkNameOf({ facadeModuleId }) {
+  const [, kind, part] = KIND_PART.exec(facadeModuleId) ?? [];
+  if (!kind) return '[name]';
+  return part === 'worker' || part === 'parent' ? kind : `${kind}-${part}`;
+}
+
+/** Bundles the code that runs in a script's engine, and puts it as a string where the parent's part finds it. */
+function embedPrelude() {
+  const { outputFiles } = buildSync({
+    entryPoints: ['src/guests/script/guest/prelude.ts'],
+    bundle: true,
+    format: 'iife',
+    globalName: 'prelude',
+    target: 'es2023',
+    // The engine keeps the text of every function in its memory. Names stay, since classes show theirs.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    write: false,
+  });
+  const text = `(function (__native) { 'use strict'; ${outputFiles[0].text}; return prelude.dispatch; })`;
+  const file = 'dist/guests/script/parent/prelude-text.js';
+  writeFileSync(
+    file,
+    readFileSync(file, 'utf8').replace('= BUNDLED_PRELUDE', () => `= ${JSON.stringify(text)}`),
+  );
+  rmSync('dist/guests/script/guest', { recursive: true });
+}
 
 /** Expands the import of a kind's part by name into one import for each kind that has it, which Rollup can follow. */
 const expandKindImports = {
@@ -52,8 +81,7 @@ async function bundle(name) {
   if (name === WORKER) rmSync('dist/worker', { recursive: true });
   await graph.write({
     dir: 'dist',
-    chunkFileNames: (chunk) =>
-      `${posix.dirname(name)}/${KIND_PART.exec(chunk.facadeModuleId)?.[1] ?? '[name]'}.js`,
+    chunkFileNames: (chunk) => `${posix.dirname(name)}/${chunkNameOf(chunk)}.js`,
     minifyInternalExports: false,
   });
 }
@@ -81,6 +109,7 @@ rmSync('dist', { recursive: true, force: true });
 tsc('.');
 tsc(`src/${PAGE}`);
 cpSync(`src/${PAGE}`, `dist/${PAGE}`, { recursive: true, filter: (file) => !/\.(ts|json)$/.test(file) });
+embedPrelude();
 
 // Node takes about a millisecond to load a module, and a first actor would need over a hundred.
 await bundle(WORKER);

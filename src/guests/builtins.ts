@@ -1,6 +1,6 @@
 import type { Import, Layout } from '../protocol/layout.js';
 import { Rules } from '../protocol/rules.js';
-import { ADDED_MODULES, type BuiltinName, KINDS } from './registry.js';
+import { ADDED_MODULES, type BuiltinName, KINDS, ownerOf } from './registry.js';
 
 /* Decides which built-ins an actor gets. Each kind of guest has one built-in, which goes by the kind's name. */
 
@@ -48,6 +48,8 @@ export function chooseBuiltins(
   rules: Rules = Rules.Current,
   host: HostAnswers = {},
 ): BuiltinName[] {
+  const owner = ownerOf(layout);
+  if (owner?.standalone) return [owner.name];
   if (option !== 'auto') {
     const listed = KINDS.filter(({ name, addedModules = [] }) =>
       [name, ...addedModules].some((each) => option.includes(each)),

@@ -50,6 +50,26 @@ export interface GuestKind<Name extends string = string, Added extends string = 
   isNeededBy?(layout: Layout): boolean;
   /** Whether the module is certainly of this kind, and is called through the convention in `parent/index.ts`. */
   owns?(layout: Layout): boolean;
+  /**
+   * Whether a module that the kind owns gets this built-in and no other, whatever the option `builtins` says. Its own
+   * imports and exports are then internal, and `compile` lists the convention's `functions` in their place.
+   */
+  readonly standalone?: boolean;
+  /**
+   * Whether a module that the kind owns starts in two steps. Its initialisation runs once, and all its actors start
+   * from the result if that used no host I/O. The built-in's `construct` then runs for each actor.
+   */
+  readonly constructsActors?: boolean;
+  /**
+   * Whether a module that the kind owns holds a language runtime, which cannot go on from half way. A trap, or running
+   * out of fuel, stack or memory, then ends the instance as a timeout does.
+   */
+  readonly endsOnTrap?: boolean;
+  /**
+   * Present if the kind makes its modules from source code, by the `compileSource` of its `parent/index.ts`. Such a
+   * source is a path with one of these extensions, or `{ NAME: text }`.
+   */
+  readonly sourceCode?: { readonly extensions: readonly string[] };
   /** The toolchain behind this kind. It is taken to have built the modules that the kind owns or is needed by. */
   readonly toolchain?: Toolchain;
   /** What else goes wrong if this import is answered with zeros, as a clause for the warning. */

@@ -1,11 +1,13 @@
+import type { Layout } from '../protocol/layout.js';
 import { emscripten } from './emscripten/kind.js';
 import type { GuestKind } from './kind.js';
 import { libc } from './libc/kind.js';
 import { porffor } from './porffor/kind.js';
+import { script } from './script/kind.js';
 import { wasi } from './wasi/kind.js';
 
 /** Every kind of guest, in the order in which their built-ins are asked for an import. See `kind.ts`. */
-const REGISTRY = [wasi, emscripten, libc, porffor] as const;
+const REGISTRY = [wasi, emscripten, libc, porffor, script] as const;
 
 const namesOf = <Kinds extends readonly GuestKind<string, string>[]>(kinds: Kinds) =>
   kinds.map(({ name }) => name) as { [Index in keyof Kinds]: Kinds[Index]['name'] };
@@ -21,3 +23,7 @@ export const ADDED_MODULES = REGISTRY.flatMap(({ addedModules = [] }) => addedMo
 export type AddedModule = (typeof ADDED_MODULES)[number];
 
 export const KINDS: readonly GuestKind<BuiltinName, AddedModule>[] = REGISTRY;
+
+/** The kind that owns a module, if one does. */
+export const ownerOf = (layout: Layout): GuestKind<BuiltinName, AddedModule> | undefined =>
+  KINDS.find((kind) => kind.owns?.(layout));

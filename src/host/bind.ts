@@ -46,9 +46,10 @@ function describe(module: object, name: string): PropertyDescriptor | undefined 
   return undefined;
 }
 
-function memberOf(
+/** What `imports` offers under an import's name. */
+export function memberOf(
   imports: Imports,
-  { module: moduleName, name }: Import,
+  { module: moduleName, name }: Pick<Import, 'module' | 'name'>,
   mutable: boolean,
 ): HostMember | undefined {
   const module = Object.hasOwn(imports, moduleName) ? imports[moduleName] : undefined;

@@ -71,6 +71,8 @@ export const Command = {
   SupplyLayer: 27,
   /** [base layer, ids of the stored layers, generation] → [capture, infos of all layers, ...bytes of the new ones] */
   Checkpoint: 28,
+  /** Runs what each actor does for itself after initialisation, which actors may share. */
+  Construct: 29,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -99,6 +101,12 @@ export const ROOT_FRAME = 0;
  * `HostIoOps`.
  */
 export const HOST_IO = -1;
+
+/**
+ * Sent in place of a function's index by a guest that names an import only when it calls it. The values are
+ * `[module, name, ...arguments]`, with the arguments as the kind that owns the module encodes them.
+ */
+export const NAMED_IMPORT = -2;
 
 /** A module as a worker runs it. */
 export interface Program {
@@ -141,6 +149,7 @@ export function runsGuest(command: Command): boolean {
     case Command.CallWithValues:
     case Command.Run:
     case Command.Initialize:
+    case Command.Construct:
     case Command.Malloc:
     case Command.Free:
     case Command.Store:

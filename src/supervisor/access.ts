@@ -176,9 +176,13 @@ export class GuestAccessor implements GuestAccess {
    */
   protected bindExports({ names }: ExportIndex): Exports {
     const bound = new Map<string, Exports[string]>();
+    const { resolvesNames } = this.#target.config.convention;
     return new Proxy(names as Exports, {
       get: (_, name) => {
-        if (typeof name !== 'string' || !(name in names)) return undefined;
+        if (typeof name !== 'string') return undefined;
+        // The two exceptions would make `exports` look like a promise, or start a call when it is logged.
+        if (!(name in names))
+          return resolvesNames && name !== 'then' && name !== 'toJSON' ? this.bindExport(name) : undefined;
         if (!bound.has(name)) bound.set(name, this.bindExport(name));
         return bound.get(name);
       },

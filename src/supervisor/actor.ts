@@ -6,12 +6,12 @@ import type { ActorError } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import type { Value } from '../protocol/values.js';
 import { GuestAccessor } from './access.js';
-import { boot } from './boot.js';
 import { resolveConfig } from './config.js';
 import { ActorLifecycle } from './lifecycle.js';
 import { type CompiledModule, compile, type Source } from './module/compile.js';
 import { checkStartOptions, wantsDrain } from './options.js';
 import { restoreCommand, snapshotCommand } from './state/snapshots.js';
+import { startInstance } from './state/start-instance.js';
 import { Thread } from './thread/pool.js';
 import type { Actor, Exit, Exports, NotInferred, StartOptions } from './types.js';
 
@@ -68,9 +68,12 @@ export class ActorHandle extends GuestAccessor implements Actor {
    * Builds `exports` once, as a plain object. That is faster to call through than a proxy, and shows its
    * functions when printed.
    */
-  protected override bindExports({ functions }: ExportIndex): Exports {
-    const bound = Object.fromEntries([...functions.keys()].map((name) => [name, this.bindExport(name)]));
-    return Object.setPrototypeOf(bound, null);
+  protected override bindExports(index: ExportIndex): Exports {
+    const bound = Object.fromEntries(
+      [...index.functions.keys()].map((name) => [name, this.bindExport(name)]),
+    );
+    const { resolvesNames } = this.#lifecycle.config.convention;
+    return Object.setPrototypeOf(bound, resolvesNames ? super.bindExports(index) : null);
   }
 }
 
@@ -84,6 +87,6 @@ export async function start<E = Exports, State = unknown, V = Value>(
   const compiling = compile(source);
   Thread.prepare();
   const lifecycle = new ActorLifecycle(await resolveConfig(await compiling, checked), checked.state);
-  lifecycle.adopt(await boot(lifecycle.config, lifecycle.callSettings, snapshot));
+  lifecycle.adopt(await startInstance(lifecycle.config, lifecycle.callSettings, snapshot));
   return new ActorHandle(lifecycle) as Actor as Actor<E, State, V>;
 }

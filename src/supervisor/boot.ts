@@ -5,6 +5,7 @@ import { submit } from './access.js';
 import type { ActorConfig } from './config.js';
 import { Mailbox } from './mailbox.js';
 import { asActorError, type CallSettings, type PendingCommand } from './pending-command.js';
+import { BaseImage } from './state/base-image.js';
 import { type LayeredState, loadLayers, type SubmitCommand } from './state/layered-state.js';
 import { restoreCommand } from './state/snapshots.js';
 import { WorkerSession } from './thread/session.js';
@@ -12,8 +13,20 @@ import { WorkerSession } from './thread/session.js';
 /** Asks `boot` for a new instance in which no guest code has run. */
 export const UNINITIALIZED = 'uninitialized';
 
-/** What an instance starts from. Without any, it is new, and its start function and `_initialize` run. */
-export type InstanceSource = Uint8Array | OpenedSnapshot | LayeredState | typeof UNINITIALIZED;
+/** Asks `boot` for a new instance that is initialised, but in which no actor has been constructed. */
+export const UNCONSTRUCTED = 'unconstructed';
+
+/**
+ * What an instance starts from. Without any, it is new, and is initialised and constructed. A `BaseImage` must have
+ * been taken after initialisation, and only construction is then left.
+ */
+export type InstanceSource =
+  Uint8Array | OpenedSnapshot | LayeredState | BaseImage | typeof UNINITIALIZED | typeof UNCONSTRUCTED;
+
+/** Runs the step that follows initialisation in each new actor, if the module's kind has one. */
+export async function construct({ kind }: ActorConfig, send: SubmitCommand): Promise<void> {
+  if (kind?.constructsActors) await send(prepareCommand(Command.Construct, [], noop));
+}
 
 const needsInitializing = ({ program, setup, index }: ActorConfig): boolean =>
   program.layout.start !== undefined || setup.builtins.length > 0 || index.functions.has('_initialize');
@@ -24,12 +37,20 @@ function planBoot(
   { cell }: CallSettings,
   source: InstanceSource | undefined,
 ): (send: SubmitCommand) => Promise<void> {
-  if (source === undefined || source === UNINITIALIZED) {
+  if (source === undefined || typeof source === 'string') {
     return async (send) => {
       // Instantiating and initializing are two commands, so that a thread's start-up does not count against the
       // start function's timeout.
       await send(prepareCommand(Command.Instantiate, [], noop));
-      if (!source && needsInitializing(config)) await send(prepareCommand(Command.Initialize, [], noop));
+      if (source === UNINITIALIZED) return;
+      if (needsInitializing(config)) await send(prepareCommand(Command.Initialize, [], noop));
+      if (source !== UNCONSTRUCTED) await construct(config, send);
+    };
+  }
+  if (source instanceof BaseImage) {
+    return async (send) => {
+      await loadLayers(send, source.state);
+      await construct(config, send);
     };
   }
   if ('layers' in source) return (send) => loadLayers(send, source);

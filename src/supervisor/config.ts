@@ -1,6 +1,8 @@
 import { checkAllocator } from '../guests/allocators.js';
 import { answersAddedModules, chooseBuiltins } from '../guests/builtins.js';
 import type { CallingConvention } from '../guests/common/parent/convention.js';
+import type { GuestKind } from '../guests/kind.js';
+import { ownerOf } from '../guests/registry.js';
 import { type Bindings, bind, returnKindsOf } from '../host/bind.js';
 import type { IoPermissions } from '../host/io/host-io.js';
 import { pinPreopens } from '../host/io/paths.js';
@@ -9,7 +11,7 @@ import type { ExportIndex } from '../io/calls.js';
 import type { Program } from '../protocol/messages.js';
 import { Rules, type Setup } from '../protocol/setup.js';
 import type { ImportRoute } from './imports/import-route.js';
-import { hostAnswersOf, routesFor } from './imports/routes.js';
+import { createNamedRouter, hostAnswersOf, type NamedRouter, routesFor } from './imports/routes.js';
 import type { CompiledModule } from './module/compile.js';
 import { conventionOf, programOf } from './module/programs.js';
 import type { ImportHandler, StartOptions } from './types.js';
@@ -26,6 +28,10 @@ export interface ActorConfig {
   readonly convention: CallingConvention;
   readonly bindings: Bindings;
   readonly routes: readonly ImportRoute[];
+  /** Present if the guest names its imports only when it calls them. */
+  readonly namedRouter: NamedRouter | undefined;
+  /** How the actor starts and fails, if a kind owns its module and the actor has that kind's built-in. */
+  readonly kind: Pick<GuestKind, 'constructsActors' | 'endsOnTrap'> | undefined;
   /**
    * The worker's settings. They lack the values of the host's globals, which are read anew for each instance.
    */
@@ -70,16 +76,19 @@ export async function resolveConfig(
   const convention = await conventionOf(module, builtins);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
+  const enabled = { builtins, answersAddedModules: withAdded };
+  const owner = ownerOf(layout);
   return {
     module,
     program,
     index: convention.index,
     convention,
     bindings,
-    routes: routesFor(layout, convention.imports, bindings.functions, {
-      builtins,
-      answersAddedModules: withAdded,
-    }),
+    routes: routesFor(layout, convention.imports, bindings.functions, enabled),
+    namedRouter:
+      convention.namedImport &&
+      createNamedRouter(layout, convention.namedImport, options.imports ?? {}, enabled),
+    kind: owner && builtins.includes(owner.name) ? owner : undefined,
     setup: {
       rules,
       deterministic,

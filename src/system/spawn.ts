@@ -3,7 +3,7 @@ import { noop } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot/format.js';
 import { ActorError } from '../protocol/errors.js';
 import { Rules } from '../protocol/setup.js';
-import { boot } from '../supervisor/boot.js';
+import { boot, construct } from '../supervisor/boot.js';
 import { hostAnswersOf } from '../supervisor/imports/routes.js';
 import { ActorLifecycle } from '../supervisor/lifecycle.js';
 import { type Artifact, artifactOf, type CompiledModule, compile } from '../supervisor/module/compile.js';
@@ -133,6 +133,7 @@ export async function spawn(
     await turn.run(async () => {
       if (!opened) framework?.prepare(turn);
       lifecycle.adopt(await boot(config, source ? actor.internalCallSettings : turn.callSettings, source));
+      if (source && !opened) await construct(config, (prepared) => turn.runCommand(prepared));
       if (opened) framework?.adopt(turn);
       else await framework?.begin(turn);
     });

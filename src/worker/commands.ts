@@ -40,6 +40,9 @@ export function execute(
     case Command.Initialize:
       initialize(guest);
       return [];
+    case Command.Construct:
+      for (const builtin of guest.builtins.values()) builtin.construct?.();
+      return [];
     case Command.GetGlobal:
       return [guest.atBoundary(guest.global(index).value)];
     case Command.SetGlobal:

@@ -18,7 +18,17 @@ const MAY_IMPORT = {
   service: [...CORE, 'supervisor', 'system', 'apps'],
   cli: [...CORE, 'supervisor', 'index.ts', 'system', 'apps', 'service'],
 };
-const LOADED_ON_DEMAND = ['wabt', 'commander', 'lmdb', 'fastify', 'pino', 'prom-client', '@nats-io'];
+const LOADED_ON_DEMAND = [
+  'wabt',
+  'esbuild',
+  'acorn',
+  'commander',
+  'lmdb',
+  'fastify',
+  'pino',
+  'prom-client',
+  '@nats-io',
+];
 /** A folder that grows past about a dozen files should be grouped into subfolders. */
 const MAX_LOOSE_FILES = 15;
 
@@ -124,7 +134,12 @@ test('no kind of guest is named in code outside its folder and the registry', ()
   // A key of stored definitions, and the names of compiler targets in advice.
   const allowed = /unstableWasi|wasm32-wasi(p1)?|(GOOS|target)=wasip1/g;
   // WAMR's apps always need its C library, and Go's two compilers are told apart by an import.
-  const exceptions = ['src/apps/install.ts: libc', 'src/guests/toolchains.ts: wasi'];
+  // The public type `Source` spells out `{ script: text }`.
+  const exceptions = [
+    'src/apps/install.ts: libc',
+    'src/guests/toolchains.ts: wasi',
+    'src/supervisor/module/source.ts: script',
+  ];
   // A name counts as a word of its own or as a part of a camelCase name, but not inside a word such as "JavaScript".
   const wordsOf = (path) =>
     read(path)

@@ -1,12 +1,13 @@
 import { HostGlobals } from '../../host/globals.js';
 import { HostIo } from '../../host/io/host-io.js';
 import type { ActorError } from '../../protocol/errors.js';
-import { HOST_IO } from '../../protocol/messages.js';
+import { HOST_IO, NAMED_IMPORT } from '../../protocol/messages.js';
 import type { Setup } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
 import type { ActorConfig } from '../config.js';
 import type { PendingCommand } from '../pending-command.js';
 import type { ImportRoute } from './import-route.js';
+import type { NamedRouter } from './routes.js';
 
 function recordAccessorFailure(pending: PendingCommand, failure: ActorError): void {
   pending.failure ??= failure;
@@ -38,7 +39,8 @@ export class HostResources {
     this.setup = globals.values.size > 0 ? { ...config.setup, globals: globals.values } : config.setup;
   }
 
-  routeOf(func: number): ImportRoute {
+  routeOf(func: number, args: readonly unknown[]): ImportRoute {
+    if (func === NAMED_IMPORT) return (this.#config.namedRouter as NamedRouter)(args);
     return func === HOST_IO ? this.#hostIoRoute : (this.#config.routes[func] as ImportRoute);
   }
 

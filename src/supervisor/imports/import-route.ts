@@ -31,6 +31,8 @@ export interface ImportRoute {
   readonly label: string;
   /** True if asking again could give another answer, or do something twice. */
   readonly effect: boolean;
+  /** True if the guest names this import only when it calls it, so that no linkage says how it was declared. */
+  readonly named?: boolean;
   /** Returns the answer, or a promise of it. */
   ask(openImport: ImportContext, args: unknown[]): unknown;
   /** Checks an answer, stores its state in `cell` and returns its values. A wrong answer changes nothing. */

@@ -7,9 +7,11 @@ import {
 } from '../../guests/builtins.js';
 import type { ImportCodec } from '../../guests/common/parent/convention.js';
 import { explainGlueImport } from '../../guests/toolchains.js';
+import { type Imports, memberOf } from '../../host/bind.js';
 import type { FunctionMember } from '../../host/declare.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { type Layout, labelOf } from '../../protocol/layout.js';
+import { NAMED_IMPORT } from '../../protocol/messages.js';
 import type { Setup } from '../../protocol/setup.js';
 import { showSignature, type Value, zeroOf } from '../../protocol/values.js';
 import type { ImportAnswer, ImportCall } from '../types.js';
@@ -68,6 +70,10 @@ class HandlerRoute implements ImportRoute {
     this.#enabled = enabled;
   }
 
+  get named(): boolean {
+    return this.#codec.entry.index === NAMED_IMPORT;
+  }
+
   get label(): string {
     return labelOf(this.#codec.entry);
   }
@@ -83,7 +89,12 @@ class HandlerRoute implements ImportRoute {
       actor: openImport.createAccessor(),
     };
     recorder?.annotate(call);
-    if (handler) return handler(cell.state, call, context);
+    if (handler && !(handler === stub && this.named)) return handler(cell.state, call, context);
+    if (this.named)
+      throw new UnansweredImportError(
+        'import_failed',
+        `Nothing answers the import ${this.label}. Give it as a function in imports, or give onImport`,
+      );
     this.#checkStubAllowed();
     return stub(cell.state, call);
   }
@@ -139,11 +150,40 @@ function memberRoute(codec: ImportCodec, { call, effect, returns }: FunctionMemb
   return {
     label,
     effect,
+    named: codec.entry.index === NAMED_IMPORT,
     ask: (_, args) => call(...codec.decodeArguments(args)),
     accept(answer) {
       const values = codec.encodeReturned(answer, returns);
       return typeof values === 'string' ? wrongAnswer(label, values) : values;
     },
+  };
+}
+
+/** Finds the route of an import from the values that come with `NAMED_IMPORT`. It never throws. */
+export type NamedRouter = (values: readonly unknown[]) => ImportRoute;
+
+/** Routes the imports that a guest names when it calls them. Nothing is cached, since the guest chooses the names. */
+export function createNamedRouter(
+  layout: Layout,
+  codecOf: (module: string, name: string) => ImportCodec,
+  imports: Imports,
+  enabled: EnabledBuiltins,
+): NamedRouter {
+  return ([module, name]) => {
+    const codec = codecOf(String(module), String(name));
+    let member: ReturnType<typeof memberOf>;
+    try {
+      member = memberOf(imports, codec.entry, false);
+    } catch (error) {
+      // A getter of the host's module has thrown, which counts as the handler's error.
+      const call = () => {
+        throw error;
+      };
+      member = { kind: 'function', call, params: undefined, returns: undefined, effect: true };
+    }
+    return member?.kind === 'function'
+      ? memberRoute(codec, member)
+      : new HandlerRoute(codec, layout, enabled);
   };
 }
 

@@ -1,5 +1,7 @@
 import { createHash, subtle } from 'node:crypto';
 import { setFlagsFromString } from 'node:v8';
+import { loadConvention } from '../../guests/common/parent/load.js';
+import { ownerOf } from '../../guests/registry.js';
 import { messageOf } from '../../protocol/errors.js';
 import {
   type Extern,
@@ -18,7 +20,7 @@ import { assemble } from './wat.js';
 
 export type { Source };
 
-/** An import or an export. Imports have a `module`, functions a `signature`. */
+/** An import or an export. Imports have a `module`, and a core module's functions a `signature`. */
 export interface ModuleEntry {
   readonly kind: ExternKind;
   readonly name: string;
@@ -98,14 +100,19 @@ async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModu
     throw diagnose(label, bytes, cause);
   });
   const plain = await buildProgram({ label, bytes, variant: { metered: false, memoryBytes: undefined } });
-  const { layout } = plain;
-  const compiled = Object.freeze({
-    id,
-    imports: describe(layout, layout.imports),
-    exports: describe(layout, layout.exports),
-  });
+  const compiled = Object.freeze({ id, ...(await entriesOf(plain.layout, bytes)) });
   artifacts.set(compiled, { bytes, plain, variants: new Map() });
   return compiled;
+}
+
+/** A module's imports and exports as users see them. Those of a standalone kind's module are internal. */
+async function entriesOf(layout: Layout, bytes: Uint8Array): Promise<Omit<CompiledModule, 'id'>> {
+  const owner = ownerOf(layout);
+  if (!owner?.standalone)
+    return { imports: describe(layout, layout.imports), exports: describe(layout, layout.exports) };
+  const { functions = [] } = await loadConvention(layout, bytes, [owner.name]);
+  const exports = functions.map(({ name }) => Object.freeze({ kind: 'function', name } as const));
+  return { imports: Object.freeze([]), exports: Object.freeze(exports) };
 }
 
 async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {

@@ -1,10 +1,16 @@
 import { open } from 'node:fs/promises';
+import { extname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isAnyArrayBuffer } from 'node:util/types';
+import { loadSourceCompiler } from '../../guests/common/parent/load.js';
+import { KINDS } from '../../guests/registry.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 
-/** A module: its bytes (binary or WAT), a path, a file URL, or a string of WAT that begins with `(module`. */
-export type Source = ArrayBufferView | ArrayBufferLike | string | URL;
+/**
+ * A module: its bytes (binary or WAT), a path, a file URL, or a string of WAT that begins with `(module`. Or a script:
+ * a path that ends in `.js`, `.mjs`, `.ts` or `.mts`, or its text.
+ */
+export type Source = ArrayBufferView | ArrayBufferLike | string | URL | { readonly script: string };
 
 /** A private copy of a source's bytes, and the source's name in error messages. */
 export interface Loaded {
@@ -29,8 +35,13 @@ export async function load(source: Source): Promise<Loaded> {
     checkSize(UNNAMED, Buffer.byteLength(source));
     return { bytes: new TextEncoder().encode(source), label: UNNAMED };
   }
+  const inline = KINDS.find(({ name, sourceCode }) => sourceCode && Object.hasOwn(Object(source), name));
+  if (inline) return compileSourceCode(inline.name, { text: textOf(source, inline.name) }, UNNAMED);
   const path = pathOf(source);
   const label = path.length > 1024 ? show(path) : JSON.stringify(path);
+  const extension = extname(path).toLowerCase();
+  const kind = KINDS.find(({ sourceCode }) => sourceCode?.extensions.includes(extension));
+  if (kind) return compileSourceCode(kind.name, { path: resolve(path) }, label);
   try {
     return { bytes: await readFile(path, label), label };
   } catch (cause) {
@@ -38,6 +49,23 @@ export async function load(source: Source): Promise<Loaded> {
     const fault = FILE_FAULTS[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause).slice(0, 200);
     throw new ActorError('invalid_wasm', `Cannot read ${label}: ${fault}`, { cause });
   }
+}
+
+async function compileSourceCode(
+  kind: string,
+  input: { path: string } | { text: string },
+  label: string,
+): Promise<Loaded> {
+  const compileSource = await loadSourceCompiler(kind);
+  const bytes = await compileSource(input);
+  checkSize(label, bytes.length);
+  return { bytes, label };
+}
+
+function textOf(source: unknown, key: string): string {
+  const text: unknown = Reflect.get(source as object, key);
+  if (typeof text === 'string') return text;
+  throw new ActorError('invalid_wasm', `The source's ${key} must be a string, but is ${show(text)}`);
 }
 
 // A path may begin with a bracket too, as in "(old) build/a.wasm".

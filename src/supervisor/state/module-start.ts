@@ -1,7 +1,7 @@
 import { ActorError } from '../../protocol/errors.js';
 import type { Program } from '../../protocol/messages.js';
 import { submit } from '../access.js';
-import { boot, UNINITIALIZED } from '../boot.js';
+import { boot, UNCONSTRUCTED, UNINITIALIZED } from '../boot.js';
 import type { ActorConfig } from '../config.js';
 import type { CallRecorder } from '../imports/call-recorder.js';
 import type { ImportRoute } from '../imports/import-route.js';
@@ -65,7 +65,7 @@ async function takeImage(
 ) {
   const lifecycle = new ActorLifecycle({ ...config, owner: undefined }, undefined);
   const callSettings = { ...lifecycle.callSettings, recorder, signal };
-  lifecycle.adopt(await boot(lifecycle.config, callSettings, initialize ? undefined : UNINITIALIZED));
+  lifecycle.adopt(await boot(lifecycle.config, callSettings, initialize ? UNCONSTRUCTED : UNINITIALIZED));
   const snapshot = await submit(lifecycle, snapshotCommand(config), callSettings).finally(() =>
     lifecycle.stop(),
   );

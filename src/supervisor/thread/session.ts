@@ -196,8 +196,21 @@ export class WorkerSession implements ReplySource, Consumer {
         this.#exit(new ActorError(code, message, { exitCode }));
         return;
       }
-      if (!error || code === 'out_of_fuel')
-        error = resource ? new Exhausted(resource, message) : new ActorError(code, message);
+      const { convention, kind: guestKind } = this.#config;
+      if (!error || code === 'out_of_fuel') {
+        const explained = (code === 'guest_error' && convention.explainGuestError?.(message)) || message;
+        error = resource ? new Exhausted(resource, message) : new ActorError(code, explained);
+      }
+      // A durable actor is rolled back after any call that fails, which needs no end of the session.
+      const rollsBack = pending.callSettings.recorder !== undefined && !this.frame;
+      if (
+        guestKind?.endsOnTrap &&
+        !rollsBack &&
+        (code === 'wasm_trap' || code === 'out_of_fuel' || resource)
+      ) {
+        this.#exit(error);
+        return;
+      }
     } else if (replacesState(pending.prepared.command)) this.#hostResources.release();
     mailbox.shift();
     const fuelUsed = !error && isMetered(pending) ? (values.pop() as number) : undefined;
@@ -227,7 +240,7 @@ export class WorkerSession implements ReplySource, Consumer {
    * has ended.
    */
   #answer(caller: PendingCommand, func: number, args: unknown[]): boolean {
-    const own = this.#hostResources.routeOf(func);
+    const own = this.#hostResources.routeOf(func, args);
     const route = caller.callSettings.recorder?.opened(own, func, args) ?? own;
     const frame = new OpenImport(this.#inbox.serial, this.frame, route, caller, this.#config, this);
     this.frame = frame;

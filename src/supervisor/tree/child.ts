@@ -1,13 +1,13 @@
 import { ActorError } from '../../protocol/errors.js';
 import { Command, runsGuest } from '../../protocol/messages.js';
 import { ActorHandle } from '../actor.js';
-import { boot } from '../boot.js';
 import { type ActorConfig, resolveConfig } from '../config.js';
 import { ActorLifecycle, STOPPED } from '../lifecycle.js';
 import { compile } from '../module/compile.js';
 import { wantsDrain } from '../options.js';
 import { PendingCommand } from '../pending-command.js';
 import { snapshotCommand } from '../state/snapshots.js';
+import { startInstance } from '../state/start-instance.js';
 import type { Actor, Exit } from '../types.js';
 import { type InitialState, initialStateOf } from './initial-state.js';
 import { Member } from './member.js';
@@ -76,7 +76,7 @@ export class Child extends Member {
     const { config, callSettings } = this.#lifecycle;
     const snapshot = this.#checkpoint ?? this.#initial.snapshot;
     if (!snapshot) callSettings.cell.state = this.#initial.state();
-    const session = await boot(config, { ...callSettings, signal }, snapshot);
+    const session = await startInstance(config, { ...callSettings, signal }, snapshot);
     if (signal.aborted) return session.end(STOPPED);
     this.#calls = 0;
     this.#lifecycle.adopt(session);

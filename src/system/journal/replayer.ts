@@ -102,7 +102,7 @@ export class JournalReplayer implements CallRecorder {
 
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
     const cursor = this.#cursor;
-    if (this.#wasPure(route, func)) return this.#pureRoute(route, func);
+    if (this.#wasPure(route, func, args)) return this.#pureRoute(route, func);
     if (this.#options.tolerant && cursor.skipTo(func)) this.#differed = true;
     const [tag, recorded, recordedFingerprint] = cursor.take() ?? [];
     if (tag !== EventTag.Import || recorded !== func)
@@ -127,7 +127,16 @@ export class JournalReplayer implements CallRecorder {
   annotate(): void {}
 
   /** Whether the import was declared pure when the entry was recorded. */
-  #wasPure(route: ImportRoute, func: number): boolean {
+  #wasPure(route: ImportRoute, func: number, args: readonly unknown[]): boolean {
+    if (route.named) {
+      // All named imports share one index, but their names are among the arguments.
+      const [tag, called, recordedFingerprint] = this.#cursor.peek() ?? [];
+      if (tag === EventTag.PureAnswer || tag === EventTag.PureUnwind) return true;
+      return (
+        !route.effect &&
+        !(tag === EventTag.Import && called === func && recordedFingerprint === fingerprint(args))
+      );
+    }
     const { recorded } = this.#options;
     if (recorded) return recorded.functions.get(func)?.effect === false;
     const [tag, called] = this.#cursor.peek() ?? [];

@@ -132,11 +132,11 @@ export class Turn implements CommandTarget, Recording {
 
   /** Runs `work` as this turn, and sets `answer` or `error`. It never rejects. */
   run(work: () => unknown): Promise<void> {
-    const { handler, routes, bindings, grants, setup } = this.config;
+    const { handler, routes, namedRouter, bindings, grants, setup } = this.config;
     // Async context tracking slows every promise a little, so it is skipped where no handler could ask for
     // `currentTurn`.
     const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
-    const handled = bindings.functions.size > 0 || prints || (handler && routes.length > 0);
+    const handled = bindings.functions.size > 0 || namedRouter || prints || (handler && routes.length > 0);
     this.open = true;
     return handled ? turnStorage.run(this, () => this.#attempt(work)) : this.#attempt(work);
   }

@@ -49,6 +49,12 @@ export interface CallingConvention {
   ccall(call: CCallSpec): PreparedCommand<unknown>;
   /** The imported functions, by the index with which the worker raises them. */
   readonly imports: readonly ImportCodec[];
+  /** The codec of an import that the guest names only when it calls it, by raising `NAMED_IMPORT`. */
+  namedImport?(module: string, name: string): ImportCodec;
+  /** True if the guest looks up a function when it is called, so that it may have some that `index` does not list. */
+  readonly resolvesNames?: boolean;
+  /** Rewrites the message of a `guest_error`, such as to make its stack point at the user's source. */
+  explainGuestError?(message: string): string;
   /** The TypeScript that follows a function's name in the interface that `wasm-actors types` prints. */
   typeOf(name: string): string;
   /** Reaches the worker's part of the kind as `Setup.kindData`, by structured clone. */
@@ -63,6 +69,9 @@ export interface OwnedModule {
   /** Whether the actor has the kind among its `builtins`. If not, the worker's part of the kind is not there. */
   readonly hasBuiltin: boolean;
 }
+
+/** The export `compileSource` of the `parent/index.ts` of a kind that has `sourceCode`. It gives a binary. */
+export type SourceCompiler = (input: { path: string } | { text: string }) => Promise<Uint8Array<ArrayBuffer>>;
 
 /** The default export of a kind's `parent/index.ts`. Most start from `numericConvention`, and replace some members. */
 export type ConventionFactory = (module: OwnedModule) => CallingConvention;

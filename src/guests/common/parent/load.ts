@@ -1,14 +1,21 @@
 import type { Layout } from '../../../protocol/layout.js';
-import { KINDS } from '../../registry.js';
-import type { CallingConvention, ConventionFactory } from './convention.js';
+import { ownerOf } from '../../registry.js';
+import type { CallingConvention, ConventionFactory, SourceCompiler } from './convention.js';
 import { numericConvention } from './numbers.js';
 
 /** For each module, its conventions with and without the built-in of the kind that owns it. */
 const cache = new WeakMap<Layout, Map<boolean, CallingConvention>>();
 
 /** build.js expands this import into one for each kind's folder. */
-const importParentPart = (name: string): Promise<{ default: ConventionFactory }> =>
+const importParentPart = (
+  name: string,
+): Promise<{ default: ConventionFactory; compileSource?: SourceCompiler }> =>
   import(`../../${name}/parent/index.js`);
+
+/** The compiler of a kind that has `sourceCode`. */
+export async function loadSourceCompiler(kind: string): Promise<SourceCompiler> {
+  return (await importParentPart(kind)).compileSource as SourceCompiler;
+}
 
 /** The calling convention of a module that runs with these built-ins. A kind's code is loaded on first use. */
 export async function loadConvention(
@@ -16,7 +23,7 @@ export async function loadConvention(
   bytes: Uint8Array,
   builtins: readonly string[],
 ): Promise<CallingConvention> {
-  const owner = KINDS.find((kind) => kind.owns?.(layout));
+  const owner = ownerOf(layout);
   const hasBuiltin = owner !== undefined && builtins.includes(owner.name);
   const known = cache.get(layout) ?? new Map<boolean, CallingConvention>();
   cache.set(layout, known);

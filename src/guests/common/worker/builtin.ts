@@ -46,6 +46,8 @@ export interface Builtin extends Saveable {
   attach?(): void;
   /** Called after the start function and ahead of `_initialize`, but not on a restore. */
   initialize?(): void;
+  /** Carries out `Command.Construct`, for a kind with `constructsActors`. */
+  construct?(): void;
   /** Called when a snapshot has been restored completely. It must not write to the guest's memory. */
   restored?(): void;
   /** Called when a call from the mailbox has failed, and no frame of the guest is left on the stack. */

@@ -1,0 +1,53 @@
+/* Finds the actor's functions in the script's module. */
+
+type Method = (...args: unknown[]) => unknown;
+
+const { getOwnPropertyDescriptor, getOwnPropertyNames, getPrototypeOf } = Object;
+const OBJECT_PROTOTYPE = Object.prototype;
+const LISTED_NAMES = 12;
+
+let namespace: Record<string, unknown> = {};
+
+/** The object whose methods are the actor's functions: the default export or its instance, or else the module. */
+export let actor: object = namespace;
+
+export function setModule(loaded: unknown): void {
+  namespace = loaded as Record<string, unknown>;
+  actor = namespace;
+}
+
+/** Unlike a plain function, a class has a `prototype` that cannot be replaced. An older compiler's has methods. */
+function isClass(value: unknown): value is new () => object {
+  const prototype = typeof value === 'function' && getOwnPropertyDescriptor(value, 'prototype');
+  return !!prototype && (!prototype.writable || getOwnPropertyNames(prototype.value ?? {}).length > 1);
+}
+
+/** Creates the actor's object, once for each actor. */
+export function construct(): void {
+  const exported = namespace.default;
+  if (isClass(exported)) actor = new exported();
+  else if (typeof exported === 'object' && exported !== null) actor = exported;
+}
+
+/** Finds a function of the actor. What every object inherits is left out, and an instance's getters are not run. */
+export function findFunction(name: string): Method | undefined {
+  for (let at = actor; at !== null && at !== OBJECT_PROTOTYPE; at = getPrototypeOf(at)) {
+    const property = getOwnPropertyDescriptor(at, name);
+    if (property === undefined) continue;
+    // A bundler may give a module's exports as getters.
+    const value: unknown = at === namespace ? namespace[name] : property.value;
+    if (typeof value !== 'function' || name === 'constructor') return undefined;
+    return at === namespace && isClass(value) ? undefined : (value as Method);
+  }
+  return undefined;
+}
+
+/** The message for a call of a function that the actor does not have. */
+export function explainMissing(name: string): string {
+  const names = new Set<string>();
+  for (let at = actor; at !== null && at !== OBJECT_PROTOTYPE; at = getPrototypeOf(at))
+    for (const each of getOwnPropertyNames(at)) if (findFunction(each)) names.add(JSON.stringify(each));
+  const more = names.size > LISTED_NAMES ? ` and ${names.size - LISTED_NAMES} more` : '';
+  const listed = [...names].slice(0, LISTED_NAMES).join(', ') || 'none';
+  return `The script has no function ${JSON.stringify(name.slice(0, 80))}. It has ${listed}${more}`;
+}

@@ -1,0 +1,12 @@
+import { host } from './host.js';
+import { installRandom } from './random.js';
+
+/*
+ * The entry of the prelude, which runs in the engine ahead of a script. build.js bundles it, and every compiled script
+ * holds a copy. It must use no clock, randomness or import while it loads, or no two actors could share their start.
+ */
+
+installRandom();
+Object.defineProperty(globalThis, '__wasmActorsGuest', { value: Object.freeze({ host }) });
+
+export { dispatch } from './dispatch.js';
