@@ -134,10 +134,11 @@ test('no kind of guest is named in code outside its folder and the registry', ()
   // A key of stored definitions, and the names of compiler targets in advice.
   const allowed = /unstableWasi|wasm32-wasi(p1)?|(GOOS|target)=wasip1/g;
   // WAMR's apps always need its C library, and Go's two compilers are told apart by an import.
-  // The public type `Source` spells out `{ script: text }`.
+  // The console has a `<script>`, and the public type `Source` spells out `{ script: text }`.
   const exceptions = [
     'src/apps/install.ts: libc',
     'src/guests/toolchains.ts: wasi',
+    'src/service/console/assets.ts: script',
     'src/supervisor/module/source.ts: script',
   ];
   // A name counts as a word of its own or as a part of a camelCase name, but not inside a word such as "JavaScript".
