@@ -63,3 +63,20 @@ export function chooseBuiltins(
     (kind) => claimed.has(kind.name) || kind.owns?.(layout) || kind.isNeededBy?.(layout),
   ).map(({ name }) => name);
 }
+
+/**
+ * The list to give as `builtins` for a module that needs a built-in which `'auto'` never chooses, or `undefined` if
+ * it needs none. The CLI and the console use it to name that built-in for their user.
+ */
+export function builtinsToName(layout: Layout): BuiltinName[] | undefined {
+  const automatic = chooseBuiltins(layout, 'auto');
+  const claimed = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
+  const left = KINDS.filter(
+    (kind) => !automatic.includes(kind.name) && (claimed.has(kind.name) || kind.owns?.(layout)),
+  );
+  return left.length > 0 ? [...automatic, ...left.map(({ name }) => name)] : undefined;
+}
+
+/** Reads the option `builtins` as HTTP and the command line give it: `auto`, `none`, or names with commas between them. */
+export const parseBuiltins = (text: string): BuiltinsOption =>
+  text === 'auto' ? text : text.split(',').filter((name) => name !== 'none');

@@ -1,3 +1,5 @@
+import type { CParam } from './ccall/types.js';
+
 /*
  * The description of a typed guest's functions. It is plain data, because the CLI, the console and the HTTP routes
  * may have only what `describe` says of an actor, and not its module.
@@ -32,4 +34,47 @@ export interface FunctionDescription {
   readonly name: string;
   readonly params: readonly ParameterDescription[];
   readonly returns: ValueDescription;
+}
+
+/**
+ * Gives the form of each argument of the function `name`, by its position. `functions` is absent for a guest that
+ * takes only numbers. The list may lack a function or a parameter, and such an argument is JSON.
+ */
+export function argumentForms(
+  functions: readonly FunctionDescription[] | undefined,
+  name: string,
+): (position: number) => ValueForm {
+  if (!functions) return () => 'number';
+  const params = functions.find((each) => each.name === name)?.params ?? [];
+  const others = params.find(({ rest }) => rest)?.form ?? 'json';
+  return (position) => params[position]?.form ?? others;
+}
+
+const FORMS_OF_C_TYPES: Readonly<Record<CParam, ValueForm>> = {
+  number: 'number',
+  boolean: 'json',
+  string: 'text',
+  array: 'bytes',
+  utf8: 'text',
+  bytes: 'bytes',
+  json: 'json',
+  'as-string': 'text',
+};
+
+/** The types of a `ccall`'s parameters. */
+export const C_PARAM_TYPES = Object.keys(FORMS_OF_C_TYPES) as CParam[];
+
+/** The types of a `ccall`'s result, without `null`. */
+export const C_RETURN_TYPES = C_PARAM_TYPES.filter((type) => type !== 'array');
+
+/** The form of an argument of a `ccall`. An unknown type is left for the `ccall` to refuse. */
+export const formOfCType = (type: unknown): ValueForm =>
+  C_PARAM_TYPES.includes(type as CParam) ? FORMS_OF_C_TYPES[type as CParam] : 'text';
+
+/** A function's parameters and result in TypeScript's notation, such as `(sku: string, count?: number): void`. */
+export function showFunctionType({ params, returns }: FunctionDescription): string {
+  const list = params.map(
+    ({ name, type, optional, rest }) => `${rest ? '...' : ''}${name}${optional ? '?' : ''}: ${type}`,
+  );
+  return `(${list.join(', ')}): ${returns.type}`;
 }

@@ -4,6 +4,7 @@ import { heapBytes, lazy, msgpackr } from './libraries.js';
 /* Plain MessagePack, without msgpackr's extensions, so that any language can read it. */
 
 const packr = lazy(() => new (msgpackr().Packr)({ useRecords: false, variableMapSize: true }));
+const mapUnpackr = lazy(() => new (msgpackr().Unpackr)({ useRecords: false, mapsAsObjects: false }));
 
 /**
  * The most heap that a scalar and a container take while they are unpacked and decoded. Packed, either may be
@@ -94,4 +95,10 @@ export function unpack(bytes: Uint8Array): unknown {
   validate(bytes);
   // msgpackr leaves a property on the view that it is given.
   return packr().unpack(bytes.subarray());
+}
+
+/** Like `unpack`, but every map is a `Map`. In an object, msgpackr renames a key `__proto__` and turns all keys to text. */
+export function unpackWithMaps(bytes: Uint8Array): unknown {
+  validate(bytes);
+  return mapUnpackr().unpack(bytes.subarray());
 }

@@ -11,6 +11,16 @@ import { tooLarge } from './http/budget.js';
  */
 const MAX_WAT_BYTES = 4 * MIB;
 
+/** Says why an uploaded module must not be compiled, or gives `undefined` if it may be. */
+export function rejectionForUpload(module: unknown): ActorError | undefined {
+  // Only bytes are accepted, because any other source could name a file on the server.
+  if (!(module instanceof Uint8Array))
+    return new ActorError('invalid_args', 'A module must be sent as bytes');
+  if (module.length > MAX_WAT_BYTES && !isBinary(module))
+    return tooLarge('A module that is not a binary', MAX_WAT_BYTES);
+  return undefined;
+}
+
 /**
  * Limits how many operations are pending, and checks uploaded modules. The operations of every route pass
  * through it.
@@ -56,13 +66,6 @@ export class OperationLimiter implements OperationExecutor {
         'unavailable',
         `The server has ${this.#limit} operations under way. Try again soon`,
       );
-    if (method !== 'spawn') return undefined;
-    const [module] = args;
-    // Only bytes are accepted, because any other source could name a file on the server.
-    if (!(module instanceof Uint8Array))
-      return new ActorError('invalid_args', 'A module must be sent as bytes');
-    if (module.length > MAX_WAT_BYTES && !isBinary(module))
-      return tooLarge('A module that is not a binary', MAX_WAT_BYTES);
-    return undefined;
+    return method === 'spawn' ? rejectionForUpload(args[0]) : undefined;
   }
 }

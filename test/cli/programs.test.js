@@ -20,9 +20,9 @@ function launch(...args) {
 }
 
 test("options after the file are the program's, but for the command's own", async () => {
-  const words = ['--version', '-h', 'a b', '', '--dir=.', '-x', '--json', '--', '--env', '--'];
+  const words = ['--version', '-h', 'a b', '', '--dir=.', '--free', '-x', '--json', '--', '--env', '--'];
   expect(await run(...words)).toEqual(
-    printed('toolbox.wasm', '--version', '-h', 'a b', '', '-x', '--env', '--'),
+    printed('toolbox.wasm', '--version', '-h', 'a b', '', '--free', '-x', '--env', '--'),
   );
 });
 

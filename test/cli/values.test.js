@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { scratchFile } from '../scratch.js';
 import { serveHandler } from '../service/apps.js';
-import { ECHO, refused } from '../service/support.js';
+import { ECHO, refused, serveForTest } from '../service/support.js';
 import { cli } from './command.js';
 
 const shapes = (...words) => cli('run', 'fixtures/shapes.wasm', '--invoke', ...words);
@@ -47,4 +47,22 @@ test('JSON in a code page is refused, not changed', async () => {
   const body = Buffer.from('{"city":"Zürich"}', 'latin1');
   const asked = ask('POST', '/resources/echo', body, { 'content-type': 'application/json' });
   expect((await refused(400, 'invalid_args', asked)).text).toContain('Save it as UTF-8');
+});
+
+test('--params and --returns make a ccall, in run and in call', async () => {
+  const { url, system } = await serveForTest();
+  await system.spawn('p', 'fixtures/plugin.wasm');
+  const as = (type) => ['--params', type, '--returns', type, '--free'];
+  const outcomes = await Promise.all([
+    cli('run', 'fixtures/plugin.wasm', '--invoke', 'upper', '{a\tb', ...as('utf8')),
+    cli('call', 'p', 'upper', '{"a":["b"]}', ...as('json'), '--url', url),
+    cli('call', 'p', 'reverse', 'ih', ...as('bytes'), '--json', '--url', url),
+    cli('call', 'p', 'upper', ...as('utf8'), '--url', url, '--', '-x'),
+  ]);
+  expect(outcomes.map(({ stdout, stderr }) => stdout + stderr)).toEqual([
+    '{A\tB\n',
+    "{ A: [ 'B' ] }\n",
+    '{"results":[{"base64":"aGk=","text":"hi"}]}\n',
+    '-X\n',
+  ]);
 });

@@ -1,45 +1,62 @@
 import type { Command } from 'commander';
 import { show } from '../../protocol/errors.js';
-import { toJson, toText } from '../../protocol/json.js';
-import { OPTION, parseArguments } from '../arguments.js';
+import { OPTION } from '../calls/arguments.js';
+import { ARGUMENTS_HELP, addCcallFlags, type CallFlags, invocationOf } from '../calls/invocation.js';
 import { wholeNumber } from '../limits.js';
-import { print } from '../output.js';
 import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
-type Flags = RemoteFlags & { key?: string; timeoutMs?: number };
+type Flags = RemoteFlags & CallFlags & { key?: string; timeoutMs?: number };
+
+const EXAMPLES = `
+After --, a word that begins with a dash is an argument too.
+
+Examples:
+  wasm-actors call cart add pear 2
+  wasm-actors call cart merge '{"pear": 2}' --json
+  wasm-actors call plugin upper hello --params utf8 --returns utf8 --free`;
 
 export function addCall(program: Command): void {
-  remoteCommand(program, 'call')
+  const command = remoteCommand(program, 'call')
     .description('call a function of an actor on a server, and print the results')
     .argument('<name>', 'the actor')
-    .argument('<function>', 'one of its exports')
-    .argument('[args...]', "numbers, read by the function's signature: 7, -7, 0xff, 1.5e3, nan, -inf")
+    .argument('<function>', 'one of its functions')
+    .argument('[args...]', ARGUMENTS_HELP)
     .option('--key <key>', 'the same key again gives the first answer, and runs nothing')
-    .option('--timeout-ms <ms>', 'how long the call may run', wholeNumber)
+    .option('--timeout-ms <ms>', 'how long the call may run', wholeNumber);
+  addCcallFlags(command)
     .option('--json', 'print { results } as JSON')
     // Commander would take -0x1 and -inf for options, so unknown ones are told from numbers here.
     .allowUnknownOption()
+    .addHelpText('after', EXAMPLES)
     .action(call);
 }
 
+/** The command's words without the first `--`. It fails if a word ahead of that is an unknown option. */
+function wordsOf(command: Command): string[] {
+  const { argv } = process;
+  const literal = argv.includes('--') ? argv.slice(argv.indexOf('--') + 1) : [];
+  // Commander leaves the `--` in its place if a word with a dash came before it.
+  const ahead = command.args.slice(0, command.args.length - literal.length).filter((word) => word !== '--');
+  const unknown = ahead.find((word) => OPTION.test(word));
+  if (unknown) command.error(`error: unknown option ${show(unknown)}`);
+  return command.args.length < literal.length ? command.args : [...ahead, ...literal];
+}
+
 async function call(
-  name: string,
-  target: string,
-  rest: string[],
+  _name: string,
+  _target: string,
+  _rest: string[],
   flags: Flags,
   command: Command,
 ): Promise<void> {
-  const words = rest.filter((word) => word !== '--');
-  const literal = process.argv.includes('--') ? [] : [name, target];
-  const unknown = [...literal, ...words].find((word) => OPTION.test(word));
-  if (unknown) command.error(`error: unknown option ${show(unknown)}`);
-  const { results } = await withServer(flags, async (system) => {
+  const [name = '', target = '', ...words] = wordsOf(command);
+  const [invocation, results] = await withServer(flags, async (system) => {
     const actor = system.actor(name);
-    const signature = (await actor.describe()).exports.find((entry) => entry.name === target)?.signature;
-    // If there is no such function, the call is still sent, so that the server's error lists the exports.
-    const args = signature ? parseArguments(target, signature, words) : [];
-    return actor.call(target, args, { key: flags.key, timeoutMs: flags.timeoutMs });
+    const invocation = invocationOf(await actor.describe(), target, words, flags);
+    return [
+      invocation,
+      await invocation.call(actor, { key: flags.key, timeoutMs: flags.timeoutMs }),
+    ] as const;
   });
-  if (flags.json) print(`{"results":${toJson(results)}}`);
-  else if (results.length > 0) print(results.map(toText).join('\n'));
+  invocation.print(results);
 }

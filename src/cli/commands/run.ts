@@ -1,13 +1,22 @@
 import type { Command } from 'commander';
 import { ActorError, show } from '../../protocol/errors.js';
-import { toJson, toText } from '../../protocol/json.js';
+import type { AllocatorNames } from '../../protocol/setup.js';
 import type { CompiledModule } from '../../supervisor/module/compile.js';
 import type { Actor, StartOptions } from '../../supervisor/types.js';
-import { OPTION, parseArguments } from '../arguments.js';
-import { dynamicToJson, dynamicToText, parseDynamic } from '../dynamic.js';
+import { OPTION } from '../calls/arguments.js';
+import { dynamicToJson, dynamicToText, parseDynamic } from '../calls/dynamic.js';
+import {
+  ARGUMENTS_HELP,
+  addCcallFlags,
+  type CallFlags,
+  type Invocation,
+  invocationOf,
+  isCcall,
+} from '../calls/invocation.js';
 import {
   addFolder,
   addVariable,
+  allocatorNames,
   allowHttpFlag,
   type Folders,
   grantsFor,
@@ -26,28 +35,33 @@ const [EXIT_TRAP, EXIT_BROKEN_PIPE] = [134, 141];
 const MAX_FAILED_WRITES = 16;
 
 const EXAMPLE = `
-After the file, all but the options above goes to the program. After --, those do too.
+After the file, all but --dir, --env, --invoke, --state and --json goes to the program. After --, those do too.
+With --invoke, every option works after the file.
 
 Examples:
   wasm-actors run grep.wasm --dir ./logs:/logs:ro --env LANG=C -i error /logs/today
-  wasm-actors run math.wasm --invoke pow 2 5`;
+  wasm-actors run math.wasm --invoke pow 2 5
+  wasm-actors run cart.ts --invoke add pear 2 --state cart.state`;
 
-interface Options {
+/** The options that are never a program's, wherever they stand. */
+const ALWAYS_OWN = ['--dir', '--env', '--invoke', '--state', '--json'];
+
+interface Options extends CallFlags {
+  allocator?: AllocatorNames;
   invoke?: string;
   state?: string;
-  json?: boolean;
   dir?: Folders;
   env?: Pairs;
   allowHttp?: string[];
 }
 
 export function addRun(program: Command): void {
-  program
+  const command = program
     .enablePositionalOptions()
     .command('run')
     .description('run a program, or call one function of a module and print the results')
-    .argument('<file>', 'a .wasm or .wat file')
-    .argument('[args...]', "the program's arguments; with --invoke, numbers: 7, -7, 0xff, 1.5e3, nan, -inf")
+    .argument('<file>', 'a .wasm, .wat, .js or .ts file')
+    .argument('[args...]', `the program's arguments; with --invoke, ${ARGUMENTS_HELP}`)
     .option(
       '--dir <host[:guest[:ro]]>',
       'give the guest this folder, under that path; ro is read-only (repeatable)',
@@ -60,6 +74,8 @@ export function addRun(program: Command): void {
       '--state <file>',
       'with --invoke: carry on from this snapshot if it exists, and save the actor to it',
     )
+    .option('--allocator <malloc[,free]>', "the guest's exports that allocate and free", allocatorNames);
+  addCcallFlags(command)
     .option('--json', 'print { results } and failures as JSON')
     // This passes --help and --version after the file on to the program.
     .passThroughOptions()
@@ -70,8 +86,18 @@ export function addRun(program: Command): void {
 /** Takes this command's own options out of the words after the file, up to a `--`. */
 function takeOptions(command: Command, rest: string[]): string[] {
   const end = rest.includes('--') ? rest.indexOf('--') : rest.length;
-  const { operands, unknown } = command.passThroughOptions(false).parseOptions(rest.slice(0, end));
-  return [...operands, ...unknown, ...rest.slice(end + 1)];
+  const words = rest.slice(0, end);
+  const flagOf = (word: string) => word.split('=')[0] as string;
+  const invokes =
+    command.opts<Options>().invoke !== undefined || words.some((word) => flagOf(word) === '--invoke');
+  // A program may have an option with the name of one of ours. A NUL, which no real word holds, hides that from Commander.
+  const isProgramOption = (word: string) =>
+    !invokes &&
+    !ALWAYS_OWN.includes(flagOf(word)) &&
+    command.options.some(({ long }) => long === flagOf(word));
+  const hidden = words.map((word) => (isProgramOption(word) ? `\0${word}` : word));
+  const { operands, unknown } = command.passThroughOptions(false).parseOptions(hidden);
+  return [...[...operands, ...unknown].map((word) => word.replace('\0', '')), ...rest.slice(end + 1)];
 }
 
 async function run(file: string, rest: string[], _: unknown, command: Command): Promise<void> {
@@ -79,10 +105,13 @@ async function run(file: string, rest: string[], _: unknown, command: Command): 
   const options = command.opts<Options>();
   const { invoke, state, json } = options;
   if (invoke !== undefined) {
-    if (words.includes('--help') || words.includes('-h')) command.help();
-    const unknown = words.find((word) => OPTION.test(word));
+    const literal = rest.includes('--') ? rest.length - rest.indexOf('--') - 1 : 0;
+    const ahead = words.slice(0, words.length - literal);
+    if (ahead.includes('--help') || ahead.includes('-h')) command.help();
+    const unknown = ahead.find((word) => OPTION.test(word));
     if (unknown) command.error(`error: unknown option ${show(unknown)}`);
   } else if (state !== undefined) command.error('error: --state needs --invoke, as a program runs only once');
+  else if (isCcall(options)) command.error('error: --params, --returns and --free need --invoke');
 
   const stdin = new LazyStdin();
   try {
@@ -116,7 +145,8 @@ async function withActor(
   use: (actor: Actor) => Promise<void>,
 ) {
   const { start } = await import('../../index.js');
-  const actor = await start(module, options);
+  const { builtinsNeededBy } = await import('../../supervisor/module/programs.js');
+  const actor = await start(module, { ...options, builtins: builtinsNeededBy(module) ?? options.builtins });
   // WASI has no SIGPIPE, so a program that ignores EPIPE would print for ever.
   let failedWrites = 0;
   for (const stream of [process.stdout, process.stderr]) {
@@ -145,49 +175,55 @@ async function callFunction(
   file: string,
   name: string,
   words: string[],
-  { state, json }: Options,
+  options: Options,
   grants: StartOptions,
 ): Promise<void> {
   const { compile } = await import('../../index.js');
+  const { state, allocator } = options;
   const module = await compile(file);
   // The arguments are checked before the start, so that a mistyped command runs none of the guest's code.
-  const invoke = await invocationOf(module, name, words, json);
+  const invocation = await prepareCall(module, name, words, options);
   const snapshot = state === undefined ? undefined : await readState(state);
-  await withActor(module, { ...grants, snapshot }, async (actor) => {
-    const lines = await invoke(actor);
+  await withActor(module, { ...grants, allocator, snapshot }, async (actor) => {
+    const results = await invocation.call(actor, {});
     // The state is saved first, so that a call whose result was printed is never lost.
     if (state !== undefined) await writeState(state, await actor.snapshot());
-    if (lines.length > 0) print(lines.join('\n'));
+    invocation.print(results);
   });
 }
 
-/** Parses the arguments, and returns a function that makes the call and formats its results as lines. */
-async function invocationOf(
+async function prepareCall(
   module: CompiledModule,
   name: string,
   words: string[],
-  json: boolean | undefined,
-): Promise<(actor: Actor) => Promise<string[]>> {
-  const signature = signatureOfExport(module, name);
+  flags: CallFlags,
+): Promise<Invocation> {
   const { conventionOf } = await import('../../supervisor/module/programs.js');
-  if ((await conventionOf(module)).takesValues) {
-    const args = words.map(parseDynamic);
-    return async (actor) => {
-      const result = await (actor.exports[name] as (...args: unknown[]) => Promise<unknown>)(...args);
-      const results = result === undefined ? [] : [result];
-      return json ? [`{"results":${dynamicToJson(results)}}`] : results.map(dynamicToText);
-    };
+  const { functions, takesValues } = await conventionOf(module);
+  if (!functions && !isCcall(flags)) {
+    checkExported(module, name);
+    if (takesValues) return dynamicInvocation(name, words, flags.json);
   }
-  const args = parseArguments(name, signature, words);
-  return async (actor) => {
-    const { results } = await actor.call(name, args);
-    return json ? [`{"results":${toJson(results)}}`] : results.map(toText);
+  return invocationOf({ exports: module.exports, functions }, name, words, flags);
+}
+
+/** A call of a guest whose `exports` take values, although its `call` takes only numbers. */
+function dynamicInvocation(name: string, words: string[], json: boolean | undefined): Invocation {
+  const args = words.map(parseDynamic);
+  return {
+    async call(actor) {
+      const result = await (actor.exports[name] as (...args: unknown[]) => Promise<unknown>)(...args);
+      return result === undefined ? [] : [result];
+    },
+    print(results) {
+      if (json) print(`{"results":${dynamicToJson(results)}}`);
+      else for (const result of results) print(dynamicToText(result));
+    },
   };
 }
 
-function signatureOfExport(module: CompiledModule, name: string) {
-  const signature = module.exports.find((entry) => entry.name === name)?.signature;
-  if (signature) return signature;
+function checkExported(module: CompiledModule, name: string): void {
+  if (module.exports.some((entry) => entry.name === name && entry.signature)) return;
   throw new ActorError(
     'function_not_found',
     `The module exports no function ${show(name)}. "wasm-actors inspect FILE" lists what it exports`,

@@ -5,7 +5,7 @@ export function addTypes(program: Command): void {
   program
     .command('types')
     .description('print a TypeScript interface for actor.exports, without running the module')
-    .argument('<file>', 'a .wasm or .wat file')
+    .argument('<file>', 'a .wasm, .wat, .js or .ts file')
     .action(types);
 }
 
@@ -13,9 +13,8 @@ async function types(file: string): Promise<void> {
   const { compile } = await import('../../supervisor/module/compile.js');
   const { conventionOf } = await import('../../supervisor/module/programs.js');
   const convention = await conventionOf(await compile(file));
-  const members = [...convention.index.functions.keys()].map(
-    (name) => `  ${keyOf(name)}${convention.typeOf(name)};`,
-  );
+  const names = convention.functions?.map(({ name }) => name) ?? [...convention.index.functions.keys()];
+  const members = names.map((name) => `  ${keyOf(name)}${convention.typeOf(name)};`);
   print(
     [
       '// Made by `wasm-actors types`. Use it as start<Exports>(source).',

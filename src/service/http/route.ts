@@ -36,6 +36,8 @@ export interface Content {
    */
   readonly types?: readonly string[];
   readonly schema?: ZodType;
+  /** One more media type, to which the schema does not apply. */
+  readonly rawType?: string;
 }
 
 /** What a route's handler receives for one request. */

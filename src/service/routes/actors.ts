@@ -1,12 +1,16 @@
 import type { FastifyReply } from 'fastify';
 import { parseAllocatorNames } from '../../guests/allocators.js';
+import { parseBuiltins } from '../../guests/builtins.js';
 import { zod } from '../../io/libraries.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import { compile } from '../../supervisor/module/compile.js';
+import { builtinsNeededBy } from '../../supervisor/module/programs.js';
 import { MAX_MODULE_BYTES } from '../../supervisor/module/source.js';
 import { ask } from '../../system/api/named-actor.js';
 import type { ActorDetails, SpawnOptions } from '../../system/api/types.js';
 import { MAX_PAGE } from '../defaults.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
+import { rejectionForUpload } from '../operation-limiter.js';
 import { actorDetails, actorInfo, count, repeated } from './schemas.js';
 
 const z = zod();
@@ -23,7 +27,12 @@ const spawnQuery = z.strictObject({
   args: repeated("The guest's arguments, its own name first"),
   env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
   stdin: z.string().optional().describe("The guest's standard input"),
-  builtins: z.string().optional().describe('auto, none, or names with commas between them'),
+  builtins: z
+    .string()
+    .optional()
+    .describe(
+      'auto, none, names with commas between them, or detect, which names a built-in that auto leaves out',
+    ),
   allocator: z
     .string()
     .refine(parseAllocatorNames, 'expected MALLOC or MALLOC,FREE')
@@ -53,11 +62,18 @@ function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
     args,
     stdin,
     env: env && Object.fromEntries(env.map(splitPair)),
-    builtins: builtins === 'auto' ? builtins : builtins?.split(',').filter((name) => name !== 'none'),
+    builtins: builtins === undefined ? undefined : parseBuiltins(builtins),
     allocator: allocator === undefined ? undefined : parseAllocatorNames(allocator),
     strict: strict && strict === 'true',
     state: state === undefined ? undefined : parseState(state),
   };
+}
+
+/** What `builtins=detect` stands for. It is `undefined`, and so the server's default, for most modules. */
+async function detectBuiltins(module: Uint8Array) {
+  const rejection = rejectionForUpload(module);
+  if (rejection) throw rejection;
+  return builtinsNeededBy(await compile(module));
 }
 
 export const CREATED = { description: 'The new actor', schema: actorDetails };
@@ -109,11 +125,9 @@ export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
     },
     responses: { 201: CREATED },
     async handle({ params: { name }, query, body, reply }) {
-      await ask(context.limiter, () => ({
-        name,
-        method: 'spawn',
-        args: [body, spawnOptions(query) as SpawnOptions],
-      }));
+      const options = spawnOptions(query);
+      if (query.builtins === 'detect') options.builtins = await detectBuiltins(body);
+      await ask(context.limiter, () => ({ name, method: 'spawn', args: [body, options as SpawnOptions] }));
       return created(name, reply, context);
     },
   }),

@@ -1,65 +1,32 @@
 import { isUtf8 } from 'node:buffer';
+import { argumentForms, formOfCType } from '../../io/functions.js';
 import { zod } from '../../io/libraries.js';
-import { unpack } from '../../io/msgpack.js';
-import { packResults } from '../../io/raw.js';
-import { parseJson } from '../../io/text.js';
-import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { fromText, toJson } from '../../protocol/json.js';
+import { asBuffer } from '../../io/memory.js';
 import { setImmediate } from '../../protocol/timers.js';
-import type { Value } from '../../protocol/values.js';
 import { checkCallOptions } from '../../system/api/named-actor.js';
 import { checkName } from '../../system/api/names.js';
 import type { NamedCallOptions } from '../../system/api/types.js';
-import type { Operation } from '../../system/operation.js';
-import { isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
+import type { ArgsOf, OperationTarget } from '../../system/operation.js';
+import { BYTES_TYPE, isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
+import { readArgument } from '../values/arguments.js';
+import { resultsToJson, resultsToMessagePack } from '../values/results.js';
+import { type CallBody, callBodySchema, callResultsSchema, readCallBody } from './call-body.js';
 
 const z = zod();
 
-const NOT_FINITE = /^[+-]?(nan|inf)/i;
-/** The longest string that is parsed as a number. No i64 needs more, and parsing a long bigint is slow. */
-const MAX_DIGITS = 80;
-const EXPECTED = 'The body must be an object such as { "args": [1, 2] }';
-
 const types = ['application/json', MSGPACK_TYPE];
-const values = z
-  .array(z.union([z.number(), z.string()]))
-  .describe('In JSON, an i64 and "NaN", "Infinity" and "-Infinity" are strings');
 
-/**
- * Converts an argument from the request body to a call argument. A string that is not a number is passed on,
- * so that the call rejects it with the function's signature.
- */
-function toArgument(given: unknown): unknown {
-  if (typeof given === 'string' && given.length <= MAX_DIGITS)
-    return fromText(NOT_FINITE.test(given) ? 'f64' : 'i64', given) ?? given;
-  // Some encoders of MessagePack write every integer in 64 bits.
-  if (typeof given === 'bigint' && Number.isSafeInteger(Number(given))) return Number(given);
-  if (typeof given !== 'object' || given === null) return given;
-  throw new ActorError('invalid_args', `An argument must be a number or a string, but is ${show(given)}`);
+/** The actor, the function and the options of one call. */
+interface CallTarget {
+  readonly name: string;
+  readonly func: string;
+  readonly options: NamedCallOptions;
 }
 
-function parse(body: Buffer, packed: boolean): unknown {
-  if (body.length === 0) return {};
-  try {
-    return packed ? unpack(body) : parseJson(body);
-  } catch (cause) {
-    const why = messageOf(cause).slice(0, 200);
-    throw new ActorError('invalid_args', `The body is not ${packed ? 'MessagePack' : 'JSON'}: ${why}`);
-  }
-}
-
-/** Validates the body of a call. It does not use zod, which would cost more than the call itself. */
-function readCall(given: unknown): { args?: unknown[] } & Pick<NamedCallOptions, 'timeoutMs' | 'fuel'> {
-  if (typeof given !== 'object' || given === null || Object.getPrototypeOf(given) !== Object.prototype)
-    throw new ActorError('invalid_args', `${EXPECTED}, but is ${show(given)}`);
-  for (const field in given) {
-    if (field !== 'args' && field !== 'timeoutMs' && field !== 'fuel')
-      throw new ActorError('invalid_args', `${EXPECTED}, but has the field ${show(field)}`);
-  }
-  if ('args' in given && !Array.isArray(given.args))
-    throw new ActorError('invalid_args', `${EXPECTED}, but "args" is ${show(given.args)}`);
-  return given;
+interface Outcome {
+  readonly results: readonly unknown[];
+  readonly fuelUsed?: number;
 }
 
 /**
@@ -88,44 +55,94 @@ function othersRead(): Promise<void> {
   return reading;
 }
 
+async function call(
+  executor: OperationTarget,
+  { name, func, options }: CallTarget,
+  given: readonly unknown[],
+): Promise<Outcome> {
+  // A number means the same to every guest. For anything else, the guest's functions say how it is read.
+  let args = given;
+  if (given.some((arg) => typeof arg !== 'number')) {
+    const functions = await executor.perform({ name, method: 'functions', args: [] });
+    const formOf = argumentForms(functions, func);
+    args = given.map((arg, i) => readArgument(arg, formOf(i)));
+  }
+  await othersRead();
+  return executor.perform({ name, method: 'call', args: [func, args] as ArgsOf<'call'>, ...options });
+}
+
+async function ccall(
+  executor: OperationTarget,
+  { name, func, options }: CallTarget,
+  { args = [], params = [], returns = null, free }: CallBody,
+): Promise<Outcome> {
+  const values = args.map((arg, i) => readArgument(arg, formOfCType(params[i])));
+  // This is the list that `NamedActor.ccall` makes, so that a key means the same call there and here.
+  const spec = [func, returns, params, values, ...(free ? [true] : [])] as unknown as ArgsOf<'ccall'>;
+  await othersRead();
+  const result = await executor.perform({ name, method: 'ccall', args: spec, ...options });
+  return { results: returns === null ? [] : [result] };
+}
+
+const isCcall = ({ params, returns, free }: CallBody): boolean =>
+  params !== undefined || returns !== undefined || free === true;
+
 export const callRoutes = ({ limiter, settings }: ServiceContext): HttpRoute[] => [
   route({
     method: 'POST',
     path: '/actors/:name/call/:function',
-    summary: 'Call an exported function',
+    summary: 'Call a function of an actor',
     negotiates: true,
+    query: z.object({
+      raw: z
+        .enum(['true', 'false'])
+        .optional()
+        .describe(
+          'The body is the one argument, as bytes. A result that is bytes or text is the body of the answer',
+        ),
+    }),
     headers: { 'Idempotency-Key': 'The same key again gives the first answer, and runs nothing' },
     body: {
-      description: 'The arguments, and limits for this call',
+      description: 'The arguments, their types for a ccall, and limits for this call',
       types,
-      schema: z.object({ args: values, timeoutMs: z.number(), fuel: z.int() }).partial(),
+      schema: callBodySchema,
+      rawType: BYTES_TYPE,
       limit: settings.maxBodyBytes,
       optional: true,
     },
     responses: {
-      200: { description: 'The results. The call is on disk', types, schema: z.object({ results: values }) },
+      200: {
+        description: 'The results. The call is on disk',
+        types,
+        schema: callResultsSchema,
+        rawType: BYTES_TYPE,
+      },
     },
-    async handle({ params, body, request: { raw }, reply }) {
-      const { headers } = raw;
-      const { args = [], timeoutMs, fuel } = readCall(parse(body, isMessagePack(headers)));
-      const key = keyOf(headers['idempotency-key'] as string | undefined);
-      const callSettings = checkCallOptions({
-        key,
-        timeoutMs: toArgument(timeoutMs),
-        fuel: toArgument(fuel),
+    async handle({ params, query, body, request, reply }) {
+      const { headers } = request.raw;
+      const raw = query.raw === 'true';
+      const given: CallBody = raw
+        ? { args: [new Uint8Array(body)] }
+        : readCallBody(body, isMessagePack(headers));
+      const options = checkCallOptions({
+        key: keyOf(headers['idempotency-key'] as string | undefined),
+        timeoutMs: readArgument(given.timeoutMs, 'number'),
+        fuel: readArgument(given.fuel, 'number'),
       } as NamedCallOptions);
-      const operation: Operation<'call'> = {
-        name: checkName(params.name),
-        method: 'call',
-        args: [params.function as string, args.map(toArgument) as Value[]],
-        ...callSettings,
-      };
-      await othersRead();
-      const { results, fuelUsed } = await limiter.perform(operation);
+      const target = { name: checkName(params.name), func: params.function as string, options };
+      const { results, fuelUsed } = await (isCcall(given)
+        ? ccall(limiter, target, given)
+        : call(limiter, target, given.args ?? []));
       if (fuelUsed !== undefined) reply.header('fuel-used', fuelUsed);
+      const [result] = results;
+      if (raw && (result instanceof Uint8Array || typeof result === 'string')) {
+        reply.type(BYTES_TYPE).header('x-content-type-options', 'nosniff');
+        return typeof result === 'string' ? Buffer.from(result) : asBuffer(result);
+      }
       const packed = wantsMessagePack(headers);
+      const answer = packed ? resultsToMessagePack(results) : resultsToJson(results);
       reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);
-      return packed ? packResults(results) : `{"results":${toJson(results)}}`;
+      return answer;
     },
   }),
 ];

@@ -12,9 +12,10 @@ function jsonSchema(schema: ZodType) {
   return rest;
 }
 
-function contentOf({ description, schema, types = schema ? ['application/json'] : [] }: Content) {
+function contentOf({ description, schema, rawType, types = schema ? ['application/json'] : [] }: Content) {
   const media = schema ? { schema: jsonSchema(schema) } : {};
   const content = Object.fromEntries(types.map((type) => [type, media]));
+  if (rawType) content[rawType] = {};
   return { description, ...(types.length > 0 && { content }) };
 }
 

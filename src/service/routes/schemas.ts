@@ -28,6 +28,19 @@ const entry = z.object({
   signature: z.object({ params: z.array(z.string()), results: z.array(z.string()) }).optional(),
 });
 
+const value = z.object({
+  type: z.string().describe("The type in TypeScript's notation"),
+  form: z.enum(['json', 'text', 'bytes', 'number']).describe('How the value is written in a word or in JSON'),
+});
+
+const typedFunction = z.object({
+  name: z.string(),
+  params: z.array(
+    value.extend({ name: z.string(), optional: z.boolean().optional(), rest: z.boolean().optional() }),
+  ),
+  returns: value,
+});
+
 export const actorInfo = z.object({
   name: z.string(),
   module: z.string().describe('The SHA-256 of its module'),
@@ -44,6 +57,10 @@ export const actorDetails = actorInfo.extend({
   dropped: z.int().optional().describe("Messages that an app's full mailbox has refused"),
   imports: z.array(entry),
   exports: z.array(entry),
+  functions: z
+    .array(typedFunction)
+    .optional()
+    .describe('For a typed guest: the functions that it is known to have'),
 });
 
 export const failure = z.object({

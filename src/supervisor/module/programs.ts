@@ -1,6 +1,7 @@
+import { builtinsToName } from '../../guests/builtins.js';
 import type { CallingConvention } from '../../guests/common/parent/convention.js';
 import { loadConvention } from '../../guests/common/parent/load.js';
-import { BUILTINS } from '../../guests/registry.js';
+import { BUILTINS, type BuiltinName } from '../../guests/registry.js';
 import type { Program } from '../../protocol/messages.js';
 import type { Variant } from '../../wasm/rewrite.js';
 import { type Artifact, artifactOf, type CompiledModule } from './compile.js';
@@ -63,3 +64,7 @@ export function conventionOf(
   const { bytes, plain } = artifactOf(module) as Artifact;
   return loadConvention(plain.layout, bytes, builtins);
 }
+
+/** The built-ins to name for a module that `'auto'` would not serve, or `undefined` for any other module. */
+export const builtinsNeededBy = (module: CompiledModule): BuiltinName[] | undefined =>
+  builtinsToName((artifactOf(module) as Artifact).plain.layout);

@@ -1,7 +1,6 @@
-import { type ActorSummary, ApiError, read, refresher } from './api.js';
+import { type ActorSummary, ApiError, linkTo, read, refresher, select, selected } from './api.js';
 import { byId, h, type ItemView, keyed, span, write } from './dom.js';
 import { count, size } from './format.js';
-import { linkTo, select, selected } from './selection.js';
 
 const PAGE = 50;
 

@@ -15,7 +15,25 @@ export interface Export {
   readonly signature?: { readonly params: readonly string[]; readonly results: readonly string[] };
 }
 
+/** How a value is written in a field. `src/io/functions.ts` explains each form. */
+export type ValueForm = 'json' | 'text' | 'bytes' | 'number';
+
+export interface Parameter {
+  readonly name: string;
+  readonly type: string;
+  readonly form: ValueForm;
+  readonly rest?: boolean;
+}
+
+export interface TypedFunction {
+  readonly name: string;
+  readonly params: readonly Parameter[];
+  readonly returns: { readonly form: ValueForm };
+}
+
 export interface Details extends ActorSummary {
+  /** Present if the guest takes values, and not only numbers. */
+  readonly functions?: readonly TypedFunction[];
   readonly createdAt: number;
   readonly exports: readonly Export[];
 }
@@ -32,6 +50,16 @@ export class ApiError extends Error {
 
 /** Returns an actor's API path. Paths are relative, so that the console also works under a proxy's prefix. */
 export const actorPath = (name: string): string => `actors/${encodeURIComponent(name)}`;
+
+// The selected actor is in the address, so that links, reloading and the back button work.
+export const linkTo = (name: string): string => `#${new URLSearchParams({ actor: name })}`;
+
+export const selected = (): string | undefined =>
+  new URLSearchParams(location.hash.slice(1)).get('actor') || undefined;
+
+export function select(name: string | undefined): void {
+  location.hash = name === undefined ? '' : linkTo(name);
+}
 
 export async function send(path: string, init: RequestInit = {}): Promise<Response> {
   const headers = { ...init.headers, ...authorization() };

@@ -1,89 +1,169 @@
-import { actorPath, type Details, send } from './api.js';
+import { actorPath, type Details, type Export, send, type TypedFunction, type ValueForm } from './api.js';
 import { h, span } from './dom.js';
+import { argumentsOf, type Field, isNumeric, numberField, textInput, textOf, valueField } from './fields.js';
 import { duration, messageOf } from './format.js';
 
-const INTEGER = String.raw`\s*[+\-]?(\d+|0[xX][\da-fA-F]+)\s*`;
-const FLOAT = String.raw`\s*[+\-]?((\d+\.?\d*|\.\d+)([eE][+\-]?\d+)?|NaN|Infinity)\s*`;
-const PATTERNS: Record<string, string> = { i32: INTEGER, i64: INTEGER, f32: FLOAT, f64: FLOAT };
+/** The types of a `ccall`, each with the form of its field. */
+const C_TYPES = new Map<string, ValueForm>([
+  ['number', 'number'],
+  ['boolean', 'json'],
+  ['string', 'text'],
+  ['array', 'bytes'],
+  ['utf8', 'text'],
+  ['bytes', 'bytes'],
+  ['json', 'json'],
+  ['as-string', 'text'],
+]);
 
-function field(type: string, i: number): HTMLInputElement {
-  const pattern = PATTERNS[type] ?? '';
-  return h('input', {
-    required: true,
-    pattern,
-    title: pattern === INTEGER ? 'An integer, in decimal or as 0x…' : 'A number, NaN or Infinity',
-    ariaLabel: `Argument ${i + 1}, ${type}`,
-    autocomplete: 'off',
-    spellcheck: false,
-  });
+/** A longer result is cut off, since laying it out would freeze the page. */
+const MAX_SHOWN = 100_000;
+
+/** One entry in the list of functions. */
+interface Choice {
+  readonly label: string;
+  readonly disabled?: boolean;
+  /** The function's name, or the input into which the user types it. */
+  readonly name: string | HTMLInputElement;
+  readonly givesBytes?: boolean;
+  fields(): Field[];
 }
 
-const textOf = (value: unknown): string => (Object.is(value, -0) ? '-0' : String(value));
-
-/**
- * Converts an argument field's text to JSON. `JSON.stringify` would drop the sign of -0. An i64 is sent as a
- * string, to keep all its bits.
- */
-function toJson(text: string, type: string | undefined): string {
-  const value = (text.startsWith('-') ? -1 : 1) * Number(text.replace(/^[+-]/, ''));
-  return type === 'i64' || !Number.isFinite(value) ? JSON.stringify(text) : textOf(value);
-}
-
-/** A form that calls any exported function, with a field for each of its parameters. */
-export function callForm({ name, exports }: Details): HTMLElement {
-  const functions = exports.flatMap(({ name, signature }) => (signature ? [{ name, ...signature }] : []));
-  if (functions.length === 0) return h('p', { className: 'empty' }, 'It exports no functions.');
-  const options = functions.map(({ name, params, results }) => {
+function numericChoices(exports: readonly Export[]): Choice[] {
+  return exports.flatMap(({ name, signature }) => {
+    if (!signature) return [];
+    const { params, results } = signature;
     const label = `${name}(${params.join(', ')})${results.length ? ` → ${results.join(', ')}` : ''}`;
-    return h('option', { disabled: ![...params, ...results].every((type) => type in PATTERNS) }, label);
+    return {
+      label,
+      name,
+      disabled: ![...params, ...results].every(isNumeric),
+      fields: () => params.map(numberField),
+    };
   });
-  const choice = h('select', { ariaLabel: 'Function', required: true }, ...options);
-  const fields = h('div', { className: 'arguments' });
+}
+
+/** The listed functions, and a last choice for those that only show when the guest runs. */
+function typedChoices(functions: readonly TypedFunction[]): Choice[] {
+  const listed = functions.map(({ name, params, returns }) => ({
+    label: `${name}(${params.map(({ name, rest }) => (rest ? `...${name}` : name)).join(', ')})`,
+    name,
+    givesBytes: returns.form === 'bytes',
+    fields: () => params.map((param, i) => valueField(param, i, true)),
+  }));
+  const other = {
+    label: 'Another function…',
+    name: textInput({ required: true, ariaLabel: 'Its name' }),
+    fields: () => [valueField({ name: 'arguments', form: 'json', rest: true }, 0, true)],
+  };
+  return [...listed, other];
+}
+
+const labelled = (text: string, control: HTMLElement): HTMLElement =>
+  h('label', { className: 'named' }, h('small', {}, text), control);
+
+/** The controls that make a call a `ccall`. `onChange` is called when the fields must be made again. */
+function ccallControls(onChange: () => void) {
+  const enabled = h('input', { type: 'checkbox' });
+  const params = textInput({
+    placeholder: 'utf8, number',
+    title: [...C_TYPES.keys()].join(', '),
+    oninput: onChange,
+  });
+  const resultTypes = [...C_TYPES.keys()].filter((type) => type !== 'array');
+  const returns = h(
+    'select',
+    {},
+    h('option', { value: '' }, 'none'),
+    ...resultTypes.map((type) => h('option', {}, type)),
+  );
+  const free = h('input', { type: 'checkbox' });
+  const details = h('div', { className: 'arguments' });
+  const types = () => params.value.split(/[\s,]+/).filter(Boolean);
+  const controls = [
+    labelled('Parameter types', params),
+    labelled('Result type', returns),
+    h('label', { className: 'check' }, free, 'Free the result'),
+  ];
+  enabled.onchange = () => {
+    details.replaceChildren(...(enabled.checked ? controls : []));
+    onChange();
+  };
+  return {
+    elements: [h('label', { className: 'check' }, enabled, 'Pass text, bytes or JSON (ccall)'), details],
+    fields: () =>
+      enabled.checked
+        ? types().map((type, i) => valueField({ name: type, form: C_TYPES.get(type) ?? 'text' }, i, false))
+        : undefined,
+    options: () =>
+      enabled.checked ? { params: types(), returns: returns.value || null, free: free.checked } : undefined,
+  };
+}
+
+/** Shows one result that need not be a number. Bytes that hold text are shown as that text. */
+function showValue(value: unknown, givesBytes: boolean): HTMLElement {
+  const { text = JSON.stringify(value, null, 2) }: { text?: string } = givesBytes ? Object(value) : {};
+  const more = text.length > MAX_SHOWN ? `… (${text.length - MAX_SHOWN} more characters)` : '';
+  return h('pre', { tabIndex: 0 }, text.slice(0, MAX_SHOWN) + more);
+}
+
+/** A form that calls any function of an actor, with a field for each of its parameters. */
+export function callForm({ name, exports, functions }: Details): HTMLElement {
+  const choices = functions ? typedChoices(functions) : numericChoices(exports);
+  if (choices.length === 0) return h('p', { className: 'empty' }, 'It exports no functions.');
+  const options = choices.map(({ label, disabled = false }) => h('option', { disabled }, label));
+  const select = h('select', { ariaLabel: 'Function', required: true, onchange: choose }, ...options);
+  const ccall = functions ? undefined : ccallControls(choose);
+  const fieldList = h('div', { className: 'arguments' });
   const output = h('output');
-  let inputs: HTMLInputElement[] = [];
+  let fields: Field[] = [];
   let latest = 0;
 
   function choose(): void {
-    const params = functions[choice.selectedIndex]?.params ?? [];
-    inputs = params.map(field);
-    fields.replaceChildren(
-      ...inputs.map((input, i) => h('label', {}, input, span('quiet', params[i] ?? ''))),
-    );
+    const choice = choices[select.selectedIndex];
+    fields = ccall?.fields() ?? choice?.fields() ?? [];
+    const naming = typeof choice?.name === 'object' ? [labelled('name', choice.name)] : [];
+    fieldList.replaceChildren(...naming, ...fields.map(({ element }) => element));
     output.replaceChildren();
     latest++;
   }
 
-  async function outcome(target: string, params: readonly string[]): Promise<Node[]> {
+  async function outcome(choice: Choice): Promise<Node[]> {
     const began = performance.now();
+    const target = typeof choice.name === 'string' ? choice.name : choice.name.value;
+    const types = ccall?.options();
+    // The arguments are joined as text, so that they reach the server exactly as they were typed.
+    const body = `{"args":${argumentsOf(fields)}${types ? `,${JSON.stringify(types).slice(1)}` : '}'}`;
     const response = await send(`${actorPath(name)}/call/${encodeURIComponent(target)}`, {
       method: 'POST',
       headers: { 'content-type': 'application/json' },
-      body: `{"args":[${inputs.map(({ value }, i) => toJson(value.trim(), params[i])).join()}]}`,
+      body,
     });
     const { results }: { results: unknown[] } = await response.json();
-    const answer = results.length ? h('b', {}, results.map(textOf).join(', ')) : span('', 'Done');
-    return [answer, span('quiet', duration(performance.now() - began))];
+    const time = span('quiet', duration(performance.now() - began));
+    if (results.length === 0) return [span('', 'Done'), time];
+    if (!functions && (types?.returns ?? 'number') === 'number')
+      return [h('b', {}, results.map(textOf).join(', ')), time];
+    return [showValue(results[0], choice.givesBytes || types?.returns === 'bytes'), time];
   }
 
   async function call(event: Event): Promise<void> {
     event.preventDefault();
     const mine = ++latest;
     output.replaceChildren(span('quiet', 'Calling…'));
-    const { name: target = '', params = [] } = functions[choice.selectedIndex] ?? {};
-    const parts = await outcome(target, params).catch((error) => [span('problem', messageOf(error))]);
+    const choice = choices[select.selectedIndex] as Choice;
+    const parts = await outcome(choice).catch((error) => [span('problem', messageOf(error))]);
     if (mine === latest) output.replaceChildren(...parts);
   }
 
-  choice.onchange = choose;
   choose();
-  const button = h('button', { className: 'primary' }, 'Call');
   return h(
     'form',
     { className: 'call', onsubmit: call },
-    h('h3', {}, 'Call an export'),
-    choice,
-    fields,
-    button,
+    h('h3', {}, functions ? 'Call a function' : 'Call an export'),
+    select,
+    ...(ccall?.elements ?? []),
+    fieldList,
+    h('button', { className: 'primary' }, 'Call'),
     output,
   );
 }

@@ -1,9 +1,8 @@
-import { ApiError, actorPath, type Details, read, refresher, send } from './api.js';
+import { ApiError, actorPath, type Details, read, refresher, select, selected, send } from './api.js';
 import { callForm } from './call.js';
 import { byId, h, span, write } from './dom.js';
 import { messageOf } from './format.js';
 import { appScreen } from './screen.js';
-import { select, selected } from './selection.js';
 
 const card = byId('detail', 'section');
 const REVOKE_MS = 60_000;

@@ -1,7 +1,6 @@
-import { actorPath, send } from './api.js';
+import { actorPath, select, send } from './api.js';
 import { byId } from './dom.js';
 import { messageOf, size } from './format.js';
-import { select } from './selection.js';
 
 const dialog = byId('install', 'dialog');
 const name = byId('install-name', 'input');
@@ -29,7 +28,12 @@ async function install(): Promise<void> {
   if (chosen === '.' || chosen === '..') throw new Error(`An actor cannot be named "${chosen}"`);
   upload = new AbortController();
   const headers = { 'content-type': 'application/wasm' };
-  await send(actorPath(chosen), { method: 'PUT', headers, body: files[0] ?? null, signal: upload.signal });
+  await send(`${actorPath(chosen)}?builtins=detect`, {
+    method: 'PUT',
+    headers,
+    body: files[0] ?? null,
+    signal: upload.signal,
+  });
   dialog.close();
   select(chosen);
 }

@@ -1,6 +1,6 @@
 import { inspect, types } from 'node:util';
-import { ActorError, messageOf, show } from '../protocol/errors.js';
-import { fromText, toText } from '../protocol/json.js';
+import { ActorError, messageOf, show } from '../../protocol/errors.js';
+import { fromText, toText } from '../../protocol/json.js';
 
 /* The JavaScript values that a guest takes and gives, as words and as output. */
 
