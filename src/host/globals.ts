@@ -49,6 +49,14 @@ export function withConstants(
   return { ...bindings, globals };
 }
 
+/** `bindings`, with zero in place of whatever the host or an actor has put in the mutable globals. */
+export function withZeroedMutables(bindings: Bindings): Bindings {
+  const globals = new Map(bindings.globals);
+  for (const [index, global] of globals)
+    if (global?.mutable) globals.set(index, { ...global, get: () => 0, set: undefined });
+  return { ...bindings, globals };
+}
+
 /** What one durable call has written to the host's globals, so that a rollback can take it back. */
 export class GlobalWrites {
   readonly #writes = new Map<BoundGlobal, { before: unknown; after: unknown }>();

@@ -1,3 +1,4 @@
+import { withZeroedMutables } from '../../host/globals.js';
 import { ActorError } from '../../protocol/errors.js';
 import type { Program } from '../../protocol/messages.js';
 import { submit } from '../access.js';
@@ -49,12 +50,12 @@ const hasOwnInput = ({ setup: { args, env, preopens }, bindings }: ActorConfig):
   args.length + Object.keys(env).length + preopens.length + bindings.globals.size > 0;
 
 /** Everything besides the program that decides how initialisation goes. */
-function keyOf(config: ActorConfig): string {
+function keyOf(config: ActorConfig, initialize: boolean): string {
   const { builtins, rules, answersAddedModules, allocator, heapBytes, functions, strict, problems } =
     config.setup;
   const linking = [builtins, rules, answersAddedModules, [...functions.keys()], strict, problems];
   // With the timeout in the key, no actor waits for an initialisation that may run longer than its own could.
-  return JSON.stringify([linking, allocator, heapBytes, config.fuel, config.timeoutMs, hasOwnInput(config)]);
+  return JSON.stringify([linking, allocator, heapBytes, config.fuel, config.timeoutMs, initialize]);
 }
 
 async function takeImage(
@@ -72,14 +73,18 @@ async function takeImage(
   return { image: await BaseImage.of(snapshot), initialized: initialize };
 }
 
-async function findStart(config: ActorConfig, signal: AbortSignal | undefined): Promise<ModuleStart> {
+async function findStart(
+  config: ActorConfig,
+  initialize: boolean,
+  signal: AbortSignal | undefined,
+): Promise<ModuleStart> {
   const refuser = new ImportRefuser();
   try {
-    if (!hasOwnInput(config)) return await takeImage(config, refuser, true, signal);
+    if (initialize) return await takeImage(config, refuser, true, signal);
   } catch (error) {
     if (!refuser.refused) throw error;
   }
-  return takeImage(config, refuser, false, signal);
+  return takeImage({ ...config, bindings: withZeroedMutables(config.bindings) }, refuser, false, signal);
 }
 
 /** A `ModuleStart` that does not keep its image in memory. */
@@ -103,11 +108,16 @@ function endOf(work: Promise<unknown>, signal: AbortSignal | undefined): Promise
 /**
  * Finds the base image for actors with `config`, by starting an instance for that purpose. The result is kept for as
  * long as the image stays in memory. Rejects if the module cannot be linked or initialised, as starting an actor would.
+ * If `initialize` is false, no guest code is run.
  */
-export async function moduleStartOf(config: ActorConfig, signal?: AbortSignal): Promise<ModuleStart> {
+export async function moduleStartOf(
+  config: ActorConfig,
+  signal?: AbortSignal,
+  initialize = !hasOwnInput(config),
+): Promise<ModuleStart> {
   const known = starts.get(config.program) ?? new Map<string, Promise<KnownStart>>();
   starts.set(config.program, known);
-  const key = keyOf(config);
+  const key = keyOf(config, initialize);
   // Another actor's attempt may fail for its own signal or timeout, so this one then tries for itself.
   for (let other = known.get(key); other; other = known.get(key)) {
     await endOf(other, signal);
@@ -117,7 +127,7 @@ export async function moduleStartOf(config: ActorConfig, signal?: AbortSignal): 
     if (image) return { ...rest, image };
     if (known.get(key) === other) break;
   }
-  const finding = findStart(config, signal);
+  const finding = findStart(config, initialize, signal);
   const found = finding.then(({ image, ...rest }) => ({ ...rest, imageId: image.id }));
   known.set(key, found);
   found.catch(() => known.delete(key));

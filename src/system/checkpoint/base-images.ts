@@ -2,7 +2,8 @@ import { noop } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
 import type { ActorConfig } from '../../supervisor/config.js';
 import { BaseImage } from '../../supervisor/state/base-image.js';
-import { moduleStartOf } from '../../supervisor/state/module-start.js';
+import { type ModuleStart, moduleStartOf } from '../../supervisor/state/module-start.js';
+import { NoThread } from '../../supervisor/thread/pool.js';
 import { Damage } from '../journal/records.js';
 import { PromiseCache } from '../promise-cache.js';
 import type { Store } from '../store/store.js';
@@ -15,6 +16,8 @@ export class BaseImages {
   readonly #store: Store;
   /** Whether the store was found to have each image undamaged. The image itself is held by `BaseImage`. */
   readonly #stored = new PromiseCache<boolean>();
+  /** The setups under which initialisation has failed. Trying again could cost each actor a whole timeout. */
+  readonly #failing = new WeakSet<ActorConfig['setup']>();
 
   constructor(store: Store) {
     this.#store = store;
@@ -28,11 +31,11 @@ export class BaseImages {
   }
 
   /**
-   * The image for an actor that starts from a whole snapshot. That actor can do without one, so this gives
-   * `undefined` if the module cannot be initialised.
+   * The image for an actor that starts from a whole snapshot. That actor does not need its module to be initialised,
+   * so if that fails, as its limits may make it, this gives the image from before. It can also do without any.
    */
   async forSnapshot(config: ActorConfig, signal: AbortSignal | undefined): Promise<BaseImage | undefined> {
-    const start = await moduleStartOf(config, signal).catch(() => undefined);
+    const start = await this.#startOf(config, signal).catch(() => undefined);
     return start && this.adopt(start.image);
   }
 
@@ -46,10 +49,22 @@ export class BaseImages {
       // Actors that wake together share the next reading too.
       this.#stored.forget(id, reading);
     }
-    const { image } = await moduleStartOf(config, signal);
+    let { image } = await this.#startOf(config, signal);
+    if (image.id !== id) ({ image } = await moduleStartOf(config, signal, false));
     if (image.id !== id) throw new Damage(`its base image ${id} is damaged or missing`);
     await this.#store.putModule(id, image.snapshot).catch(noop);
     return image;
+  }
+
+  /** Finds the image after initialisation, or the one before if the guest fails in it. */
+  async #startOf(config: ActorConfig, signal: AbortSignal | undefined): Promise<ModuleStart> {
+    try {
+      if (!this.#failing.has(config.setup)) return await moduleStartOf(config, signal);
+    } catch (error) {
+      if (signal?.aborted || error instanceof NoThread) throw error;
+      this.#failing.add(config.setup);
+    }
+    return moduleStartOf(config, signal, false);
   }
 
   async #read(id: string): Promise<BaseImage | undefined> {
