@@ -1,6 +1,6 @@
 import type { Import, Layout } from '../protocol/layout.js';
 import { Rules } from '../protocol/rules.js';
-import { ADDED_MODULES, type BuiltinName, KINDS, ownerOf } from './registry.js';
+import { ADDED_MODULES, BUILTINS, type BuiltinName, KINDS, ownerOf } from './registry.js';
 
 /* Decides which built-ins an actor gets. Each kind of guest has one built-in, which goes by the kind's name. */
 
@@ -14,6 +14,10 @@ export const answersFor = (builtins: readonly string[], module: string): boolean
 /** The built-in that an import is most likely meant for. */
 export const builtinFor = (entry: Import, layout: Layout): BuiltinName | undefined =>
   KINDS.find((kind) => kind.claims(entry, layout))?.name;
+
+/** The built-in for an import module, if `'auto'` does not choose that built-in. */
+export const namedBuiltinFor = (module: string): BuiltinName | undefined =>
+  KINDS.find((kind) => kind.mustBeNamed && kind.importModules.includes(module))?.name;
 
 /** What else goes wrong if an import is answered with zeros, as a clause. */
 export const explainStub = (entry: Import): string | undefined =>
@@ -54,13 +58,15 @@ export function chooseBuiltins(
     const listed = KINDS.filter(({ name, addedModules = [] }) =>
       [name, ...addedModules].some((each) => option.includes(each)),
     );
-    return listed.map(({ name }) => name);
+    const wanted = listed.flatMap(({ name, requires = [] }) => [name, ...requires]);
+    return BUILTINS.filter((name) => wanted.includes(name));
   }
   const withAdded = answersAddedModules(option, rules, host);
   const imports = layout.imports.filter(({ module }) => withAdded || !isAddedModule(module));
   const claimed = new Set(imports.map((entry) => builtinFor(entry, layout)));
   return KINDS.filter(
-    (kind) => claimed.has(kind.name) || kind.owns?.(layout) || kind.isNeededBy?.(layout),
+    (kind) =>
+      !kind.mustBeNamed && (claimed.has(kind.name) || kind.owns?.(layout) || kind.isNeededBy?.(layout)),
   ).map(({ name }) => name);
 }
 

@@ -44,6 +44,13 @@ export interface GuestKind<Name extends string = string, Added extends string = 
   readonly importModules: readonly string[];
   /** The `importModules` that the first release left to the host, so that programs may answer them already. */
   readonly addedModules?: readonly Added[];
+  /**
+   * True if `builtins: 'auto'` never chooses this built-in, because programs written for the first release may answer
+   * its imports themselves. Without the built-in, those imports fail unless the host answers them.
+   */
+  readonly mustBeNamed?: boolean;
+  /** The other built-ins that come with this one. */
+  readonly requires?: readonly string[];
   /** Whether an import is most likely meant for this built-in. The first kind in the registry that says so wins. */
   claims(entry: Import, layout: Layout): boolean;
   /** Whether `builtins: 'auto'` includes this built-in even if it claims none of the module's imports. */

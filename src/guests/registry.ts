@@ -1,5 +1,6 @@
 import type { Layout } from '../protocol/layout.js';
 import { emscripten } from './emscripten/kind.js';
+import { extism } from './extism/kind.js';
 import type { GuestKind } from './kind.js';
 import { libc } from './libc/kind.js';
 import { porffor } from './porffor/kind.js';
@@ -7,7 +8,7 @@ import { script } from './script/kind.js';
 import { wasi } from './wasi/kind.js';
 
 /** Every kind of guest, in the order in which their built-ins are asked for an import. See `kind.ts`. */
-const REGISTRY = [wasi, emscripten, libc, porffor, script] as const;
+const REGISTRY = [wasi, emscripten, libc, porffor, script, extism] as const;
 
 const namesOf = <Kinds extends readonly GuestKind<string, string>[]>(kinds: Kinds) =>
   kinds.map(({ name }) => name) as { [Index in keyof Kinds]: Kinds[Index]['name'] };

@@ -111,10 +111,18 @@ function globalProblem({ get, set }: GlobalMember, { type, mutable }: GlobalType
   return set && !mutable ? 'is constant, but an accessor is given: give a field' : undefined;
 }
 
+/** An import whose kind of guest may have its own way to pass what a host function declares. */
+interface DeclarationChecker {
+  explainDeclaration?(
+    params: FunctionMember['params'],
+    returns: FunctionMember['returns'],
+  ): string | undefined;
+}
+
 /**
  * Matches a module's imports against the host's modules. Mismatches are collected in `problems`, not thrown.
  */
-export function bind(layout: Layout, imports: Imports): Bindings {
+export function bind(layout: Layout, imports: Imports, checkers: readonly DeclarationChecker[]): Bindings {
   const functions = new Map<number, FunctionMember | undefined>();
   const globals = new Map<number, BoundGlobal | undefined>();
   const problems: string[] = [];
@@ -130,6 +138,8 @@ export function bind(layout: Layout, imports: Imports): Bindings {
       return `is given ${member.kind === 'global' ? show(member.get()) : 'a function'}`;
     if (member.kind === 'function') {
       functions.set(index, member);
+      const checker = checkers[index];
+      if (checker?.explainDeclaration) return checker.explainDeclaration(member.params, member.returns);
       const signature = signatureOf(layout, index);
       return (
         (member.params && paramsProblem(member.params, signature)) ??

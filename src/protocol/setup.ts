@@ -43,6 +43,10 @@ export interface Setup {
   readonly allocator: AllocatorNames | undefined;
   /** The fixed size of the heap that a built-in runs. Without one it grows with the memory. */
   readonly heapBytes: number | undefined;
+  /** The cap on the guest's memories, which also counts for what a built-in holds for the guest outside them. */
+  readonly memoryBytes: number | undefined;
+  /** A plug-in's configuration. */
+  readonly config: Readonly<Record<string, string>>;
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   /** The guest's paths of the preopens. Only the parent knows the host folders behind them. */

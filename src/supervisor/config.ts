@@ -67,13 +67,13 @@ export async function resolveConfig(
   const { onImport, stdout, stderr, args = [], env = {} } = options;
   const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
   const { layout } = program;
-  const bindings = bind(layout, options.imports ?? {});
   const host = hostAnswersOf(options);
   const asked = options.builtins ?? [];
   // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, host);
   const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, host);
   const convention = await conventionOf(module, builtins);
+  const bindings = bind(layout, options.imports ?? {}, convention.imports);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   const enabled = { builtins, answersAddedModules: withAdded };
@@ -103,6 +103,8 @@ export async function resolveConfig(
       answersAddedModules: withAdded,
       allocator: options.allocator,
       heapBytes: options.limits?.heapBytes,
+      memoryBytes,
+      config: options.config ?? {},
       args,
       env,
       preopens: preopens.map(({ guestPath }) => guestPath),

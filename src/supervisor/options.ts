@@ -36,6 +36,7 @@ export const startSchema = lazy(() => {
       ),
       args: z.array(text),
       env: z.record(text.regex(/^[^=]+$/), text),
+      config: z.record(z.string(), z.string()),
       preopens: z.record(
         text.min(1),
         z.union(

@@ -141,6 +141,8 @@ export interface StartOptions<State = unknown, V = Value> {
   /** The program's arguments, its name first. */
   readonly args?: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
+  /** The configuration that an Extism plug-in reads. */
+  readonly config?: Readonly<Record<string, string>>;
   /** The host folder behind each guest path. The guest reaches no other file. */
   readonly preopens?: Readonly<Record<string, Preopen>>;
   /** The hosts to which the guest may make HTTP requests: `HOST:PORT`, or `HOST` for HTTPS on 443. Default: none. */

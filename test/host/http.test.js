@@ -52,7 +52,7 @@ test.each([
   '::1',
   7,
 ])('the entry %j is invalid_options', async (entry) => {
-  await expect(start({ wat: '(module)' }, { allowHttp: [entry] })).rejects.toMatchObject({
+  await expect(start(Buffer.from('(module)'), { allowHttp: [entry] })).rejects.toMatchObject({
     code: 'invalid_options',
     message: expect.stringContaining('allowHttp'),
   });

@@ -4,6 +4,7 @@ import {
   explainStub,
   type HostAnswers,
   isAddedModule,
+  namedBuiltinFor,
 } from '../../guests/builtins.js';
 import type { ImportCodec } from '../../guests/common/parent/convention.js';
 import { explainGlueImport } from '../../guests/toolchains.js';
@@ -89,8 +90,9 @@ class HandlerRoute implements ImportRoute {
       actor: openImport.createAccessor(),
     };
     recorder?.annotate(call);
-    if (handler && !(handler === stub && this.named)) return handler(cell.state, call, context);
-    if (this.named)
+    const needsAnswer = this.named || this.#codec.needsAnswer;
+    if (handler && !(handler === stub && needsAnswer)) return handler(cell.state, call, context);
+    if (needsAnswer)
       throw new UnansweredImportError(
         'import_failed',
         `Nothing answers the import ${this.label}. Give it as a function in imports, or give onImport`,
@@ -124,6 +126,13 @@ class HandlerRoute implements ImportRoute {
       throw new UnansweredImportError(
         'import_failed',
         `No built-in implements the import ${this.label} ${showSignature(this.#codec.signature)}. Give it in imports, or give onImport`,
+      );
+    }
+    const unnamed = namedBuiltinFor(entry.module);
+    if (unnamed) {
+      throw new UnansweredImportError(
+        'import_failed',
+        `Nothing answers the import ${this.label}. Give builtins: ['${unnamed}'], which 'auto' does not choose`,
       );
     }
     if (this.#warned) return;

@@ -46,8 +46,13 @@ export class ImportRefuser implements CallRecorder {
 }
 
 /** Whether a guest can read something of its own actor without asking the parent. */
-const hasOwnInput = ({ setup: { args, env, preopens }, bindings }: ActorConfig): boolean =>
-  args.length + Object.keys(env).length + preopens.length + bindings.globals.size > 0;
+const hasOwnInput = ({ setup: { args, env, config, preopens }, bindings }: ActorConfig): boolean =>
+  args.length +
+    Object.keys(env).length +
+    Object.keys(config).length +
+    preopens.length +
+    bindings.globals.size >
+  0;
 
 /** Everything besides the program that decides how initialisation goes. */
 function keyOf(config: ActorConfig, initialize: boolean): string {

@@ -60,7 +60,7 @@ export const openSchema = lazy(() => {
 /** The spawn options that are stored in an actor's definition. */
 export const storedOptionsSchema = lazy(() =>
   startSchema()
-    .pick({ builtins: true, args: true, env: true, strict: true, allocator: true })
+    .pick({ builtins: true, args: true, env: true, config: true, strict: true, allocator: true })
     .extend({
       limits: limitsSchema(),
       stdin: zod()

@@ -86,7 +86,7 @@ export interface NamedLimits extends Limits {
 export interface SpawnOptions<State = unknown>
   extends Pick<
     StartOptions<State>,
-    'state' | 'builtins' | 'args' | 'env' | 'strict' | 'snapshot' | 'allocator'
+    'state' | 'builtins' | 'args' | 'env' | 'config' | 'strict' | 'snapshot' | 'allocator'
   > {
   readonly stdin?: string | Uint8Array;
   readonly limits?: NamedLimits;

@@ -64,6 +64,8 @@ function guarded(guest: GuestInstance, entry: Import, func: GuestFunction): Gues
 function forward(guest: GuestInstance, entry: Import, signature: Signature): GuestFunction {
   const { host } = guest;
   const { index } = entry;
+  const ofKind = fromBuiltins(guest, (builtin) => builtin.forward?.(entry, signature));
+  if (ofKind) return guarded(guest, entry, ofKind);
   if (!canCross(signature)) {
     const glue = guest.setup.functions.has(index) ? undefined : explainGlueImport(entry, guest.layout);
     return () =>

@@ -3,7 +3,7 @@ import type { CCallSpec } from '../../../io/ccall/command.js';
 import type { FunctionDescription } from '../../../io/functions.js';
 import type { PreparedCommand } from '../../../io/prepared-command.js';
 import type { Import, Layout, Signature } from '../../../protocol/layout.js';
-import type { ReturnKind } from '../../../protocol/setup.js';
+import type { ParamKind, ReturnKind } from '../../../protocol/setup.js';
 
 /** The values of an answer as the worker gets them, or else a clause that says what is wrong with the answer. */
 export type EncodedAnswer = readonly unknown[] | string;
@@ -15,12 +15,22 @@ export type EncodedAnswer = readonly unknown[] | string;
 export interface ImportCodec {
   readonly entry: Import;
   readonly signature: Signature;
+  /** True if the import fails with `import_failed` when nothing answers it, and is not given zeros. */
+  readonly needsAnswer?: boolean;
   /** Turns what the worker sent into the arguments that a handler sees. */
   decodeArguments(values: unknown[]): unknown[];
   /** Encodes the `results` that `onImport` gave. */
   encodeResults(results: unknown): EncodedAnswer;
   /** Encodes what a function of `imports` returned. `returns` is how that function was declared. */
   encodeReturned(value: unknown, returns: ReturnKind | undefined): EncodedAnswer;
+  /**
+   * Says in a clause why a host function's declaration does not fit this import, or gives `undefined` if it fits.
+   * Without this method, text and bytes must fit as pointers into the guest's memory.
+   */
+  explainDeclaration?(
+    params: readonly ParamKind[] | undefined,
+    returns: ReturnKind | undefined,
+  ): string | undefined;
 }
 
 /**

@@ -40,12 +40,16 @@ export interface Saveable {
 export interface Builtin extends Saveable {
   /** Gives the built-in's implementation of an imported function, if it has one that fits the signature. */
   func(entry: Import, signature: Signature): GuestFunction | undefined;
+  /** Gives the function for an import that the parent answers, if this kind passes values to the host in its own way. */
+  forward?(entry: Import, signature: Signature): GuestFunction | undefined;
   /** Gives the initial value of an imported global, if the built-in has one. */
   global?(entry: Import, type: GlobalType): Value | undefined;
   /** Called once the instance exists. It is also called ahead of a restore, so it must run no guest code. */
   attach?(): void;
   /** Called after the start function and ahead of `_initialize`, but not on a restore. */
   initialize?(): void;
+  /** Called after `_initialize`, but not on a restore. */
+  initialized?(): void;
   /** Carries out `Command.Construct`, for a kind with `constructsActors`. */
   construct?(): void;
   /** Called when a snapshot has been restored completely. It must not write to the guest's memory. */

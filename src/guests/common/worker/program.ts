@@ -11,6 +11,7 @@ export function initialize(guest: GuestInstance): void {
   call(guest.layout.start);
   for (const builtin of guest.builtins.values()) builtin.initialize?.();
   call(guest.find('function', '_initialize'));
+  for (const builtin of guest.builtins.values()) builtin.initialized?.();
 }
 
 /** Writes `argv` into the guest, and gives its address. It is never freed, because a program may keep it. */
