@@ -77,10 +77,16 @@ function kindOf(value: object): string {
 
 class Encoder {
   readonly #seen = new Map<object, number>();
+  readonly #canonical: boolean;
+
+  constructor(canonical: boolean) {
+    this.#canonical = canonical;
+  }
 
   value(value: unknown, depth: number): unknown {
     if (value === null || typeof value === 'boolean') return value;
     if (value === undefined) return UNDEFINED;
+    if (this.#canonical && Number.isNaN(value)) return Number.NaN;
     if (typeof value === 'number') return Object.is(value, -0) ? [Tag.NegativeZero] : value;
     if (typeof value === 'bigint') {
       const digits = value.toString();
@@ -101,15 +107,19 @@ class Encoder {
 
   #object(value: object, depth: number): unknown[] {
     const kind = kindOf(value);
+    if (this.#canonical && kind === 'Buffer') return [Tag.Bytes, 'Uint8Array', value];
     switch (kind) {
       case 'Array':
         checkHeapRoom((value as unknown[]).length);
         return this.#entries(Tag.Array, (value as unknown[]).entries(), false, depth);
       case 'Object':
-      case 'Dictionary':
+      case 'Dictionary': {
         if (Object.getOwnPropertySymbols(value).length > 0)
           throw new UnsupportedValue('has a symbol for a key');
-        return this.#entries(Tag[kind], Object.entries(value), true, depth);
+        const entries = Object.entries(value);
+        if (this.#canonical) entries.sort(([a], [b]) => (a < b ? -1 : 1));
+        return this.#entries(Tag[kind], entries, true, depth);
+      }
       case 'Map':
         return this.#entries(Tag.Map, value as Map<unknown, unknown>, true, depth);
       case 'Set':
@@ -139,13 +149,26 @@ class Encoder {
   }
 }
 
+export interface EncodingOptions {
+  /** How many outer levels only wrap values, and so do not count against the limit on depth. */
+  readonly wrapperLevels?: number;
+  /**
+   * Encodes for comparing, which ignores the order of an object's keys, the bits of a NaN, and whether bytes are a
+   * Buffer. Hashes of this form are stored, so it must not change.
+   */
+  readonly canonical?: boolean;
+}
+
 /**
  * Encodes host state for packing. A value that would not decode the same is refused, with its path. Bytes are
  * not copied, so pack the result at once.
  */
-export function encodeState(state: unknown): unknown {
+export function encodeState(
+  state: unknown,
+  { wrapperLevels = 0, canonical = false }: EncodingOptions = {},
+): unknown {
   try {
-    return new Encoder().value(state, 0);
+    return new Encoder(canonical).value(state, -wrapperLevels);
   } catch (error) {
     if (!(error instanceof UnsupportedValue)) throw error;
     throw new ActorError(
@@ -155,6 +178,11 @@ export function encodeState(state: unknown): unknown {
       { cause: error },
     );
   }
+}
+
+/** Says why `encodeState` refused a value, with the path from `root`, such as `args[0].price is a function`. */
+export function explainRefusal({ cause }: Error, root: string): string | undefined {
+  return cause instanceof UnsupportedValue ? `${root}${cause.path} ${cause.message}` : undefined;
 }
 
 /**

@@ -63,7 +63,7 @@ export async function handlers() {
   });
   await cart.call('add', ['pear'], { onImport: () => ({ results: [new Date()] }) });
 
-  const untyped = await start<Exports<unknown>, unknown, unknown>({ script: '' } as never);
+  const untyped = await start<Exports<unknown>, unknown, unknown>({ script: 'export const anything = () => 1' });
   await untyped.exports.anything?.(new Set([1n]));
   const { results } = await untyped.call('anything', ['text', { nested: [null] }]);
   true satisfies Same<typeof results, unknown[]>;

@@ -27,8 +27,8 @@ export interface PoolListener {
 const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
 
 /** Whether user code can run while the guest waits for it. */
-const hasHandlers = ({ handler, bindings, grants }: ActorConfig): boolean =>
-  bindings.functions.size > 0 || (handler ?? grants.stdout ?? grants.stderr) !== undefined;
+const hasHandlers = ({ handler, namedRouter, bindings, grants }: ActorConfig): boolean =>
+  bindings.functions.size > 0 || (handler ?? namedRouter ?? grants.stdout ?? grants.stderr) !== undefined;
 
 /** One place in a pool. It runs one call at a time, and replaces its instance when that fails. */
 export class PooledActor {

@@ -9,6 +9,7 @@ import { BaseImage } from '../state/base-image.js';
 import { loadLayersCommand } from '../state/layered-state.js';
 import { ImportRefuser } from '../state/module-start.js';
 import { snapshotCommand } from '../state/snapshots.js';
+import { startInstance } from '../state/start-instance.js';
 import type { WorkerSession } from '../thread/session.js';
 import type { InitialState } from '../tree/initial-state.js';
 
@@ -24,7 +25,7 @@ export interface StartingPoint {
 export const separateStart = (config: ActorConfig, initial: InitialState): StartingPoint => ({
   boot(callSettings) {
     callSettings.cell.state = initial.state();
-    return boot(config, callSettings, initial.snapshot);
+    return startInstance(config, callSettings, initial.snapshot);
   },
 });
 

@@ -1,5 +1,10 @@
+import { isAnyArrayBuffer } from 'node:util/types';
+import { viewOf } from '../../io/memory.js';
 import { checkHeapRoom } from '../../io/msgpack.js';
 import { isPlain } from '../../io/plain-object.js';
+import { decodeState, encodeState, explainRefusal } from '../../io/state-codec.js';
+import { ActorError, show } from '../../protocol/errors.js';
+import type { Operation } from '../operation.js';
 
 /**
  * Most calls pass a few numbers. A flat list up to this long is copied without tracking shared references.
@@ -31,4 +36,40 @@ export function mapArguments(args: unknown, leaf: (value: unknown) => unknown): 
   for (const copy of copies.values())
     for (const key of Array.isArray(copy) ? copy.keys() : Object.keys(copy)) copy[key] = visit(copy[key]);
   return root;
+}
+
+const copyBytes = (value: unknown): unknown =>
+  typeof value === 'object' && (ArrayBuffer.isView(value) || isAnyArrayBuffer(value))
+    ? new Uint8Array(viewOf(value, 'data'))
+    : value;
+
+/** Copies an argument deeply, because the caller may change it as soon as the method has returned. */
+export const copyArgument = <T>(value: T): T => mapArguments(value, copyBytes) as T;
+
+const encodeList = (args: unknown): unknown => encodeState(args, { wrapperLevels: 1 });
+const isPrimitive = (value: unknown): boolean => typeof value !== 'object' || value === null;
+
+/** Copies the arguments of a guest's function. Maps, sets and dates are copied too, and bytes keep their class. */
+export function copyValues<T>(args: T): T {
+  if (Array.isArray(args) && args.length <= MAX_FLAT_LENGTH && args.every(isPrimitive))
+    return args.slice() as T;
+  try {
+    return decodeState(encodeList(args)) as T;
+  } catch (error) {
+    if (!(error instanceof ActorError) || error.code !== 'unsupported_feature') throw error;
+    // The refusal is left to the guest's calling convention, which can say what it takes.
+    return copyArgument(args);
+  }
+}
+
+/** For a call with an argument that cannot be packed, says where that is and what is wrong with it. */
+export function explainUnfitArgument(operation: Operation): string | undefined {
+  if (operation.method !== 'call' && operation.method !== 'export') return undefined;
+  const [name, args] = operation.args;
+  try {
+    encodeList(args);
+    return undefined;
+  } catch (error) {
+    return explainRefusal(error as Error, `Cannot call ${show(name)}: args`);
+  }
 }

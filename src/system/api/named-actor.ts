@@ -1,6 +1,5 @@
-import { isAnyArrayBuffer } from 'node:util/types';
 import { splitOptions, wrapCcall } from '../../io/ccall/options.js';
-import { type Memory, viewOf } from '../../io/memory.js';
+import type { Memory } from '../../io/memory.js';
 import { type PublicMethod, refuseSurplus } from '../../io/surplus.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
@@ -8,17 +7,9 @@ import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings } from '../../supervisor/pending-command.js';
 import type { Exports } from '../../supervisor/types.js';
 import type { AnswerOf, ArgsOf, Method, Operation, OperationTarget } from '../operation.js';
-import { mapArguments } from './arguments.js';
+import { copyArgument, copyValues } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
-
-const copyBytes = (value: unknown): unknown =>
-  typeof value === 'object' && (ArrayBuffer.isView(value) || isAnyArrayBuffer(value))
-    ? new Uint8Array(viewOf(value, 'data'))
-    : value;
-
-/** Copies an argument deeply, because the caller may change it as soon as the method has returned. */
-const copy = <T>(value: T): T => mapArguments(value, copyBytes) as T;
 
 /**
  * Settings to check call options against. Only the actor knows whether it is metered, so any fuel passes
@@ -69,7 +60,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
     (...args: ArgsOf<M>): Promise<AnswerOf<M>> =>
       ask<M>(executor, () => {
         refuseSurplus(method, args);
-        return { name, method, args: args.map((arg) => copy(arg)) as ArgsOf<M> };
+        return { name, method, args: args.map((arg) => copyArgument(arg)) as ArgsOf<M> };
       });
   const ccall = (...given: unknown[]) =>
     ask<'ccall'>(executor, () => {
@@ -77,13 +68,19 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
       const [func, returns, params, args, options] = given;
       const [free, rest] = splitOptions<NamedCallOptions>(options);
       // Defaults are filled in, so that calls that mean the same have the same fingerprint under a key.
-      const call = [func, returns ?? null, copy(params ?? []), copy(args ?? []), ...(free ? [true] : [])];
+      const call = [
+        func,
+        returns ?? null,
+        copyArgument(params ?? []),
+        copyArgument(args ?? []),
+        ...(free ? [true] : []),
+      ];
       return { name, method: 'ccall', args: call as ArgsOf<'ccall'>, ...(rest && checkCallOptions(rest)) };
     });
   const bind =
     (func: string) =>
     (...args: Value[]) =>
-      ask(executor, () => ({ name, method: 'export', args: [func, copy(args)] }));
+      ask(executor, () => ({ name, method: 'export', args: [func, copyValues(args)] }));
   let exports: Exports | undefined;
   let memory: Memory | undefined;
   return {
@@ -94,7 +91,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
       ask(executor, () => {
         refuseSurplus('call', given);
         const [target, args = [], options = {}] = given;
-        return { name, method: 'call', args: [target, copy(args)], ...checkCallOptions(options) };
+        return { name, method: 'call', args: [target, copyValues(args)], ...checkCallOptions(options) };
       }),
     get exports() {
       // The module is not known here, so every name gives a function. The exception is `then`, which would

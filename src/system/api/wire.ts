@@ -2,8 +2,9 @@ import { explainIssues, lazy, zod } from '../../io/libraries.js';
 import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import { bytesOf } from '../configs.js';
-import { packValue, unpackValue } from '../journal/values.js';
+import { packValue, packWrapped, unpackValue } from '../journal/values.js';
 import type { Operation } from '../operation.js';
+import { explainUnfitArgument } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 
 /* The wire form of operations and their outcomes between processes. Values are encoded like host state. */
@@ -20,19 +21,10 @@ export async function withModuleBytes(operation: Operation): Promise<Operation> 
 }
 
 /** Encodes an operation for another process. The order of the fields is the wire format. */
-export function packOperation({
-  name,
-  method,
-  args,
-  key,
-  ticket,
-  context,
-  timeoutMs,
-  fuel,
-  fromHandler,
-}: Operation): Uint8Array {
+export function packOperation(operation: Operation): Uint8Array {
+  const { name, method, args, key, ticket, context, timeoutMs, fuel, fromHandler } = operation;
   try {
-    return packValue([
+    return packWrapped([
       name,
       method,
       args,
@@ -45,11 +37,8 @@ export function packOperation({
     ]);
   } catch (cause) {
     const why = ((cause as Error).cause as Error | undefined)?.message ?? `is unfit: ${messageOf(cause)}`;
-    throw new ActorError(
-      'invalid_args',
-      `An argument or a part of the context ${why}, which cannot be sent to another process`,
-      { cause },
-    );
+    const what = explainUnfitArgument(operation) ?? `An argument or a part of the context ${why}`;
+    throw new ActorError('invalid_args', `${what}, which cannot be sent to another process`, { cause });
   }
 }
 
@@ -101,7 +90,7 @@ export function unpackOperation(bytes: Uint8Array): Operation {
   } as Operation;
 }
 
-export const packAnswer = (answer: unknown): Uint8Array => packValue([answer]);
+export const packAnswer = (answer: unknown): Uint8Array => packWrapped([answer]);
 
 /**
  * Encodes a failure, with `state` if that can be encoded. The state of a failed spawn was never stored, so it

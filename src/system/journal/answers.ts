@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
-import { mapArguments } from '../api/arguments.js';
+import { explainUnfitArgument, mapArguments } from '../api/arguments.js';
 import type { Settings } from '../api/options.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { KeyRecord, Store } from '../store/store.js';
@@ -19,7 +19,7 @@ import {
   stateKeyFor,
   stateRecord,
 } from './shared-states.js';
-import { packValue, unpackValue } from './values.js';
+import { packValue, packWrapped, unpackValue } from './values.js';
 
 /**
  * How long a ticket's answer is kept at least. This is far longer than a running sender goes on resending one
@@ -37,16 +37,21 @@ function normalize(value: unknown): unknown {
 
 /**
  * A hash of an operation's method and arguments, which tells a repeated call from another use of the same
- * key. It is stored, so it must not change.
+ * key. It is stored, so it must not change. `takesValues` says that the guest takes JavaScript values, and so can
+ * tell 5 from 5n.
  */
-export function fingerprintOf({ method, args }: Operation): string {
+export function fingerprintOf(operation: Operation, takesValues: boolean): string {
+  const { method, args } = operation;
   try {
-    const packed = packValue([method, mapArguments(args, normalize)]);
+    const packed =
+      takesValues && (method === 'call' || method === 'export')
+        ? packWrapped([method, args], true)
+        : packValue([method, mapArguments(args, normalize)]);
     return createHash('sha256').update(packed).digest('base64url').slice(0, 16);
   } catch (cause) {
     if ((cause as ActorError).code !== 'unsupported_feature') throw cause;
-    const why = messageOf((cause as ActorError).cause);
-    throw new ActorError('invalid_args', `An argument ${why}, which no guest can take`, { cause });
+    const why = explainUnfitArgument(operation) ?? `An argument ${messageOf((cause as ActorError).cause)}`;
+    throw new ActorError('invalid_args', `${why}, which no guest can take`, { cause });
   }
 }
 
@@ -146,8 +151,8 @@ export class AnswerRegistry {
       if (this.#hashed?.state !== state) this.#hashed = { state, hash: hashState(state) };
       const stateKey = stateKeyFor(this.#hashed.hash, expires, this.#keyMs);
       if (stateKey !== this.#lastStateKey) entry[5] = [stateKey, entry[2] ? null : state];
-      saved = [fingerprint, packValue({ ...(answer as object), state: undefined }), entryNumber, stateKey];
-    } else saved = [fingerprint, packValue(answer), entryNumber];
+      saved = [fingerprint, packWrapped({ ...(answer as object), state: undefined }), entryNumber, stateKey];
+    } else saved = [fingerprint, packWrapped(answer), entryNumber];
     entry[3] = [key, expires, savedAnswers.encode(saved)];
   }
 

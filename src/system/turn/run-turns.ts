@@ -4,7 +4,7 @@ import type { CallResult } from '../../supervisor/types.js';
 import { type Framework, reportAppState } from '../framework.js';
 import { RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
 import type { JournalEntry } from '../journal/records.js';
-import { packValue } from '../journal/values.js';
+import { packWrapped } from '../journal/values.js';
 import { dispatch, type Handlers, isBatchable, type Operation, type TurnMethod } from '../operation.js';
 import type { OperationQueue, PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced, type Store } from '../store/store.js';
@@ -110,7 +110,7 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   }
   // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
   if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
-    entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(turn.answer)];
+    entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packWrapped(turn.answer)];
   actor.answers.add(entry);
   actor.backlog.add(entry);
   return entry;

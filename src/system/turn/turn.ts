@@ -118,7 +118,7 @@ export class Turn implements CommandTarget, Recording {
   }
 
   get fingerprint(): string {
-    this.#fingerprint ??= fingerprintOf(this.operation);
+    this.#fingerprint ??= fingerprintOf(this.operation, this.config.convention.takesValues);
     return this.#fingerprint;
   }
 
