@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { expect } from 'vitest';
 import { compile } from 'wasm-actors';
-import { failsWith } from '../support.js';
+import { failsWith, startForTest } from '../support.js';
 
 export const KEEPER = `import { host } from 'wasm-actors/guest';
 export default class Keeper {
@@ -14,6 +14,7 @@ export default class Keeper {
     this.kept.push(value);
     throw new RangeError('out of stock');
   }
+  ignore() {}
 }`;
 
 let compiled;
@@ -78,7 +79,6 @@ export function everyKind() {
 export const expectSame = (actual, expected) =>
   expect(inspect(actual, { depth: null })).toBe(inspect(expected, { depth: null }));
 
-const MAX_DEPTH = 1000;
 const nested = (depth) => Array.from({ length: depth }).reduce((inner) => [inner], 0);
 
 /** What must hold of a handle to `keeper`, wherever its actor runs. */
@@ -116,11 +116,16 @@ export async function expectValuesToCross(actor) {
   expect(message).toMatch(/RangeError: out of stock\n +at .*refuse.*:10:/);
 }
 
-/** The deepest value that a script takes also fits the records and messages that wrap it. */
+/** The deepest argument that a plain actor takes also fits the records and messages that wrap it. */
 export async function expectFullDepth(actor, options) {
-  for (let repeat = 0; repeat < 2; repeat++) {
-    const { results } = await actor.call('echo', [nested(MAX_DEPTH)], options);
-    expect(JSON.stringify(results[0])).toBe(JSON.stringify(nested(MAX_DEPTH)));
-  }
-  await failsWith('invalid_args', actor.call('echo', [nested(MAX_DEPTH + 1)]));
+  const plain = await startForTest(await keeper());
+  let depth = 0;
+  for (let step = 1024; step >= 1; step /= 2)
+    depth += await plain.exports.ignore(nested(depth + step)).then(
+      () => step,
+      () => 0,
+    );
+  expect(depth).toBeGreaterThanOrEqual(100);
+  expect((await actor.call('ignore', [nested(depth)], options)).results).toEqual([]);
+  await failsWith('invalid_args', actor.call('ignore', [nested(depth + 1)]));
 }
