@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { dirname, isAbsolute, join, posix } from 'node:path';
 import { buildSync } from 'esbuild';
 import { rollup } from 'rollup';
+import { bundleGlobals } from './build-globals.js';
 
 const PAGE = 'service/console/page';
 const CORE = ['protocol', 'wasm', 'io', 'host', 'guests', 'supervisor'];
@@ -37,18 +38,21 @@ function chunkNameOf({ facadeModuleId }) {
 
 /** Bundles the code that runs in a script's engine, and puts it as a string where the parent's part finds it. */
 function embedPrelude() {
+  const groups = bundleGlobals();
   const { outputFiles } = buildSync({
     entryPoints: ['src/guests/script/guest/prelude.ts'],
     bundle: true,
     format: 'iife',
     globalName: 'prelude',
+    define: { GLOBAL_GROUPS: JSON.stringify(groups.map(({ names }) => names)) },
     target: 'es2023',
     // The engine keeps the text of every function in its memory. Names stay, since classes show theirs.
     minifyWhitespace: true,
     minifySyntax: true,
     write: false,
   });
-  const text = `(function (__native) { 'use strict'; ${outputFiles[0].text}; return prelude.dispatch; })`;
+  const core = `(function (__native) { 'use strict'; ${outputFiles[0].text}; return prelude.dispatch; })`;
+  const text = [core, ...groups.map((group) => group.text)].join('\0');
   const file = 'dist/guests/script/parent/prelude-text.js';
   writeFileSync(
     file,

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import { addBuild } from './commands/build.js';
 import { addCall } from './commands/call.js';
 import { addCopy } from './commands/copy.js';
 import { addDrain } from './commands/drain.js';
@@ -38,6 +39,7 @@ const program = new Command('wasm-actors')
 addRun(program);
 addInspect(program);
 addTypes(program);
+addBuild(program);
 addServe(program);
 addInstall(program);
 addList(program);

@@ -84,7 +84,18 @@ export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
 /** The code that the parent finds in a compiled script, and gives the worker as `Setup.kindData`. */
 export interface ScriptCode {
-  /** Both are UTF-8 in shared memory, so that starting an actor copies neither. */
+  /** All are UTF-8 in shared memory, so that starting an actor copies none. */
   readonly prelude: Uint8Array;
   readonly bundle: Uint8Array;
+  readonly sourceMap: Uint8Array;
+}
+
+/** NUL bytes divide the prelude. Part 0 runs when the engine starts, and asks for the others as it needs them. */
+export function preludePart(prelude: Uint8Array, index: number): Uint8Array | undefined {
+  for (let start = 0, at = 0; ; at++) {
+    const end = prelude.indexOf(0, start);
+    if (at === index) return prelude.subarray(start, end < 0 ? undefined : end);
+    if (end < 0) return undefined;
+    start = end + 1;
+  }
 }

@@ -7,7 +7,7 @@ import {
   type Program,
   parse,
 } from 'acorn';
-import { messageOf } from '../../../protocol/errors.js';
+import { type ActorError, messageOf } from '../../../protocol/errors.js';
 import { invalidScript, refusedImport } from './problems.js';
 import { SourceLookup } from './source-map.js';
 
@@ -60,16 +60,23 @@ export const exportedName = (node: Identifier | Literal): string =>
 export function rejectImports(module: ParsedModule, reason: string, allowed: Node[] = []): void {
   const skipped = new Set(allowed);
   for (const node of module.program.body) {
-    if (!('source' in node) || !node.source || skipped.has(node)) continue;
-    const position = module.lookup.atOffset(module.code, node.source.start);
-    throw invalidScript([{ text: refusedImport(String(node.source.value), reason), position }]);
+    if ('source' in node && node.source && !skipped.has(node)) throw importError(module, node.source, reason);
   }
 }
 
-export function childrenOf(node: AnyNode): AnyNode[] {
-  return Object.values(node)
-    .flat()
-    .filter((value): value is AnyNode => typeof value?.type === 'string');
+export function importError(module: ParsedModule, specifier: Literal, reason: string): ActorError {
+  const position = module.lookup.atOffset(module.code, specifier.start);
+  return invalidScript([{ text: refusedImport(String(specifier.value), reason), position }]);
+}
+
+/** Every node within `root`, except what is inside the nodes that `skip` picks. */
+export function* descendantsOf(root: AnyNode, skip?: (node: AnyNode) => boolean): Generator<AnyNode> {
+  const pending = [root];
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    yield node;
+    if (skip?.(node)) continue;
+    for (const value of Object.values(node).flat()) if (typeof value?.type === 'string') pending.push(value);
+  }
 }
 
 /** Removes a range but keeps its line breaks, so that the source map still holds for the lines after it. */

@@ -1,4 +1,5 @@
 import { SourceMap, type SourceMapping } from 'node:module';
+import { BUNDLE_FILE } from '../interface.js';
 import { formatPosition, type Position } from './problems.js';
 
 /** A position in the user's files, with the name that was written there if bundling changed it. */
@@ -49,19 +50,14 @@ export function portablePath(path: string): string {
 /** Decoding a large map takes tens of milliseconds, and an actor that throws once tends to throw again. */
 let lastLookup: SourceLookup | undefined;
 
-/**
- * Rewrites the frames of an engine's stack trace to name the user's files and lines. If `file` is given, only frames
- * in the file of that name are taken to be in the bundle. Frames without an origin stay as they are.
- */
-export function mapStack(stack: string, sourceMap: string, file?: string): string {
+const BUNDLE_POSITION = new RegExp(`${BUNDLE_FILE}:(\\d+):(\\d+)`, 'g');
+
+/** Rewrites each position in the bundle that a text holds, as a stack trace does, to name the user's file and line. */
+export function mapStack(stack: string, sourceMap: string): string {
   if (lastLookup?.json !== sourceMap) lastLookup = new SourceLookup(sourceMap);
   const lookup = lastLookup;
-  const mapFrame = (frame: string) => {
-    const start = Math.max(frame.lastIndexOf('('), frame.indexOf('at ') + 2) + 1;
-    const [, name, line, column, close] = /^(.*):(\d+):(\d+)(\)?)$/.exec(frame.slice(start)) ?? [];
-    if (name === undefined || (file !== undefined && name !== file)) return frame;
+  return stack.replace(BUNDLE_POSITION, (position, line: string, column: string) => {
     const origin = lookup.at(Number(line) - 1, Number(column) - 1);
-    return origin ? `${frame.slice(0, start)}${formatPosition(origin)}${close}` : frame;
-  };
-  return stack.replace(/^ +at .*$/gm, mapFrame);
+    return origin ? formatPosition(origin) : position;
+  });
 }

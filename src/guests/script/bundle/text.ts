@@ -3,8 +3,11 @@ import { COMMON_OPTIONS, GUEST_GLOBAL, GUEST_MODULE, runEsbuild } from './esbuil
 import { checkSize, MAX_BUNDLE_BYTES } from './limits.js';
 import {
   blank,
+  descendantsOf,
   type EsbuildOutput,
   exportedName,
+  importError,
+  type ParsedModule,
   parseModule,
   rejectImports,
   replaceRanges,
@@ -12,6 +15,7 @@ import {
 
 /** The file name that errors and stacks give to a script that came as text. */
 const TEXT_FILE = 'script.ts';
+const ONLY_GUEST = `a script that is given as text can import only "${GUEST_MODULE}"`;
 
 /**
  * Compiles a script's text into one ES module without imports. The text may come from anyone, so it goes only to
@@ -31,7 +35,8 @@ export async function bundleText(text: string): Promise<EsbuildOutput> {
     (node): node is ImportDeclaration =>
       node.type === 'ImportDeclaration' && node.source.value === GUEST_MODULE,
   );
-  rejectImports(module, `a script that is given as text can import only "${GUEST_MODULE}"`, imports);
+  rejectImports(module, ONLY_GUEST, imports);
+  rejectRequires(module);
   if (imports.length === 0) return output;
 
   // A second pass replaces each use of an imported name, so that it is read from the global when it is needed.
@@ -53,3 +58,14 @@ const definitionsOf = ({ specifiers }: ImportDeclaration): [string, string][] =>
     const name = specifier.type === 'ImportSpecifier' ? exportedName(specifier.imported) : 'default';
     return [specifier.local.name, name === 'default' ? GUEST_GLOBAL : `${GUEST_GLOBAL}.${name}`];
   });
+
+/** Refuses `require` of a fixed name, which is also what `import()` has become. A computed name fails when it runs. */
+function rejectRequires(module: ParsedModule): void {
+  for (const node of descendantsOf(module.program)) {
+    if (node.type !== 'CallExpression' || node.callee.type !== 'Identifier' || node.callee.name !== 'require')
+      continue;
+    const [specifier] = node.arguments;
+    if (specifier?.type === 'Literal' && specifier.value !== GUEST_MODULE)
+      throw importError(module, specifier, ONLY_GUEST);
+  }
+}

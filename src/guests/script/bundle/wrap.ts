@@ -2,7 +2,7 @@ import type { AnyNode } from 'acorn';
 import { GUEST_GLOBAL, GUEST_MODULE } from './esbuild.js';
 import {
   blank,
-  childrenOf,
+  descendantsOf,
   type ParsedModule,
   type Replacement,
   rejectImports,
@@ -47,11 +47,8 @@ export function toClassicScript(module: ParsedModule): { code: string; sourceMap
 }
 
 function usesTopLevelAwait(program: AnyNode): boolean {
-  const pending = [program];
-  for (let node = pending.pop(); node; node = pending.pop()) {
+  for (const node of descendantsOf(program, ({ type }) => type.includes('Function'))) {
     if (node.type === 'AwaitExpression' || (node.type === 'ForOfStatement' && node.await)) return true;
-    if (node.type.includes('Function')) continue;
-    for (const child of childrenOf(node)) pending.push(child);
   }
   return false;
 }

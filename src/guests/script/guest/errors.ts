@@ -1,4 +1,4 @@
-import { PRELUDE_FILE } from '../interface.js';
+import { BUNDLE_FILE } from '../interface.js';
 
 const MAX_MESSAGE_LENGTH = 4096;
 const SHOWN_FRAMES = 20;
@@ -21,9 +21,7 @@ const shorten = (text: string): string =>
 /** The script's own frames of a stack, each on a new line. */
 function framesOf(stack: unknown): string {
   if (typeof stack !== 'string') return '';
-  const frames = stack
-    .split('\n')
-    .filter((line) => /^ +at .*:\d+/.test(line) && !line.includes(PRELUDE_FILE));
+  const frames = stack.split('\n').filter((line) => /^ +at .*:\d+/.test(line) && line.includes(BUNDLE_FILE));
   return frames
     .slice(0, SHOWN_FRAMES)
     .map((line) => `\n${line.slice(0, 300)}`)

@@ -1,3 +1,4 @@
+import { installGlobals } from './globals/install.js';
 import { host } from './host.js';
 import { installRandom } from './random.js';
 
@@ -7,6 +8,7 @@ import { installRandom } from './random.js';
  */
 
 installRandom();
+installGlobals();
 Object.defineProperty(globalThis, '__wasmActorsGuest', { value: Object.freeze({ host }) });
 
 export { dispatch } from './dispatch.js';

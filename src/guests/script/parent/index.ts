@@ -5,7 +5,7 @@ import type { Layout } from '../../../protocol/layout.js';
 import type { ConventionFactory } from '../../common/parent/convention.js';
 import { numericConvention } from '../../common/parent/numbers.js';
 import { mapStack } from '../bundle/source-map.js';
-import { BUNDLE_FILE, ENGINE_EXPORTS, ENGINE_START, type ScriptCode } from '../interface.js';
+import { ENGINE_EXPORTS, ENGINE_START, type ScriptCode } from '../interface.js';
 import { ENGINE_IMPORTS } from '../kind.js';
 import { damagedScript, type ListedFunction, readScriptSection } from './section.js';
 import { callCommand, decodeResults, importCodec } from './values.js';
@@ -62,7 +62,11 @@ const toBareResult = (values: unknown[]): unknown => decodeResults(values)[0];
 const scriptConvention: ConventionFactory = ({ layout, bytes }) => {
   const { prelude, bundle, sourceMap, functions } = readScriptSection(bytes);
   checkEngine(layout);
-  const code: ScriptCode = { prelude: toSharedMemory(prelude), bundle: toSharedMemory(bundle) };
+  const code: ScriptCode = {
+    prelude: toSharedMemory(prelude),
+    bundle: toSharedMemory(bundle),
+    sourceMap: toSharedMemory(sourceMap),
+  };
   let sourceMapText: string | undefined;
   return {
     index: indexOf(layout, functions),
@@ -85,7 +89,7 @@ const scriptConvention: ConventionFactory = ({ layout, bytes }) => {
     explainGuestError(message) {
       try {
         sourceMapText ??= new TextDecoder().decode(sourceMap);
-        return mapStack(message, sourceMapText, BUNDLE_FILE);
+        return mapStack(message, sourceMapText);
       } catch {
         // A damaged source map must not hide the script's own error.
         return message;

@@ -1,6 +1,7 @@
 import { BYTES_PER_FUEL, RUNTIME_CALL_FUEL } from '../../../protocol/fuel-prices.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
 import type { Engine, Primitive } from './engine.js';
+import { createGlobalNatives } from './global-natives.js';
 import { createNatives, misused, type Native } from './natives.js';
 import type { Runner } from './runner.js';
 
@@ -20,7 +21,9 @@ export interface Runtime {
 
 /** The functions that the engine imports, by name. They give it a clock and the natives, and nothing else. */
 export function createEngineImports(guest: GuestInstance, runtime: () => Runtime): Map<string, EngineImport> {
-  const natives = new Map<Primitive, Native>(Object.entries(createNatives(guest)));
+  const natives = new Map<Primitive, Native>(
+    Object.entries({ ...createNatives(guest), ...createGlobalNatives(guest) }),
+  );
   natives.set('settle', (level, outcome, text, bytes) =>
     runtime().runner.settle(level, outcome, text, bytes),
   );

@@ -1,7 +1,7 @@
 import { ActorError } from '../../../protocol/errors.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { BuiltinFactory, GuestInstance } from '../../common/worker/instance.js';
-import { BUNDLE_FILE, PRELUDE_FILE, Request, type ScriptCode } from '../interface.js';
+import { BUNDLE_FILE, PRELUDE_FILE, preludePart, Request, type ScriptCode } from '../interface.js';
 import { ENGINE_IMPORTS } from '../kind.js';
 import { Engine, type Primitive } from './engine.js';
 import { createEngineImports, type Runtime } from './imports.js';
@@ -34,7 +34,7 @@ function startEngine(guest: GuestInstance, runtime: Runtime, prelude: Uint8Array
   exports.qjs_set_interrupt_handler(1);
   exports.qjs_set_promise_rejection_handler(1);
   engine.scratch = engine.allocate(32);
-  const install = engine.evaluate(prelude, PRELUDE_FILE);
+  const install = engine.evaluate(preludePart(prelude, 0) as Uint8Array, PRELUDE_FILE);
   if (engine.isException(install)) throw failed();
   runner.dispatch = engine.call(install, [engine.createHostFunction('native')]);
   if (engine.isException(runner.dispatch)) throw failed();
