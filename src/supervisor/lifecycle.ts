@@ -8,7 +8,7 @@ import type { CallSettings, PendingCommand } from './pending-command.js';
 import type { WorkerSession } from './thread/session.js';
 import type { Exit } from './types.js';
 
-const SUSPECT_DEADLOCK_MS = 5000;
+export const SUSPECT_DEADLOCK_MS = 5000;
 export const STOPPED = new ActorError('stopped', 'The actor was stopped');
 
 /** The settings of a call without options, with a new cell that holds `state`. */
@@ -54,6 +54,11 @@ export class ActorLifecycle implements CommandTarget {
     this.closed = new Promise((resolve) => {
       this.#resolveClosed = resolve;
     });
+  }
+
+  /** True while the guest waits for the answer to an import. */
+  get inImport(): boolean {
+    return this.#session?.frame !== undefined;
   }
 
   /** Makes `session` the one that runs this actor's commands. */

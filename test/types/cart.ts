@@ -1,10 +1,12 @@
 // A script, whose types the other programs take.
+import { host } from 'wasm-actors/guest';
+
 export default class Cart {
   items = new Map<string, number>();
 
   async add(sku: string, count = 1) {
     this.items.set(sku, this.held(sku) + count);
-    return { items: this.items.size };
+    return { items: this.items.size, price: await host.shop.price(sku) };
   }
 
   contents() {

@@ -14,8 +14,9 @@ import { open } from 'wasm-actors/system';
 import type Cart from './cart.js';
 import type { Same } from './same.js';
 
+type Added = { items: number; price: unknown };
 type CartExports = {
-  add: (sku: string, count?: number) => Promise<{ items: number }>;
+  add: (sku: string, count?: number) => Promise<Added>;
   contents: () => Promise<Map<string, number>>;
   size: () => Promise<number>;
 };
@@ -33,7 +34,7 @@ export async function plainActor() {
     imports: { shop: { price: async (_sku: string) => 9.5 } },
   });
   const added = await cart.exports.add('pear', 2);
-  true satisfies Same<typeof added, { items: number }>;
+  true satisfies Same<typeof added, Added>;
   // @ts-expect-error The count is a number.
   await cart.exports.add('pear', '2');
   // @ts-expect-error A field is no function.
@@ -42,7 +43,7 @@ export async function plainActor() {
   cart.exports.held;
 
   const called = await cart.call('add', ['pear'], { state: 1, timeoutMs: 100 });
-  true satisfies Same<typeof called.results, { items: number }[]>;
+  true satisfies Same<typeof called.results, Added[]>;
   true satisfies Same<typeof called.state, number>;
   const { results } = await cart.call('contents');
   true satisfies Same<typeof results, Map<string, number>[]>;
@@ -63,7 +64,9 @@ export async function handlers() {
   });
   await cart.call('add', ['pear'], { onImport: () => ({ results: [new Date()] }) });
 
-  const untyped = await start<Exports<unknown>, unknown, unknown>({ script: 'export const anything = () => 1' });
+  const untyped = await start<Exports<unknown>, unknown, unknown>({
+    script: 'export const anything = () => 1',
+  });
   await untyped.exports.anything?.(new Set([1n]));
   const { results } = await untyped.call('anything', ['text', { nested: [null] }]);
   true satisfies Same<typeof results, unknown[]>;
@@ -81,7 +84,7 @@ export async function supervised() {
     children: [{ id: 'cart', source: 'cart.ts', onImport: () => ({ results: ['text'] }) }],
   });
   const added = await tree.child<Actor<ExportsOf<Cart>>>('cart').exports.add('pear');
-  true satisfies Same<typeof added, { items: number }>;
+  true satisfies Same<typeof added, Added>;
   await tree.child<Actor<Exports<unknown>, unknown, unknown>>('cart').call('add', ['pear']);
   const other = await tree.add<unknown, unknown>({ id: 'other', source: 'cart.ts' });
   await other.call('add', ['pear']);
@@ -96,7 +99,7 @@ export async function named() {
   });
   const cart = await system.spawn<ExportsOf<Cart>>('cart', 'cart.ts');
   const { results } = await cart.call('add', ['pear', 2], { key: 'order-1' });
-  true satisfies Same<typeof results, { items: number }[]>;
+  true satisfies Same<typeof results, Added[]>;
   // @ts-expect-error The article is text.
   await cart.call('add', [true], { key: 'order-1' });
   await system.actor<Exports<unknown>, unknown, unknown>('cart').call('add', ['pear']);
@@ -116,9 +119,9 @@ export async function pools() {
   });
   carts satisfies Pool<ExportsOf<Cart>>;
   const added = await carts.exports.add('pear');
-  true satisfies Same<typeof added, { items: number }>;
+  true satisfies Same<typeof added, Added>;
   const { results } = await carts.call('add', ['pear'], { signal: AbortSignal.timeout(100) });
-  true satisfies Same<typeof results, { items: number }[]>;
+  true satisfies Same<typeof results, Added[]>;
 
   await using plugins = await pool('plugin.wasm');
   const text = await plugins.ccall('shout', 'utf8', ['utf8'], ['hello'], { free: true });

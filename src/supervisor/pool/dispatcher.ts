@@ -1,7 +1,8 @@
 import { ActorError } from '../../protocol/errors.js';
+import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import type { CommandTarget } from '../access.js';
 import type { ActorConfig } from '../config.js';
-import { defaultCallSettings } from '../lifecycle.js';
+import { defaultCallSettings, SUSPECT_DEADLOCK_MS } from '../lifecycle.js';
 import { aborted, Mailbox } from '../mailbox.js';
 import type { CallSettings, PendingCommand } from '../pending-command.js';
 import { PooledActor, type PoolListener } from './pooled-actor.js';
@@ -25,6 +26,7 @@ export class Dispatcher implements CommandTarget, PoolListener {
   /** The calls that wait for an actor. This mailbox has no consumer, so it only keeps order and heeds signals. */
   readonly #queue = new Mailbox(Infinity);
   #accepting = true;
+  #stallTimer: NodeJS.Timeout | undefined;
   #drained: Promise<void> | undefined;
   #resolveDrained: (() => void) | undefined;
   #stopped: Promise<unknown> | undefined;
@@ -99,6 +101,7 @@ export class Dispatcher implements CommandTarget, PoolListener {
   /** Fails all calls, and resolves when every thread has been released. */
   stop(): Promise<unknown> {
     this.#accepting = false;
+    clearTimeout(this.#stallTimer);
     this.#queue.failAll(POOL_STOPPED);
     this.#stopped ??= Promise.all(this.#actors.map((actor) => actor.stop()));
     this.#resolveDrained?.();
@@ -131,6 +134,24 @@ export class Dispatcher implements CommandTarget, PoolListener {
     }
     this.#queue.add(pending);
     if (callers.length > 0) countWhileQueued(pending, callers);
+    if (!this.#stallTimer) this.#watchForStall();
+  }
+
+  /**
+   * Warns once if the queue stands still while every actor waits for a handler. That is the only sign of a deadlock
+   * whose calls do not share an async context, such as one between two pools.
+   */
+  #watchForStall(): void {
+    const { first } = this.#queue;
+    // The timer holds the call weakly, so that its arguments do not outlive it.
+    const watched = first && new WeakRef(first);
+    this.#stallTimer =
+      watched &&
+      setTimeout(() => {
+        const { first: now } = this.#queue;
+        if (now && now === watched.deref() && this.#actors.every(({ inImport }) => inImport)) warnOfStall();
+        else this.#watchForStall();
+      }, SUSPECT_DEADLOCK_MS).unref();
   }
 
   /** The tasks of this pool whose handlers have led to the code that is running. */
@@ -146,6 +167,14 @@ export class Dispatcher implements CommandTarget, PoolListener {
     if (this.#resolveDrained && this.#queue.size === 0 && this.#countWithoutCall() === this.#actors.length)
       this.#resolveDrained();
   }
+}
+
+function warnOfStall(): void {
+  process.emitWarning(
+    `A call has waited ${SUSPECT_DEADLOCK_MS / 1000} s for a pool whose actors are all waiting for handlers. ` +
+      'If those handlers depend on that call, this is a deadlock',
+    { type: 'ActorWarning', code: 'WASM_ACTORS_DEADLOCK' },
+  );
 }
 
 /** Counts `pending` among the queued calls of `callers`, until it leaves the queue in any way. */

@@ -62,6 +62,10 @@ export class PooledActor {
     return this.#lifecycle.callSettings.cell;
   }
 
+  get inImport(): boolean {
+    return this.#lifecycle.inImport;
+  }
+
   /** Creates an instance, and reports the actor as free. Rejects if that fails. */
   start(): Promise<void> {
     const starting = this.#start();

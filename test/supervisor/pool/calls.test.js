@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { pool } from 'wasm-actors';
 import { failsWith, scriptOutput, startForTest } from '../../support.js';
 import { asking, counting, plain } from '../guests.js';
@@ -250,6 +250,18 @@ describe('a handler that calls its own pool', () => {
       imports: { env: { ask: (n) => relay.exports.ask(n) } },
     });
     expect((await failsWith('import_failed', actors.exports.ask(1))).cause.cause.code).toBe('would_deadlock');
+  });
+
+  test('in a cycle that cannot be seen causes a warning', async () => {
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const pools = [];
+    const ask = (other) => pools[other].exports.echo(1);
+    while (pools.length < 2) pools.push(await poolForTest(asking, { size: 1, imports: { env: { ask } } }));
+    const calls = [pools[0].exports.ask(1), pools[1].exports.ask(0)].map((call) => call.catch(() => {}));
+    await until(() => warn.mock.calls.length === 2);
+    expect(warn.mock.calls[0][1].code).toBe('WASM_ACTORS_DEADLOCK');
+    await Promise.all([pools[0].stop(), ...calls]);
   });
 
   test('to drain it is refused', async () => {

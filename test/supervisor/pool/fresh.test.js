@@ -103,6 +103,14 @@ test('the module is initialised once, however many actors start or are replaced'
   expect(noted).toEqual([1]);
 });
 
+test("a plug-in's variables are reset", async () => {
+  for (const fresh of [false, true]) {
+    const { exports } = await poolForTest('fixtures/extism.wasm', { size: 1, fresh, builtins: ['extism'] });
+    await exports.keep('secret');
+    expect(Buffer.from(await exports.recall()).includes('secret')).toBe(!fresh);
+  }
+});
+
 test("a reset leaves the host's globals alone", async () => {
   const source = `(module (import "env" "total" (global $total (mut i32)))
     (func (export "add") (result i32) (global.set $total (i32.add (global.get $total) (i32.const 1))) (global.get $total)))`;

@@ -12,7 +12,7 @@ const module = await compile({
       globalThis.touched = Array.prototype.touched = (globalThis.touched ?? 0) + 1;
       return [++calls, this.items.push(0), [].touched];
     }
-    random() { return [this.items[0], Math.random()]; }
+    random() { return [this.items[0], Math.random(), crypto.randomUUID()]; }
     grow() { this.items.push(new Uint8Array(4 << 20).fill(1)); }
     refuse() { this.touch(); throw new Error('no'); }
     spin() { this.touch(); for (;;); }
@@ -39,7 +39,7 @@ test('each fresh call finds the script as its constructor left it', async () => 
 test('randomness differs in each fresh call, although the constructor has used it', async () => {
   const { exports } = await poolForTest(module, { size: 2, fresh: true });
   const answers = await Promise.all(Array.from({ length: 10 }, () => exports.random()));
-  expect([0, 1].map((i) => new Set(answers.map((answer) => answer[i])).size)).toEqual([1, 10]);
+  expect([0, 1, 2].map((i) => new Set(answers.map((answer) => answer[i])).size)).toEqual([1, 10, 10]);
 });
 
 test('without fresh, each actor is constructed, lives on after a throw, and is replaced after a trap', async () => {
