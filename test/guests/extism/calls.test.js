@@ -158,7 +158,7 @@ describe("the kernel's memory", () => {
       await failsWith('limit_exceeded', exports.allocate(int64(size)));
     await exports.echo('secret'.repeat(100));
     expect(await number(exports.peek(int64(0)))).toBe(0);
-    for (const offset of [1, 64, -9, 2 ** 32, -(2 ** 62)])
+    for (const offset of [9, 64, -17, 2 ** 32, -(2 ** 62)])
       await failsWith('out_of_bounds', exports.peek(int64(offset)));
   });
 
@@ -167,6 +167,28 @@ describe("the kernel's memory", () => {
     expect((await actor.call('allocate', [int64(80_000)])).fuelUsed).toBeGreaterThan(10_000);
     await failsWith('out_of_fuel', actor.exports.allocate(int64(2 ** 20)));
   });
+});
+
+test("what Extism's runtimes let pass works: a word past a block, and a key that is used twice", async () => {
+  const wat = `(module
+    (import "extism:host/env" "alloc" (func $alloc (param i64) (result i64)))
+    (import "extism:host/env" "store_u64" (func $store (param i64 i64)))
+    (import "extism:host/env" "var_set" (func $set (param i64 i64)))
+    (import "extism:host/env" "var_get" (func $get (param i64) (result i64)))
+    (import "extism:host/env" "output_set" (func $output (param i64 i64)))
+    (import "extism:host/env" "free" (func $free (param i64)))
+    (global $started (mut i64) (i64.const 0))
+    (func (export "hs_init") (param i32 i32) (global.set $started (i64.const 42)))
+    (func (export "run") (local $key i64) (local $value i64)
+      (call $store (call $alloc (i64.const 0)) (i64.const 1))
+      (local.set $key (call $alloc (i64.const 8)))
+      (call $store (i64.add (local.get $key) (i64.const 8)) (i64.const 1))
+      (call $store (local.tee $value (call $alloc (i64.const 8))) (global.get $started))
+      (call $set (local.get $key) (local.get $value))
+      (call $output (local.tee $value (call $get (local.get $key))) (i64.const 8))
+      (call $free (local.get $key))
+      (call $free (local.get $value))))`;
+  expect(await number((await startForTest(Buffer.from(wat), { builtins })).exports.run())).toBe(42);
 });
 
 describe('without the built-in', () => {

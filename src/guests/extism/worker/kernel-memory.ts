@@ -13,10 +13,13 @@ const [FIRST_BYTES, KEPT_BYTES] = [2 ** 12, 2 ** 22];
  */
 const REUSE_FROM_BYTES = 2 ** 16;
 
+/** The spare bytes after each block. Some plug-ins copy a word too many, which Extism's own kernel lets pass. */
+const SLACK_BYTES = 8;
+
 /** Rounds a length up to one of eight sizes for each power of two, so that freed blocks fit later requests. */
 function capacityFor(length: number): number {
   const step = Math.max(8, 2 ** (28 - Math.clz32(length)));
-  return Math.ceil(length / step) * step;
+  return Math.ceil((length + SLACK_BYTES) / step) * step;
 }
 
 /**
@@ -30,7 +33,7 @@ export class KernelMemory {
   #view = new DataView(this.#bytes.buffer);
   /** How many bytes this call has taken. A plug-in reaches none beyond them. */
   #used = 0;
-  /** The length of each live block, by its handle. */
+  /** The length of each live block, by its handle. It is negated for a block that `release` has offered for reuse. */
   readonly #lengths = new Map<number, number>();
   /** The handles of freed blocks, by their capacity. */
   readonly #freed = new Map<number, number[]>();
@@ -57,14 +60,14 @@ export class KernelMemory {
     if (length === 0) return 0;
     const limit = this.#limit();
     if (length < 0 || length > MAX_BYTES) throw this.#noRoom(length, limit);
-    if (this.#lengths.size === MAX_BLOCKS)
-      throw new ActorError('limit_exceeded', `A plug-in may hold at most ${MAX_BLOCKS} blocks at once`);
     const capacity = capacityFor(length);
     const fits = this.#used + capacity <= limit;
     let handle = fits && this.#used < REUSE_FROM_BYTES ? undefined : this.#freed.get(capacity)?.pop();
     if (handle === undefined && !fits) throw this.#noRoom(length, limit);
     this.#guest.chargeBytes(capacity);
     if (handle === undefined) {
+      if (this.#lengths.size >= MAX_BLOCKS)
+        throw new ActorError('limit_exceeded', `A plug-in may hold at most ${MAX_BLOCKS} blocks at once`);
       const end = this.#used + capacity;
       if (end > this.#bytes.length) this.#replaceBuffer(Math.min(2 * end, limit));
       handle = BASE + this.#used;
@@ -77,9 +80,18 @@ export class KernelMemory {
 
   /** Frees a block. Anything but a live handle is ignored, as in Extism. */
   free(handle: number): void {
-    const length = this.#lengths.get(handle);
-    if (length === undefined) return;
+    this.release(handle);
     this.#lengths.delete(handle);
+  }
+
+  /**
+   * Offers a block for reuse, but keeps its handle valid until then. Extism's runtimes disagree on whether they free
+   * what a plug-in hands them, so plug-ins exist that rely on either.
+   */
+  release(handle: number): void {
+    const length = this.#lengths.get(handle) ?? 0;
+    if (length <= 0) return;
+    this.#lengths.set(handle, -length);
     const capacity = capacityFor(length);
     const freed = this.#freed.get(capacity);
     if (freed) freed.push(handle);
@@ -88,7 +100,7 @@ export class KernelMemory {
 
   /** The length of a block, or 0 for anything but a live handle. */
   lengthOf(handle: number): number {
-    return this.#lengths.get(handle) ?? 0;
+    return Math.abs(this.#lengths.get(handle) ?? 0);
   }
 
   /** Copies text or bytes into a new block, and gives its handle. */

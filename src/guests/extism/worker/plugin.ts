@@ -47,10 +47,10 @@ export class Plugin {
     };
   }
 
-  /** Frees a block, unless the call still needs it. Some kits free their output as soon as they have set it. */
-  free(handle: number): void {
+  /** Whether the call still needs a block, so that it must not be freed. Some kits free their output once it is set. */
+  needs(handle: number): boolean {
     const { input, output, error } = this.current;
-    if (handle !== input && handle !== output && handle !== error) this.memory.free(handle);
+    return handle === input || handle === output || handle === error;
   }
 
   /** Calls a function with `input`, and gives a view of its output. */

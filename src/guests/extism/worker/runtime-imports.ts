@@ -13,7 +13,12 @@ function memoryImports(plugin: Plugin): Record<string, RuntimeImport> {
   const length: RuntimeImport = ['i64:i64', (handle: bigint) => BigInt(memory.lengthOf(Number(handle)))];
   return {
     alloc: ['i64:i64', (bytes: bigint) => BigInt(memory.allocate(Number(bytes)))],
-    free: ['i64:', (handle: bigint) => plugin.free(Number(handle))],
+    free: [
+      'i64:',
+      (handle: bigint) => {
+        if (!plugin.needs(Number(handle))) memory.free(Number(handle));
+      },
+    ],
     length,
     length_unsafe: length,
     memory_bytes: [':i64', () => BigInt(memory.size)],
@@ -22,7 +27,10 @@ function memoryImports(plugin: Plugin): Record<string, RuntimeImport> {
     store_u8: ['i64,i32:', (address: bigint, byte: number) => memory.view.setUint8(at(address, 1), byte)],
     store_u64: [
       'i64,i64:',
-      (address: bigint, word: bigint) => memory.view.setBigInt64(at(address, 8), word, true),
+      (address: bigint, word: bigint) => {
+        // A plug-in that copies a word too many writes it to address 0 if the block is empty.
+        if (address !== 0n) memory.view.setBigInt64(at(address, 8), word, true);
+      },
     ],
   };
 }
@@ -73,17 +81,19 @@ function callImports(plugin: Plugin): Record<string, RuntimeImport> {
   };
 }
 
-/** The functions for configuration, variables, HTTP and logging. As in Extism, they free the blocks that they are given. */
+/** The functions for configuration, variables, HTTP and logging. They take over the blocks that they are given. */
 function serviceImports(plugin: Plugin): Record<string, RuntimeImport> {
   const { memory, variables, guest } = plugin;
   const read = (handle: bigint) => memory.read(Number(handle));
-  const free = (handle: bigint) => plugin.free(Number(handle));
-  /** The answer is stored before the key is freed, so that it is safe from a plug-in that frees the key again. */
+  const release = (handle: bigint) => {
+    if (!plugin.needs(Number(handle))) memory.release(Number(handle));
+  };
+  /** The answer is stored before the key is released, so that it is safe from a plug-in that then frees the key. */
   const lookUp = (find: (key: Buffer) => string | Uint8Array | undefined): RuntimeImport => [
     'i64:i64',
     (key: bigint) => {
       const found = memory.store(find(read(key)) ?? '');
-      free(key);
+      release(key);
       return BigInt(found);
     },
   ];
@@ -91,7 +101,7 @@ function serviceImports(plugin: Plugin): Record<string, RuntimeImport> {
     'i64:',
     (message: bigint) => {
       guest.host.io('write', 2, Buffer.concat([Buffer.from(`${level}: `), read(message), Buffer.from('\n')]));
-      free(message);
+      release(message);
     },
   ];
   const config = new Map(Object.entries(guest.setup.config));
@@ -103,8 +113,8 @@ function serviceImports(plugin: Plugin): Record<string, RuntimeImport> {
       'i64,i64:',
       (name: bigint, value: bigint) => {
         variables.set(read(name), value === 0n ? undefined : read(value));
-        free(name);
-        free(value);
+        release(name);
+        release(value);
       },
     ],
     http_request: [
@@ -113,8 +123,8 @@ function serviceImports(plugin: Plugin): Record<string, RuntimeImport> {
         const { body, ...response } = request(guest.host, read(description), read(sent));
         plugin.current.response = response;
         const received = memory.store(body);
-        free(description);
-        free(sent);
+        release(description);
+        release(sent);
         return BigInt(received);
       },
     ],
