@@ -46,6 +46,13 @@ export const allowHttpFlag = (): Option =>
     'a host to which scripts and plug-ins may make HTTP requests (repeatable)',
   ).argParser((host, hosts: string[] = []) => [...hosts, host]);
 
+/** The flag `--config`, which `run` and `install` share. */
+export const configFlag = (): Option =>
+  new Option(
+    '--config <name[=value]>',
+    "set a key of a plug-in's configuration, or pass on a variable of yours (repeatable)",
+  ).argParser(addVariable);
+
 export function allocatorNames(word: string): AllocatorNames {
   const names = parseAllocatorNames(word);
   if (names) return names;
@@ -75,8 +82,13 @@ export class LazyStdin {
 export function grantsFor(
   file: string,
   args: readonly string[],
-  { dir = {}, env = {}, allowHttp }: { dir?: Folders; env?: Pairs; allowHttp?: string[] },
+  {
+    dir = {},
+    env = {},
+    allowHttp,
+    config,
+  }: { config?: Pairs; dir?: Folders; env?: Pairs; allowHttp?: string[] },
   stdin: LazyStdin,
 ): StartOptions {
-  return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, allowHttp, stdin };
+  return { builtins: 'auto', args: [basename(file), ...args], env, preopens: dir, allowHttp, config, stdin };
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { answersFor } from '../../guests/builtins.js';
 import { toolchainOf } from '../../guests/toolchains.js';
 import { type FunctionDescription, showFunctionType } from '../../io/functions.js';
 import { showSignature } from '../../protocol/values.js';
@@ -12,21 +13,31 @@ export function addInspect(program: Command): void {
       "list a module's imports and exports, or its functions if it takes values, without running it",
     )
     .argument('<file>', 'a .wasm, .wat, .js or .ts file')
-    .option('--json', 'print { id, toolchain, imports, exports, functions } as JSON')
+    .option('--json', 'print { id, toolchain, builtins, imports, exports, functions } as JSON')
     .action(inspect);
 }
 
 async function inspect(file: string, options: { json?: boolean }): Promise<void> {
   const { compile } = await import('../../supervisor/module/compile.js');
   const module = await compile(file);
-  const { conventionOf, programOf } = await import('../../supervisor/module/programs.js');
+  const { builtinsNeededBy, conventionOf, programOf } = await import('../../supervisor/module/programs.js');
   const { layout } = await programOf(module, { metered: false, memoryBytes: undefined });
   const toolchain = toolchainOf(layout);
-  const head = `id ${module.id}${toolchain ? `\ntoolchain ${toolchain.title}` : ''}`;
+  const builtins = builtinsNeededBy(module);
+  const head = [
+    `id ${module.id}`,
+    toolchain && `toolchain ${toolchain.title}`,
+    builtins && `needs builtins ${builtins.join(',')}`,
+  ]
+    .filter(Boolean)
+    .join('\n');
   const { functions } = await conventionOf(module);
-  if (options.json) print(JSON.stringify({ ...module, toolchain: toolchain?.id, functions }));
-  else if (functions) print([head, listFunctions(functions)].join('\n\n'));
-  else print([head, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
+  if (options.json) print(JSON.stringify({ ...module, toolchain: toolchain?.id, builtins, functions }));
+  else if (functions) {
+    // The built-in answers its own imports, so only those that the user must answer are listed.
+    const open = module.imports.filter((entry) => builtins && !answersFor(builtins, entry.module ?? ''));
+    print([head, ...(open.length > 0 ? [list('imports', open)] : []), listFunctions(functions)].join('\n\n'));
+  } else print([head, list('imports', module.imports), list('exports', module.exports)].join('\n\n'));
 }
 
 const list = (title: string, entries: readonly ModuleEntry[]) =>

@@ -3,7 +3,7 @@ import { parseBuiltins } from '../../guests/builtins.js';
 import { show } from '../../protocol/errors.js';
 import type { AllocatorNames } from '../../protocol/setup.js';
 import type { NamedLimits, SpawnOptions } from '../../system/api/types.js';
-import { addVariable, allocatorNames, type Pairs } from '../grants.js';
+import { addVariable, allocatorNames, configFlag, type Pairs } from '../grants.js';
 import { addLimits, byteSize, wholeNumber, withLimits } from '../limits.js';
 import { print } from '../output.js';
 import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
@@ -13,6 +13,7 @@ type Flags = RemoteFlags &
   Pick<SpawnOptions, 'builtins'> & {
     arg?: string[];
     env?: Pairs;
+    config?: Pairs;
     strict?: boolean;
     allocator?: AllocatorNames;
   };
@@ -28,6 +29,7 @@ export function addInstall(program: Command): void {
       (word: string, words: string[] = []) => [...words, word],
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
+    .addOption(configFlag())
     .option(
       '--builtins <names>',
       'auto, none, or names with commas between them (default: those that it needs)',
@@ -52,6 +54,7 @@ async function install(name: string, file: string, flags: Flags): Promise<void> 
     limits: { ...limits, heapBytes, timers },
     args: arg && [name, ...arg],
     env,
+    config: flags.config,
     strict,
     allocator,
   };

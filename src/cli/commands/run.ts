@@ -18,6 +18,7 @@ import {
   addVariable,
   allocatorNames,
   allowHttpFlag,
+  configFlag,
   type Folders,
   grantsFor,
   LazyStdin,
@@ -52,6 +53,7 @@ interface Options extends CallFlags {
   state?: string;
   dir?: Folders;
   env?: Pairs;
+  config?: Pairs;
   allowHttp?: string[];
 }
 
@@ -69,6 +71,7 @@ export function addRun(program: Command): void {
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
     .addOption(allowHttpFlag())
+    .addOption(configFlag())
     .option('--invoke <name>', 'call this exported function')
     .option(
       '--state <file>',

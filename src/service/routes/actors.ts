@@ -26,6 +26,10 @@ const spawnQuery = z.strictObject({
   timers: count('How many timers an app may have'),
   args: repeated("The guest's arguments, its own name first"),
   env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
+  config: repeated(
+    "NAME=VALUE, for a plug-in's configuration",
+    z.string().regex(/^[^=]+=/, 'expected NAME=VALUE'),
+  ),
   stdin: z.string().optional().describe("The guest's standard input"),
   builtins: z
     .string()
@@ -56,12 +60,13 @@ function parseState(text: string): unknown {
 const splitPair = (pair: string) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)];
 
 function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
-  const { args, env, stdin, builtins, allocator, strict, state, ...limits } = query;
+  const { args, env, config, stdin, builtins, allocator, strict, state, ...limits } = query;
   return {
     limits,
     args,
     stdin,
     env: env && Object.fromEntries(env.map(splitPair)),
+    config: config && Object.fromEntries(config.map(splitPair)),
     builtins: builtins === undefined ? undefined : parseBuiltins(builtins),
     allocator: allocator === undefined ? undefined : parseAllocatorNames(allocator),
     strict: strict && strict === 'true',

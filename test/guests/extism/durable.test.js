@@ -1,8 +1,12 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { cli } from '../../cli/command.js';
+import { spawnServer } from '../../cli/server.js';
 import { loopbackServer } from '../../http-server.js';
+import { serveForTest } from '../../service/support.js';
 import { deferred, failsWith } from '../../support.js';
-import { journalLength, openForTest, restartable } from '../../system/support.js';
+import { journalLength, openForTest, restartable, scratchFolder } from '../../system/support.js';
 import { builtins, number, PLUGIN, startPlugin, text } from './support.js';
 
 test('a plug-in makes requests to the listed hosts only', async () => {
@@ -77,4 +81,26 @@ test('durable plug-ins keep their own configuration and variables, and an error 
   ]);
   const copy = await (await openForTest()).import('copy', await system.export('ada'));
   expect(await read(copy)).toEqual(['a', 'ada', '{"name":"ada"}']);
+});
+
+test('the service detects a plug-in when asked to, and takes its configuration but no hosts', async () => {
+  const { ask, client } = await serveForTest();
+  const put = (path) => ask('PUT', path, readFileSync(PLUGIN), { 'content-type': 'application/wasm' });
+  expect((await put('/actors/a?builtins=detect&config=greeting=a=b')).status).toBe(201);
+  expect(await text(client.actor('a').exports.setting('greeting'))).toBe('a=b');
+  await failsWith('guest_error', client.actor('a').exports.status());
+  expect((await put('/actors/b?builtins=detect&allowHttp=127.0.0.1:1')).status).toBe(400);
+});
+
+test('the command line names the built-in, and grants hosts', async () => {
+  const server = await loopbackServer();
+  const request = JSON.stringify({ url: server.url });
+  const config = ['--config', 'body=sent'];
+  expect((await cli('inspect', PLUGIN)).stdout).toMatch(/needs builtins wasi,extism\n\nimports \(2\)/);
+  const ran = await cli('run', PLUGIN, '--allow-http', server.host, ...config, '--invoke', 'fetch', request);
+  expect(ran).toMatchObject({ code: 0, stderr: '' });
+  const url = await spawnServer(scratchFolder(), '--allow-http', server.host).url;
+  expect(await cli('install', 'p', PLUGIN, '--url', url, ...config)).toMatchObject({ code: 0 });
+  expect(await cli('call', 'p', 'fetch', request, '--url', url)).toMatchObject({ code: 0, stderr: '' });
+  expect(server.requests).toMatchObject([{ body: 'sent' }, { body: 'sent' }]);
 });
