@@ -1,5 +1,5 @@
 import { isAnyArrayBuffer } from 'node:util/types';
-import { move } from '../protocol/channel/ring.js';
+import { allocateToSend, move } from '../protocol/channel/ring.js';
 import { ActorError, show } from '../protocol/errors.js';
 import { Command } from '../protocol/messages.js';
 import { toSize } from '../protocol/values.js';
@@ -61,10 +61,17 @@ export function join(parts: readonly Uint8Array[]): Uint8Array {
   return whole;
 }
 
-const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
-export const encodeTerminated = (text: string): Uint8Array => move(encoder.encode(`${text}\0`));
-export const encodeText = (text: string): Uint8Array => move(encoder.encode(text));
+
+/** Encodes text as UTF-8 for a command. The bytes may share their buffer with others. */
+export function encodeText(text: string): Uint8Array {
+  const bytes = allocateToSend(Buffer.byteLength(text));
+  bytes.write(text);
+  // A Buffer is stored otherwise than a plain array, which would change the fingerprints of keys.
+  return move(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
+}
+
+export const encodeTerminated = (text: string): Uint8Array => encodeText(`${text}\0`);
 export const encodeUtf16 = (text: string): Uint8Array => copyOf(Buffer.from(text, 'utf16le'), 'text');
 export const toText = (values: unknown[]): string => decoder.decode(values[0] as Uint8Array);
 

@@ -45,6 +45,14 @@ export function move<T extends Uint8Array>(bytes: T): T {
   return bytes;
 }
 
+/**
+ * Makes room for bytes that are only to be sent, and that must all be overwritten. Few bytes come from Node's pool,
+ * because an ArrayBuffer of their own costs more than the trip to the other thread.
+ */
+export function allocateToSend(length: number): Buffer {
+  return length > INLINE_BYTES ? move(Buffer.allocUnsafeSlow(length)) : Buffer.allocUnsafe(length);
+}
+
 export const isMoved = (value: unknown): value is Uint8Array<ArrayBuffer> =>
   typeof value === 'object' && value !== null && movable.has(value);
 

@@ -1,5 +1,5 @@
 import { Passing, Reading } from '../../../protocol/ccall.js';
-import { move } from '../../../protocol/channel/ring.js';
+import { allocateToSend } from '../../../protocol/channel/ring.js';
 import { ActorError } from '../../../protocol/errors.js';
 import { signatureOf } from '../../../protocol/layout.js';
 import { toAddress, toValue, type Value } from '../../../protocol/values.js';
@@ -91,8 +91,13 @@ function callWithCopies(
   return results;
 }
 
-const copyOf = ({ memory }: GuestInstance, { pointer, length }: ByteRange): Uint8Array =>
-  length === 0 ? new Uint8Array() : move(memory.view(pointer, length).slice());
+function copyOf({ memory }: GuestInstance, { pointer, length }: ByteRange): Uint8Array {
+  if (length === 0) return new Uint8Array();
+  const original = memory.view(pointer, length);
+  const copy = allocateToSend(length);
+  copy.set(original);
+  return copy;
+}
 
 /** Throws if a result is an AssemblyScript string, which as a C string would end after its first letter. */
 function refuseAsString(guest: GuestInstance, pointer: number): void {

@@ -38,16 +38,26 @@ function onHeap(guest: GuestInstance): Scratch {
   };
 }
 
-const STACK_EXPORTS = KINDS.flatMap(({ stackExports }) => stackExports ?? []);
+const namesFor = (role: keyof StackExports) =>
+  KINDS.flatMap(({ stackExports }) => stackExports?.[role] ?? []);
+
+/** The names that each of the exports has in any kind of guest. */
+const STACK_EXPORTS: StackExports = {
+  save: namesFor('save'),
+  restore: namesFor('restore'),
+  allocate: namesFor('allocate'),
+  end: namesFor('end'),
+};
 
 /**
  * Takes scratch memory from the guest's stack. Gives `undefined` if the module lacks the exports, or the heap suits
  * better.
  */
 function onStack(guest: GuestInstance, total: number): Scratch | undefined {
-  const find = (role: keyof StackExports) =>
-    findAddressFunction(guest, ...STACK_EXPORTS.flatMap((names) => names[role]));
-  const [save, restore, allocate] = [find('save'), find('restore'), find('allocate')];
+  const find = (role: keyof StackExports) => findAddressFunction(guest, ...STACK_EXPORTS[role]);
+  const save = find('save');
+  const restore = save && find('restore');
+  const allocate = save && find('allocate');
   if (!save || !restore || !allocate || (total > MAX_STACK_BYTES && guest.allocator)) return undefined;
   const end = find('end');
   const top = save();
