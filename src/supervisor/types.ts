@@ -30,15 +30,15 @@ type AsyncMethods<T> = {
     : never;
 };
 
-/** The type of `actor.exports` for a script. `Script` is the type of its class, its object or its whole module. */
-export type ExportsOf<Script> =
-  Script extends AnyClass<infer Instance>
+/** The type of `actor.exports` for a script. `Guest` is the type of its class, its object or its whole module. */
+export type ExportsOf<Guest> =
+  Guest extends AnyClass<infer Instance>
     ? AsyncMethods<Instance>
-    : Script extends { readonly default: infer Default extends object }
+    : Guest extends { readonly default: infer Default extends object }
       ? Default extends AnyFunction
-        ? AsyncMethods<Script>
+        ? AsyncMethods<Guest>
         : ExportsOf<Default>
-      : AsyncMethods<Script>;
+      : AsyncMethods<Guest>;
 
 /** The names in `E` of the functions that take or give more than numbers. `call` takes its types from those. */
 export type TypedName<E> = string extends keyof E
