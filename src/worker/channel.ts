@@ -1,6 +1,6 @@
 import { RingDirection, RingReader, RingWriter } from '../protocol/channel/ring.js';
 import { ANYONE, POLLER, poll, WaitBackoff, wakeParent } from '../protocol/channel/waiting.js';
-import type { ChannelSetup, Reply } from '../protocol/messages.js';
+import { type ChannelSetup, Command, type Reply } from '../protocol/messages.js';
 
 /** The worker's end of the shared-memory channel to the parent. Both sending and receiving block the thread. */
 export class WorkerChannel {
@@ -30,7 +30,8 @@ export class WorkerChannel {
   receive(): unknown[] {
     const { inbox } = this;
     if (!inbox.hasMessage() && !this.#polled()) inbox.park();
-    return inbox.read();
+    // A ccall's arguments are only copied into the guest.
+    return inbox.read(Command.TypedCall);
   }
 
   /** Tells `poll` to stop, either because a message has come or because another thread needs the core. */

@@ -109,3 +109,12 @@ test.each([
   const actor = await startForTest(guest('i32', MALLOC));
   await failsWith('invalid_args', actor.ccall(...args));
 });
+
+test('a result of bytes is a plain array that shares its buffer with nothing', async () => {
+  const actor = await startForTest(new URL('../../fixtures/plugin.wasm', import.meta.url));
+  for (const length of [1, 1000, 3968, 3969, 4090, 100_000]) {
+    const bytes = await actor.ccall('upper', 'bytes', ['utf8'], ['a'.repeat(length)], { free: true });
+    expect([bytes.constructor, bytes.buffer.byteLength]).toEqual([Uint8Array, length]);
+    expect(bytes.every((byte) => byte === 65)).toBe(true);
+  }
+});

@@ -98,7 +98,9 @@ function finishOf(returns: unknown, reading: Reading): (values: unknown[]) => un
   if (returns === null) return noop;
   if (returns === 'number') return ([value]) => value;
   if (returns === 'boolean') return ([value]) => Boolean(value);
-  if (returns === 'bytes') return ([bytes]) => bytes ?? new Uint8Array();
+  // A Buffer is from Node's pool, which holds other data too.
+  if (returns === 'bytes')
+    return ([bytes = new Uint8Array()]) => (Buffer.isBuffer(bytes) ? new Uint8Array(bytes) : bytes);
   if (returns === 'json') return (values) => (values.length > 0 ? parseJsonResult(text(values)) : null);
   return (values) => (values.length > 0 ? text(values) : returns === 'as-string' ? null : '');
 }

@@ -226,8 +226,11 @@ export class RingReader extends Ring {
     Atomics.store(this.words, PARKED, 0);
   }
 
-  /** The values of the next message, which `hasMessage` has seen. They share no memory with the ring. */
-  read(): unknown[] {
+  /**
+   * The values of the next message, which `hasMessage` has seen. They share no memory with the ring. If the message
+   * is of the kind `pooledKind`, its bytes may come from Node's pool, and so must not be handed to a user as they are.
+   */
+  read(pooledKind?: number): unknown[] {
     const { words } = this;
     const serial = after(this.serial);
     if (((this.position - this.#released) | 0) >= MESSAGE_CELLS) this.#release(this.position);
@@ -244,10 +247,10 @@ export class RingReader extends Ring {
       else {
         const from = (at + 1) * 16;
         const length = words[at * 4 + 1] as number;
-        values[i] =
-          tag === TEXT
-            ? this.text.toString('utf16le', from, from + length)
-            : this.bytes.slice(from, from + length);
+        if (tag === TEXT) values[i] = this.text.toString('utf16le', from, from + length);
+        else if ((header & 0xff) === pooledKind)
+          values[i] = Buffer.from(this.bytes.subarray(from, from + length));
+        else values[i] = this.bytes.slice(from, from + length);
         at += (length + 15) >> 4;
       }
     }

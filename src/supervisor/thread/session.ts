@@ -101,7 +101,8 @@ export class WorkerSession implements ReplySource, Consumer {
     let settled = false;
     try {
       for (let n = 0; n < REPLIES_PER_SWEEP; n++) {
-        const values = inbox.read();
+        const isCcall = !this.frame && this.#mailbox.first?.prepared.command === Command.TypedCall;
+        const values = inbox.read(isCcall ? Reply.Done : undefined);
         if (inbox.frame !== (this.frame?.id ?? ROOT_FRAME)) {
           this.#abandonTo(inbox.frame, new Exhausted('stack', 'The guest trapped: stack overflow'));
           settled = true;
