@@ -118,6 +118,14 @@ export interface Layout {
   readonly producers: readonly string[];
   /** Whether the module's code has a `memory.grow`, as the allocator of nearly every toolchain does. */
   readonly growsMemory: boolean;
+  /** Present if this is the combined layout of several core instances. They are listed in order of instantiation. */
+  readonly linked?: readonly LinkedInstance[];
+}
+
+/** One core instance in a combined layout. */
+export interface LinkedInstance {
+  /** What the instance exports: for each name, an index in the combined layout. */
+  readonly exports: ReadonlyMap<string, number>;
 }
 
 /**

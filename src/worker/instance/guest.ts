@@ -187,6 +187,20 @@ export class Guest implements GuestInstance {
     throw new ActorError('function_not_found', `No function is in table slot ${position}: ${why}`);
   }
 
+  linkedFunction(instance: number, name: string): GuestFunction {
+    return this.func(this.#linkedExport(instance, name));
+  }
+
+  linkedMemory(instance: number, name: string): GuestMemory {
+    return this.memories[this.#linkedExport(instance, name)] as GuestMemory;
+  }
+
+  #linkedExport(instance: number, name: string): number {
+    const index = this.layout.linked?.[instance]?.exports.get(name);
+    if (index === undefined) throw new TypeError(`core instance ${instance} does not export ${name}`);
+    return index;
+  }
+
   invoke(func: GuestFunction, args: readonly unknown[]): Value[] {
     const stack = this.stackPointer;
     const top: unknown = stack?.value;

@@ -76,6 +76,8 @@ export interface OwnedModule {
   readonly layout: Layout;
   /** The original binary, which the engine has validated. */
   readonly bytes: Uint8Array;
+  /** For a binary that holds several core modules, what the kind's `planLinking` gave as `plan`. */
+  readonly plan?: unknown;
   /** Whether the actor has the kind among its `builtins`. If not, the worker's part of the kind is not there. */
   readonly hasBuiltin: boolean;
 }

@@ -67,6 +67,10 @@ export interface GuestInstance {
   func(index: number): GuestFunction;
   /** The function that a function pointer refers to. Its `name` is its index. */
   funcAt(position: number): GuestFunction;
+  /** In a program of several core instances, the function that one of them exports under `name`. */
+  linkedFunction(instance: number, name: string): GuestFunction;
+  /** In a program of several core instances, the memory that one of them exports under `name`. */
+  linkedMemory(instance: number, name: string): LinearMemory;
   /** Calls into the guest, and gives its results as a list. If the call fails, the stack pointer is put back. */
   invoke(func: GuestFunction, args: readonly unknown[]): Value[];
   /** Invokes an exported function that a user has asked for, and keeps track of whether `_start` has run. */
