@@ -74,9 +74,9 @@ export interface GuestKind<Name extends string = string, Added extends string = 
   readonly endsOnTrap?: boolean;
   /**
    * Present if the kind makes its modules from source code, by the `compileSource` of its `parent/index.ts`. Such a
-   * source is a path with one of these extensions, or `{ NAME: text }`.
+   * source is a path with one of these extensions, or `{ NAME: text }`, or an upload with one of these media types.
    */
-  readonly sourceCode?: { readonly extensions: readonly string[] };
+  readonly sourceCode?: { readonly extensions: readonly string[]; readonly mediaTypes: readonly string[] };
   /** The toolchain behind this kind. It is taken to have built the modules that the kind owns or is needed by. */
   readonly toolchain?: Toolchain;
   /** What else goes wrong if this import is answered with zeros, as a clause for the warning. */

@@ -73,8 +73,8 @@ export const formOfCType = (type: unknown): ValueForm =>
 
 /** A function's parameters and result in TypeScript's notation, such as `(sku: string, count?: number): void`. */
 export function showFunctionType({ params, returns }: FunctionDescription): string {
-  const list = params.map(
-    ({ name, type, optional, rest }) => `${rest ? '...' : ''}${name}${optional ? '?' : ''}: ${type}`,
+  const list = params.map(({ name, type, optional, rest }) =>
+    rest ? `...${name}: ${type}[]` : `${name}${optional ? '?' : ''}: ${type}`,
   );
   return `(${list.join(', ')}): ${returns.type}`;
 }

@@ -1,6 +1,9 @@
 import type { Command } from 'commander';
 import { print } from '../output.js';
 
+const OWN_TYPES =
+  "// For the types that the source declares, use ExportsOf<YourClass> from 'wasm-actors' instead.";
+
 export function addTypes(program: Command): void {
   program
     .command('types')
@@ -18,6 +21,7 @@ async function types(file: string): Promise<void> {
   print(
     [
       '// Made by `wasm-actors types`. Use it as start<Exports>(source).',
+      ...(/\.m?ts$/i.test(file) ? [OWN_TYPES] : []),
       'export interface Exports {',
       ...members,
       '}',

@@ -15,6 +15,9 @@ export const script: GuestKind<'script'> = {
   standalone: true,
   constructsActors: true,
   endsOnTrap: true,
-  sourceCode: { extensions: ['.js', '.mjs', '.ts', '.mts'] },
+  sourceCode: {
+    extensions: ['.js', '.mjs', '.ts', '.mts'],
+    mediaTypes: ['text/javascript', 'text/typescript', 'application/javascript', 'application/typescript'],
+  },
   toolchain: { id: 'script', title: 'wasm-actors, from a script' },
 };

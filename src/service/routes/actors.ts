@@ -12,6 +12,7 @@ import { MAX_PAGE } from '../defaults.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
 import { rejectionForUpload } from '../operation-limiter.js';
 import { actorDetails, actorInfo, count, repeated } from './schemas.js';
+import { SOURCE_TYPES, SourceUploads } from './source-uploads.js';
 
 const z = zod();
 
@@ -97,7 +98,7 @@ export async function created(
   return details;
 }
 
-export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
+export const actorRoutes = (context: ServiceContext, uploads = new SourceUploads()): HttpRoute[] => [
   route({
     method: 'GET',
     path: '/actors',
@@ -124,15 +125,17 @@ export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
     summary: 'Make an actor',
     query: spawnQuery,
     body: {
-      description: 'The module, as a binary or as WAT',
-      types: ['application/wasm', 'text/plain'],
+      description:
+        'The module, as a binary or as WAT, or one file of JavaScript or TypeScript under its media type',
+      types: ['application/wasm', 'text/plain', ...SOURCE_TYPES],
       limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
     },
     responses: { 201: CREATED },
-    async handle({ params: { name }, query, body, reply }) {
+    async handle({ params: { name }, query, body, request, reply }) {
       const options = spawnOptions(query);
-      if (query.builtins === 'detect') options.builtins = await detectBuiltins(body);
-      await ask(context.limiter, () => ({ name, method: 'spawn', args: [body, options as SpawnOptions] }));
+      const module = await uploads.moduleOf(body, request.raw.headers['content-type']);
+      if (query.builtins === 'detect') options.builtins = await detectBuiltins(module);
+      await ask(context.limiter, () => ({ name, method: 'spawn', args: [module, options as SpawnOptions] }));
       return created(name, reply, context);
     },
   }),

@@ -16,7 +16,7 @@ function offerNext(): void {
   const [file] = files;
   if (!file || dialog.open) return;
   byId('install-file', 'p').textContent = `${file.name}, ${size(file.size)}`;
-  name.value = file.name.replace(/\.(wasm|wat)$/i, '');
+  name.value = file.name.replace(/\.(wasm|wat|m?[jt]s)$/i, '');
   problem.textContent = '';
   dialog.showModal();
   name.select();
@@ -27,7 +27,8 @@ async function install(): Promise<void> {
   // A URL would treat these names as relative path segments.
   if (chosen === '.' || chosen === '..') throw new Error(`An actor cannot be named "${chosen}"`);
   upload = new AbortController();
-  const headers = { 'content-type': 'application/wasm' };
+  const isSourceCode = /\.m?[jt]s$/i.test(files[0]?.name ?? '');
+  const headers = { 'content-type': isSourceCode ? 'text/typescript' : 'application/wasm' };
   await send(`${actorPath(chosen)}?builtins=detect`, {
     method: 'PUT',
     headers,

@@ -1,0 +1,49 @@
+import { expect, test } from 'vitest';
+import { scratchFile } from '../../scratch.js';
+import { serveForTest } from '../support.js';
+import { inChromium, openConsole, textIn } from './browser.js';
+
+const CART = `export function add(sku: string, count = 1) {
+  if (count < 0) throw new Error('<b>No refunds</b>');
+  return { sku, count };
+}`;
+
+const submit = (page) => page.getByRole('button', { name: 'Call' }).click();
+
+inChromium('values in the console', () => {
+  test('a script is installed, takes JSON or bare text, and its results and errors are text', async () => {
+    const service = await serveForTest();
+    const { page } = await openConsole(service, { expected: /422/ });
+    await page.locator('#file').setInputFiles(scratchFile('cart.ts', CART));
+    await page.getByRole('button', { name: 'Install', exact: true }).click();
+    await page.getByLabel('Argument 1, sku').fill('<i>pear');
+    await submit(page);
+    await textIn(page, 'output pre').toBe('{\n  "sku": "<i>pear",\n  "count": 1\n}');
+    await page.screenshot({ path: '/tmp/surfaces-1.png' });
+    await page.getByLabel('Argument 2, count').fill('-1');
+    await submit(page);
+    await textIn(page, 'output').toMatch(/guest_error: .*<b>No refunds<\/b>\n\s+at add/);
+    expect(await page.locator('output :is(b, i)').count()).toBe(0);
+
+    await page.getByLabel('Function').selectOption({ label: 'Another function…' });
+    await page.getByLabel('Its name').fill('add');
+    await page.getByLabel('Argument 1').fill('"5", 3');
+    await submit(page);
+    await textIn(page, 'output pre').toBe('{\n  "sku": "5",\n  "count": 3\n}');
+  });
+
+  test('the types of a ccall can be chosen for a core module', async () => {
+    const service = await serveForTest();
+    await service.system.spawn('p', 'fixtures/plugin.wasm');
+    const { page } = await openConsole(service, { hash: '#actor=p' });
+    await page.getByLabel('Function').selectOption({ label: 'reverse(i32, i32) → i64' });
+    await page.getByLabel('(ccall)').check();
+    await page.getByLabel('Parameter types').fill('bytes');
+    await page.getByLabel('Result type').selectOption('bytes');
+    await page.getByLabel('Free the result').check();
+    await page.getByLabel('Argument 1').fill('raep');
+    await submit(page);
+    await textIn(page, 'output pre').toBe('pear');
+    await page.screenshot({ path: '/tmp/surfaces-2.png' });
+  });
+});
