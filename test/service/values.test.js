@@ -112,7 +112,6 @@ test('no upload makes the server read a file', async () => {
     [path],
     [JSON.stringify({ script: 'export const get = () => 1' }), { 'content-type': 'application/json' }],
     [`export * from ${quoted}`, TYPESCRIPT],
-    [`export const get = () => import(${quoted})`, TYPESCRIPT],
   ])
     await refused(400, 'invalid_wasm', ask('PUT', '/actors/a', body, headers));
   for (const source of [path, { script: `export * from ${quoted}` }]) {
@@ -122,6 +121,8 @@ test('no upload makes the server read a file', async () => {
     expect(() => unpackOutcome(readBatch(answer.bytes).at(-1).bytes)).toThrow('must be sent as bytes');
   }
   expect(await system.list()).toEqual([]);
+  await ask('PUT', '/actors/a', `export const get = async () => (await import(${quoted})).get()`, TYPESCRIPT);
+  await refused(422, 'guest_error', ask('POST', '/actors/a/call/get'));
 });
 
 test('uploaded source code may be UTF-16, and is refused past 1 MiB or in a code page', async () => {

@@ -19,7 +19,6 @@ inChromium('values in the console', () => {
     await page.getByLabel('Argument 1, sku').fill('<i>pear');
     await submit(page);
     await textIn(page, 'output pre').toBe('{\n  "sku": "<i>pear",\n  "count": 1\n}');
-    await page.screenshot({ path: '/tmp/surfaces-1.png' });
     await page.getByLabel('Argument 2, count').fill('-1');
     await submit(page);
     await textIn(page, 'output').toMatch(/guest_error: .*<b>No refunds<\/b>\n\s+at add/);
@@ -36,7 +35,7 @@ inChromium('values in the console', () => {
     const service = await serveForTest();
     await service.system.spawn('p', 'fixtures/plugin.wasm');
     const { page } = await openConsole(service, { hash: '#actor=p' });
-    await page.getByLabel('Function').selectOption({ label: 'reverse(i32, i32) → i64' });
+    await page.getByLabel('Function').selectOption({ label: 'reverse(i32, i32, i32)' });
     await page.getByLabel('(ccall)').check();
     await page.getByLabel('Parameter types').fill('bytes');
     await page.getByLabel('Result type').selectOption('bytes');
@@ -44,6 +43,5 @@ inChromium('values in the console', () => {
     await page.getByLabel('Argument 1').fill('raep');
     await submit(page);
     await textIn(page, 'output pre').toBe('pear');
-    await page.screenshot({ path: '/tmp/surfaces-2.png' });
   });
 });
