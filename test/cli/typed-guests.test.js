@@ -47,3 +47,19 @@ test('run, inspect and types take a script', async () => {
   );
   expect(types.stdout).toContain('  add(sku?: unknown, count?: unknown): Promise<unknown>;');
 });
+
+test('a plug-in gets its built-in unasked and each word as it is, and its output is printed as text', async () => {
+  const { url } = await serveForTest();
+  const plugin = 'fixtures/extism.wasm';
+  const [, bare] = await Promise.all([
+    cli('install', 'a', plugin, '--config', 'greeting=Hi', '--url', url),
+    cli('install', 'bare', plugin, '--builtins', 'none', '--url', url),
+  ]);
+  expect(bare).toEqual(failed(1, 'Nothing answers the import'));
+  expect(
+    await Promise.all([
+      cli('call', 'a', 'setting', 'greeting', '--url', url),
+      cli('run', plugin, '--invoke', 'echo', '{ "a": 1.0 }'),
+    ]),
+  ).toEqual([printed('Hi'), printed('{ "a": 1.0 }')]);
+});

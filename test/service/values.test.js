@@ -1,10 +1,13 @@
+import { readFileSync } from 'node:fs';
 import { pack, Unpackr } from 'msgpackr';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { FRAMES_TYPE, headOf, readBatch } from '../../dist/service/frames.js';
 import { packOperation, unpackOutcome } from '../../dist/system/api/wire.js';
+import { lacksNats } from '../nats-server.js';
+import { natsForTest } from '../system/store/support.js';
 import { scratchFile } from '../scratch.js';
 import { failsWith } from '../support.js';
-import { refused, serveForTest } from './support.js';
+import { ECHO, refused, serveForTest } from './support.js';
 
 const TYPESCRIPT = { 'content-type': 'text/typescript' };
 const MSGPACK = { 'content-type': 'application/msgpack' };
@@ -112,6 +115,7 @@ test('no upload makes the server read a file', async () => {
     [path],
     [JSON.stringify({ script: 'export const get = () => 1' }), { 'content-type': 'application/json' }],
     [`export * from ${quoted}`, TYPESCRIPT],
+    [`export const get = () => import(${quoted})`, TYPESCRIPT],
   ])
     await refused(400, 'invalid_wasm', ask('PUT', '/actors/a', body, headers));
   for (const source of [path, { script: `export * from ${quoted}` }]) {
@@ -121,15 +125,47 @@ test('no upload makes the server read a file', async () => {
     expect(() => unpackOutcome(readBatch(answer.bytes).at(-1).bytes)).toThrow('must be sent as bytes');
   }
   expect(await system.list()).toEqual([]);
-  await ask('PUT', '/actors/a', `export const get = async () => (await import(${quoted})).get()`, TYPESCRIPT);
-  await refused(422, 'guest_error', ask('POST', '/actors/a/call/get'));
 });
 
-test('uploaded source code may be UTF-16, and is refused past 1 MiB or in a code page', async () => {
+test('uploaded source code may be UTF-16, and is refused past 128 KiB or in a code page', async () => {
   const { ask } = await serveForTest();
   const text = 'export const get = () => "ü";';
   await ask('PUT', '/actors/a', Buffer.from(`\ufeff${text}`, 'utf16le'), TYPESCRIPT);
   expect((await ask('POST', '/actors/a/call/get')).json).toEqual({ results: ['ü'] });
   await refused(400, 'invalid_wasm', ask('PUT', '/actors/b', Buffer.from(text, 'latin1'), TYPESCRIPT));
-  await refused(413, 'limit_exceeded', ask('PUT', '/actors/b', text.padEnd(2 ** 20 + 1), TYPESCRIPT));
+  expect((await refused(400, 'invalid_wasm', ask('PUT', '/actors/b', text))).text).toContain(
+    'text/typescript',
+  );
+  await refused(413, 'limit_exceeded', ask('PUT', '/actors/b', text.padEnd(2 ** 17 + 1), TYPESCRIPT));
+});
+
+test('a plug-in takes text or JSON, and with raw=true the bodies are its input and output', async () => {
+  const { ask } = await serveForTest();
+  const plugin = readFileSync('fixtures/extism.wasm');
+  await ask('PUT', '/actors/a?builtins=detect&config=greeting=a=b', plugin);
+  const call = (name, body) => ask('POST', `/actors/a/call/${name}`, body);
+  expect((await call('setting', { args: ['greeting'] })).json).toEqual({
+    results: [{ base64: 'YT1i', text: 'a=b' }],
+  });
+  expect((await call('echo', { args: ['007'] })).json.results[0].text).toBe('007');
+  expect((await call('echo', { args: [{ a: 1 }] })).json.results[0].text).toBe('{"a":1}');
+  expect(await call('echo?raw=true', Buffer.of(255, 0))).toMatchObject({
+    bytes: Buffer.of(255, 0),
+    headers: { 'content-type': 'application/octet-stream' },
+  });
+  await refused(422, 'guest_error', call('keep_and_fail?raw=true', 'No'));
+  expect((await refused(502, 'import_failed', ask('PUT', '/actors/b', plugin))).text).toContain('extism');
+});
+
+describe.skipIf(lacksNats)('two servers on NATS (needs nats-server)', () => {
+  test("either reads arguments by the guest's functions, whichever owns the actor", async () => {
+    const { url: store } = await natsForTest();
+    const servers = [await serveForTest({ store }), await serveForTest({ store })];
+    await servers[0].ask('PUT', '/actors/typed', SOURCE, TYPESCRIPT);
+    await servers[0].ask('PUT', '/actors/numeric', ECHO);
+    for (const { ask } of servers) {
+      expect((await ask('POST', '/actors/typed/call/kinds', { args: ['5'] })).json.results).toEqual([['String']]);
+      expect((await ask('POST', '/actors/numeric/call/i64', { args: ['0x10'] })).json.results).toEqual(['16']);
+    }
+  });
 });

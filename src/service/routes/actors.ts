@@ -18,6 +18,8 @@ const z = zod();
 
 const DEFAULT_PAGE = 100;
 
+const pair = z.string().regex(/^[^=]+=/, 'expected NAME=VALUE');
+
 const spawnQuery = z.strictObject({
   timeoutMs: count('How long a call may run. For an app, this is the watchdog', 1),
   fuel: count('The fuel of each call'),
@@ -26,11 +28,8 @@ const spawnQuery = z.strictObject({
   heapBytes: count('The size of the heap that an app is given'),
   timers: count('How many timers an app may have'),
   args: repeated("The guest's arguments, its own name first"),
-  env: repeated('NAME=VALUE', z.string().regex(/^[^=]+=/, 'expected NAME=VALUE')),
-  config: repeated(
-    "NAME=VALUE, for a plug-in's configuration",
-    z.string().regex(/^[^=]+=/, 'expected NAME=VALUE'),
-  ),
+  env: repeated('NAME=VALUE', pair),
+  config: repeated("NAME=VALUE, for a plug-in's configuration", pair),
   stdin: z.string().optional().describe("The guest's standard input"),
   builtins: z
     .string()
@@ -58,7 +57,7 @@ function parseState(text: string): unknown {
   }
 }
 
-const splitPair = (pair: string) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)];
+const splitPair = (text: string) => [text.slice(0, text.indexOf('=')), text.slice(text.indexOf('=') + 1)];
 
 function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
   const { args, env, config, stdin, builtins, allocator, strict, state, ...limits } = query;
@@ -98,7 +97,31 @@ export async function created(
   return details;
 }
 
-export const actorRoutes = (context: ServiceContext, uploads = new SourceUploads()): HttpRoute[] => [
+function spawnRoute(context: ServiceContext): HttpRoute {
+  const uploads = new SourceUploads();
+  return route({
+    method: 'PUT',
+    path: '/actors/:name',
+    summary: 'Make an actor',
+    query: spawnQuery,
+    body: {
+      description:
+        'The module, as a binary or as WAT, or one file of JavaScript or TypeScript under its media type',
+      types: ['application/wasm', 'text/plain', ...SOURCE_TYPES],
+      limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
+    },
+    responses: { 201: CREATED },
+    async handle({ params: { name }, query, body, request, reply }) {
+      const options = spawnOptions(query);
+      const module = await uploads.moduleOf(body, request.raw.headers['content-type']);
+      if (query.builtins === 'detect') options.builtins = await detectBuiltins(module);
+      await ask(context.limiter, () => ({ name, method: 'spawn', args: [module, options as SpawnOptions] }));
+      return created(name, reply, context);
+    },
+  });
+}
+
+export const actorRoutes = (context: ServiceContext): HttpRoute[] => [
   route({
     method: 'GET',
     path: '/actors',
@@ -119,26 +142,7 @@ export const actorRoutes = (context: ServiceContext, uploads = new SourceUploads
       return { actors, next: found.length > limit ? actors.at(-1)?.name : undefined };
     },
   }),
-  route({
-    method: 'PUT',
-    path: '/actors/:name',
-    summary: 'Make an actor',
-    query: spawnQuery,
-    body: {
-      description:
-        'The module, as a binary or as WAT, or one file of JavaScript or TypeScript under its media type',
-      types: ['application/wasm', 'text/plain', ...SOURCE_TYPES],
-      limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
-    },
-    responses: { 201: CREATED },
-    async handle({ params: { name }, query, body, request, reply }) {
-      const options = spawnOptions(query);
-      const module = await uploads.moduleOf(body, request.raw.headers['content-type']);
-      if (query.builtins === 'detect') options.builtins = await detectBuiltins(module);
-      await ask(context.limiter, () => ({ name, method: 'spawn', args: [module, options as SpawnOptions] }));
-      return created(name, reply, context);
-    },
-  }),
+  spawnRoute(context),
   route({
     method: 'GET',
     path: '/actors/:name',
