@@ -63,3 +63,12 @@ test('a wrong ccall is refused with its cause', async () => {
   ])
     expect((await refused(400, 'invalid_args', call('upper', body))).json.error.message).toContain(cause);
 });
+
+test('the OpenAPI document has the fields of a ccall, the raw form and uploads of source code', async () => {
+  const { ask } = await serveForTest();
+  const { paths } = (await ask('GET', '/openapi.json')).json;
+  const { content } = paths['/actors/{name}/call/{function}'].post.requestBody;
+  expect(content['application/json'].schema.properties.params.items.enum).toContain('as-string');
+  expect(content['application/octet-stream']).toEqual({});
+  expect(paths['/actors/{name}'].put.requestBody.content).toHaveProperty('text/typescript');
+});

@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { FRAMES_TYPE, headOf, readBatch } from '../../dist/service/frames.js';
 import { packOperation, unpackOutcome } from '../../dist/system/api/wire.js';
 import { lacksNats } from '../nats-server.js';
-import { natsForTest } from '../system/store/support.js';
 import { scratchFile } from '../scratch.js';
 import { failsWith } from '../support.js';
+import { natsForTest } from '../system/store/support.js';
 import { ECHO, refused, serveForTest } from './support.js';
 
 const TYPESCRIPT = { 'content-type': 'text/typescript' };
@@ -164,8 +164,12 @@ describe.skipIf(lacksNats)('two servers on NATS (needs nats-server)', () => {
     await servers[0].ask('PUT', '/actors/typed', SOURCE, TYPESCRIPT);
     await servers[0].ask('PUT', '/actors/numeric', ECHO);
     for (const { ask } of servers) {
-      expect((await ask('POST', '/actors/typed/call/kinds', { args: ['5'] })).json.results).toEqual([['String']]);
-      expect((await ask('POST', '/actors/numeric/call/i64', { args: ['0x10'] })).json.results).toEqual(['16']);
+      expect((await ask('POST', '/actors/typed/call/kinds', { args: ['5'] })).json.results).toEqual([
+        ['String'],
+      ]);
+      expect((await ask('POST', '/actors/numeric/call/i64', { args: ['0x10'] })).json.results).toEqual([
+        '16',
+      ]);
     }
   });
 });
