@@ -21,6 +21,10 @@ export const COMMON_OPTIONS = {
   // Otherwise esbuild names variables and wrappers after files and folders, and moving a script would change it.
   minifyIdentifiers: true,
   keepNames: true,
+  // The engine keeps the text of every function in its memory. Indentation also grows as the square of the nesting.
+  minifyWhitespace: true,
+  // The engine and the source map count columns differently after a non-ASCII character. A new line ends the drift.
+  lineLimit: 80,
   legalComments: 'none',
   sourcemap: 'external',
   sourcesContent: false,

@@ -1,12 +1,4 @@
-import {
-  type AnyNode,
-  type Comment,
-  type Identifier,
-  type Literal,
-  type Node,
-  type Program,
-  parse,
-} from 'acorn';
+import { type AnyNode, type Identifier, type Literal, type Node, type Program, parse } from 'acorn';
 import { type ActorError, messageOf } from '../../../protocol/errors.js';
 import { invalidScript, refusedImport } from './problems.js';
 import { SourceLookup } from './source-map.js';
@@ -19,25 +11,16 @@ export interface EsbuildOutput {
 
 export interface ParsedModule extends EsbuildOutput {
   program: Program;
-  comments: Comment[];
   /** The name of each export, with the variable that holds it. */
   exports: Map<string, string>;
   lookup: SourceLookup;
 }
 
-/** Text to put in the place of a range of code. */
-export interface Replacement {
-  start: number;
-  end: number;
-  text: string;
-}
-
 export function parseModule({ code, map }: EsbuildOutput): ParsedModule {
   const lookup = new SourceLookup(map);
-  const comments: Comment[] = [];
   let program: Program;
   try {
-    program = parse(code, { ecmaVersion: 'latest', sourceType: 'module', onComment: comments });
+    program = parse(code, { ecmaVersion: 'latest', sourceType: 'module' });
   } catch (error) {
     // Acorn checks what esbuild leaves to the engine, such as the syntax of regular expressions.
     const { pos } = error as { pos?: number };
@@ -50,7 +33,7 @@ export function parseModule({ code, map }: EsbuildOutput): ParsedModule {
   const exports = new Map(
     specifiers.map(({ exported, local }) => [exportedName(exported), exportedName(local)]),
   );
-  return { code, map, program, comments, exports, lookup };
+  return { code, map, program, exports, lookup };
 }
 
 export const exportedName = (node: Identifier | Literal): string =>
@@ -79,20 +62,11 @@ export function* descendantsOf(root: AnyNode, skip?: (node: AnyNode) => boolean)
   }
 }
 
-/** Removes a range but keeps its line breaks, so that the source map still holds for the lines after it. */
-export const blank = (code: string, { start, end }: { start: number; end: number }): Replacement => ({
-  start,
-  end,
-  text: code.slice(start, end).replace(/[^\n]/g, ''),
-});
-
-/** Applies replacements that do not overlap. */
-export function replaceRanges(code: string, replacements: Replacement[]): string {
+/** Replaces statements, given in order, by spaces. All else keeps its position, so the source map still holds. */
+export function withoutStatements(code: string, statements: Node[]): string {
   let result = '';
-  let copied = 0;
-  for (const { start, end, text } of replacements.toSorted((a, b) => a.start - b.start)) {
-    result += code.slice(copied, start) + text;
-    copied = end;
+  for (const { start, end } of statements) {
+    result += code.slice(result.length, start) + code.slice(start, end).replace(/[^\n]/g, ' ');
   }
-  return result + code.slice(copied);
+  return result + code.slice(result.length);
 }

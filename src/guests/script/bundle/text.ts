@@ -2,7 +2,6 @@ import type { ImportDeclaration } from 'acorn';
 import { COMMON_OPTIONS, GUEST_GLOBAL, GUEST_MODULE, runEsbuild } from './esbuild.js';
 import { checkSize, MAX_BUNDLE_BYTES } from './limits.js';
 import {
-  blank,
   descendantsOf,
   type EsbuildOutput,
   exportedName,
@@ -10,7 +9,7 @@ import {
   type ParsedModule,
   parseModule,
   rejectImports,
-  replaceRanges,
+  withoutStatements,
 } from './module.js';
 
 /** The file name that errors and stacks give to a script that came as text. */
@@ -40,15 +39,19 @@ export async function bundleText(text: string): Promise<EsbuildOutput> {
   if (imports.length === 0) return output;
 
   // A second pass replaces each use of an imported name, so that it is read from the global when it is needed.
-  const code = replaceRanges(
-    output.code,
-    imports.map((node) => blank(output.code, node)),
-  );
+  const code = withoutStatements(output.code, imports);
   const inlineMap = `//# sourceMappingURL=data:application/json;base64,${Buffer.from(output.map).toString('base64')}`;
-  const { sourcemap, sourcesContent, logLevel } = COMMON_OPTIONS;
+  const { minifyWhitespace, lineLimit, sourcemap, sourcesContent, logLevel } = COMMON_OPTIONS;
   const define = Object.fromEntries(imports.flatMap(definitionsOf));
   return runEsbuild((esbuild) =>
-    esbuild.transform(`${code}\n${inlineMap}`, { define, sourcemap, sourcesContent, logLevel }),
+    esbuild.transform(`${code}\n${inlineMap}`, {
+      define,
+      minifyWhitespace,
+      lineLimit,
+      sourcemap,
+      sourcesContent,
+      logLevel,
+    }),
   );
 }
 

@@ -1,13 +1,6 @@
 import type { AnyNode } from 'acorn';
 import { GUEST_GLOBAL, GUEST_MODULE } from './esbuild.js';
-import {
-  blank,
-  descendantsOf,
-  type ParsedModule,
-  type Replacement,
-  rejectImports,
-  replaceRanges,
-} from './module.js';
+import { descendantsOf, type ParsedModule, rejectImports, withoutStatements } from './module.js';
 import { portablePath } from './source-map.js';
 
 /** Answers each `require` and `import()` that bundling could not resolve. */
@@ -19,12 +12,11 @@ const REQUIRE =
 /** Wraps an ES module in a function that returns its exports. esbuild's own wrapper forbids top-level await. */
 export function toClassicScript(module: ParsedModule): { code: string; sourceMap: string } {
   rejectImports(module, 'only files and installed packages can be bundled');
-  const { code, program, comments, exports } = module;
-  const removed: Replacement[] = [
-    // These comments hold the path of each bundled file.
-    ...comments.filter(({ type }) => type === 'Line'),
-    ...program.body.filter(({ type }) => type === 'ExportNamedDeclaration'),
-  ].map((range) => blank(code, range));
+  const { code, program, exports } = module;
+  const body = withoutStatements(
+    code,
+    program.body.filter(({ type }) => type === 'ExportNamedDeclaration'),
+  );
   const getters = [...exports].map(([name, local]) => `get ${JSON.stringify(name)}() { return ${local}; }`);
   const header = `(${usesTopLevelAwait(program) ? 'async ' : ''}function () { "use strict"; ${REQUIRE}`;
   const footer = `return { __proto__: null, ${getters.join(', ')} }; })()`;
@@ -35,7 +27,7 @@ export function toClassicScript(module: ParsedModule): { code: string; sourceMap
     mappings: string;
   };
   return {
-    code: `${header}\n${replaceRanges(code, removed)}\n${footer}`,
+    code: `${header}\n${body}\n${footer}`,
     // The semicolon stands for the header's line.
     sourceMap: JSON.stringify({
       version: 3,
