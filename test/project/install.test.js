@@ -92,6 +92,20 @@ for (const { origin, publish, skip } of [
       expect(await run(app, command, 'run', 'math.wat', '--invoke', 'fac', '5')).toBe('120\n');
     });
 
+    test('it builds and runs a script', async () => {
+      const cart = `
+        import { host } from 'wasm-actors/guest';
+        export const price = (link: string) => host.shop.price(new URL(link).pathname);`;
+      await writeFile(join(app, 'cart.ts'), cart);
+      await run(app, join(app, 'node_modules/.bin/wasm-actors'), 'build', 'cart.ts');
+      const script = `
+        import { start } from 'wasm-actors';
+        import 'wasm-actors/guest';
+        const actor = await start('cart.wasm', { imports: { shop: { price: (path) => path.length } } });
+        console.log(await actor.exports.price('https://example.com/pear'));`;
+      expect(await outputOfScript(script, { cwd: app })).toBe('5\n');
+    });
+
     test('its types serve a strict program without the DOM library', async () => {
       const compilerOptions = {
         target: 'es2023',

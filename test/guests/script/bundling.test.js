@@ -160,6 +160,10 @@ describe('files', () => {
     }
   });
 
+  test('may have an extension in capitals', async () => {
+    expect(await (await started(project({ 'CART.TS': 'export const f = (): number => 1;' }))).f()).toBe(1);
+  });
+
   test('in a legacy code page are refused, with the place', async () => {
     const error = await failureOf(
       compile(project({ 'main.ts': Buffer.from("\nexport const f = () => 'é';", 'latin1') })),

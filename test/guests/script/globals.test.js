@@ -205,6 +205,12 @@ describe('console', () => {
   });
 });
 
+test('console survives an object that throws when it is looked at', async () => {
+  const { f, output } = await scriptOf(() => console.log([Object.create(Date.prototype), 1]));
+  await f();
+  expect(output.stdout).toBe('[ [Object: cannot be shown], 1 ]\n');
+});
+
 describe('timers', () => {
   test('run in the order that Node gives them', () =>
     expectAsInNode(async () => {

@@ -16,7 +16,7 @@ export const COMMON_OPTIONS = {
   platform: 'browser',
   target: 'es2023',
   // The result runs as a classic script, without a module loader.
-  supported: { 'import-meta': false, 'dynamic-import': false, hashbang: false },
+  supported: { 'import-meta': false, 'dynamic-import': false },
   define: { global: 'globalThis', 'process.env.NODE_ENV': '"production"' },
   // Otherwise esbuild names variables and wrappers after files and folders, and moving a script would change it.
   minifyIdentifiers: true,

@@ -21,6 +21,7 @@ export async function bundleFile(path: string): Promise<EsbuildOutput> {
       // Nothing is written. The source map names files relative to this one.
       outfile: join(folder, 'wasm-actors-bundle.js'),
       write: false,
+      loader: { '.JS': 'js', '.MJS': 'js', '.TS': 'ts', '.MTS': 'ts' },
       conditions: ['worker', 'module'],
       plugins: [guestModule, sourceLoader(folder)],
     }),
@@ -59,7 +60,7 @@ const sourceLoader = (folder: string): Plugin => ({
   setup(build) {
     let totalBytes = 0;
     build.onLoad(
-      { filter: /\.([cm]?[jt]sx?|json|txt)$/, namespace: 'file' },
+      { filter: /\.([cm]?[jt]sx?|json|txt)$/i, namespace: 'file' },
       async ({ path, with: attributes }) => {
         const file = portablePath(relative(folder, path));
         totalBytes += (await stat(path)).size;

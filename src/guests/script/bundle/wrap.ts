@@ -14,7 +14,8 @@ export function toClassicScript(module: ParsedModule): { code: string; sourceMap
   rejectImports(module, 'only files and installed packages can be bundled');
   const { code, program, exports } = module;
   const body = withoutStatements(
-    code,
+    // A hashbang is valid only on the first line, which the header takes.
+    code.replace(/^#!/, '//'),
     program.body.filter(({ type }) => type === 'ExportNamedDeclaration'),
   );
   const getters = [...exports].map(([name, local]) => `get ${JSON.stringify(name)}() { return ${local}; }`);

@@ -23,7 +23,15 @@ function format(value: unknown, depth: number, parents: object[]): string {
   if (Object(value) !== value) return Object.is(value, -0) ? '-0' : String(value);
   const object = value as object;
   if (parents.includes(object)) return '[Circular]';
+  try {
+    return formatObject(object, depth, parents);
+  } catch {
+    // A proxy may throw, and so does an object that only inherits from a built-in class. Logging must not fail a call.
+    return '[Object: cannot be shown]';
+  }
+}
 
+function formatObject(object: object, depth: number, parents: object[]): string {
   const name = constructorName(object);
   const { prefix, brackets, items, bare } = outlineOf(object, name);
   const keys = shownKeys(object);
