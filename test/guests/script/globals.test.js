@@ -337,14 +337,22 @@ describe('fetch', () => {
     ]));
 });
 
+test('the globals that a script names are loaded before its first call, and no others', async () => {
+  const unloaded =
+    'Reflect.ownKeys(globalThis).filter((name) => Object.getOwnPropertyDescriptor(globalThis, name).get)';
+  const all = await (await scriptOf(`(x) => x ? [x.fetch, { URL: 1 }] : ${unloaded}`)).f();
+  expect(all).toEqual(expect.arrayContaining(['fetch', 'URL', 'console']));
+  expect(await (await scriptOf(`(x) => x ? [${all}] : ${unloaded}`)).f()).toEqual([]);
+});
+
 test('a script may replace a global before or after it has loaded', async () => {
-  const { f } = await scriptOf(() => {
-    globalThis.URL = 1;
-    const text = String(new URLSearchParams({ a: 'b' }));
-    globalThis.URLSearchParams = 2;
-    return [URL, text, URLSearchParams];
+  const { f } = await scriptOf((first, second) => {
+    globalThis[first] = 1;
+    const text = String(new globalThis[second]({ a: 'b' }));
+    globalThis[second] = 2;
+    return [globalThis[first], text, globalThis[second]];
   });
-  expect(await f()).toEqual([1, 'a=b', 2]);
+  expect(await f('URL', 'URLSearchParams')).toEqual([1, 'a=b', 2]);
 });
 
 test('a durable actor replays its requests, random values and timers, and repeats none', async () => {

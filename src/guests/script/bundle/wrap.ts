@@ -1,6 +1,7 @@
 import type { AnyNode } from 'acorn';
 import { GUEST_GLOBAL, GUEST_MODULE } from './esbuild.js';
 import { descendantsOf, type ParsedModule, rejectImports, withoutStatements } from './module.js';
+import { preloadGlobals } from './preload.js';
 import { portablePath } from './source-map.js';
 
 /** Answers each `require` and `import()` that bundling could not resolve. */
@@ -19,7 +20,7 @@ export function toClassicScript(module: ParsedModule): { code: string; sourceMap
     program.body.filter(({ type }) => type === 'ExportNamedDeclaration'),
   );
   const getters = [...exports].map(([name, local]) => `get ${JSON.stringify(name)}() { return ${local}; }`);
-  const header = `(${usesTopLevelAwait(program) ? 'async ' : ''}function () { "use strict"; ${REQUIRE}`;
+  const header = `(${usesTopLevelAwait(program) ? 'async ' : ''}function () { "use strict"; ${preloadGlobals(program)} ${REQUIRE}`;
   const footer = `return { __proto__: null, ${getters.join(', ')} }; })()`;
 
   const { sources, names, mappings } = JSON.parse(module.map) as {
