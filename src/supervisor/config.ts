@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { checkAllocator } from '../guests/allocators.js';
 import { answersAddedModules, chooseBuiltins } from '../guests/builtins.js';
 import type { CallingConvention } from '../guests/common/parent/convention.js';
@@ -56,6 +57,19 @@ export interface Mode extends Pick<Setup, 'rules' | 'deterministic'> {
 
 const PLAIN: Mode = { rules: Rules.Current, deterministic: false };
 
+const lastSetups = new WeakMap<Program, Setup>();
+
+/**
+ * Gives `config` with the `setup` object of the program's previous config, if the two are equal. A thread keeps its
+ * instance only for an actor with the very same setup.
+ */
+function withSharedSetup(config: ActorConfig): ActorConfig {
+  const last = lastSetups.get(config.program);
+  if (last && isDeepStrictEqual(last, config.setup)) return { ...config, setup: last };
+  lastSetups.set(config.program, config.setup);
+  return config;
+}
+
 /** Builds the program that `options` call for, and matches its imports to host functions and built-ins. */
 export async function resolveConfig(
   module: CompiledModule,
@@ -78,7 +92,7 @@ export async function resolveConfig(
   const preopens = pinPreopens(options.preopens ?? {});
   const enabled = { builtins, answersAddedModules: withAdded };
   const owner = ownerOf(layout);
-  return {
+  const config: ActorConfig = {
     module,
     program,
     index: convention.index,
@@ -116,4 +130,5 @@ export async function resolveConfig(
     memoryBytes,
     mailbox,
   };
+  return config.kind?.constructsActors ? withSharedSetup(config) : config;
 }

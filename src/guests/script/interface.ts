@@ -35,6 +35,8 @@ export const ENGINE_EXPORTS = [
   'qjs_free_cstring',
   'qjs_free_value',
   'qjs_run_gc',
+  'qjs_set_gc_threshold',
+  'qjs_get_allocated_size',
   'wasm_malloc',
   'wasm_free',
   'JS_SetUncatchableError',

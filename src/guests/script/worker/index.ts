@@ -4,6 +4,7 @@ import type { BuiltinFactory, GuestInstance } from '../../common/worker/instance
 import { BUNDLE_FILE, PRELUDE_FILE, preludePart, Request, type ScriptCode } from '../interface.js';
 import { ENGINE_IMPORTS } from '../kind.js';
 import { Engine, type Primitive } from './engine.js';
+import { prepareHeap } from './heap.js';
 import { createEngineImports, type Runtime } from './imports.js';
 import { Runner } from './runner.js';
 
@@ -13,16 +14,21 @@ const INITIAL_STATE = { version: 1, dispatch: 0, scratch: 0 };
 /** Half of the engine's stack. The rest is for its own frames, which it does not check. */
 const MAX_STACK_BYTES = 512 * 1024;
 
-/** The fuel for starting the engine and the prelude, which is not taken from the script's. */
+/** The fuel for starting the engine and the prelude, and for tidying the heap. */
 const START_FUEL = 500_000_000n;
 
+/** Runs work of the host's own in the engine, and takes no fuel for it from the script. */
+function withoutCharge({ fuelCounter }: GuestInstance, work: () => void): void {
+  const fuel = fuelCounter?.value as bigint;
+  if (fuelCounter) fuelCounter.value = fuel + START_FUEL;
+  work();
+  if (fuelCounter) fuelCounter.value = fuel;
+}
+
 /** Starts the engine, and runs the prelude in it. */
-function startEngine(guest: GuestInstance, runtime: Runtime, prelude: Uint8Array): void {
+function startEngine(runtime: Runtime, prelude: Uint8Array): void {
   const { engine, runner } = runtime;
   const { exports } = engine;
-  const { fuelCounter } = guest;
-  const fuel: unknown = fuelCounter?.value;
-  if (fuelCounter) fuelCounter.value = START_FUEL;
   runtime.starting = true;
   exports.qjs_start();
   const started = exports.qjs_init() === 0;
@@ -39,7 +45,6 @@ function startEngine(guest: GuestInstance, runtime: Runtime, prelude: Uint8Array
   runner.dispatch = engine.call(install, [engine.createHostFunction('native')]);
   if (engine.isException(runner.dispatch)) throw failed();
   engine.free(install);
-  if (fuelCounter) fuelCounter.value = fuel;
 }
 
 /** Hosts the engine of a compiled script. */
@@ -58,13 +63,14 @@ const script: BuiltinFactory = (guest) => {
     },
     initialize() {
       const { engine, runner } = runtime;
-      startEngine(guest, runtime, code.prelude);
+      withoutCharge(guest, () => startEngine(runtime, code.prelude));
       runner.run(() => {
         runner.send(Request.BeginLoad);
         const completion = engine.evaluate(code.bundle, BUNDLE_FILE);
         if (engine.isException(completion)) runner.reportException();
         else runner.send(Request.Loaded, completion);
       });
+      withoutCharge(guest, () => prepareHeap(engine));
     },
     construct() {
       const { runner } = runtime;
