@@ -1,12 +1,10 @@
 // Measurements of scripts. Those against a baseline give { actor, baseline }.
-import { mkdtempSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Piscina } from 'piscina';
 import { compile, start } from 'wasm-actors';
-import { open } from 'wasm-actors/system';
 import { check, interleave, median, rate, time } from '../harness.js';
-import * as inNode from './plain.js';
+import { withFolder, withSystem } from '../system/stores.js';
 
 export const PLAIN = new URL('plain.js', import.meta.url);
 export const WITH_ZOD = new URL('with-zod.js', import.meta.url);
@@ -72,6 +70,7 @@ export async function startTimes(file) {
 /** The time of one function of plain.js, in an actor and on Node's own thread. */
 export async function computeTimes(name, argument) {
   const actor = await start(PLAIN);
+  const inNode = await import(PLAIN);
   const expected = inNode[name](argument);
   const timeIn = (functions) => () =>
     time(
@@ -88,23 +87,17 @@ export async function computeTimes(name, argument) {
 /** How much a store folder grows for each further actor that has had ten calls and has hibernated. */
 export async function diskBytesPerActor(file) {
   const module = await compile(file);
-  const store = mkdtempSync(join(tmpdir(), 'wasm-actors-'));
-  async function sizeAfterAdding(prefix, count) {
-    const system = await open({ store, maxAwake: 4 });
-    try {
+  async function sizeAfterAdding(store, prefix, count) {
+    await withSystem({ store, maxAwake: 4 }, async (system) => {
       for (let i = 0; i < count; i++) {
         const actor = await system.spawn(`${prefix}${i}`, module);
         for (let calls = 1; calls <= 10; calls++) check(await actor.exports.add('pear'), calls);
       }
-    } finally {
-      await system.close();
-    }
+    });
     return statSync(join(store, 'actors.mdb')).size;
   }
-  try {
-    const first = await sizeAfterAdding('first', 1);
-    return ((await sizeAfterAdding('more', DURABLE_ACTORS)) - first) / DURABLE_ACTORS;
-  } finally {
-    rmSync(store, { recursive: true, force: true });
-  }
+  return withFolder(async (store) => {
+    const first = await sizeAfterAdding(store, 'first', 1);
+    return ((await sizeAfterAdding(store, 'more', DURABLE_ACTORS)) - first) / DURABLE_ACTORS;
+  });
 }

@@ -27,6 +27,8 @@ export function construct(): void {
   const exported = namespace.default;
   if (isClass(exported)) actor = new exported();
   else if (typeof exported === 'object' && exported !== null) actor = exported;
+  // A default export without methods, such as a table of settings, leaves the exported functions in charge.
+  if (actor !== namespace && listFunctions(1).length === 0) actor = namespace;
 }
 
 /** Finds a function of the actor. What every object inherits is left out, and an instance's getters are not run. */
@@ -42,12 +44,22 @@ export function findFunction(name: string): Method | undefined {
   return undefined;
 }
 
+/** The names of the actor's first `most` functions. */
+function listFunctions(most: number): string[] {
+  const names: string[] = [];
+  for (let at = actor; at !== null && at !== OBJECT_PROTOTYPE; at = getPrototypeOf(at)) {
+    const own = getOwnPropertyNames(at);
+    for (let i = 0; i < own.length && names.length < most; i++) {
+      const name = own[i] as string;
+      if (findFunction(name) && !names.includes(name)) names[names.length] = name;
+    }
+  }
+  return names;
+}
+
 /** The message for a call of a function that the actor does not have. */
 export function explainMissing(name: string): string {
-  const names = new Set<string>();
-  for (let at = actor; at !== null && at !== OBJECT_PROTOTYPE; at = getPrototypeOf(at))
-    for (const each of getOwnPropertyNames(at)) if (findFunction(each)) names.add(JSON.stringify(each));
-  const more = names.size > LISTED_NAMES ? ` and ${names.size - LISTED_NAMES} more` : '';
-  const listed = [...names].slice(0, LISTED_NAMES).join(', ') || 'none';
-  return `The script has no function ${JSON.stringify(name.slice(0, 80))}. It has ${listed}${more}`;
+  const names = listFunctions(LISTED_NAMES + 1).map((each) => JSON.stringify(each));
+  const listed = names.slice(0, LISTED_NAMES).join(', ') + (names.length > LISTED_NAMES ? ' and more' : '');
+  return `The script has no function ${JSON.stringify(name.slice(0, 80))}. It has ${listed || 'none'}`;
 }

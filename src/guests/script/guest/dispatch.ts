@@ -6,7 +6,9 @@ import { describeThrown, isOutOfMemory } from './errors.js';
 import { hooks } from './hooks.js';
 import { native } from './native.js';
 
+// These are taken before a script runs, since it may replace them.
 const { apply } = Reflect;
+const NativePromise = Promise;
 
 /**
  * The serial number of the latest command at each level. A command that has failed may leave its promise behind, and
@@ -99,7 +101,7 @@ export function dispatch(
       begin(level);
       break;
     case Request.Loaded:
-      if (first instanceof Promise) void finishLater(level, first, finishLoad);
+      if (first instanceof NativePromise) void finishLater(level, first, finishLoad);
       else finishLoad(level, first);
       break;
     case Request.Construct:

@@ -1,9 +1,13 @@
 import { decodeValue } from '../values/decode.js';
 import { encodeArguments, UnsupportedValue } from '../values/encode.js';
-import type { EncodedValue } from '../values/format.js';
+import { type EncodedValue, MARK } from '../values/format.js';
 import { native } from './native.js';
 
+const MAX_NAME_LENGTH = 1024;
+
 function callImport(module: string, name: string, args: unknown[]): unknown {
+  if (module.length + name.length > MAX_NAME_LENGTH)
+    throw new TypeError(`The name of an import may have at most ${MAX_NAME_LENGTH} characters`);
   let encoded: EncodedValue;
   try {
     encoded = encodeArguments(args);
@@ -14,7 +18,7 @@ function callImport(module: string, name: string, args: unknown[]): unknown {
   const bytes = encoded.length > 1 ? (encoded[1]?.buffer as ArrayBuffer) : undefined;
   const text = native('import', module, name, encoded[0], bytes) as string | undefined;
   if (text === undefined) return undefined;
-  return decodeValue(text, text[0] === '$' ? (native('answerBytes') as Uint8Array | undefined) : undefined);
+  return decodeValue(text, text[0] === MARK ? (native('answerBytes') as Uint8Array | undefined) : undefined);
 }
 
 /**

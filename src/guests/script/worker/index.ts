@@ -84,7 +84,11 @@ const script: BuiltinFactory = (guest) => {
     },
     // A script's program is its top-level code, which has run by now.
     run: () => 0,
-    save: () => ({ ...INITIAL_STATE, dispatch: runtime.runner.dispatch, scratch: runtime.engine.scratch }),
+    save() {
+      const { engine, runner } = runtime;
+      runner.checkUsable();
+      return { ...INITIAL_STATE, dispatch: runner.dispatch, scratch: engine.scratch };
+    },
     load(saved = INITIAL_STATE) {
       const { version, dispatch, scratch } = Object(saved);
       if (version !== INITIAL_STATE.version || !Number.isInteger(dispatch) || !Number.isInteger(scratch))

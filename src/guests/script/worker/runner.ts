@@ -31,6 +31,11 @@ export class Runner {
     this.#engine = engine;
   }
 
+  /** Throws if the engine is in no state to run or to be saved. */
+  checkUsable(): void {
+    if (this.#broken) throw new ActorError('wasm_trap', 'The script cannot go on after an earlier trap');
+  }
+
   /** Forgets the old instance, whose memory has been replaced. */
   reset(dispatch: Handle): void {
     this.dispatch = dispatch;
@@ -40,7 +45,7 @@ export class Runner {
 
   /** Runs one command, which `begin` starts by sending requests. Gives its encoded result. */
   run(begin: () => void): unknown[] {
-    if (this.#broken) throw new ActorError('wasm_trap', 'The script cannot go on after an earlier trap');
+    this.checkUsable();
     const level = this.#settlements.push(undefined) - 1;
     let settlement: Settlement | undefined;
     let failure: Runner['failure'];
