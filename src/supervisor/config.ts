@@ -87,11 +87,11 @@ export async function resolveConfig(
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, host);
   const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, host);
   const convention = await conventionOf(module, builtins);
-  const bindings = bind(layout, options.imports ?? {}, convention.imports);
+  const owner = ownerOf(layout);
+  const bindings = bind(layout, owner?.standalone ? {} : (options.imports ?? {}), convention.imports);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   const enabled = { builtins, answersAddedModules: withAdded };
-  const owner = ownerOf(layout);
   const config: ActorConfig = {
     module,
     program,

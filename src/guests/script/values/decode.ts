@@ -60,9 +60,16 @@ class Decoder {
         if (typeof first === 'number' && hasOwn(this.objects, first)) return this.objects[first];
         break;
       case Tag.Object:
-        return this.record({}, parts, depth);
-      case Tag.Dictionary:
-        return this.record(create(null), parts, depth);
+      case Tag.Dictionary: {
+        const record = this.keep<object>(parts[0] === Tag.Object ? {} : create(null));
+        for (let i = 1; i < parts.length; i += 2) {
+          const key: unknown = parts[i];
+          if (typeof key !== 'string') throw new TypeError('it has a key that is no string');
+          const value = this.value(parts[i + 1], depth);
+          defineProperty(record, key, { value, writable: true, enumerable: true, configurable: true });
+        }
+        return record;
+      }
       case Tag.Map: {
         const map = this.keep(new Map());
         for (let i = 1; i < parts.length; i += 2)
@@ -82,17 +89,6 @@ class Decoder {
       }
     }
     throw new TypeError('it has a malformed tag');
-  }
-
-  private record(record: object, parts: readonly unknown[], depth: number): object {
-    this.keep(record);
-    for (let i = 1; i < parts.length; i += 2) {
-      const key = parts[i];
-      if (typeof key !== 'string') throw new TypeError('it has a key that is no string');
-      const value = this.value(parts[i + 1], depth);
-      defineProperty(record, key, { value, writable: true, enumerable: true, configurable: true });
-    }
-    return record;
   }
 
   /** Copies the next `length` bytes. No byte is given twice, so a value is never larger than what was sent. */

@@ -67,7 +67,7 @@ class Encoder {
   private objects = 0;
   private positions: Map<object, number> | undefined = undefined;
 
-  value(value: unknown, depth: number): string {
+  value(value: unknown, outerDepth: number): string {
     this.length += typeof value === 'string' ? value.length + 2 : 2;
     if (this.length > MAX_TEXT_LENGTH) throw textTooLong();
     switch (typeof value) {
@@ -77,7 +77,8 @@ class Encoder {
         if (value === 0 ? 1 / value > 0 : value - value === 0) return `${value}`;
         return this.tag(Tag.Number, `,"${value === 0 ? '-0' : value}"`);
       case 'object':
-        return value === null ? 'null' : this.object(value, depth + 1);
+        if (value === null) return 'null';
+        break;
       case 'boolean':
         return value ? 'true' : 'false';
       case 'undefined':
@@ -92,15 +93,8 @@ class Encoder {
       default:
         throw new UnsupportedValue(`is a ${typeof value}. ${ADVICE}`);
     }
-  }
-
-  private tag(tag: number, rest: string): string {
-    this.tagged = true;
-    this.length += 7;
-    return `{"$":[${tag}${rest}]}`;
-  }
-
-  private object(value: object, depth: number): string {
+    // Objects are handled here too, since the engine's stack has room for only two frames for each level.
+    const depth = outerDepth + 1;
     this.positions ??= new SafeMap();
     const position = this.positions.get(value);
     if (position !== undefined) return this.tag(Tag.Reference, `,${position}`);
@@ -120,6 +114,12 @@ class Encoder {
     if (name === 'Date') return this.tag(Tag.Date, `,${stringify(apply(getTime, value, []))}`);
     // A script has no Buffer.
     return this.bytes(value, name === 'Buffer' ? 'Uint8Array' : name);
+  }
+
+  private tag(tag: number, rest: string): string {
+    this.tagged = true;
+    this.length += 7;
+    return `{"$":[${tag}${rest}]}`;
   }
 
   private array(items: readonly unknown[], depth: number): string {
@@ -157,22 +157,21 @@ class Encoder {
   }
 
   private collection(collection: object, keyed: boolean, depth: number): string {
-    let text = '';
-    let position = 0;
-    const add = (item: unknown, key: unknown) => {
-      try {
-        if (keyed) text += `,${this.value(key, depth)}`;
-        text += `,${this.value(item, depth)}`;
-      } catch (error) {
-        throw within(
-          error,
-          keyed && (typeof key === 'string' || typeof key === 'number') ? key : position,
-          depth,
-        );
-      }
-      position++;
+    const parts: unknown[] = [];
+    const collect = (item: unknown, key: unknown) => {
+      if (keyed) parts[parts.length] = key;
+      parts[parts.length] = item;
     };
-    apply(keyed ? forEachOfMap : forEachOfSet, collection, [add]);
+    apply(keyed ? forEachOfMap : forEachOfSet, collection, [collect]);
+    let text = '';
+    let i = 0;
+    try {
+      for (; i < parts.length; i++) text += `,${this.value(parts[i], depth)}`;
+    } catch (error) {
+      // An entry goes by its key if that can be shown, and else by its position.
+      const key = keyed ? parts[i & ~1] : i;
+      throw within(error, typeof key === 'string' || typeof key === 'number' ? key : i >> 1, depth);
+    }
     return this.tag(keyed ? Tag.Map : Tag.Set, text);
   }
 

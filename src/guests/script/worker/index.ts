@@ -11,8 +11,11 @@ import { Runner } from './runner.js';
 /** The state of a new instance: two addresses in its memory. Snapshots store this shape: see docs/formats.md. */
 const INITIAL_STATE = { version: 1, dispatch: 0, scratch: 0 };
 
-/** Half of the engine's stack. The rest is for its own frames, which it does not check. */
-const MAX_STACK_BYTES = 512 * 1024;
+/**
+ * Three quarters of the engine's stack. The rest is for frames that it does not check. The stack lies at the start of
+ * memory, so overflowing it traps and overwrites nothing.
+ */
+const MAX_STACK_BYTES = 768 * 1024;
 
 /** The fuel for starting the engine and the prelude, and for tidying the heap. */
 const START_FUEL = 500_000_000n;
