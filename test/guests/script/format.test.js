@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { gunzipSync } from 'node:zlib';
+import { brotliDecompressSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { compile } from 'wasm-actors';
 import { scratchFile } from '../../scratch.js';
@@ -12,7 +12,7 @@ const CLI = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url))
 const SECTION_NAME = 'wasm-actors.script';
 
 const sample = (name) =>
-  gunzipSync(readFileSync(new URL(`../../../fixtures/formats/${name}`, import.meta.url)));
+  brotliDecompressSync(readFileSync(new URL(`../../../fixtures/formats/${name}`, import.meta.url)));
 const leb128 = (n) => (n < 128 ? [n] : [(n & 127) | 128, ...leb128(n >>> 7)]);
 const sized = (...parts) => {
   const bytes = Buffer.concat(parts.map((part) => Buffer.from(part)));
@@ -55,8 +55,8 @@ function everyKind() {
 // fails once compiling gives another engine. The old engine must then be stored beside the sample.
 test('a script of version 1 runs, and goes on from its snapshot', async () => {
   const output = [];
-  const { exports } = await startForTest(await moduleWith(sample('script-1.section.gz')), {
-    snapshot: sample('script-1.msgpack.gz'),
+  const { exports } = await startForTest(await moduleWith(sample('script-1.section.br')), {
+    snapshot: sample('script-1.msgpack.br'),
     imports: { test: { echo: (value) => value } },
     stdout: (bytes) => output.push(String(bytes)),
   });
@@ -76,7 +76,7 @@ test('a script that is stripped, cut short, malformed or too new is refused by c
 
 test('whatever a forged prelude sends is a coded error', async () => {
   // It evaluates the name of the function that is called.
-  const prelude = `(native) => (request, level, code) => request === 4 ? eval(code) : native('settle', level, 1)`;
+  const prelude = `(native) => (request, level, code) => request === 4 ? eval(code) : request < 4 && native('settle', level, 1)`;
   const actor = await startForTest(await moduleWith(contentsOf({ prelude })), { imports: { a: { b() {} } } });
   const texts = [
     7,

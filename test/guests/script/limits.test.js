@@ -57,15 +57,18 @@ test.each([
   'const f = () => [0].map(f); f()',
   'let p = {}; for (let i = 0; i < 50000; i++) p = new Proxy(p, {}); p.x',
   `new RegExp('('.repeat(200) + '(?:'.repeat(1e5))`,
-  'let a = []; for (let i = 0; i < 50000; i++) a = [a]; a.flat(Infinity)',
 ])('endless recursion is an error of the script, which lives on: %s', async (code) => {
   const { exports } = await startForTest(INTERPRETER);
   expect((await failsWith('guest_error', exports.run(code))).message).toMatch(/stack/);
   expect(await exports.run('const sum = (n) => n && n + sum(n - 1); return sum(1000)')).toBe(500_500);
 });
 
-test.each([`JSON.parse('['.repeat(1e6))`, `eval('('.repeat(1e6))`])(
-  "a parser that overflows the thread's stack ends the actor, and not its thread's next one: %s",
+test.each([
+  `JSON.parse('['.repeat(1e6))`,
+  `eval('('.repeat(1e6))`,
+  'let a = []; for (let i = 0; i < 1e5; i++) a = [a]; a.flat(Infinity)',
+])(
+  "a built-in that overflows the thread's stack ends the actor, and not its thread's next one: %s",
   async (code) => {
     const actor = await startForTest(INTERPRETER);
     expect((await failsWith('wasm_trap', actor.exports.run(code))).message).toContain('stack overflow');
