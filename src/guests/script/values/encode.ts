@@ -24,6 +24,8 @@ const ARRAY_PROTOTYPE = Array.prototype;
 
 /** How many levels of a path a message shows. */
 const SHOWN_DEPTH = 20;
+const MAX_QUOTED_KEYS = 256;
+const MAX_QUOTED_KEY_LENGTH = 32;
 const ADVICE = 'Only primitives, plain objects, arrays, Map, Set, Date and bytes can cross';
 
 /** A value that cannot cross. Its path is added as the error propagates, so that a successful walk builds none. */
@@ -57,6 +59,19 @@ function classOf(prototype: object): string {
   return (typeof name === 'string' && name) || 'an unnamed class';
 }
 
+/** The JSON of the first keys that were seen. Most keys come again and again, and the engine is slow to quote one. */
+const quotedKeys: Record<string, string> = Object.create(null);
+let quotedKeyCount = 0;
+
+function quoteKey(name: string): string {
+  const quoted = stringify(name);
+  if (quotedKeyCount < MAX_QUOTED_KEYS && name.length <= MAX_QUOTED_KEY_LENGTH) {
+    quotedKeys[name] = quoted;
+    quotedKeyCount++;
+  }
+  return quoted;
+}
+
 /** Writes the text in one pass, so that each getter is read once and no `toJSON` is called. */
 class Encoder {
   tagged = false;
@@ -65,6 +80,8 @@ class Encoder {
   /** About how long the text has become. It is counted on the way, so that a huge value is refused early. */
   private length = 0;
   private objects = 0;
+  /** The first object is kept apart, since most values have no other and then need no map. */
+  private root: object | undefined = undefined;
   private positions: Map<object, number> | undefined = undefined;
 
   value(value: unknown, outerDepth: number): string {
@@ -95,11 +112,15 @@ class Encoder {
     }
     // Objects are handled here too, since the engine's stack has room for only two frames for each level.
     const depth = outerDepth + 1;
-    this.positions ??= new SafeMap();
-    const position = this.positions.get(value);
-    if (position !== undefined) return this.tag(Tag.Reference, `,${position}`);
+    if (this.objects === 0) this.root = value;
+    else {
+      this.positions ??= new SafeMap();
+      const position = value === this.root ? 0 : this.positions.get(value);
+      if (position !== undefined) return this.tag(Tag.Reference, `,${position}`);
+      this.positions.set(value, this.objects);
+    }
+    this.objects++;
     if (depth > MAX_DEPTH) throw new UnsupportedValue(`is nested deeper than ${MAX_DEPTH} levels`);
-    this.positions.set(value, this.objects++);
     const prototype = getPrototypeOf(value) as object | null;
     if (prototype === null) return this.record(value, Tag.Dictionary, depth);
     const name =
@@ -148,7 +169,7 @@ class Encoder {
         name = names[i] as string;
         this.length += name.length;
         const item = this.value((record as Record<string, unknown>)[name], depth);
-        text += (i === 0 ? '' : ',') + stringify(name) + separator + item;
+        text += (i === 0 ? '' : ',') + (quotedKeys[name] ?? quoteKey(name)) + separator + item;
       }
     } catch (error) {
       throw within(error, name, depth);
