@@ -89,7 +89,8 @@ function ccallControls(onChange: () => void) {
     onChange();
   };
   return {
-    elements: [h('label', { className: 'check' }, enabled, 'Pass text, bytes or JSON (ccall)'), details],
+    toggle: h('label', { className: 'check' }, enabled, 'Pass text, bytes or JSON (ccall)'),
+    details,
     fields: () =>
       enabled.checked
         ? types().map((type, i) => valueField({ name: type, form: C_TYPES.get(type) ?? 'text' }, i, false))
@@ -161,9 +162,11 @@ export function callForm({ name, exports, functions }: Details): HTMLElement {
     { className: 'call', onsubmit: call },
     h('h3', {}, functions ? 'Call a function' : 'Call an export'),
     select,
-    ...(ccall?.elements ?? []),
+    ccall?.details ?? '',
     fieldList,
     h('button', { className: 'primary' }, 'Call'),
     output,
+    // Last, so that Tab leads from the function straight to its arguments.
+    ccall?.toggle ?? '',
   );
 }
