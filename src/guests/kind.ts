@@ -68,6 +68,11 @@ export interface GuestKind<Name extends string = string, Added extends string = 
    */
   readonly constructsActors?: boolean;
   /**
+   * Present if the built-in's `startRuntime` runs ahead of initialisation. It is the least time that this step gets,
+   * since a short `limits.timeoutMs` is meant for the user's code, and V8 has yet to compile the runtime.
+   */
+  readonly runtimeStartMs?: number;
+  /**
    * Whether a module that the kind owns holds a language runtime, which cannot go on from half way. A trap, or running
    * out of fuel, stack or memory, then ends the instance as a timeout does.
    */

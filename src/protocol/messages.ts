@@ -73,6 +73,8 @@ export const Command = {
   Checkpoint: 28,
   /** Runs what each actor does for itself after initialisation, which actors may share. */
   Construct: 29,
+  /** Starts a language runtime that the library has put into the module. It comes ahead of `Initialize`. */
+  StartRuntime: 30,
 } as const;
 export type Command = (typeof Command)[keyof typeof Command];
 
@@ -150,6 +152,7 @@ export function runsGuest(command: Command): boolean {
     case Command.Run:
     case Command.Initialize:
     case Command.Construct:
+    case Command.StartRuntime:
     case Command.Malloc:
     case Command.Free:
     case Command.Store:

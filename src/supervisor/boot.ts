@@ -1,4 +1,4 @@
-import { noop, prepareCommand } from '../io/prepared-command.js';
+import { noop, type PreparedCommand, prepareCommand } from '../io/prepared-command.js';
 import { type OpenedSnapshot, readSnapshot } from '../io/snapshot/format.js';
 import { Command } from '../protocol/messages.js';
 import { submit } from './access.js';
@@ -31,18 +31,26 @@ export async function construct({ kind }: ActorConfig, send: SubmitCommand): Pro
 const needsInitializing = ({ program, setup, index }: ActorConfig): boolean =>
   program.layout.start !== undefined || setup.builtins.length > 0 || index.functions.has('_initialize');
 
+type SubmitWithTimeout = <T>(prepared: PreparedCommand<T>, timeoutMs?: number) => Promise<T>;
+
 /** Checks `source`, and gives the function that sends the commands which make an instance of it. */
 function planBoot(
   config: ActorConfig,
-  { cell }: CallSettings,
+  { cell, timeoutMs }: CallSettings,
   source: InstanceSource | undefined,
-): (send: SubmitCommand) => Promise<void> {
+): (send: SubmitWithTimeout) => Promise<void> {
   if (source === undefined || typeof source === 'string') {
     return async (send) => {
       // Instantiating and initializing are two commands, so that a thread's start-up does not count against the
       // start function's timeout.
       await send(prepareCommand(Command.Instantiate, [], noop));
       if (source === UNINITIALIZED) return;
+      const { runtimeStartMs } = config.kind ?? {};
+      if (runtimeStartMs !== undefined)
+        await send(
+          prepareCommand(Command.StartRuntime, [], noop),
+          timeoutMs && Math.max(timeoutMs, runtimeStartMs),
+        );
       if (needsInitializing(config)) await send(prepareCommand(Command.Initialize, [], noop));
       if (source !== UNCONSTRUCTED) await construct(config, send);
     };
@@ -80,7 +88,9 @@ export async function boot(
     },
   };
   try {
-    await run((prepared) => submit(target, prepared, callSettings));
+    await run((prepared, timeoutMs) =>
+      submit(target, prepared, timeoutMs ? { ...callSettings, timeoutMs } : callSettings),
+    );
   } catch (error) {
     await session.end(asActorError(error));
     throw error;

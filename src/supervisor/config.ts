@@ -32,7 +32,7 @@ export interface ActorConfig {
   /** Present if the guest names its imports only when it calls them. */
   readonly namedRouter: NamedRouter | undefined;
   /** How the actor starts and fails, if a kind owns its module and the actor has that kind's built-in. */
-  readonly kind: Pick<GuestKind, 'constructsActors' | 'endsOnTrap'> | undefined;
+  readonly kind: Pick<GuestKind, 'constructsActors' | 'runtimeStartMs' | 'endsOnTrap'> | undefined;
   /**
    * The worker's settings. They lack the values of the host's globals, which are read anew for each instance.
    */

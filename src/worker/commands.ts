@@ -40,6 +40,9 @@ export function execute(
     case Command.Initialize:
       initialize(guest);
       return [];
+    case Command.StartRuntime:
+      for (const builtin of guest.builtins.values()) builtin.startRuntime?.();
+      return [];
     case Command.Construct:
       for (const builtin of guest.builtins.values()) builtin.construct?.();
       return [];

@@ -14,6 +14,7 @@ export const script: GuestKind<'script'> = {
   owns: isScript,
   standalone: true,
   constructsActors: true,
+  runtimeStartMs: 5000,
   endsOnTrap: true,
   sourceCode: {
     extensions: ['.js', '.mjs', '.ts', '.mts'],

@@ -74,6 +74,12 @@ test('a script that is stripped, cut short, malformed or too new is refused by c
   expect(newer.message).toContain('version 2');
 });
 
+test("the engine's own start does not count against a short timeout", async () => {
+  const prelude = `(native) => (native('sleep', 600), (request, level) => native('settle', level, 1))`;
+  const actor = await startForTest(await moduleWith(contentsOf({ prelude })), { limits: { timeoutMs: 500 } });
+  expect(actor.alive).toBe(true);
+});
+
 test('whatever a forged prelude sends is a coded error', async () => {
   // It evaluates the name of the function that is called.
   const prelude = `(native) => (request, level, code) => request === 4 ? eval(code) : request < 4 && native('settle', level, 1)`;

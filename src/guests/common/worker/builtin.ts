@@ -50,6 +50,8 @@ export interface Builtin extends Saveable {
   initialize?(): void;
   /** Called after `_initialize`, but not on a restore. */
   initialized?(): void;
+  /** Carries out `Command.StartRuntime`, for a kind with `runtimeStartMs`. It must run none of the user's code. */
+  startRuntime?(): void;
   /** Carries out `Command.Construct`, for a kind with `constructsActors`. */
   construct?(): void;
   /** Called when a snapshot has been restored completely. It must not write to the guest's memory. */

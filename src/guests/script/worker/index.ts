@@ -64,9 +64,11 @@ const script: BuiltinFactory = (guest) => {
       const engine = new Engine(guest);
       runtime = { engine, runner: new Runner(guest, engine), starting: false };
     },
+    startRuntime() {
+      withoutCharge(guest, () => startEngine(runtime, code.prelude));
+    },
     initialize() {
       const { engine, runner } = runtime;
-      withoutCharge(guest, () => startEngine(runtime, code.prelude));
       runner.run(() => {
         runner.send(Request.BeginLoad);
         const completion = engine.evaluate(code.bundle, BUNDLE_FILE);
