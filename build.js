@@ -11,6 +11,8 @@ const PAGE = 'service/console/page';
 const CORE = ['protocol', 'wasm', 'io', 'host', 'guests', 'supervisor'];
 const WORKER = 'worker/main';
 const REWRITER = 'supervisor/module/rewriting-thread';
+/** The rewriting of linked programs, which is loaded only for one. */
+const LINKER = 'wasm/linked/';
 
 const TSC = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc');
 
@@ -65,7 +67,7 @@ function embedPrelude() {
 const expandKindImports = {
   name: 'expand-kind-imports',
   transform: (code) =>
-    code.replace(/import\(`\.\.\/\.\.\/\$\{name\}\/(\w+\/index\.js)`\)/, (_, part) => {
+    code.replace(/import\(`\.\.\/\.\.\/\$\{name\}\/(\w+\/\w+\.js)`\)/, (_, part) => {
       const kinds = readdirSync('dist/guests').filter((kind) => existsSync(`dist/guests/${kind}/${part}`));
       return `({ ${kinds.map((kind) => `${kind}: () => import('../../${kind}/${part}')`)} })[name]()`;
     }),
@@ -115,15 +117,17 @@ tsc(`src/${PAGE}`);
 cpSync(`src/${PAGE}`, `dist/${PAGE}`, { recursive: true, filter: (file) => !/\.(ts|json)$/.test(file) });
 embedPrelude();
 
+// These are listed first, since bundling puts chunks among them.
+const parentModules = CORE.flatMap(modulesIn).filter(
+  (name) => name !== REWRITER && !name.includes('/worker/') && !name.startsWith(LINKER),
+);
 // Node takes about a millisecond to load a module, and a first actor would need over a hundred.
 await bundle(WORKER);
 await bundle(REWRITER);
 // In supervisor/, as the modules there find files by their own URL.
-const parentModules = CORE.flatMap(modulesIn).filter(
-  (name) => name !== REWRITER && !name.includes('/worker/'),
-);
 await joinAs('supervisor/core', ['index', ...parentModules.filter((name) => !KIND_PART.test(name))]);
 // The bundles hold these now.
+rmSync(`dist/${LINKER}`, { recursive: true });
 for (const kind of readdirSync('dist/guests', { withFileTypes: true }).filter((entry) =>
   entry.isDirectory(),
 )) {

@@ -45,6 +45,10 @@ export function answersAddedModules(option: BuiltinsOption, rules: Rules, host: 
   return !host.onImport && !ADDED_MODULES.some((module) => Object.hasOwn(host.imports ?? {}, module));
 }
 
+/** What the option `builtins` is for a module if it is not given. */
+export const defaultBuiltins = (layout: Layout): 'auto' | [] =>
+  ownerOf(layout)?.optionalBuiltins ? 'auto' : [];
+
 /** The built-ins that `option` stands for. `'auto'` has the meaning that it has under `rules`. */
 export function chooseBuiltins(
   layout: Layout,
@@ -53,7 +57,12 @@ export function chooseBuiltins(
   host: HostAnswers = {},
 ): BuiltinName[] {
   const owner = ownerOf(layout);
-  if (owner?.standalone) return [owner.name];
+  if (owner?.standalone) {
+    const optional = (owner.optionalBuiltins ?? []).filter(
+      (name) => option === 'auto' || option.includes(name),
+    );
+    return BUILTINS.filter((name) => name === owner.name || optional.includes(name));
+  }
   if (option !== 'auto') {
     const listed = KINDS.filter(({ name, addedModules = [] }) =>
       [name, ...addedModules].some((each) => option.includes(each)),

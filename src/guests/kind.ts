@@ -62,6 +62,13 @@ export interface GuestKind<Name extends string = string, Added extends string = 
    * imports and exports are then internal, and `compile` lists the convention's `functions` in their place.
    */
   readonly standalone?: boolean;
+  /** The built-ins that a `standalone` kind's module may have besides. It has them unless `builtins` leaves them out. */
+  readonly optionalBuiltins?: readonly string[];
+  /**
+   * Whether a binary is in a format of this kind that holds several core modules. The `planLinking` of its
+   * `parent/linking.ts` then says how they are linked.
+   */
+  holdsModules?(bytes: Uint8Array): boolean;
   /**
    * Whether a module that the kind owns starts in two steps. Its initialisation runs once, and all its actors start
    * from the result if that used no host I/O. The built-in's `construct` then runs for each actor.

@@ -1,4 +1,5 @@
 import type { Layout } from '../protocol/layout.js';
+import { component } from './component/kind.js';
 import { emscripten } from './emscripten/kind.js';
 import { extism } from './extism/kind.js';
 import type { GuestKind } from './kind.js';
@@ -8,7 +9,7 @@ import { script } from './script/kind.js';
 import { wasi } from './wasi/kind.js';
 
 /** Every kind of guest, in the order in which their built-ins are asked for an import. See `kind.ts`. */
-const REGISTRY = [wasi, emscripten, libc, porffor, script, extism] as const;
+const REGISTRY = [wasi, emscripten, libc, porffor, script, extism, component] as const;
 
 const namesOf = <Kinds extends readonly GuestKind<string, string>[]>(kinds: Kinds) =>
   kinds.map(({ name }) => name) as { [Index in keyof Kinds]: Kinds[Index]['name'] };
@@ -28,3 +29,7 @@ export const KINDS: readonly GuestKind<BuiltinName, AddedModule>[] = REGISTRY;
 /** The kind that owns a module, if one does. */
 export const ownerOf = (layout: Layout): GuestKind<BuiltinName, AddedModule> | undefined =>
   KINDS.find((kind) => kind.owns?.(layout));
+
+/** The kind in whose format a binary holds several core modules, if it is no core module itself. */
+export const kindHolding = (bytes: Uint8Array): GuestKind<BuiltinName, AddedModule> | undefined =>
+  KINDS.find((kind) => kind.holdsModules?.(bytes));

@@ -118,14 +118,25 @@ export interface Layout {
   readonly producers: readonly string[];
   /** Whether the module's code has a `memory.grow`, as the allocator of nearly every toolchain does. */
   readonly growsMemory: boolean;
-  /** Present if this is the combined layout of several core instances. They are listed in order of instantiation. */
+  /** The core instances, if this is the combined layout of a linked program. See linked.ts. */
   readonly linked?: readonly LinkedInstance[];
 }
 
 /** One core instance in a combined layout. */
 export interface LinkedInstance {
-  /** What the instance exports: for each name, an index in the combined layout. */
-  readonly exports: ReadonlyMap<string, number>;
+  /** What the instance exports, with indices of the combined layout. */
+  readonly exports: readonly Extern[];
+  /** The combined index of the instance's function 0. */
+  readonly firstFunction: number;
+  /** The instance's range in `InternalState.segments`. */
+  readonly segments: IndexRange;
+  /** The instance's range in `InternalState.functions`. */
+  readonly references: IndexRange;
+}
+
+export interface IndexRange {
+  readonly start: number;
+  readonly end: number;
 }
 
 /**

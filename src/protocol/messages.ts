@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Definitions, Layout, Maxima } from './layout.js';
+import type { LinkedModule } from './linked.js';
 import type { Setup } from './setup.js';
 
 /**
@@ -113,7 +114,7 @@ export const NAMED_IMPORT = -2;
 /** A module as a worker runs it. */
 export interface Program {
   /** @internal */
-  readonly module: WebAssembly.Module;
+  readonly module: WebAssembly.Module | LinkedModule;
   readonly layout: Layout;
   readonly maxima: Maxima;
   /** Present only for a module that imports a memory, table or tag twice. */

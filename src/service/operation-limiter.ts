@@ -1,3 +1,4 @@
+import { kindHolding } from '../guests/registry.js';
 import { ActorError } from '../protocol/errors.js';
 import type { ActorInfo, ListOptions } from '../system/api/types.js';
 import type { AnswerOf, Method, Operation, OperationExecutor } from '../system/operation.js';
@@ -16,7 +17,7 @@ export function rejectionForUpload(module: unknown): ActorError | undefined {
   // Only bytes are accepted, because any other source could name a file on the server.
   if (!(module instanceof Uint8Array))
     return new ActorError('invalid_args', 'A module must be sent as bytes');
-  if (module.length > MAX_WAT_BYTES && !isBinary(module))
+  if (module.length > MAX_WAT_BYTES && !isBinary(module) && !kindHolding(module))
     return tooLarge('A module that is not a binary', MAX_WAT_BYTES);
   return undefined;
 }

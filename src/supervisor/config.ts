@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkAllocator } from '../guests/allocators.js';
-import { answersAddedModules, chooseBuiltins } from '../guests/builtins.js';
+import { answersAddedModules, chooseBuiltins, defaultBuiltins } from '../guests/builtins.js';
 import type { CallingConvention } from '../guests/common/parent/convention.js';
 import type { GuestKind } from '../guests/kind.js';
 import { ownerOf } from '../guests/registry.js';
@@ -82,7 +82,7 @@ export async function resolveConfig(
   const program = await programOf(module, { metered: fuel !== undefined, memoryBytes, deterministic });
   const { layout } = program;
   const host = hostAnswersOf(options);
-  const asked = options.builtins ?? [];
+  const asked = options.builtins ?? defaultBuiltins(layout);
   // Only the first release stored 'auto' unresolved, so a stored 'auto' has the meaning that it had then.
   const builtins = chooseBuiltins(layout, asked, mode.stored ? Rules.First : rules, host);
   const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, host);

@@ -1,4 +1,9 @@
-import { answersAddedModules, chooseBuiltins, importsAddedModule } from '../guests/builtins.js';
+import {
+  answersAddedModules,
+  chooseBuiltins,
+  defaultBuiltins,
+  importsAddedModule,
+} from '../guests/builtins.js';
 import { noop } from '../io/prepared-command.js';
 import { readSnapshot } from '../io/snapshot/format.js';
 import { ActorError } from '../protocol/errors.js';
@@ -83,7 +88,7 @@ function define(
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
   const host = hostAnswersOf(settings);
-  const option = given.builtins ?? settings.builtins ?? [];
+  const option = given.builtins ?? settings.builtins ?? defaultBuiltins(layout);
   // Only an archive of the first release holds 'auto' itself.
   const builtins = chooseBuiltins(layout, option, stored ? Rules.First : Rules.Current, host);
   const unstableWasi = stored

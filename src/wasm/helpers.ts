@@ -1,10 +1,12 @@
 import {
   bitsHelper,
   DROP_HELPER,
+  type GlobalType,
   type Layout,
   PROBE_HELPER,
   REFERENCE_HELPER,
   setBitsHelper,
+  type ValueType,
 } from '../protocol/layout.js';
 import { Op, VOID } from './binary/opcodes.js';
 import { CODES, REF, REF_NULL, writeLimits } from './binary/types.js';
@@ -16,16 +18,20 @@ const PASSIVE_FUNCTIONS = Uint8Array.of(1, 0);
 
 const fixed = (size: number) => ({ min: size, max: size, is64: false });
 
+/** Whether a global is state whose bits JavaScript cannot read exactly. */
+export const needsBitsHelpers = ({ type, mutable }: GlobalType): boolean =>
+  mutable && (type === 'f32' || type === 'f64' || type === 'v128');
+
 /** Adds the functions through which a snapshot reaches what JavaScript cannot. */
 export function addHelpers(additions: Additions, layout: Layout, segments: readonly Segment[]): void {
-  for (const [index, { type, mutable }] of layout.globals.entries()) {
-    if (mutable && (type === 'f32' || type === 'f64' || type === 'v128')) addBits(additions, index, type);
+  for (const [index, global] of layout.globals.entries()) {
+    if (needsBitsHelpers(global)) addBits(additions, index, global.type);
   }
   if (segments.length > 0) addSegmentHelpers(additions, layout, segments);
   if (layout.hidden.functions.length > 0) addReference(additions, layout.hidden.functions);
 }
 
-function addBits(additions: Additions, global: number, type: 'f32' | 'f64' | 'v128'): void {
+function addBits(additions: Additions, global: number, type: ValueType): void {
   const lanes = type === 'v128' ? (['i64', 'i64'] as const) : (['i64'] as const);
   const get = additions.func([], lanes, (code) => {
     code.op(Op.GlobalGet, global);

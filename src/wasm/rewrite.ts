@@ -19,7 +19,7 @@ import { type Bounds, boundsUnder, checkCappable, guardGrowth, writeBounds } fro
 import { maximaOf, watchGrowth } from './limits/growth.js';
 import { extractDefinitions, mergeBounds } from './linking/repeated-imports.js';
 import { addPointers } from './linking/side-module.js';
-import { scanCode } from './parse/code-scan.js';
+import { type CodeScan, scanCode } from './parse/code-scan.js';
 import { parse } from './parse/parse.js';
 import type { StackHintsOf } from './parse/stack-pointer.js';
 
@@ -43,7 +43,7 @@ interface Rewritten {
  * validated `bytes`.
  */
 export function rewrite(bytes: Uint8Array, variant: Variant, stackHintsOf: StackHintsOf): Rewritten {
-  const { metered, memoryBytes, deterministic = false } = variant;
+  const { memoryBytes } = variant;
   const original = readSections(bytes);
   const found = scanCode(original);
   const layout = parse(original, found, stackHintsOf);
@@ -60,19 +60,38 @@ export function rewrite(bytes: Uint8Array, variant: Variant, stackHintsOf: Stack
   const merged = mergeBounds(bounds, layout);
   const maxima = maximaOf(merged, mergeBounds(layout, layout));
 
-  let { code } = sections;
+  const code = rewriteCode(sections.code, variant, { layout, scan: found, bounds, maxima, additions });
+  const split = extractDefinitions(additions.applyTo({ ...sections, code }), layout, merged);
+  return { binary: writeSections(split.sections), layout, maxima, definitions: split.definitions };
+}
+
+/** What the passes over the code need to know of its module, and where they add to it. */
+interface CodeContext {
+  readonly layout: Layout;
+  readonly scan: CodeScan;
+  readonly bounds: Bounds;
+  readonly maxima: Maxima;
+  readonly additions: Additions;
+}
+
+/** Runs the passes over the code section that a variant needs. */
+export function rewriteCode(
+  section: Uint8Array | undefined,
+  { metered, deterministic = false }: Variant,
+  { layout, scan, bounds, maxima, additions }: CodeContext,
+): Uint8Array | undefined {
+  let code = section;
   // The meter calls the guards itself, so that a cap changes no price.
   if (metered) code = meter(code, layout, bounds, additions);
   else if (bounds.guards) code = guardGrowth(code, bounds.guards);
   // The passes below come after the meter, so what they add is free.
-  const grows = found.growsMemory || found.grownTables.size > 0;
-  if (deterministic ? grows : found.growsMemory && maxima.capped.includes(true))
+  const grows = scan.growsMemory || scan.grownTables.size > 0;
+  if (deterministic ? grows : scan.growsMemory && maxima.capped.includes(true))
     code = watchGrowth(code, bounds, maxima, additions, deterministic);
-  if (deterministic && found.hasRelaxedSimd) code = lowerRelaxedSimd(code, layout, additions);
-  if (deterministic && (found.hasFloatArithmetic || found.hasRelaxedSimd))
+  if (deterministic && scan.hasRelaxedSimd) code = lowerRelaxedSimd(code, layout, additions);
+  if (deterministic && (scan.hasFloatArithmetic || scan.hasRelaxedSimd))
     code = canonicalizeNans(code, layout, additions);
-  const split = extractDefinitions(additions.applyTo({ ...sections, code }), layout, merged);
-  return { binary: writeSections(split.sections), layout, maxima, definitions: split.definitions };
+  return code;
 }
 
 /**
@@ -103,7 +122,8 @@ function checkCreatable({ kind, module, name, type }: ImportEntry): void {
   );
 }
 
-function writeImports(imports: readonly ImportEntry[]): Uint8Array {
+/** Writes an import section in which each import comes from the module `""`, under its `externName`. */
+export function writeImports(imports: readonly ImportEntry[]): Uint8Array {
   const writer = new BinaryWriter().uint(imports.length);
   for (const { kind, index, type } of imports) {
     writer.name('').name(externName(kind, index)).byte(KINDS.indexOf(kind)).raw(type);
@@ -111,7 +131,8 @@ function writeImports(imports: readonly ImportEntry[]): Uint8Array {
   return writer.finish();
 }
 
-function writeExports(layout: Layout): Uint8Array {
+/** Writes the export section that `Layout` describes, without the helpers. */
+export function writeExports(layout: Layout): Uint8Array {
   const functions = new Set<number>();
   const globals = new Set<number>();
   const tags = new Set<number>();

@@ -10,7 +10,7 @@ import { capture } from './state/capture.js';
 /** Calls the function in a table slot. Only the worker knows its signature, so the arguments are checked here. */
 function callIndirect(guest: Guest, [position, ...given]: unknown[]): unknown[] {
   const func = guest.funcAt(position as number);
-  const signature = signatureOf(guest.layout, Number(func.name));
+  const signature = signatureOf(guest.layout, guest.indexOfFunction(func) as number);
   if (!canCross(signature)) throw cannotCross(`Table slot ${position}`, signature);
   const args = toValues(signature.params, given);
   if (!args) throw badArguments(`table slot ${position}`, signature, given);

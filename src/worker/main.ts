@@ -16,7 +16,13 @@ async function serve(channelSetup: ChannelSetup): Promise<never> {
       const { program = template?.program, setup = template?.setup } = lease;
       if (!program || !setup) throw new Error('A thread got its first lease without a program');
       loop = undefined;
-      template = { program, setup, factories: await loadBuiltins(setup.builtins) };
+      const linker = program.layout.linked && (await import('./instance/linked-instances.js'));
+      template = {
+        program,
+        setup,
+        factories: await loadBuiltins(setup.builtins),
+        Linker: linker?.LinkedInstances,
+      };
     }
     loop ??= new CommandLoop(channel, template as InstanceTemplate);
     loop.run();

@@ -135,11 +135,15 @@ test('no kind of guest is named in code outside its folder and the registry', ()
   const allowed = /unstableWasi|wasm32-wasi(p1)?|(GOOS|target)=wasip1/g;
   // WAMR's apps always need its C library, and Go's two compilers are told apart by an import.
   // The console has a `<script>`, and the public type `Source` spells out `{ script: text }`.
+  // Three files tell the text of a component from WAT, to refuse it with advice.
   const exceptions = [
     'src/apps/install.ts: libc',
     'src/guests/toolchains.ts: wasi',
     'src/service/console/assets.ts: script',
+    'src/supervisor/module/source.ts: component',
     'src/supervisor/module/source.ts: script',
+    'src/supervisor/module/wat.ts: component',
+    'src/wasm/parse/identify.ts: component',
   ];
   // A name counts as a word of its own or as a part of a camelCase name, but not inside a word such as "JavaScript".
   const wordsOf = (path) =>
@@ -163,6 +167,8 @@ test("a kind's code is bundled apart, so that only the modules that need it load
   const always = ['dist/supervisor/core.js', 'dist/worker/main.js'].map(read).join('');
   for (const [chunk, text] of [
     ['dist/supervisor/porffor.js', 'has too many properties'],
+    ['dist/supervisor/rewrite-linked.js', 'The core instances cannot be linked'],
+    ['dist/worker/linked-instances.js', 'Cannot link core instance'],
     ['dist/worker/wasi.js', 'fd_filestat_set_times'],
   ]) {
     expect(read(chunk)).toContain(text);

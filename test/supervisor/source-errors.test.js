@@ -22,8 +22,7 @@ test.each([
   ['base64', 'invalid_wasm', Buffer.from(ANSWER).toString('base64')],
   ['unknown WebAssembly version', 'invalid_wasm', raw('\0asm\x02\0\0\0')],
   ['begins with "404: Not Found"', 'invalid_wasm', '404: Not Found'],
-  ['component', 'unsupported_feature', raw('\0asm\x0d\0\x01\0')],
-  ['component', 'unsupported_feature', '(component (core module))'],
+  ['wasm-tools parse', 'unsupported_feature', '(component (core module))'],
   ['WAMR', 'unsupported_feature', raw('\0aot\x03\0\0\0')],
 ])('says of a file: %s', async (words, code, contents) => {
   const { message } = await failsWith(code, compile(scratchFile('guest.wasm', contents)));

@@ -31,7 +31,7 @@ describe.each([
   ['tail calls', 20, `(module ${F} (func (result i32) (return_call 0)))`],
   ['memory64', 20, `(module (import "a" "b" (memory i64 1 2)) ${F})`],
   ['multiple memories', 22, `(module (import "a" "b" (memory 1)) (memory 2) ${F})`],
-  ['extended constant', 22, `(module (global (mut i32) (i32.add (i32.const 1) (i32.const 11))) ${F})`],
+  ['extended constant', 20, `(module (global (mut i32) (i32.add (i32.const 1) (i32.const 11))) ${F})`],
   [
     'relaxed SIMD',
     22,

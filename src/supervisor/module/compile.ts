@@ -1,8 +1,7 @@
 import { createHash, subtle } from 'node:crypto';
-import { setFlagsFromString } from 'node:v8';
-import { loadConvention } from '../../guests/common/parent/load.js';
-import { ownerOf } from '../../guests/registry.js';
-import { messageOf } from '../../protocol/errors.js';
+import type { PlannedBinary } from '../../guests/common/parent/convention.js';
+import { loadConvention, loadLinkingPlanner } from '../../guests/common/parent/load.js';
+import { kindHolding, ownerOf } from '../../guests/registry.js';
 import {
   type Extern,
   type ExternKind,
@@ -12,10 +11,10 @@ import {
   signatureOf,
 } from '../../protocol/layout.js';
 import type { Program } from '../../protocol/messages.js';
-import { diagnose } from '../../wasm/parse/diagnose.js';
 import { isBinary } from '../../wasm/parse/identify.js';
 import { buildProgram, LARGE_BYTES } from './rewriting.js';
 import { type Loaded, load, type Source } from './source.js';
+import { validate } from './validate.js';
 import { assemble } from './wat.js';
 
 export type { Source };
@@ -40,13 +39,13 @@ export interface CompiledModule {
 export interface Artifact {
   /** The original binary. */
   readonly bytes: Uint8Array;
+  /** Present if the binary holds several core modules. */
+  readonly planned: PlannedBinary | undefined;
   /** The module as it runs without limits. */
   readonly plain: Program;
   /** The variants with limits or determinism built in, which `programOf` caches here. */
   readonly variants: Map<string, Program | Promise<Program>>;
 }
-
-const MEMORY64_FLAG = '--experimental-wasm-memory64';
 
 const artifacts = new WeakMap<object, Artifact>();
 
@@ -66,7 +65,7 @@ export const artifactOf = (value: unknown): Artifact | undefined => artifacts.ge
 export async function compile(source: Source | CompiledModule): Promise<CompiledModule> {
   if (artifactOf(source)) return source as CompiledModule;
   const loaded = await load(source as Source);
-  const bytes = isBinary(loaded.bytes) ? loaded.bytes : await assemble(loaded);
+  const bytes = isBinary(loaded.bytes) || kindHolding(loaded.bytes) ? loaded.bytes : await assemble(loaded);
   const id = await hash(bytes);
   return cached(id) ?? remember(id, build(id, { bytes, label: loaded.label }));
 }
@@ -95,35 +94,41 @@ async function remember(id: string, building: Promise<CompiledModule>): Promise<
 }
 
 async function build(id: string, { bytes, label }: Loaded): Promise<CompiledModule> {
+  const kind = kindHolding(bytes);
+  const planned = kind && (await loadLinkingPlanner(kind.name))(bytes, label);
+  const linking = planned?.linking;
   // The original is validated first, since rewriting could hide a fault, such as two exports of one name.
-  await validate(bytes).catch((cause) => {
-    throw diagnose(label, bytes, cause);
+  if (!linking) await validate(label, bytes);
+  for (const [index, { offset, length }] of linking?.modules.entries() ?? [])
+    await validate(`${label}, in its core module ${index},`, bytes.subarray(offset, offset + length));
+  const plain = await buildProgram({
+    label,
+    bytes,
+    linking,
+    variant: { metered: false, memoryBytes: undefined },
   });
-  const plain = await buildProgram({ label, bytes, variant: { metered: false, memoryBytes: undefined } });
-  const compiled = Object.freeze({ id, ...(await entriesOf(plain.layout, bytes)) });
-  artifacts.set(compiled, { bytes, plain, variants: new Map() });
+  const artifact = { bytes, planned, plain, variants: new Map() };
+  const compiled = Object.freeze({ id, ...(await entriesOf(artifact)) });
+  artifacts.set(compiled, artifact);
   return compiled;
 }
 
 /** A module's imports and exports as users see them. Those of a standalone kind's module are internal. */
-async function entriesOf(layout: Layout, bytes: Uint8Array): Promise<Omit<CompiledModule, 'id'>> {
+async function entriesOf({
+  bytes,
+  planned,
+  plain: { layout },
+}: Artifact): Promise<Omit<CompiledModule, 'id'>> {
   const owner = ownerOf(layout);
   if (!owner?.standalone)
     return { imports: describe(layout, layout.imports), exports: describe(layout, layout.exports) };
-  const { functions = [] } = await loadConvention(layout, bytes, [owner.name]);
-  const exports = functions.map(({ name }) => Object.freeze({ kind: 'function', name } as const));
-  return { imports: Object.freeze([]), exports: Object.freeze(exports) };
-}
-
-async function validate(bytes: Uint8Array<ArrayBuffer>): Promise<void> {
-  try {
-    await WebAssembly.compile(bytes);
-  } catch (error) {
-    // Only Node 20 needs this flag. It is set on demand, since a change of flags slows the start of threads.
-    if (!process.versions.node.startsWith('20.') || !messageOf(error).includes(MEMORY64_FLAG)) throw error;
-    setFlagsFromString(MEMORY64_FLAG);
-    await WebAssembly.compile(bytes);
-  }
+  const convention = await loadConvention(layout, bytes, [owner.name], planned?.plan);
+  const kind = 'function' as const;
+  const exports = (convention.functions ?? []).map(({ name }) => Object.freeze({ kind, name }));
+  const imports = (planned ? convention.imports : []).map(({ entry: { module, name } }) =>
+    Object.freeze({ kind, name, module }),
+  );
+  return { imports: Object.freeze(imports), exports: Object.freeze(exports) };
 }
 
 /** Freezes a signature that users will see, because calls are checked against the same object. */

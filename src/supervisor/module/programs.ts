@@ -19,12 +19,17 @@ const MAX_VARIANTS = 8;
  */
 export function programOf(module: CompiledModule, wanted: Variant): Program | Promise<Program> {
   const { metered, memoryBytes, deterministic = false } = wanted;
-  const { bytes, plain, variants } = artifactOf(module) as Artifact;
+  const { bytes, planned, plain, variants } = artifactOf(module) as Artifact;
   if (!metered && memoryBytes === undefined && !deterministic) return plain;
   const key = `${metered} ${memoryBytes} ${deterministic}`;
   const build = async () => {
     try {
-      const built = await buildProgram({ label: 'The module', bytes, variant: wanted });
+      const built = await buildProgram({
+        label: 'The module',
+        bytes,
+        linking: planned?.linking,
+        variant: wanted,
+      });
       const program = { ...built, layout: plain.layout };
       if (variants.has(key)) variants.set(key, program);
       return program;
@@ -46,10 +51,11 @@ export function programOf(module: CompiledModule, wanted: Variant): Program | Pr
  * not cached.
  */
 export async function optimizedProgramOf(module: CompiledModule, variant: Variant): Promise<Program> {
-  const { bytes, plain } = artifactOf(module) as Artifact;
+  const { bytes, planned, plain } = artifactOf(module) as Artifact;
   const built = await buildProgram({
     label: 'The module',
     bytes,
+    linking: planned?.linking,
     variant,
     optimize: { execArgv: process.execArgv },
   });
@@ -61,8 +67,8 @@ export function conventionOf(
   module: CompiledModule,
   builtins: readonly string[] = BUILTINS,
 ): Promise<CallingConvention> {
-  const { bytes, plain } = artifactOf(module) as Artifact;
-  return loadConvention(plain.layout, bytes, builtins);
+  const { bytes, planned, plain } = artifactOf(module) as Artifact;
+  return loadConvention(plain.layout, bytes, builtins, planned?.plan);
 }
 
 /** The built-ins to name for a module that `'auto'` would not serve, or `undefined` for any other module. */

@@ -1,5 +1,6 @@
 import { toolchainOf } from '../../guests/toolchains.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import type { LinkPlan } from '../../protocol/linked.js';
 import type { Program } from '../../protocol/messages.js';
 import { rewrite, type Variant } from '../../wasm/rewrite.js';
 import { compileOptimized } from './optimizing.js';
@@ -10,20 +11,35 @@ export interface RewriteTask {
   readonly label: string;
   /** A binary that the engine has validated. */
   readonly bytes: Uint8Array;
+  /** Present if the binary holds several core modules. */
+  readonly linking?: LinkPlan | undefined;
   readonly variant: Variant;
   /** Asks for optimised code from the start, and gives the flags that the process was started with. */
   readonly optimize?: { readonly execArgv: readonly string[] };
 }
 
 /**
- * Rewrites and compiles a module synchronously. Even `WebAssembly.compile` would block, for a time that grows
+ * Rewrites and compiles a module, and blocks the thread meanwhile. Even `WebAssembly.compile` would block, for a time that grows
  * with the module.
  */
-export function runRewriteTask({ label, bytes, variant, optimize }: RewriteTask): Program {
-  const { binary, ...described } = rewrite(bytes, variant, (layout) => toolchainOf(layout)?.stack);
+export async function runRewriteTask(task: RewriteTask): Promise<Program> {
+  const { bytes, linking, variant } = task;
+  if (!linking) {
+    const { binary, ...described } = rewrite(bytes, variant, (layout) => toolchainOf(layout)?.stack);
+    return { module: compileRewritten(binary, task), ...described };
+  }
+  const { rewriteLinked } = await import('../../wasm/linked/rewrite-linked.js');
+  const { module, ...described } = rewriteLinked(bytes, linking, variant);
+  const parts = module.parts.map((part) => ({ ...part, module: compileRewritten(part.module, task) }));
+  return { module: { ...module, parts }, ...described, definitions: undefined };
+}
+
+function compileRewritten(
+  binary: Uint8Array<ArrayBuffer>,
+  { label, optimize }: RewriteTask,
+): WebAssembly.Module {
   try {
-    const module = optimize ? compileOptimized(binary, optimize.execArgv) : new WebAssembly.Module(binary);
-    return { module, ...described };
+    return optimize ? compileOptimized(binary, optimize.execArgv) : new WebAssembly.Module(binary);
   } catch (cause) {
     const message = `${label} passes a limit of the engine once it is rewritten to run as an actor: ${messageOf(cause)}`;
     throw new ActorError('limit_exceeded', message, { cause });

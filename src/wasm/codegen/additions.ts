@@ -42,7 +42,7 @@ export class Additions {
     const body = new BinaryWriter().uint(0);
     write(body);
     this.add('code', new BinaryWriter().sized(body.op(Op.End).finish()));
-    return this.add('function', new BinaryWriter().uint(this.#type(params, results)));
+    return this.add('function', new BinaryWriter().uint(this.type(params, results)));
   }
 
   export(name: string, kind: ExternKind, index: number): void {
@@ -54,7 +54,8 @@ export class Additions {
     return { ...sections, ...Object.fromEntries(extended) };
   }
 
-  #type(params: readonly Named[], results: readonly Named[]): number {
+  /** Gives the index of an added function type. */
+  type(params: readonly Named[], results: readonly Named[]): number {
     const key = `${params}:${results}`;
     const encode = (types: readonly Named[]) => Uint8Array.from(types, (type) => CODES[type]);
     const index =

@@ -60,12 +60,7 @@ const withLowerMaximum = <T extends SizeLimits>(limits: T, room: number, engineL
  * Lowers the maxima of memories and tables to fit `memoryBytes`. Throws if the initial sizes already exceed
  * it.
  */
-export function boundsUnder(
-  memoryBytes: number,
-  layout: Layout,
-  scan: CodeScan,
-  additions: Additions,
-): Bounds {
+export function lowerMaxima(memoryBytes: number, layout: Layout, grownTables: ReadonlySet<number>): Bounds {
   const pages = Math.floor(memoryBytes / PAGE_BYTES);
   const sparePages = pages - initialSizeOf(layout.memories);
   if (sparePages < 0) {
@@ -84,27 +79,43 @@ export function boundsUnder(
         `Raise the limit to ${initialSizeOf(layout.tables) * SLOT_BYTES}, or build the module with smaller tables.`,
     );
   }
-  const { grownTables } = scan;
   // The spare slots are split evenly among the tables that the code grows.
   const share = (table: number) => (grownTables.has(table) ? Math.floor(spareSlots / grownTables.size) : 0);
   return {
     memories: layout.memories.map((memory) => withLowerMaximum(memory, sparePages, maxPages(memory))),
     tables: layout.tables.map((table, index) => withLowerMaximum(table, share(index), MAX_SLOTS)),
-    guards: layout.memories.length > 1 ? addGuards(additions, layout.memories, pages) : undefined,
   };
 }
 
-/**
- * Adds the functions that keep the total size of all memories within `pages`, and returns the function index
- * of the guard for each memory.
- */
-function addGuards(additions: Additions, memories: readonly SizeLimits[], pages: number): number[] {
+/** Gives the bounds of a single module under a cap, with guards if it has several memories. */
+export function boundsUnder(
+  memoryBytes: number,
+  layout: Layout,
+  scan: CodeScan,
+  additions: Additions,
+): Bounds {
+  const bounds = lowerMaxima(memoryBytes, layout, scan.grownTables);
+  if (layout.memories.length < 2) return bounds;
+  const room = addRoom(additions, layout.memories, Math.floor(memoryBytes / PAGE_BYTES));
+  return { ...bounds, guards: addGuards(additions, layout.memories, room) };
+}
+
+/** Adds the function that gives how many of `pages` the memories leave unused. */
+function addRoom(additions: Additions, memories: readonly SizeLimits[], pages: number): number {
   const room = additions.func([], ['i64'], (code) => {
     code.i64(pages);
     for (const [index, { is64 }] of memories.entries())
       widen(code.op(Op.MemorySize, index), is64).op(Op.I64Sub);
   });
   additions.export(ROOM_HELPER, 'function', room);
+  return room;
+}
+
+/**
+ * Adds the functions that refuse growth by more pages than the function `room` gives. Returns the function index of
+ * the guard for each memory.
+ */
+export function addGuards(additions: Additions, memories: readonly SizeLimits[], room: number): number[] {
   // A 64-bit operand that reads as negative passes, but is then past any maximum.
   const guardFor = (is64: boolean) =>
     additions.func([addressType(is64)], [addressType(is64)], (code) => {
@@ -118,7 +129,7 @@ function addGuards(additions: Additions, memories: readonly SizeLimits[], pages:
 
 /**
  * Refuses a module that can allocate without limit on the engine's garbage-collected heap, which the cap
- * does not cover. `sections` must define every exception tag, and import none.
+ * does not cover. It looks only at the exception tags that `sections` define.
  */
 export function checkCappable(sections: Sections, layout: Layout, scan: CodeScan): void {
   const tags = entriesOf(sections.tag, (tag) => [tag.byte(), tag.uint()] as const);
@@ -135,7 +146,7 @@ export function checkCappable(sections: Sections, layout: Layout, scan: CodeScan
   );
 }
 
-/** Writes the limits of `bounds` into `sections`, which define every memory and table. */
+/** Writes the limits of `bounds` into `sections`, which define exactly those memories and tables. */
 export function writeBounds(sections: Sections, { memories, tables }: Bounds): Sections {
   const memory = new BinaryWriter().uint(memories.length);
   for (const limits of memories) writeLimits(memory, limits);

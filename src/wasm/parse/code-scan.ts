@@ -30,13 +30,13 @@ export interface CodeScan {
 
 type Visit = (op: number, decoder: Decoder) => void;
 
-const NOT_ACTIVE = 1;
+export const NOT_ACTIVE = 1;
 /**
  * On an active segment, this flag means that it names its table or memory. On another, it means that the
  * segment is declarative.
  */
-const EXPLICIT = 2;
-const EXPRESSIONS = 4;
+export const EXPLICIT = 2;
+export const EXPRESSIONS = 4;
 
 /** Reads every instruction once, and so refuses a module with one that is unknown. */
 export function scanCode(sections: Sections): CodeScan {

@@ -4,16 +4,18 @@ import { HEADER } from '../binary/sections.js';
 
 const UNPACK = 'Unpack it first.';
 const NATIVE = 'Compile it for a wasm target, such as wasm32-wasi.';
-const COMPONENT = 'a WebAssembly component';
-const USE_CORE = 'Build a core module, for wasm32-wasip1 or wasm32-unknown-unknown.';
 
 /**
  * The kinds of files that get mistaken for a module. Each is recognised by how it begins, read as Latin-1 or
  * as text.
  */
 const LOOKALIKES: readonly [start: RegExp, what: string, advice: string, code?: ErrorCode][] = [
-  [/^\0asm..[^\0]/s, COMPONENT, USE_CORE, 'unsupported_feature'],
-  [/^\s*\(\s*component\b/, COMPONENT, USE_CORE, 'unsupported_feature'],
+  [
+    /^\s*\(\s*component\b/,
+    'the text of a WebAssembly component',
+    'Convert it to a binary with "wasm-tools parse".',
+    'unsupported_feature',
+  ],
   [
     /^\0aot/,
     'a WAMR ahead-of-time (.aot) file',

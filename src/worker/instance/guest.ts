@@ -3,7 +3,7 @@ import type { GuestInstance, Host } from '../../guests/common/worker/instance.js
 import type { Factories } from '../../guests/common/worker/load.js';
 import { findAllocator } from '../../guests/common/worker/memory/guest-allocator.js';
 import { StartFunction } from '../../guests/common/worker/start-function.js';
-import { ActorError } from '../../protocol/errors.js';
+import { ActorError, show } from '../../protocol/errors.js';
 import { BYTES_PER_FUEL } from '../../protocol/fuel-prices.js';
 import {
   type Extern,
@@ -16,12 +16,14 @@ import {
   ROOM_HELPER,
   type TableType,
 } from '../../protocol/layout.js';
+import type { LinkedModule } from '../../protocol/linked.js';
 import type { Program } from '../../protocol/messages.js';
 import { Rules, type Setup } from '../../protocol/setup.js';
 import type { Value } from '../../protocol/values.js';
 import { ArgumentCount } from './argument-count.js';
 import { Clock } from './clock.js';
 import { GrowthWatch } from './growth.js';
+import type { LinkedInstances } from './linked-instances.js';
 import { link } from './linking.js';
 import { GuestMemory } from './memory.js';
 import { callWithCanonicalNans, canonicalNan } from './nans.js';
@@ -34,9 +36,12 @@ export interface InstanceTemplate {
   readonly program: Program;
   readonly setup: Setup;
   readonly factories: Factories;
+  /** The class that instantiates a linked program. It is loaded only for one. */
+  readonly Linker: typeof LinkedInstances | undefined;
 }
 
-/** One WebAssembly instance with its built-ins. `GuestInstance` describes the members that kinds of guest may use. */
+/** One WebAssembly instance, or those of a linked program, with its built-ins.
+ * `GuestInstance` describes the members that kinds of guest may use. */
 export class Guest implements GuestInstance {
   readonly layout: Layout;
   readonly setup: Setup;
@@ -55,11 +60,12 @@ export class Guest implements GuestInstance {
   readonly sharesImports: boolean;
   readonly #exported: ReadonlyMap<string, Extern>;
   readonly #deterministic: boolean;
+  readonly #linked: LinkedInstances | undefined;
   readonly #exports: WebAssembly.Exports;
   readonly #functions: GuestFunction[] = [];
 
   constructor(
-    { program: { module, layout, maxima, definitions }, setup, factories }: InstanceTemplate,
+    { program: { module, layout, maxima, definitions }, setup, factories, Linker }: InstanceTemplate,
     host: Host,
     globals: ReadonlyMap<number, Value>,
     sharesImports: boolean,
@@ -74,7 +80,9 @@ export class Guest implements GuestInstance {
     this.#start = new StartFunction(this);
     this.#argumentCount = new ArgumentCount(this);
     for (const [name, create] of factories) this.builtins.set(name, create(this));
-    this.#exports = new WebAssembly.Instance(module, link(this, globals, definitions, sharesImports)).exports;
+    const imports = link(this, globals, definitions, sharesImports);
+    this.#linked = Linker && new Linker(module as LinkedModule, layout, imports);
+    this.#exports = (this.#linked ?? new WebAssembly.Instance(module, { '': imports })).exports;
     this.growth = new GrowthWatch(
       maxima,
       setup.deterministic,
@@ -188,17 +196,22 @@ export class Guest implements GuestInstance {
   }
 
   linkedFunction(instance: number, name: string): GuestFunction {
-    return this.func(this.#linkedExport(instance, name));
+    return this.func(this.#linkedExport(instance, 'function', name));
   }
 
   linkedMemory(instance: number, name: string): GuestMemory {
-    return this.memories[this.#linkedExport(instance, name)] as GuestMemory;
+    return this.memories[this.#linkedExport(instance, 'memory', name)] as GuestMemory;
   }
 
-  #linkedExport(instance: number, name: string): number {
-    const index = this.layout.linked?.[instance]?.exports.get(name);
-    if (index === undefined) throw new TypeError(`core instance ${instance} does not export ${name}`);
-    return index;
+  #linkedExport(instance: number, kind: ExternKind, name: string): number {
+    const found = this.layout.linked?.[instance]?.exports.find((entry) => entry.name === name);
+    if (found?.kind === kind) return found.index;
+    throw new ActorError('link_failed', `Core instance ${instance} exports no ${kind} ${show(name)}`);
+  }
+
+  /** The index in `layout` of a function that a table or a global holds. */
+  indexOfFunction(func: GuestFunction): number | undefined {
+    return this.#linked ? this.#linked.indexOfFunction(func) : Number(func.name);
   }
 
   invoke(func: GuestFunction, args: readonly unknown[]): Value[] {

@@ -123,7 +123,7 @@ function linkFailure({ layout, setup }: GuestInstance, problems: readonly string
 }
 
 /**
- * Builds the instance's import object. A function is answered by `imports` if it is there, else by a built-in, else
+ * Gives the instance's imports, which all come from one module. A function is answered by `imports` if it is there, else by a built-in, else
  * by the parent's handler. `given` has the values of the host's globals.
  */
 export function link(
@@ -131,7 +131,7 @@ export function link(
   given: ReadonlyMap<number, Value>,
   definitions: Definitions | undefined,
   sharesImports: boolean,
-): WebAssembly.Imports {
+): WebAssembly.ModuleImports {
   const { layout, setup } = guest;
   const imports: Record<string, unknown> = {};
   const problems = [...setup.problems];
@@ -139,7 +139,8 @@ export function link(
     const { kind, index } = entry;
     if (kind === 'function') {
       const signature = signatureOf(layout, index);
-      const bound = setup.functions.has(index);
+      // Only its built-in answers a linked program's host functions. The parent knows other imports by these indices.
+      const bound = !layout.linked && setup.functions.has(index);
       const own = bound ? undefined : fromBuiltins(guest, (builtin) => builtin.func(entry, signature));
       const func = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
       imports[externName(kind, index)] = setup.deterministic ? withCanonicalNans(func, signature) : func;
@@ -166,5 +167,5 @@ export function link(
   for (const { kind, index, first } of sharesImports ? layout.repeatedImports : [])
     if (kind === 'global') imports[externName(kind, index)] = imports[externName(kind, first)];
   if (definitions) Object.assign(imports, instantiateDefinitions(sharesImports, definitions));
-  return { '': imports as WebAssembly.ModuleImports };
+  return imports as WebAssembly.ModuleImports;
 }

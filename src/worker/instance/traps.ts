@@ -1,5 +1,6 @@
 import { ActorError, Exhausted, messageOf } from '../../protocol/errors.js';
-import type { Layout } from '../../protocol/layout.js';
+import type { Extern, Layout } from '../../protocol/layout.js';
+import { moduleNameOf } from '../../protocol/linked.js';
 
 const SHOWN_FRAMES = 20;
 // The limit leaves room for the library's own frames above those of the guest.
@@ -34,12 +35,24 @@ function guestStack(error: Error, layout: Layout): string {
   const frames = String(error.stack).matchAll(/^ +at (?:(.*) \()?wasm:\/\/.*:wasm-function\[(\d+)\]/gm);
   return [...frames]
     .slice(0, SHOWN_FRAMES)
-    .map(([, known, index]) => {
-      const name =
-        known ?? layout.exports.find((e) => e.kind === 'function' && e.index === Number(index))?.name;
-      return name === undefined ? `\n    at function ${index}` : `\n    at ${name} (function ${index})`;
-    })
+    .map(([, known, index]) => `\n    at ${describeFrame(layout, known, Number(index))}`)
     .join('');
+}
+
+const exportedName = (exports: readonly Extern[], func: number): string | undefined =>
+  exports.find(({ kind, index }) => kind === 'function' && index === func)?.name;
+
+/** `known` is the engine's name for the function. In a linked program it begins with the name of the module. */
+function describeFrame(layout: Layout, known: string | undefined, func: number): string {
+  let place = `function ${func}`;
+  let name = known ?? exportedName(layout.exports, func);
+  const [moduleName, ...rest] = known?.split('.') ?? [];
+  for (const [position, { exports, firstFunction }] of layout.linked?.entries() ?? []) {
+    if (moduleNameOf(position) !== moduleName) continue;
+    place += ` of core instance ${position}`;
+    name = rest.join('.') || exportedName(exports, firstFunction + func);
+  }
+  return name === undefined ? place : `${name} (${place})`;
 }
 
 export const isStackOverflow = (thrown: unknown): boolean =>

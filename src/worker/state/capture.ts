@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import type { GuestFunction } from '../../guests/common/worker/builtin.js';
 import type { Capture, CapturedTable, CapturedValue } from '../../protocol/capture.js';
 import { move } from '../../protocol/channel/ring.js';
 import { ActorError, show } from '../../protocol/errors.js';
@@ -26,11 +27,11 @@ function nameOf(guest: Guest, kind: 'global' | 'table', index: number): string {
  * Reads a reference in the form that a snapshot stores. Gives `undefined` if it has no meaning outside this
  * instance.
  */
-function toHeld(read: () => unknown): CapturedValue | undefined {
+function toHeld(guest: Guest, read: () => unknown): CapturedValue | undefined {
   try {
     const value = read();
     if (value === null) return null;
-    if (typeof value === 'function') return Number(value.name);
+    if (typeof value === 'function') return guest.indexOfFunction(value as GuestFunction);
     return typeof value === 'number' ? [BigInt(value)] : undefined;
   } catch {
     // Merely reading an exnref from JavaScript throws.
@@ -42,7 +43,7 @@ function captureGlobal(guest: Guest, index: number, type: string): CapturedValue
   if (type === 'i32' || type === 'i64') return [BigInt(guest.global(index).value)];
   if (type === 'f32' || type === 'f64' || type === 'v128')
     return [guest.helper(bitsHelper(index))()].flat() as bigint[];
-  const held = toHeld(() => guest.global(index).value);
+  const held = toHeld(guest, () => guest.global(index).value);
   if (held === undefined) throw refuse(`${nameOf(guest, 'global', index)} holds a live ${type}`);
   return held;
 }
@@ -54,7 +55,7 @@ function captureTable(guest: Guest, index: number): CapturedTable {
     table.length,
     (slot) => table.peek(slot),
     (reference, slot) => {
-      const held = toHeld(() => reference);
+      const held = toHeld(guest, () => reference);
       if (held !== undefined) return held;
       throw refuse(`slot ${slot} of ${nameOf(guest, 'table', index)} holds a live ${table.type.element}`);
     },

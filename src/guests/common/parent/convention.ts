@@ -3,6 +3,7 @@ import type { CCallSpec } from '../../../io/ccall/command.js';
 import type { FunctionDescription } from '../../../io/functions.js';
 import type { PreparedCommand } from '../../../io/prepared-command.js';
 import type { Import, Layout, Signature } from '../../../protocol/layout.js';
+import type { LinkPlan } from '../../../protocol/linked.js';
 import type { ParamKind, ReturnKind } from '../../../protocol/setup.js';
 
 /** The values of an answer as the worker gets them, or else a clause that says what is wrong with the answer. */
@@ -84,6 +85,16 @@ export interface OwnedModule {
 
 /** The export `compileSource` of the `parent/index.ts` of a kind that has `sourceCode`. It gives a binary. */
 export type SourceCompiler = (input: { path: string } | { text: string }) => Promise<Uint8Array<ArrayBuffer>>;
+
+/** A binary that holds several core modules, as its kind has read it. */
+export interface PlannedBinary {
+  readonly linking: LinkPlan;
+  /** The kind's own description of the binary, which comes back to it as `OwnedModule.plan`. */
+  readonly plan: unknown;
+}
+
+/** The export `planLinking` of the `parent/linking.ts` of a kind that has `holdsModules`. `label` names the binary. */
+export type LinkingPlanner = (bytes: Uint8Array, label: string) => PlannedBinary;
 
 /** The default export of a kind's `parent/index.ts`. Most start from `numericConvention`, and replace some members. */
 export type ConventionFactory = (module: OwnedModule) => CallingConvention;

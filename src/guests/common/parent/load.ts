@@ -1,6 +1,6 @@
 import type { Layout } from '../../../protocol/layout.js';
 import { ownerOf } from '../../registry.js';
-import type { CallingConvention, ConventionFactory, SourceCompiler } from './convention.js';
+import type { CallingConvention, ConventionFactory, LinkingPlanner, SourceCompiler } from './convention.js';
 import { numericConvention } from './numbers.js';
 
 /** For each module, its conventions with and without the built-in of the kind that owns it. */
@@ -17,11 +17,17 @@ export async function loadSourceCompiler(kind: string): Promise<SourceCompiler> 
   return (await importParentPart(kind)).compileSource as SourceCompiler;
 }
 
+/** The planner of a kind that has `holdsModules`. */
+export async function loadLinkingPlanner(name: string): Promise<LinkingPlanner> {
+  return (await import(`../../${name}/parent/linking.js`)).planLinking;
+}
+
 /** The calling convention of a module that runs with these built-ins. A kind's code is loaded on first use. */
 export async function loadConvention(
   layout: Layout,
   bytes: Uint8Array,
   builtins: readonly string[],
+  plan?: unknown,
 ): Promise<CallingConvention> {
   const owner = ownerOf(layout);
   const hasBuiltin = owner !== undefined && builtins.includes(owner.name);
@@ -30,7 +36,7 @@ export async function loadConvention(
   const convention =
     known.get(hasBuiltin) ??
     (owner
-      ? (await importParentPart(owner.name)).default({ layout, bytes, hasBuiltin })
+      ? (await importParentPart(owner.name)).default({ layout, bytes, plan, hasBuiltin })
       : numericConvention(layout));
   known.set(hasBuiltin, convention);
   return convention;
