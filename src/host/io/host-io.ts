@@ -24,6 +24,8 @@ type IoHandlers = {
 };
 
 const nanoseconds = (ms: number): bigint => BigInt(Math.round(ms * 1000)) * 1000n;
+/** The monotonic clock starts from the wall's, so that it goes on sensibly in another process. */
+const monotonicTime = (): bigint => nanoseconds(performance.timeOrigin + performance.now());
 
 /** Performs one instance's host I/O on the parent: clocks, randomness, sleep, standard streams, files and HTTP. */
 export class HostIo {
@@ -35,10 +37,8 @@ export class HostIo {
     this.#files = new Files(preopens);
     const { signal } = this.#closed;
     this.#handlers = {
-      // The monotonic clock starts from the wall's, so that it goes on sensibly in another process.
-      clock: (which) => [
-        which === 'wall' ? nanoseconds(Date.now()) : nanoseconds(performance.timeOrigin + performance.now()),
-      ],
+      clock: (which) => [which === 'wall' ? nanoseconds(Date.now()) : monotonicTime()],
+      refreshClock: () => [monotonicTime()],
       random: (length) => [randomFillSync(new Uint8Array(length))],
       async sleep(milliseconds) {
         await sleep(milliseconds, signal);

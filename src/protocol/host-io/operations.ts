@@ -15,6 +15,12 @@ type Fallible = {
 export interface HostIoOps extends Fallible {
   /** Reads a clock in nanoseconds: since 1970, or on a clock that never goes back within a process. */
   clock(which: 'wall' | 'monotonic'): [nanoseconds: bigint];
+  /**
+   * Reads the monotonic clock for the running call's reading number `reading`. With `optional`, the guest has an
+   * earlier answer, and asks only once that is stale. A replay cannot tell staleness by itself, so it says that it is
+   * one, is then asked about every reading, and gives no time for those that the journal lacks.
+   */
+  refreshClock(reading: number, optional: 0 | 1): [nanoseconds?: bigint, replaying?: 1];
   random(length: number): [bytes: Uint8Array];
   sleep(milliseconds: number): [];
   /** Writes to standard output or error. Returns 0 if the reader has gone. */

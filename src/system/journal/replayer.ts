@@ -1,7 +1,7 @@
 import { memoryCommands } from '../../io/memory.js';
 import { prepareCommand } from '../../io/prepared-command.js';
 import { type ActorError, Exhausted } from '../../protocol/errors.js';
-import type { Command } from '../../protocol/messages.js';
+import { type Command, HOST_IO } from '../../protocol/messages.js';
 import type { Value } from '../../protocol/values.js';
 import { type CommandTarget, submit } from '../../supervisor/access.js';
 import type { CallRecorder, RecordedCommand } from '../../supervisor/imports/call-recorder.js';
@@ -101,8 +101,30 @@ export class JournalReplayer implements CallRecorder {
   }
 
   opened(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
-    const cursor = this.#cursor;
+    if (func === HOST_IO && args[0] === 'refreshClock') return this.#clockRoute(route, args);
     if (this.#wasPure(route, func, args)) return this.#pureRoute(route, func);
+    return this.#recordedRoute(route, func, args);
+  }
+
+  /** The route for the host I/O operation `refreshClock`, whose optional readings the journal may lack. */
+  #clockRoute(route: ImportRoute, args: readonly unknown[]): ImportRoute {
+    const [, , optional] = args;
+    if (optional && !this.#isNext(HOST_IO, args)) return fromJournal(route, () => []);
+    return {
+      ...this.#recordedRoute(route, HOST_IO, args),
+      accept: (values) => [(values as unknown[])[0], 1],
+    };
+  }
+
+  /** Whether the next event is a call of the import `func` with these arguments. */
+  #isNext(func: number, args: readonly unknown[]): boolean {
+    const [tag, called, recordedFingerprint] = this.#cursor.peek() ?? [];
+    return tag === EventTag.Import && called === func && recordedFingerprint === fingerprint(args);
+  }
+
+  /** The route for an import with effects, whose call must be the next event. */
+  #recordedRoute(route: ImportRoute, func: number, args: readonly unknown[]): ImportRoute {
+    const cursor = this.#cursor;
     if (this.#options.tolerant && cursor.skipTo(func)) this.#differed = true;
     const [tag, recorded, recordedFingerprint] = cursor.take() ?? [];
     if (tag !== EventTag.Import || recorded !== func)
@@ -130,12 +152,9 @@ export class JournalReplayer implements CallRecorder {
   #wasPure(route: ImportRoute, func: number, args: readonly unknown[]): boolean {
     if (route.named) {
       // All named imports share one index, but their names are among the arguments.
-      const [tag, called, recordedFingerprint] = this.#cursor.peek() ?? [];
+      const [tag] = this.#cursor.peek() ?? [];
       if (tag === EventTag.PureAnswer || tag === EventTag.PureUnwind) return true;
-      return (
-        !route.effect &&
-        !(tag === EventTag.Import && called === func && recordedFingerprint === fingerprint(args))
-      );
+      return !route.effect && !this.#isNext(func, args);
     }
     const { recorded } = this.#options;
     if (recorded) return recorded.functions.get(func)?.effect === false;

@@ -1,13 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { FileOps } from '../../../protocol/host-io/files.js';
 import type { GuestInstance } from '../../common/worker/instance.js';
+import { MAX_PATH_BYTES } from '../../common/worker/wasi.js';
 import { failWith } from './abi.js';
 import type { WasiState } from './state.js';
 import type { WasiVersion } from './versions.js';
-
-/** The most bytes in one host I/O message, which bounds how long the parent is kept busy. */
-export const CHUNK_BYTES = 2 ** 20;
-const MAX_PATH_BYTES = 4096;
 
 /**
  * The argument types for a string with a letter for each parameter: `i` has 32 bits, `j` 64, and `p` is a pointer or

@@ -1,10 +1,10 @@
 import { FileType, type NewTime } from '../../../protocol/host-io/files.js';
+import { MAX_ENTRIES_AT_ONCE } from '../../common/worker/wasi.js';
 import { FdFlag, failWith, Right, toPosition } from './abi.js';
 import { type SyscallContext, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
 const ENTRY_BYTES = 24;
-const MAX_ENTRIES_AT_ONCE = 256;
 const LAST_ADVICE = 5;
 
 /**

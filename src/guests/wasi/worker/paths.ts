@@ -1,14 +1,10 @@
 import { FileType, type Follow, Open } from '../../../protocol/host-io/files.js';
+import { pathBeneath } from '../../common/worker/wasi.js';
 import { FdFlag, FILE_RIGHTS, FOLDER_RIGHTS, failWith, Right, toRights, WRITE_RIGHTS } from './abi.js';
 import { type SyscallContext, syscall } from './context.js';
 import { newTimes } from './descriptors.js';
 
 const ALL_OFLAGS = Open.Create | Open.Folder | Open.Exclusive | Open.Truncate;
-/**
- * How much of a descriptor's path is kept. Only messages show it, and it would otherwise grow with each folder that
- * is opened from the last.
- */
-const KEPT_PATH_LENGTH = 1024;
 
 const follows = (lookup: number): Follow => (lookup & 1 ? 1 : 0);
 
@@ -42,7 +38,7 @@ export const pathCalls = {
       const opened = context.state.add({
         kind: isFile ? 'file' : 'folder',
         handle,
-        path: `${folder.path.replace(/\/$/, '')}/${path}`.slice(-KEPT_PATH_LENGTH),
+        path: pathBeneath(folder.path, path),
         rights: inheriting & (isFile ? FILE_RIGHTS & ~withheld : FOLDER_RIGHTS),
         inheriting: isFile ? 0 : inheriting,
         flags,

@@ -1,8 +1,8 @@
+import { MAX_POLLED } from '../../common/worker/wasi.js';
 import { errnoOf, failWith, Right } from './abi.js';
 import { type SyscallContext, syscall } from './context.js';
 import { checkClock, now } from './process.js';
 
-const MAX_SUBSCRIPTIONS = 4096;
 const EVENT_BYTES = 32;
 const [CLOCK, READ, WRITE] = [0, 1, 2];
 const ABSOLUTE = 1;
@@ -63,7 +63,7 @@ function wait({ guest: { host }, state }: SyscallContext, all: PollSubscription[
 
 export const pollCalls = {
   poll_oneoff: syscall('pppp', (context, subscriptionsAt, eventsAt, count, countAt) => {
-    if (count === 0 || count > MAX_SUBSCRIPTIONS) failWith('EINVAL');
+    if (count === 0 || count > MAX_POLLED) failWith('EINVAL');
     const { subscriptionBytes } = context.version;
     const given = context.bytes(subscriptionsAt, count * subscriptionBytes);
     const [events, result] = [

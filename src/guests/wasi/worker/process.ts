@@ -1,6 +1,7 @@
 import { exited } from '../../../protocol/errors.js';
+import { CHUNK_BYTES } from '../../common/worker/wasi.js';
 import { failWith } from './abi.js';
-import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
+import { type SyscallContext, syscall } from './context.js';
 
 /** Makes the two system calls that hand over a list of strings: one for its sizes, and one for its contents. */
 function strings(listOf: (context: SyscallContext) => readonly string[]) {

@@ -1,5 +1,5 @@
-import { ActorError, show } from '../../../protocol/errors.js';
 import type { Handle } from '../../../protocol/host-io/files.js';
+import { checkNothingOpen, checkNotNewer, restoredPreopen } from '../../common/worker/wasi.js';
 import { ALL_RIGHTS, FOLDER_RIGHTS, failWith, Right, STREAM_RIGHTS } from './abi.js';
 
 /** What a file descriptor's number stands for. */
@@ -38,11 +38,7 @@ function isSavedDescriptor(entry: unknown): boolean {
 
 function check(given: unknown): SavedState {
   const { version, stdinOffset, cpuEpoch, preopens, descriptors } = Object(given);
-  if (version > 1)
-    throw new ActorError(
-      'invalid_snapshot',
-      "The snapshot's WASI state is from a newer release of wasm-actors",
-    );
+  checkNotNewer(version, 1);
   const valid =
     version === 1 &&
     isCount(stdinOffset) &&
@@ -96,14 +92,7 @@ export class WasiState {
 
   save(): SavedState {
     const open = [...this.descriptors.values()].filter(({ kind }) => kind === 'file' || kind === 'folder');
-    if (open.length > 0) {
-      const names = open.slice(0, 5).map(({ kind, path }) => `the ${kind} ${show(path)}`);
-      const more = open.length > names.length ? ` and ${open.length - names.length} more` : '';
-      throw new ActorError(
-        'unsupported_feature',
-        `Cannot take a snapshot: the guest has ${names.join(', ')}${more} open on the host. Let it close that first`,
-      );
-    }
+    checkNothingOpen(open);
     const descriptors = [...this.descriptors].map(
       ([fd, { kind, handle, path, rights, inheriting, flags }]): SavedDescriptor => [
         fd,
@@ -138,13 +127,7 @@ export class WasiState {
       const rights = STREAM_RIGHTS | (what === 0 ? Right.Read : Right.Write);
       return { kind: 'stream', handle: what, path: '', rights, inheriting: 0, ...fresh };
     }
-    const handle = this.#preopens.indexOf(what);
-    if (handle < 0) {
-      throw new ActorError(
-        'invalid_snapshot',
-        `The snapshot's guest has the preopen ${show(what)}. Give a folder for it in preopens, with readOnly if it had that`,
-      );
-    }
+    const handle = restoredPreopen(this.#preopens, what);
     return { kind: 'preopen', handle, path: what, rights: FOLDER_RIGHTS, inheriting: ALL_RIGHTS, ...fresh };
   }
 }

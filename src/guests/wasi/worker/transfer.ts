@@ -1,5 +1,6 @@
+import { CHUNK_BYTES } from '../../common/worker/wasi.js';
 import { FdFlag, failWith, Right, SyscallFailure, toPosition } from './abi.js';
-import { CHUNK_BYTES, type SyscallContext, syscall } from './context.js';
+import { type SyscallContext, syscall } from './context.js';
 import type { Descriptor } from './state.js';
 
 const MAX_VECTORS = 1024;
