@@ -99,6 +99,17 @@ test('actors of one module share its heap on disk', async () => {
   await expect.poll(async () => (await sizesIn(handle.store, 'modules')).size, { timeout: 20_000 }).toBe(0);
 });
 
+test('a script that changes a few bytes in each of many blocks stores little more than those bytes', async () => {
+  const script = `const rows = Array.from({ length: 40 }, () => new Uint8Array(4096).fill(7));
+    export function mark(value) { for (const row of rows) row[100] = value; }
+    export const sum = () => rows.reduce((total, row) => row.reduce((a, b) => a + b, total), 0);`;
+  const handle = await restartable();
+  await (await handle.system.spawn('a', { script })).exports.mark(8);
+  const system = await handle.reopen();
+  expect(total(await sizesIn(handle.store, 'snapshots'))).toBeLessThan(20 * KIB);
+  expect(await system.actor('a').exports.sum()).toBe(40 * 4096 * 7 + 40);
+});
+
 test("an actor's own heap is written once, and its parts stay within twice its size", async () => {
   const handle = await restartable({ snapshotEvery: 1 });
   const [actor, plain] = [

@@ -19,6 +19,8 @@ export interface Manifest {
   /** Each is a part in the store, except the last if `inline` has its bytes. */
   readonly layers: readonly LayerInfo[];
   readonly inline: Uint8Array | undefined;
+  /** True if `inline` is a patch on the base image, and not the layer's bytes as they are. */
+  readonly patched: boolean;
 }
 
 type StoredManifest = [
@@ -27,6 +29,7 @@ type StoredManifest = [
   base: string | null,
   layers: [id: string, checksum: number, runs: readonly number[]][],
   inline: Uint8Array | null,
+  patched?: boolean,
 ];
 
 const manifests = new RecordFormat<StoredManifest>('its checkpoint', (z) => {
@@ -36,7 +39,14 @@ const manifests = new RecordFormat<StoredManifest>('its checkpoint', (z) => {
     (list) => Array.isArray(list) && list.length % 3 === 0 && list.every(Number.isSafeInteger),
   );
   const layer = z.tuple([z.string(), z.int(), runs]);
-  return z.tuple([z.unknown(), bytes, z.string().nullable(), z.array(layer), bytes.nullable()]);
+  return z.tuple([
+    z.unknown(),
+    bytes,
+    z.string().nullable(),
+    z.array(layer),
+    bytes.nullable(),
+    z.boolean().optional(),
+  ]);
 });
 
 /** A snapshot is a MessagePack map, whose first byte is above any version of a record. */
@@ -45,14 +55,14 @@ const FIRST_MAP_BYTE = 0x80;
 /** Whether a checkpoint holds a manifest. The first release stored a whole snapshot, and a repair still does. */
 export const isManifest = (stored: Uint8Array): boolean => (stored[0] ?? FIRST_MAP_BYTE) < FIRST_MAP_BYTE;
 
-export function encodeManifest({ capture, state, base, layers, inline }: Manifest): Uint8Array {
+export function encodeManifest({ capture, state, base, layers, inline, patched }: Manifest): Uint8Array {
   const stored = layers.map(({ id, checksum, runs }): StoredManifest[3][number] => [id, checksum, runs]);
-  return manifests.encode([encodeCapture(capture), state, base ?? null, stored, inline ?? null]);
+  return manifests.encode([encodeCapture(capture), state, base ?? null, stored, inline ?? null, patched]);
 }
 
 /** Throws `Damage` if the bytes are not a manifest. */
 export function decodeManifest(stored: Uint8Array): Manifest {
-  const [encoded, state, base, layers, inline] = manifests.decode(stored);
+  const [encoded, state, base, layers, inline, patched = false] = manifests.decode(stored);
   let capture: Capture;
   try {
     capture = decodeCapture(encoded);
@@ -60,7 +70,7 @@ export function decodeManifest(stored: Uint8Array): Manifest {
     throw new Damage(`its checkpoint is malformed: ${messageOf(cause)}`);
   }
   const infos = layers.map(([id, checksum, runs]) => ({ id, checksum, runs }));
-  return { capture, state, base: base ?? undefined, layers: infos, inline: inline ?? undefined };
+  return { capture, state, base: base ?? undefined, layers: infos, inline: inline ?? undefined, patched };
 }
 
 /** The ids of the parts that a store must hold for a manifest. */

@@ -7,6 +7,7 @@ import { Damage } from '../journal/records.js';
 import type { Store } from '../store/store.js';
 import type { BaseImages } from './base-images.js';
 import { decodeManifest, isManifest, partIdsOf } from './manifest.js';
+import { applyPatch } from './patch.js';
 
 export interface OpenCheckpointDeps {
   readonly store: Store;
@@ -50,12 +51,13 @@ export async function openCheckpoint(
   if (!isManifest(stored))
     return { start: stored, base: await baseImages.forSnapshot(config, signal), partIds: [] };
   const manifest = decodeManifest(stored);
-  const { capture, state, layers, inline } = manifest;
+  const { capture, state, layers, inline, patched } = manifest;
   const misfit = findMisfit(capture, 0, config.program.layout);
   if (misfit) throw new Damage(`the ${misfit} of its checkpoint do not fit its module`);
   const base = manifest.base === undefined ? undefined : await baseImages.byId(manifest.base, config, signal);
   const last = layers.at(-1);
-  const top = last && inline && { ...last, bytes: new Uint8Array(inline) };
+  const top = last &&
+    inline && { ...last, bytes: patched ? applyPatch(inline, last, base?.layer) : new Uint8Array(inline) };
   const start = {
     capture,
     state,

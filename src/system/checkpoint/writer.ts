@@ -7,8 +7,9 @@ import { blobOf } from '../configs.js';
 import { type CheckpointHeader, headers } from '../journal/records.js';
 import type { KeyRecord, NewCheckpoint, Position, Store } from '../store/store.js';
 import { encodeManifest, partIdsOf } from './manifest.js';
+import { patchOf } from './patch.js';
 
-/** A last layer of up to this size is stored in the manifest, so small changes never add parts to read. */
+/** A last layer, or its patch, of up to this size is stored in the manifest, so small changes never add parts to read. */
 const MAX_INLINE_BYTES = 64 * 1024;
 
 /** A checkpoint that has been taken and is not stored yet. */
@@ -45,8 +46,16 @@ export class CheckpointWriter {
     const command = checkpointCommand(base?.layer, this.#stored?.partIds ?? [], header.entries);
     const { capture, kept, added } = await submit(lifecycle, command, callSettings);
     const last = added.at(-1);
-    const inline = last && last.bytes.length <= MAX_INLINE_BYTES ? last.bytes : undefined;
-    const manifest = { capture, state, base: base?.id, layers: [...kept, ...added], inline };
+    const patch = last && patchOf(last, base?.layer, Math.min(last.bytes.length, MAX_INLINE_BYTES));
+    const inline = patch ?? (last && last.bytes.length <= MAX_INLINE_BYTES ? last.bytes : undefined);
+    const manifest = {
+      capture,
+      state,
+      base: base?.id,
+      layers: [...kept, ...added],
+      inline,
+      patched: patch !== undefined,
+    };
     return {
       header: headers.encode(header),
       snapshot: encodeManifest(manifest),
