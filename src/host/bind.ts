@@ -111,8 +111,10 @@ function globalProblem({ get, set }: GlobalMember, { type, mutable }: GlobalType
   return set && !mutable ? 'is constant, but an accessor is given: give a field' : undefined;
 }
 
-/** An import whose kind of guest may have its own way to pass what a host function declares. */
-interface DeclarationChecker {
+/** A function that the host can answer. Its kind of guest may have its own way to pass what the host declares. */
+interface FunctionImport {
+  readonly entry: Import;
+  readonly otherModule?: string | undefined;
   explainDeclaration?(
     params: FunctionMember['params'],
     returns: FunctionMember['returns'],
@@ -122,7 +124,8 @@ interface DeclarationChecker {
 /**
  * Matches a module's imports against the host's modules. Mismatches are collected in `problems`, not thrown.
  */
-export function bind(layout: Layout, imports: Imports, checkers: readonly DeclarationChecker[]): Bindings {
+export function bind(layout: Layout, imports: Imports, wanted: readonly FunctionImport[]): Bindings {
+  const wantedByIndex = new Map(wanted.map((each) => [each.entry.index, each]));
   const functions = new Map<number, FunctionMember | undefined>();
   const globals = new Map<number, BoundGlobal | undefined>();
   const problems: string[] = [];
@@ -130,7 +133,10 @@ export function bind(layout: Layout, imports: Imports, checkers: readonly Declar
   function bindOne(entry: Import): string | undefined {
     const { kind, index } = entry;
     const type = layout.globals[index] as GlobalType;
-    const member = memberOf(imports, entry, kind === 'global' && type.mutable);
+    const checker = kind === 'function' ? wantedByIndex.get(index) : undefined;
+    const member =
+      memberOf(imports, entry, kind === 'global' && type.mutable) ??
+      (checker?.otherModule && memberOf(imports, { module: checker.otherModule, name: entry.name }, false));
     if (!member) return undefined;
     if (kind !== 'function' && kind !== 'global')
       return "is made in the actor's thread from its declared type: leave it out";
@@ -138,7 +144,6 @@ export function bind(layout: Layout, imports: Imports, checkers: readonly Declar
       return `is given ${member.kind === 'global' ? show(member.get()) : 'a function'}`;
     if (member.kind === 'function') {
       functions.set(index, member);
-      const checker = checkers[index];
       if (checker?.explainDeclaration) return checker.explainDeclaration(member.params, member.returns);
       const signature = signatureOf(layout, index);
       return (
@@ -150,7 +155,8 @@ export function bind(layout: Layout, imports: Imports, checkers: readonly Declar
     return globalProblem(member, type);
   }
 
-  for (const entry of layout.imports) {
+  // The imports of a linked program's core modules are internal, and its kind says what the host can answer.
+  for (const entry of layout.linked ? wanted.map((each) => each.entry) : layout.imports) {
     let problem: string | undefined;
     try {
       problem = bindOne(entry);

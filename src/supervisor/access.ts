@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { ExportIndex } from '../io/calls.js';
 import { splitOptions, wrapCcall } from '../io/ccall/options.js';
 import { type Bytes, createMemory, type Memory, memoryCommands } from '../io/memory.js';
+import { nestExports } from '../io/nested-exports.js';
 import type { PreparedCommand, SubmitCommand } from '../io/prepared-command.js';
 import { sendRaw } from '../io/raw.js';
 import { findSurplus, type PublicMethod, refuseSurplus } from '../io/surplus.js';
@@ -176,7 +177,8 @@ export class GuestAccessor implements GuestAccess {
    */
   protected bindExports({ names }: ExportIndex): Exports {
     const bound = new Map<string, Exports[string]>();
-    const { resolvesNames } = this.#target.config.convention;
+    const { resolvesNames, exportPaths } = this.#target.config.convention;
+    if (exportPaths) return nestExports(exportPaths, (name) => this.bindExport(name)) as Exports;
     return new Proxy(names as Exports, {
       get: (_, name) => {
         if (typeof name !== 'string') return undefined;

@@ -69,10 +69,11 @@ export class ActorHandle extends GuestAccessor implements Actor {
    * functions when printed.
    */
   protected override bindExports(index: ExportIndex): Exports {
+    const { resolvesNames, exportPaths } = this.#lifecycle.config.convention;
+    if (exportPaths) return super.bindExports(index);
     const bound = Object.fromEntries(
       [...index.functions.keys()].map((name) => [name, this.bindExport(name)]),
     );
-    const { resolvesNames } = this.#lifecycle.config.convention;
     return Object.setPrototypeOf(bound, resolvesNames ? super.bindExports(index) : null);
   }
 }

@@ -97,7 +97,7 @@ class HandlerRoute implements ImportRoute {
         'import_failed',
         `Nothing answers the import ${this.label}. Give it as a function in imports, or give onImport`,
       );
-    this.#checkStubAllowed();
+    if (!this.#codec.optional) this.#checkStubAllowed();
     return stub(cell.state, call);
   }
 
@@ -203,8 +203,12 @@ export function routesFor(
   members: ReadonlyMap<number, FunctionMember | undefined>,
   enabled: EnabledBuiltins,
 ): ImportRoute[] {
-  return codecs.map((codec) => {
+  const routes: ImportRoute[] = [];
+  for (const codec of codecs) {
     const member = members.get(codec.entry.index);
-    return member ? memberRoute(codec, member) : new HandlerRoute(codec, layout, enabled);
-  });
+    routes[codec.entry.index] = member
+      ? memberRoute(codec, member)
+      : new HandlerRoute(codec, layout, enabled);
+  }
+  return routes;
 }

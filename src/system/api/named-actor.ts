@@ -1,5 +1,6 @@
 import { splitOptions, wrapCcall } from '../../io/ccall/options.js';
 import type { Memory } from '../../io/memory.js';
+import { bindWithMembers } from '../../io/nested-exports.js';
 import { type PublicMethod, refuseSurplus } from '../../io/surplus.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import type { Value } from '../../protocol/values.js';
@@ -98,7 +99,10 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
       // make this object look like a promise.
       exports ??= new Proxy(
         {},
-        { get: (_, key) => (typeof key === 'string' && key !== 'then' ? bind(key) : undefined) },
+        {
+          get: (_, key) =>
+            typeof key === 'string' && key !== 'then' ? bindWithMembers(key, bind) : undefined,
+        },
       );
       return exports;
     },

@@ -18,6 +18,10 @@ export interface ImportCodec {
   readonly signature: Signature;
   /** True if the import fails with `import_failed` when nothing answers it, and is not given zeros. */
   readonly needsAnswer?: boolean;
+  /** True if the import only informs the host, so that nothing need answer it. */
+  readonly optional?: boolean;
+  /** A second key under which the option `imports` may give the import's module, such as one without a version. */
+  readonly otherModule?: string | undefined;
   /** Turns what the worker sent into the arguments that a handler sees. */
   decodeArguments(values: unknown[]): unknown[];
   /** Encodes the `results` that `onImport` gave. */
@@ -52,13 +56,15 @@ export interface CallingConvention {
    * all numbers is passed on without a look at them.
    */
   readonly functions?: readonly FunctionDescription[];
+  /** If `exports` is nested, the properties that lead to each function. Joined by dots, they are its name. */
+  readonly exportPaths?: readonly (readonly string[])[];
   /** The command for `actor.call`. `finish` is to be given the list of results. */
   call<T>(target: unknown, args: unknown, finish: PreparedCommand<T>['finish']): PreparedCommand<T>;
   /** The command for `actor.exports[name](...args)`, which gives the bare result. */
   callExport(name: string, args: readonly unknown[]): PreparedCommand<unknown>;
   /** The command for `actor.ccall`. */
   ccall(call: CCallSpec): PreparedCommand<unknown>;
-  /** The imported functions, by the index with which the worker raises them. */
+  /** The functions that the host can answer. The worker raises each with the `index` of its entry. */
   readonly imports: readonly ImportCodec[];
   /** The codec of an import that the guest names only when it calls it, by raising `NAMED_IMPORT`. */
   namedImport?(module: string, name: string): ImportCodec;

@@ -1,0 +1,77 @@
+import { ExportIndex } from '../../../io/calls.js';
+import type { FunctionDescription } from '../../../io/functions.js';
+import { ActorError, show } from '../../../protocol/errors.js';
+import type { ConventionFactory } from '../../common/parent/convention.js';
+import { type ExportedFunction, exportedFunctions } from '../functions.js';
+import { camelCase } from '../names.js';
+import type { ComponentPlan } from '../plan.js';
+import { FunctionCaller } from './calls.js';
+import { createHandleCodec } from './handles.js';
+import { importCodecs } from './imports.js';
+
+const ANY_VALUE = { type: 'unknown', form: 'json' } as const;
+
+const describe = ({ paths, type }: ExportedFunction): FunctionDescription => ({
+  name: paths[0]?.join('.') as string,
+  params: type.params.map(({ name }) => ({ ...ANY_VALUE, name: camelCase(name) })),
+  returns: ANY_VALUE,
+});
+
+/** A component's functions take and give the JavaScript form of their WIT types. Their names have dots in them. */
+const componentConvention: ConventionFactory = (module) => {
+  const plan = module.plan as ComponentPlan;
+  const handles = createHandleCodec(plan);
+  const functions = exportedFunctions(plan);
+  // The index lists each function under its shortest name, and none of the core instances' exports.
+  const index = new ExportIndex({ ...module.layout, exports: [] });
+  const callers = new Map<string, FunctionCaller>();
+  for (const [position, { paths, type }] of functions.entries()) {
+    const caller = new FunctionCaller(position, type, handles);
+    const names = paths.map((path) => path.join('.'));
+    for (const name of names) callers.set(name, caller);
+    index.functions.set(names[0] as string, {
+      index: position,
+      signature: { params: [], results: [] },
+      crosses: true,
+    });
+  }
+
+  function callerOf(name: unknown): FunctionCaller {
+    if (typeof name !== 'string')
+      throw new ActorError(
+        'invalid_args',
+        `A component's functions are called by name, but the target is ${show(name)}`,
+      );
+    // For an unknown name, the index throws the error that lists the known ones.
+    if (!callers.has(name)) index.callable(name);
+    return callers.get(name) as FunctionCaller;
+  }
+
+  return {
+    index,
+    takesValues: true,
+    functions: functions.map(describe),
+    exportPaths: functions.flatMap(({ paths }) => paths),
+    kindData: plan,
+    imports: importCodecs(plan, handles),
+    call(target, args, finish) {
+      const caller = callerOf(target);
+      return caller.prepare(target as string, args, (encoded, state, fuelUsed) =>
+        finish(caller.decodeResults(encoded), state, fuelUsed),
+      );
+    },
+    callExport(name, args) {
+      const caller = callerOf(name);
+      return caller.prepare(name, args, caller.toBareResult);
+    },
+    ccall() {
+      throw new ActorError(
+        'unsupported_feature',
+        'A component takes values as they are. Use call or exports, not ccall',
+      );
+    },
+    typeOf: () => '(...args: unknown[]): Promise<unknown>',
+  };
+};
+
+export default componentConvention;
