@@ -67,7 +67,7 @@ function embedPrelude() {
 const expandKindImports = {
   name: 'expand-kind-imports',
   transform: (code) =>
-    code.replace(/import\(`\.\.\/\.\.\/\$\{name\}\/(\w+\/\w+\.js)`\)/, (_, part) => {
+    code.replace(/import\(`\.\.\/\.\.\/\$\{name\}\/(\w+\/\w+\.js)`\)/g, (_, part) => {
       const kinds = readdirSync('dist/guests').filter((kind) => existsSync(`dist/guests/${kind}/${part}`));
       return `({ ${kinds.map((kind) => `${kind}: () => import('../../${kind}/${part}')`)} })[name]()`;
     }),
