@@ -84,6 +84,7 @@ export function chooseBuiltins(
  * it needs none. The CLI and the console use it to name that built-in for their user.
  */
 export function builtinsToName(layout: Layout): BuiltinName[] | undefined {
+  if (ownerOf(layout)?.standalone) return undefined;
   const automatic = chooseBuiltins(layout, 'auto');
   const claimed = new Set(layout.imports.map((entry) => builtinFor(entry, layout)));
   const left = KINDS.filter(

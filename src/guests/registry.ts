@@ -28,7 +28,8 @@ export const KINDS: readonly GuestKind<BuiltinName, AddedModule>[] = REGISTRY;
 
 /** The kind that owns a module, if one does. */
 export const ownerOf = (layout: Layout): GuestKind<BuiltinName, AddedModule> | undefined =>
-  KINDS.find((kind) => kind.owns?.(layout));
+  // The names of a linked program's imports are no sign of any other kind.
+  KINDS.find((kind) => (!layout.linked || kind.holdsModules) && kind.owns?.(layout));
 
 /** The kind in whose format a binary holds several core modules, if it is no core module itself. */
 export const kindHolding = (bytes: Uint8Array): GuestKind<BuiltinName, AddedModule> | undefined =>
