@@ -166,6 +166,13 @@ export class GuestAccessor implements GuestAccess {
     });
   }
 
+  /** The function of `accessor.exports` with this name. Where `exports` is nested, the name has dots. */
+  static exportOf(accessor: GuestAccessor, name: string): Exports[string] | undefined {
+    return accessor.#target.config.convention.exportPaths
+      ? accessor.bindExport(name)
+      : accessor.exports[name];
+  }
+
   protected bindExport(name: string): Exports[string] {
     const { convention } = this.#target.config;
     return (...args) => this.submitCommand(() => convention.callExport(name, args) as PreparedCommand<Value>);

@@ -88,7 +88,9 @@ export async function resolveConfig(
   const withAdded = mode.stored?.answersAddedModules ?? answersAddedModules(asked, rules, host);
   const convention = await conventionOf(module, builtins);
   const owner = ownerOf(layout);
-  const bindings = bind(layout, owner?.standalone ? {} : (options.imports ?? {}), convention.imports);
+  // A standalone module's own imports are internal. For a linked program, `bind` looks only at the convention's.
+  const offered = owner?.standalone && !layout.linked ? {} : (options.imports ?? {});
+  const bindings = bind(layout, offered, convention.imports);
   if (options.allocator) checkAllocator(layout, options.allocator);
   const preopens = pinPreopens(options.preopens ?? {});
   const enabled = { builtins, answersAddedModules: withAdded };

@@ -1,5 +1,6 @@
 import type { CArguments, CParam } from '../../io/ccall/types.js';
 import { readSnapshot } from '../../io/snapshot/format.js';
+import { GuestAccessor } from '../../supervisor/access.js';
 import { restoreCommand, snapshotCommand } from '../../supervisor/state/snapshots.js';
 import type { Framework } from '../framework.js';
 import type { Handlers, TurnOperations } from '../operation.js';
@@ -21,7 +22,7 @@ export const createTurnHandlers = (
       free === undefined ? undefined : { free },
     ),
   export({ guest }, name, args) {
-    const bound = guest.exports[name];
+    const bound = GuestAccessor.exportOf(guest, name);
     // For a missing export, `call` fails with an error that lists what the module does export.
     return bound ? bound(...args) : guest.call(String(name));
   },

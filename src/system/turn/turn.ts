@@ -6,7 +6,6 @@ import { type CommandTarget, GuestAccessor, submit } from '../../supervisor/acce
 import type { ActorConfig } from '../../supervisor/config.js';
 import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings, type PendingCommand } from '../../supervisor/pending-command.js';
-import type { GuestAccess } from '../../supervisor/types.js';
 import { fingerprintOf, type PackedAnswer } from '../journal/answers.js';
 import { JournalRecorder, type Recording } from '../journal/recorder.js';
 import { packValue } from '../journal/values.js';
@@ -44,7 +43,7 @@ export class Turn implements CommandTarget, Recording {
   readonly operation: Operation;
   readonly recorder: JournalRecorder = new JournalRecorder(this);
   readonly callSettings: CallSettings;
-  readonly guest: GuestAccess = new GuestAccessor(this);
+  readonly guest = new GuestAccessor(this);
   /** Whether `run` is under way. */
   open = false;
   /** True once the guest has carried out the only command of a batchable operation. */

@@ -139,8 +139,7 @@ export function link(
     const { kind, index } = entry;
     if (kind === 'function') {
       const signature = signatureOf(layout, index);
-      // Only its built-in answers a linked program's host functions. The parent knows other imports by these indices.
-      const bound = !layout.linked && setup.functions.has(index);
+      const bound = setup.functions.has(index);
       const own = bound ? undefined : fromBuiltins(guest, (builtin) => builtin.func(entry, signature));
       const func = own ? guarded(guest, entry, own) : forward(guest, entry, signature);
       imports[externName(kind, index)] = setup.deterministic ? withCanonicalNans(func, signature) : func;

@@ -23,7 +23,9 @@ test.each([
 ])('a component comes back from %s', async (_, options) => {
   const handle = await restartable({ imports, ...options });
   await handle.system.spawn('a', LINKED, { limits: { fuel: 1_000_000, memoryBytes: 2 ** 23 } });
-  await expectSameAnswers(1, async (turn) => (turn % 9 === 8 ? await handle.reopen() : handle.system).actor('a'));
+  await expectSameAnswers(1, async (turn) =>
+    (turn % 9 === 8 ? await handle.reopen() : handle.system).actor('a'),
+  );
 });
 
 test('a component keeps its state through hibernation and archives', async () => {

@@ -51,7 +51,9 @@ describe.each([
   test('a trap names each function and its instance, and ends the actor', async () => {
     const actor = await startLinked({ limits });
     const { message } = await failsWith('wasm_trap', actor.exports.crash());
-    expect(message).toMatch(/at fail \(function 4 of core instance 0\)\n +at crash \(function \d+ of core instance 3\)/);
+    expect(message).toMatch(
+      /at fail \(function 4 of core instance 0\)\n +at crash \(function \d+ of core instance 3\)/,
+    );
     expect((await actor.closed).reason).toBe('wasm_trap');
   });
 });
@@ -74,7 +76,9 @@ test('all memories count against one cap', async () => {
   expect([await actor.exports.growBase(3), await actor.exports.growFirst(3)]).toEqual([1, -1]);
   const snapshot = await actor.snapshot();
   const { exports } = await startLinked({ limits, snapshot });
-  expect([await exports.growFirst(3), await exports.growFirst(2), await exports.growBase(1)]).toEqual([-1, 1, -1]);
+  expect([await exports.growFirst(3), await exports.growFirst(2), await exports.growBase(1)]).toEqual([
+    -1, 1, -1,
+  ]);
   expect((await failsWith('wasm_trap', exports.crash())).message).toContain('limits.memoryBytes');
   await failsWith('limit_exceeded', start(LINKED, { snapshot, limits: { memoryBytes: 5 * PAGE } }));
 });
