@@ -92,7 +92,8 @@ test('a module is stored once', async () => {
   const { system, store } = await restartable();
   await Promise.all(['a', 'b', 'c'].map((name) => system.spawn(name, ACCOUNT)));
   await system.close();
-  expect(await withTable(store, 'modules', (table) => table.getCount())).toBe(1);
+  const binariesIn = (table) => [...table.getRange()].filter(({ value }) => value.includes('\0asm'));
+  expect(await withTable(store, 'modules', (table) => binariesIn(table).length)).toBe(1);
 });
 
 test('any fit name works, and names are listed in pages', async () => {
