@@ -1,4 +1,5 @@
-import { isAnyArrayBuffer } from 'node:util/types';
+import { isAnyArrayBuffer, isDate } from 'node:util/types';
+import { toJsonText } from '../../io/ccall/json-text.js';
 import { viewOf } from '../../io/memory.js';
 import { checkHeapRoom } from '../../io/msgpack.js';
 import { isPlain } from '../../io/plain-object.js';
@@ -46,6 +47,25 @@ const copyBytes = (value: unknown): unknown =>
 /** Copies an argument deeply, because the caller may change it as soon as the method has returned. */
 export const copyArgument = <T>(value: T): T => mapArguments(value, copyBytes) as T;
 
+/**
+ * Copies an instance of a class, which a guest can take only as JSON. The copy gives the JSON that the instance has
+ * now. It keeps the class, so that a guest that takes no JSON still refuses it by name.
+ */
+function copyInstance(value: unknown): unknown {
+  if (isPrimitive(value) || ArrayBuffer.isView(value) || isAnyArrayBuffer(value)) return copyBytes(value);
+  if (isDate(value)) return new Date(value.getTime());
+  try {
+    const json: unknown = JSON.parse(toJsonText(value));
+    return Object.create(Object.getPrototypeOf(value), { toJSON: { value: () => json } });
+  } catch {
+    // No guest takes this value, and the call will say why.
+    return value;
+  }
+}
+
+/** Like `copyArgument`, for arguments that may be sent as JSON. Dates and instances of classes are copied too. */
+export const copyJsonArguments = <T>(args: T): T => mapArguments(args, copyInstance) as T;
+
 const encodeList = (args: unknown): unknown => encodeState(args, { wrapperLevels: 1 });
 const isPrimitive = (value: unknown): boolean => typeof value !== 'object' || value === null;
 
@@ -58,7 +78,7 @@ export function copyValues<T>(args: T): T {
   } catch (error) {
     if (!(error instanceof ActorError) || error.code !== 'unsupported_feature') throw error;
     // The refusal is left to the guest's calling convention, which can say what it takes.
-    return copyArgument(args);
+    return copyJsonArguments(args);
   }
 }
 

@@ -8,7 +8,7 @@ import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings } from '../../supervisor/pending-command.js';
 import type { Exports } from '../../supervisor/types.js';
 import type { AnswerOf, ArgsOf, Method, Operation, OperationTarget } from '../operation.js';
-import { copyArgument, copyValues } from './arguments.js';
+import { copyArgument, copyJsonArguments, copyValues } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 import type { NamedActor, NamedCallOptions } from './types.js';
 
@@ -73,7 +73,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
         func,
         returns ?? null,
         copyArgument(params ?? []),
-        copyArgument(args ?? []),
+        copyJsonArguments(args ?? []),
         ...(free ? [true] : []),
       ];
       return { name, method: 'ccall', args: call as ArgsOf<'ccall'>, ...(rest && checkCallOptions(rest)) };

@@ -104,3 +104,25 @@ test('the command line names the built-in, and grants hosts', async () => {
   expect(await cli('call', 'p', 'fetch', request, '--url', url)).toMatchObject({ code: 0, stderr: '' });
   expect(server.requests).toMatchObject([{ body: 'sent' }, { body: 'sent' }]);
 });
+
+test('an instance of a class is sent as it was when the call was made', async () => {
+  class Order {
+    #count = 1;
+    raise = () => this.#count++;
+    toJSON() {
+      return { count: this.#count };
+    }
+  }
+  class Point {
+    x = 1;
+  }
+  const system = await openForTest();
+  await system.spawn('plugin', PLUGIN, { builtins });
+  const [order, point, date] = [new Order(), new Point(), new Date(0)];
+  const expected = JSON.stringify({ order, point, date });
+  const echoed = system.actor('plugin').exports.echo({ order, point, date });
+  order.raise();
+  point.x++;
+  date.setTime(5);
+  expect(await text(echoed)).toBe(expected);
+});
