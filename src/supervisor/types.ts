@@ -21,12 +21,21 @@ export type Exports<V = Value> = Record<string, (...args: V[]) => Promise<V | V[
 type AnyFunction = (...args: never[]) => unknown;
 type AnyClass<Instance = unknown> = abstract new (...args: never[]) => Instance;
 
+/**
+ * Marks a script's function whose one result may be a list of numbers. The same type in a core module stands for
+ * several results. The property exists only for the compiler.
+ */
+type ListMark<Result> = [Extract<Result, readonly unknown[]>] extends [never]
+  ? unknown
+  : { readonly '~givesList'?: true };
+
 /** The functions of `T`, each made async. Its other members are left out. */
 type AsyncMethods<T> = {
   [Name in keyof T & string as T[Name] extends AnyFunction ? Name : never]: T[Name] extends (
     ...args: infer Args
   ) => infer Result
-    ? (...args: Args) => Promise<Awaited<Result>>
+    ? ((...args: Args) => Promise<Awaited<Result>>) &
+        ([Awaited<Result>] extends [Awaited<NumericResult>] ? ListMark<Awaited<Result>> : unknown)
     : never;
 };
 
@@ -46,7 +55,9 @@ export type TypedName<E> = string extends keyof E
   : {
       [Name in keyof E & string]: E[Name] extends (...args: infer Args) => infer Result
         ? [Args[number], Awaited<Result>] extends [Value | undefined, Awaited<NumericResult>]
-          ? never
+          ? '~givesList' extends keyof E[Name]
+            ? Name
+            : never
           : Name
         : never;
     }[keyof E & string];

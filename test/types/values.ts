@@ -131,3 +131,11 @@ export async function pools() {
   // @ts-expect-error The size is a number.
   await pool('plugin.wasm', { size: 'four' });
 }
+
+export async function listOfNumbers() {
+  const primes = await start<ExportsOf<{ below(limit: number): number[] }>>('primes.ts');
+  const { results } = await primes.call('below', [10]);
+  true satisfies Same<typeof results, number[][]>;
+  const list = await primes.exports.below(10);
+  true satisfies Same<typeof list, number[]>;
+}
