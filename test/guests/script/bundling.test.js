@@ -236,6 +236,25 @@ describe.each([
   ['a file', (script) => project({ 'script.ts': script })],
   ['text', (script) => ({ script })],
 ])('in %s', (_, sourceOf) => {
+  test.each([
+    'module.exports = class { n = 7; get() { return this.n; } };',
+    'exports.get = () => 7;',
+    'exports.__esModule = true; exports.default = class { get() { return 7; } };',
+  ])('the script may be CommonJS: %s', async (script) => {
+    expect(await (await started(sourceOf(script))).get()).toBe(7);
+  });
+
+  test('brackets that nest too deeply are refused, but not those in strings and comments', async () => {
+    const deep = `@sealed class A {}\nexport const a = ${'["]",'.repeat(200_000)}`;
+    expect(await failureOf(compile(sourceOf(deep)))).toMatchObject({
+      code: 'invalid_wasm',
+      message: expect.stringContaining('script.ts:2:5018: Brackets are nested deeper than 1000 levels'),
+    });
+    const open = '('.repeat(2000);
+    const { size } = await started(sourceOf(`/* ${open} */ export const size = () => '${open}'.length;`));
+    expect(await size()).toBe(2000);
+  });
+
   test('decorators, using, enums and top-level await work, and names are kept', async () => {
     const script = `#!/usr/bin/env node
       const log: string[] = await Promise.resolve([]);

@@ -65,6 +65,14 @@ test("a throw is guest_error at the user's file and line, and the actor lives on
 test.each([
   [`throw 'text'`, /^text$/],
   ['throw null', /^null$/],
+  [`throw ''`, /an empty string/],
+  ['throw { id: 5n, tags: new Set([1]) }', /^\{"id":"5n","tags":\[1\]\}$/],
+  [
+    `throw new Error('outer', { cause: new TypeError('inner') })`,
+    /^outer\n.*\nCaused by: TypeError: inner\n/s,
+  ],
+  [`const e = new Error('loop'); e.cause = e; e.stack = ''; throw e`, /^loop(\nCaused by: loop){3}$/],
+  [`await Promise.any([Promise.reject('down')])`, /^AggregateError\nCaused by: down$/],
   ['throw { code: 7 }', /^\{"code":7\}$/],
   ['throw new Proxy({}, { get() { throw 1; }, getPrototypeOf() { throw 1; } })', /cannot be shown/],
   [`throw new Error('x'.repeat(1e6))`, /^x{4096}…/],
@@ -172,4 +180,25 @@ test('a snapshot carries the fields, skips the constructor, and gives each copy 
   expect(ours[2]).not.toBe(theirs[2]);
   await original.restore(snapshot);
   expect((await original.exports.next())[1]).toBe(2);
+});
+
+test('a module with top-level await may export `then`', async () => {
+  const actor = await startScript('const n = await 7; export const then = () => n;');
+  expect((await actor.call('then')).results).toEqual([7]);
+});
+
+test('the start waits for a constructor that returns a promise', async () => {
+  const classOf = (work) => `export default class {
+    constructor() { return new Promise((resolve) => setTimeout(resolve, 1)).then(() => { ${work}; return this; }); }
+    get() { return this.n; }
+  }`;
+  expect(await (await startScript(classOf('this.n = 7'))).exports.get()).toBe(7);
+  expect((await failsWith('guest_error', startScript(classOf(`throw 'late'`)))).message).toBe('late');
+});
+
+test("an instance of the user's own DataView is refused, and not sent as no bytes", async () => {
+  const { exports } = await startForTest(INTERPRETER);
+  // biome-ignore lint/suspicious/noShadowRestrictedNames: The name is what is tested.
+  const { message } = await failsWith('invalid_args', exports.echo(new (class DataView {})()));
+  expect(message).toMatch(/args\[0\] is an instance of DataView/);
 });

@@ -6,6 +6,7 @@ import { decodeSource, detectEncoding } from './encoding.js';
 import { COMMON_OPTIONS, GUEST_GLOBAL, GUEST_MODULE, runEsbuild } from './esbuild.js';
 import { checkSize, MAX_INPUT_BYTES } from './limits.js';
 import type { EsbuildOutput } from './module.js';
+import { checkNesting } from './nesting.js';
 import { portablePath } from './source-map.js';
 
 /** Bundles a file and all that it imports into one ES module. */
@@ -70,6 +71,8 @@ const sourceLoader = (folder: string): Plugin => ({
         // A package may have a stray byte in a comment. Node accepts that, and the user cannot correct it.
         const isPackage = file.startsWith('node_modules/') && detectEncoding(bytes) === 'utf-8';
         const contents = isPackage ? bytes : decodeSource(bytes, file);
+        const isCode = attributes.type !== 'text' && /\.[cm]?[jt]s$/i.test(path);
+        if (isCode && typeof contents === 'string') checkNesting(contents, file);
         return { contents, loader: attributes.type === 'text' ? 'text' : 'default' };
       },
     );

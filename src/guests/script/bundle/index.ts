@@ -10,8 +10,8 @@ export { mapStack } from './source-map.js';
 /** A script with all that it imports, ready for the engine. Nothing in it depends on where the files were. */
 export interface Bundle {
   /**
-   * A classic script. Its completion value is the namespace object of the user's module, or a promise of it if the
-   * module uses top-level await. It finds `wasm-actors/guest` in the global `__wasmActorsGuest`.
+   * A classic script. Its completion value is the namespace object of the user's module. With top-level await, it
+   * is a promise of a list that holds that object. It finds `wasm-actors/guest` in the global `__wasmActorsGuest`.
    */
   code: string;
   /** The source map of `code`, as JSON. */

@@ -6,6 +6,8 @@ const MIB = 1024 * 1024;
 export const MAX_BUNDLE_BYTES = 8 * MIB;
 /** The most that the files of one script may hold together, before unused code is dropped. */
 export const MAX_INPUT_BYTES = 64 * MIB;
+/** How deeply the brackets of a script's own source may nest. */
+export const MAX_NESTING = 1000;
 /** How long one run of esbuild may take. */
 export const MAX_BUNDLING_MS = 60_000;
 

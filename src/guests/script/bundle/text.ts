@@ -11,6 +11,7 @@ import {
   rejectImports,
   withoutStatements,
 } from './module.js';
+import { checkNesting } from './nesting.js';
 
 /** The file name that errors and stacks give to a script that came as text. */
 const TEXT_FILE = 'script.ts';
@@ -22,6 +23,7 @@ const ONLY_GUEST = `a script that is given as text can import only "${GUEST_MODU
  */
 export async function bundleText(text: string): Promise<EsbuildOutput> {
   checkSize("The script's text", Buffer.byteLength(text), MAX_BUNDLE_BYTES);
+  checkNesting(text, TEXT_FILE);
   const output = await runEsbuild((esbuild) =>
     esbuild.transform(text.replace(/^\ufeff/, ''), {
       ...COMMON_OPTIONS,

@@ -22,11 +22,15 @@ function isClass(value: unknown): value is new () => object {
   return !!prototype && (!prototype.writable || getOwnPropertyNames(prototype.value ?? {}).length > 1);
 }
 
-/** Creates the actor's object, once for each actor. */
-export function construct(): void {
+/** Gives the default export, or a new instance if that is a class. Either may be a promise of the actor's object. */
+export function construct(): unknown {
   const exported = namespace.default;
-  if (isClass(exported)) actor = new exported();
-  else if (typeof exported === 'object' && exported !== null) actor = exported;
+  return isClass(exported) ? new exported() : exported;
+}
+
+/** Takes the actor's object, once for each actor. */
+export function setActor(created: unknown): void {
+  if (typeof created === 'object' && created !== null) actor = created;
   // A default export without methods, such as a table of settings, leaves the exported functions in charge.
   if (actor !== namespace && listFunctions(1).length === 0) actor = namespace;
 }

@@ -1,7 +1,7 @@
 import { Outcome, Request } from '../interface.js';
 import { decodeValue } from '../values/decode.js';
 import { encodeValue, UnsupportedValue } from '../values/encode.js';
-import { actor, construct, explainMissing, findFunction, setModule } from './actor.js';
+import { actor, construct, explainMissing, findFunction, setActor, setModule } from './actor.js';
 import { describeThrown, isOutOfMemory } from './errors.js';
 import { hooks } from './hooks.js';
 import { native } from './native.js';
@@ -61,6 +61,11 @@ function finishLoad(level: number, namespace: unknown): void {
   giveResult(level, undefined);
 }
 
+function finishConstruct(level: number, created: unknown): void {
+  setActor(created);
+  giveResult(level, undefined);
+}
+
 /** Ends the command with `finish` once `promise` has settled. */
 async function finishLater(level: number, promise: unknown, finish: typeof giveResult): Promise<void> {
   const serial = serials[level];
@@ -101,14 +106,17 @@ export function dispatch(
       begin(level);
       break;
     case Request.Loaded:
-      if (first instanceof NativePromise) void finishLater(level, first, finishLoad);
+      if (first instanceof NativePromise)
+        void finishLater(level, first, (_, list) => finishLoad(level, (list as unknown[])[0]));
       else finishLoad(level, first);
       break;
-    case Request.Construct:
+    case Request.Construct: {
       begin(level);
-      construct();
-      giveResult(level, undefined);
+      const created = construct();
+      if (created instanceof NativePromise) void finishLater(level, created, finishConstruct);
+      else finishConstruct(level, created);
       break;
+    }
     case Request.Idle:
       return hooks.onIdle() ? 1 : 0;
     case Request.Threw:

@@ -197,7 +197,9 @@ class Encoder {
   }
 
   private bytes(value: object, name: string): string {
-    if (!BYTE_CLASSES.has(name)) throw new UnsupportedValue(`is an instance of ${name}. ${ADVICE}`);
+    // A class of the user's own may have the name of one of these.
+    if (!BYTE_CLASSES.has(name) || !(isView(value) || name === 'ArrayBuffer'))
+      throw new UnsupportedValue(`is an instance of ${name}. ${ADVICE}`);
     const bytes = isView(value)
       ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
       : new Uint8Array(value as ArrayBuffer);

@@ -6,7 +6,9 @@ import { type Engine, type Handle, outOfMemory, type Primitive } from './engine.
 
 type Settlement = readonly [outcome: Primitive, text: Primitive, bytes: Primitive];
 
-const NEVER_SETTLES = "The script's promise can never settle: nothing is left to run that could resolve it";
+const NEVER_SETTLES =
+  "The script's promise can never settle: nothing is left to run that could resolve it. " +
+  'A timer that the constructor or an earlier call left behind never runs';
 
 /** Runs commands in the engine, each until its promise has settled. */
 export class Runner {
