@@ -5,7 +5,7 @@
  * - Its functions are the host functions, then every function of each instance (imports included), then its start
  *   function, which runs those of the instances.
  * - Its tables, memories, globals, tags and droppable segments are those that each instance defines, in turn.
- * - It imports the host functions, and exports nothing.
+ * - It imports the host functions, and exports only its main memory.
  *
  * Stored snapshots depend on this numbering.
  */

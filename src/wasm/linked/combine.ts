@@ -1,5 +1,13 @@
 import { ActorError, show } from '../../protocol/errors.js';
-import type { Extern, ExternKind, Import, Layout, LinkedInstance, Signature } from '../../protocol/layout.js';
+import type {
+  Extern,
+  ExternKind,
+  Import,
+  Layout,
+  LinkedInstance,
+  MemoryType,
+  Signature,
+} from '../../protocol/layout.js';
 import type { LinkPlan, LinkSource } from '../../protocol/linked.js';
 import { countOf, readSections, type Sections } from '../binary/sections.js';
 import { type CodeScan, scanCode } from '../parse/code-scan.js';
@@ -123,6 +131,13 @@ function combineFunctions(instances: readonly PlacedInstance[], { hostFunctions 
   return { types, functions, imports: [...imports.values()].sort((a, b) => a.index - b.index) };
 }
 
+/** Exports the memory that starts largest as `memory`, which is the one that `actor.memory` reaches. */
+function exportMainMemory(memories: readonly MemoryType[]): Extern[] {
+  const most = memories.reduce((largest, { min }) => Math.max(largest, min), 0);
+  const index = memories.findIndex(({ min }) => min === most);
+  return index < 0 ? [] : [{ kind: 'memory', name: 'memory', index }];
+}
+
 function checkSize({ modules, instances }: LinkPlan): void {
   const bytes = instances.reduce((sum, { module }) => sum + (modules[module]?.length ?? 0), 0);
   if (bytes <= MAX_INSTANTIATED_BYTES) return;
@@ -167,10 +182,11 @@ export function combine(bytes: Uint8Array, plan: LinkPlan): Combined {
   });
 
   const layouts = instances.map(({ layout }) => layout);
+  const memories = layouts.flatMap((each) => each.memories.slice(countImports(each, 'memory')));
   const layout: Layout = {
     ...combineFunctions(instances, plan),
-    exports: [],
-    memories: layouts.flatMap((each) => each.memories.slice(countImports(each, 'memory'))),
+    exports: exportMainMemory(memories),
+    memories,
     tables: layouts.flatMap((each) => each.tables.slice(countImports(each, 'table'))),
     globals,
     start: firstFunction,

@@ -155,7 +155,7 @@ test('strict names the import that nothing answers', async () => {
   expect(message).toContain('"demo:linked/host.ask"');
 });
 
-test('memory access reaches the first memory, and what needs core exports is refused', async () => {
+test('memory access reaches the first of the largest memories, and what needs core exports is refused', async () => {
   const actor = await startLinked();
   expect(await actor.memory.size()).toBe(PAGE);
   expect([...(await actor.memory.read(16, 1))]).toEqual([7]);
