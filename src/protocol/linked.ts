@@ -23,6 +23,10 @@ export interface LinkPlan {
   readonly hostFunctions: readonly { readonly module: string; readonly name: string }[];
 }
 
+/** The bytes of the core modules that a plan instantiates. A module counts once for each of its instances. */
+export const instantiatedBytes = ({ modules, instances }: LinkPlan): number =>
+  instances.reduce((sum, { module }) => sum + (modules[module]?.length ?? 0), 0);
+
 /** The name of an import or export in a rewritten module, and the name of the same thing in the combined program. */
 export type NamePair = readonly [own: string, combined: string];
 

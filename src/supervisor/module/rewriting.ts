@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js';
+import { instantiatedBytes } from '../../protocol/linked.js';
 import type { Program } from '../../protocol/messages.js';
 import { REWRITING_THREAD_FILE } from '../thread-files.js';
 import { type RewriteTask, runRewriteTask } from './rewriting-task.js';
@@ -24,7 +25,8 @@ let lastTask: Promise<unknown> = Promise.resolve();
  * blocked.
  */
 export async function buildProgram(task: RewriteTask): Promise<Program> {
-  if (task.bytes.length < LARGE_BYTES && !task.optimize) return runRewriteTask(task);
+  const size = task.linking ? instantiatedBytes(task.linking) : task.bytes.length;
+  if (size < LARGE_BYTES && !task.optimize) return runRewriteTask(task);
   const rewritten = lastTask.then(() => rewriteInThread(task));
   lastTask = rewritten.then(
     () => {},

@@ -8,13 +8,13 @@ import type {
   MemoryType,
   Signature,
 } from '../../protocol/layout.js';
-import type { LinkPlan, LinkSource } from '../../protocol/linked.js';
+import { instantiatedBytes, type LinkPlan, type LinkSource } from '../../protocol/linked.js';
 import { countOf, readSections, type Sections } from '../binary/sections.js';
 import { type CodeScan, scanCode } from '../parse/code-scan.js';
 import { parse } from '../parse/parse.js';
 import { tablesOfActiveSegments } from './deferred-segments.js';
 
-/** The most bytes of core modules that a program may instantiate. A module counts once for each of its instances. */
+/** The most bytes of core modules that a program may instantiate. */
 const MAX_INSTANTIATED_BYTES = 256 * 2 ** 20;
 
 const NO_SIGNATURE: Signature = { params: [], results: [] };
@@ -138,9 +138,8 @@ function exportMainMemory(memories: readonly MemoryType[]): Extern[] {
   return index < 0 ? [] : [{ kind: 'memory', name: 'memory', index }];
 }
 
-function checkSize({ modules, instances }: LinkPlan): void {
-  const bytes = instances.reduce((sum, { module }) => sum + (modules[module]?.length ?? 0), 0);
-  if (bytes <= MAX_INSTANTIATED_BYTES) return;
+function checkSize(plan: LinkPlan): void {
+  if (instantiatedBytes(plan) <= MAX_INSTANTIATED_BYTES) return;
   throw new ActorError(
     'limit_exceeded',
     `The core instances have more than ${MAX_INSTANTIATED_BYTES / 2 ** 20} MiB of modules between them`,

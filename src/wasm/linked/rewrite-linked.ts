@@ -52,6 +52,7 @@ export function rewriteLinked(
   const { layout, instances, grownTables } = combine(bytes, plan);
   const bounds = memoryBytes === undefined ? layout : lowerMaxima(memoryBytes, layout, grownTables);
   const sharesCap = memoryBytes !== undefined && layout.memories.length > 1;
+  // Each instance adds guards of its own. Here it matters only whether there will be any.
   const maxima = maximaOf({ ...bounds, guards: sharesCap ? [] : undefined }, layout);
   const parts = instances.map((instance, position) =>
     rewriteInstance(instance, position, { variant, bounds, maxima, sharesCap }),

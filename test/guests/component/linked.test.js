@@ -168,3 +168,17 @@ test('a core module that is not valid is named', async () => {
   bytes[bytes.indexOf(Buffer.of(0x20, 0, 0x41, 1, 0x74)) + 4] = 0x86;
   expect((await failsWith('invalid_wasm', compile(bytes))).message).toContain('core module 0');
 });
+
+/** A component that instantiates, `count` times, an empty core module with a custom section of `bytes`. */
+function repeating(count, bytes) {
+  const leb128 = (n) => (n < 128 ? [n] : [(n & 127) | 128, ...leb128(n >>> 7)]);
+  const section = (id, contents) => Buffer.concat([Buffer.of(id, ...leb128(contents.length)), contents]);
+  const module = Buffer.concat([Buffer.from('0061736d01000000', 'hex'), section(0, Buffer.alloc(bytes))]);
+  const instances = Buffer.concat([Buffer.from(leb128(count)), Buffer.alloc(3 * count)]);
+  return Buffer.concat([Buffer.from('0061736d0d000100', 'hex'), section(1, module), section(2, instances)]);
+}
+
+test('a module counts against the limit of size once for each of its instances', async () => {
+  await (await start(repeating(63, 2 ** 22))).stop();
+  expect((await failsWith('limit_exceeded', compile(repeating(64, 2 ** 22)))).message).toContain('256 MiB');
+});
