@@ -32,12 +32,12 @@ export function checkNothingOpen(open: readonly { readonly kind: string; readonl
   );
 }
 
-/** Refuses a saved state whose version is past `known`. */
-export function checkNotNewer(version: number, known: number): void {
+/** Refuses the saved state `name` if its version is past `known`. */
+export function checkNotNewer(name: string, version: number, known: number): void {
   if (version > known)
     throw new ActorError(
       'invalid_snapshot',
-      "The snapshot's WASI state is from a newer release of wasm-actors",
+      `The snapshot's ${name} state is from a newer release of wasm-actors`,
     );
 }
 

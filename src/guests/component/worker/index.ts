@@ -12,6 +12,7 @@ import { Misfit } from '../values/packing.js';
 import { functionCodecOf } from '../values/wire.js';
 import { HandleQuota, type SavedTable } from './abi/handle-table.js';
 import { ComponentRuntime, HOST } from './abi/runtime.js';
+import { runCommand } from './command.js';
 import { HostCalls } from './host-calls.js';
 import { HostHandles } from './host-handles.js';
 import type { HostInterfaces } from './host-interfaces.js';
@@ -84,6 +85,10 @@ function hostComponent(guest: GuestInstance, plan: ComponentPlan): Builtin {
       beginCall();
       calls[index] ??= bindExport(functions.exported[index] as ExportedFunction);
       return calls[index](encoded as unknown[]);
+    },
+    run() {
+      beginCall();
+      return runCommand(plan, (func) => runtime.callee(func, HOST, 'host')([]));
     },
     enterNestedCall() {
       nesting++;

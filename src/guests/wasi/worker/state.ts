@@ -38,7 +38,7 @@ function isSavedDescriptor(entry: unknown): boolean {
 
 function check(given: unknown): SavedState {
   const { version, stdinOffset, cpuEpoch, preopens, descriptors } = Object(given);
-  checkNotNewer(version, 1);
+  checkNotNewer('WASI', version, 1);
   const valid =
     version === 1 &&
     isCount(stdinOffset) &&

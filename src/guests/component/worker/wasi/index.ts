@@ -1,6 +1,7 @@
 import { ActorError } from '../../../../protocol/errors.js';
 import type { GuestInstance } from '../../../common/worker/instance.js';
 import type { ComponentPlan } from '../../plan.js';
+import { findRun } from '../command.js';
 import type { HostInterfaces } from '../host-interfaces.js';
 import { cliInterfaces } from './cli.js';
 import { clockInterfaces } from './clocks.js';
@@ -38,8 +39,7 @@ function find(from: string, name: string): WasiFunction | undefined {
 
 /** The interfaces of WASI 0.2, for one instance of a component. */
 export function createWasiHost(guest: GuestInstance, plan: ComponentPlan): HostInterfaces {
-  const isCommand = plan.exports.some(({ name }) => shortName(name) === 'cli/run');
-  const context = new WasiContext(guest, isCommand);
+  const context = new WasiContext(guest, findRun(plan) !== undefined);
   return {
     func(from, name) {
       const func = find(from, name);

@@ -101,7 +101,7 @@ function isResource(value: unknown): boolean {
 }
 
 function check(given: unknown): SavedState {
-  checkNotNewer(Object(given).version, VERSION);
+  checkNotNewer('WASI', Object(given).version, VERSION);
   const saved = given as SavedState;
   const isValid =
     hasFields(given, {
