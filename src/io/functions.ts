@@ -1,4 +1,5 @@
 import type { CParam } from './ccall/types.js';
+import type { ValueSchema } from './value-schema.js';
 
 /*
  * The description of a typed guest's functions. It is plain data, because the CLI, the console and the HTTP routes
@@ -20,6 +21,8 @@ export interface ValueDescription {
   /** The type in TypeScript's notation, for people to read. */
   readonly type: string;
   readonly form: ValueForm;
+  /** Present if the guest declares the type. JSON is then read by this schema, and `form` is only for words. */
+  readonly schema?: ValueSchema;
 }
 
 export interface ParameterDescription extends ValueDescription {
@@ -32,9 +35,14 @@ export interface ParameterDescription extends ValueDescription {
 /** A function that takes and gives JavaScript values. */
 export interface FunctionDescription {
   readonly name: string;
+  /** The other names by which it can be called. */
+  readonly aliases?: readonly string[];
   readonly params: readonly ParameterDescription[];
   readonly returns: ValueDescription;
 }
+
+export const findFunction = (functions: readonly FunctionDescription[] | undefined, name: string) =>
+  functions?.find((each) => each.name === name || each.aliases?.includes(name));
 
 /**
  * Gives the form of each argument of the function `name`, by its position. `functions` is absent for a guest that
@@ -45,7 +53,7 @@ export function argumentForms(
   name: string,
 ): (position: number) => ValueForm {
   if (!functions) return () => 'number';
-  const params = functions.find((each) => each.name === name)?.params ?? [];
+  const params = findFunction(functions, name)?.params ?? [];
   const others = params.find(({ rest }) => rest)?.form ?? 'json';
   return (position) => params[position]?.form ?? others;
 }

@@ -5,10 +5,12 @@ import {
   C_PARAM_TYPES,
   C_RETURN_TYPES,
   type FunctionDescription,
+  findFunction,
   formOfCType,
 } from '../../io/functions.js';
 import { toText } from '../../protocol/json.js';
 import type { Value } from '../../protocol/values.js';
+import { readTypedArguments } from '../../service/values/arguments.js';
 import { readableText, resultsToJson } from '../../service/values/results.js';
 import type { ModuleEntry } from '../../supervisor/module/compile.js';
 import { print } from '../output.js';
@@ -112,9 +114,10 @@ function callOf(
       (await actor.call(name, args as Value[], options)).results;
   if (functions) {
     const formOf = argumentForms(functions, name);
-    const givesBytes = functions.find((each) => each.name === name)?.returns.form === 'bytes';
+    const givesBytes = findFunction(functions, name)?.returns.form === 'bytes';
+    const parsed = words.map((word, i) => parseWord(word, formOf(i)));
     return {
-      call: callWith(words.map((word, i) => parseWord(word, formOf(i)))),
+      call: callWith(readTypedArguments(functions, name, parsed, (value) => value)),
       print: (results) => printValues(results, givesBytes),
     };
   }

@@ -10,10 +10,10 @@ export function addInspect(program: Command): void {
   program
     .command('inspect')
     .description(
-      "list a module's imports and exports, or its functions if it takes values, without running it",
+      "list a module's imports and exports, its functions if it takes values, or a component's WIT, without running it",
     )
     .argument('<file>', 'a .wasm, .wat, .js or .ts file')
-    .option('--json', 'print { id, toolchain, builtins, imports, exports, functions } as JSON')
+    .option('--json', 'print { id, toolchain, builtins, imports, exports, functions, interface } as JSON')
     .action(inspect);
 }
 
@@ -31,8 +31,15 @@ async function inspect(file: string, options: { json?: boolean }): Promise<void>
   ]
     .filter(Boolean)
     .join('\n');
-  const { functions } = await conventionOf(module);
-  if (options.json) print(JSON.stringify({ ...module, toolchain: toolchain?.id, builtins, functions }));
+  const convention = await conventionOf(module);
+  const { functions } = convention;
+  const interfaceText = convention.interfaceText?.();
+  if (options.json)
+    print(
+      JSON.stringify({ ...module, toolchain: toolchain?.id, builtins, functions, interface: interfaceText }),
+    );
+  // The head is a comment here, so that the output is a whole file in the guest's interface language.
+  else if (interfaceText) print(`${head.replace(/^/gm, '// ')}\n${interfaceText}`);
   else if (functions) {
     // The built-in answers its own imports, so only those that the user must answer are listed.
     const open = module.imports.filter((entry) => builtins && !answersFor(builtins, entry.module ?? ''));

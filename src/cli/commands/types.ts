@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { print } from '../output.js';
 
+const HEAD = '// Made by `wasm-actors types`. Use it as start<Exports>(source).';
 const OWN_TYPES =
   "// For the types that the source declares, use ExportsOf<YourClass> from 'wasm-actors' instead.";
 
@@ -16,16 +17,13 @@ async function types(file: string): Promise<void> {
   const { compile } = await import('../../supervisor/module/compile.js');
   const { conventionOf } = await import('../../supervisor/module/programs.js');
   const convention = await conventionOf(await compile(file));
+  if (convention.typeScript) return print(`${HEAD}\n${convention.typeScript()}`);
   const names = convention.functions?.map(({ name }) => name) ?? [...convention.index.functions.keys()];
   const members = names.map((name) => `  ${keyOf(name)}${convention.typeOf(name)};`);
   print(
-    [
-      '// Made by `wasm-actors types`. Use it as start<Exports>(source).',
-      ...(/\.m?ts$/i.test(file) ? [OWN_TYPES] : []),
-      'export interface Exports {',
-      ...members,
-      '}',
-    ].join('\n'),
+    [HEAD, ...(/\.m?ts$/i.test(file) ? [OWN_TYPES] : []), 'export interface Exports {', ...members, '}'].join(
+      '\n',
+    ),
   );
 }
 

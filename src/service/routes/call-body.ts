@@ -23,7 +23,7 @@ export const callBodySchema = z
     args: z
       .array(z.unknown())
       .describe(
-        'A typed guest gets these as they are. Any other takes numbers, and in JSON an i64 and "NaN", "Infinity" and ' +
+        'A typed guest gets these as they are, or read by the schemas in /actors/{name}/openapi.json. Any other takes numbers, and in JSON an i64 and "NaN", "Infinity" and ' +
           '"-Infinity" are strings. In a ccall, bytes are { "base64": "…" } or an array',
       ),
     params: z.array(z.enum(C_PARAM_TYPES)).describe('Makes the call a ccall, with arguments of these types'),

@@ -1,7 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { argumentForms, formOfCType } from '../../io/functions.js';
+import { isDeepStrictEqual } from 'node:util';
+import { formOfCType } from '../../io/functions.js';
 import { zod } from '../../io/libraries.js';
 import { asBuffer } from '../../io/memory.js';
+import type { ActorError } from '../../protocol/errors.js';
 import { setImmediate } from '../../protocol/timers.js';
 import { checkCallOptions } from '../../system/api/named-actor.js';
 import { checkName } from '../../system/api/names.js';
@@ -9,9 +11,10 @@ import type { NamedCallOptions } from '../../system/api/types.js';
 import type { ArgsOf, OperationTarget } from '../../system/operation.js';
 import { BYTES_TYPE, isMessagePack, JSON_TYPE, MSGPACK_TYPE, wantsMessagePack } from '../http/media.js';
 import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
-import { readArgument } from '../values/arguments.js';
+import { readArgument, readTypedArguments } from '../values/arguments.js';
 import { resultsToJson, resultsToMessagePack } from '../values/results.js';
 import { type CallBody, callBodySchema, callResultsSchema, readCallBody } from './call-body.js';
+import { describeActorApi } from './openapi.js';
 
 const z = zod();
 
@@ -60,15 +63,24 @@ async function call(
   { name, func, options }: CallTarget,
   given: readonly unknown[],
 ): Promise<Outcome> {
-  // A number means the same to every guest. For anything else, the guest's functions say how it is read.
-  let args = given;
-  if (given.some((arg) => typeof arg !== 'number')) {
-    const functions = await executor.perform({ name, method: 'functions', args: [] });
-    const formOf = argumentForms(functions, func);
-    args = given.map((arg, i) => readArgument(arg, formOf(i)));
-  }
+  const read = async () =>
+    readTypedArguments(await executor.perform({ name, method: 'functions', args: [] }), func, given);
+  const send = (args: readonly unknown[]) =>
+    executor.perform({ name, method: 'call', args: [func, args] as ArgsOf<'call'>, ...options });
+
+  // A number means the same to almost every function, so a call of numbers is sent without looking the function up.
+  const isUnread = given.every((arg) => typeof arg === 'number');
+  const args = isUnread ? given : await read();
   await othersRead();
-  return executor.perform({ name, method: 'call', args: [func, args] as ArgsOf<'call'>, ...options });
+  try {
+    return await send(args);
+  } catch (error) {
+    if (!isUnread || (error as ActorError).code !== 'invalid_args') throw error;
+    // A function that takes a bigint has refused the number before it ran.
+    const converted = await read();
+    if (isDeepStrictEqual(converted, given)) throw error;
+    return send(converted);
+  }
 }
 
 async function ccall(
@@ -87,7 +99,7 @@ async function ccall(
 const isCcall = ({ params, returns, free }: CallBody): boolean =>
   params !== undefined || returns !== undefined || free === true;
 
-export const callRoutes = ({ limiter, settings }: ServiceContext): HttpRoute[] => [
+const callRoute = ({ limiter, settings }: ServiceContext): HttpRoute =>
   route({
     method: 'POST',
     path: '/actors/:name/call/:function',
@@ -144,5 +156,19 @@ export const callRoutes = ({ limiter, settings }: ServiceContext): HttpRoute[] =
       reply.type(packed ? MSGPACK_TYPE : JSON_TYPE);
       return answer;
     },
-  }),
-];
+  });
+
+export function callRoutes(context: ServiceContext): HttpRoute[] {
+  const calls = callRoute(context);
+  const description = route({
+    method: 'GET',
+    path: '/actors/:name/openapi.json',
+    summary: "Read a description of a typed guest's functions, with the types that it declares",
+    responses: { 200: { description: 'OpenAPI 3.1', schema: z.looseObject({ openapi: z.string() }) } },
+    async handle({ params }) {
+      const details = await context.system.actor(params.name).describe();
+      return describeActorApi(details, calls, context.settings.token !== undefined);
+    },
+  });
+  return [calls, description];
+}

@@ -1,6 +1,13 @@
 import { createRequire } from 'node:module';
 import type { ZodType } from 'zod';
+import {
+  type FunctionDescription,
+  type ParameterDescription,
+  showFunctionType,
+  type ValueDescription,
+} from '../../io/functions.js';
 import { zod } from '../../io/libraries.js';
+import type { ActorDetails } from '../../system/api/types.js';
 import { BYTES_TYPE } from '../http/media.js';
 import type { Content, HttpRoute } from '../http/route.js';
 import { failure } from './schemas.js';
@@ -59,9 +66,65 @@ export function describeApi(routes: readonly HttpRoute[], needsToken: boolean): 
     const path = templateOf(route.path);
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) };
   }
+  return documentOf({ title: 'wasm-actors', version, description }, paths, needsToken);
+}
+
+/** The schema of a list of `values`, of which the optional ones at the end may be left out. */
+function listSchema(values: readonly (ValueDescription & Partial<ParameterDescription>)[]) {
+  const schemaOf = ({ name, type, schema }: (typeof values)[number]) => ({
+    title: name,
+    description: type,
+    ...schema,
+  });
+  const fixed = values.filter(({ rest }) => !rest);
+  return {
+    type: 'array',
+    ...(fixed.length > 0 && { prefixItems: fixed.map(schemaOf) }),
+    minItems: fixed.findLastIndex(({ optional }) => !optional) + 1,
+    ...(values.every(({ schema }) => schema) && { items: false }),
+  };
+}
+
+function callOperationOf(func: FunctionDescription, callRoute: HttpRoute) {
+  const json = (properties: object, required: string[]) => ({
+    'application/json': { schema: { type: 'object', properties, required } },
+  });
+  const { parameters, responses } = operationOf(callRoute);
+  const args = listSchema(func.params);
+  const { returns } = func;
+  const results = returns.schema ? listSchema([returns]) : { type: 'array', maxItems: 1 };
+  return {
+    operationId: func.name,
+    summary: func.name + showFunctionType(func),
+    parameters: parameters.filter((each) => each.in === 'header'),
+    requestBody: {
+      required: args.minItems > 0,
+      content: json(
+        { args, timeoutMs: { type: 'number' }, fuel: { type: 'integer' } },
+        args.minItems > 0 ? ['args'] : [],
+      ),
+    },
+    responses: { ...responses, 200: { description: 'The results', content: json({ results }, ['results']) } },
+  };
+}
+
+/** Builds an OpenAPI document with one operation for each function of a typed guest. */
+export function describeActorApi(
+  { name, module, functions = [] }: ActorDetails,
+  callRoute: HttpRoute,
+  needsToken: boolean,
+): object {
+  const paths = functions.map((func) => [
+    `/actors/${encodeURIComponent(name)}/call/${encodeURIComponent(func.name.replace(/\p{Surrogate}/gu, '\ufffd'))}`,
+    { post: callOperationOf(func, callRoute) },
+  ]);
+  return documentOf({ title: name, version: module }, Object.fromEntries(paths), needsToken);
+}
+
+function documentOf(info: object, paths: object, needsToken: boolean): object {
   return {
     openapi: '3.1.0',
-    info: { title: 'wasm-actors', version, description },
+    info,
     security: needsToken ? [{ token: [] }] : [],
     paths,
     components: {

@@ -31,10 +31,15 @@ const entry = z.object({
 const value = z.object({
   type: z.string().describe("The type in TypeScript's notation"),
   form: z.enum(['json', 'text', 'bytes', 'number']).describe('How the value is written in a word or in JSON'),
+  schema: z
+    .looseObject({})
+    .optional()
+    .describe('The JSON Schema of the value, if the guest declares its type'),
 });
 
 const typedFunction = z.object({
   name: z.string(),
+  aliases: z.array(z.string()).optional().describe('Other names by which it can be called'),
   params: z.array(
     value.extend({ name: z.string(), optional: z.boolean().optional(), rest: z.boolean().optional() }),
   ),

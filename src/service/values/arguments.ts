@@ -1,6 +1,8 @@
 import { isUint8Array } from 'node:util/types';
-import type { ValueForm } from '../../io/functions.js';
+import { argumentForms, type FunctionDescription, findFunction, type ValueForm } from '../../io/functions.js';
 import { unpackWithMaps } from '../../io/msgpack.js';
+import { isPlain } from '../../io/plain-object.js';
+import type { ValueSchema } from '../../io/value-schema.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { fromText } from '../../protocol/json.js';
 
@@ -60,3 +62,70 @@ const READERS: Readonly<Record<ValueForm, (given: unknown) => unknown>> = {
 
 /** Converts one value of a request's body to the argument that it stands for. */
 export const readArgument = (given: unknown, form: ValueForm): unknown => READERS[form](given);
+
+/** Reads a 64-bit integer. Its range is left for the call to check. */
+function readBigInt(given: unknown): unknown {
+  if (typeof given === 'string')
+    return given.length <= MAX_DIGITS && /^-?\d+$/.test(given) ? BigInt(given) : given;
+  if (typeof given !== 'number' || !Number.isInteger(given)) return given;
+  if (Number.isSafeInteger(given)) return BigInt(given);
+  throw new ActorError(
+    'invalid_args',
+    `The number ${given} is too large for JSON to hold exactly. Write it as a string of its digits`,
+  );
+}
+
+function readFloat(given: unknown): unknown {
+  if (typeof given === 'bigint') return Number(given);
+  return typeof given === 'string' && NOT_FINITE.test(given) ? (fromText('f64', given) ?? given) : given;
+}
+
+const isByte = (value: unknown): boolean => typeof value === 'number' && (value & 0xff) === value;
+
+const FORMAT_READERS: Readonly<Record<NonNullable<ValueSchema['format']>, (given: unknown) => unknown>> = {
+  int64: readBigInt,
+  uint64: readBigInt,
+  float: readFloat,
+  double: readFloat,
+  bytes: (given) => (Array.isArray(given) && given.every(isByte) ? Uint8Array.from(given) : readBytes(given)),
+};
+
+/**
+ * Converts a value in the JSON form that `schema` describes. What does not fit is passed on as it is, so that the call
+ * refuses it with its path. The walk goes no deeper than the schema.
+ */
+function readBySchema(given: unknown, schema: ValueSchema | false | undefined): unknown {
+  if (!schema) return given;
+  if (schema.anyOf) return given === null ? undefined : readBySchema(given, schema.anyOf[0]);
+  if (schema.format) return FORMAT_READERS[schema.format](given);
+  if (Array.isArray(given))
+    return given.map((item, i) => readBySchema(item, schema.prefixItems?.[i] ?? schema.items));
+  if (typeof given !== 'object' || given === null || !isPlain(given)) return given;
+  const { tag } = given as { tag?: unknown };
+  const { properties } = schema.oneOf?.find((each) => each.properties?.tag?.const === tag) ?? schema;
+  if (!properties) return given;
+  return Object.fromEntries(
+    Object.entries(given).map(([key, item]) => [
+      key,
+      readBySchema(item, Object.hasOwn(properties, key) && properties[key]),
+    ]),
+  );
+}
+
+/**
+ * Converts the arguments of the function `name` from their JSON forms, where its parameters have schemas. An argument
+ * without one is given to `readOther`.
+ */
+export function readTypedArguments(
+  functions: readonly FunctionDescription[] | undefined,
+  name: string,
+  given: readonly unknown[],
+  readOther: (given: unknown, form: ValueForm) => unknown = readArgument,
+): unknown[] {
+  const formOf = argumentForms(functions, name);
+  const params = findFunction(functions, name)?.params ?? [];
+  return given.map((arg, i) => {
+    const schema = params[i]?.schema;
+    return schema ? readBySchema(arg, schema) : readOther(arg, formOf(i));
+  });
+}

@@ -53,7 +53,7 @@ export interface CallingConvention {
   /**
    * The functions of a typed guest, as far as they are known without running it. HTTP, the CLI and the console read
    * arguments by these descriptions. It is absent if `call` takes only numbers. Over HTTP, a call whose arguments are
-   * all numbers is passed on without a look at them.
+   * all numbers is first tried as it is, so a number for a bigint must be `invalid_args` before the guest runs.
    */
   readonly functions?: readonly FunctionDescription[];
   /** If `exports` is nested, the properties that lead to each function. Joined by dots, they are its name. */
@@ -74,6 +74,10 @@ export interface CallingConvention {
   explainGuestError?(message: string): string;
   /** The TypeScript that follows a function's name in the interface that `wasm-actors types` prints. */
   typeOf(name: string): string;
+  /** All that `wasm-actors types` prints, for a guest whose `exports` are more than a flat list of functions. */
+  typeScript?(): string;
+  /** What the guest imports and exports, in its own interface language. `wasm-actors inspect` prints it. */
+  interfaceText?(): string;
   /** Reaches the worker's part of the kind as `Setup.kindData`, by structured clone. */
   readonly kindData?: unknown;
 }

@@ -1,21 +1,14 @@
 import { ExportIndex } from '../../../io/calls.js';
-import type { FunctionDescription } from '../../../io/functions.js';
 import { ActorError, show } from '../../../protocol/errors.js';
 import type { ConventionFactory } from '../../common/parent/convention.js';
-import { type ExportedFunction, exportedFunctions } from '../functions.js';
-import { camelCase } from '../names.js';
+import { exportedFunctions } from '../functions.js';
 import type { ComponentPlan } from '../plan.js';
 import { FunctionCaller } from './calls.js';
+import { describeFunctions } from './describe/functions.js';
+import { printTypeScript } from './describe/typescript.js';
+import { printWit } from './describe/wit.js';
 import { createHandleCodec } from './handles.js';
 import { importCodecs } from './imports.js';
-
-const ANY_VALUE = { type: 'unknown', form: 'json' } as const;
-
-const describe = ({ paths, type }: ExportedFunction): FunctionDescription => ({
-  name: paths[0]?.join('.') as string,
-  params: type.params.map(({ name }) => ({ ...ANY_VALUE, name: camelCase(name) })),
-  returns: ANY_VALUE,
-});
 
 /** A component's functions take and give the JavaScript form of their WIT types. Their names have dots in them. */
 const componentConvention: ConventionFactory = (module) => {
@@ -50,7 +43,7 @@ const componentConvention: ConventionFactory = (module) => {
   return {
     index,
     takesValues: true,
-    functions: functions.map(describe),
+    functions: describeFunctions(plan, functions),
     exportPaths: functions.flatMap(({ paths }) => paths),
     kindData: plan,
     imports: importCodecs(plan, handles),
@@ -71,6 +64,8 @@ const componentConvention: ConventionFactory = (module) => {
       );
     },
     typeOf: () => '(...args: unknown[]): Promise<unknown>',
+    typeScript: () => printTypeScript(plan, functions),
+    interfaceText: () => printWit(plan),
   };
 };
 

@@ -23,6 +23,9 @@ export interface Parameter {
   readonly type: string;
   readonly form: ValueForm;
   readonly rest?: boolean;
+  readonly optional?: boolean;
+  /** Present if the guest declares the type. */
+  readonly schema?: object;
 }
 
 export interface TypedFunction {

@@ -48,7 +48,8 @@ function typedChoices(functions: readonly TypedFunction[]): Choice[] {
     label: `${name}(${params.map(({ name, rest }) => (rest ? `...${name}` : name)).join(', ')})`,
     name,
     givesBytes: returns.form === 'bytes',
-    fields: () => params.map((param, i) => valueField(param, i, true)),
+    // An empty field for a declared string is the empty string, and not a missing argument.
+    fields: () => params.map((param, i) => valueField(param, i, !param.schema || param.optional === true)),
   }));
   const other = {
     label: 'Another function…',

@@ -81,17 +81,23 @@ function listToJson(text: string): string {
 
 /** A field for a named parameter. If it is `optional`, an empty field leaves the argument out. */
 export function valueField(
-  { name, form, rest }: Omit<Parameter, 'type'>,
+  { name, type, form, rest, schema }: Omit<Parameter, 'type'> & { readonly type?: string },
   i: number,
   optional: boolean,
 ): Field {
   const input = textInput({
     placeholder: rest ? 'JSON values, with commas between' : HINTS[form],
+    title: schema ? (type ?? '') : '',
     ariaLabel: `Argument ${i + 1}, ${name}`,
   });
   const toJson = rest ? listToJson : TO_JSON[form];
   return {
-    element: h('label', { className: 'named' }, h('small', {}, rest ? `...${name}` : name), input),
+    element: h(
+      'label',
+      { className: 'named' },
+      h('small', {}, rest ? `...${name}` : schema ? `${name}: ${type}` : name),
+      input,
+    ),
     read: () => (optional && input.value.trim() === '' ? undefined : toJson(input.value)),
   };
 }

@@ -46,8 +46,10 @@ function flatten({ kind }: WitType, parts: readonly ValueTypeItem[]): readonly V
   return FLAT[kind] ?? ['i32'];
 }
 
-function sizeOf(parts: readonly ValueTypeItem[], labels: number): number {
-  const size = parts.reduce((sum, part) => sum + part.size, 1 + labels);
+/** A label counts as one more part for each 16 bytes, since it is written out with each use of its type. */
+function sizeOf(parts: readonly ValueTypeItem[], labels: readonly string[]): number {
+  const ownSize = labels.reduce((sum, label) => sum + Math.ceil(label.length / 16), 1);
+  const size = parts.reduce((sum, part) => sum + part.size, ownSize);
   if (size > MAX_TYPE_SIZE) throw invalid(`a type expands to more than ${MAX_TYPE_SIZE} parts`);
   return size;
 }
@@ -55,7 +57,8 @@ function sizeOf(parts: readonly ValueTypeItem[], labels: number): number {
 function describe(type: WitType, parts: readonly ValueTypeItem[]): ValueTypeItem {
   const depth = parts.reduce((deepest, part) => Math.max(deepest, part.depth + 1), 0);
   if (depth > MAX_DEPTH) throw invalid(`a type is nested more than ${MAX_DEPTH} levels deep`);
-  const labels = 'names' in type ? type.names.length : 'cases' in type ? type.cases.length : 0;
+  const members = 'fields' in type ? type.fields : 'cases' in type ? type.cases : [];
+  const labels = 'names' in type ? type.names : members.map(({ name }) => name);
   return {
     sort: 'type',
     kind: 'value',
@@ -113,6 +116,7 @@ export function defineValueType(scope: Scope, syntax: ValueTypeSyntax): ValueTyp
     }
     case 'enum':
     case 'flags':
+      scope.plan.budget.countParts(syntax.names.length);
       return describe({ kind: syntax.kind, names: syntax.names }, parts);
     case 'own':
     case 'borrow': {
@@ -135,7 +139,10 @@ export function defineFunctionType(scope: Scope, syntax: FunctionTypeSyntax): Fu
     type: { params: named.map(({ name, item }) => ({ name, type: item.type })), result: result?.type },
     params,
     result,
-    size: sizeOf(parts, 0),
+    size: sizeOf(
+      parts,
+      named.map(({ name }) => name),
+    ),
     usesResources: parts.some((part) => part.usesResources),
   };
 }
