@@ -52,15 +52,36 @@ export type ExportsOf<Guest> =
 /** The names in `E` of the functions that take or give more than numbers. `call` takes its types from those. */
 export type TypedName<E> = string extends keyof E
   ? never
-  : {
-      [Name in keyof E & string]: E[Name] extends (...args: infer Args) => infer Result
-        ? [Args[number], Awaited<Result>] extends [Value | undefined, Awaited<NumericResult>]
-          ? '~givesList' extends keyof E[Name]
-            ? Name
-            : never
-          : Name
-        : never;
-    }[keyof E & string];
+  :
+      | {
+          [Name in keyof E & string]: E[Name] extends (...args: infer Args) => infer Result
+            ? [Args[number], Awaited<Result>] extends [Value | undefined, Awaited<NumericResult>]
+              ? '~givesList' extends keyof E[Name]
+                ? Name
+                : never
+              : Name
+            : never;
+        }[keyof E & string]
+      | NestedName<E>;
+
+/** The names of the async functions among the members of `T`. */
+type AsyncName<T> = {
+  [Name in keyof T & string]: T[Name] extends (...args: never[]) => Promise<unknown> ? Name : never;
+}[keyof T & string];
+
+/** The names, with a dot, of the async functions one level further down, such as `Counter.add`. */
+type MemberName<T> = { [Name in keyof T & string]: `${Name}.${AsyncName<T[Name]>}` }[keyof T & string];
+
+/** The names of a component's functions that lie in an interface or a resource, such as `api.Counter.add`. */
+type NestedName<E> =
+  MemberName<E> | { [Name in keyof E & string]: `${Name}.${MemberName<E[Name]>}` }[keyof E & string];
+
+/** The function of `E` that `call` reaches by `Name`. */
+export type FunctionAt<E, Name> = Name extends keyof E
+  ? E[Name]
+  : Name extends `${infer Head extends keyof E & string}.${infer Rest}`
+    ? FunctionAt<E[Head], Rest>
+    : never;
 
 type NumericResult = Promise<Value | readonly Value[]> | Promise<void>;
 
@@ -175,8 +196,8 @@ export interface StartOptions<State = unknown, V = Value> {
 /** `call` with the types that `E` has for the function. */
 type TypedCall<E, State, V> = <Name extends TypedName<E>, S = State, Context = unknown>(
   target: Name,
-  ...rest: CallParameters<E[Name], CallOptions<S, Context, V>>
-) => Promise<CallResult<S, ResultOf<E[Name]>>>;
+  ...rest: CallParameters<FunctionAt<E, Name>, CallOptions<S, Context, V>>
+) => Promise<CallResult<S, ResultOf<FunctionAt<E, Name>>>>;
 
 /** `call` for any function. It is declared as a method, since the compiler compares those less strictly. */
 interface UntypedCall<State, V> {

@@ -53,7 +53,11 @@ function parseJsonWord(word: string): unknown {
 /** Parses a number whose WebAssembly type is not known here. Any other word is left for the call to refuse. */
 function parseNumberWord(word: string): unknown {
   const float = fromText('f64', word);
-  return Number.isSafeInteger(float) ? float : (fromText('i64', word) ?? float ?? word);
+  if (Number.isSafeInteger(float)) return float;
+  const integer = fromText('i64', word) as bigint | undefined;
+  if (integer === undefined) return float ?? word;
+  // An i64 past 2^63 has wrapped around, but the parameter may be unsigned or a float.
+  return word.startsWith('-') ? integer : BigInt.asUintN(64, integer);
 }
 
 const PARSERS: Readonly<Record<ValueForm, (word: string) => unknown>> = {

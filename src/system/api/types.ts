@@ -9,6 +9,7 @@ import type {
   CallParameters,
   CallResult,
   Exports,
+  FunctionAt,
   GuestAccess,
   IfTyped,
   ImportAnswer,
@@ -139,8 +140,8 @@ export interface ActorDetails extends ActorInfo {
 /** A named actor's `call` with the types that `E` has for the function. */
 type TypedNamedCall<E, State> = <Name extends TypedName<E>>(
   target: Name,
-  ...rest: CallParameters<E[Name], NamedCallOptions>
-) => Promise<CallResult<State, ResultOf<E[Name]>>>;
+  ...rest: CallParameters<FunctionAt<E, Name>, NamedCallOptions>
+) => Promise<CallResult<State, ResultOf<FunctionAt<E, Name>>>>;
 
 /** A named actor's `call` for any function. */
 interface UntypedNamedCall<State, V> {
