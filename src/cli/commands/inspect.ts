@@ -10,7 +10,7 @@ export function addInspect(program: Command): void {
   program
     .command('inspect')
     .description(
-      "list a module's imports and exports, its functions if it takes values, or a component's WIT, without running it",
+      "list a module's imports and exports, or its functions or WIT if it takes values, without running it",
     )
     .argument('<file>', 'a .wasm, .wat, .js or .ts file')
     .option('--json', 'print { id, toolchain, builtins, imports, exports, functions, interface } as JSON')

@@ -1,4 +1,3 @@
-import type { AsyncResource } from 'node:async_hooks';
 import type { RingReader, RingWriter } from '../../protocol/channel/ring.js';
 import { ActorError, type ErrorCode, Exhausted, messageOf } from '../../protocol/errors.js';
 import { Command, Reply, ROOT_FRAME, runsGuest } from '../../protocol/messages.js';
@@ -248,7 +247,10 @@ export class WorkerSession implements ReplySource, Consumer {
     let outcome: readonly unknown[] | ActorError;
     this.inHandler = true;
     try {
-      const answer = (caller.origin as AsyncResource).runInAsyncScope(route.ask, route, frame, args);
+      // A guest without imports has no origin, but its kind may still ask the host, such as for random bytes.
+      const answer = caller.origin
+        ? caller.origin.runInAsyncScope(route.ask, route, frame, args)
+        : route.ask(frame, args);
       if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function') {
         this.#awaitAnswer(frame, answer);
         return true;
