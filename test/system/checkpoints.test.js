@@ -99,16 +99,22 @@ test('actors of one module share its heap on disk', async () => {
   await expect.poll(async () => (await sizesIn(handle.store, 'modules')).size, { timeout: 20_000 }).toBe(0);
 });
 
-test('a script that changes a few bytes in each of many blocks stores little more than those bytes', async () => {
-  const script = `const rows = Array.from({ length: 40 }, () => new Uint8Array(4096).fill(7));
-    export function mark(value) { for (const row of rows) row[100] = value; }
+test.each([40, 150])(
+  'a script that changes a few bytes in each of %i blocks stores little more than those bytes',
+  async (count) => {
+    const script = `const rows = Array.from({ length: ${count} }, () => new Uint8Array(4096).fill(7));
+    export function mark(value) { for (const row of rows) row[100] = value; if (value === 0) throw 'undo'; }
     export const sum = () => rows.reduce((total, row) => row.reduce((a, b) => a + b, total), 0);`;
-  const handle = await restartable();
-  await (await handle.system.spawn('a', { script })).exports.mark(8);
-  const system = await handle.reopen();
-  expect(total(await sizesIn(handle.store, 'snapshots'))).toBeLessThan(20 * KIB);
-  expect(await system.actor('a').exports.sum()).toBe(40 * 4096 * 7 + 40);
-});
+    const handle = await restartable({ snapshotEvery: 2 });
+    const actor = await handle.system.spawn('a', { script });
+    for (const value of [11, 10, 9, 8]) await actor.exports.mark(value);
+    await failsWith('guest_error', actor.exports.mark(0));
+    expect(await actor.exports.sum()).toBe(count * 4096 * 7 + count);
+    const system = await handle.reopen();
+    expect(total(await sizesIn(handle.store, 'snapshots'))).toBeLessThan(20 * KIB);
+    expect(await system.actor('a').exports.sum()).toBe(count * 4096 * 7 + count);
+  },
+);
 
 test("an actor's own heap is written once, and its parts stay within twice its size", async () => {
   const handle = await restartable({ snapshotEvery: 1 });

@@ -1,3 +1,5 @@
+import { crc32 } from 'node:zlib';
+import type { Layer } from '../../protocol/layers.js';
 import { submit } from '../../supervisor/access.js';
 import type { ActorLifecycle } from '../../supervisor/lifecycle.js';
 import type { CallSettings } from '../../supervisor/pending-command.js';
@@ -11,6 +13,30 @@ import { patchOf } from './patch.js';
 
 /** A last layer, or its patch, of up to this size is stored in the manifest, so small changes never add parts to read. */
 const MAX_INLINE_BYTES = 64 * 1024;
+
+/** So many new layers may be stored as one patch. More would rarely fit, and would be slow to compare. */
+const MAX_PATCHED_LAYERS = 4;
+
+/** One layer with the blocks of all of `layers`, which must not overlap. */
+function joinLayers(layers: readonly Layer[]): Layer {
+  const bytes = new Uint8Array(Buffer.concat(layers.map((layer) => layer.bytes)));
+  const runs = layers.flatMap((layer) => layer.runs);
+  return { id: `${layers[0]?.id}-joined`, runs, checksum: crc32(bytes), bytes };
+}
+
+/** Chooses the layers to store for those that a checkpoint adds, and the patch for the last, if a small one serves. */
+function withPatch(
+  added: readonly Layer[],
+  base: Layer | undefined,
+): { added: readonly Layer[]; patch: Uint8Array | undefined } {
+  if (added.length > 1 && added.length <= MAX_PATCHED_LAYERS) {
+    const joined = joinLayers(added);
+    const patch = patchOf(joined, base, MAX_INLINE_BYTES);
+    if (patch) return { added: [joined], patch };
+  }
+  const last = added.at(-1);
+  return { added, patch: last && patchOf(last, base, Math.min(last.bytes.length, MAX_INLINE_BYTES)) };
+}
 
 /** A checkpoint that has been taken and is not stored yet. */
 export interface TakenCheckpoint extends NewCheckpoint {
@@ -44,9 +70,9 @@ export class CheckpointWriter {
     const base = this.#base;
     const { module } = lifecycle.config;
     const command = checkpointCommand(base?.layer, this.#stored?.partIds ?? [], header.entries);
-    const { capture, kept, added } = await submit(lifecycle, command, callSettings);
+    const { capture, kept, added: changed } = await submit(lifecycle, command, callSettings);
+    const { added, patch } = withPatch(changed, base?.layer);
     const last = added.at(-1);
-    const patch = last && patchOf(last, base?.layer, Math.min(last.bytes.length, MAX_INLINE_BYTES));
     const inline = patch ?? (last && last.bytes.length <= MAX_INLINE_BYTES ? last.bytes : undefined);
     const manifest = {
       capture,
