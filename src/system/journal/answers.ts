@@ -51,7 +51,7 @@ export function fingerprintOf(operation: Operation, takesValues: boolean): strin
   } catch (cause) {
     if ((cause as ActorError).code !== 'unsupported_feature') throw cause;
     const why = explainUnfitArgument(operation) ?? `An argument ${messageOf((cause as ActorError).cause)}`;
-    throw new ActorError('invalid_args', `${why}, which no guest can take`, { cause });
+    throw new ActorError('invalid_args', `${why}, which a call with a key cannot take`, { cause });
   }
 }
 
