@@ -128,6 +128,8 @@ export interface LinkedInstance {
   readonly exports: readonly Extern[];
   /** The combined index of the instance's function 0. */
   readonly firstFunction: number;
+  /** The combined index of the global that points into the stack which the instance keeps in memory. */
+  readonly stackPointer: number | undefined;
   /** The instance's range in `InternalState.segments`. */
   readonly segments: IndexRange;
   /** The instance's range in `InternalState.functions`. */

@@ -168,9 +168,11 @@ export function combine(bytes: Uint8Array, plan: LinkPlan): Combined {
   let firstFunction = plan.hostFunctions.length;
   const linked = instances.map((each): LinkedInstance => {
     const { hidden, functions } = each.layout;
+    const stackPointer = each.layout.stackPointer ?? each.layout.inferredStackPointer;
     const instance = {
       exports: exportsOf(each),
       firstFunction,
+      stackPointer: stackPointer === undefined ? undefined : each.indices.global[stackPointer],
       segments: { start: segments, end: segments + hidden.segments },
       references: { start: references.length, end: references.length + hidden.functions.length },
     };

@@ -44,6 +44,11 @@ test.each([undefined, stub])('an unanswered import fails when it is called (%#)'
   expect(await exports.closeLedger()).toBeUndefined();
 });
 
+test("failed imports do not use up the guest's own stack", async () => {
+  const { exports } = await startForTest(STORE);
+  for (let i = 0; i < 4; i++) await failsWith('import_failed', exports.note('hello'));
+});
+
 test('strict lists the imports that nothing answers', async () => {
   const { imports } = storeImports();
   const { message } = await failsWith('link_failed', start(STORE, { strict: true, imports }));

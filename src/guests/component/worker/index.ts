@@ -17,6 +17,7 @@ import { HostCalls } from './host-calls.js';
 import { HostHandles } from './host-handles.js';
 import type { HostInterfaces } from './host-interfaces.js';
 import { checkState, initialState, type SavedState, STATE_VERSION } from './saved-state.js';
+import { StackPointers } from './stack-pointers.js';
 import { createWasiHost } from './wasi/index.js';
 
 const NO_INTERFACES: HostInterfaces = { func: () => undefined };
@@ -42,6 +43,7 @@ function hostComponent(guest: GuestInstance, plan: ComponentPlan): Builtin {
   const wasi = guest.setup.builtins.includes('wasi') ? createWasiHost(guest, plan) : NO_INTERFACES;
   const hostCalls = new HostCalls(guest, functions.host, wasi, handles);
   const runtime = new ComponentRuntime(guest, plan, hostCalls, quota);
+  const stacks = new StackPointers(guest);
   const calls: EncodedCall[] = [];
   /** How many commands from import handlers are running. */
   let nesting = 0;
@@ -69,6 +71,7 @@ function hostComponent(guest: GuestInstance, plan: ComponentPlan): Builtin {
         'unsupported_feature',
         'A component cannot be entered while it waits for an import, so call.actor cannot call it',
       );
+    stacks.note();
     wasi.beginCall?.();
   }
 
@@ -94,7 +97,10 @@ function hostComponent(guest: GuestInstance, plan: ComponentPlan): Builtin {
       nesting++;
       return () => nesting--;
     },
-    afterFailure: () => runtime.abandonCalls(),
+    afterFailure() {
+      runtime.abandonCalls();
+      stacks.restore();
+    },
     save: (): SavedState => ({
       version: STATE_VERSION,
       tables: runtime.instances.map((instance) => instance.handles.save()),
@@ -105,6 +111,7 @@ function hostComponent(guest: GuestInstance, plan: ComponentPlan): Builtin {
       const state = checkState(saved, plan);
       wasi.load?.(state.wasi);
       runtime.abandonCalls();
+      stacks.forget();
       quota.used = 0;
       for (const [at, instance] of runtime.instances.entries())
         instance.handles.load(state.tables[at] as SavedTable);
