@@ -9,7 +9,9 @@ import { withFolder } from '../system/stores.js';
 const { JCO } = process.env;
 
 /** Why the rows that compare with jco cannot run, or `undefined` if they can. */
-export const whyNoJco = JCO ? undefined : 'install @bytecodealliance/jco, and set JCO to the path of its command';
+export const whyNoJco = JCO
+  ? undefined
+  : 'install @bytecodealliance/jco, and set JCO to the path of its command';
 
 /** Has jco generate bindings for a component, and hands `use` the URL of their module. */
 export function withBindings(component, flags, use) {

@@ -67,6 +67,15 @@ test.each([
   await expect(exports.returns()).rejects.toThrow();
 });
 
+test('a component without imports can give a resource away, once', async () => {
+  const { exports } = await startForTest(RULES);
+  const index = await exports.newHandle(5);
+  await exports.Thing.$drop(await exports.ownHandle(index));
+  expect((await failsWith('wasm_trap', exports.ownHandle(index))).message).toContain(
+    'unknown handle index 1',
+  );
+});
+
 test('a child may call back into the component that called it', async () => {
   const actor = await startForTest(RULES);
   expect((await actor.call('enterChild', [0])).results).toEqual([]);
