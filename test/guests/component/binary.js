@@ -13,7 +13,7 @@ const section =
   (...entries) =>
     sized(id, vector(entries));
 
-export const component = (...sections) => [0, 0x61, 0x73, 0x6d, 0x0d, 0, 1, 0].concat(sections.flat());
+export const component = (...sections) => [0, 0x61, 0x73, 0x6d, 0x0d, 0, 1, 0].concat(...sections);
 export const nested = (...sections) => sized(4, component(...sections));
 export const [coreInstances, coreTypes, instances, aliases, types, canons, imports, exports] = [
   2, 3, 5, 6, 7, 8, 10, 11,
@@ -38,7 +38,9 @@ export const [MEMORY, REALLOC] = [
   [4, 1],
 ];
 
-export const coreModule = (...sections) => sized(1, [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, ...sections.flat()]);
+export const coreModule = (...sections) => sized(1, [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(...sections));
+export const moduleOfFunctions = (count) =>
+  coreModule(sized(3, uint(count).concat(new Array(count).fill(0))));
 const signature = (params) => [0x60, ...vector(times(params, () => 0x7f)), 1, 0x7f];
 const UNREACHABLE = [3, 0, 0, 0x0b];
 /** A core module that imports `host.f` of the type (i32) -> i32. */

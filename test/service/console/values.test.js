@@ -31,6 +31,24 @@ inChromium('values in the console', () => {
     await textIn(page, 'output pre').toBe('{\n  "sku": "5",\n  "count": 3\n}');
   });
 
+  test("a component's fields show their types, and are read by them", async () => {
+    const service = await serveForTest();
+    await service.system.spawn('forms', 'fixtures/components/forms.wasm');
+    const { page } = await openConsole(service, { hash: '#actor=forms' });
+    await page.getByLabel('Function').selectOption({ label: 'addUp(amount)' });
+    await textIn(page, '.call .named small').toBe('amount: bigint');
+    await page.getByLabel('Argument 1').fill('18446744073709551615');
+    await submit(page);
+    await textIn(page, 'output pre').toBe('"18446744073709551615"');
+
+    await page.getByLabel('Function').selectOption({ label: 'api.echoText(text)' });
+    await submit(page);
+    await textIn(page, 'output pre').toBe('""');
+    await page.getByLabel('Argument 1').fill('12');
+    await submit(page);
+    await textIn(page, 'output pre').toBe('"12"');
+  });
+
   test('the types of a ccall can be chosen for a core module', async () => {
     const service = await serveForTest();
     await service.system.spawn('p', 'fixtures/plugin.wasm');

@@ -38,6 +38,7 @@ export class ComponentReader extends BinaryReader {
   override name(): string {
     const bytes = this.take(this.u32());
     if (!isUtf8(bytes)) throw invalid('a name is not UTF-8');
+    this.budget.countName(bytes);
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
   }
 

@@ -50,11 +50,20 @@ class InterfacePrinter {
   readonly #interface: WitInterface;
   readonly #origins: Origins;
   readonly #names = new Map<Nameable, string>();
+  /** The printed functions of each resource, by its name. */
+  readonly #resourceMembers = new Map<string, string[]>();
 
   constructor(printed: WitInterface, origins: Origins) {
     this.#interface = printed;
     this.#origins = origins;
     for (const { name, item } of namedItems(printed)) if (!this.#names.has(item)) this.#names.set(item, name);
+    for (const { name, func } of printed.functions) {
+      const [, role, owner, member = ''] = /^\[(\w+)\]([^.]+)\.?(.*)$/.exec(name) ?? [];
+      if (owner === undefined) continue;
+      const members = this.#resourceMembers.get(owner) ?? [];
+      members.push(this.#member(role, member, func.type));
+      this.#resourceMembers.set(owner, members);
+    }
   }
 
   /** The `use` statements, and then each type that the interface defines. */
@@ -87,17 +96,18 @@ class InterfacePrinter {
     return packageName === splitName(this.#interface.name).packageName ? name : path;
   }
 
+  /** Prints a function of a resource, whose name in the binary is `[role]resource.member`. */
+  #member(role: string | undefined, member: string, type: FunctionType): string {
+    if (role === 'static') return `${identifier(member)}: static func${this.#signature(type)};`;
+    if (role === 'method') {
+      return `${identifier(member)}: func${this.#signature({ ...type, params: type.params.slice(1) })};`;
+    }
+    // A constructor states its result only if it can fail.
+    return `constructor${this.#signature(type.result?.kind === 'own' ? { ...type, result: undefined } : type)};`;
+  }
+
   #resource(resourceName: string): string[] {
-    const members = this.#interface.functions.flatMap(({ name, func: { type } }) => {
-      const [, role, owner, member = ''] = /^\[(\w+)\]([^.]+)\.?(.*)$/.exec(name) ?? [];
-      if (owner !== resourceName) return [];
-      if (role === 'static') return `${identifier(member)}: static func${this.#signature(type)};`;
-      if (role === 'method') {
-        return `${identifier(member)}: func${this.#signature({ ...type, params: type.params.slice(1) })};`;
-      }
-      // A constructor states its result only if it can fail.
-      return `constructor${this.#signature(type.result?.kind === 'own' ? { ...type, result: undefined } : type)};`;
-    });
+    const members = this.#resourceMembers.get(resourceName) ?? [];
     const head = `resource ${identifier(resourceName)}`;
     return members.length > 0 ? block(head, members) : [`${head};`];
   }

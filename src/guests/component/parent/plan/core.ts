@@ -44,8 +44,9 @@ function fits(given: CoreExternType, wanted: CoreExternType, budget: WorkBudget)
 export function moduleFits(given: ModuleType, wanted: ModuleType, budget: WorkBudget): boolean {
   budget.countDefinitions(given.imports.length + wanted.imports.length + wanted.exports.size);
   for (const { module, name } of [...given.imports, ...wanted.imports]) {
-    budget.countParts((module.length + name.length) >> 6);
+    budget.countName(module + name);
   }
+  for (const name of wanted.exports.keys()) budget.countName(name);
   const offered = new Map(wanted.imports.map((entry) => [importKey(entry), entry.type]));
   const isMet = (offer: CoreExternType | undefined, need: CoreExternType) =>
     offer !== undefined && fits(offer, need, budget);
@@ -91,6 +92,7 @@ export function instantiateModule(
   budget.countParts(args.size + 2 * declaredImports.length);
   const instances = new Map([...args].map(([name, index]) => [name, scope.get('core instance', index)]));
   const imports = declaredImports.map((wanted) => {
+    budget.countName(wanted.module + wanted.name);
     const given = instances.get(wanted.module)?.exported(wanted.name);
     if (given && fits(given, wanted.type, budget)) return given.item;
     const problem = given ? 'has the wrong type' : 'is missing';

@@ -50,6 +50,7 @@ export class Scope implements OuterScope {
 
   resolveAlias(alias: Alias): Item {
     if (alias.kind === 'outer alias') return this.outer(alias.sort, alias.count, alias.index);
+    this.plan.budget.countName(alias.name);
     const item =
       alias.kind === 'export alias'
         ? this.get('instance', alias.instance).exports.get(alias.name)
