@@ -43,7 +43,8 @@ export async function startRates(component) {
     const { instantiate } = await import(bindings);
     const cores = new Map();
     const coreOf = (name) =>
-      cores.get(name) ?? cores.set(name, new WebAssembly.Module(readFileSync(new URL(name, bindings)))).get(name);
+      cores.get(name) ??
+      cores.set(name, new WebAssembly.Module(readFileSync(new URL(name, bindings)))).get(name);
     return interleave({
       actor: () =>
         startRate(

@@ -1,5 +1,6 @@
 import { toolchainOf } from '../../guests/toolchains.js';
 import { ActorError, messageOf } from '../../protocol/errors.js';
+import type { Layout } from '../../protocol/layout.js';
 import type { LinkPlan } from '../../protocol/linked.js';
 import type { Program } from '../../protocol/messages.js';
 import { rewrite, type Variant } from '../../wasm/rewrite.js';
@@ -18,6 +19,8 @@ export interface RewriteTask {
   readonly optimize?: { readonly execArgv: readonly string[] };
 }
 
+const stackHintsOf = (layout: Layout) => toolchainOf(layout)?.stack;
+
 /**
  * Rewrites and compiles a module, and blocks the thread meanwhile. Even `WebAssembly.compile` would block, for a time that grows
  * with the module.
@@ -25,11 +28,11 @@ export interface RewriteTask {
 export async function runRewriteTask(task: RewriteTask): Promise<Program> {
   const { bytes, linking, variant } = task;
   if (!linking) {
-    const { binary, ...described } = rewrite(bytes, variant, (layout) => toolchainOf(layout)?.stack);
+    const { binary, ...described } = rewrite(bytes, variant, stackHintsOf);
     return { module: compileRewritten(binary, task), ...described };
   }
   const { rewriteLinked } = await import('../../wasm/linked/rewrite-linked.js');
-  const { module, ...described } = rewriteLinked(bytes, linking, variant);
+  const { module, ...described } = rewriteLinked(bytes, linking, variant, stackHintsOf);
   const parts = module.parts.map((part) => ({ ...part, module: compileRewritten(part.module, task) }));
   return { module: { ...module, parts }, ...described, definitions: undefined };
 }

@@ -12,6 +12,7 @@ import { instantiatedBytes, type LinkPlan, type LinkSource } from '../../protoco
 import { countOf, readSections, type Sections } from '../binary/sections.js';
 import { type CodeScan, scanCode } from '../parse/code-scan.js';
 import { parse } from '../parse/parse.js';
+import type { StackHintsOf } from '../parse/stack-pointer.js';
 import { tablesOfActiveSegments } from './deferred-segments.js';
 
 /** The most bytes of core modules that a program may instantiate. */
@@ -48,11 +49,11 @@ export const countImports = ({ imports }: Layout, kind: ExternKind): number =>
 const cannotLink = (problem: string): ActorError =>
   new ActorError('invalid_wasm', `The core instances cannot be linked: ${problem}`);
 
-function readModule(bytes: Uint8Array): CoreModule {
+function readModule(bytes: Uint8Array, stackHintsOf: StackHintsOf): CoreModule {
   // The plan says where a shared library goes, so its `dylink` section is of no use.
   const sections = { ...readSections(bytes), dylink: undefined };
   const scan = scanCode(sections);
-  return { sections, scan, layout: parse(sections, scan, () => ({ noPointer: true })) };
+  return { sections, scan, layout: parse(sections, scan, stackHintsOf) };
 }
 
 /** Gives every index of every instance its combined index. */
@@ -147,10 +148,10 @@ function checkSize(plan: LinkPlan): void {
 }
 
 /** Reads the core modules of a plan, which the engine has validated, and makes the layout that linked.ts describes. */
-export function combine(bytes: Uint8Array, plan: LinkPlan): Combined {
+export function combine(bytes: Uint8Array, plan: LinkPlan, stackHintsOf: StackHintsOf): Combined {
   checkSize(plan);
   const modules = plan.modules.map(({ offset, length }) =>
-    readModule(bytes.subarray(offset, offset + length)),
+    readModule(bytes.subarray(offset, offset + length), stackHintsOf),
   );
   const placed = placeInstances(modules, plan);
   const globals = placed.flatMap(({ layout }) => layout.globals.slice(countImports(layout, 'global')));

@@ -26,6 +26,7 @@ import { Additions } from '../codegen/additions.js';
 import { addHelpers, needsBitsHelpers } from '../helpers.js';
 import { addGuards, type Bounds, checkCappable, lowerMaxima, writeBounds } from '../limits/cap.js';
 import { maximaOf } from '../limits/growth.js';
+import type { StackHintsOf } from '../parse/stack-pointer.js';
 import { rewriteCode, type Variant, writeExports, writeImports } from '../rewrite.js';
 import { combine, countImports, type PlacedInstance } from './combine.js';
 import { deferSegments } from './deferred-segments.js';
@@ -47,9 +48,10 @@ export function rewriteLinked(
   bytes: Uint8Array,
   plan: LinkPlan,
   variant: Variant,
+  stackHintsOf: StackHintsOf,
 ): { module: LinkedModule<Uint8Array<ArrayBuffer>>; layout: Layout; maxima: Maxima } {
   const { metered, memoryBytes } = variant;
-  const { layout, instances, grownTables } = combine(bytes, plan);
+  const { layout, instances, grownTables } = combine(bytes, plan, stackHintsOf);
   const bounds = memoryBytes === undefined ? layout : lowerMaxima(memoryBytes, layout, grownTables);
   const sharesCap = memoryBytes !== undefined && layout.memories.length > 1;
   // Each instance adds guards of its own. Here it matters only whether there will be any.

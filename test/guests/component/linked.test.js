@@ -182,3 +182,14 @@ test('a module counts against the limit of size once for each of its instances',
   await (await start(repeating(63, 2 ** 22))).stop();
   expect((await failsWith('limit_exceeded', compile(repeating(64, 2 ** 22)))).message).toContain('256 MiB');
 });
+
+test('a snapshot of version 1 opens with the state of every core instance', async () => {
+  const sample = (name) => readFileSync(new URL(`../../../fixtures/formats/${name}`, import.meta.url));
+  const snapshot = sample('linked-1.msgpack');
+  const { exports } = await startForTest(sample('linked-1.wasm'), { imports, snapshot });
+  const totals = [];
+  for (const slot of [0, 1, 2, 3, 4]) totals.push(await exports.step(slot, 1));
+  expect(totals).toEqual([20, 22, 123, 125, 136]);
+  expect([await exports.scale(2), await exports.growBase(0), await exports.growFirst(0)]).toEqual([3, 1, 2]);
+  await failsWith('wasm_trap', exports.take());
+});
