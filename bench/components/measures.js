@@ -4,7 +4,7 @@ import { start } from 'wasm-actors';
 import { check, interleave, rate } from '../harness.js';
 import { withBindings } from './jco.js';
 
-const ECHO = new URL('../../fixtures/components/echo.wasm', import.meta.url);
+export const ECHO = new URL('../../fixtures/components/echo.wasm', import.meta.url);
 
 const BATCH = 50;
 

@@ -193,3 +193,20 @@ test('a snapshot of version 1 opens with the state of every core instance', asyn
   expect([await exports.scale(2), await exports.growBase(0), await exports.growFirst(0)]).toEqual([3, 1, 2]);
   await failsWith('wasm_trap', exports.take());
 });
+
+test.each([
+  ['a later call', 1, 1024],
+  ['that call', 0, 1008],
+])('a stack that is made in the first call survives a failed import in %s', async (_, goodCalls, top) => {
+  let fails = false;
+  const ask = () => {
+    if (fails) throw new Error('no');
+  };
+  const source = new URL('../../../fixtures/components/lazy-stack.wasm', import.meta.url);
+  const { exports } = await startForTest(source, { imports: { $root: { ask } } });
+  for (let i = 0; i < goodCalls; i++) await exports.top();
+  fails = true;
+  for (let i = 0; i < 3; i++) await failsWith('import_failed', exports.top());
+  fails = false;
+  expect(await exports.top()).toBe(top);
+});
