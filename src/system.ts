@@ -18,6 +18,7 @@ export { ActorError } from './protocol/errors.js';
 export type {
   ActorDetails,
   ActorInfo,
+  HistoryEntry,
   NamedActor,
   NamedCallOptions,
   NamedImportCall,

@@ -49,6 +49,8 @@ const ARITY = {
   run: 0,
   getState: 0,
   describe: 0,
+  history: 1,
+  revert: 1,
   size: 0,
   read: 2,
   write: 2,
@@ -61,6 +63,7 @@ const ARITY = {
   repair: 1,
   export: 1,
   import: 2,
+  fork: 3,
   locate: 1,
   migrate: 2,
 } as const;

@@ -10,6 +10,7 @@ import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
 import { describe, describeFunctions, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
+import { listHistory } from './history/handlers.js';
 import {
   type AnswerOf,
   type DirectMethod,
@@ -62,6 +63,8 @@ export class LocalExecutor implements OperationExecutor {
 
   constructor({ nodeId, settings, store, slots, framework, ownership }: LocalExecutorOptions) {
     const configs = new ActorConfigs(store, settings, framework.handler);
+    const baseImages = new BaseImages(store);
+    const historyDeps = { settings, store, configs, baseImages };
     this.#nodeId = nodeId;
     this.#framework = framework;
     this.#deps = {
@@ -72,14 +75,15 @@ export class LocalExecutor implements OperationExecutor {
       framework,
       ownership,
       configs,
-      baseImages: new BaseImages(store),
+      baseImages,
       pendingCheckpoints: new PendingCheckpoints(),
       wakeLimiter: new WakeLimiter(),
-      turnHandlers: { ...createTurnHandlers(framework), ...framework.turnHandlers },
+      turnHandlers: { ...createTurnHandlers(framework, historyDeps), ...framework.turnHandlers },
     };
     this.#directHandlers = {
       describe: (name) => describe({ nodeId, store, configs, framework }, name, this.#runners.get(name)),
       functions: (name) => describeFunctions({ store, configs }, name, this.#runners.get(name)),
+      history: (name, options) => listHistory(historyDeps, name, options),
       locate: (name) => ownership.locate(name),
       migrate: (name, to) => ownership.migrate(name, to),
       ...framework.directHandlers,

@@ -4,7 +4,16 @@ import type { Bytes, Memory } from '../io/memory.js';
 import type { Value } from '../protocol/values.js';
 import type { CompiledModule } from '../supervisor/module/compile.js';
 import type { CallResult, GuestAccess } from '../supervisor/types.js';
-import type { ActorDetails, ActorInfo, ListOptions, RepairReport, SpawnOptions } from './api/types.js';
+import type {
+  ActorDetails,
+  ActorInfo,
+  HistoryEntry,
+  HistoryOptions,
+  ListOptions,
+  PointOptions,
+  RepairReport,
+  SpawnOptions,
+} from './api/types.js';
 
 /*
  * Everything that can be asked of a named actor. To add an operation, add its signature to the group that says how it
@@ -32,6 +41,7 @@ export interface TurnOperations
   snapshot(): Uint8Array;
   restore(snapshot: Bytes): void;
   archive(): Uint8Array;
+  revert(seq: number): void;
 }
 
 /** Operations that wait in the actor's queue but need no awake actor. `ActorRunner` handles them. */
@@ -39,6 +49,8 @@ export interface LifecycleOperations {
   /** The module may still be compiling, so that the spawn is queued ahead of the calls that are made after it. */
   spawn(module: Uint8Array | Promise<CompiledModule>, options: SpawnOptions): void;
   import(archive: Uint8Array): void;
+  /** Creates the actor from a point in the history of the actor `from`. */
+  fork(from: string, options: PointOptions): void;
   remove(): void;
   repair(): RepairReport;
   /** Takes a checkpoint, and answers before that is stored. It never leaves this process. */
@@ -52,6 +64,7 @@ export interface DirectOperations {
   describe(): ActorDetails;
   /** The `functions` of `describe` alone, which is quick enough to ask before a call. */
   functions(): readonly FunctionDescription[] | undefined;
+  history(options: HistoryOptions): HistoryEntry<unknown>[];
   locate(): string;
   migrate(nodeId: string): string;
 }
@@ -157,6 +170,7 @@ export function dispatch<Subject, M extends Method, K extends M>(
 const EXISTENCE: Readonly<Record<LifecycleMethod, 'creates' | 'removes' | 'keeps'>> = {
   spawn: 'creates',
   import: 'creates',
+  fork: 'creates',
   remove: 'removes',
   repair: 'keeps',
   checkpoint: 'keeps',
@@ -196,6 +210,7 @@ const BATCHABLE: Readonly<Record<keyof TurnOperations, boolean>> = {
   snapshot: false,
   restore: false,
   archive: false,
+  revert: false,
 };
 
 export const isBatchable = (operation: Operation): boolean =>

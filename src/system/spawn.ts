@@ -22,9 +22,15 @@ import type { Framework } from './framework.js';
 import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { loadActor } from './journal/load.js';
-import { type Definition, definitions, type KeyedAnswer, type TicketedAnswer } from './journal/records.js';
+import {
+  type CheckpointHeader,
+  type Definition,
+  definitions,
+  type KeyedAnswer,
+  type TicketedAnswer,
+} from './journal/records.js';
 import { packValue } from './journal/values.js';
-import type { Operation } from './operation.js';
+import type { Operation, Ticket } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
 import type { Store } from './store/store.js';
 import { readArchive } from './transfer/archive.js';
@@ -109,6 +115,38 @@ function define(
   };
 }
 
+/** The header of a new actor's checkpoint. It holds the ticket of the operation that creates the actor. */
+export function firstHeaderOf(entries: number, ticket: Ticket | undefined): CheckpointHeader {
+  const tickets: TicketedAnswer[] = ticket
+    ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
+    : [];
+  return { entries, tickets, tail: [] };
+}
+
+/** Creates a started actor in the store, and attaches its journal. */
+export async function storeNewActor(
+  { store, configs }: Pick<SpawnDeps, 'store' | 'configs'>,
+  actor: AwakeActor,
+  header: CheckpointHeader,
+  { keys, note }: { keys: readonly KeyedAnswer[]; note?: Uint8Array | undefined },
+): Promise<void> {
+  const { name, definition, lifecycle } = actor;
+  const state = packValue(lifecycle.callSettings.cell.state);
+  const checkpoint = await actor.checkpoints.take(lifecycle, actor.internalCallSettings, header, state);
+  await Promise.all([configs.save(lifecycle.config.module), actor.measure()]);
+  const head = await store.create(name, {
+    definition: definitions.encode(definition),
+    checkpoint,
+    keys: keys.map(toKeyRecord),
+    note,
+  });
+  if (head === undefined) throw alreadyExists(name);
+  actor.checkpoints.buildOn(checkpoint.partIds, head);
+  actor.history.begin({ at: header.entries, definition, snapshot: checkpoint.snapshot }, head);
+  actor.backlog.reset(checkpoint.snapshot.length);
+  actor.begin(new Journal(store, name, head, header.entries));
+}
+
 /** Starts a new actor and stores its first checkpoint. If any step fails, there is no actor. */
 export async function spawn(
   deps: SpawnDeps,
@@ -116,7 +154,7 @@ export async function spawn(
   input: SpawnInput,
   signal: AbortSignal,
 ): Promise<AwakeActor> {
-  const { store, configs, baseImages } = deps;
+  const { configs, baseImages } = deps;
   const { module, entries, options } = input;
   const definition = define(deps, input);
   const framework = definition.app ? deps.framework : undefined;
@@ -126,10 +164,7 @@ export async function spawn(
   const base = start ? baseImages.adopt(start.image) : await baseImages.forSnapshot(config, signal);
   const source = opened ?? (start?.initialized ? start.image.state : undefined);
   const lifecycle = new ActorLifecycle(config, options.state);
-  const tickets: TicketedAnswer[] = ticket
-    ? [[ticket.sender, ticket.serial, ticket.floor, Date.now(), packValue(undefined)]]
-    : [];
-  const header = { entries, tickets, tail: [] };
+  const header = firstHeaderOf(entries, ticket);
   const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
   // The fingerprint of this operation is in the keys that the start function's imports are given, so it has no arguments.
   const operation = { name, method: 'spawn', args: [], signal } as unknown as Operation;
@@ -143,23 +178,7 @@ export async function spawn(
       else await framework?.begin(turn);
     });
     if (turn.error) throw turn.error;
-    const checkpoint = await actor.checkpoints.take(
-      lifecycle,
-      actor.internalCallSettings,
-      header,
-      packValue(turn.state),
-    );
-    await Promise.all([configs.save(module), actor.measure()]);
-    const head = await store.create(name, {
-      definition: definitions.encode(definition),
-      checkpoint,
-      keys: input.keys.map(toKeyRecord),
-      note: framework?.noteOf(turn),
-    });
-    if (head === undefined) throw alreadyExists(name);
-    actor.checkpoints.buildOn(checkpoint.partIds, head);
-    actor.backlog.reset(checkpoint.snapshot.length);
-    actor.begin(new Journal(store, name, head, entries));
+    await storeNewActor(deps, actor, header, { keys: input.keys, note: framework?.noteOf(turn) });
     turn.settle(true);
     return actor;
   } catch (error) {

@@ -51,6 +51,7 @@ export function addServe(program: Command): void {
     .option('--max-awake <actors>', 'how many actors hold a thread at once', wholeNumber)
     .option('--idle-ms <ms>', 'how long an unused actor stays awake', wholeNumber)
     .option('--snapshot-every <calls>', 'the longest journal of an actor', wholeNumber)
+    .option('--history-calls <calls>', "how many calls an actor's history keeps; 0 turns it off", wholeNumber)
     .option('--max-body-bytes <size>', 'the largest body of a call', byteSize, DEFAULTS.maxBodyBytes)
     .option('--max-upload-bytes <size>', 'the largest upload', byteSize, DEFAULTS.maxUploadBytes)
     .option(

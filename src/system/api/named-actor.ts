@@ -129,5 +129,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
     snapshot: forward('snapshot'),
     restore: forward('restore'),
     describe: forward('describe'),
+    history: forward('history') as NamedActor['history'],
+    revert: forward('revert'),
   };
 }

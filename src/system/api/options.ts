@@ -6,7 +6,7 @@ import { ActorError } from '../../protocol/errors.js';
 import { checkOptions, startSchema } from '../../supervisor/options.js';
 import type { Limits } from '../../supervisor/types.js';
 import { natsSchema } from '../store/nats/setup/options.js';
-import type { ListOptions, SpawnOptions, SystemOptions } from './types.js';
+import type { HistoryOptions, ListOptions, PointOptions, SpawnOptions, SystemOptions } from './types.js';
 
 const DEFAULTS = {
   maxAwake: 64,
@@ -15,6 +15,7 @@ const DEFAULTS = {
   keyMs: 24 * 3600_000,
   snapshotEvery: 1000,
   snapshotMs: 1000,
+  historyCalls: 1000,
 };
 
 /** The options of `open`, checked and with their defaults. */
@@ -54,6 +55,7 @@ export const openSchema = lazy(() => {
         .default(DEFAULTS.keyMs),
       snapshotEvery: z.int().positive().default(DEFAULTS.snapshotEvery),
       snapshotMs: z.number().positive().default(DEFAULTS.snapshotMs),
+      historyCalls: z.int().nonnegative().default(DEFAULTS.historyCalls),
     });
 });
 
@@ -107,6 +109,18 @@ const listSchema = lazy(() =>
 
 export const checkListOptions = (options: unknown = {}): ListOptions =>
   checkOptions(listSchema, options, 'list options');
+
+const historySchema = lazy(() =>
+  zod().strictObject({ limit: zod().int().positive(), before: zod().int().nonnegative() }).partial(),
+);
+
+export const checkHistoryOptions = (options: unknown = {}): HistoryOptions =>
+  checkOptions(historySchema, options, 'history options');
+
+const pointSchema = lazy(() => zod().strictObject({ at: zod().int().nonnegative().optional() }));
+
+export const checkPointOptions = (options: unknown, what: string): PointOptions =>
+  checkOptions(pointSchema, options === undefined ? {} : options, what);
 
 /** Returns the limits `asked`, where each one that is missing or too high is taken from `ceilings`. */
 export function capLimits(ceilings: Limits = {}, asked: Limits = {}): Limits {

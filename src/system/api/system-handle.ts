@@ -6,8 +6,17 @@ import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';
 import type { AnswerOf, Method, Operation, OperationExecutor } from '../operation.js';
 import { ask, namedActor } from './named-actor.js';
-import { checkListOptions, checkSpawnOptions } from './options.js';
-import type { ActorInfo, ActorSystem, ListOptions, NamedActor, RepairReport, SpawnOptions } from './types.js';
+import { checkName } from './names.js';
+import { checkListOptions, checkPointOptions, checkSpawnOptions } from './options.js';
+import type {
+  ActorInfo,
+  ActorSystem,
+  ListOptions,
+  NamedActor,
+  PointOptions,
+  RepairReport,
+  SpawnOptions,
+} from './types.js';
 
 /**
  * The `ActorSystem` that users hold, local or remote. It turns their calls into operations for an executor.
@@ -65,6 +74,18 @@ export class SystemHandle implements ActorSystem {
       name,
       method: 'import',
       args: [copyOf(archive, 'archive')],
+    }));
+    return this.actor(name);
+  }
+
+  async fork<E = Exports, State = unknown, V = Value>(
+    ...given: [from: string, to: string, options?: PointOptions]
+  ): Promise<NamedActor<E, State, V>> {
+    const [from, name, options] = given;
+    await this.#askFor('fork', given, () => ({
+      name,
+      method: 'fork',
+      args: [checkName(from), checkPointOptions(options, 'fork options')],
     }));
     return this.actor(name);
   }

@@ -76,6 +76,8 @@ export interface SystemOptions<State = unknown, V = Value> {
    * second.
    */
   readonly snapshotMs?: number;
+  /** How many of each actor's last calls its history keeps at least. 0 turns history off. Default: 1,000. */
+  readonly historyCalls?: number;
 }
 
 export interface NamedLimits extends Limits {
@@ -167,6 +169,37 @@ export interface NamedActor<E = Exports, State = unknown, V = Value>
   restore(snapshot: Bytes): Promise<void>;
   /** Describes the actor, without waking it or waiting for its mailbox. */
   describe(): Promise<ActorDetails>;
+  /** Lists the calls that have been committed, newest first. It does not wake the actor. */
+  history(options?: HistoryOptions): Promise<HistoryEntry<V>[]>;
+  /** Puts guest and host state back as they were just after the entry `seq`. This is itself a new entry. */
+  revert(seq: number): Promise<void>;
+}
+
+/** One committed call in an actor's history. */
+export interface HistoryEntry<V = Value> {
+  /** The entry's number. Numbers rise with each entry, and may leave gaps. */
+  readonly seq: number;
+  /** When the call ended, in milliseconds since 1970. */
+  readonly time: number;
+  /** The function that was called. */
+  readonly name: string;
+  readonly args: V[];
+  readonly results: V[];
+  /** Present if `name` is no function of the guest, but an operation such as `revert` or `write`. */
+  readonly operation?: true;
+}
+
+export interface HistoryOptions {
+  /** The most entries to give. Default: all that are kept. */
+  readonly limit?: number | undefined;
+  /** Only entries whose `seq` is below this. */
+  readonly before?: number | undefined;
+}
+
+/** Names a point in an actor's history. */
+export interface PointOptions {
+  /** The point is just after the entry with this `seq`. Default: the present. */
+  readonly at?: number | undefined;
 }
 
 export interface ListOptions {
@@ -213,6 +246,15 @@ export interface ActorSystem extends AsyncDisposable {
   import<E = Exports, State = unknown, V = Value>(
     name: string,
     archive: Bytes,
+  ): Promise<NamedActor<E, State, V>>;
+  /**
+   * Makes the actor `to` as a copy of `from`, as that is now or was at a point in its history. The copy has no keys, no
+   * scheduled calls and no kind.
+   */
+  fork<E = Exports, State = unknown, V = Value>(
+    from: string,
+    to: string,
+    options?: PointOptions,
   ): Promise<NamedActor<E, State, V>>;
   /** The id of the node that owns an actor. */
   locate(name: string): Promise<string>;

@@ -7,7 +7,7 @@ import type { BaseImage } from '../../supervisor/state/base-image.js';
 import { checkpointCommand } from '../../supervisor/state/layered-state.js';
 import { blobOf } from '../configs.js';
 import { type CheckpointHeader, headers } from '../journal/records.js';
-import type { KeyRecord, NewCheckpoint, Position, Store } from '../store/store.js';
+import type { NewCheckpoint, Part, Position } from '../store/store.js';
 import { encodeManifest, partIdsOf } from './manifest.js';
 import { patchOf } from './patch.js';
 
@@ -40,6 +40,7 @@ function withPatch(
 
 /** A checkpoint that has been taken and is not stored yet. */
 export interface TakenCheckpoint extends NewCheckpoint {
+  readonly parts: readonly Part[];
   readonly partIds: readonly string[];
   /** True if it needs parts of the checkpoint before it. */
   readonly incremental: boolean;
@@ -94,23 +95,15 @@ export class CheckpointWriter {
   }
 
   /**
-   * Stores a checkpoint in place of the journal up to `at`. Resolves to false if another node has stored one
+   * Has `compact` store a checkpoint in place of the journal up to `at`. Resolves to false if another node has stored one
    * meanwhile. That may have deleted parts, so the next checkpoint then keeps none.
    */
   async store(
-    store: Store,
-    name: string,
     at: Position,
     taken: TakenCheckpoint,
-    keys: readonly KeyRecord[],
+    compact: (builtOn: Position | undefined) => Promise<boolean>,
   ): Promise<boolean> {
-    const stored = await store.compact(
-      name,
-      at,
-      taken,
-      keys,
-      taken.incremental ? this.#stored?.at : undefined,
-    );
+    const stored = await compact(taken.incremental ? this.#stored?.at : undefined);
     this.#stored = stored ? { partIds: taken.partIds, at } : undefined;
     return stored;
   }

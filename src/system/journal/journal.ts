@@ -21,12 +21,13 @@ interface CommitGroup {
  */
 const GROUP_BYTES = 256 * 1024;
 
-export const sizeOf = ([events, , state, keyed, ticketed, shared]: JournalEntry): number =>
+export const sizeOf = ([events, , state, keyed, ticketed, shared, extras]: JournalEntry): number =>
   events.length +
   (state?.length ?? 0) +
   (keyed?.[2].length ?? 0) +
   (ticketed?.[4].length ?? 0) +
-  (shared?.[1]?.length ?? 0);
+  (shared?.[1]?.length ?? 0) +
+  (extras?.call?.length ?? 0);
 
 /**
  * Appends one actor's entries to the store, with group commit: one append is in flight at a time, and all

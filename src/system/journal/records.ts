@@ -35,6 +35,12 @@ export type TicketedAnswer = [
 /** The key of a large state that answers refer to, and the packed state, or null if it is the entry's `state`. */
 export type SharedState = [key: string, state: Uint8Array | null];
 
+/** What features add to a journal entry. Each has one optional field. */
+export interface EntryExtras {
+  /** The call record that history lists. */
+  call?: Uint8Array;
+}
+
 /** The record of one operation that changed an actor. `state` is present if the host state changed too. */
 export type JournalEntry = [
   events: Uint8Array,
@@ -42,7 +48,8 @@ export type JournalEntry = [
   state: Uint8Array | null,
   keyed: KeyedAnswer | null,
   ticketed: TicketedAnswer | null,
-  shared?: SharedState,
+  shared?: SharedState | null,
+  extras?: EntryExtras,
 ];
 
 /** Entries that were committed together, with the number of the first. An actor's entries count from 1. */
@@ -55,6 +62,8 @@ export interface CheckpointHeader {
   readonly tickets: TicketedAnswer[];
   /** Entries that come between the snapshot and the journal, so that a copy can be made in one step. */
   readonly tail: JournalEntry[];
+  /** The encoded list of history segments. It is decoded apart, so that damage to it cannot stop the actor. */
+  readonly history?: Uint8Array;
 }
 
 /**
@@ -146,7 +155,8 @@ const parts = lazy(() => {
     bytes.nullable(),
     keyed.nullable(),
     ticketed.nullable(),
-    shared.optional(),
+    shared.nullish(),
+    z.strictObject({ call: bytes.optional() }).optional(),
   ]);
   return { count, bytes, keyed, ticketed, entry };
 });
@@ -174,6 +184,7 @@ export const headers = new RecordFormat<CheckpointHeader>(
       entries: parts().count,
       tickets: z.array(parts().ticketed),
       tail: z.array(parts().entry),
+      history: parts().bytes.optional(),
     }),
   2,
 );

@@ -66,6 +66,8 @@ export interface RecoveryOptions {
    * that differed.
    */
   readonly onDiffered?: (entry: number) => void;
+  /** If true, pure imports are given their recorded answers, and are not asked again. */
+  readonly preferRecorded?: boolean;
 }
 
 export interface Recovered {
@@ -107,7 +109,7 @@ async function replay(
   snapshot: ReplayStart,
   steps: readonly ReplayStep[],
   recovery: RecoveryOptions,
-  preferRecorded = false,
+  preferRecorded = recovery.preferRecorded === true,
 ): Promise<Recovered> {
   const { signal, onDiffered } = recovery;
   const withChangedAnswers: number[] = [];

@@ -4,6 +4,8 @@ import { alreadyExists, notFound } from '../api/names.js';
 import { decodeManifest, isManifest, partIdsOf } from '../checkpoint/manifest.js';
 import { readPart } from '../checkpoint/open.js';
 import { blobOf } from '../configs.js';
+import { readableSegments, segmentLists } from '../history/records.js';
+import { completeSegments, needsWithSegments } from '../history/segments.js';
 import { toKeyRecord } from '../journal/answers.js';
 import {
   batches,
@@ -31,6 +33,8 @@ export interface Salvage {
   readonly remains: SalvagedActor;
   readonly definition: Definition;
   readonly tickets: CheckpointHeader['tickets'];
+  /** The `history` of the checkpoint's header. */
+  readonly history: Uint8Array | undefined;
   /** The readable entries that follow the checkpoint, by their numbers. */
   readonly entries: ReadonlyMap<number, JournalEntry>;
   /** How many entries are lost. A lost record whose size nothing shows counts as one. */
@@ -104,7 +108,16 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
   last += unreadableAtEnd;
   const lost = last - base - entries.size + (header ? 0 : 1);
   const intact = remains.head !== undefined && records.every(Boolean);
-  return { remains, definition, tickets: header?.tickets ?? [], entries, lost, intact, last };
+  return {
+    remains,
+    definition,
+    tickets: header?.tickets ?? [],
+    history: header?.history,
+    entries,
+    lost,
+    intact,
+    last,
+  };
 }
 
 /** The parts of a stored checkpoint that can still be read, with their ids. */
@@ -131,7 +144,7 @@ async function readableParts(
 export async function replaceSalvaged(
   store: Store,
   name: string,
-  { remains, last }: Salvage,
+  { remains, last, history }: Salvage,
   {
     snapshot,
     module,
@@ -144,12 +157,15 @@ export async function replaceSalvaged(
     keys: readonly KeyedAnswer[];
   },
 ): Promise<void> {
+  // History keeps what it had before the replaced checkpoint, unless the actor is made anew. No replay leads from there
+  // to the new checkpoint.
+  const listed = remains.head === undefined ? [] : readableSegments(history);
+  const segments = (await completeSegments(store, name, listed)).map((kept) => ({ ...kept, closed: true }));
   const checkpoint = {
-    header: headers.encode({ entries: last, tickets, tail: [] }),
+    header: headers.encode({ entries: last, tickets, tail: [], history: segmentLists.encode(segments) }),
     snapshot,
     generation: last,
-    partIds: [],
-    uses: [blobOf(module)],
+    ...needsWithSegments(store, { uses: [blobOf(module)] }, segments),
   };
   const replaced = replacedRecords.encode({
     time: Date.now(),

@@ -38,12 +38,15 @@ async function rebuild(
   try {
     const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
     actor.checkpoints.buildOn(partIds, loaded.checkpointAt);
+    const origin = { at: header.entries, definition, snapshot: checkpoint.snapshot };
+    actor.history.begin(origin, loaded.checkpointAt, header.history);
     actor.backlog.reset(checkpoint.snapshot.length);
     // A whole snapshot is replaced at once, so that later wakes read only what the actor has changed.
     actor.backlog.checkpointDue = converted || !isManifest(checkpoint.snapshot);
     for (const entry of entries) {
       actor.answers.add(entry);
       actor.backlog.add(entry);
+      actor.history.add(entry);
     }
     for (let i = entries.length; i < records.length; i++) actor.backlog.addReadRecord();
     const state = lastStateIn(entries);

@@ -8,6 +8,7 @@ import { onAbort } from '../../supervisor/signals.js';
 import { NoThread } from '../../supervisor/thread/pool.js';
 import { alreadyExists, notFound } from '../api/names.js';
 import { type Framework, reportAppState } from '../framework.js';
+import { fork } from '../history/fork.js';
 import { Unrecoverable } from '../journal/records.js';
 import { isLifecycleOperation, type LifecycleMethod, type Operation } from '../operation.js';
 import { type RepairDeps, repair, restoreUnrecoverable } from '../recovery/repair.js';
@@ -299,6 +300,7 @@ export class ActorRunner implements SlotHolder {
     switch (operation.method) {
       case 'spawn':
       case 'import':
+      case 'fork':
         return this.#create(pending, operation, signal);
       case 'remove':
         return this.#remove();
@@ -355,11 +357,14 @@ export class ActorRunner implements SlotHolder {
 
   async #create(
     pending: PendingOperation,
-    operation: Operation<'spawn' | 'import'>,
+    operation: Operation<'spawn' | 'import' | 'fork'>,
     signal: AbortSignal,
   ): Promise<void> {
     const { store, ownership } = this.#deps;
-    const input = await readSpawnInput(operation);
+    const start =
+      operation.method === 'fork'
+        ? () => fork(this.#deps, operation, signal)
+        : spawn.bind(undefined, this.#deps, operation, await readSpawnInput(operation), signal);
     // The name is checked first, so that the start function causes no effects for a spawn that will be
     // refused.
     const [exists] = await Promise.all([store.getDefinition(this.#name), ownership.confirm(this.#name)]);
@@ -370,9 +375,7 @@ export class ActorRunner implements SlotHolder {
     await ownership.offer(this.#name);
     this.#creating = pending;
     try {
-      await this.#startInSlot(signal, pending.fromHandler, () =>
-        pending.inScope(() => spawn(this.#deps, operation, input, signal)),
-      );
+      await this.#startInSlot(signal, pending.fromHandler, () => pending.inScope(start));
     } finally {
       this.#creating = undefined;
     }

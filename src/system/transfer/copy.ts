@@ -4,6 +4,8 @@ import { alreadyExists } from '../api/names.js';
 import type { SystemOptions } from '../api/types.js';
 import { decodeManifest, isManifest, partIdsOf } from '../checkpoint/manifest.js';
 import { readPart } from '../checkpoint/open.js';
+import { readableSegments, segmentLists } from '../history/records.js';
+import { completeSegments, needsWithSegments } from '../history/segments.js';
 import { loadActor } from '../journal/load.js';
 import {
   Damage,
@@ -77,23 +79,32 @@ class Copier {
     const manifest = isManifest(snapshot)
       ? withDamageReport(name, () => decodeManifest(snapshot))
       : undefined;
-    const partIds = manifest ? partIdsOf(manifest) : [];
+    const listedSegments = readableSegments(header.history);
+    const segments = await completeSegments(this.#from, name, listedSegments);
+    const replaced = async () => (await this.#from.load(name))?.checkpointAt !== loaded.checkpointAt;
+    if (segments.length < listedSegments.length && (await replaced())) return this.copy(name, note);
+    const own = {
+      partIds: manifest ? partIdsOf(manifest) : [],
+      uses: [module, manifest?.base ?? []].flat().map((id) => ({ id, bytes: () => this.#blob(name, id) })),
+    };
+    const { partIds, uses } = needsWithSegments(this.#from, own, segments);
+    const history = header.history && { history: segmentLists.encode(segments) };
     const whole = {
-      header: headers.encode({ ...header, tail: entries }),
+      header: headers.encode({ ...header, ...history, tail: entries }),
       snapshot,
       generation: header.entries,
       parts: this.#parts(name, partIds),
       partIds,
-      uses: [module, manifest?.base ?? []].flat().map((id) => ({ id, bytes: () => this.#blob(name, id) })),
+      uses,
     };
     try {
       if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) !== undefined)
         return true;
     } catch (error) {
       // A running actor may have stored a later checkpoint, or have been removed, since it was loaded.
-      if (!(error instanceof Unrecoverable)) throw error;
-      if ((await this.#from.load(name))?.checkpointAt === loaded.checkpointAt) throw error;
-      return this.copy(name, note);
+      if (!(error instanceof Unrecoverable || error instanceof Damage)) throw error;
+      if (await replaced()) return this.copy(name, note);
+      throw error instanceof Damage ? damaged(name, error) : error;
     }
     throw alreadyExists(name);
   }

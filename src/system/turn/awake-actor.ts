@@ -8,6 +8,7 @@ import type { CallSettings } from '../../supervisor/pending-command.js';
 import type { BaseImage } from '../../supervisor/state/base-image.js';
 import type { Settings } from '../api/options.js';
 import { CheckpointWriter, type TakenCheckpoint } from '../checkpoint/writer.js';
+import { HistoryWriter } from '../history/history-writer.js';
 import { AnswerRegistry, type AnswerRegistryDeps, toKeyRecord } from '../journal/answers.js';
 import type { Journal } from '../journal/journal.js';
 import { packedLinkageOf } from '../journal/linkage.js';
@@ -30,6 +31,7 @@ export class AwakeActor {
   readonly lifecycle: ActorLifecycle;
   readonly answers: AnswerRegistry;
   readonly checkpoints: CheckpointWriter;
+  readonly history: HistoryWriter;
   readonly backlog = new ReplayBacklog();
   /**
    * The settings for the system's own commands, such as snapshots. Those are not recorded, so they must
@@ -69,6 +71,7 @@ export class AwakeActor {
     base?: BaseImage,
   ) {
     this.checkpoints = new CheckpointWriter(base);
+    this.history = new HistoryWriter(deps.store, name, definition.app ? 0 : deps.settings.historyCalls);
     this.settings = deps.settings;
     this.#store = deps.store;
     this.name = name;
@@ -174,7 +177,7 @@ export class AwakeActor {
         this.#state,
       );
       this.backlog.reset(taken.snapshot.length);
-      this.#checkpointing = this.#storeCheckpoint(entries, taken, keys).catch((error) => this.#warn(error));
+      this.#checkpointing = this.#storeCheckpoint(header, taken, keys).catch((error) => this.#warn(error));
     } catch (error) {
       this.backlog.reset(this.backlog.manifestBytes);
       this.#warn(error);
@@ -192,13 +195,24 @@ export class AwakeActor {
     await this.#checkpointing;
   }
 
-  async #storeCheckpoint(entries: number, taken: TakenCheckpoint, keys: KeyedAnswer[]): Promise<void> {
+  async #storeCheckpoint(
+    header: CheckpointHeader,
+    taken: TakenCheckpoint,
+    keys: KeyedAnswer[],
+  ): Promise<void> {
+    const { definition } = this;
     const at = await this.journal.cut();
-    if (!(await this.checkpoints.store(this.#store, this.name, at, taken, keys.map(toKeyRecord)))) {
+    const records = keys.map(toKeyRecord);
+    const stored = await this.checkpoints.store(at, taken, (layersAt) =>
+      this.history.store({ taken, header, definition, position: at }, (checkpoint, historyAt) =>
+        this.#store.compact(this.name, at, checkpoint, records, layersAt ?? historyAt),
+      ),
+    );
+    if (!stored) {
       this.backlog.checkpointDue = true;
       return;
     }
-    this.#checkpointed = entries;
+    this.#checkpointed = header.entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);
   }

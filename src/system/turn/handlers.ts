@@ -3,6 +3,8 @@ import { readSnapshot } from '../../io/snapshot/format.js';
 import { GuestAccessor } from '../../supervisor/access.js';
 import { restoreCommand, snapshotCommand } from '../../supervisor/state/snapshots.js';
 import type { Framework } from '../framework.js';
+import { revert } from '../history/handlers.js';
+import type { PastInstanceDeps } from '../history/past-instance.js';
 import type { Handlers, TurnOperations } from '../operation.js';
 import { writeArchive } from '../transfer/archive.js';
 import type { Turn } from './turn.js';
@@ -10,6 +12,7 @@ import type { Turn } from './turn.js';
 /** What each turn operation does. Its arguments may come from another process, and are checked by what takes them. */
 export const createTurnHandlers = (
   framework: Pick<Framework, 'adopt'>,
+  deps: PastInstanceDeps,
 ): Handlers<Turn, keyof TurnOperations> => ({
   call: ({ guest }, target, args) => guest.call(target, args),
   // The other call options are fields of the operation, where the system's limits apply to them.
@@ -46,5 +49,6 @@ export const createTurnHandlers = (
     await turn.runCommand(restoreCommand(turn.config, readSnapshot(snapshot), turn.callSettings.cell));
     if (turn.actor.definition.app) framework.adopt(turn, replaced);
   },
+  revert: (turn, seq) => revert(deps, turn, seq),
   archive: async (turn) => writeArchive(turn.actor, await turn.runCommand(snapshotCommand(turn.config))),
 });

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { asActorError, withState } from '../../supervisor/pending-command.js';
 import type { CallResult } from '../../supervisor/types.js';
 import { type Framework, reportAppState } from '../framework.js';
+import { packCall } from '../history/call-record.js';
 import { RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
 import type { JournalEntry } from '../journal/records.js';
 import { packWrapped } from '../journal/values.js';
@@ -111,6 +112,11 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
   if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packWrapped(turn.answer)];
+  if (actor.history.calls > 0) {
+    entry[5] ??= null;
+    entry[6] = { call: packCall(operation, turn.answer, turn.config.convention.takesValues, entry[0]) };
+  }
+  actor.history.add(entry);
   actor.answers.add(entry);
   actor.backlog.add(entry);
   return entry;

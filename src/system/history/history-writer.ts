@@ -1,0 +1,124 @@
+import { readPart } from '../checkpoint/open.js';
+import type { TakenCheckpoint } from '../checkpoint/writer.js';
+import { type LoadedActor, loadActor } from '../journal/load.js';
+import {
+  type CheckpointHeader,
+  Damage,
+  type Definition,
+  definitions,
+  headers,
+  type JournalEntry,
+} from '../journal/records.js';
+import type { NewCheckpoint, Position, Store } from '../store/store.js';
+import { LogWriter } from './record-log.js';
+import { keptEntriesOf, type Origin, readableSegments, type Segment, segmentLists } from './records.js';
+import { completeSegments, needsWithSegments, withSpan } from './segments.js';
+
+/** The checkpoint that a store has for an actor, with the history from before it. */
+interface StoredHistory {
+  readonly origin: Origin;
+  readonly position: Position;
+  readonly segments: readonly Segment[];
+}
+
+/** Stores a checkpoint. If `builtOn` is given, it keeps parts of the checkpoint at that position. */
+export type Compact = (checkpoint: NewCheckpoint, builtOn?: Position) => Promise<boolean>;
+
+/** A checkpoint that is about to be stored at `position`. */
+export interface NextCheckpoint {
+  readonly taken: TakenCheckpoint;
+  readonly header: CheckpointHeader;
+  readonly definition: Definition;
+  readonly position: Position;
+}
+
+export const originOf = ({ header, definition, checkpoint }: LoadedActor): Origin => ({
+  at: header.entries,
+  definition: definitions.decode(definition),
+  snapshot: checkpoint.snapshot,
+});
+
+/** Moves an awake actor's journal into its history, with each checkpoint that replaces that journal. */
+export class HistoryWriter {
+  /** How many calls are kept. It is 0 if the actor has no history. */
+  readonly calls: number;
+  readonly #store: Store;
+  readonly #name: string;
+  #stored: StoredHistory | undefined;
+  /** The entries that follow the stored checkpoint. */
+  #entries: JournalEntry[] = [];
+
+  constructor(store: Store, name: string, calls: number) {
+    this.#store = store;
+    this.#name = name;
+    this.calls = calls;
+  }
+
+  /** Records which checkpoint the store has, and the `history` of its header. */
+  begin(origin: Origin, position: Position, history?: Uint8Array): void {
+    if (this.calls > 0) this.#stored = { origin, position, segments: readableSegments(history) };
+  }
+
+  add(entry: JournalEntry): void {
+    if (this.calls > 0) this.#entries.push(entry);
+  }
+
+  /** Has `compact` store a checkpoint together with the history. Resolves to false if it was not stored. */
+  async store(next: NextCheckpoint, compact: Compact): Promise<boolean> {
+    const stored = this.#stored;
+    if (!stored) return compact(next.taken);
+    const count = next.header.entries - stored.origin.at;
+    const entries = this.#entries.slice(0, count);
+    const unlessDamaged = (error: unknown) => (error instanceof Damage ? false : Promise.reject(error));
+    const done =
+      (await this.#extend(stored, entries, next, compact).catch(unlessDamaged)) ||
+      (await this.#extendWhatIsStored(next, compact));
+    if (done) this.#entries.splice(0, count);
+    return done;
+  }
+
+  /**
+   * The second attempt. The first fails if a part of the history is lost, or if the store has a checkpoint that this
+   * writer does not know, such as another node's last one.
+   */
+  async #extendWhatIsStored(next: NextCheckpoint, compact: Compact): Promise<boolean> {
+    const loaded = await loadActor(this.#store, this.#name);
+    const count = next.header.entries - (loaded?.header.entries ?? 0);
+    if (!loaded || count < 0 || count > loaded.entries.length) return false;
+    const listed = readableSegments(loaded.header.history);
+    const segments = await completeSegments(this.#store, this.#name, listed);
+    const stored = { origin: originOf(loaded), position: loaded.checkpointAt, segments };
+    return this.#extend(stored, loaded.entries.slice(0, count), next, compact, true);
+  }
+
+  async #extend(
+    { origin, position, segments: before }: StoredHistory,
+    entries: readonly JournalEntry[],
+    next: NextCheckpoint,
+    compact: Compact,
+    verify = false,
+  ): Promise<boolean> {
+    const { taken, header, definition } = next;
+    const writer = new LogWriter(header.entries, (id) => readPart(this.#store, this.#name, id));
+    const span = { origin, entries: keptEntriesOf(origin.at, entries), last: header.entries };
+    let segments = await withSpan(before, span, this.calls, writer);
+    const newest = segments.at(-1);
+    if (verify && newest?.at === origin.at) {
+      // The checkpoint that is being replaced may be what has lost a part.
+      const [complete] = await completeSegments(this.#store, this.#name, [{ ...newest, parts: [] }]);
+      if (!complete) segments = segments.slice(0, -1);
+    }
+    const needs = needsWithSegments(this.#store, taken, segments);
+    const added = [...writer.written.values()].filter(({ id }) => needs.partIds.includes(id));
+    const checkpoint = {
+      ...taken,
+      ...needs,
+      header: headers.encode({ ...header, history: segmentLists.encode(segments) }),
+      parts: [...taken.parts, ...added],
+    };
+    if (!(await (segments.length > 0 ? compact(checkpoint, position) : compact(taken)))) return false;
+    const replacement = { at: header.entries, definition, snapshot: taken.snapshot };
+    this.#stored = { origin: replacement, position: next.position, segments };
+    return true;
+  }
+}
