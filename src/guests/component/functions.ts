@@ -78,4 +78,10 @@ export const isBuiltinInterface = (name: string): boolean =>
  * other resource stays in the actor's thread, and the user has only a handle to it.
  */
 export const isUserResource = (resource: Resource): boolean =>
-  resource.kind === 'imported' && !isBuiltinInterface(resource.from);
+  resource.kind === 'imported' && (resource.withoutWasi || !isBuiltinInterface(resource.from));
+
+/** The plan for an actor that does not have the built-in WASI. */
+export const withoutWasi = (plan: ComponentPlan): ComponentPlan => ({
+  ...plan,
+  resources: plan.resources.map((each) => (each.kind === 'imported' ? { ...each, withoutWasi: true } : each)),
+});

@@ -57,7 +57,13 @@ export type Trampoline =
 /** A resource type. Each instantiation of the component that defines one makes a different type. */
 export type Resource =
   /** `from` is the name of the imported interface that first declares it, or '' for the world itself. */
-  | { readonly kind: 'imported'; readonly from: string; readonly name: string }
+  | {
+      readonly kind: 'imported';
+      readonly from: string;
+      readonly name: string;
+      /** True for an actor without the built-in WASI, whose user implements even the resources of WASI. */
+      readonly withoutWasi?: boolean;
+    }
   | { readonly kind: 'defined'; readonly owner: number; readonly destructor: CoreItem | undefined };
 
 export interface ImportedFunction {

@@ -68,6 +68,14 @@ test("imports replace a function of WASI, unless it passes WASI's resources", as
   );
 });
 
+test("without the built-in, imports implement WASI's resources too", async () => {
+  const imports = { 'wasi:cli/stdout': { getStdout: () => ({ fd: 1 }) } };
+  const { exports } = await startForTest(STORE, { builtins: [], imports });
+  expect(await exports.takeStdout()).toEqual({ fd: 1 });
+  await failsWith('import_failed', exports.roll());
+  expect(await (await startForTest(STORE)).exports.takeStdout()).toMatch(/^handle-/);
+});
+
 test('a handler cannot enter the component again, and the outer call goes on', async () => {
   const { exports } = await startForTest(STORE, {
     async onImport(_, { actor }) {

@@ -91,6 +91,8 @@ export interface OwnedModule {
   readonly plan?: unknown;
   /** Whether the actor has the kind among its `builtins`. If not, the worker's part of the kind is not there. */
   readonly hasBuiltin: boolean;
+  /** Those of the kind's `optionalBuiltins` that the actor has. */
+  readonly optionalBuiltins: readonly string[];
 }
 
 /** The export `compileSource` of the `parent/index.ts` of a kind that has `sourceCode`. It gives a binary. */

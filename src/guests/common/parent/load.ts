@@ -3,8 +3,8 @@ import { ownerOf } from '../../registry.js';
 import type { CallingConvention, ConventionFactory, LinkingPlanner, SourceCompiler } from './convention.js';
 import { numericConvention } from './numbers.js';
 
-/** For each module, its conventions with and without the built-in of the kind that owns it. */
-const cache = new WeakMap<Layout, Map<boolean, CallingConvention>>();
+/** For each module, its conventions by the built-ins that matter to the kind that owns it. */
+const cache = new WeakMap<Layout, Map<string, CallingConvention>>();
 
 /** build.js expands this import into one for each kind's folder. */
 const importParentPart = (
@@ -31,13 +31,15 @@ export async function loadConvention(
 ): Promise<CallingConvention> {
   const owner = ownerOf(layout);
   const hasBuiltin = owner !== undefined && builtins.includes(owner.name);
-  const known = cache.get(layout) ?? new Map<boolean, CallingConvention>();
+  const optionalBuiltins = (owner?.optionalBuiltins ?? []).filter((name) => builtins.includes(name));
+  const key = [hasBuiltin, ...optionalBuiltins].join();
+  const known = cache.get(layout) ?? new Map<string, CallingConvention>();
   cache.set(layout, known);
   const convention =
-    known.get(hasBuiltin) ??
+    known.get(key) ??
     (owner
-      ? (await importParentPart(owner.name)).default({ layout, bytes, plan, hasBuiltin })
+      ? (await importParentPart(owner.name)).default({ layout, bytes, plan, hasBuiltin, optionalBuiltins })
       : numericConvention(layout));
-  known.set(hasBuiltin, convention);
+  known.set(key, convention);
   return convention;
 }

@@ -1,6 +1,6 @@
 import { show } from '../../../protocol/errors.js';
 import type { EncodedAnswer, ImportCodec } from '../../common/parent/convention.js';
-import { type HostFunctionEntry, hostFunctions, isBuiltinInterface } from '../functions.js';
+import { type HostFunctionEntry, hostFunctions, isBuiltinInterface, isUserResource } from '../functions.js';
 import { functionPath, withoutVersion } from '../names.js';
 import type { ComponentPlan } from '../plan.js';
 import type { WitType } from '../types.js';
@@ -37,7 +37,7 @@ function passesBuiltinResource({ resources }: ComponentPlan, { type }: HostFunct
   for (const each of reached) {
     if (each === undefined) continue;
     const resource = 'resource' in each ? resources[each.resource] : undefined;
-    if (resource?.kind === 'imported' && isBuiltinInterface(resource.from)) return true;
+    if (resource?.kind === 'imported' && !isUserResource(resource)) return true;
     for (const part of partsOf(each)) reached.add(part);
   }
   return false;

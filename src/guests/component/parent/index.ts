@@ -1,7 +1,7 @@
 import { ExportIndex } from '../../../io/calls.js';
 import { ActorError, show } from '../../../protocol/errors.js';
 import type { ConventionFactory } from '../../common/parent/convention.js';
-import { exportedFunctions } from '../functions.js';
+import { exportedFunctions, withoutWasi } from '../functions.js';
 import type { ComponentPlan } from '../plan.js';
 import { FunctionCaller } from './calls.js';
 import { describeFunctions } from './describe/functions.js';
@@ -12,7 +12,8 @@ import { importCodecs } from './imports.js';
 
 /** A component's functions take and give the JavaScript form of their WIT types. Their names have dots in them. */
 const componentConvention: ConventionFactory = (module) => {
-  const plan = module.plan as ComponentPlan;
+  const planned = module.plan as ComponentPlan;
+  const plan = module.optionalBuiltins.includes('wasi') ? planned : withoutWasi(planned);
   const handles = createHandleCodec(plan);
   const functions = exportedFunctions(plan);
   // The index lists each function under its shortest name, and none of the core instances' exports.
