@@ -7,6 +7,7 @@ import {
   dispatch,
   type Handlers,
   isListedIn,
+  type KindOperations,
   type Method,
   type NodeOperations,
   type Operation,
@@ -22,7 +23,10 @@ import type { System } from './types.js';
 /** The longest that `publish` waits for subscribed apps, so that a slow one cannot block the publisher. */
 const PUBLISH_MS = 1000;
 
-const NODE_OPERATIONS: Handlers<LocalNode, keyof NodeOperations> = {
+const NODE_OPERATIONS: Handlers<LocalNode, keyof NodeOperations | keyof KindOperations> = {
+  deploy: ({ router }, ...args) => router.kinds.deploy(...args),
+  kinds: ({ router }) => router.kinds.list(),
+  undeploy: ({ router }, kind) => router.kinds.undeploy(kind),
   nodes: ({ router }) => router.nodes(),
   drain: ({ router }) => router.drain(),
   async request({ apps }, bytes, waitLimit) {

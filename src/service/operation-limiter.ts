@@ -1,7 +1,13 @@
 import { kindHolding } from '../guests/registry.js';
 import { ActorError } from '../protocol/errors.js';
 import type { ActorInfo, ListOptions } from '../system/api/types.js';
-import type { AnswerOf, Method, Operation, OperationExecutor } from '../system/operation.js';
+import {
+  type AnswerOf,
+  carriesModule,
+  type Method,
+  type Operation,
+  type OperationExecutor,
+} from '../system/operation.js';
 import { isBinary } from '../wasm/parse/identify.js';
 import { MIB } from './defaults.js';
 import { tooLarge } from './http/budget.js';
@@ -61,12 +67,12 @@ export class OperationLimiter implements OperationExecutor {
     return this.inner.close();
   }
 
-  #rejectionFor({ method, args }: Operation): ActorError | undefined {
+  #rejectionFor(operation: Operation): ActorError | undefined {
     if (this.#pending >= this.#limit)
       return new ActorError(
         'unavailable',
         `The server has ${this.#limit} operations under way. Try again soon`,
       );
-    return method === 'spawn' ? rejectionForUpload(args[0]) : undefined;
+    return carriesModule(operation) ? rejectionForUpload(operation.args[0]) : undefined;
   }
 }

@@ -7,8 +7,13 @@ import type { ActorDetails, ActorInfo } from './api/types.js';
 import type { ActorConfigs } from './configs.js';
 import type { Framework } from './framework.js';
 import { Damage, type Definition, definitions } from './journal/records.js';
+import type { KindFollower } from './kinds/follower.js';
+import { kindInName } from './kinds/names.js';
+import type { KindRegistry } from './kinds/registry.js';
 import type { ActorRunner } from './scheduler/actor-runner.js';
+import { define, type SpawnDeps } from './spawn.js';
 import type { Store } from './store/store.js';
+import { presentDefinition } from './upgrade/present-code.js';
 
 /** Used in place of a module that cannot be read, so that a damaged actor can still be described. */
 const UNKNOWN_MODULE = { imports: [], exports: [] };
@@ -25,17 +30,21 @@ function openOrBlank(bytes: Uint8Array): Definition {
   }
 }
 
+/** An actor's present definition, given the one that the store lists. It is blank if that is damaged. */
+export const definitionToShow = (store: Store, name: string, stored: Uint8Array): Promise<Definition> =>
+  presentDefinition(store, name, openOrBlank(stored));
+
 /** What `list` says of an actor. `runner` is absent unless the actor is in use on this node. */
 export function infoOf(
   nodeId: string,
   name: string,
-  definition: Uint8Array | Definition,
+  definition: Definition,
   runner: ActorRunner | undefined,
 ): ActorInfo {
-  const { module, createdAt, app } = definition instanceof Uint8Array ? openOrBlank(definition) : definition;
+  const { module, createdAt, app, kind } = definition;
   const actor = runner?.actor;
   const mailbox = (runner?.queue.size ?? 0) + (actor?.running ? 1 : 0);
-  const info = { name, module, createdAt, app, mailbox };
+  const info = { name, module, createdAt, app, mailbox, ...(kind !== undefined && { kind }) };
   if (!actor) return { ...info, status: 'hibernating' };
   return { ...info, status: 'awake', memoryBytes: actor.memoryBytes, node: nodeId };
 }
@@ -48,6 +57,7 @@ interface StoreDeps {
 interface DescribeDeps extends StoreDeps {
   readonly nodeId: string;
   readonly framework: Pick<Framework, 'hostedApps'>;
+  readonly kindFollower: Pick<KindFollower, 'failureOf'>;
 }
 
 /** Reads an actor's definition and its module. A damaged definition is blank, and a damaged module is absent. */
@@ -57,7 +67,7 @@ async function readStored({ store, configs }: StoreDeps, name: string) {
     return new Uint8Array();
   });
   if (!bytes) throw notFound(name);
-  const definition = openOrBlank(bytes);
+  const definition = await definitionToShow(store, name, bytes);
   if (definition.module === '') return { definition, module: undefined };
   const module = await configs.module(definition.module).catch(async (error) => {
     if (!(error instanceof Damage)) throw error;
@@ -86,16 +96,48 @@ export async function describe(
   const info = infoOf(deps.nodeId, name, definition, runner);
   const dropped = info.app && { dropped: deps.framework.hostedApps.get(name)?.dropped ?? 0 };
   const limits = definition.options.limits ?? {};
-  return { ...info, ...dropped, limits, imports, exports, ...(functions && { functions }) };
+  const upgradeError = await deps.kindFollower.failureOf(name, definition);
+  return {
+    ...info,
+    ...dropped,
+    limits,
+    imports,
+    exports,
+    ...(functions && { functions }),
+    ...(upgradeError && { upgradeError }),
+  };
 }
 
-/** Handles the operation `functions`. For an awake actor it does not touch the store. */
+type FunctionsDeps = SpawnDeps & { readonly kinds: KindRegistry; readonly kindFollower: KindFollower };
+
+/** The functions that the next call of KIND:ID will find, if that call is to create or upgrade the actor. */
+async function deployedFunctions(
+  deps: FunctionsDeps,
+  kind: string,
+  name: string,
+  awake: Definition | undefined,
+) {
+  const { deployment } = await deps.kinds.read(kind);
+  if (!deployment || awake?.deployment === deployment.id) return undefined;
+  const stored = awake ? undefined : await deps.store.getDefinition(name);
+  const present = awake ?? (stored && (await definitionToShow(deps.store, name, stored)));
+  if (present && (present.kind !== kind || present.deployment === deployment.id)) return undefined;
+  if (present && (await deps.kindFollower.failureOf(name, present))) return undefined;
+  const code = await deps.kinds.load(kind, deployment);
+  return code && { functions: await functionsOf(code.module, define(deps, { ...code, createdAt: 0 })) };
+}
+
+/** Handles the operation `functions`. For an awake actor of no kind it does not touch the store. */
 export async function describeFunctions(
-  deps: StoreDeps,
+  deps: FunctionsDeps,
   name: string,
   runner: ActorRunner | undefined,
 ): Promise<readonly FunctionDescription[] | undefined> {
-  if (runner?.actor) return runner.actor.lifecycle.config.convention.functions;
+  const awake = runner?.actor?.definition;
+  const kind = awake ? awake.kind : kindInName(name);
+  const deployed = kind !== undefined && (await deployedFunctions(deps, kind, name, awake));
+  if (deployed) return deployed.functions;
+  if (runner?.actor?.valid) return runner.actor.lifecycle.config.convention.functions;
   const { definition, module } = await readStored(deps, name);
   return functionsOf(module, definition);
 }

@@ -8,9 +8,11 @@ import type { Settings } from './api/options.js';
 import type { ActorInfo, ListOptions } from './api/types.js';
 import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
-import { describe, describeFunctions, infoOf } from './describe.js';
+import { definitionToShow, describe, describeFunctions, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
 import { listHistory } from './history/handlers.js';
+import { KindFollower } from './kinds/follower.js';
+import { KindRegistry } from './kinds/registry.js';
 import {
   type AnswerOf,
   type DirectMethod,
@@ -34,6 +36,7 @@ import { WakeLimiter } from './scheduler/wake-limiter.js';
 import type { Store } from './store/store.js';
 import { createTurnHandlers } from './turn/handlers.js';
 import { currentTurn, type Turn } from './turn/turn.js';
+import { handleUpgrade } from './upgrade/upgrade.js';
 
 export const CLOSING_GRACE_MS = 10_000;
 
@@ -50,6 +53,7 @@ export interface LocalExecutorOptions {
 
 /** Runs operations in this process, on actors that this node owns. It has an `ActorRunner` for each actor in use. */
 export class LocalExecutor implements OperationExecutor {
+  readonly kinds: KindRegistry;
   readonly #nodeId: string;
   readonly #framework: Framework;
   readonly #deps: ActorRunnerDeps;
@@ -67,7 +71,11 @@ export class LocalExecutor implements OperationExecutor {
     const historyDeps = { settings, store, configs, baseImages };
     this.#nodeId = nodeId;
     this.#framework = framework;
+    this.kinds = new KindRegistry({ store, configs, settings, framework });
+    const kindFollower = new KindFollower(() => this.#deps);
     this.#deps = {
+      kinds: this.kinds,
+      kindFollower,
       openedAt: Date.now(),
       settings,
       store,
@@ -78,11 +86,16 @@ export class LocalExecutor implements OperationExecutor {
       baseImages,
       pendingCheckpoints: new PendingCheckpoints(),
       wakeLimiter: new WakeLimiter(),
-      turnHandlers: { ...createTurnHandlers(framework, historyDeps), ...framework.turnHandlers },
+      turnHandlers: {
+        ...createTurnHandlers(framework, historyDeps),
+        ...framework.turnHandlers,
+        upgrade: (turn, ...args) => handleUpgrade(this.#deps, turn, ...args),
+      },
     };
     this.#directHandlers = {
-      describe: (name) => describe({ nodeId, store, configs, framework }, name, this.#runners.get(name)),
-      functions: (name) => describeFunctions({ store, configs }, name, this.#runners.get(name)),
+      describe: (name) =>
+        describe({ nodeId, store, configs, framework, kindFollower }, name, this.#runners.get(name)),
+      functions: (name) => describeFunctions(this.#deps, name, this.#runners.get(name)),
       history: (name, options) => listHistory(historyDeps, name, options),
       locate: (name) => ownership.locate(name),
       migrate: (name, to) => ownership.migrate(name, to),
@@ -136,9 +149,12 @@ export class LocalExecutor implements OperationExecutor {
     if (this.#closing) throw closed();
     const stored = await this.#deps.store.list(options);
     await Promise.all(stored.flatMap(([name]) => this.#runners.get(name)?.actor?.measure() ?? []));
-    return stored.map(([name, definition]) =>
-      infoOf(this.#nodeId, name, definition, this.#runners.get(name)),
-    );
+    const infos: ActorInfo[] = [];
+    for (const [name, bytes] of stored) {
+      const definition = await definitionToShow(this.#deps.store, name, bytes);
+      infos.push(infoOf(this.#nodeId, name, definition, this.#runners.get(name)));
+    }
+    return infos;
   }
 
   /** Prepares a thread for an actor that another node is about to hand over. */
@@ -177,6 +193,13 @@ export class LocalExecutor implements OperationExecutor {
     if (pending.fromHandler && (!caller || store.shared))
       limitQueueTime(runner.queue, pending, settings.waitMs);
     runner.add(pending);
+    // An upgrade leaves the actor stopped. Waking it replaces the upgrade's large entry by a checkpoint.
+    if (method === 'upgrade')
+      runner.add(
+        Object.assign(this.createPending({ name, method: 'getState', args: [] }, noop, noop), {
+          exempt: true,
+        }),
+      );
   }
 
   async #close(graceMs: number): Promise<void> {

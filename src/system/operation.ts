@@ -9,10 +9,12 @@ import type {
   ActorInfo,
   HistoryEntry,
   HistoryOptions,
+  KindInfo,
   ListOptions,
   PointOptions,
   RepairReport,
   SpawnOptions,
+  UpgradeOptions,
 } from './api/types.js';
 
 /*
@@ -42,6 +44,8 @@ export interface TurnOperations
   restore(snapshot: Bytes): void;
   archive(): Uint8Array;
   revert(seq: number): void;
+  /** Its handler is in `upgrade/upgrade.ts`. The module may still be compiling, as for `spawn`. */
+  upgrade(module: Uint8Array | Promise<CompiledModule>, options: UpgradeOptions): void;
 }
 
 /** Operations that wait in the actor's queue but need no awake actor. `ActorRunner` handles them. */
@@ -69,6 +73,17 @@ export interface DirectOperations {
   migrate(nodeId: string): string;
 }
 
+/** Operations on the kinds of a store, whose `name` means nothing. They are handled before they reach a `Router`. */
+export interface KindOperations {
+  deploy(
+    module: Uint8Array | Promise<CompiledModule>,
+    kind: string,
+    options: SpawnOptions | undefined,
+  ): KindInfo;
+  kinds(): KindInfo[];
+  undeploy(kind: string): void;
+}
+
 // The layer above declares the members of the next three groups by module augmentation. That keeps `Operation` one
 // closed union, although this layer does not import that one.
 
@@ -88,6 +103,7 @@ interface Signatures
   extends TurnOperations,
     LifecycleOperations,
     DirectOperations,
+    KindOperations,
     FrameworkTurnOperations,
     FrameworkDirectOperations,
     NodeOperations {}
@@ -180,6 +196,10 @@ const EXISTENCE: Readonly<Record<LifecycleMethod, 'creates' | 'removes' | 'keeps
 export const isLifecycleOperation = (operation: Operation): operation is Operation<LifecycleMethod> =>
   isListedIn(EXISTENCE, operation);
 
+/** Whether the operation's first argument is a module. */
+export const carriesModule = (operation: Operation): operation is Operation<'spawn' | 'upgrade' | 'deploy'> =>
+  operation.method === 'spawn' || operation.method === 'upgrade' || operation.method === 'deploy';
+
 export const createsActor = (operation: Operation): boolean =>
   isLifecycleOperation(operation) && EXISTENCE[operation.method] === 'creates';
 
@@ -211,6 +231,7 @@ const BATCHABLE: Readonly<Record<keyof TurnOperations, boolean>> = {
   restore: false,
   archive: false,
   revert: false,
+  upgrade: false,
 };
 
 export const isBatchable = (operation: Operation): boolean =>

@@ -1,14 +1,22 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { ActorError, show } from '../protocol/errors.js';
-import type { NodeInfo } from './api/types.js';
+import type { KindInfo, NodeInfo } from './api/types.js';
 import type { OperationExecutor } from './operation.js';
 import type { Store } from './store/store.js';
+
+/** Handles the operations on kinds. Any node can, since a kind has no owner. */
+export interface Kinds {
+  deploy(module: unknown, kind: unknown, options: unknown): Promise<KindInfo>;
+  undeploy(kind: unknown): Promise<void>;
+  list(): Promise<KindInfo[]>;
+}
 
 /** Takes each operation to the node that owns its actor. A system on a folder has only one node. */
 export interface Router extends OperationExecutor {
   readonly nodeId: string;
   readonly store: Store;
+  readonly kinds: Kinds;
   /** Whether this node should do the work that only one node needs to. Now and then, two nodes think so. */
   readonly isLeader: boolean;
   nodes(): Promise<NodeInfo[]>;

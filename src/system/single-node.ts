@@ -2,6 +2,7 @@ import { notFound } from './api/names.js';
 import type { Settings } from './api/options.js';
 import type { ActorInfo, ListOptions, NodeInfo } from './api/types.js';
 import type { Framework, FrameworkFactory } from './framework.js';
+import type { KindRegistry } from './kinds/registry.js';
 import { LocalExecutor } from './local-executor.js';
 import type { AnswerOf, Method, Operation } from './operation.js';
 import { newNodeId, noOtherNode, noSuchNode, type Ownership, type Router } from './router.js';
@@ -47,6 +48,10 @@ export class SingleNodeRouter<F extends Framework> implements Router {
       framework: this.framework,
       ownership: soleOwnership(nodeId, store),
     });
+  }
+
+  get kinds(): KindRegistry {
+    return this.#local.kinds;
   }
 
   perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>> {

@@ -30,6 +30,7 @@ import {
   type TicketedAnswer,
 } from './journal/records.js';
 import { packValue } from './journal/values.js';
+import { kindInName } from './kinds/names.js';
 import type { Operation, Ticket } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
 import type { Store } from './store/store.js';
@@ -49,27 +50,40 @@ export interface SpawnInput {
   readonly options: SpawnOptions;
   /** The definition that `options` come from, for an actor from an archive. */
   readonly stored?: Definition;
+  /** Present if the actor belongs to a kind. */
+  readonly membership?: Pick<Definition, 'kind' | 'deployment'> | undefined;
   readonly createdAt: number;
   readonly entries: number;
   readonly keys: readonly KeyedAnswer[];
 }
 
+/** Compiles the module that an operation carries. */
+export async function compileUpload(source: unknown): Promise<CompiledModule> {
+  // `compile` would take a string for a path, which another process must not be able to name.
+  if (!(source instanceof Uint8Array || source instanceof Promise))
+    throw new ActorError('invalid_args', 'A module must be sent as bytes');
+  return compile(await source);
+}
+
 /** Reads the arguments of a spawn or an import. */
-export async function readSpawnInput({ method, args }: Operation<'spawn' | 'import'>): Promise<SpawnInput> {
+export async function readSpawnInput({
+  name,
+  method,
+  args,
+}: Operation<'spawn' | 'import'>): Promise<SpawnInput> {
   if (method === 'spawn') {
     const [source, options] = args;
-    // `compile` would take a string for a path, which another process must not be able to name.
-    if (!(source instanceof Uint8Array || source instanceof Promise))
-      throw new ActorError('invalid_args', 'A module must be sent as bytes');
-    const module = await compile(await source);
+    const module = await compileUpload(source);
     return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
   }
   const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
-  const { createdAt, options } = definition;
+  const { createdAt, options, kind } = definition;
   return {
     module: await compile(module),
     options: { ...options, snapshot },
     stored: definition,
+    // An actor of a kind stays in it only under a name of that kind.
+    membership: kind !== undefined && kind === kindInName(name) ? { kind } : undefined,
     createdAt,
     entries,
     keys,
@@ -87,9 +101,9 @@ export async function wasSpawnedBy(store: Store, { name, ticket }: Operation): P
 }
 
 /** Builds the definition to store for a new actor, with the system's defaults and limits applied. */
-function define(
-  { settings, framework }: SpawnDeps,
-  { module, createdAt, stored, options: given }: SpawnInput,
+export function define(
+  { settings, framework }: Pick<SpawnDeps, 'settings' | 'framework'>,
+  { module, createdAt, stored, membership, options: given }: Omit<SpawnInput, 'entries' | 'keys'>,
 ): Definition {
   // What 'auto' resolves to is stored, because a later release may choose otherwise.
   const { layout } = (artifactOf(module) as Artifact).plain;
@@ -112,6 +126,8 @@ function define(
     options,
     app: forApp !== undefined,
     ...(unstableWasi && { unstableWasi }),
+    ...membership,
+    ...(stored?.upgrades && { upgrades: stored.upgrades }),
   };
 }
 

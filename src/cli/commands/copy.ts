@@ -12,7 +12,7 @@ Examples:
 export function addCopy(program: Command): void {
   const command = program
     .command('copy')
-    .description('copy every actor of one store into another, replacing none')
+    .description('copy every actor and kind of one store into another, replacing none')
     .argument('<from>', 'a folder that is not in use, or a nats:// URL')
     .argument('<to>', 'the same; a folder is made if it is missing');
   addNatsFlags(command).addHelpText('after', EXAMPLES).action(copy);
@@ -21,10 +21,14 @@ export function addCopy(program: Command): void {
 async function copy(from: string, to: string, flags: NatsFlags): Promise<void> {
   const { copyStore } = await import('../../system/transfer/copy.js');
   const progress = new ProgressLine('Copied');
-  const { copied, failed } = await copyStore(from, to, withNats(flags).nats ?? {}, progress.count).finally(
-    () => progress.clear(),
-  );
+  const { copied, failed, kinds, failedKinds } = await copyStore(
+    from,
+    to,
+    withNats(flags).nats ?? {},
+    progress.count,
+  ).finally(() => progress.clear());
   print(`Copied ${copied} of ${copied + failed.length} actors`);
-  for (const { name, error } of failed)
+  if (kinds + failedKinds.length > 0) print(`Copied ${kinds} of ${kinds + failedKinds.length} kinds`);
+  for (const { name, error } of [...failed, ...failedKinds])
     fail(new ActorError(error.code, `${show(name)} was not copied. ${error.message}`));
 }

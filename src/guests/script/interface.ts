@@ -65,8 +65,22 @@ export const Request = {
   Threw: 6,
   /** [reason] of a rejected promise that nothing has handled. */
   Unhandled: 7,
+  /** [step, text, bytes]: a command begins, which runs an `UpgradeStep` with one argument. */
+  Upgrade: 8,
 } as const;
 export type Request = (typeof Request)[keyof typeof Request];
+
+/** The function index of a command that is a `Request.Upgrade`. That of a call is 0. */
+export const UPGRADE_FUNCTION = 1;
+
+export const UpgradeStep = {
+  /** Takes a name, and gives whether the actor has that function. */
+  HasFunction: 'has',
+  /** Gives `{ fields, classes }`, or a text that says why the fields cannot be copied. */
+  SaveFields: 'save',
+  /** Takes the fields. Gives nothing, or a text that says why they cannot be set. */
+  LoadFields: 'load',
+} as const;
 
 /** How the prelude ends a command, through the native `settle(level, outcome, text, bytes)`. */
 export const Outcome = {

@@ -5,7 +5,13 @@ import { asActorError } from '../../supervisor/pending-command.js';
 import { onAbort } from '../../supervisor/signals.js';
 import type { ActorInfo, ListOptions } from '../../system/api/types.js';
 import { packOperation, withModuleBytes } from '../../system/api/wire.js';
-import type { AnswerOf, Method, Operation, OperationExecutor } from '../../system/operation.js';
+import {
+  type AnswerOf,
+  carriesModule,
+  type Method,
+  type Operation,
+  type OperationExecutor,
+} from '../../system/operation.js';
 import { MAX_PAGE } from '../defaults.js';
 import { MAX_BATCH } from '../frames.js';
 import { type ClientOperation, type Progress, sendBatch } from './batch.js';
@@ -102,9 +108,9 @@ export class RemoteExecutor implements OperationExecutor {
     resolve: ClientOperation['resolve'],
     reject: ClientOperation['reject'],
   ): void {
-    const { name, method, signal } = operation;
+    const { name, signal } = operation;
     if (signal?.aborted) throw aborted(signal);
-    const bytes = method === 'spawn' ? undefined : packOperation(operation);
+    const bytes = carriesModule(operation) ? undefined : packOperation(operation);
     const pending: ClientOperation = { bytes, signal, resolve, reject };
     const queue = this.#queues.get(name) ?? new Set();
     this.#queues.set(name, queue.add(pending));

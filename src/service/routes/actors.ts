@@ -20,7 +20,7 @@ const DEFAULT_PAGE = 100;
 
 const pair = z.string().regex(/^[^=]+=/, 'expected NAME=VALUE');
 
-const spawnQuery = z.strictObject({
+export const spawnQuery = z.strictObject({
   timeoutMs: count('How long a call may run. For an app, this is the watchdog', 1),
   fuel: count('The fuel of each call'),
   memoryBytes: count('The most memory'),
@@ -59,7 +59,7 @@ function parseState(text: string): unknown {
 
 const splitPair = (text: string) => [text.slice(0, text.indexOf('=')), text.slice(text.indexOf('=') + 1)];
 
-function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
+export function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
   const { args, env, config, stdin, builtins, allocator, strict, state, ...limits } = query;
   return {
     limits,
@@ -75,7 +75,7 @@ function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
 }
 
 /** What `builtins=detect` stands for. It is `undefined`, and so the server's default, for most modules. */
-async function detectBuiltins(module: Uint8Array) {
+export async function detectBuiltins(module: Uint8Array) {
   const rejection = rejectionForUpload(module);
   if (rejection) throw rejection;
   return builtinsNeededBy(await compile(module));
@@ -97,6 +97,14 @@ export async function created(
   return details;
 }
 
+/** The body of a route that takes a module. */
+export const moduleBody = ({ settings }: ServiceContext) => ({
+  description:
+    'The module, as a binary or as WAT, or one file of JavaScript or TypeScript under its media type',
+  types: ['application/wasm', 'text/plain', ...SOURCE_TYPES],
+  limit: Math.min(settings.maxUploadBytes, MAX_MODULE_BYTES),
+});
+
 function spawnRoute(context: ServiceContext): HttpRoute {
   const uploads = new SourceUploads();
   return route({
@@ -104,12 +112,7 @@ function spawnRoute(context: ServiceContext): HttpRoute {
     path: '/actors/:name',
     summary: 'Make an actor',
     query: spawnQuery,
-    body: {
-      description:
-        'The module, as a binary or as WAT, or one file of JavaScript or TypeScript under its media type',
-      types: ['application/wasm', 'text/plain', ...SOURCE_TYPES],
-      limit: Math.min(context.settings.maxUploadBytes, MAX_MODULE_BYTES),
-    },
+    body: moduleBody(context),
     responses: { 201: CREATED },
     async handle({ params: { name }, query, body, request, reply }) {
       const options = spawnOptions(query);

@@ -4,6 +4,7 @@ import { actorRoutes } from './actors.js';
 import { appRoutes } from './apps.js';
 import { callRoutes } from './calls.js';
 import { eventRoutes } from './events.js';
+import { kindRoutes } from './kinds.js';
 import { nodeRoutes } from './nodes.js';
 import { operationRoutes } from './operations.js';
 import { statusRoutes } from './status.js';
@@ -16,6 +17,7 @@ import { transferRoutes } from './transfers.js';
 export const ROUTES: readonly ((context: ServiceContext) => HttpRoute[])[] = [
   actorRoutes,
   callRoutes,
+  kindRoutes,
   transferRoutes,
   appRoutes,
   eventRoutes,

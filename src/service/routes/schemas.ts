@@ -53,6 +53,7 @@ export const actorInfo = z.object({
   status: z.enum(['awake', 'hibernating']),
   mailbox: z.int().describe('Calls that are waiting or running'),
   app: z.boolean(),
+  kind: z.string().optional().describe('The kind that it belongs to'),
   memoryBytes: z.int().optional().describe('Known while it is awake'),
   node: z.string().optional().describe('The node that it is awake on'),
 });
@@ -60,6 +61,7 @@ export const actorInfo = z.object({
 export const actorDetails = actorInfo.extend({
   limits: z.record(z.string(), z.number().nullable()),
   dropped: z.int().optional().describe("Messages that an app's full mailbox has refused"),
+  upgradeError: z.string().optional().describe("Why it could not take its kind's latest code"),
   imports: z.array(entry),
   exports: z.array(entry),
   functions: z

@@ -6,7 +6,14 @@ import { ActorError } from '../../protocol/errors.js';
 import { checkOptions, startSchema } from '../../supervisor/options.js';
 import type { Limits } from '../../supervisor/types.js';
 import { natsSchema } from '../store/nats/setup/options.js';
-import type { HistoryOptions, ListOptions, PointOptions, SpawnOptions, SystemOptions } from './types.js';
+import type {
+  HistoryOptions,
+  ListOptions,
+  PointOptions,
+  SpawnOptions,
+  SystemOptions,
+  UpgradeOptions,
+} from './types.js';
 
 const DEFAULTS = {
   maxAwake: 64,
@@ -100,6 +107,17 @@ export function checkSpawnOptions(options: unknown = {}): SpawnOptions {
   if (rest.allocator && rest.allocator.free === undefined) rest.allocator = { malloc: rest.allocator.malloc };
   return snapshot ? { ...rest, snapshot: viewOf(snapshot, 'snapshot') } : rest;
 }
+
+const upgradeSchema = lazy(() =>
+  zod().strictObject({
+    transfer: zod()
+      .custom((value) => typeof value === 'function', 'expected a function')
+      .optional(),
+  }),
+);
+
+export const checkUpgradeOptions = (options: unknown = {}): UpgradeOptions =>
+  checkOptions(upgradeSchema, options, 'upgrade options');
 
 const listSchema = lazy(() =>
   zod()

@@ -4,19 +4,35 @@ import type { Value } from '../../protocol/values.js';
 import { type CompiledModule, compile, type Source } from '../../supervisor/module/compile.js';
 import type { Exports } from '../../supervisor/types.js';
 import { packValue, unpackValue } from '../journal/values.js';
+import { checkKindName } from '../kinds/names.js';
 import type { AnswerOf, Method, Operation, OperationExecutor } from '../operation.js';
 import { ask, namedActor } from './named-actor.js';
 import { checkName } from './names.js';
-import { checkListOptions, checkPointOptions, checkSpawnOptions } from './options.js';
+import { checkListOptions, checkPointOptions, checkSpawnOptions, checkUpgradeOptions } from './options.js';
 import type {
   ActorInfo,
   ActorSystem,
+  KindInfo,
   ListOptions,
   NamedActor,
   PointOptions,
   RepairReport,
   SpawnOptions,
+  UpgradeOptions,
 } from './types.js';
+
+/** The name in an operation on kinds. They share one, so that a client sends them in order. */
+const KINDS = 'kinds';
+
+/** Compiles without being awaited, so that the operation is queued ahead of the calls that are made after it. */
+function startCompiling(source: Source | CompiledModule): Promise<CompiledModule> {
+  const module = compile(source);
+  module.catch(() => {});
+  return module;
+}
+
+const copyOfOptions = (options: unknown) =>
+  unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
 
 /**
  * The `ActorSystem` that users hold, local or remote. It turns their calls into operations for an executor.
@@ -36,18 +52,47 @@ export class SystemHandle implements ActorSystem {
   ): Promise<NamedActor<E, State, V>> {
     await ask(this.#executor, () => {
       refuseSurplus('spawn', [name, source, options, ...more]);
-      const own = unpackValue(packValue(checkSpawnOptions(options))) as SpawnOptions;
-      // The compilation is not awaited, so that the spawn is queued ahead of the calls that are made after
-      // it.
-      const module = compile(source);
-      module.catch(() => {});
-      return { name, method: 'spawn', args: [module, own] };
+      const own = copyOfOptions(options);
+      return { name, method: 'spawn', args: [startCompiling(source), own] };
     });
     return this.actor(name);
   }
 
   actor<E = Exports, State = unknown, V = Value>(name: string): NamedActor<E, State, V> {
     return namedActor(this.#executor, name) as NamedActor<E, State, V>;
+  }
+
+  deploy(
+    ...given: [kind: string, source: Source | CompiledModule, options?: SpawnOptions]
+  ): Promise<KindInfo> {
+    const [kind, source, options] = given;
+    return this.#askFor('deploy', given, () => {
+      checkKindName(kind);
+      const own = options === undefined ? undefined : copyOfOptions(options);
+      return { name: KINDS, method: 'deploy', args: [startCompiling(source), kind, own] };
+    });
+  }
+
+  kinds(...given: []): Promise<KindInfo[]> {
+    return this.#askFor('kinds', given, () => ({ name: KINDS, method: 'kinds', args: [] }));
+  }
+
+  undeploy(...given: [kind: string]): Promise<void> {
+    return this.#askFor('undeploy', given, () => ({
+      name: KINDS,
+      method: 'undeploy',
+      args: [checkKindName(given[0])],
+    }));
+  }
+
+  upgrade<From = Exports, To = Exports>(
+    ...given: [name: string, source: Source | CompiledModule, options?: UpgradeOptions<From, To>]
+  ): Promise<void> {
+    const [name, source, options] = given;
+    return this.#askFor('upgrade', given, () => {
+      const own = { ...checkUpgradeOptions(options) };
+      return { name, method: 'upgrade', args: [startCompiling(source), own] };
+    });
   }
 
   async list(options?: ListOptions): Promise<ActorInfo[]> {

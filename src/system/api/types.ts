@@ -95,6 +95,21 @@ export interface SpawnOptions<State = unknown>
   readonly limits?: NamedLimits;
 }
 
+/** What `deploy` and `kinds` say of a kind. */
+export interface KindInfo {
+  readonly kind: string;
+  /** Counts the deploys that changed the kind's module or options, from 1. */
+  readonly version: number;
+  /** The id of the kind's module. */
+  readonly module: string;
+}
+
+/** The options of `upgrade`. `From` and `To` are the exports of the old guest and of the new one. */
+export interface UpgradeOptions<From = Exports, To = Exports> {
+  /** Moves the data from the old guest into the new one. It runs only on the node that has the actor. */
+  readonly transfer?: ((from: GuestAccess<From>, to: GuestAccess<To>) => unknown) | undefined;
+}
+
 export interface NamedCallOptions extends Pick<CallOptions, 'context' | 'timeoutMs' | 'fuel'> {
   /** An idempotency key. A later call with the same key gets the first answer, and runs nothing. */
   readonly key?: string;
@@ -114,6 +129,8 @@ export interface ActorInfo {
   readonly mailbox: number;
   /** Whether the actor is an app. */
   readonly app: boolean;
+  /** The kind that the actor belongs to, if any. */
+  readonly kind?: string;
   /** The size of the memory, if the actor is awake. During a call, this is the size that was last seen. */
   readonly memoryBytes?: number;
   /** The id of the node that the actor is awake on. */
@@ -133,6 +150,8 @@ export interface ActorDetails extends ActorInfo {
   readonly limits: NamedLimits;
   /** For an app: how many messages its full mailbox has refused since it came to its node. */
   readonly dropped?: number;
+  /** For an actor of a kind: why it could not take the kind's latest code, and goes on with its old code. */
+  readonly upgradeError?: string;
   readonly imports: readonly ModuleEntry[];
   readonly exports: readonly ModuleEntry[];
   /** For a typed guest: the functions that are known without running it. Call these, and not its `exports`. */
@@ -228,9 +247,28 @@ export interface ActorSystem extends AsyncDisposable {
   ): Promise<NamedActor<E, State, V>>;
   /**
    * Returns a handle, without looking the actor up. If there is no such actor, its calls fail with
-   * `not_found`.
+   * `not_found`, unless the name is KIND:ID of a deployed kind. The first call then creates it.
    */
   actor<E = Exports, State = unknown, V = Value>(name: string): NamedActor<E, State, V>;
+  /**
+   * Gives a kind its code. An actor KIND:ID is created by its first call, and one that exists is upgraded before its
+   * next. Without `options`, the kind keeps those of its last deploy.
+   */
+  deploy<State = unknown>(
+    kind: string,
+    source: Source | CompiledModule,
+    options?: Omit<SpawnOptions<State>, 'snapshot'>,
+  ): Promise<KindInfo>;
+  /** Lists the deployed kinds in the order of their names. */
+  kinds(): Promise<KindInfo[]>;
+  /** Ends a kind. Its actors stay with the code that they have, and no new ones are created. */
+  undeploy(kind: string): Promise<void>;
+  /** Gives one actor new code, and moves its data over. If that fails, the actor stays as it was. */
+  upgrade<From = Exports, To = Exports>(
+    name: string,
+    source: Source | CompiledModule,
+    options?: UpgradeOptions<From, To>,
+  ): Promise<void>;
   /** Lists actors in the order of their names' UTF-8 bytes. */
   list(options?: ListOptions): Promise<ActorInfo[]>;
   /** Deletes an actor with its data. Calls made earlier get a second to finish. */

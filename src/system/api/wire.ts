@@ -3,21 +3,27 @@ import { ActorError, type ErrorCode, messageOf } from '../../protocol/errors.js'
 import { asActorError } from '../../supervisor/pending-command.js';
 import { bytesOf } from '../configs.js';
 import { packValue, packWrapped, unpackValue } from '../journal/values.js';
-import type { Operation } from '../operation.js';
+import { carriesModule, type Operation } from '../operation.js';
 import { explainUnfitArgument } from './arguments.js';
 import { checkKey, checkName } from './names.js';
 
 /* The wire form of operations and their outcomes between processes. Values are encoded like host state. */
 
 /**
- * Replaces a spawn's compiled module by its bytes, which `packOperation` needs. Other operations are
+ * Replaces an operation's compiled module by its bytes, which `packOperation` needs. Other operations are
  * unchanged.
  */
 export async function withModuleBytes(operation: Operation): Promise<Operation> {
-  if (operation.method !== 'spawn') return operation;
-  const [module, options] = operation.args;
+  if (!carriesModule(operation)) return operation;
+  if (operation.method === 'upgrade' && operation.args[1]?.transfer)
+    throw new ActorError(
+      'invalid_args',
+      'A transfer function cannot be sent to a server or another node. Call upgrade on the node that has the actor, ' +
+        'or migrate the actor first, or let the guests save and load their state',
+    );
+  const [module, ...rest] = operation.args;
   if (module instanceof Uint8Array) return operation;
-  return { ...operation, args: [bytesOf(await module), options] };
+  return { ...operation, args: [bytesOf(await module), ...rest] } as Operation;
 }
 
 /** Encodes an operation for another process. The order of the fields is the wire format. */

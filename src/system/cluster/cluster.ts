@@ -5,6 +5,7 @@ import { mailboxFull } from '../../supervisor/mailbox.js';
 import type { Settings } from '../api/options.js';
 import type { ActorInfo, ListOptions, NodeInfo } from '../api/types.js';
 import type { Framework, FrameworkFactory, RouterWith } from '../framework.js';
+import type { KindRegistry } from '../kinds/registry.js';
 import { CLOSING_GRACE_MS, closed, LocalExecutor } from '../local-executor.js';
 import {
   type AnswerOf,
@@ -102,6 +103,7 @@ class ClusterRouter<F extends Framework> implements Router {
     this.#deps = {
       nodeId,
       owners,
+      kinds: this.kinds,
       transport,
       rpcClient,
       performHere,
@@ -117,6 +119,10 @@ class ClusterRouter<F extends Framework> implements Router {
       if (Array.isArray(message[1])) transport.unwrap(message[1]).then(onBroadcast).catch(noop);
       else onBroadcast(message[1]);
     });
+  }
+
+  get kinds(): KindRegistry {
+    return this.#local.kinds;
   }
 
   /** The leader is the node with the lowest id among those that are not draining. */

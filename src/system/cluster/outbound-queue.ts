@@ -4,7 +4,9 @@ import { sleep } from '../../protocol/timers.js';
 import { aborted } from '../../supervisor/mailbox.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import { packOperation, withModuleBytes } from '../api/wire.js';
-import { createsActor, type Operation } from '../operation.js';
+import { needsDeployedCode } from '../kinds/names.js';
+import type { KindRegistry } from '../kinds/registry.js';
+import { carriesModule, createsActor, type Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced } from '../store/store.js';
 import type { Claim, Owners } from './owners.js';
@@ -23,6 +25,7 @@ const INCONCLUSIVE_CODES = ['unavailable', 'mailbox_full', 'aborted', 'would_dea
 export interface OutboundQueueDeps {
   readonly nodeId: string;
   readonly owners: Owners;
+  readonly kinds: Pick<KindRegistry, 'creates'>;
   readonly transport: NodeTransport;
   readonly rpcClient: RpcClient;
   /** Performs an operation on an actor that this node owns. */
@@ -113,8 +116,10 @@ export class OutboundQueue {
     if (this.#lookupsSinceAnswer++ > 1) await sleep(RETRY_PAUSE_MS);
     const waitingBeforeLookup = this.#waiting.length;
     const creating = this.#waiting.some(({ operation }) => createsActor(operation));
+    const call = this.#waiting.find(({ operation }) => needsDeployedCode(operation))?.operation;
+    const mayCreate = async () => creating || this.#deps.kinds.creates(call);
     try {
-      this.#claim = await this.#deps.owners.resolve(this.#name, creating);
+      this.#claim = await this.#deps.owners.resolve(this.#name, mayCreate);
     } catch (error) {
       for (const routed of this.#waiting.splice(0, waitingBeforeLookup))
         this.#fail(routed, asActorError(error));
@@ -167,10 +172,9 @@ export class OutboundQueue {
       routed.body = body;
     };
     const wrap = (operation: Operation) => transport.wrap(packOperation(operation));
-    const body =
-      pending.operation.method === 'spawn'
-        ? withModuleBytes(routed.operation).then<MessageBody>(wrap)
-        : wrap(routed.operation);
+    const body = carriesModule(pending.operation)
+      ? withModuleBytes(routed.operation).then<MessageBody>(wrap)
+      : wrap(routed.operation);
     if (body instanceof Promise) return body.then(keep);
     keep(body);
     return undefined;

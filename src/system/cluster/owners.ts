@@ -68,13 +68,13 @@ export class Owners {
    * The actor's living owner, chosen now if it has none. If the store has no room to record the choice, this node
    * takes the actor without a record, so that it can still be read and removed.
    */
-  async resolve(name: string, creating: boolean): Promise<Claim> {
+  async resolve(name: string, mayCreate: () => Promise<boolean>): Promise<Claim> {
     const { id: self } = this.#members.self;
     for (;;) {
       const entry = await this.#entry(name);
       const { node: last, revision } = entry;
       if (last && (await this.#members.alive(last))) return this.#cache(name, last, revision);
-      if (!last && !creating && !(await this.#store.getDefinition(name))) {
+      if (!last && !(await mayCreate()) && !(await this.#store.getDefinition(name))) {
         this.#cache(name, last, revision);
         throw notFound(name);
       }

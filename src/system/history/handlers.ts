@@ -29,9 +29,15 @@ export async function revert(deps: PastInstanceDeps, turn: Turn, seq: number): P
   // The timeline is read from the store, which must first have the turns before this one.
   await actor.settled();
   if (actor.journal.failure) throw actor.journal.failure;
-  const snapshot = await readTimeline(deps, actor.name, async (timeline) =>
-    withPastInstance(deps, actor.name, await timeline.spanTo(seq), takeSnapshot),
-  );
+  const snapshot = await readTimeline(deps, actor.name, async (timeline) => {
+    const span = await timeline.spanTo(seq);
+    if (span.origin.definition.upgrades !== actor.definition.upgrades)
+      throw new ActorError(
+        'unsupported_feature',
+        `Cannot revert ${show(actor.name)} to ${seq}, because it has been upgraded since. Fork it at that point instead`,
+      );
+    return withPastInstance(deps, actor.name, span, takeSnapshot);
+  });
   turn.stateTouched = true;
   await turn.runCommand(restoreCommand(turn.config, readSnapshot(snapshot), turn.callSettings.cell));
 }

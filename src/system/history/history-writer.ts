@@ -5,14 +5,14 @@ import {
   type CheckpointHeader,
   Damage,
   type Definition,
-  definitions,
   headers,
   type JournalEntry,
 } from '../journal/records.js';
 import type { NewCheckpoint, Position, Store } from '../store/store.js';
+import { definitionAtCheckpoint } from '../upgrade/present-code.js';
 import { LogWriter } from './record-log.js';
-import { keptEntriesOf, type Origin, readableSegments, type Segment, segmentLists } from './records.js';
-import { completeSegments, needsWithSegments, withSpan } from './segments.js';
+import { type Origin, readableSegments, type Segment, segmentLists } from './records.js';
+import { completeSegments, needsWithSegments, spansOf, withSpan } from './segments.js';
 
 /** The checkpoint that a store has for an actor, with the history from before it. */
 interface StoredHistory {
@@ -32,10 +32,10 @@ export interface NextCheckpoint {
   readonly position: Position;
 }
 
-export const originOf = ({ header, definition, checkpoint }: LoadedActor): Origin => ({
-  at: header.entries,
-  definition: definitions.decode(definition),
-  snapshot: checkpoint.snapshot,
+export const originOf = (loaded: LoadedActor): Origin => ({
+  at: loaded.header.entries,
+  definition: definitionAtCheckpoint(loaded),
+  snapshot: loaded.checkpoint.snapshot,
 });
 
 /** Moves an awake actor's journal into its history, with each checkpoint that replaces that journal. */
@@ -100,13 +100,14 @@ export class HistoryWriter {
   ): Promise<boolean> {
     const { taken, header, definition } = next;
     const writer = new LogWriter(header.entries, (id) => readPart(this.#store, this.#name, id));
-    const span = { origin, entries: keptEntriesOf(origin.at, entries), last: header.entries };
-    let segments = await withSpan(before, span, this.calls, writer);
-    const newest = segments.at(-1);
-    if (verify && newest?.at === origin.at) {
+    let segments = before;
+    for (const span of spansOf(origin, entries))
+      segments = await withSpan(segments, span, this.calls, writer);
+    const newest = segments.find(({ at }) => at === origin.at);
+    if (verify && newest) {
       // The checkpoint that is being replaced may be what has lost a part.
       const [complete] = await completeSegments(this.#store, this.#name, [{ ...newest, parts: [] }]);
-      if (!complete) segments = segments.slice(0, -1);
+      if (!complete) segments = segments.filter((segment) => segment !== newest);
     }
     const needs = needsWithSegments(this.#store, taken, segments);
     const added = [...writer.written.values()].filter(({ id }) => needs.partIds.includes(id));

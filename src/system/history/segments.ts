@@ -1,12 +1,14 @@
 import type { ActorError } from '../../protocol/errors.js';
 import { readPart } from '../checkpoint/open.js';
-import { Damage, definitions } from '../journal/records.js';
+import { Damage, definitions, type JournalEntry } from '../journal/records.js';
 import type { NewCheckpoint, SharedBlob, Store } from '../store/store.js';
+import { upgradeIn } from '../upgrade/present-code.js';
 import { EMPTY_LOG, type LogWriter, sizeOfLog } from './record-log.js';
 import {
   blobIdsOfSegments,
   entryRecords,
   type KeptEntry,
+  keptEntriesOf,
   needsOf,
   type Origin,
   originRecords,
@@ -45,12 +47,29 @@ export interface Span {
   readonly origin: Origin;
   readonly entries: KeptEntry[];
   readonly last: number;
+  /** True if its last entry is an upgrade, so that what follows cannot be replayed after it. */
+  readonly closed?: boolean;
+}
+
+/** Divides the journal after `origin` at its upgrades. Each upgrade ends one span, and is the origin of the next. */
+export function spansOf(origin: Origin, entries: readonly JournalEntry[]): Span[] {
+  const end = entries.findIndex(upgradeIn) + 1;
+  const own = end > 0 ? entries.slice(0, end) : entries;
+  const span = { origin, entries: keptEntriesOf(origin.at, own), last: origin.at + own.length };
+  const upgrade = end > 0 && upgradeIn(entries[end - 1] as JournalEntry);
+  if (!upgrade) return [span];
+  const next = {
+    at: span.last,
+    definition: definitions.decode(upgrade.definition),
+    snapshot: upgrade.snapshot,
+  };
+  return [{ ...span, closed: true }, ...spansOf(next, entries.slice(end))];
 }
 
 /** Gives the segments to keep once `span` has joined `segments`. */
 export async function withSpan(
   segments: readonly Segment[],
-  { origin, entries, last }: Span,
+  { origin, entries, last, closed = false }: Span,
   historyCalls: number,
   writer: LogWriter,
 ): Promise<readonly Segment[]> {
@@ -59,7 +78,7 @@ export async function withSpan(
   const newest = segments.at(-1);
   if (newest && (continues(newest, origin, historyCalls) || continuesIdly(newest, origin, entries))) {
     const log = await writer.append(newest, records);
-    const extended = { ...newest, ...log, last, calls: newest.calls + calls };
+    const extended = { ...newest, ...log, last, closed, calls: newest.calls + calls };
     return pruned([...segments.slice(0, -1), extended], historyCalls);
   }
   // History begins with the first call that is listed.
@@ -69,7 +88,7 @@ export async function withSpan(
     older[older.length - 1] = { ...newest, ...(await writer.append(newest, [], true)) };
   const first = originRecords.encode([definitions.encode(origin.definition), origin.snapshot]);
   const log = await writer.append(EMPTY_LOG, [first, ...records]);
-  return [...older, { at: origin.at, last, calls, ...needsOf(origin), closed: false, ...log }];
+  return [...older, { at: origin.at, last, calls, ...needsOf(origin), closed, ...log }];
 }
 
 /** Even a full segment covers entries that changed nothing, so that no gap follows it. */

@@ -9,15 +9,8 @@ import type { Store } from '../store/store.js';
 import { unpackCall } from './call-record.js';
 import { originOf } from './history-writer.js';
 import { recordsBackwards } from './record-log.js';
-import {
-  entryRecords,
-  type KeptEntry,
-  keptEntriesOf,
-  originRecords,
-  type Segment,
-  segmentLists,
-} from './records.js';
-import type { Span } from './segments.js';
+import { entryRecords, type KeptEntry, originRecords, type Segment, segmentLists } from './records.js';
+import { type Span, spansOf } from './segments.js';
 
 export interface TimelineDeps {
   readonly store: Store;
@@ -27,8 +20,10 @@ export interface TimelineDeps {
 /** An actor's history and journal, as the store had them at one moment. Reading them needs no awake actor. */
 export class Timeline {
   readonly name: string;
-  /** The stored checkpoint, with the journal after it. */
+  /** The stored checkpoint or the last upgrade since, with the journal after it. */
   readonly current: Span;
+  /** All the spans that the journal holds. It has several only until a checkpoint follows an upgrade. */
+  readonly #journal: readonly Span[];
   readonly #deps: TimelineDeps;
   readonly #history: Uint8Array | undefined;
 
@@ -37,11 +32,8 @@ export class Timeline {
     this.#deps = deps;
     this.name = name;
     this.#history = header.history;
-    this.current = {
-      origin: originOf(loaded),
-      entries: keptEntriesOf(header.entries, entries),
-      last: header.entries + entries.length,
-    };
+    this.#journal = spansOf(originOf(loaded), entries);
+    this.current = this.#journal.at(-1) as Span;
     if (!this.current.origin.definition.app) return;
     throw new ActorError(
       'unsupported_feature',
@@ -67,12 +59,12 @@ export class Timeline {
     if (this.#deps.settings.historyCalls === 0)
       throw new ActorError('unsupported_feature', 'This system keeps no history, as its historyCalls is 0');
     const upTo = (entries: KeptEntry[]) => entries.filter((entry) => entry[0] <= seq);
-    if (seq >= current.origin.at && seq <= current.last)
-      return { origin: current.origin, entries: upTo(current.entries), last: seq };
+    const recent = this.#journal.findLast(({ origin, last }) => origin.at <= seq && seq <= last);
+    if (recent) return { origin: recent.origin, entries: upTo(recent.entries), last: seq };
     const segments = this.#segments();
     const segment = segments.findLast(({ at, last }) => at <= seq && seq <= last);
     if (!segment) {
-      const oldest = (segments[0] ?? current.origin).at;
+      const oldest = (segments[0] ?? (this.#journal[0] as Span).origin).at;
       const why =
         seq >= oldest && seq <= current.last
           ? 'That stretch of it was lost to damage'
@@ -93,7 +85,7 @@ export class Timeline {
   }
 
   async *#batchesBackwards(before: number): AsyncGenerator<KeptEntry[]> {
-    yield this.current.entries;
+    for (const { entries } of this.#journal.toReversed()) yield entries;
     for (const segment of this.#segments().toReversed()) {
       if (segment.at + 1 >= before) continue;
       for await (const { record, isFirst } of this.#recordsOf(segment))

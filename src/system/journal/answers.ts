@@ -184,11 +184,15 @@ export class AnswerRegistry {
   }
 
   /** The answer that this key got before, if any. Throws if the key was used for a different call. */
-  async byKey(key: string, fingerprint: string): Promise<PackedAnswer | undefined> {
+  async byKey(
+    key: string,
+    fingerprint: string,
+    otherFingerprint?: () => string,
+  ): Promise<PackedAnswer | undefined> {
     const record = await this.#find(key);
     if (!record || record.expires <= Date.now()) return undefined;
     const [first, answer, , stateKey] = this.#decode(record.bytes);
-    if (first !== fingerprint) {
+    if (first !== fingerprint && first !== otherFingerprint?.()) {
       throw new ActorError(
         'invalid_args',
         `The key ${show(key)} was first used for another function or other arguments. Give each call its own key`,

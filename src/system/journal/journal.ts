@@ -23,6 +23,7 @@ const GROUP_BYTES = 256 * 1024;
 
 export const sizeOf = ([events, , state, keyed, ticketed, shared, extras]: JournalEntry): number =>
   events.length +
+  (extras?.upgrade?.snapshot.length ?? 0) +
   (state?.length ?? 0) +
   (keyed?.[2].length ?? 0) +
   (ticketed?.[4].length ?? 0) +

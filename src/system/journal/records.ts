@@ -11,7 +11,7 @@ import type { SpawnOptions } from '../api/types.js';
 
 const HEAD_BYTES = 5;
 
-/** The facts about an actor that never change. */
+/** An actor's code and options. Only an upgrade changes them. */
 export interface Definition {
   readonly module: string;
   readonly createdAt: number;
@@ -19,6 +19,21 @@ export interface Definition {
   /** Present if the WASI built-in answers `wasi_unstable`. The first release left that module to the host. */
   readonly unstableWasi?: true;
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
+  /** The kind that the actor belongs to, and the id of the deployment of that kind which it last followed. */
+  readonly kind?: string;
+  readonly deployment?: string;
+  /** How often the actor has been upgraded, if it ever was. */
+  readonly upgrades?: number;
+  /** Marks the store's copy of a definition once an upgrade has begun. See `upgrade/present-code.ts`. */
+  readonly superseded?: true;
+}
+
+/** An upgrade in the journal. Replay starts again from its snapshot, which is of the new guest. */
+export interface UpgradeRecord {
+  /** The encoded definitions from before and after it. */
+  readonly previous: Uint8Array;
+  readonly definition: Uint8Array;
+  readonly snapshot: Uint8Array;
 }
 
 /** A key, when it expires, and its encoded `SavedAnswer`. */
@@ -39,6 +54,7 @@ export type SharedState = [key: string, state: Uint8Array | null];
 export interface EntryExtras {
   /** The call record that history lists. */
   call?: Uint8Array;
+  upgrade?: UpgradeRecord;
 }
 
 /** The record of one operation that changed an actor. `state` is present if the host state changed too. */
@@ -52,6 +68,13 @@ export type JournalEntry = [
   extras?: EntryExtras,
 ];
 
+/** An entry's extras, which are added if it has none yet. */
+export function extrasOf(entry: JournalEntry): EntryExtras {
+  entry[5] ??= null;
+  entry[6] ??= {};
+  return entry[6];
+}
+
 /** Entries that were committed together, with the number of the first. An actor's entries count from 1. */
 export type EntryBatch = [first: number, entries: JournalEntry[]];
 
@@ -64,6 +87,8 @@ export interface CheckpointHeader {
   readonly tail: JournalEntry[];
   /** The encoded list of history segments. It is decoded apart, so that damage to it cannot stop the actor. */
   readonly history?: Uint8Array;
+  /** The encoded definition that the snapshot fits. Only an actor that has been upgraded has it. */
+  readonly definition?: Uint8Array;
 }
 
 /**
@@ -149,6 +174,11 @@ const parts = lazy(() => {
   const keyed = z.tuple([z.string().max(200), count, bytes]);
   const ticketed = z.tuple([z.string(), count, count, count, bytes]);
   const shared = z.tuple([z.string().max(200), bytes.nullable()]);
+  const upgrade = z.strictObject({ previous: bytes, definition: bytes, snapshot: bytes });
+  const extras = z.strictObject({
+    call: bytes.optional(),
+    upgrade: upgrade.optional(),
+  });
   const entry = z.tuple([
     bytes,
     z.number(),
@@ -156,7 +186,7 @@ const parts = lazy(() => {
     keyed.nullable(),
     ticketed.nullable(),
     shared.nullish(),
-    z.strictObject({ call: bytes.optional() }).optional(),
+    extras.optional(),
   ]);
   return { count, bytes, keyed, ticketed, entry };
 });
@@ -168,6 +198,10 @@ export const definitions = new RecordFormat<Definition>('its definition', (z) =>
     app: z.boolean(),
     unstableWasi: z.literal(true).optional(),
     options: storedOptionsSchema(),
+    kind: z.string().optional(),
+    deployment: z.string().optional(),
+    upgrades: parts().count.optional(),
+    superseded: z.literal(true).optional(),
   }),
 );
 
@@ -185,6 +219,7 @@ export const headers = new RecordFormat<CheckpointHeader>(
       tickets: z.array(parts().ticketed),
       tail: z.array(parts().entry),
       history: parts().bytes.optional(),
+      definition: parts().bytes.optional(),
     }),
   2,
 );

@@ -103,7 +103,7 @@ async function storeCheckpoint(
 export async function repair(deps: RepairDeps, name: string, signal: AbortSignal): Promise<RepairReport> {
   const found = await salvage(deps, name);
   checkAppState(deps, name, found);
-  const { snapshot } = found.remains;
+  const snapshot = found.start;
   if (!snapshot) throw beyondRepair(name, 'its checkpoint is missing', RESTORE_OR_REMOVE);
   const steps = withDamageReport(name, () => stepsOf(found.entries));
   const recovery = recoveryOf(deps, name, found, signal);
@@ -114,7 +114,13 @@ export async function repair(deps: RepairDeps, name: string, signal: AbortSignal
     await recovery.configFor(Rules.Current),
     signal,
   )
-    .then(({ start }) => replayAllPossible(start, steps, recovery))
+    .then(({ start }) =>
+      replayAllPossible(
+        start,
+        steps.filter(({ number }) => number > found.startsAfter),
+        recovery,
+      ),
+    )
     .catch((error) => {
       if (error instanceof NewerFormat) throw damaged(name, error);
       const damagedSnapshot =

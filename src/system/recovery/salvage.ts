@@ -22,6 +22,7 @@ import {
 } from '../journal/records.js';
 import type { Ownership } from '../router.js';
 import type { SalvagedActor, Store } from '../store/store.js';
+import { definitionField, resumePointOf } from '../upgrade/present-code.js';
 
 export interface SalvageDeps {
   readonly store: Store;
@@ -32,6 +33,9 @@ export interface SalvageDeps {
 export interface Salvage {
   readonly remains: SalvagedActor;
   readonly definition: Definition;
+  /** What replay starts from: the checkpoint, or the last upgrade since. Entries up to `startsAfter` are in it. */
+  readonly start: Uint8Array | undefined;
+  readonly startsAfter: number;
   readonly tickets: CheckpointHeader['tickets'];
   /** The `history` of the checkpoint's header. */
   readonly history: Uint8Array | undefined;
@@ -86,8 +90,7 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
       throw error;
     }
   };
-  const definition = read(definitions, remains.definition);
-  if (!definition) {
+  if (!remains.definition || !read(definitions, remains.definition)) {
     const advice = 'Remove it, and then import an archive, or spawn it from its module and a snapshot';
     throw beyondRepair(name, 'its definition is damaged or missing', advice);
   }
@@ -108,9 +111,13 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
   last += unreadableAtEnd;
   const lost = last - base - entries.size + (header ? 0 : 1);
   const intact = remains.head !== undefined && records.every(Boolean);
+  const { definition, snapshot, skipped } = resumePointOf(remains.definition, header, [...entries.values()]);
+  const [start, startsAfter] = [snapshot ?? remains.snapshot, [...entries.keys()][skipped - 1] ?? base];
   return {
     remains,
     definition,
+    start,
+    startsAfter,
     tickets: header?.tickets ?? [],
     history: header?.history,
     entries,
@@ -144,7 +151,7 @@ async function readableParts(
 export async function replaceSalvaged(
   store: Store,
   name: string,
-  { remains, last, history }: Salvage,
+  { remains, last, history, definition: present }: Salvage,
   {
     snapshot,
     module,
@@ -162,7 +169,13 @@ export async function replaceSalvaged(
   const listed = remains.head === undefined ? [] : readableSegments(history);
   const segments = (await completeSegments(store, name, listed)).map((kept) => ({ ...kept, closed: true }));
   const checkpoint = {
-    header: headers.encode({ entries: last, tickets, tail: [], history: segmentLists.encode(segments) }),
+    header: headers.encode({
+      entries: last,
+      tickets,
+      tail: [],
+      history: segmentLists.encode(segments),
+      ...definitionField(present),
+    }),
     snapshot,
     generation: last,
     ...needsWithSegments(store, { uses: [blobOf(module)] }, segments),
@@ -183,7 +196,7 @@ export async function replaceSalvaged(
   }
   // The store has too little of the actor left to write to, so it is made anew.
   const allKeys = [...(await store.listKeys(name)), ...keys.map(toKeyRecord)];
-  const definition = remains.definition as Uint8Array;
+  const definition = definitions.encode(present);
   await store.remove(name);
   if ((await store.create(name, { definition, checkpoint, keys: allKeys })) === undefined)
     throw alreadyExists(name);

@@ -5,12 +5,14 @@ import { isManifest } from '../checkpoint/manifest.js';
 import { type OpenCheckpointDeps, openCheckpoint } from '../checkpoint/open.js';
 import type { ActorConfigs } from '../configs.js';
 import type { Framework } from '../framework.js';
+import { originOf } from '../history/history-writer.js';
 import { Journal } from '../journal/journal.js';
 import { type LoadedActor, lastStateIn, loadActor } from '../journal/load.js';
 import { Damage, damaged, definitions } from '../journal/records.js';
 import { unpackValue } from '../journal/values.js';
 import type { Ownership } from '../router.js';
 import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
+import { resumePointOf } from '../upgrade/present-code.js';
 import { recover, stepsOf } from './replay.js';
 
 export interface WakeDeps extends AwakeActorDeps, OpenCheckpointDeps {
@@ -26,10 +28,14 @@ async function rebuild(
   signal?: AbortSignal,
 ): Promise<AwakeActor> {
   const { checkpoint, records, head, header, entries } = loaded;
-  const definition = definitions.decode(loaded.definition);
-  const steps = stepsOf(entries.map((entry, i) => [header.entries + i + 1, entry] as const));
+  const {
+    definition,
+    snapshot = checkpoint.snapshot,
+    skipped,
+  } = resumePointOf(loaded.definition, header, entries);
+  const steps = stepsOf(entries.map((entry, i) => [header.entries + i + 1, entry] as const).slice(skipped));
   const config = await deps.configs.of(name, definition);
-  const { start, base, partIds } = await openCheckpoint(deps, name, checkpoint.snapshot, config, signal);
+  const { start, base, partIds } = await openCheckpoint(deps, name, snapshot, config, signal);
   const { lifecycle, converted, memoryBytes } = await recover(start, steps, {
     configFor: async (rules) =>
       rules === Rules.Current ? config : deps.configs.of(name, definition, undefined, rules),
@@ -38,11 +44,11 @@ async function rebuild(
   try {
     const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
     actor.checkpoints.buildOn(partIds, loaded.checkpointAt);
-    const origin = { at: header.entries, definition, snapshot: checkpoint.snapshot };
-    actor.history.begin(origin, loaded.checkpointAt, header.history);
+    actor.history.begin(originOf(loaded), loaded.checkpointAt, header.history);
     actor.backlog.reset(checkpoint.snapshot.length);
+    actor.definitionMarked = definitions.decode(loaded.definition).superseded === true;
     // A whole snapshot is replaced at once, so that later wakes read only what the actor has changed.
-    actor.backlog.checkpointDue = converted || !isManifest(checkpoint.snapshot);
+    actor.backlog.checkpointDue = converted || !isManifest(snapshot) || actor.definitionMarked;
     for (const entry of entries) {
       actor.answers.add(entry);
       actor.backlog.add(entry);

@@ -10,11 +10,13 @@ import { alreadyExists, notFound } from '../api/names.js';
 import { type Framework, reportAppState } from '../framework.js';
 import { fork } from '../history/fork.js';
 import { Unrecoverable } from '../journal/records.js';
+import { type CreateDeps, wakeOrCreate } from '../kinds/create.js';
+import type { KindFollower } from '../kinds/follower.js';
+import { needsDeployedCode } from '../kinds/names.js';
 import { isLifecycleOperation, type LifecycleMethod, type Operation } from '../operation.js';
 import { type RepairDeps, repair, restoreUnrecoverable } from '../recovery/repair.js';
-import { type WakeDeps, wake } from '../recovery/wake.js';
 import type { Ownership } from '../router.js';
-import { readSpawnInput, type SpawnDeps, spawn, wasSpawnedBy } from '../spawn.js';
+import { readSpawnInput, spawn, wasSpawnedBy } from '../spawn.js';
 import { Fenced } from '../store/store.js';
 import { timer } from '../timer.js';
 import type { AwakeActor } from '../turn/awake-actor.js';
@@ -29,11 +31,11 @@ const SLICE_MS = 50;
 const REMOVAL_GRACE_MS = 1000;
 
 /** What a runner uses itself, and what it passes on to the steps that it runs. */
-export type ActorRunnerDeps = SpawnDeps &
-  WakeDeps &
+export type ActorRunnerDeps = CreateDeps &
   RepairDeps &
   TurnDeps & {
     readonly slots: AwakeSlots;
+    readonly kindFollower: KindFollower;
     readonly pendingCheckpoints: PendingCheckpoints;
     readonly wakeLimiter: WakeLimiter;
     readonly framework: Pick<Framework, 'release'>;
@@ -144,7 +146,7 @@ export class ActorRunner implements SlotHolder {
    * operations.
    */
   async #runLoop(): Promise<void> {
-    const { slots, settings } = this.#deps;
+    const { slots, settings, kindFollower } = this.#deps;
     for (;;) {
       const { actor } = this;
       const pending = this.queue.first;
@@ -154,6 +156,7 @@ export class ActorRunner implements SlotHolder {
       else if (isLifecycleOperation(pending.operation))
         await this.#runWithoutTurn(pending, pending.operation);
       else if (!actor) await this.#wake();
+      else if (kindFollower.mustCheck(actor, pending)) await kindFollower.check(actor, this.queue);
       else await runTurns(this.#deps, actor, this.queue, this.#retry);
     }
     this.#loopRunning = false;
@@ -219,24 +222,31 @@ export class ActorRunner implements SlotHolder {
 
   /** Wakes the actor. If that fails, the operations that needed it awake are rejected. */
   async #wake(): Promise<void> {
-    const { slots, store, ownership } = this.#deps;
+    const { slots, store, ownership, kinds } = this.#deps;
+    const cause = this.queue.first;
     const { signal } = this.#interrupter;
     try {
       // A name that does not exist must not cost another actor its thread.
-      if (slots.full && !(await store.getDefinition(this.#name))) throw notFound(this.#name);
+      if (slots.full && !(await store.getDefinition(this.#name)) && !(await kinds.creates(cause?.operation)))
+        throw notFound(this.#name);
       await this.#settled;
       await ownership.offer(this.#name);
       this.#background = this.queue.size === 1 && this.queue.first?.operation.background === true;
       if (this.#background) await this.#deps.wakeLimiter.enter(this);
-      const actor = await this.#startInSlot(signal, false, () => wake(this.#deps, this.#name, signal));
+      const actor = await this.#startInSlot(signal, false, () =>
+        wakeOrCreate(this.#deps, this.#name, cause, signal),
+      );
       // Without a checkpoint now, each of a series of failing calls would replay the same long journal again.
       if (actor.replayCostsMore) await actor.checkpoint();
     } catch (error) {
       if (signal.aborted) return;
       const replacesIt = (pending: PendingOperation) =>
         error instanceof Unrecoverable && pending.operation.method === 'restore';
+      const mayCreate = (pending: PendingOperation) =>
+        asActorError(error).code === 'not_found' && pending !== cause && needsDeployedCode(pending.operation);
       const isAffected = (pending: PendingOperation) =>
-        error instanceof Fenced || !(isLifecycleOperation(pending.operation) || replacesIt(pending));
+        error instanceof Fenced ||
+        !(isLifecycleOperation(pending.operation) || replacesIt(pending) || mayCreate(pending));
       this.queue.rejectWhile(isAffected, asActorError(error));
       const { first } = this.queue;
       if (first?.operation.method === 'restore' && replacesIt(first))

@@ -84,6 +84,27 @@ export interface Page {
   readonly limit?: number | undefined;
 }
 
+/** A kind's record, if there is one, and what to give `put` to replace it. */
+export interface StoredKind {
+  readonly bytes: Uint8Array | undefined;
+  readonly revision: number;
+}
+
+/** A kind's record, and the module that must stay for as long as the record does. */
+export interface NewKind {
+  readonly bytes: Uint8Array;
+  readonly module: SharedBlob;
+}
+
+/** The records of the kinds in a store. */
+export interface KindStore {
+  get(kind: string): Promise<StoredKind>;
+  /** Sorted by name. */
+  list(): Promise<[kind: string, bytes: Uint8Array][]>;
+  /** Replaces a record, or deletes it. Returns false, having changed nothing, if `revision` is out of date. */
+  put(kind: string, revision: number, next: NewKind | undefined): Promise<boolean>;
+}
+
 /**
  * The interface of the storage for durable actors, which keeps bytes of any size. A write is durable when its
  * promise resolves. Every failure is an ActorError: `unavailable` if it may be temporary, `crashed` if stored
@@ -92,6 +113,7 @@ export interface Page {
 export interface Store {
   /** True if other processes write to the store too, so that even a read must prove that it is not stale. */
   readonly shared: boolean;
+  readonly kinds: KindStore;
   /** Overwrites a damaged blob. It adds no user, so a blob that has none is deleted again. */
   putModule(id: string, bytes: Uint8Array): Promise<void>;
   /** Reads a module or a base image. It may be gone from a second after its last user is. */
@@ -99,6 +121,12 @@ export interface Store {
   /** Creates an actor atomically. Returns `undefined` if the name is taken. */
   create(name: string, actor: NewActor): Promise<Position | undefined>;
   getDefinition(name: string): Promise<Uint8Array | undefined>;
+  /**
+   * Replaces an actor's definition by the one that it has at the position `at`. It may change nothing if `at` is no
+   * longer in the journal, and never replaces a definition of a later position. With `use`, the actor keeps that blob
+   * from being deleted until its next checkpoint.
+   */
+  putDefinition(name: string, at: Position, definition: Uint8Array, use?: SharedBlob): Promise<void>;
   load(name: string): Promise<StoredActor | undefined>;
   /** Gives `undefined` also if a later checkpoint, or a removal, has deleted the part since `load`. */
   getPart(name: string, id: string): Promise<Uint8Array | undefined>;

@@ -16,10 +16,12 @@ import {
   Unrecoverable,
   withDamageReport,
 } from '../journal/records.js';
+import { damagedKind, decodeDeployment } from '../kinds/deployment.js';
 import { mapConcurrently } from '../parallel.js';
 import { isNatsUrl } from '../store/nats/setup/options.js';
 import { openFolder } from '../store/open.js';
 import type { Part, Store } from '../store/store.js';
+import { definitionAtCheckpoint, upgradeIn } from '../upgrade/present-code.js';
 
 type Nats = NonNullable<SystemOptions['nats']>;
 
@@ -27,6 +29,9 @@ const CONCURRENT_COPIES = 16;
 
 export interface CopyReport {
   copied: number;
+  /** How many kinds were copied, and those that were not. */
+  kinds: number;
+  readonly failedKinds: CopyReport['failed'];
   readonly failed: { name: string; error: ActorError }[];
 }
 
@@ -67,7 +72,12 @@ class Copier {
     const loaded = await loadActor(this.#from, name);
     if (!loaded) return false;
     const { definition, header, entries, checkpoint } = loaded;
-    const { module } = withDamageReport(name, () => definitions.decode(definition));
+    const modules = withDamageReport(name, () => [
+      definitionAtCheckpoint(loaded).module,
+      ...entries
+        .flatMap((entry) => upgradeIn(entry) ?? [])
+        .map((each) => definitions.decode(each.definition).module),
+    ]);
     // The actor may have run more calls since it was loaded. Their keys are left out, as they would stand for
     // work that the copy never did.
     const last = header.entries + entries.length;
@@ -85,7 +95,9 @@ class Copier {
     if (segments.length < listedSegments.length && (await replaced())) return this.copy(name, note);
     const own = {
       partIds: manifest ? partIdsOf(manifest) : [],
-      uses: [module, manifest?.base ?? []].flat().map((id) => ({ id, bytes: () => this.#blob(name, id) })),
+      uses: [...new Set(modules), manifest?.base ?? []]
+        .flat()
+        .map((id) => ({ id, bytes: () => this.#blob(name, id) })),
     };
     const { partIds, uses } = needsWithSegments(this.#from, own, segments);
     const history = header.history && { history: segmentLists.encode(segments) };
@@ -109,6 +121,26 @@ class Copier {
     throw alreadyExists(name);
   }
 
+  /** Copies a kind, unless the other store has the same deployment. Returns false if it no longer exists. */
+  async copyKind(kind: string): Promise<boolean> {
+    const { bytes, revision } = await this.#from.kinds.get(kind);
+    if (!bytes) return false;
+    const { module: id } = decodeDeployment(kind, bytes);
+    const module = await this.#from.getModule(id);
+    if (!module) {
+      if ((await this.#from.kinds.get(kind)).revision !== revision) return this.copyKind(kind);
+      throw damagedKind(kind, `its module ${id} is missing`);
+    }
+    for (;;) {
+      const present = await this.#to.kinds.get(kind);
+      if (present.bytes && Buffer.compare(present.bytes, bytes) === 0) return true;
+      if (present.bytes)
+        throw new ActorError('already_exists', `There is already a kind named ${show(kind)}`);
+      if (await this.#to.kinds.put(kind, present.revision, { bytes, module: { id, bytes: () => module } }))
+        return true;
+    }
+  }
+
   async *#parts(name: string, ids: readonly string[]): AsyncGenerator<Part> {
     for (const id of ids) {
       const bytes = await readPart(this.#from, name, id).catch((error) => {
@@ -125,7 +157,7 @@ class Copier {
   }
 }
 
-/** Copies every actor of one store into another. It replaces none, and goes on past one that is damaged. */
+/** Copies every actor and kind of one store into another. It replaces none, and goes on past one that is damaged. */
 export async function copyStore(
   from: string,
   to: string,
@@ -136,7 +168,10 @@ export async function copyStore(
     throw new ActorError('not_found', `There is no store at ${show(from)}`);
   return withStore(from, nats, (source) =>
     withStore(to, nats, async (target) => {
-      const [all, outcome] = [await source.list({}), { copied: 0, failed: [] } as CopyReport];
+      const [all, outcome] = [
+        await source.list({}),
+        { copied: 0, failed: [], kinds: 0, failedKinds: [] } as CopyReport,
+      ];
       const [notes, copier] = [await source.listNotes(), new Copier(source, target)];
       await mapConcurrently(all, CONCURRENT_COPIES, async ([name]) => {
         try {
@@ -147,6 +182,15 @@ export async function copyStore(
         }
         onProgress(outcome.copied + outcome.failed.length, all.length);
       });
+      // Kinds go last, or a call in the other store could create an actor whose copy is still to come.
+      for (const [name] of await source.kinds.list()) {
+        try {
+          if (await copier.copyKind(name)) outcome.kinds++;
+        } catch (error) {
+          if (!(error instanceof ActorError) || error.code === 'unavailable') throw error;
+          outcome.failedKinds.push({ name, error });
+        }
+      }
       return outcome;
     }),
   );

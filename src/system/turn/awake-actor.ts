@@ -12,11 +12,12 @@ import { HistoryWriter } from '../history/history-writer.js';
 import { AnswerRegistry, type AnswerRegistryDeps, toKeyRecord } from '../journal/answers.js';
 import type { Journal } from '../journal/journal.js';
 import { packedLinkageOf } from '../journal/linkage.js';
-import type { CheckpointHeader, Definition, KeyedAnswer } from '../journal/records.js';
+import { type CheckpointHeader, type Definition, definitions, type KeyedAnswer } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import { packValue, unpackValue } from '../journal/values.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import type { Store } from '../store/store.js';
+import { definitionField } from '../upgrade/present-code.js';
 import { ReplayBacklog } from './replay-backlog.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
@@ -49,6 +50,11 @@ export class AwakeActor {
   /** When the guest last replied or called an import. */
   lastActivityAt = 0;
   memoryBytes = 0;
+  /** When the actor's kind was last read. Calls that arrived by `upToDateUntil` need no newer reading. */
+  kindReadAt = 0;
+  upToDateUntil = Infinity;
+  /** True if the store's copy of the definition is marked as superseded. The next checkpoint replaces that copy. */
+  definitionMarked = false;
   readonly #store: Store;
   readonly #firstEntries: number;
   #journal: Journal | undefined;
@@ -168,7 +174,7 @@ export class AwakeActor {
     const keys = [...this.answers.recent.values()];
     const { entries } = this;
     this.#linkageDue = true;
-    const header = { entries, tickets: this.answers.tickets, tail: [] };
+    const header = { entries, tickets: this.answers.tickets, tail: [], ...definitionField(this.definition) };
     try {
       const taken = await this.checkpoints.take(
         this.lifecycle,
@@ -215,6 +221,9 @@ export class AwakeActor {
     this.#checkpointed = header.entries;
     const { recent } = this.answers;
     for (const keyed of keys) if (recent.get(keyed[0]) === keyed) recent.delete(keyed[0]);
+    if (!this.definitionMarked) return;
+    await this.#store.putDefinition(this.name, at, definitions.encode(this.definition));
+    this.definitionMarked = false;
   }
 
   #warn(error: unknown): void {

@@ -13,7 +13,7 @@ import type { Turn } from './turn.js';
 export const createTurnHandlers = (
   framework: Pick<Framework, 'adopt'>,
   deps: PastInstanceDeps,
-): Handlers<Turn, keyof TurnOperations> => ({
+): Handlers<Turn, Exclude<keyof TurnOperations, 'upgrade'>> => ({
   call: ({ guest }, target, args) => guest.call(target, args),
   // The other call options are fields of the operation, where the system's limits apply to them.
   ccall: ({ guest }, name, returns, params, args, free) =>

@@ -3,8 +3,9 @@ import { asActorError, withState } from '../../supervisor/pending-command.js';
 import type { CallResult } from '../../supervisor/types.js';
 import { type Framework, reportAppState } from '../framework.js';
 import { packCall } from '../history/call-record.js';
-import { RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
-import type { JournalEntry } from '../journal/records.js';
+import { fingerprintOf, RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
+import { EventWriter } from '../journal/event-log.js';
+import { extrasOf, type JournalEntry } from '../journal/records.js';
 import { packWrapped } from '../journal/values.js';
 import { dispatch, type Handlers, isBatchable, type Operation, type TurnMethod } from '../operation.js';
 import type { OperationQueue, PendingOperation } from '../scheduler/operation-queue.js';
@@ -56,6 +57,7 @@ function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation
     // An abort or a deadlock could take an operation out of the queue after the guest has already received
     // it.
     if (!isBatchable(operation) || operation.signal || pending.fromHandler) break;
+    if (pending.arrivedAt > actor.upToDateUntil) break;
     if (dedupeId !== undefined && dedupeIds.has(dedupeId)) break;
     dedupeIds.add(dedupeId);
     batch.push(pending);
@@ -66,7 +68,13 @@ function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation
 async function findSavedAnswer(turn: Turn): Promise<void> {
   const { key } = turn.operation;
   try {
-    if (key !== undefined) turn.savedAnswer = await turn.actor.answers.byKey(key, turn.fingerprint);
+    if (key === undefined) return;
+    const { actor, operation, config } = turn;
+    // Before an upgrade, the guest may have been one whose calls have fingerprints of the other form.
+    const otherForm = actor.definition.upgrades
+      ? () => fingerprintOf(operation, !config.convention.takesValues)
+      : undefined;
+    turn.savedAnswer = await actor.answers.byKey(key, turn.fingerprint, otherForm);
   } catch (error) {
     turn.fail(error);
   }
@@ -91,10 +99,11 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   const state = turn.packState();
   const changed = state !== undefined && actor.noteState(state);
   if (operation.method === 'call') (turn.answer as CallResult).state = actor.copyOfState();
-  if (recorder.empty && !changed) return undefined;
+  if (recorder.empty && !changed && !turn.upgrade) return undefined;
   const { key, ticket } = operation;
   const entry: JournalEntry = [
-    recorder.log.finish(actor.takeLinkage()),
+    // An upgrade is never replayed, since its entry holds the result.
+    (turn.upgrade ? new EventWriter() : recorder.log).finish(actor.takeLinkage()),
     recorder.runMs,
     changed ? state : null,
     null,
@@ -112,10 +121,9 @@ function entryOf(turn: Turn): JournalEntry | undefined {
   // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
   if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
     entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packWrapped(turn.answer)];
-  if (actor.history.calls > 0) {
-    entry[5] ??= null;
-    entry[6] = { call: packCall(operation, turn.answer, turn.config.convention.takesValues, entry[0]) };
-  }
+  if (actor.history.calls > 0)
+    extrasOf(entry).call = packCall(operation, turn.answer, turn.config.convention.takesValues, entry[0]);
+  if (turn.upgrade) extrasOf(entry).upgrade = turn.upgrade;
   actor.history.add(entry);
   actor.answers.add(entry);
   actor.backlog.add(entry);

@@ -8,6 +8,7 @@ import { callSettingsFor } from '../../supervisor/options.js';
 import { asActorError, type CallSettings, type PendingCommand } from '../../supervisor/pending-command.js';
 import { fingerprintOf, type PackedAnswer } from '../journal/answers.js';
 import { JournalRecorder, type Recording } from '../journal/recorder.js';
+import type { UpgradeRecord } from '../journal/records.js';
 import { packValue } from '../journal/values.js';
 import { isBatchable, type Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
@@ -58,6 +59,8 @@ export class Turn implements CommandTarget, Recording {
   error: ActorError | undefined = undefined;
   /** The packed answer that the operation's key or ticket got before, if it is a repeat. */
   savedAnswer: PackedAnswer | undefined = undefined;
+  /** Set by an upgrade that only remains to be committed. */
+  upgrade: UpgradeRecord | undefined = undefined;
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
   #fingerprint: string | undefined = undefined;
@@ -137,7 +140,10 @@ export class Turn implements CommandTarget, Recording {
     const prints = setup.builtins.length > 0 && (grants.stdout ?? grants.stderr);
     const handled = bindings.functions.size > 0 || namedRouter || prints || (handler && routes.length > 0);
     this.open = true;
-    return handled ? turnStorage.run(this, () => this.#attempt(work)) : this.#attempt(work);
+    // An upgrade also runs the new guest, which may have handlers where the old one has none.
+    return handled || this.operation.method === 'upgrade'
+      ? turnStorage.run(this, () => this.#attempt(work))
+      : this.#attempt(work);
   }
 
   fail(thrown: unknown): void {

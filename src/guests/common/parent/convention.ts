@@ -38,6 +38,30 @@ export interface ImportCodec {
   ): string | undefined;
 }
 
+/** Sends a command to one guest, and gives its result. */
+export type RunCommand = <T>(prepared: PreparedCommand<T>) => Promise<T>;
+
+/** A guest's fields, or a clause that says why they cannot be copied. */
+export interface SavedFields {
+  readonly fields?: unknown;
+  readonly obstacle?: string;
+}
+
+/** How an upgrade takes the data out of a guest, and puts it into another. */
+export interface UpgradeSupport {
+  /** What the functions are called by which a guest saves and loads its own state. */
+  readonly hookNames: { readonly save: string; readonly load: string };
+  /** The name by which to call one of those two, or `undefined` if the guest lacks it. */
+  findHook(name: string, run: RunCommand): Promise<string | undefined>;
+  /** Gives the values within a hook's results. It throws if the results stand for a failure. */
+  unwrapResults?(name: string, results: readonly unknown[]): readonly unknown[];
+  /** Present if the data can move without hooks. `load` gives a clause that says why, if it cannot. */
+  readonly fields?: {
+    save(run: RunCommand): Promise<SavedFields>;
+    load(run: RunCommand, saved: SavedFields): Promise<string | undefined>;
+  };
+}
+
 /**
  * The calling convention of one module, on the parent: which functions an actor has, and how values cross a call and
  * an import. All actors of the module share it, so it keeps no state of theirs.
@@ -78,6 +102,8 @@ export interface CallingConvention {
   typeScript?(): string;
   /** What the guest imports and exports, in its own interface language. `wasm-actors inspect` prints it. */
   interfaceText?(): string;
+  /** Without it, an upgrade looks for the exports `save_state` and `load_state`. */
+  readonly upgrade?: UpgradeSupport;
   /** Reaches the worker's part of the kind as `Setup.kindData`, by structured clone. */
   readonly kindData?: unknown;
 }

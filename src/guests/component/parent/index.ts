@@ -9,6 +9,7 @@ import { printTypeScript } from './describe/typescript.js';
 import { printWit } from './describe/wit.js';
 import { createHandleCodec } from './handles.js';
 import { importCodecs } from './imports.js';
+import { upgradeSupport } from './upgrade.js';
 
 /** A component's functions take and give the JavaScript form of their WIT types. Their names have dots in them. */
 const componentConvention: ConventionFactory = (module) => {
@@ -47,6 +48,7 @@ const componentConvention: ConventionFactory = (module) => {
     functions: describeFunctions(plan, functions),
     exportPaths: functions.flatMap(({ paths }) => paths),
     kindData: plan,
+    upgrade: upgradeSupport(functions),
     imports: importCodecs(plan, handles),
     call(target, args, finish) {
       const caller = callerOf(target);

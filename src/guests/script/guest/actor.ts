@@ -11,6 +11,11 @@ let namespace: Record<string, unknown> = {};
 /** The object whose methods are the actor's functions: the default export or its instance, or else the module. */
 export let actor: object = namespace;
 
+/** True if `actor` was constructed from the default export. */
+export let isClassInstance = false;
+/** The instance's own functions just after its construction, if it had any. An upgrade takes them for code. */
+export let initialFunctions: Record<string, unknown> | undefined;
+
 export function setModule(loaded: unknown): void {
   namespace = loaded as Record<string, unknown>;
   actor = namespace;
@@ -33,6 +38,13 @@ export function setActor(created: unknown): void {
   if (typeof created === 'object' && created !== null) actor = created;
   // A default export without methods, such as a table of settings, leaves the exported functions in charge.
   if (actor !== namespace && listFunctions(1).length === 0) actor = namespace;
+  isClassInstance = actor !== namespace && isClass(namespace.default);
+  for (const name of isClassInstance ? getOwnPropertyNames(actor) : []) {
+    const value: unknown = getOwnPropertyDescriptor(actor, name)?.value;
+    if (typeof value !== 'function') continue;
+    initialFunctions ??= { __proto__: null };
+    initialFunctions[name] = value;
+  }
 }
 
 /** Finds a function of the actor. What every object inherits is left out, and an instance's getters are not run. */

@@ -5,6 +5,7 @@ import { actor, construct, explainMissing, findFunction, setActor, setModule } f
 import { describeThrown, isOutOfMemory } from './errors.js';
 import { hooks } from './hooks.js';
 import { native } from './native.js';
+import { runUpgradeStep } from './upgrade.js';
 
 // These are taken before a script runs, since it may replace them.
 const { apply } = Reflect;
@@ -101,6 +102,10 @@ export function dispatch(
     case Request.Call:
       begin(level);
       call(level, first as string, text, bytes);
+      break;
+    case Request.Upgrade:
+      begin(level);
+      giveResult(level, runUpgradeStep(first as string, (decodeValue(text, bytes) as unknown[])[0]));
       break;
     case Request.BeginLoad:
       begin(level);

@@ -8,6 +8,7 @@ import { mapStack } from '../bundle/source-map.js';
 import { ENGINE_EXPORTS, ENGINE_START, type ScriptCode } from '../interface.js';
 import { ENGINE_IMPORTS } from '../kind.js';
 import { damagedScript, type ListedFunction, readScriptSection } from './section.js';
+import { upgradeSupport } from './upgrade.js';
 import { callCommand, decodeResults, importCodec } from './values.js';
 
 export { compileSource } from './assemble.js';
@@ -74,6 +75,7 @@ const scriptConvention: ConventionFactory = ({ layout, bytes }) => {
     resolvesNames: true,
     functions: functions.map(describeFunction),
     kindData: code,
+    upgrade: upgradeSupport(code),
     imports: numericConvention(layout).imports,
     namedImport: importCodec,
     call: (target, args, finish) =>

@@ -29,6 +29,7 @@ export function callCommand<T>(
   name: unknown,
   args: unknown,
   finish: PreparedCommand<T>['finish'],
+  func = 0,
 ): PreparedCommand<T> {
   if (typeof name !== 'string')
     throw new ActorError(
@@ -38,7 +39,7 @@ export function callCommand<T>(
   if (!Array.isArray(args))
     throw new ActorError('invalid_args', `The arguments must be an array, but are ${show(args)}`);
   try {
-    return prepareCommand(Command.CallWithValues, [name, ...encodeArguments(args)], finish);
+    return prepareCommand(Command.CallWithValues, [name, ...encodeArguments(args)], finish, func);
   } catch (error) {
     if (!(error instanceof UnsupportedValue)) throw error;
     const code = error.tooLarge ? 'limit_exceeded' : 'invalid_args';

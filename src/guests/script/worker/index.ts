@@ -1,7 +1,14 @@
 import { ActorError } from '../../../protocol/errors.js';
 import type { GuestFunction } from '../../common/worker/builtin.js';
 import type { BuiltinFactory, GuestInstance } from '../../common/worker/instance.js';
-import { BUNDLE_FILE, PRELUDE_FILE, preludePart, Request, type ScriptCode } from '../interface.js';
+import {
+  BUNDLE_FILE,
+  PRELUDE_FILE,
+  preludePart,
+  Request,
+  type ScriptCode,
+  UPGRADE_FUNCTION,
+} from '../interface.js';
 import { ENGINE_IMPORTS } from '../kind.js';
 import { Engine, type Primitive } from './engine.js';
 import { prepareHeap } from './heap.js';
@@ -81,10 +88,11 @@ const script: BuiltinFactory = (guest) => {
       const { runner } = runtime;
       runner.run(() => runner.send(Request.Construct));
     },
-    callWithValues(_func, values) {
+    callWithValues(func, values) {
+      const request = func === UPGRADE_FUNCTION ? Request.Upgrade : Request.Call;
       const { engine, runner } = runtime;
       return runner.run(() =>
-        runner.send(Request.Call, ...values.map((value) => engine.create(value as Primitive))),
+        runner.send(request, ...values.map((value) => engine.create(value as Primitive))),
       );
     },
     // A script's program is its top-level code, which has run by now.

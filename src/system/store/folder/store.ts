@@ -9,12 +9,14 @@ import {
   type Checkpoint,
   Fenced,
   type KeyRecord,
+  type KindStore,
   type NewActor,
   type NewCheckpoint,
   type Page,
   type Part,
   type Position,
   type SalvagedActor,
+  type SharedBlob,
   type Store,
   type StoredActor,
 } from '../store.js';
@@ -22,6 +24,7 @@ import { actorUser, Blobs } from './blobs.js';
 import { replaceLmdbLocks, type Unlock } from './file-lock.js';
 import { lockFolder } from './folder-lock.js';
 import { checkLmdbFile } from './integrity.js';
+import { FolderKinds } from './kinds.js';
 import { allocateLockFile, findFolder, stampFolder, upgradeFolder } from './layout.js';
 import { Parts, sizeOfParts } from './parts.js';
 import { EMPTY, type Table } from './tables.js';
@@ -37,6 +40,8 @@ const OPTIONS = {
   maxDbs: 16,
   encoding: 'binary',
 } as const;
+/** The name under which changes of kinds wait for each other. No actor can have it. */
+const KINDS_QUEUE = '..';
 const SWEEP_MS = 60_000;
 const SWEEP_KEYS = 2000;
 
@@ -78,6 +83,7 @@ const bytesOf = ({ header, snapshot }: Checkpoint, keys: readonly KeyRecord[]): 
 /** The store in a local folder, on LMDB. Its tables are laid out in docs/store-formats.md. */
 class LmdbStore implements Store {
   readonly shared = false;
+  readonly kinds: KindStore;
   readonly #root: RootDatabase;
   readonly #unlock: () => Promise<void>;
   readonly #unlockLmdb: Unlock;
@@ -121,6 +127,14 @@ class LmdbStore implements Store {
     this.#writer = new Writer(root, path);
     this.#blobs = new Blobs(modules, this.#definitions, this.#writer);
     this.#parts = new Parts(this.#snapshots, this.#writer);
+    this.kinds = new FolderKinds({
+      root,
+      table: modules,
+      blobs: this.#blobs,
+      writer: this.#writer,
+      read: (work) => this.#use(work),
+      change: (work) => this.#change(KINDS_QUEUE, () => this.upgrade().then(work)),
+    });
     // This must come after the writer has made the first read.
     this.#unlockLmdb = replaceLmdbLocks(path);
     this.#sweeper = setTimeout(() => void this.#sweep(), 1000).unref();
@@ -177,6 +191,24 @@ class LmdbStore implements Store {
 
   getDefinition(name: string): Promise<Uint8Array | undefined> {
     return this.#use(() => this.#definitions.get(Buffer.from(name)));
+  }
+
+  putDefinition(name: string, at: Position, definition: Uint8Array, use?: SharedBlob): Promise<void> {
+    const key = Buffer.from(name);
+    return this.#change(name, async () => {
+      const [first, last] = [this.#headers.getEntry(key)?.version, this.#heads.getEntry(key)?.version];
+      if (first === undefined || last === undefined || at < first || at > last) return;
+      await this.upgrade();
+      const uses = use && [...new Set([...this.#blobs.keptBy(name), use.id])];
+      await this.#blobs.whileStored(use ? [use] : [], () =>
+        this.#writer.write(definition.length, () =>
+          this.#root.batch(() => {
+            void this.#definitions.put(key, definition);
+            if (uses) this.#blobs.setUses(actorUser(name), uses);
+          }),
+        ),
+      );
+    });
   }
 
   load(name: string): Promise<StoredActor | undefined> {

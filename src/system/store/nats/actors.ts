@@ -183,6 +183,27 @@ export class Actors {
     return head && this.#bodies.unpack(await this.#part(definitionOf(head.id)));
   }
 
+  async putDefinition(
+    name: string,
+    at: Position,
+    definition: Uint8Array,
+    blobs: readonly NeededBlob[],
+  ): Promise<void> {
+    const id = await this.#journals.idAt(name, at);
+    if (!id) return;
+    await this.#blobs.addUses(id, at, blobs, []);
+    await this.#blobs.ensure(blobs);
+    const outgoing = await this.#bodies.pack(`${id}.definition`, { At: at }, definition);
+    for (;;) {
+      const old = await this.#state.last(definitionOf(id));
+      if (!old || Number(old.field('At')) > at) return this.#bodies.discard(outgoing);
+      if (
+        await this.#bodies.discardIfFull(outgoing, this.#state.replace(definitionOf(id), old.seq, outgoing))
+      )
+        return this.#bodies.discard(old);
+    }
+  }
+
   async load(name: string): Promise<StoredActor | undefined> {
     const { head, last } = await this.#journals.find(name);
     if (!head || !last) return undefined;

@@ -5,11 +5,13 @@ import { mapConcurrently } from '../../parallel.js';
 import { RecentModules } from '../blobs.js';
 import type {
   KeyRecord,
+  KindStore,
   NewActor,
   NewCheckpoint,
   Page,
   Position,
   SalvagedActor,
+  SharedBlob,
   Store,
   StoredActor,
 } from '../store.js';
@@ -20,6 +22,7 @@ import { BlobCollector } from './collector.js';
 import { isFull, natsFailure } from './failures.js';
 import { Journals } from './journals.js';
 import { Keys } from './keys.js';
+import { NatsKinds } from './kinds/kinds.js';
 import type { Connection } from './setup/connection.js';
 import type { NamespaceFormat } from './setup/format.js';
 import { openNamespace, type Streams } from './setup/namespace.js';
@@ -65,6 +68,7 @@ function sortedAfter(names: string[], after: string): string[] {
 /** The store on JetStream. Its streams are laid out in docs/store-formats.md. */
 class NatsStore implements Store {
   readonly shared = true;
+  readonly kinds: KindStore;
   readonly #state: Stream;
   readonly #bodies: Bodies;
   readonly #journals: Journals;
@@ -100,6 +104,13 @@ class NatsStore implements Store {
       blobs: this.#blobs,
       collector: this.#collector,
       inBackground: (work) => void this.#track(work).catch(noop),
+    });
+    this.kinds = new NatsKinds(streams, {
+      bodies: this.#bodies,
+      blobs: this.#blobs,
+      collector: this.#collector,
+      read: (work) => this.#read(work),
+      write: (work) => this.#useForLargeWrite(work),
     });
     this.#sweeper = setTimeout(() => void this.#sweep(), FIRST_SWEEP_MS).unref();
   }
@@ -141,6 +152,13 @@ class NatsStore implements Store {
 
   getDefinition(name: string): Promise<Uint8Array | undefined> {
     return this.#read(() => this.#actors.definition(name));
+  }
+
+  putDefinition(name: string, at: Position, definition: Uint8Array, use?: SharedBlob): Promise<void> {
+    return this.#useForLargeWrite(async () => {
+      await this.#format.upgrade();
+      await this.#actors.putDefinition(name, at, definition, use ? [use] : []);
+    });
   }
 
   load(name: string): Promise<StoredActor | undefined> {

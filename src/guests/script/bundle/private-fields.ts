@@ -1,0 +1,44 @@
+import { type AnyNode, parseExpressionAt } from 'acorn';
+import { SourceLookup } from './source-map.js';
+
+/** esbuild's helper that adds a private field to an object, where a class with decorators cannot keep the syntax. */
+const LOWERING_HELPER = /([\w$]+)=\([\w$,]+\)=>[\w$.()]+\?[\w$]+\("Cannot add the same private member/;
+
+/** A function, perhaps within the call `helper(function, "name")` by which esbuild keeps its name. */
+function isFunction(node: AnyNode | null | undefined): boolean {
+  if (node?.type === 'CallExpression' && node.arguments[1]?.type === 'Literal')
+    return node.arguments[0]?.type.includes('Function') === true;
+  return node?.type.includes('Function') === true;
+}
+
+/**
+ * Finds a `#private` field that holds data of an instance, and describes it by the name in the user's source.
+ * `classes` are the source texts of classes in `bundle`.
+ */
+export function findPrivateField(
+  classes: readonly string[],
+  bundle: string,
+  sourceMap: string,
+): string | undefined {
+  const joinLines = (code: string) => code.replace(/\\?\n/g, '');
+  const helper = LOWERING_HELPER.exec(joinLines(bundle))?.[1];
+  for (const source of classes) {
+    const calls = helper ? joinLines(source).matchAll(/([\w$]+)\(this,/g) : [];
+    for (const [, callee] of calls) if (callee === helper) return 'a field of its class';
+    if (!source.includes('#')) continue;
+    const node = parseExpressionAt(source, 0, {
+      ecmaVersion: 'latest',
+      checkPrivateFields: false,
+      allowAwaitOutsideFunction: true,
+    });
+    for (const member of node.type === 'ClassExpression' ? node.body.body : []) {
+      if (member.type !== 'PropertyDefinition' || member.static || isFunction(member.value)) continue;
+      if (member.key.type !== 'PrivateIdentifier') continue;
+      const offset = bundle.indexOf(source);
+      const origin =
+        offset < 0 ? undefined : new SourceLookup(sourceMap).atOffset(bundle, offset + member.key.start);
+      return `the field ${origin?.name ?? `#${member.key.name}`}`;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,186 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
+import { compile } from 'wasm-actors';
+import { openForTest, restartable, scratchFolder } from '../support.js';
+import { counter, ledger, script } from './guests.js';
+
+test('transfer comes first, and the name, keys and host state carry over', async () => {
+  const handle = await restartable({ abrupt: true });
+  const actor = await handle.system.spawn('x', counter(1), { state: { kept: true } });
+  const first = await actor.call('next', [], { key: 'k' });
+  const { createdAt } = await actor.describe();
+  const next = script('n = 0; set(n) { this.n = n; } next() { return this.n += 10; }');
+  await handle.system.upgrade('x', next, {
+    transfer: async (from, to) => to.exports.set(100 * (await from.exports.save_state())),
+  });
+  expect(await actor.describe()).toMatchObject({ createdAt, module: (await compile(next)).id });
+  expect(await actor.exports.next()).toBe(110);
+  const again = (await handle.reopen()).actor('x');
+  expect(await again.call('next', [], { key: 'k' })).toEqual(first);
+  expect(await again.call('next')).toEqual({ results: [120], state: { kept: true } });
+  expect(await handle.system.repair('x')).toMatchObject({ differed: 0, dropped: 0 });
+});
+
+test('a key with a bigint gives its first answer after the guest has become a script', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn(
+    'x',
+    Buffer.from('(module (func (export "f") (param i64) (result i64) (local.get 0)))'),
+  );
+  const first = await actor.call('f', [5n], { key: 'k' });
+  await system.upgrade('x', script('f() { return 0; }'), { transfer() {} });
+  expect(await actor.call('f', [5n], { key: 'k' })).toEqual(first);
+  await expect(actor.call('f', [6n], { key: 'k' })).rejects.toMatchObject({ code: 'invalid_args' });
+});
+
+test('saveState and loadState come before the fields', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn(
+    'x',
+    script('#n = 4; other = 1; async saveState() { return { n: this.#n }; }'),
+  );
+  await system.upgrade('x', script('loadState({ n }) { this.m = n * 2; } fields() { return { ...this }; }'));
+  expect(await actor.exports.fields()).toEqual({ m: 8 });
+});
+
+test('fields are copied, also those that the new class lacks, and functions belong to the new code', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn('x', {
+    script: `let calls = 0; export default class {
+      items = new Map(); gone = [1n, new Date(5)]; same = this.gone; static #id = 1;
+      which = () => 'old'; removed = () => {}; #helper = () => 1; #method() {}
+      add(key) { calls++; this.items.set(key, new Uint8Array([1])); } }`,
+  });
+  await actor.exports.add('pear');
+  await system.upgrade('x', {
+    script: `let calls = 0; export default class { items = new Map(); fresh = 7; which = () => 'new';
+      look() { const { which, ...data } = this; return [data, this.same === this.gone, which(), calls]; } }`,
+  });
+  const gone = [1n, new Date(5)];
+  const items = new Map([['pear', new Uint8Array([1])]]);
+  expect(await actor.exports.look()).toEqual([{ items, fresh: 7, gone, same: gone }, true, 'new', 0]);
+});
+
+const OK = 'ok() { return 1; }';
+test.each([
+  [script(`#balance = 1; ${OK}`), /the field #balance is #private/],
+  [{ script: `class A { #secret; } export default class extends A { ${OK} }` }, /#secret is #private/],
+  [{ script: `const d = () => {}; export default class { #a = 1; @d ${OK} }` }, /is #private/],
+  [
+    { script: `class Money {} export default class { a = [new Money()]; ${OK} }` },
+    /this\.a\[0\] is an instance of Money/,
+  ],
+  [script(`a = { f() {} }; ${OK}`), /this\.a\.f is a function/],
+  [script('ok() { this.later = () => 1; return 1; }'), /this\.later is a function/],
+  [script(`version = 3; ${OK}`), /this\.version holds data, but is a function/],
+  [{ script: `export default class extends Map { ${OK} }` }, /extends Map/],
+  [{ script: 'export function ok() { return 1; }' }, /not a class.*no saveState/],
+  [Buffer.from('(module (func (export "ok") (result i32) (i32.const 1)))'), /no save_state/],
+])('a refusal says why, and leaves the actor as it was: %#', async (source, why) => {
+  const system = await openForTest();
+  const actor = await system.spawn('x', source);
+  await actor.exports.ok();
+  const { module } = await actor.describe();
+  await expect(system.upgrade('x', ledger(1))).rejects.toMatchObject({
+    code: 'unsupported_feature',
+    message: expect.stringMatching(why),
+  });
+  expect(await actor.exports.ok()).toBe(1);
+  expect((await actor.describe()).module).toBe(module);
+});
+
+test('a transfer that fails, or hides a failed call, takes back what it did to the old guest', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn('x', ledger(1));
+  const throws = async (from) => {
+    await from.exports.add(1);
+    throw new Error('changed my mind');
+  };
+  await expect(system.upgrade('x', ledger(2), { transfer: throws })).rejects.toThrow(/changed my mind/);
+  const hides = (_, to) => to.exports.f().catch(() => {});
+  const failing = script("f() { throw new Error('half way'); }");
+  await expect(system.upgrade('x', failing, { transfer: hides })).rejects.toThrow(/half way/);
+  expect(await actor.exports.add(2)).toEqual({ place: 1, version: 1 });
+  await expect(system.upgrade('y', ledger(2))).rejects.toMatchObject({ code: 'not_found' });
+  await expect(system.upgrade('x', ledger(2), { transfer: 1 })).rejects.toMatchObject({
+    code: 'invalid_options',
+  });
+});
+
+test('a transfer that calls its own actor is a deadlock, and one that never ends gives way to remove', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn('x', counter(1));
+  await expect(
+    system.upgrade('x', counter(2), { transfer: () => actor.exports.next() }),
+  ).rejects.toMatchObject({
+    code: 'would_deadlock',
+  });
+  const stuck = system
+    .upgrade('x', counter(2), { transfer: () => new Promise(() => {}) })
+    .catch((error) => error);
+  await system.remove('x');
+  expect((await stuck).code).toBe('stopped');
+});
+
+test('history runs across upgrades: a fork has the code of its point, and a revert cannot pass one', async () => {
+  const handle = await restartable();
+  await handle.system.deploy('n', counter(1));
+  for (const step of [1, 10, 100]) {
+    await handle.system.deploy('n', counter(step));
+    for (const _ of [1, 2]) await handle.system.actor('n:x').exports.next();
+  }
+  const system = await handle.reopen();
+  const actor = system.actor('n:x');
+  const history = (await actor.history()).reverse();
+  expect(history.map(({ name, results }) => results[0] ?? name)).toEqual([
+    1,
+    2,
+    'upgrade',
+    12,
+    22,
+    'upgrade',
+    122,
+    222,
+  ]);
+  const afterForks = [];
+  for (const { seq } of history)
+    afterForks.push(await (await system.fork('n:x', `n:${seq}`, { at: seq })).exports.next());
+  expect(afterForks).toEqual([2, 3, 12, 22, 32, 122, 222, 322]);
+  await expect(actor.revert(history[4].seq)).rejects.toThrow(/upgraded since/);
+  await actor.revert(history[5].seq);
+  expect(await actor.exports.next()).toBe(122);
+});
+
+test('a kill at any point leaves the old code or the new, with every answered call', {
+  timeout: 90_000,
+}, async () => {
+  const store = scratchFolder();
+  const program = fileURLToPath(new URL('./upgrading-process.js', import.meta.url));
+  let seed = 17;
+  for (let round = 0; round < 5; round++) {
+    const child = spawn(process.execPath, [program, store], { stdio: ['ignore', 'pipe', 'inherit'] });
+    const [closed, lines] = [once(child, 'close'), createInterface(child.stdout)];
+    let answered = 0;
+    lines.on('line', (line) => {
+      answered = Math.max(answered, Number(line));
+    });
+    await Promise.race([once(lines, 'line'), closed]);
+    seed = (seed * 48271) % 2147483647;
+    await sleep(seed % 400);
+    child.kill('SIGKILL');
+    expect((await closed)[1]).toBe('SIGKILL');
+    const system = await openForTest({ store });
+    const [{ module }] = await system.list();
+    const actor = system.actor('x');
+    expect((await actor.describe()).module).toBe(module);
+    const ids = await actor.exports.all();
+    expect(ids.length).toBeGreaterThanOrEqual(answered);
+    expect(ids).toEqual([...ids.keys()]);
+    expect((await compile(ledger(await actor.exports.version()))).id).toBe(module);
+    await system.close();
+  }
+});
