@@ -18,6 +18,9 @@ import { tablesOfActiveSegments } from './deferred-segments.js';
 /** The most bytes of core modules that a program may instantiate. */
 const MAX_INSTANTIATED_BYTES = 256 * 2 ** 20;
 
+/** The engine reserves about 10 GiB of addresses for even an empty memory, and all actors share one address space. */
+const MAX_MEMORIES = 64;
+
 const NO_SIGNATURE: Signature = { params: [], results: [] };
 
 interface CoreModule {
@@ -147,6 +150,14 @@ function checkSize(plan: LinkPlan): void {
   );
 }
 
+function checkMemoryCount({ length }: readonly MemoryType[]): void {
+  if (length <= MAX_MEMORIES) return;
+  throw new ActorError(
+    'limit_exceeded',
+    `The core instances have ${length} memories between them, but the most is ${MAX_MEMORIES}`,
+  );
+}
+
 /** Reads the core modules of a plan, which the engine has validated, and makes the layout that linked.ts describes. */
 export function combine(bytes: Uint8Array, plan: LinkPlan, stackHintsOf: StackHintsOf): Combined {
   checkSize(plan);
@@ -185,6 +196,7 @@ export function combine(bytes: Uint8Array, plan: LinkPlan, stackHintsOf: StackHi
 
   const layouts = instances.map(({ layout }) => layout);
   const memories = layouts.flatMap((each) => each.memories.slice(countImports(each, 'memory')));
+  checkMemoryCount(memories);
   const layout: Layout = {
     ...combineFunctions(instances, plan),
     exports: exportMainMemory(memories),

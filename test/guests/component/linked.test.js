@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { compile, pool, start, supervise } from 'wasm-actors';
 import { failsWith, startForTest } from '../../support.js';
+import { component, coreInstances, coreModule, times } from './binary.js';
 import { Choice, calls, createCaller, imports, LINKED } from './linked-support.js';
 
 const PAGE = 65536;
@@ -181,6 +182,14 @@ function repeating(count, bytes) {
 test('a module counts against the limit of size once for each of its instances', async () => {
   await (await start(repeating(63, 2 ** 22))).stop();
   expect((await failsWith('limit_exceeded', compile(repeating(64, 2 ** 22)))).message).toContain('256 MiB');
+});
+
+test('the number of memories is limited, since each reserves address space however small it is', async () => {
+  const memorySection = [5, 3, 1, 0, 0];
+  const withMemories = (count) =>
+    Uint8Array.from(component(coreModule(memorySection), coreInstances(...times(count, () => [0, 0, 0]))));
+  await (await start(withMemories(64))).stop();
+  expect((await failsWith('limit_exceeded', compile(withMemories(65)))).message).toContain('65 memories');
 });
 
 test('a snapshot of version 1 opens with the state of every core instance', async () => {
