@@ -13,6 +13,8 @@ import { PollingScore, type ReplySource, refProcess, unrefProcess, unwatch, watc
 const NO_VALUES: readonly unknown[] = [];
 /** Bounds one actor's share of a sweep, so that the others and the event loop get their turn. */
 const REPLIES_PER_SWEEP = 256;
+/** The failures, other than traps, with which the worker unwinds a guest in the middle of a call. */
+const UNWINDING_CODES: readonly ErrorCode[] = ['import_failed', 'invalid_response', 'limit_exceeded'];
 
 const isMetered = ({ callSettings, prepared }: PendingCommand): boolean =>
   callSettings.fuel !== undefined && runsGuest(prepared.command);
@@ -203,11 +205,9 @@ export class WorkerSession implements ReplySource, Consumer {
       }
       // A durable actor is rolled back after any call that fails, which needs no end of the session.
       const rollsBack = pending.callSettings.recorder !== undefined && !this.frame;
-      if (
-        guestKind?.endsOnTrap &&
-        !rollsBack &&
-        (code === 'wasm_trap' || code === 'out_of_fuel' || resource)
-      ) {
+      const trapped = code === 'wasm_trap' || code === 'out_of_fuel' || resource;
+      const unwound = UNWINDING_CODES.includes(code) && runsGuest(pending.prepared.command);
+      if (!rollsBack && ((guestKind?.endsOnTrap && trapped) || (convention.endsOnUnwind && unwound))) {
         this.#exit(error);
         return;
       }

@@ -15,6 +15,8 @@ const section =
 
 export const component = (...sections) => [0, 0x61, 0x73, 0x6d, 0x0d, 0, 1, 0].concat(...sections);
 export const nested = (...sections) => sized(4, component(...sections));
+export const producers = (tool) =>
+  sized(0, [...text('producers'), 1, ...text('processed-by'), 1, ...text(tool), ...text('1.0')]);
 export const [coreInstances, coreTypes, instances, aliases, types, canons, imports, exports] = [
   2, 3, 5, 6, 7, 8, 10, 11,
 ].map(section);

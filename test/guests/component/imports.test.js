@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { createImport, start, stub } from 'wasm-actors';
+import { createImport, pool, start, stub } from 'wasm-actors';
 import { failsWith, startForTest } from '../../support.js';
 import { restartable } from '../../system/support.js';
+import { nested, producers } from './binary.js';
 import { STORE, storeImports } from './store-support.js';
 
 test.each(['demo:shop/host', 'demo:shop/host@1.0.0'])('imports may be given as %s', async (module) => {
@@ -98,4 +100,23 @@ test.each([true, false])('replay asks an import again only if it is pure, effect
   await (await handle.system.spawn('store', STORE)).exports.openLedger('sales');
   expect(await (await handle.reopen()).actor('store').exports.takeLedger()).toEqual({ name: 'sales' });
   expect(asked).toBe(effect ? 1 : 2);
+});
+
+const JCO = producers('ComponentizeJS');
+
+test.each([
+  ['itself', JCO],
+  ['a nested component', nested(JCO)],
+])('a failed import ends a component that has StarlingMonkey in %s', async (_, section) => {
+  const bytes = Buffer.concat([readFileSync(STORE), Buffer.from(section)]);
+  const { exports } = await startForTest(bytes);
+  await failsWith('invalid_args', exports.api.Counter.length('no handle'));
+  await failsWith('import_failed', exports.note('unanswered'));
+  await failsWith('stopped', exports.api.destroyed());
+
+  const pooled = await pool(bytes, { size: 1 });
+  await pooled.exports.api.Counter.$drop(await pooled.exports.api.Counter(1));
+  await failsWith('import_failed', pooled.exports.note('unanswered'));
+  expect(await pooled.exports.api.destroyed()).toBe(0);
+  await pooled.stop();
 });

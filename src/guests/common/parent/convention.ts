@@ -94,6 +94,8 @@ export interface CallingConvention {
   namedImport?(module: string, name: string): ImportCodec;
   /** True if the guest looks up a function when it is called, so that it may have some that `index` does not list. */
   readonly resolvesNames?: boolean;
+  /** True if the guest cannot go on after a failed import or a limit has cut a call short. That then counts as a trap. */
+  readonly endsOnUnwind?: boolean;
   /** Rewrites the message of a `guest_error`, such as to make its stack point at the user's source. */
   explainGuestError?(message: string): string;
   /** The TypeScript that follows a function's name in the interface that `wasm-actors types` prints. */

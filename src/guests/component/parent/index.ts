@@ -3,6 +3,7 @@ import { ActorError, show } from '../../../protocol/errors.js';
 import type { ConventionFactory } from '../../common/parent/convention.js';
 import { exportedFunctions, withoutWasi } from '../functions.js';
 import type { ComponentPlan } from '../plan.js';
+import { isProducedBy } from './binary/producers.js';
 import { FunctionCaller } from './calls.js';
 import { describeFunctions } from './describe/functions.js';
 import { printTypeScript } from './describe/typescript.js';
@@ -49,6 +50,8 @@ const componentConvention: ConventionFactory = (module) => {
     exportPaths: functions.flatMap(({ paths }) => paths),
     kindData: plan,
     upgrade: upgradeSupport(functions),
+    // The StarlingMonkey engine in these components aborts in the call after one that did not return.
+    endsOnUnwind: isProducedBy(module.bytes, 'ComponentizeJS'),
     imports: importCodecs(plan, handles),
     call(target, args, finish) {
       const caller = callerOf(target);

@@ -10,10 +10,10 @@ import type { Definition } from './syntax.js';
 import { readType } from './types.js';
 
 /** The magic number, the version and the layer. */
-const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 0x0d, 0x00, 0x01, 0x00];
+export const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 0x0d, 0x00, 0x01, 0x00];
 const CORE_INSTANCE_SORT = 0x12;
 
-const Section = { Custom: 0, CoreModule: 1, Component: 4, Start: 9, Value: 12 } as const;
+export const Section = { Custom: 0, CoreModule: 1, Component: 4, Start: 9, Value: 12 } as const;
 
 /** How to read an entry of each section that is a vector, by the section's id. */
 const ENTRY_READERS: Record<number, (reader: ComponentReader) => Definition> = {
