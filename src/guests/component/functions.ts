@@ -1,4 +1,4 @@
-import { dropFunctionName, functionPath, shortInterfaceName, withoutVersion } from './names.js';
+import { dropFunctionName, functionPaths, shortInterfaceName, withoutVersion } from './names.js';
 import type { ComponentFunction, ComponentPlan, ImportedFunction, Resource, WitInterface } from './plan.js';
 import type { FunctionType } from './types.js';
 
@@ -28,13 +28,29 @@ const dropType = (resource: number): FunctionType => ({
   result: undefined,
 });
 
+/** Gives the properties that lead to each function of an interface, and to the destructor of each of its resources. */
+const pathsWithin = ({ functions, resources }: WitInterface) =>
+  functionPaths([
+    ...functions.map(({ name }) => name),
+    ...resources.map(({ name }) => dropFunctionName(name)),
+  ]);
+
+/** Gives the name under which the user answers an imported function, such as `Ledger.append`. */
+export function importNames({ imports }: ComponentPlan): (func: ImportedFunction) => string {
+  const paths = new Map(imports.map((each) => [each.name, pathsWithin(each)]));
+  return ({ from, name }) => (paths.get(from) ?? functionPaths([]))(name).join('.');
+}
+
 /** Gives the names of each exported interface: its full name, and the shorter ones that nothing else claims. */
 export function interfaceNames(exports: readonly WitInterface[]): (name: string) => string[] {
   const spellings = (name: string) => [...new Set([shortInterfaceName(name), withoutVersion(name), name])];
   const claims = new Map<string, number>();
-  for (const { name, functions } of exports) {
-    const claimed =
-      name === '' ? functions.map((func) => functionPath(func.name).join('.')) : spellings(name);
+  const ownNames = (world: WitInterface) => {
+    const pathOf = pathsWithin(world);
+    return world.functions.map(({ name }) => pathOf(name).join('.'));
+  };
+  for (const exported of exports) {
+    const claimed = exported.name === '' ? ownNames(exported) : spellings(exported.name);
     for (const each of claimed) claims.set(each, (claims.get(each) ?? 0) + 1);
   }
   return (name) => spellings(name).filter((each) => each === name || claims.get(each) === 1);
@@ -43,9 +59,11 @@ export function interfaceNames(exports: readonly WitInterface[]): (name: string)
 /** All that the host can call: the exported functions, and a `$drop` for each exported resource type. */
 export function exportedFunctions({ exports }: ComponentPlan): ExportedFunction[] {
   const namesOf = interfaceNames(exports);
-  return exports.flatMap(({ name: from, functions, resources }) => {
+  return exports.flatMap((exported) => {
+    const { name: from, functions, resources } = exported;
+    const pathOf = pathsWithin(exported);
     const prefixes = from === '' ? [[]] : namesOf(from).map((name) => [name]);
-    const pathsOf = (name: string) => prefixes.map((prefix) => [...prefix, ...functionPath(name)]);
+    const pathsOf = (name: string) => prefixes.map((prefix) => [...prefix, ...pathOf(name)]);
     return [
       ...functions.map(({ name, func }) => ({ paths: pathsOf(name), type: func.type, target: func })),
       ...resources.map(({ name, resource }) => ({

@@ -29,13 +29,35 @@ export const shortInterfaceName = (name: string): string =>
 /** The name under which a resource's destructor goes among the functions of its interface. */
 export const dropFunctionName = (resource: string): string => `[resource-drop]${resource}`;
 
-/**
- * The properties that lead to a function within its interface. `[constructor]counter` gives `['Counter']`,
- * `[method]counter.add` gives `['Counter', 'add']`, and `[resource-drop]counter` gives `['Counter', '$drop']`.
- */
-export function functionPath(name: string): string[] {
+/** One property on the way to a function: its name in WIT, and its usual spelling in JavaScript. */
+type Step = readonly [name: string, spelled: string];
+
+function stepsOf(name: string): Step[] {
   const [, role, resource, member] = /^\[([a-z-]+)\]([^.]+)(?:\.(.+))?$/.exec(name) ?? [];
-  if (resource === undefined) return [camelCase(name)];
-  if (role === 'resource-drop') return [pascalCase(resource), '$drop'];
-  return member === undefined ? [pascalCase(resource)] : [pascalCase(resource), camelCase(member)];
+  if (resource === undefined) return [[name, camelCase(name)]];
+  const first: Step = [resource, pascalCase(resource)];
+  if (role === 'resource-drop') return [first, ['$drop', '$drop']];
+  return member === undefined ? [first] : [first, [member, camelCase(member)]];
+}
+
+/**
+ * Gives the properties that lead to each function of one interface. `[constructor]counter` gives `['Counter']`,
+ * `[method]counter.add` gives `['Counter', 'add']`, and `[resource-drop]counter` gives `['Counter', '$drop']`.
+ * Names that would collide, as `sha-1` and `sha1` do, stay as they are.
+ */
+export function functionPaths(names: readonly string[]): (name: string) => string[] {
+  const placeOf = (steps: readonly Step[], spelled: string, at: number) =>
+    at === 0 ? spelled : `${steps[0]?.[0]}.${spelled}`;
+  const claimants = new Map<string, string>();
+  const collisions = new Set<string>();
+  for (const steps of names.map(stepsOf))
+    for (const [at, [name, spelled]] of steps.entries()) {
+      const place = placeOf(steps, spelled, at);
+      if ((claimants.get(place) ?? name) !== name) collisions.add(place);
+      claimants.set(place, name);
+    }
+  return (func) =>
+    stepsOf(func).map(([name, spelled], at, steps) =>
+      collisions.has(placeOf(steps, spelled, at)) ? name : spelled,
+    );
 }

@@ -3,6 +3,7 @@ import { pool, supervise } from 'wasm-actors';
 import { connect, serve } from 'wasm-actors/service';
 import { failsWith, startForTest } from '../../support.js';
 import { openForTest, scratchFolder } from '../../system/support.js';
+import * as binary from './binary.js';
 import { STORE, storeImports } from './store-support.js';
 
 const { imports } = storeImports();
@@ -61,4 +62,18 @@ test('a component has no table slots and no ccall', async () => {
   const actor = await startForTest(STORE);
   await failsWith('invalid_args', actor.call(0));
   await failsWith('unsupported_feature', actor.ccall('roll', 'number'));
+});
+
+test('functions whose names would collide in camelCase keep their names, and stay apart', async () => {
+  const { component, types, func, named, Sort, U32 } = binary;
+  const names = ['sha-1', 'sha1', 'sha-2'];
+  // The component exports each function that it imports.
+  const bytes = component(
+    types(func({}, U32)),
+    binary.imports(...names.map((name) => named(name, Sort.func, 0))),
+    binary.exports(...names.map((name, index) => named(name, Sort.func, index, 0))),
+  );
+  const $root = { 'sha-1': () => 1, sha1: () => 2, sha2: () => 3 };
+  const { exports } = await startForTest(Uint8Array.from(bytes), { imports: { $root } });
+  expect([await exports['sha-1'](), await exports.sha1(), await exports.sha2()]).toEqual([1, 2, 3]);
 });

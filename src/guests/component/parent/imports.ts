@@ -1,7 +1,13 @@
 import { show } from '../../../protocol/errors.js';
 import type { EncodedAnswer, ImportCodec } from '../../common/parent/convention.js';
-import { type HostFunctionEntry, hostFunctions, isBuiltinInterface, isUserResource } from '../functions.js';
-import { functionPath, withoutVersion } from '../names.js';
+import {
+  type HostFunctionEntry,
+  hostFunctions,
+  importNames,
+  isBuiltinInterface,
+  isUserResource,
+} from '../functions.js';
+import { withoutVersion } from '../names.js';
 import type { ComponentPlan } from '../plan.js';
 import type { WitType } from '../types.js';
 import { type HandleCodec, Misfit } from '../values/packing.js';
@@ -43,9 +49,13 @@ function passesBuiltinResource({ resources }: ComponentPlan, { type }: HostFunct
   return false;
 }
 
-function importCodec(plan: ComponentPlan, func: HostFunctionEntry, handles: HandleCodec): ImportCodec {
+function importCodec(
+  plan: ComponentPlan,
+  func: HostFunctionEntry,
+  name: string,
+  handles: HandleCodec,
+): ImportCodec {
   const { from, type, index } = func;
-  const name = functionPath(func.name).join('.');
 
   function encodeReturned(value: unknown): EncodedAnswer {
     try {
@@ -81,5 +91,7 @@ function importCodec(plan: ComponentPlan, func: HostFunctionEntry, handles: Hand
 }
 
 /** The codecs of all functions that a component can call on its host. */
-export const importCodecs = (plan: ComponentPlan, handles: HandleCodec): ImportCodec[] =>
-  hostFunctions(plan).map((func) => importCodec(plan, func, handles));
+export function importCodecs(plan: ComponentPlan, handles: HandleCodec): ImportCodec[] {
+  const nameOf = importNames(plan);
+  return hostFunctions(plan).map((func) => importCodec(plan, func, nameOf(func), handles));
+}
