@@ -154,6 +154,7 @@ test.each([
   [SHAPE, { tag: 'square' }, 'value.tag must be one of "dot", "circle"'],
   [SHAPE, { tag: 'circle' }, 'value.val must be a number'],
   [SHAPE, { tag: 'dot', val: 1 }, 'value.val must be left out'],
+  [{ result: [{ option: 'u8' }] }, { tag: 'ok', value: 1 }, 'value.value is not one of "tag", "val"'],
 ])('a wrong value for %j is refused with its path (%#)', async (type, value, message) => {
   const { exports } = await startRelay(type);
   expect((await failsWith('invalid_args', exports.relay(value))).message).toContain(message);

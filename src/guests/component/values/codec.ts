@@ -14,6 +14,7 @@ export interface Codec {
 }
 
 const LISTED_NAMES = 12;
+const TAGGED_KEYS = new Set(['tag', 'val']);
 
 const listOf = (names: readonly string[]): string =>
   names.slice(0, LISTED_NAMES).map(show).join(', ') + (names.length > LISTED_NAMES ? ', …' : '');
@@ -175,6 +176,8 @@ function choiceCodec(cases: Cases): Codec {
       writer.unsigned(index);
       const codec = payloads[index];
       const payload = cases.payloadOf(value);
+      // A misspelled `val` would otherwise pass for an option that is left out.
+      if (isTagged && payload === undefined) checkObject(value, TAGGED_KEYS);
       try {
         if (codec) codec.write(writer, payload);
         else if (payload !== undefined && payload !== null)
