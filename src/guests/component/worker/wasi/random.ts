@@ -5,8 +5,8 @@ const MAX_RANDOM_BYTES = 64 * 2 ** 20;
 
 function randomBytes(context: WasiContext, length: bigint): Uint8Array {
   const { guest } = context;
-  context.checkLimit(length, MAX_RANDOM_BYTES, 'random bytes');
-  guest.chargeBytes(Number(BigInt.asUintN(32, length)));
+  context.checkLimit(BigInt.asUintN(64, length), MAX_RANDOM_BYTES, 'random bytes');
+  guest.chargeBytes(Number(length));
   const bytes = new Uint8Array(Number(length));
   for (let at = 0; at < bytes.length; at += CHUNK_BYTES)
     bytes.set(guest.host.io('random', Math.min(CHUNK_BYTES, bytes.length - at))[0], at);

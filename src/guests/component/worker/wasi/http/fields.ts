@@ -44,6 +44,13 @@ function update(context: WasiContext, id: number, kept: HttpHeaders, added: Http
   return ok();
 }
 
+/** Replaces all values of one header. */
+function replace(context: WasiContext, id: number, name: string, values: Uint8Array[]): Variant {
+  if (!TOKEN.test(name)) return err({ tag: 'invalid-syntax' });
+  const added: HttpHeaders = values.map((value) => [name, toText(value)]);
+  return update(context, id, without(entriesOf(context, id), name), added);
+}
+
 export const addFields = ({ resources }: WasiContext, entries: HttpHeaders, mutable: boolean): number =>
   resources.add({ kind: 'fields', entries, mutable });
 
@@ -64,17 +71,8 @@ export const fieldsFunctions: Record<string, WasiFunction> = {
   ...methodsOf('fields', {
     get: (context, self: number, name: string) => valuesOf(entriesOf(context, self), name).map(toBytes),
     has: (context, self: number, name: string) => valuesOf(entriesOf(context, self), name).length > 0,
-    set: (context, self: number, name: string, values: Uint8Array[]) =>
-      update(
-        context,
-        self,
-        without(entriesOf(context, self), name),
-        values.map((value) => [name, toText(value)]),
-      ),
-    delete: (context, self: number, name: string) =>
-      TOKEN.test(name)
-        ? update(context, self, without(entriesOf(context, self), name), [])
-        : err({ tag: 'invalid-syntax' }),
+    set: replace,
+    delete: (context, self: number, name: string) => replace(context, self, name, []),
     append: (context, self: number, name: string, value: Uint8Array) =>
       update(context, self, entriesOf(context, self), [[name, toText(value)]]),
     entries: (context, self: number) =>
