@@ -5,6 +5,7 @@ import { appRoutes } from './apps.js';
 import { callRoutes } from './calls.js';
 import { eventRoutes } from './events.js';
 import { kindRoutes } from './kinds.js';
+import { historyRoutes } from './history.js';
 import { nodeRoutes } from './nodes.js';
 import { operationRoutes } from './operations.js';
 import { statusRoutes } from './status.js';
@@ -19,6 +20,7 @@ export const ROUTES: readonly ((context: ServiceContext) => HttpRoute[])[] = [
   callRoutes,
   kindRoutes,
   transferRoutes,
+  historyRoutes,
   appRoutes,
   eventRoutes,
   nodeRoutes,

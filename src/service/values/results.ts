@@ -90,6 +90,8 @@ function plainToJson(value: Plain): string {
   return `{${Array.from(value, ([key, item]) => `${JSON.stringify(key)}:${plainToJson(item)}`).join()}}`;
 }
 
+export const valueToJson = (value: unknown): string => plainToJson(new Simplifier().value(value));
+
 /** The JSON text `{ "results": [] }`. A result that is itself bytes also gives its text, if it has any. */
 export function resultsToJson(results: readonly unknown[]): string {
   if (areNumbers(results)) return `{"results":${toJson(results)}}`;

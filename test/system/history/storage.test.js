@@ -3,7 +3,15 @@ import { expect, test } from 'vitest';
 import { cli } from '../../cli/command.js';
 import { failsWith } from '../../support.js';
 import { BLOCK, heapGuest } from '../heaps.js';
-import { ACCOUNT, journalLength, openForTest, restartable, scratchFolder, withTable } from '../support.js';
+import {
+  ACCOUNT,
+  journalLength,
+  openForTest,
+  restartable,
+  scratchFolder,
+  storeOfSample,
+  withTable,
+} from '../support.js';
 
 const KIB = 1024;
 
@@ -104,4 +112,20 @@ test('a repair keeps the history from before the damaged journal', async () => {
   expect((await again.actor('a').history()).map(({ seq }) => seq)).toEqual([6, 3, 2, 1]);
   expect(await (await again.fork('a', 'b', { at: 2 })).exports.total()).toBe(2);
   await expect(again.fork('a', 'c', { at: 4 })).rejects.toThrow('lost to damage');
+});
+
+test('the sample of version 1 opens', async () => {
+  const system = await openForTest({ store: storeOfSample('history-1', 2) });
+  const entries = await system.actor('a').history();
+  expect(entries.map(({ name, args, results }) => [name, args, results]).reverse()).toEqual([
+    ['add', [1], [1]],
+    ['write', [8, new Uint8Array(5000).fill(9)], []],
+    ['add', [2], [3]],
+    ['add', [3], [6]],
+    ['revert', [3], []],
+    ['add', [4], [7]],
+    ['add', [5], [12]],
+  ]);
+  for (const [at, sum] of [0, 1, 1, 3, 6, 3, 7, 12].entries())
+    expect(await (await system.fork('a', `at ${at}`, { at })).exports.total()).toBe(sum);
 });
