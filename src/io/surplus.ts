@@ -50,6 +50,7 @@ const ARITY = {
   getState: 0,
   describe: 0,
   history: 1,
+  fields: 1,
   revert: 1,
   size: 0,
   read: 2,

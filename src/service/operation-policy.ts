@@ -48,6 +48,7 @@ export const OPERATION_POLICIES: Readonly<Record<Method, OperationPolicy>> = {
   snapshot: { access: 'download' },
   archive: { access: 'download' },
   history: { access: 'download' },
+  fields: { access: 'download' },
   serialize: { access: 'download' },
   read: { access: 'download' },
   readString: { access: 'download' },

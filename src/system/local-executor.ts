@@ -10,7 +10,7 @@ import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
 import { definitionToShow, describe, describeFunctions, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
-import { listHistory } from './history/handlers.js';
+import { listHistory, readFields } from './history/handlers.js';
 import { KindFollower } from './kinds/follower.js';
 import { KindRegistry } from './kinds/registry.js';
 import {
@@ -97,6 +97,7 @@ export class LocalExecutor implements OperationExecutor {
         describe({ nodeId, store, configs, framework, kindFollower }, name, this.#runners.get(name)),
       functions: (name) => describeFunctions(this.#deps, name, this.#runners.get(name)),
       history: (name, options) => listHistory(historyDeps, name, options),
+      fields: (name, options) => readFields(historyDeps, name, options),
       locate: (name) => ownership.locate(name),
       migrate: (name, to) => ownership.migrate(name, to),
       ...framework.directHandlers,

@@ -69,6 +69,7 @@ export interface DirectOperations {
   /** The `functions` of `describe` alone, which is quick enough to ask before a call. */
   functions(): readonly FunctionDescription[] | undefined;
   history(options: HistoryOptions): HistoryEntry<unknown>[];
+  fields(options: PointOptions): Record<string, unknown>;
   locate(): string;
   migrate(nodeId: string): string;
 }

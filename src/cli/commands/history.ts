@@ -1,6 +1,7 @@
+import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import { show } from '../../protocol/errors.js';
-import { historyEntryToJson, toJsonIfPossible } from '../../service/values/history.js';
+import { fieldsToJson, historyEntryToJson, toJsonIfPossible } from '../../service/routes/history/json.js';
 import type { HistoryOptions, PointOptions } from '../../system/api/types.js';
 import { wholeNumber } from '../limits.js';
 import { print, printTable } from '../output.js';
@@ -19,6 +20,12 @@ export function addHistory(program: Command): void {
     .option('--before <seq>', 'only entries before this one', wholeNumber)
     .option('--json', 'print JSON, with whole values')
     .action(history);
+  remoteCommand(program, 'fields')
+    .description("print a script's fields, without changing the actor")
+    .argument('<name>', 'the actor')
+    .option('--at <seq>', AT_HELP, wholeNumber)
+    .option('--json', 'print JSON')
+    .action(fields);
   remoteCommand(program, 'fork')
     .description('make a new actor as a copy of another')
     .argument('<from>', 'the actor to copy')
@@ -51,6 +58,11 @@ async function history(
     cellOf(entry.results),
   ]);
   printTable([['SEQ', 'TIME', 'CALL', 'RESULTS'], ...rows]);
+}
+
+async function fields(name: string, flags: RemoteFlags & PointOptions & { json?: boolean }): Promise<void> {
+  const found = await withServer(flags, (system) => system.actor(name).fields({ at: flags.at }));
+  print(flags.json ? fieldsToJson(found) : inspect(found, { depth: null, maxArrayLength: null }));
 }
 
 async function fork(from: string, to: string, flags: RemoteFlags & PointOptions): Promise<void> {

@@ -80,6 +80,8 @@ export const UpgradeStep = {
   SaveFields: 'save',
   /** Takes the fields. Gives nothing, or a text that says why they cannot be set. */
   LoadFields: 'load',
+  /** Gives the fields for a user to look at, or a text that says why there are none. */
+  ReadFields: 'read',
 } as const;
 
 /** How the prelude ends a command, through the native `settle(level, outcome, text, bytes)`. */

@@ -130,6 +130,7 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
     restore: forward('restore'),
     describe: forward('describe'),
     history: forward('history') as NamedActor['history'],
+    fields: forward('fields') as NamedActor['fields'],
     revert: forward('revert'),
   };
 }

@@ -190,6 +190,8 @@ export interface NamedActor<E = Exports, State = unknown, V = Value>
   describe(): Promise<ActorDetails>;
   /** Lists the calls that have been committed, newest first. It does not wake the actor. */
   history(options?: HistoryOptions): Promise<HistoryEntry<V>[]>;
+  /** Reads a script's fields as data, now or at a point in its history. The actor neither wakes nor changes. */
+  fields(options?: PointOptions): Promise<Record<string, unknown>>;
   /** Puts guest and host state back as they were just after the entry `seq`. This is itself a new entry. */
   revert(seq: number): Promise<void>;
 }

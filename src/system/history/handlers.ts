@@ -1,12 +1,16 @@
 import { readSnapshot } from '../../io/snapshot/format.js';
 import { ActorError, show } from '../../protocol/errors.js';
+import { submit } from '../../supervisor/access.js';
 import { restoreCommand } from '../../supervisor/state/snapshots.js';
-import { checkHistoryOptions } from '../api/options.js';
+import { checkHistoryOptions, checkPointOptions } from '../api/options.js';
 import type { HistoryEntry } from '../api/types.js';
+import { JournalReplayer } from '../journal/replayer.js';
 import { takeSnapshot } from '../recovery/replay.js';
 import type { Turn } from '../turn/turn.js';
 import { type PastInstanceDeps, withPastInstance } from './past-instance.js';
 import { readTimeline, type TimelineDeps } from './timeline.js';
+
+const READ_FIELDS_MS = 30_000;
 
 /** Handles the operation `history`. It does not wake the actor. */
 export async function listHistory(
@@ -16,6 +20,31 @@ export async function listHistory(
 ): Promise<HistoryEntry<unknown>[]> {
   const checked = checkHistoryOptions(options);
   return readTimeline(deps, name, (timeline) => timeline.list(checked));
+}
+
+/** Handles the operation `fields`. It reads them from a temporary instance, so the actor neither wakes nor changes. */
+export async function readFields(
+  deps: PastInstanceDeps,
+  name: string,
+  options: unknown,
+): Promise<Record<string, unknown>> {
+  const { at } = checkPointOptions(options, 'fields options');
+  const refusal = (why: string) =>
+    new ActorError('unsupported_feature', `${show(name)} has no fields to read, because ${why}`);
+  return readTimeline(deps, name, async (timeline) => {
+    const span = await timeline.spanTo(at);
+    const support = (await deps.configs.of(name, span.origin.definition)).convention.upgrade?.fields;
+    if (!support) throw refusal('it is not a script. Fork it, and call the copy');
+    const { fields, obstacle } = await withPastInstance(deps, name, span, (lifecycle) => {
+      // The actor's limits are meant for one of its calls, and may be too low for all of its data.
+      const fuel = lifecycle.callSettings.fuel && Number.MAX_SAFE_INTEGER;
+      const recorder = new JournalReplayer();
+      const callSettings = { ...lifecycle.callSettings, fuel, recorder, timeoutMs: READ_FIELDS_MS };
+      return support.read((prepared) => submit(lifecycle, prepared, callSettings));
+    });
+    if (obstacle) throw refusal(obstacle);
+    return fields as Record<string, unknown>;
+  });
 }
 
 /** Handles the operation `revert`, as a restore of a snapshot that is taken of the past. */

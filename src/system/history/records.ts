@@ -30,7 +30,7 @@ export interface RecordLog {
 
 /** A stretch of history: an old checkpoint, and the entries that followed it. Its log begins with that checkpoint. */
 export interface Segment extends RecordLog {
-  /** The number of entries before the segment, and the number of its last one. */
+  /** The number of entries before the segment, and the last point that its replay reaches. */
   readonly at: number;
   readonly last: number;
   /** How many of its entries are listed. */

@@ -69,10 +69,13 @@ export function spansOf(origin: Origin, entries: readonly JournalEntry[]): Span[
 /** Gives the segments to keep once `span` has joined `segments`. */
 export async function withSpan(
   segments: readonly Segment[],
-  { origin, entries, last, closed = false }: Span,
+  span: Span,
   historyCalls: number,
   writer: LogWriter,
 ): Promise<readonly Segment[]> {
+  const { origin, entries, closed = false } = span;
+  // The point just after an upgrade belongs to the new code, although the old segment lists that entry.
+  const last = closed ? span.last - 1 : span.last;
   const calls = entries.reduce((sum, entry) => (entry[4] ? sum + 1 : sum), 0);
   const records = entries.length > 0 ? [entryRecords.encode(entries)] : [];
   const newest = segments.at(-1);
@@ -81,8 +84,8 @@ export async function withSpan(
     const extended = { ...newest, ...log, last, closed, calls: newest.calls + calls };
     return pruned([...segments.slice(0, -1), extended], historyCalls);
   }
-  // History begins with the first call that is listed.
-  if (calls === 0) return pruned(segments, historyCalls);
+  // History begins with the first call that is listed. A span without entries has only the next checkpoint's point.
+  if (calls === 0 && (!newest || span.last === origin.at)) return pruned(segments, historyCalls);
   const older = pruned(segments, historyCalls - calls);
   if (newest && older.length > 0)
     older[older.length - 1] = { ...newest, ...(await writer.append(newest, [], true)) };

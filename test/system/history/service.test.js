@@ -32,6 +32,7 @@ test('history, fork and revert work through connect and over HTTP', async () => 
     ],
     next: 2,
   });
+  expect(await (await request('cart/fields?at=1')).json()).toEqual({ fields: { items: [['pear', '2']] } });
   expect((await request('cart/fork?to=copy&at=1', 'POST')).status).toBe(201);
   expect(await system.actor('copy').exports.add('kiwi', 1)).toBe(2);
   expect((await request('cart/revert?at=0', 'POST')).status).toBe(204);
@@ -47,6 +48,7 @@ test('the commands list, fork and revert', async () => {
   expect(await run('history', 'cart', '--limit', '2')).toMatch(
     /^SEQ.*\n3 +\S+Z +\[revert\]\(1\)\n2 +\S+Z +add\("fig",1\) +2\n$/,
   );
+  expect(await run('fields', 'cart')).toBe("{ items: Map(1) { 'pear' => 2n } }\n");
   expect(await run('fork', 'cart', 'copy', '--at', '2')).toContain('Forked');
   expect([await cart.exports.add('kiwi', 1), await system.actor('copy').exports.add('kiwi', 1)]).toEqual([
     2, 3,

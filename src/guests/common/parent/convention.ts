@@ -58,6 +58,8 @@ export interface UpgradeSupport {
   /** Present if the data can move without hooks. `load` gives a clause that says why, if it cannot. */
   readonly fields?: {
     save(run: RunCommand): Promise<SavedFields>;
+    /** Like `save`, for a user to look at. It simplifies or leaves out what `save` would refuse. */
+    read(run: RunCommand): Promise<SavedFields>;
     load(run: RunCommand, saved: SavedFields): Promise<string | undefined>;
   };
 }

@@ -16,6 +16,9 @@ export let isClassInstance = false;
 /** The instance's own functions just after its construction, if it had any. An upgrade takes them for code. */
 export let initialFunctions: Record<string, unknown> | undefined;
 
+/** False if the actor's functions are the module's exports. */
+export const hasObject = (): boolean => actor !== namespace;
+
 export function setModule(loaded: unknown): void {
   namespace = loaded as Record<string, unknown>;
   actor = namespace;

@@ -1,6 +1,7 @@
 import { UpgradeStep } from '../interface.js';
 import { encodeValue, UnsupportedValue } from '../values/encode.js';
 import { actor, findFunction, initialFunctions, isClassInstance } from './actor.js';
+import { readFields } from './fields.js';
 
 /* The script's part in an upgrade: it gives its object's fields, or takes those of the old code's object. */
 
@@ -69,5 +70,6 @@ function loadFields(fields: Fields): string | undefined {
 
 export function runUpgradeStep(step: string, argument: unknown): unknown {
   if (step === UpgradeStep.HasFunction) return findFunction(argument as string) !== undefined;
+  if (step === UpgradeStep.ReadFields) return readFields();
   return step === UpgradeStep.SaveFields ? saveFields() : loadFields(argument as Fields);
 }

@@ -21,6 +21,10 @@ export const upgradeSupport = ({ bundle, sourceMap }: ScriptCode): UpgradeSuppor
       const field = findPrivateField(classes, decoder.decode(bundle), decoder.decode(sourceMap));
       return field ? { obstacle: `${field} is #private` } : { fields };
     },
+    async read(run) {
+      const fields = await run(stepCommand(UpgradeStep.ReadFields));
+      return typeof fields === 'string' ? { obstacle: fields } : { fields };
+    },
     load: async (run, { obstacle, fields }) =>
       obstacle ?? ((await run(stepCommand(UpgradeStep.LoadFields, fields))) as string | undefined),
   },

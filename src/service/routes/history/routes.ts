@@ -1,13 +1,13 @@
 import type { FastifyReply } from 'fastify';
-import { zod } from '../../io/libraries.js';
-import { ActorError } from '../../protocol/errors.js';
-import { MAX_PAGE } from '../defaults.js';
-import { chargeResponse } from '../http/body.js';
-import { JSON_TYPE } from '../http/media.js';
-import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
-import { historyEntryToJson } from '../values/history.js';
-import { CREATED, created } from './actors.js';
-import { count } from './schemas.js';
+import { zod } from '../../../io/libraries.js';
+import { ActorError } from '../../../protocol/errors.js';
+import { MAX_PAGE } from '../../defaults.js';
+import { chargeResponse } from '../../http/body.js';
+import { JSON_TYPE } from '../../http/media.js';
+import { type HttpRoute, route, type ServiceContext } from '../../http/route.js';
+import { CREATED, created } from '../actors.js';
+import { count } from '../schemas.js';
+import { fieldsToJson, historyEntryToJson } from './json.js';
 
 const z = zod();
 
@@ -53,6 +53,19 @@ export function historyRoutes(context: ServiceContext): HttpRoute[] {
         const entries = found.slice(0, limit);
         const next = found.length > limit ? `,"next":${entries.at(-1)?.seq}` : '';
         return sendJson(reply, `{"entries":[${entries.map(historyEntryToJson).join()}]${next}}`);
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/actors/:name/fields',
+      summary: "Read a script's fields, as they are now or were at a point in its history",
+      query: z.strictObject({ at }),
+      responses: {
+        200: { description: 'The fields', schema: z.object({ fields: z.record(z.string(), z.unknown()) }) },
+      },
+      async handle({ params, query, reply }) {
+        const fields = await system.actor(params.name).fields({ at: query.at });
+        return sendJson(reply, `{"fields":${fieldsToJson(fields)}}`);
       },
     }),
     route({
