@@ -41,3 +41,12 @@ export async function withServer<T>(
     await system.close();
   }
 }
+
+/** What the next call of an actor will find. That differs from `describe` if the call is to create or upgrade it. */
+export async function describeCallee(system: RemoteSystem, transport: Transport, name: string) {
+  const { checkName } = await import('../system/api/names.js');
+  const { kindInName } = await import('../system/kinds/names.js');
+  if (kindInName(checkName(name)) === undefined) return system.actor(name).describe();
+  const { RemoteExecutor } = await import('../service/client/remote.js');
+  return new RemoteExecutor(transport).perform({ name, method: 'callee', args: [] });
+}

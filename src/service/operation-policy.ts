@@ -24,6 +24,7 @@ export const OPERATION_POLICIES: Readonly<Record<Method, OperationPolicy>> = {
   malloc: { access: 'small' },
   free: { access: 'small' },
   describe: { access: 'small' },
+  callee: { access: 'small' },
   functions: { access: 'internal' },
   remove: { access: 'small' },
   repair: { access: 'small' },

@@ -1,4 +1,3 @@
-import type { FunctionDescription } from '../io/functions.js';
 import type { ActorError } from '../protocol/errors.js';
 import type { CompiledModule } from '../supervisor/module/compile.js';
 import { conventionOf } from '../supervisor/module/programs.js';
@@ -10,6 +9,7 @@ import { Damage, type Definition, definitions } from './journal/records.js';
 import type { KindFollower } from './kinds/follower.js';
 import { kindInName } from './kinds/names.js';
 import type { KindRegistry } from './kinds/registry.js';
+import type { AnswerOf } from './operation.js';
 import type { ActorRunner } from './scheduler/actor-runner.js';
 import { define, type SpawnDeps } from './spawn.js';
 import type { Store } from './store/store.js';
@@ -108,36 +108,34 @@ export async function describe(
   };
 }
 
-type FunctionsDeps = SpawnDeps & { readonly kinds: KindRegistry; readonly kindFollower: KindFollower };
+type CalleeDeps = SpawnDeps & { readonly kinds: KindRegistry; readonly kindFollower: KindFollower };
 
-/** The functions that the next call of KIND:ID will find, if that call is to create or upgrade the actor. */
-async function deployedFunctions(
-  deps: FunctionsDeps,
-  kind: string,
-  name: string,
-  awake: Definition | undefined,
-) {
-  const { deployment } = await deps.kinds.read(kind);
-  if (!deployment || awake?.deployment === deployment.id) return undefined;
+/** The deployed code, if the next call of this actor is to create it or upgrade it. */
+async function comingCode(deps: CalleeDeps, name: string, awake: Definition | undefined) {
+  const kind = awake ? awake.kind : kindInName(name);
+  if (kind === undefined) return undefined;
+  const deployment = await deps.kinds.readIfSound(kind);
+  if (!deployment) return undefined;
   const stored = awake ? undefined : await deps.store.getDefinition(name);
   const present = awake ?? (stored && (await definitionToShow(deps.store, name, stored)));
   if (present && (present.kind !== kind || present.deployment === deployment.id)) return undefined;
   if (present && (await deps.kindFollower.failureOf(name, present))) return undefined;
   const code = await deps.kinds.load(kind, deployment);
-  return code && { functions: await functionsOf(code.module, define(deps, { ...code, createdAt: 0 })) };
+  return code && { module: code.module, definition: define(deps, { ...code, createdAt: 0 }) };
 }
 
-/** Handles the operation `functions`. For an awake actor of no kind it does not touch the store. */
-export async function describeFunctions(
-  deps: FunctionsDeps,
+/** Handles the operation `callee`. For an awake actor of no kind it does not touch the store. */
+export async function describeCallee(
+  deps: CalleeDeps,
   name: string,
   runner: ActorRunner | undefined,
-): Promise<readonly FunctionDescription[] | undefined> {
-  const awake = runner?.actor?.definition;
-  const kind = awake ? awake.kind : kindInName(name);
-  const deployed = kind !== undefined && (await deployedFunctions(deps, kind, name, awake));
-  if (deployed) return deployed.functions;
-  if (runner?.actor?.valid) return runner.actor.lifecycle.config.convention.functions;
-  const { definition, module } = await readStored(deps, name);
-  return functionsOf(module, definition);
+): Promise<AnswerOf<'callee'>> {
+  const awake = runner?.actor?.valid ? runner.actor : undefined;
+  const coming = await comingCode(deps, name, awake?.definition);
+  if (awake && !coming) {
+    const { module, convention } = awake.lifecycle.config;
+    return { exports: module.exports, functions: convention.functions };
+  }
+  const { definition, module } = coming ?? (await readStored(deps, name));
+  return { exports: module?.exports ?? [], functions: await functionsOf(module, definition) };
 }

@@ -8,7 +8,7 @@ import type { Settings } from './api/options.js';
 import type { ActorInfo, ListOptions } from './api/types.js';
 import { BaseImages } from './checkpoint/base-images.js';
 import { ActorConfigs } from './configs.js';
-import { definitionToShow, describe, describeFunctions, infoOf } from './describe.js';
+import { definitionToShow, describe, describeCallee, infoOf } from './describe.js';
 import type { Framework } from './framework.js';
 import { listHistory, readFields } from './history/handlers.js';
 import { KindFollower } from './kinds/follower.js';
@@ -92,10 +92,12 @@ export class LocalExecutor implements OperationExecutor {
         upgrade: (turn, ...args) => handleUpgrade(this.#deps, turn, ...args),
       },
     };
+    const callee = (name: string) => describeCallee(this.#deps, name, this.#runners.get(name));
     this.#directHandlers = {
       describe: (name) =>
         describe({ nodeId, store, configs, framework, kindFollower }, name, this.#runners.get(name)),
-      functions: (name) => describeFunctions(this.#deps, name, this.#runners.get(name)),
+      callee,
+      functions: async (name) => (await callee(name)).functions,
       history: (name, options) => listHistory(historyDeps, name, options),
       fields: (name, options) => readFields(historyDeps, name, options),
       locate: (name) => ownership.locate(name),

@@ -66,7 +66,9 @@ export interface LifecycleOperations {
 /** Operations that do not wait in the actor's queue. `LocalExecutor` handles them. */
 export interface DirectOperations {
   describe(): ActorDetails;
-  /** The `functions` of `describe` alone, which is quick enough to ask before a call. */
+  /** The code that the next call will find. For KIND:ID that may be the kind's, and the actor need not exist yet. */
+  callee(): { exports: ActorDetails['exports']; functions: readonly FunctionDescription[] | undefined };
+  /** The `functions` of `callee` alone, which is quick enough to ask before a call. */
   functions(): readonly FunctionDescription[] | undefined;
   history(options: HistoryOptions): HistoryEntry<unknown>[];
   fields(options: PointOptions): Record<string, unknown>;

@@ -3,7 +3,7 @@ import { show } from '../../protocol/errors.js';
 import { OPTION } from '../calls/arguments.js';
 import { ARGUMENTS_HELP, addCcallFlags, type CallFlags, invocationOf } from '../calls/invocation.js';
 import { wholeNumber } from '../limits.js';
-import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
+import { describeCallee, type RemoteFlags, remoteCommand, withServer } from '../remote.js';
 
 type Flags = RemoteFlags & CallFlags & { key?: string; timeoutMs?: number };
 
@@ -50,9 +50,9 @@ async function call(
   command: Command,
 ): Promise<void> {
   const [name = '', target = '', ...words] = wordsOf(command);
-  const [invocation, results] = await withServer(flags, async (system) => {
+  const [invocation, results] = await withServer(flags, async (system, transport) => {
     const actor = system.actor(name);
-    const invocation = invocationOf(await actor.describe(), target, words, flags);
+    const invocation = invocationOf(await describeCallee(system, transport, name), target, words, flags);
     return [
       invocation,
       await invocation.call(actor, { key: flags.key, timeoutMs: flags.timeoutMs }),

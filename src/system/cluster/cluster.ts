@@ -133,7 +133,11 @@ class ClusterRouter<F extends Framework> implements Router {
 
   perform<M extends Method>(operation: Operation<M>): Promise<AnswerOf<M>>;
   perform(operation: Operation): Promise<unknown> {
-    return this.#closing && !currentTurn() ? Promise.reject(closed()) : this.#route(operation);
+    if (this.#closing && !currentTurn()) return Promise.reject(closed());
+    const routed = this.#route(operation);
+    if (operation.method !== 'callee' && operation.method !== 'functions') return routed;
+    // An actor that its first call will create has no owner yet, and any node can read its kind.
+    return routed.catch((error) => (error.code === 'not_found' ? this.#local.perform(operation) : Promise.reject(error)));
   }
 
   async list(options: ListOptions): Promise<ActorInfo[]> {

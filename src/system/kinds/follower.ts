@@ -82,7 +82,7 @@ export class KindFollower {
   async failureOf(name: string, definition: Definition): Promise<string | undefined> {
     const failed = this.#lastFailure(name, definition);
     if (!failed?.deployment) return failed?.message;
-    const { deployment } = await this.#deps().kinds.read(definition.kind as string);
+    const deployment = await this.#deps().kinds.readIfSound(definition.kind as string);
     return deployment?.id === failed.deployment ? failed.message : undefined;
   }
 

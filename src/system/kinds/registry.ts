@@ -126,10 +126,20 @@ export class KindRegistry implements Kinds {
     return result;
   }
 
+  /** A kind's deployment, or `undefined` also if its record is damaged, which must not stop the actors that exist. */
+  async readIfSound(kind: string): Promise<Deployment | undefined> {
+    try {
+      return (await this.read(kind)).deployment;
+    } catch (error) {
+      if ((error as ActorError).code !== 'crashed') throw error;
+      return undefined;
+    }
+  }
+
   /** Whether `operation` would create its actor, if that is missing. */
   async creates(operation: Operation | undefined): Promise<boolean> {
     if (!operation || !needsDeployedCode(operation)) return false;
-    return (await this.read(kindInName(operation.name) as string)).deployment !== undefined;
+    return (await this.readIfSound(kindInName(operation.name) as string)) !== undefined;
   }
 
   /** The module and the options of a deployment. It is `undefined` if a later deploy has let the module be deleted. */

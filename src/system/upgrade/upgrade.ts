@@ -56,7 +56,7 @@ export async function handleUpgrade(
     ? [...new Set([...options.builtins, ...added])]
     : options.builtins;
   // The actor counts as having followed the present deploy. Otherwise its next call would undo this upgrade.
-  const deployment = kind === undefined ? undefined : (await kinds.read(kind)).deployment?.id;
+  const deployment = kind === undefined ? undefined : (await kinds.readIfSound(kind))?.id;
   const membership = kind === undefined ? undefined : { kind, ...(deployment && { deployment }) };
   const definition = define(deps, { module, options: { ...options, builtins }, createdAt, membership });
   await upgradeActor(deps, turn, { module, definition, transfer });

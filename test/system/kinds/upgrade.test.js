@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -124,6 +125,41 @@ test('a transfer that calls its own actor is a deadlock, and one that never ends
     .catch((error) => error);
   await system.remove('x');
   expect((await stuck).code).toBe('stopped');
+});
+
+test("a component's hooks move its data, an err fails the upgrade, and its old handles end", async () => {
+  const component = new URL('../../../fixtures/components/upgradable.wasm', import.meta.url);
+  const system = await openForTest();
+  const { exports } = await system.spawn('x', component);
+  await exports.add(5);
+  const handle = await exports.issue();
+  expect(await exports.read(handle)).toBe(5);
+  await system.upgrade('x', component);
+  expect(await exports.add(8)).toBe(13);
+  const fresh = await exports.issue();
+  await expect(exports.read(handle)).rejects.toMatchObject({ code: 'invalid_args' });
+  await expect(system.upgrade('x', component)).rejects.toThrow(/loadState gave the error/);
+  expect(await exports.read(fresh)).toBe(13);
+});
+
+test("a plug-in's save_state gives the input of load_state", async () => {
+  const text = readFileSync(new URL('../../../fixtures/formats/extism-1.wat', import.meta.url), 'utf8');
+  const plugin = (source) => Buffer.from(source.replace('(export "keep")', '$& (export "load_state")'));
+  const system = await openForTest();
+  const first = plugin(text.replace('(export "recall")', '$& (export "save_state")'));
+  await system.deploy('p', first, { builtins: ['extism'] });
+  await system.actor('p:x').exports.keep('kept');
+  await system.deploy('p', plugin(text.replace('"recall"', '"read"')));
+  expect(Buffer.from(await system.actor('p:x').exports.read()).toString()).toBe('kept');
+});
+
+test('an app is neither upgraded nor deployed', async () => {
+  const app = new URL('../../../examples/apps/request-handler.wasm', import.meta.url);
+  const system = await openForTest();
+  await Promise.all([system.spawn('app', app), system.spawn('x', counter(1))]);
+  const attempts = [system.upgrade('app', counter(1)), system.upgrade('x', app), system.deploy('a', app)];
+  for (const { reason } of await Promise.allSettled(attempts))
+    expect(reason).toMatchObject({ code: 'unsupported_feature', message: expect.stringMatching(/an app/i) });
 });
 
 test('history runs across upgrades: a fork has the code of its point, and a revert cannot pass one', async () => {

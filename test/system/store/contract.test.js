@@ -2,6 +2,7 @@ import { describe } from 'vitest';
 import { lacksNats } from '../../nats-server.js';
 import { scratchFolder } from '../support.js';
 import { behavesAsAStore } from './contract.js';
+import { keepsKinds } from './contract-kinds.js';
 import { keepsPartsAndBlobs } from './contract-parts.js';
 import { settlesRaces } from './contract-races.js';
 import { folderStore, natsForSuite, natsStore } from './support.js';
@@ -10,6 +11,7 @@ function contract(open) {
   behavesAsAStore(open);
   settlesRaces(open);
   keepsPartsAndBlobs(open);
+  keepsKinds(open);
 }
 
 describe('a folder', () => {
