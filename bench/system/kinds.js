@@ -30,7 +30,9 @@ export const deploys = (count) =>
   onFolder(async (system) => {
     await system.deploy('many', COUNTER);
     for (let made = 0; made < count; made += 50)
-      await Promise.all(Array.from({ length: 50 }, (_, i) => system.actor(`many:${made + i}`).exports.add(1)));
+      await Promise.all(
+        Array.from({ length: 50 }, (_, i) => system.actor(`many:${made + i}`).exports.add(1)),
+      );
     const module = await compile(COUNTER);
     let state = 0;
     const deploysTo = (kind) => () =>

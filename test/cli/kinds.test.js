@@ -44,7 +44,9 @@ async function copiesKinds(settings, ...flags) {
   );
   const copy = await openForTest(settings);
   expect(await copy.kinds()).toEqual([deployed]);
-  expect([await copy.actor('n:x').exports.next(), await copy.actor('n:y').exports.next()]).toEqual([111, 100]);
+  expect([await copy.actor('n:x').exports.next(), await copy.actor('n:y').exports.next()]).toEqual([
+    111, 100,
+  ]);
 }
 
 test('kinds and upgrades work over HTTP and through connect', () => servesKinds());
@@ -53,7 +55,8 @@ test('copy carries kinds', () => copiesKinds({ store: scratchFolder() }));
 
 describe.skipIf(lacksNats)('on NATS (needs nats-server)', () => {
   const cluster = withServer();
-  test('kinds and upgrades work over HTTP and through connect', async () => servesKinds((await cluster(1)).settings));
+  test('kinds and upgrades work over HTTP and through connect', async () =>
+    servesKinds((await cluster(1)).settings));
   test('copy carries kinds', async () => {
     const { settings } = await cluster(0);
     await copiesKinds(settings, '--nats-namespace', settings.nats.namespace);

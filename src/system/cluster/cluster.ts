@@ -137,7 +137,9 @@ class ClusterRouter<F extends Framework> implements Router {
     const routed = this.#route(operation);
     if (operation.method !== 'callee' && operation.method !== 'functions') return routed;
     // An actor that its first call will create has no owner yet, and any node can read its kind.
-    return routed.catch((error) => (error.code === 'not_found' ? this.#local.perform(operation) : Promise.reject(error)));
+    return routed.catch((error) =>
+      error.code === 'not_found' ? this.#local.perform(operation) : Promise.reject(error),
+    );
   }
 
   async list(options: ListOptions): Promise<ActorInfo[]> {

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { eventually } from '../../nats-server.js';
 import { appendAll, blob, bytes, digest, newActor, text, withParts } from './support.js';
 
-const isDeleted = (store, { id }) => eventually(async () => expect(await store.getModule(id)).toBeUndefined());
+const isDeleted = (store, { id }) =>
+  eventually(async () => expect(await store.getModule(id)).toBeUndefined());
 const isStored = async (store, { id }) => expect(digest(await store.getModule(id))).toBe(id);
 
 /** What every store does for kinds and upgrades. `open` is as for `behavesAsAStore`. */
