@@ -26,6 +26,7 @@ export type {
   NodeInfo,
   SpawnOptions,
 } from './system/api/types.js';
+export type { ScheduledCall, ScheduleOptions } from './system/messages/types.js';
 
 /** Opens the named, durable actors of a store. */
 export async function open<State = unknown, V = Value>(

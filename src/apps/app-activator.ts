@@ -1,9 +1,9 @@
 import type { ActorError } from '../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../protocol/timers.js';
+import { isRetryable } from '../system/messages/outbox.js';
 import { mapConcurrently } from '../system/parallel.js';
 import type { Router } from '../system/router.js';
 import type { DirectorySync } from './messaging/directory-sync.js';
-import { isRetryable } from './messaging/message-router.js';
 
 const CONCURRENCY = 4;
 const RETRY_MS = 1000;

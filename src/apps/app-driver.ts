@@ -6,7 +6,7 @@ import { Fenced } from '../system/store/store.js';
 import { timer } from '../system/timer.js';
 import type { Connections } from './connections/connections.js';
 import { isAppFailure, type MessageRouter } from './messaging/message-router.js';
-import { Outbox } from './messaging/outbox.js';
+import { AppOutbox } from './messaging/outbox.js';
 import type { DriverOperations } from './operations.js';
 import type { AppState } from './state.js';
 import type { SensorDriver } from './types.js';
@@ -36,7 +36,7 @@ export interface AppDriverDeps {
  * hibernates.
  */
 export class AppDriver {
-  readonly outbox: Outbox;
+  readonly outbox: AppOutbox;
   state: AppState;
   /** The number of events and responses that were dropped because the app's mailbox was full. */
   dropped = 0;
@@ -53,7 +53,7 @@ export class AppDriver {
     this.#deps = deps;
     this.state = state;
     setMaxListeners(0, this.#stopController.signal);
-    this.outbox = new Outbox(name, deps.messageRouter, () => this.deliver('app.idle'));
+    this.outbox = new AppOutbox(name, deps.messageRouter, () => this.deliver('app.idle'));
   }
 
   get #stopped(): boolean {

@@ -9,13 +9,14 @@ const MAX_WARNINGS = 1000;
  */
 export function createErrorReporter(
   listener: AppOptions['onAppError'],
+  subject: 'app' | 'actor' = 'app',
 ): (error: ActorError, name: string) => void {
   const warned = new Set<string>();
   const warn = (error: unknown, name: string) => {
     if (warned.has(name) || warned.size >= MAX_WARNINGS) return;
     warned.add(name);
     process.emitWarning(
-      `In the app ${show(name)}: ${messageOf(error)}. Give onAppError to hear of every failure`,
+      `In the ${subject} ${show(name)}: ${messageOf(error)}. Give onAppError to hear of every failure`,
       {
         type: 'ActorWarning',
         code: 'WASM_ACTORS_APP',

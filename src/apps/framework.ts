@@ -5,6 +5,7 @@ import type { Settings } from '../system/api/options.js';
 import type { SpawnOptions } from '../system/api/types.js';
 import type { Framework } from '../system/framework.js';
 import { packValue, unpackValue } from '../system/journal/values.js';
+import { type EventOrigin, Subscriptions } from '../system/messages/subscriptions.js';
 import type { Operation, OperationTarget } from '../system/operation.js';
 import type { Router } from '../system/router.js';
 import type { Turn } from '../system/turn/turn.js';
@@ -19,15 +20,16 @@ import { optionsForApp } from './install.js';
 import { sealNote } from './messaging/directory.js';
 import { DirectorySync } from './messaging/directory-sync.js';
 import { MessageRouter } from './messaging/message-router.js';
-import { type EventOrigin, Subscriptions } from './messaging/subscriptions.js';
+import { emitPacket, toValueEvent } from './messaging/messages.js';
 import { type AppState, adoptState, checkVersion, newState } from './state.js';
-import type { AppOptions } from './types.js';
+import type { AppEvent, AppOptions } from './types.js';
 import { unpackRequest } from './wire/packet.js';
 
 /** A message that the app framework broadcasts to the other nodes of a cluster. */
 type AppBroadcast =
   | ['note', string, Uint8Array | undefined]
   | ['event', Uint8Array, EventOrigin | undefined]
+  | ['value', actor: string, topic: string, value: Uint8Array]
   | ['response', string, Uint8Array];
 
 /**
@@ -46,9 +48,10 @@ export class AppFramework implements Framework {
   readonly hostedApps = new Map<string, AppDriver>();
   readonly handler: ImportHandler;
   readonly directorySync: DirectorySync;
-  readonly subscriptions = new Subscriptions();
+  readonly subscriptions = new Subscriptions<AppEvent>();
   readonly messageRouter: MessageRouter;
   readonly activator: AppActivator;
+  readonly reportUnattended: Framework['reportUnattended'];
   readonly turnHandlers = this.#createTurnHandlers();
   readonly directHandlers: Framework['directHandlers'] = {
     'app.ensure': async (name) => void (await this.#driverOf(name)),
@@ -71,6 +74,7 @@ export class AppFramework implements Framework {
     const { store } = router;
     const report = createErrorReporter(onAppError);
     const broadcast = (...message: unknown[]) => store.shared && router.broadcast(packValue(message));
+    this.reportUnattended = createErrorReporter(onAppError, 'actor');
     this.#router = router;
     this.#limits = settings.limits;
     this.directorySync = new DirectorySync(store, (name, note) => broadcast('note', name, note));
@@ -175,11 +179,21 @@ export class AppFramework implements Framework {
     void this.activator.sweep();
   }
 
+  publish(name: string, topic: string, value: Uint8Array): void {
+    this.#emitValue(name, topic, value);
+    if (this.#router.store.shared) this.#router.broadcast(packValue(['value', name, topic, value]));
+  }
+
   onBroadcast(bytes: Uint8Array): void {
     const message = unpackValue(bytes) as AppBroadcast;
     if (message[0] === 'note') this.directorySync.apply(message[1], message[2]);
-    else if (message[0] === 'event') this.subscriptions.emit(unpackRequest(message[1]), message[2]);
+    else if (message[0] === 'event') emitPacket(this.subscriptions, unpackRequest(message[1]), message[2]);
+    else if (message[0] === 'value') this.#emitValue(message[1], message[2], message[3]);
     else if (message[0] === 'response') this.messageRouter.resolveRequest(message[1], message[2]);
+  }
+
+  #emitValue(name: string, topic: string, value: Uint8Array): void {
+    this.subscriptions.emit(topic, () => toValueEvent(name, topic, value));
   }
 
   async #driverOf(name: string): Promise<AppDriver> {

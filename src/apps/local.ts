@@ -64,6 +64,7 @@ export class LocalNode implements OperationExecutor {
     });
     await apps.directorySync.recover();
     void apps.activator.sweep(true);
+    router.start();
     return new LocalNode(router, apps);
   }
 

@@ -44,6 +44,9 @@ export interface AppEvent extends AppMessage {
    */
   readonly app?: string;
   readonly appId?: number;
+  /** The actor whose guest called `publish`, and the value that it gave. */
+  readonly actor?: string;
+  readonly value?: unknown;
 }
 
 /** A stream of events. It ends when it or its system is closed, or when a loop over it exits. */
@@ -73,7 +76,7 @@ export interface AppOptions {
   /** What apps may connect to: `HOST:PORT`, or the path of a serial device. Default: nothing. */
   readonly allowConnect?: readonly string[];
   /**
-   * Called when a callback fails and there is no caller to receive the error. Default: a process warning,
+   * Called when a callback fails, or a scheduled call is abandoned, and there is no caller to receive the error. Default: a process warning,
    * once for each app.
    */
   readonly onAppError?: (error: ActorError, actorName: string) => void;

@@ -4,6 +4,7 @@ import { asBuffer } from '../io/memory.js';
 import { parseJson } from '../io/text.js';
 import { ActorError, messageOf } from '../protocol/errors.js';
 import { toJson } from '../protocol/json.js';
+import { memberToJson } from './values/results.js';
 
 /* Converts between JSON and the payloads of app messages. */
 
@@ -48,6 +49,7 @@ export function messageFields({ format, payload, bytes }: AppMessage, raw = fals
 }
 
 export function eventToJson(event: AppEvent, raw = false): string {
-  const { topic, app, appId } = event;
-  return `${JSON.stringify({ topic, app, appId }).slice(0, -1)},${messageFields(event, raw)}}`;
+  const { topic, app, appId, actor, value } = event;
+  const content = actor !== undefined && !raw ? memberToJson('value', value) : messageFields(event, raw);
+  return `${JSON.stringify({ topic, app, appId, actor }).slice(0, -1)},${content}}`;
 }

@@ -1,3 +1,4 @@
+import type { ActorError } from '../protocol/errors.js';
 import type { CompiledModule } from '../supervisor/module/compile.js';
 import type { ImportHandler } from '../supervisor/types.js';
 import type { SpawnOptions } from './api/types.js';
@@ -40,6 +41,10 @@ export interface Framework {
   observe(name: string, state: unknown): void;
   /** Reports that the actor is no longer on this node. */
   release(name: string, removed: boolean): void;
+  /** Gives a committed event of the actor `name` to the subscribers on every node. `value` is packed. */
+  publish(name: string, topic: string, value: Uint8Array): void;
+  /** Reports a failure that has no caller to receive it. It never throws. */
+  reportUnattended(error: ActorError, name: string): void;
   /** Receives what another node has given to `Router.broadcast`. */
   onBroadcast(bytes: Uint8Array): void;
   /** Reports that a node has left the cluster, or that this node was out of touch with it. */

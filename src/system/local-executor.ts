@@ -13,6 +13,7 @@ import type { Framework } from './framework.js';
 import { listHistory, readFields } from './history/handlers.js';
 import { KindFollower } from './kinds/follower.js';
 import { KindRegistry } from './kinds/registry.js';
+import { Messenger } from './messages/messenger.js';
 import {
   type AnswerOf,
   type DirectMethod,
@@ -25,7 +26,7 @@ import {
   type OperationExecutor,
 } from './operation.js';
 import { preload } from './recovery/wake.js';
-import type { Ownership } from './router.js';
+import type { Ownership, Router } from './router.js';
 import { ActorRunner, type ActorRunnerDeps } from './scheduler/actor-runner.js';
 import { DeadlockDetector, limitQueueTime } from './scheduler/deadlock.js';
 import { takeFinalCheckpoints } from './scheduler/final-checkpoints.js';
@@ -44,6 +45,8 @@ export const closed = (): ActorError => new ActorError('stopped', 'The system is
 
 export interface LocalExecutorOptions {
   readonly nodeId: string;
+  /** Takes the calls that this node's actors make. It is not used before `messenger` is started. */
+  readonly router: Router;
   readonly settings: Settings;
   readonly store: Store;
   readonly slots: AwakeSlots;
@@ -54,6 +57,7 @@ export interface LocalExecutorOptions {
 /** Runs operations in this process, on actors that this node owns. It has an `ActorRunner` for each actor in use. */
 export class LocalExecutor implements OperationExecutor {
   readonly kinds: KindRegistry;
+  readonly messenger: Messenger;
   readonly #nodeId: string;
   readonly #framework: Framework;
   readonly #deps: ActorRunnerDeps;
@@ -65,10 +69,11 @@ export class LocalExecutor implements OperationExecutor {
   #closing: Promise<void> | undefined;
   #onGone: (() => void) | undefined;
 
-  constructor({ nodeId, settings, store, slots, framework, ownership }: LocalExecutorOptions) {
+  constructor({ nodeId, router, settings, store, slots, framework, ownership }: LocalExecutorOptions) {
     const configs = new ActorConfigs(store, settings, framework.handler);
     const baseImages = new BaseImages(store);
     const historyDeps = { settings, store, configs, baseImages };
+    this.messenger = new Messenger(router, framework);
     this.#nodeId = nodeId;
     this.#framework = framework;
     this.kinds = new KindRegistry({ store, configs, settings, framework });
@@ -82,12 +87,15 @@ export class LocalExecutor implements OperationExecutor {
       slots,
       framework,
       ownership,
+      messenger: this.messenger,
+      guestFunctions: this.messenger.guestFunctions,
       configs,
       baseImages,
       pendingCheckpoints: new PendingCheckpoints(),
       wakeLimiter: new WakeLimiter(),
       turnHandlers: {
         ...createTurnHandlers(framework, historyDeps),
+        ...this.messenger.turnHandlers,
         ...framework.turnHandlers,
         upgrade: (turn, ...args) => handleUpgrade(this.#deps, turn, ...args),
       },
@@ -100,6 +108,7 @@ export class LocalExecutor implements OperationExecutor {
       functions: async (name) => (await callee(name)).functions,
       history: (name, options) => listHistory(historyDeps, name, options),
       fields: (name, options) => readFields(historyDeps, name, options),
+      scheduled: (name) => this.messenger.list(name),
       locate: (name) => ownership.locate(name),
       migrate: (name, to) => ownership.migrate(name, to),
       ...framework.directHandlers,
@@ -179,6 +188,7 @@ export class LocalExecutor implements OperationExecutor {
    * interrupted.
    */
   close(graceMs = CLOSING_GRACE_MS): Promise<void> {
+    this.messenger.stop();
     this.#closing ??= this.#close(graceMs);
     return this.#closing;
   }

@@ -16,6 +16,7 @@ import type {
   SpawnOptions,
   UpgradeOptions,
 } from './api/types.js';
+import type { ScheduledCall, ScheduleOptions } from './messages/types.js';
 
 /*
  * Everything that can be asked of a named actor. To add an operation, add its signature to the group that says how it
@@ -48,6 +49,15 @@ export interface TurnOperations
   upgrade(module: Uint8Array | Promise<CompiledModule>, options: UpgradeOptions): void;
 }
 
+/** Turn operations on an actor's scheduled calls. Their handlers are in `messages/messenger.ts`. */
+export interface ScheduleOperations {
+  /** Answers with the id. */
+  schedule(name: string, args?: readonly unknown[], options?: ScheduleOptions): string;
+  unschedule(id: string): boolean;
+  /** Sends the calls that are due. Answers with the node that ran it, and the token of the actor's wake-up. */
+  advance(): { node: string; token: string | undefined };
+}
+
 /** Operations that wait in the actor's queue but need no awake actor. `ActorRunner` handles them. */
 export interface LifecycleOperations {
   /** The module may still be compiling, so that the spawn is queued ahead of the calls that are made after it. */
@@ -72,6 +82,7 @@ export interface DirectOperations {
   functions(): readonly FunctionDescription[] | undefined;
   history(options: HistoryOptions): HistoryEntry<unknown>[];
   fields(options: PointOptions): Record<string, unknown>;
+  scheduled(): ScheduledCall[];
   locate(): string;
   migrate(nodeId: string): string;
 }
@@ -104,6 +115,7 @@ export interface NodeOperations {}
 
 interface Signatures
   extends TurnOperations,
+    ScheduleOperations,
     LifecycleOperations,
     DirectOperations,
     KindOperations,
@@ -112,7 +124,7 @@ interface Signatures
     NodeOperations {}
 
 export type Method = keyof Signatures;
-export type TurnMethod = keyof TurnOperations | keyof FrameworkTurnOperations;
+export type TurnMethod = keyof TurnOperations | keyof ScheduleOperations | keyof FrameworkTurnOperations;
 export type LifecycleMethod = keyof LifecycleOperations;
 export type DirectMethod = keyof DirectOperations | keyof FrameworkDirectOperations;
 

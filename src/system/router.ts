@@ -19,6 +19,8 @@ export interface Router extends OperationExecutor {
   readonly kinds: Kinds;
   /** Whether this node should do the work that only one node needs to. Now and then, two nodes think so. */
   readonly isLeader: boolean;
+  /** Begins to make the scheduled calls that are due. The framework must be ready for operations. */
+  start(): void;
   nodes(): Promise<NodeInfo[]>;
   /** Moves this node's actors to other nodes, and takes no new ones. */
   drain(): Promise<void>;

@@ -42,6 +42,7 @@ export class SingleNodeRouter<F extends Framework> implements Router {
     this.framework = createFramework(this, this);
     this.#local = new LocalExecutor({
       nodeId,
+      router: this,
       settings,
       store,
       slots: this.#slots,
@@ -60,6 +61,10 @@ export class SingleNodeRouter<F extends Framework> implements Router {
 
   list(options: ListOptions): Promise<ActorInfo[]> {
     return this.#local.list(options);
+  }
+
+  start(): void {
+    this.#local.messenger.start();
   }
 
   async nodes(): Promise<NodeInfo[]> {

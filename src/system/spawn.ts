@@ -23,6 +23,7 @@ import { toKeyRecord } from './journal/answers.js';
 import { Journal } from './journal/journal.js';
 import { loadActor } from './journal/load.js';
 import {
+  type Archive,
   type CheckpointHeader,
   type Definition,
   definitions,
@@ -31,6 +32,7 @@ import {
 } from './journal/records.js';
 import { packValue } from './journal/values.js';
 import { kindInName } from './kinds/names.js';
+import type { Messenger } from './messages/messenger.js';
 import type { Operation, Ticket } from './operation.js';
 import { PendingOperation } from './scheduler/operation-queue.js';
 import type { Store } from './store/store.js';
@@ -41,6 +43,7 @@ import { Turn } from './turn/turn.js';
 export interface SpawnDeps extends AwakeActorDeps {
   readonly configs: ActorConfigs;
   readonly baseImages: BaseImages;
+  readonly messenger: Pick<Messenger, 'apply'>;
   readonly framework: Pick<Framework, 'optionsFor' | 'prepare' | 'begin' | 'adopt' | 'noteOf'>;
 }
 
@@ -55,6 +58,8 @@ export interface SpawnInput {
   readonly createdAt: number;
   readonly entries: number;
   readonly keys: readonly KeyedAnswer[];
+  /** An archive's scheduled calls, and the tickets of those that its actor has received. */
+  readonly messages?: Pick<Archive, 'schedule' | 'tickets'>;
 }
 
 /** Compiles the module that an operation carries. */
@@ -76,7 +81,7 @@ export async function readSpawnInput({
     const module = await compileUpload(source);
     return { module, options: checkSpawnOptions(options), createdAt: Date.now(), entries: 0, keys: [] };
   }
-  const { module, definition, snapshot, entries, keys } = readArchive(args[0]);
+  const { module, definition, snapshot, entries, keys, schedule, tickets } = readArchive(args[0]);
   const { createdAt, options, kind } = definition;
   return {
     module: await compile(module),
@@ -87,6 +92,7 @@ export async function readSpawnInput({
     createdAt,
     entries,
     keys,
+    messages: { schedule, tickets },
   };
 }
 
@@ -181,7 +187,9 @@ export async function spawn(
   const source = opened ?? (start?.initialized ? start.image.state : undefined);
   const lifecycle = new ActorLifecycle(config, options.state);
   const header = firstHeaderOf(entries, ticket);
+  for (const received of input.messages?.tickets ?? []) header.tickets.push(received);
   const actor = new AwakeActor(deps, name, definition, lifecycle, header, base);
+  actor.schedule.replay(input.messages?.schedule);
   // The fingerprint of this operation is in the keys that the start function's imports are given, so it has no arguments.
   const operation = { name, method: 'spawn', args: [], signal } as unknown as Operation;
   const turn = new Turn(actor, new PendingOperation(operation, noop, noop));
@@ -194,7 +202,14 @@ export async function spawn(
       else await framework?.begin(turn);
     });
     if (turn.error) throw turn.error;
-    await storeNewActor(deps, actor, header, { keys: input.keys, note: framework?.noteOf(turn) });
+    deps.messenger.apply(turn);
+    await actor.schedule.renew(deps.store, name);
+    await storeNewActor(
+      deps,
+      actor,
+      { ...header, ...actor.schedule.stored },
+      { keys: input.keys, note: framework?.noteOf(turn) },
+    );
     turn.settle(true);
     return actor;
   } catch (error) {

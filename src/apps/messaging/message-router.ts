@@ -1,22 +1,22 @@
 import { ActorError, show } from '../../protocol/errors.js';
 import { clearTimeout } from '../../protocol/timers.js';
 import { checkName, notFound } from '../../system/api/names.js';
+import { isRetryable } from '../../system/messages/outbox.js';
+import type { EventOrigin, Subscriptions } from '../../system/messages/subscriptions.js';
 import type { OperationTarget, Ticket } from '../../system/operation.js';
 import { timer } from '../../system/timer.js';
 import { LIMITS } from '../limits.js';
 import { newToken, type OutboxMessage, type Requester } from '../state.js';
+import type { AppEvent } from '../types.js';
 import { Action, OUTSIDE_ID, packRequest, type RequestPacket, unpackRequest } from '../wire/packet.js';
 import { errorResponse, Status, statusOf } from '../wire/status.js';
 import type { Directory } from './directory.js';
-import type { EventOrigin, Subscriptions } from './subscriptions.js';
-
-/** True for temporary failures, after which the same message should be sent again. */
-export const isRetryable = ({ code }: ActorError): boolean => code === 'unavailable' || code === 'stopped';
+import { emitPacket } from './messages.js';
 
 export interface MessageRouterDeps {
   readonly router: OperationTarget;
   readonly directory: Directory;
-  readonly subscriptions: Subscriptions;
+  readonly subscriptions: Subscriptions<AppEvent>;
   /** Sends an event or a response to the other nodes of the cluster. */
   broadcast(kind: 'event' | 'response', ...values: unknown[]): void;
   report(error: ActorError, name: string): void;
@@ -68,7 +68,7 @@ export class MessageRouter {
   publish(event: RequestPacket, ticket?: Ticket, origin?: EventOrigin): Promise<void>[] {
     const { directory, subscriptions, broadcast } = this.#deps;
     const packet = packRequest(event);
-    subscriptions.emit(event, origin);
+    emitPacket(subscriptions, event, origin);
     broadcast('event', packet, origin);
     return directory.subscribers(event.url).map((name) => this.#deliverEvent(name, packet, ticket));
   }

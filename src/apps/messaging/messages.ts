@@ -3,8 +3,10 @@ import { lazy, zod } from '../../io/libraries.js';
 import { viewOf } from '../../io/memory.js';
 import { ActorError, show } from '../../protocol/errors.js';
 import { checkOptions } from '../../supervisor/options.js';
+import { unpackValue } from '../../system/journal/values.js';
+import type { EventOrigin, Subscriptions } from '../../system/messages/subscriptions.js';
 import { LIMITS } from '../limits.js';
-import type { AppMessage, AppResponse, Payload, PublishOptions, RequestOptions } from '../types.js';
+import type { AppEvent, AppMessage, AppResponse, Payload, PublishOptions, RequestOptions } from '../types.js';
 import { packContainer, unpackContainer } from '../wire/container.js';
 import {
   Action,
@@ -132,3 +134,22 @@ export function toMessage({ format, payload }: { format: number; payload: Uint8A
     return { format, bytes };
   }
 }
+
+/** Gives an app's event, or one from outside, to this node's subscribers. */
+export function emitPacket(
+  subscriptions: Subscriptions<AppEvent>,
+  packet: RequestPacket,
+  origin: EventOrigin | undefined,
+): void {
+  const from = origin && { app: origin[0], appId: packet.sender };
+  subscriptions.emit(packet.url, () => ({ topic: packet.url, ...toMessage(packet), ...from }), origin);
+}
+
+/** The event for a value that the guest of `actor` has published. `bytes` are the packed value. */
+export const toValueEvent = (actor: string, topic: string, bytes: Uint8Array): AppEvent => ({
+  topic,
+  actor,
+  value: unpackValue(bytes),
+  format: Format.Bytes,
+  bytes: new Uint8Array(bytes),
+});

@@ -1,35 +1,30 @@
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
+import { CLEAR_MS, Outbox } from '../../system/messages/outbox.js';
 import type { AppState, OutboxMessage } from '../state.js';
 import type { MessageRouter } from './message-router.js';
 
 const RETRY_MS = 500;
-/**
- * How long delivered messages may stay in the stored outbox before a turn is made just to remove them. It is
- * longer than most timer periods, so the app's next tick usually removes them at no extra cost.
- */
-const CLEAR_MS = 1500;
 
-/** Sends the messages in one app's committed outbox, and retries each until it is delivered. */
-export class Outbox {
-  readonly #name: string;
-  readonly #messageRouter: MessageRouter;
+/** Feeds the system's `Outbox` from one app's committed state, and removes from that state what is delivered. */
+export class AppOutbox {
+  readonly #outbox: Outbox<OutboxMessage>;
   readonly #clear: () => Promise<unknown>;
   /** The serials of messages that were delivered but are still in the committed state. */
   readonly #delivered = new Set<number>();
-  /** The messages not yet delivered, in order of their serials. */
-  readonly #inFlight = new Map<number, OutboxMessage>();
-  readonly #failed = new Set<number>();
   #committed: readonly OutboxMessage[] = [];
   #sender = '';
   #lastSerial = 0;
-  #retry: NodeJS.Timeout | undefined;
   #clearing: NodeJS.Timeout | undefined;
   #stopped = false;
 
   /** `clear` gives the app an empty turn, in which `prune` removes the delivered messages. */
   constructor(name: string, messageRouter: MessageRouter, clear: () => Promise<unknown>) {
-    this.#name = name;
-    this.#messageRouter = messageRouter;
+    this.#outbox = new Outbox({
+      send: (message, floor) =>
+        messageRouter.deliver(name, message, { sender: this.#sender, serial: message.serial, floor }),
+      delivered: (message) => this.#noteDelivered(message),
+      failed: () => (this.#stopped ? undefined : RETRY_MS),
+    });
     this.#clear = clear;
   }
 
@@ -51,7 +46,8 @@ export class Outbox {
     this.#committed = outbox;
     if (sender !== this.#sender) {
       [this.#sender, this.#lastSerial] = [sender, 0];
-      for (const serials of [this.#delivered, this.#inFlight, this.#failed]) serials.clear();
+      this.#delivered.clear();
+      this.#outbox.clear();
     }
     if (this.#delivered.size > 0) {
       const kept = new Set(outbox.map(({ serial }) => serial));
@@ -60,8 +56,8 @@ export class Outbox {
     for (const message of outbox) {
       if (message.serial <= this.#lastSerial) continue;
       this.#lastSerial = message.serial;
-      this.#inFlight.set(message.serial, message);
-      void this.#send(message);
+      // The receiver is found only when the message is sent, so all share one floor.
+      this.#outbox.add('', message.serial, message);
     }
     if (this.#delivered.size > 0) return;
     clearTimeout(this.#clearing);
@@ -70,33 +66,14 @@ export class Outbox {
 
   stop(): void {
     this.#stopped = true;
-    clearTimeout(this.#retry);
+    this.#outbox.pause();
     clearTimeout(this.#clearing);
   }
 
-  async #send(message: OutboxMessage): Promise<void> {
-    const [sender, { serial }] = [this.#sender, message];
-    const floor = this.#inFlight.keys().next().value ?? serial;
-    const delivered = await this.#messageRouter.deliver(this.#name, message, { sender, serial, floor }).then(
-      () => true,
-      () => false,
-    );
-    if (this.#stopped || sender !== this.#sender) return;
-    if (delivered) {
-      this.#inFlight.delete(serial);
-      if (!this.#committed.some((each) => each.serial === serial)) return;
-      this.#delivered.add(serial);
-      this.#clearSoon();
-    } else {
-      this.#failed.add(serial);
-      this.#retry ??= setTimeout(() => this.#retryFailed(), RETRY_MS);
-    }
-  }
-
-  #retryFailed(): void {
-    this.#retry = undefined;
-    for (const message of this.#inFlight.values())
-      if (this.#failed.delete(message.serial)) void this.#send(message);
+  #noteDelivered({ serial }: OutboxMessage): void {
+    if (this.#stopped || !this.#committed.some((each) => each.serial === serial)) return;
+    this.#delivered.add(serial);
+    this.#clearSoon();
   }
 
   #clearSoon(): void {

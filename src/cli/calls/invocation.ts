@@ -103,27 +103,30 @@ function printNumbers(results: readonly unknown[]): void {
   if (results.length > 0) print((results as Value[]).map(toText).join('\n'));
 }
 
-function callOf(
+/** Parses `words` as the arguments of a plain call of the function `name`. */
+export function argumentsOf(
   { exports, functions }: GuestDescription,
   name: string,
   words: readonly string[],
-): Invocation {
-  const callWith =
-    (args: unknown[]): Invocation['call'] =>
-    async (actor, options) =>
-      (await actor.call(name, args as Value[], options)).results;
+): unknown[] {
   if (functions) {
     const formOf = argumentForms(functions, name);
-    const givesBytes = findFunction(functions, name)?.returns.form === 'bytes';
     const parsed = words.map((word, i) => parseWord(word, formOf(i)));
-    return {
-      call: callWith(readTypedArguments(functions, name, parsed, (value) => value)),
-      print: (results) => printValues(results, givesBytes),
-    };
+    return readTypedArguments(functions, name, parsed, (value) => value);
   }
   const signature = exports.find((entry) => entry.name === name)?.signature;
   // If there is no such function, the call is still made, so that its error lists the exports.
-  return { call: callWith(signature ? parseArguments(name, signature, words) : []), print: printNumbers };
+  return signature ? parseArguments(name, signature, words) : [];
+}
+
+function callOf(guest: GuestDescription, name: string, words: readonly string[]): Invocation {
+  const { functions } = guest;
+  const args = argumentsOf(guest, name, words) as Value[];
+  const givesBytes = findFunction(functions, name)?.returns.form === 'bytes';
+  return {
+    call: async (actor, options) => (await actor.call(name, args, options)).results,
+    print: functions ? (results) => printValues(results, givesBytes) : printNumbers,
+  };
 }
 
 /** Parses `words` as the arguments of the function `name`. Throws `invalid_args` if they do not fit. */

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { AppEvent } from '../../apps/types.js';
 import { show } from '../../protocol/errors.js';
 import { attributesToJson, eventToJson } from '../../service/payloads.js';
+import { dynamicToText } from '../calls/dynamic.js';
 import { wholeNumber } from '../limits.js';
 import { printable } from '../output.js';
 import { type RemoteFlags, remoteCommand, withServer } from '../remote.js';
@@ -17,8 +18,10 @@ export function addSubscribe(program: Command): void {
     .action(subscribe);
 }
 
-const toText = ({ topic, payload, bytes }: AppEvent): string =>
-  `${topic} ${payload ? attributesToJson(payload) : Buffer.from(bytes).toString()}`.trimEnd();
+const toText = ({ topic, actor, value, payload, bytes }: AppEvent): string =>
+  actor === undefined
+    ? `${topic} ${payload ? attributesToJson(payload) : Buffer.from(bytes).toString()}`.trimEnd()
+    : `${topic} ${dynamicToText(value).replace(/\s*\n\s*/g, ' ')}`;
 
 /**
  * Prints a line and waits until it is written, so that with a slow reader events collect in the bounded

@@ -117,3 +117,6 @@ export function preludePart(prelude: Uint8Array, index: number): Uint8Array | un
     start = end + 1;
   }
 }
+
+/** The import module that the system answers. Each answer is `{ value }` or `{ error: { code, message } }`. */
+export const SYSTEM_MODULE = 'wasm-actors/guest';

@@ -1,8 +1,8 @@
 import { StringDecoder } from 'node:string_decoder';
-import { toMessage } from '../../apps/messaging/messages.js';
-import { EventQueue } from '../../apps/messaging/subscriptions.js';
-import type { Subscription } from '../../apps/types.js';
+import { toMessage, toValueEvent } from '../../apps/messaging/messages.js';
+import type { AppEvent, Subscription } from '../../apps/types.js';
 import { ActorError } from '../../protocol/errors.js';
+import { EventQueue } from '../../system/messages/subscriptions.js';
 import { HEARTBEAT_MS } from '../frames.js';
 import { EVENTS_TYPE } from '../http/media.js';
 import type { Transport } from './transport.js';
@@ -12,7 +12,7 @@ const MAX_BLOCK_LENGTH = 2 ** 21;
 const BLOCK = /^(event: dropped\n)?data: (.*)$/s;
 
 /** Returns a function that parses chunks of the server's event stream, and pushes the events to `queue`. */
-function createEventParser(queue: EventQueue, transport: Transport): (part: Buffer) => void {
+function createEventParser(queue: EventQueue<AppEvent>, transport: Transport): (part: Buffer) => void {
   const decoder = new StringDecoder();
   let rest = '';
   let droppedThere = 0;
@@ -27,7 +27,9 @@ function createEventParser(queue: EventQueue, transport: Transport): (part: Buff
       if (isNotice) {
         queue.dropped += dropped - droppedThere;
         droppedThere = dropped;
-      } else queue.push({ ...origin, ...toMessage({ format, payload: Buffer.from(base64, 'base64') }) });
+      } else if (origin.actor !== undefined)
+        queue.push(toValueEvent(origin.actor, origin.topic, Buffer.from(base64, 'base64')));
+      else queue.push({ ...origin, ...toMessage({ format, payload: Buffer.from(base64, 'base64') }) });
     }
   };
 }
@@ -44,7 +46,7 @@ export function subscribe(
   return new Promise((resolve, reject) => {
     closing.throwIfAborted();
     const abortController = new AbortController();
-    const queue = new EventQueue(() => {
+    const queue = new EventQueue<AppEvent>(() => {
       closing.removeEventListener('abort', onClosing);
       abortController.abort();
     });

@@ -1,7 +1,7 @@
-import { EventQueue } from '../../apps/messaging/subscriptions.js';
 import type { AppEvent, Subscription } from '../../apps/types.js';
 import { Format } from '../../apps/wire/packet.js';
 import { ActorError } from '../../protocol/errors.js';
+import { EventQueue } from '../../system/messages/subscriptions.js';
 import type { Subscribers } from '../subscribers.js';
 
 /**
@@ -35,7 +35,7 @@ export class LinkSubscriptions {
     if (this.#all.size >= MAX_TOPICS)
       throw new ActorError('limit_exceeded', `A connection may subscribe to ${MAX_TOPICS} topics`);
     const events =
-      topic === APPS_CHANGED.topic ? new EventQueue(() => {}) : await this.#subscribers.add(topic);
+      topic === APPS_CHANGED.topic ? new EventQueue<AppEvent>(() => {}) : await this.#subscribers.add(topic);
     this.#all.set(topic, events);
     this.#undelivered.push(events);
   }
@@ -52,7 +52,7 @@ export class LinkSubscriptions {
 
   /** Tells the peer that an app was installed or removed, if it has subscribed to that. */
   notifyAppsChanged(): void {
-    (this.#all.get(APPS_CHANGED.topic) as EventQueue | undefined)?.push(APPS_CHANGED);
+    (this.#all.get(APPS_CHANGED.topic) as EventQueue<AppEvent> | undefined)?.push(APPS_CHANGED);
   }
 
   close(): void {

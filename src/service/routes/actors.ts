@@ -30,6 +30,7 @@ export const spawnQuery = z.strictObject({
   args: repeated("The guest's arguments, its own name first"),
   env: repeated('NAME=VALUE', pair),
   config: repeated("NAME=VALUE, for a plug-in's configuration", pair),
+  allowCall: repeated('A kind or an actor that the guest may call'),
   stdin: z.string().optional().describe("The guest's standard input"),
   builtins: z
     .string()
@@ -60,10 +61,11 @@ function parseState(text: string): unknown {
 const splitPair = (text: string) => [text.slice(0, text.indexOf('=')), text.slice(text.indexOf('=') + 1)];
 
 export function spawnOptions(query: ReturnType<typeof spawnQuery.parse>) {
-  const { args, env, config, stdin, builtins, allocator, strict, state, ...limits } = query;
+  const { args, allowCall, env, config, stdin, builtins, allocator, strict, state, ...limits } = query;
   return {
     limits,
     args,
+    allowCall,
     stdin,
     env: env && Object.fromEntries(env.map(splitPair)),
     config: config && Object.fromEntries(config.map(splitPair)),

@@ -8,6 +8,7 @@ import { historyRoutes } from './history/routes.js';
 import { kindRoutes } from './kinds.js';
 import { nodeRoutes } from './nodes.js';
 import { operationRoutes } from './operations.js';
+import { scheduledRoutes } from './scheduled.js';
 import { statusRoutes } from './status.js';
 import { transferRoutes } from './transfers.js';
 
@@ -19,6 +20,7 @@ export const ROUTES: readonly ((context: ServiceContext) => HttpRoute[])[] = [
   actorRoutes,
   callRoutes,
   kindRoutes,
+  scheduledRoutes,
   transferRoutes,
   historyRoutes,
   appRoutes,

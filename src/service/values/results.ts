@@ -105,3 +105,16 @@ export function resultsToMessagePack(results: readonly unknown[]): Uint8Array {
   const plain = simplify(results);
   return areNumbers(plain) ? packResults(plain) : pack({ results: plain });
 }
+
+/** One value as JSON text, in the forms that results have. */
+const resultToJson = (value: unknown): string => plainToJson(new Simplifier().value(value));
+
+/** The JSON member `name` for a value. For one that JSON cannot hold, such as a cycle, it is a member that says so. */
+export function memberToJson(name: string, value: unknown): string {
+  try {
+    return `"${name}":${resultToJson(value)}`;
+  } catch (error) {
+    if (!(error instanceof ActorError)) throw error;
+    return `"unsendable":"The ${name} member contains itself or is too large. The client of connect() can receive it"`;
+  }
+}

@@ -38,4 +38,6 @@ export interface CallRecorder {
   resumed(route: ImportRoute, values: readonly unknown[] | undefined): void;
   /** Adds fields to the `call` object that a handler receives. */
   annotate(call: ImportCall): void;
+  /** Answers a function that the system gives to durable actors, with a `SystemAnswer` or a promise of one. */
+  callSystem?(name: string, args: unknown[]): unknown;
 }

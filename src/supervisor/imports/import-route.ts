@@ -12,7 +12,9 @@ export interface HandlerSettings {
   readonly cell: StateCell;
   readonly handler: ImportHandler | undefined;
   readonly context: unknown;
-  readonly recorder: { annotate(call: ImportCall): void } | undefined;
+  readonly recorder:
+    | { annotate(call: ImportCall): void; callSystem?(name: string, args: unknown[]): unknown }
+    | undefined;
 }
 
 /** What a route can use of an open import, in which the guest is suspended until it gets an answer. */

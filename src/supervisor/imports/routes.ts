@@ -168,6 +168,27 @@ function memberRoute(codec: ImportCodec, { call, effect, returns }: FunctionMemb
   };
 }
 
+/** Routes an import to the system, which only the turn of a durable actor can reach. */
+function systemRoute(codec: ImportCodec, name: string): ImportRoute {
+  const label = labelOf(codec.entry);
+  return {
+    label,
+    effect: true,
+    named: codec.entry.index === NAMED_IMPORT,
+    ask({ handlerSettings: { recorder } }, args) {
+      if (recorder?.callSystem) return recorder.callSystem(name, codec.decodeArguments(args));
+      throw new UnansweredImportError(
+        'import_failed',
+        `${name} of ${codec.entry.module} works only in a call of a durable actor. Use spawn or deploy of wasm-actors/system`,
+      );
+    },
+    accept(answer) {
+      const values = codec.encodeReturned(answer, undefined);
+      return typeof values === 'string' ? wrongAnswer(label, values) : values;
+    },
+  };
+}
+
 /** Finds the route of an import from the values that come with `NAMED_IMPORT`. It never throws. */
 export type NamedRouter = (values: readonly unknown[]) => ImportRoute;
 
@@ -180,6 +201,7 @@ export function createNamedRouter(
 ): NamedRouter {
   return ([module, name]) => {
     const codec = codecOf(String(module), String(name));
+    if (codec.systemFunction) return systemRoute(codec, codec.systemFunction);
     let member: ReturnType<typeof memberOf>;
     try {
       member = memberOf(imports, codec.entry, false);
@@ -206,9 +228,11 @@ export function routesFor(
   const routes: ImportRoute[] = [];
   for (const codec of codecs) {
     const member = members.get(codec.entry.index);
-    routes[codec.entry.index] = member
-      ? memberRoute(codec, member)
-      : new HandlerRoute(codec, layout, enabled);
+    let route: ImportRoute;
+    if (member) route = memberRoute(codec, member);
+    else if (codec.systemFunction) route = systemRoute(codec, codec.systemFunction);
+    else route = new HandlerRoute(codec, layout, enabled);
+    routes[codec.entry.index] = route;
   }
   return routes;
 }

@@ -125,6 +125,14 @@ export function namedActor(executor: OperationTarget, name: string): NamedActor 
     serialize: forward('serialize'),
     deserialize: forward('deserialize'),
     send: forward('send'),
+    schedule: (...given: ArgsOf<'schedule'>) =>
+      ask<'schedule'>(executor, () => {
+        refuseSurplus('schedule', given);
+        const [func, args = [], options = {}] = given;
+        return { name, method: 'schedule', args: [func, copyValues(args), copyJsonArguments(options)] };
+      }),
+    scheduled: forward('scheduled'),
+    unschedule: forward('unschedule'),
     getState: forward('getState'),
     snapshot: forward('snapshot'),
     restore: forward('restore'),

@@ -3,7 +3,8 @@ import { ActorError, type ErrorCode, show } from '../../protocol/errors.js';
 const MAX_NAME_BYTES = 200;
 const UNFIT = /[\p{Cc}\p{Surrogate}]/u;
 
-function check(text: unknown, what: string, code: ErrorCode): string {
+/** Returns `text` if it is fit to be a name, a key or an id, and throws otherwise. */
+export function checkText(text: unknown, what: string, code: ErrorCode): string {
   const fits = typeof text === 'string' && text !== '' && text.length <= MAX_NAME_BYTES;
   if (fits && Buffer.byteLength(text) <= MAX_NAME_BYTES && !UNFIT.test(text)) return text;
   throw new ActorError(
@@ -17,10 +18,10 @@ export function checkName(name: unknown): string {
   // A URL path cannot hold these two names, however they are escaped.
   if (name === '.' || name === '..')
     throw new ActorError('invalid_args', `An actor cannot be named ${show(name)}`);
-  return check(name, "An actor's name", 'invalid_args');
+  return checkText(name, "An actor's name", 'invalid_args');
 }
 
-export const checkKey = (key: unknown): string => check(key, 'A key', 'invalid_options');
+export const checkKey = (key: unknown): string => checkText(key, 'A key', 'invalid_options');
 
 export const notFound = (name: string): ActorError =>
   new ActorError('not_found', `There is no actor named ${show(name)}`);

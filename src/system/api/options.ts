@@ -72,6 +72,7 @@ export const storedOptionsSchema = lazy(() =>
     .pick({ builtins: true, args: true, env: true, config: true, strict: true, allocator: true })
     .extend({
       limits: limitsSchema(),
+      allowCall: zod().array(zod().string().min(1).max(200)).max(1000).optional(),
       stdin: zod()
         .custom(
           (value) => typeof value === 'string' || value instanceof Uint8Array,

@@ -19,6 +19,7 @@ import type {
   StartOptions,
   TypedName,
 } from '../../supervisor/types.js';
+import type { ScheduledCall, ScheduleOptions } from '../messages/types.js';
 
 import type { NatsOptions } from '../store/nats/setup/options.js';
 
@@ -31,6 +32,8 @@ export interface NamedImportCall<V = Value> extends ImportCall<V> {
    * key.
    */
   readonly key: string;
+  /** Schedules a call of any actor, and returns its id. It is committed with this turn, or dropped with it. */
+  schedule(actorName: string, name: string, args?: readonly unknown[], when?: ScheduleOptions): string;
 }
 
 export type NamedImportHandler<State = unknown, Context = unknown, V = Value> = (
@@ -92,6 +95,8 @@ export interface SpawnOptions<State = unknown>
     'state' | 'builtins' | 'args' | 'env' | 'config' | 'strict' | 'snapshot' | 'allocator'
   > {
   readonly stdin?: string | Uint8Array;
+  /** The kinds and actors that the guest may call, beside itself and its own kind. An archive leaves this out. */
+  readonly allowCall?: readonly string[];
   readonly limits?: NamedLimits;
 }
 
@@ -183,6 +188,12 @@ export interface NamedActor<E = Exports, State = unknown, V = Value>
   readonly name: string;
   /** A call that fails leaves no trace in memory or state. */
   call: IfTyped<E, TypedNamedCall<E, State>> & UntypedNamedCall<State, V>['call'];
+  /** Schedules a call of this actor's function `name`. Resolves to its id, once it is on disk. */
+  schedule(name: string, args?: readonly unknown[], when?: ScheduleOptions): Promise<string>;
+  /** Lists the calls that this actor has scheduled and that have not taken effect, by due time. It wakes nothing. */
+  scheduled(): Promise<ScheduledCall[]>;
+  /** Removes a scheduled call, and resolves to whether there was one. */
+  unschedule(id: string): Promise<boolean>;
   getState(): Promise<State>;
   snapshot(): Promise<Uint8Array>;
   restore(snapshot: Bytes): Promise<void>;

@@ -90,7 +90,7 @@ class ClusterRouter<F extends Framework> implements Router {
     });
     this.framework = framework;
     this.#ownership = ownership;
-    this.#local = new LocalExecutor({ nodeId, settings, store, slots, framework, ownership });
+    this.#local = new LocalExecutor({ nodeId, router: this, settings, store, slots, framework, ownership });
 
     const performHere = (operation: Operation) => this.#performHere(operation);
     this.#rpcServer = new RpcServer(
@@ -110,7 +110,10 @@ class ClusterRouter<F extends Framework> implements Router {
       onEmpty: (name) => this.#queues.delete(name),
     };
 
-    members.onChange((outOfTouch) => framework.onMembershipChange(outOfTouch));
+    members.onChange((outOfTouch) => {
+      framework.onMembershipChange(outOfTouch);
+      this.#local.messenger.onMembershipChange();
+    });
     const onBroadcast = (bytes: Uint8Array) => framework.onBroadcast(bytes);
     transport.listen((from, message) => {
       rpcClient.receive(from, message);
@@ -150,6 +153,10 @@ class ClusterRouter<F extends Framework> implements Router {
     const [own, ...elsewhere] = await Promise.all([this.#local.list(options), ...asking]);
     const awake = new Map(elsewhere.flat().map((info) => [info.name, info]));
     return own.map((info) => (info.status === 'awake' ? info : (awake.get(info.name) ?? info)));
+  }
+
+  start(): void {
+    this.#local.messenger.start();
   }
 
   async nodes(): Promise<NodeInfo[]> {
@@ -194,6 +201,7 @@ class ClusterRouter<F extends Framework> implements Router {
   }
 
   close(): Promise<void> {
+    this.#local.messenger.stop();
     this.#closing ??= this.#close();
     return this.#closing;
   }

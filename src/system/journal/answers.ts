@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { explainUnfitArgument, mapArguments } from '../api/arguments.js';
 import type { Settings } from '../api/options.js';
+import { isCallSender } from '../messages/records.js';
 import type { Operation, Ticket } from '../operation.js';
 import type { KeyRecord, Store } from '../store/store.js';
 import {
@@ -122,12 +123,14 @@ export class AnswerRegistry {
 
   /**
    * The tickets that a checkpoint must keep. Reading this drops those of senders that have long been silent.
+   * The tickets of scheduled calls stay, because nothing limits how long their sender may be down.
    */
   get tickets(): TicketedAnswer[] {
     // Nothing is dropped soon after opening: however long the system was down, its apps now resend their
     // outboxes.
     const oldest = Date.now() < this.#openedAt + RESEND_WINDOW_MS ? 0 : Date.now() - this.#keepMs;
     for (const [sender, { bySerial }] of this.#tickets) {
+      if (isCallSender(sender)) continue;
       if ([...bySerial.values()].every(([, , , time]) => time < oldest)) this.#tickets.delete(sender);
     }
     return [...this.#tickets.values()].flatMap(({ bySerial }) => [...bySerial.values()]);

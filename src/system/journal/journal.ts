@@ -1,6 +1,8 @@
+import { noop } from '../../io/prepared-command.js';
 import type { ActorError } from '../../protocol/errors.js';
 import { clearImmediate, setImmediate } from '../../protocol/timers.js';
 import { asActorError } from '../../supervisor/pending-command.js';
+import { sizeOfSchedule } from '../messages/records.js';
 import type { Position, Store } from '../store/store.js';
 import { batches, type JournalEntry } from './records.js';
 
@@ -24,6 +26,7 @@ const GROUP_BYTES = 256 * 1024;
 export const sizeOf = ([events, , state, keyed, ticketed, shared, extras]: JournalEntry): number =>
   events.length +
   (extras?.upgrade?.snapshot.length ?? 0) +
+  sizeOfSchedule(extras?.schedule) +
   (state?.length ?? 0) +
   (keyed?.[2].length ?? 0) +
   (ticketed?.[4].length ?? 0) +
@@ -48,6 +51,8 @@ export class Journal {
   #head: Position;
   #flushedEntries: number;
   #writing = false;
+  /** Writes elsewhere that must be durable before the next append. */
+  readonly #prerequisites: Promise<void>[] = [];
   #due: NodeJS.Immediate | undefined;
 
   constructor(store: Store, name: string, head: Position, entries: number) {
@@ -86,6 +91,12 @@ export class Journal {
     if (!this.#writing) this.#due ??= setImmediate(() => this.flush());
   }
 
+  /** Holds back the next append until `write` is durable. If that write fails, so does the append. */
+  writeAfter(write: Promise<void>): void {
+    write.catch(noop);
+    this.#prerequisites.push(write);
+  }
+
   /**
    * Ends the current record. Resolves to the position just after all that was added so far, once that is on
    * disk.
@@ -116,6 +127,7 @@ export class Journal {
       // actor. A group that only `cut` made has the number 0 and answers no caller, so it is skipped.
       if (!this.failure && (entries.length > 0 || (this.#store.shared && first > 0))) {
         try {
+          if (this.#prerequisites.length > 0) await Promise.all(this.#prerequisites.splice(0));
           const record = batches.encode([first, entries]);
           this.#head = await this.#store.append(this.#name, this.#head, record, entries.length === 0);
           this.#flushedEntries += entries.length;

@@ -49,6 +49,7 @@ export interface Recording {
   commandEnded(error: ActorError | undefined): void;
   /** The extra fields for the import call that is the turn's `effect`th effect. */
   annotation(effect: number): object;
+  callSystem(name: string, args: unknown[]): unknown;
 }
 
 /** Records the events of one turn, for its journal entry. */
@@ -169,6 +170,10 @@ export class JournalRecorder implements CallRecorder {
 
   annotate(call: ImportCall): void {
     Object.assign(call, this.#recording.annotation(this.effects));
+  }
+
+  callSystem(name: string, args: unknown[]): unknown {
+    return this.#recording.callSystem(name, args);
   }
 
   #record(tag: number, first: readonly unknown[], rest?: readonly unknown[]): void {

@@ -6,6 +6,7 @@ import { pack, unpack } from '../../io/msgpack.js';
 import { ActorError, messageOf, show } from '../../protocol/errors.js';
 import { storedOptionsSchema } from '../api/options.js';
 import type { SpawnOptions } from '../api/types.js';
+import { type ScheduleRecord, scheduleRecordSchema } from '../messages/records.js';
 
 /* The records that a system stores. Their layout is described in docs/formats.md. */
 
@@ -16,6 +17,7 @@ export interface Definition {
   readonly module: string;
   readonly createdAt: number;
   readonly app: boolean;
+  readonly kind?: string;
   /** Present if the WASI built-in answers `wasi_unstable`. The first release left that module to the host. */
   readonly unstableWasi?: true;
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
@@ -55,6 +57,8 @@ export interface EntryExtras {
   /** The call record that history lists. */
   call?: Uint8Array;
   upgrade?: UpgradeRecord;
+  /** What the entry changed in the actor's scheduled calls. */
+  schedule?: ScheduleRecord;
 }
 
 /** The record of one operation that changed an actor. `state` is present if the host state changed too. */
@@ -83,6 +87,8 @@ export interface CheckpointHeader {
   /** How many entries the snapshot stands for. */
   readonly entries: number;
   readonly tickets: TicketedAnswer[];
+  /** Absent if the actor has never scheduled a call. */
+  readonly schedule?: ScheduleRecord;
   /** Entries that come between the snapshot and the journal, so that a copy can be made in one step. */
   readonly tail: JournalEntry[];
   /** The encoded list of history segments. It is decoded apart, so that damage to it cannot stop the actor. */
@@ -104,6 +110,9 @@ export interface Archive {
   readonly entries: number;
   readonly snapshot: Uint8Array;
   readonly keys: KeyedAnswer[];
+  readonly schedule?: ScheduleRecord;
+  /** The tickets of the scheduled calls that the actor has received. */
+  readonly tickets?: TicketedAnswer[];
 }
 
 /** What a repair or a restore replaced. A part that was missing is null. */
@@ -176,7 +185,7 @@ const parts = lazy(() => {
   const shared = z.tuple([z.string().max(200), bytes.nullable()]);
   const upgrade = z.strictObject({ previous: bytes, definition: bytes, snapshot: bytes });
   const extras = z.strictObject({
-    call: bytes.optional(),
+    call: bytes.optional(), schedule: scheduleRecordSchema().optional(),
     upgrade: upgrade.optional(),
   });
   const entry = z.tuple([
@@ -217,6 +226,7 @@ export const headers = new RecordFormat<CheckpointHeader>(
     z.strictObject({
       entries: parts().count,
       tickets: z.array(parts().ticketed),
+      schedule: scheduleRecordSchema().optional(),
       tail: z.array(parts().entry),
       history: parts().bytes.optional(),
       definition: parts().bytes.optional(),
@@ -240,6 +250,8 @@ export const archives = new RecordFormat<Archive>(
       entries: count,
       snapshot: bytes,
       keys: z.array(keyed),
+      schedule: scheduleRecordSchema().optional(),
+      tickets: z.array(parts().ticketed).optional(),
     });
   },
   2,

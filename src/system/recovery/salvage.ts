@@ -20,6 +20,7 @@ import {
   NewerFormat,
   replacedRecords,
 } from '../journal/records.js';
+import { Schedule } from '../messages/schedule.js';
 import type { Ownership } from '../router.js';
 import type { SalvagedActor, Store } from '../store/store.js';
 import { definitionField, resumePointOf } from '../upgrade/present-code.js';
@@ -39,6 +40,8 @@ export interface Salvage {
   readonly tickets: CheckpointHeader['tickets'];
   /** The `history` of the checkpoint's header. */
   readonly history: Uint8Array | undefined;
+  /** The scheduled calls, as far as the readable records show them. */
+  readonly schedule: Schedule;
   /** The readable entries that follow the checkpoint, by their numbers. */
   readonly entries: ReadonlyMap<number, JournalEntry>;
   /** How many entries are lost. A lost record whose size nothing shows counts as one. */
@@ -120,6 +123,7 @@ export async function salvage({ store, ownership }: SalvageDeps, name: string): 
     startsAfter,
     tickets: header?.tickets ?? [],
     history: header?.history,
+    schedule: new Schedule(header?.schedule, entries.values()),
     entries,
     lost,
     intact,
@@ -151,7 +155,7 @@ async function readableParts(
 export async function replaceSalvaged(
   store: Store,
   name: string,
-  { remains, last, history, definition: present }: Salvage,
+  { remains, last, history, schedule, definition: present }: Salvage,
   {
     snapshot,
     module,
@@ -164,6 +168,7 @@ export async function replaceSalvaged(
     keys: readonly KeyedAnswer[];
   },
 ): Promise<void> {
+  await schedule.renew(store, name);
   // History keeps what it had before the replaced checkpoint, unless the actor is made anew. No replay leads from there
   // to the new checkpoint.
   const listed = remains.head === undefined ? [] : readableSegments(history);
@@ -175,6 +180,7 @@ export async function replaceSalvaged(
       tail: [],
       history: segmentLists.encode(segments),
       ...definitionField(present),
+      ...schedule.stored,
     }),
     snapshot,
     generation: last,

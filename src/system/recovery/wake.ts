@@ -51,6 +51,7 @@ async function rebuild(
     actor.backlog.checkpointDue = converted || !isManifest(snapshot) || actor.definitionMarked;
     for (const entry of entries) {
       actor.answers.add(entry);
+      actor.schedule.replay(entry[6]?.schedule);
       actor.backlog.add(entry);
       actor.history.add(entry);
     }

@@ -280,6 +280,7 @@ export class ActorRunner implements SlotHolder {
       throw signal.aborted ? signal.reason : error;
     }
     reportAppState(this.#deps.framework, this.actor, this.actor.packedState);
+    this.#deps.messenger.observe(this.actor);
     this.#awakeSince = performance.now();
     this.#idleTimer = timer(() => this.#loopRunning || this.evict(), settings.idleMs).unref();
     this.#mailbox = this.actor.lifecycle.config.mailbox;
@@ -354,6 +355,7 @@ export class ActorRunner implements SlotHolder {
     await ownership.confirm(this.#name);
     if (!(await store.remove(this.#name))) throw notFound(this.#name);
     this.#deps.pendingCheckpoints.delete(this.#name);
+    this.#deps.messenger.forget(this.#name);
     framework.release(this.#name, true);
   }
 

@@ -78,6 +78,15 @@ export interface SalvagedActor {
   readonly head: Position | undefined;
 }
 
+/** A row of the index of wake-ups: by `time`, the actor needs a turn for its scheduled calls. */
+export interface Wakeup {
+  readonly name: string;
+  /** Whole milliseconds since 1970. */
+  readonly time: number;
+  /** 16 hex digits, which no other row has had. */
+  readonly token: string;
+}
+
 export interface Page {
   /** Only names that sort after this one, by their UTF-8 bytes. */
   readonly after?: string | undefined;
@@ -161,6 +170,11 @@ export interface Store {
    */
   putNote(name: string, note: Uint8Array): Promise<void>;
   listNotes(): Promise<Map<string, Uint8Array>>;
+  /** Adds a row to the index of wake-ups, whether or not its actor exists. Removing the actor leaves the row. */
+  putWakeup(wakeup: Wakeup): Promise<void>;
+  deleteWakeup(wakeup: Wakeup): Promise<void>;
+  /** Reads the rows from the time `from` and before `until`, in the order of time and a few at once. */
+  listWakeups(from: number, until: number): AsyncIterable<Wakeup>;
   /** Removes an actor. Returns false if there was none. */
   remove(name: string): Promise<boolean>;
   /** Lists the names of actors with their definitions, sorted by name. */

@@ -4,22 +4,33 @@ import { checkKey } from '../api/names.js';
 import { bytesOf } from '../configs.js';
 import { type Archive, archives, type Definition, definitions } from '../journal/records.js';
 import { isStateKey } from '../journal/shared-states.js';
+import { isCallSender } from '../messages/records.js';
 import type { AwakeActor } from '../turn/awake-actor.js';
 
 const MAGIC = Buffer.from('wasm-actors archive\n');
 
 export const isArchive = (bytes: Uint8Array): boolean => MAGIC.equals(bytes.subarray(0, MAGIC.length));
 
-/** Encodes an actor as an archive: its definition, module, keys and the given snapshot. */
+/** Encodes an actor as an archive: its definition, module, keys, scheduled calls and the given snapshot. */
 export async function writeArchive(
-  { definition, lifecycle, entries, answers }: AwakeActor,
+  { definition, lifecycle, entries, answers, schedule }: AwakeActor,
   snapshot: Uint8Array,
 ): Promise<Uint8Array> {
   const module = bytesOf(lifecycle.config.module);
   const keys = await answers.all();
+  const { allowCall, ...options } = definition.options;
+  const tickets = answers.tickets.filter(([sender]) => isCallSender(sender));
   return join([
     MAGIC,
-    archives.encode({ definition: definitions.encode(definition), module, entries, snapshot, keys }),
+    archives.encode({
+      definition: definitions.encode({ ...definition, options }),
+      module,
+      entries,
+      snapshot,
+      keys,
+      ...schedule.stored,
+      ...(tickets.length > 0 && { tickets }),
+    }),
   ]);
 }
 
@@ -35,7 +46,10 @@ export function readArchive(given: unknown): Omit<Archive, 'definition'> & { def
   try {
     const archive = archives.decode(bytes.subarray(MAGIC.length));
     for (const [key] of archive.keys) if (!isStateKey(key)) checkKey(key);
-    return { ...archive, definition: definitions.decode(archive.definition) };
+    const definition = definitions.decode(archive.definition);
+    // Anyone can write an archive, so it grants nothing.
+    const { allowCall, ...options } = definition.options;
+    return { ...archive, definition: { ...definition, options } };
   } catch (cause) {
     throw new ActorError(
       'invalid_snapshot',

@@ -17,6 +17,7 @@ import {
   withDamageReport,
 } from '../journal/records.js';
 import { damagedKind, decodeDeployment } from '../kinds/deployment.js';
+import { Schedule } from '../messages/schedule.js';
 import { mapConcurrently } from '../parallel.js';
 import { isNatsUrl } from '../store/nats/setup/options.js';
 import { openFolder } from '../store/open.js';
@@ -109,9 +110,14 @@ class Copier {
       partIds,
       uses,
     };
+    const schedule = new Schedule(header.schedule, entries);
     try {
-      if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) !== undefined)
+      await schedule.storeWakeup(this.#to, name);
+      if ((await this.#to.create(name, { definition, checkpoint: whole, keys, note })) !== undefined) {
+        // A node that runs on the target may have dropped the wake-up of an actor that did not exist yet.
+        await schedule.storeWakeup(this.#to, name);
         return true;
+      }
     } catch (error) {
       // A running actor may have stored a later checkpoint, or have been removed, since it was loaded.
       if (!(error instanceof Unrecoverable || error instanceof Damage)) throw error;

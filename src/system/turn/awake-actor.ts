@@ -15,6 +15,8 @@ import { packedLinkageOf } from '../journal/linkage.js';
 import { type CheckpointHeader, type Definition, definitions, type KeyedAnswer } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import { packValue, unpackValue } from '../journal/values.js';
+import type { GuestFunctions } from '../messages/guest-functions.js';
+import { Schedule } from '../messages/schedule.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import type { Store } from '../store/store.js';
 import { definitionField } from '../upgrade/present-code.js';
@@ -22,7 +24,9 @@ import { ReplayBacklog } from './replay-backlog.js';
 
 const NO_STATE = Uint8Array.from(packValue(undefined));
 
-export type AwakeActorDeps = AnswerRegistryDeps;
+export interface AwakeActorDeps extends AnswerRegistryDeps {
+  readonly guestFunctions: GuestFunctions;
+}
 
 /** A named actor with a running instance, from when it wakes until it hibernates or is rolled back. */
 export class AwakeActor {
@@ -31,6 +35,8 @@ export class AwakeActor {
   readonly definition: Definition;
   readonly lifecycle: ActorLifecycle;
   readonly answers: AnswerRegistry;
+  readonly schedule: Schedule;
+  readonly guestFunctions: GuestFunctions;
   readonly checkpoints: CheckpointWriter;
   readonly history: HistoryWriter;
   readonly backlog = new ReplayBacklog();
@@ -73,7 +79,7 @@ export class AwakeActor {
     name: string,
     definition: Definition,
     lifecycle: ActorLifecycle,
-    { entries, tickets }: CheckpointHeader,
+    { entries, tickets, schedule }: CheckpointHeader,
     base?: BaseImage,
   ) {
     this.checkpoints = new CheckpointWriter(base);
@@ -85,6 +91,8 @@ export class AwakeActor {
     this.lifecycle = lifecycle;
     lifecycle.liftMailboxLimit();
     this.answers = new AnswerRegistry(deps, name, tickets);
+    this.schedule = new Schedule(schedule);
+    this.guestFunctions = deps.guestFunctions;
     this.internalCallSettings = { ...lifecycle.callSettings, recorder: new JournalReplayer() };
     this.#firstEntries = this.#checkpointed = entries;
   }
@@ -174,7 +182,7 @@ export class AwakeActor {
     const keys = [...this.answers.recent.values()];
     const { entries } = this;
     this.#linkageDue = true;
-    const header = { entries, tickets: this.answers.tickets, tail: [], ...definitionField(this.definition) };
+    const header = { entries, tickets: this.answers.tickets, tail: [], ...definitionField(this.definition), ...this.schedule.stored };
     try {
       const taken = await this.checkpoints.take(
         this.lifecycle,

@@ -3,11 +3,20 @@ import { asActorError, withState } from '../../supervisor/pending-command.js';
 import type { CallResult } from '../../supervisor/types.js';
 import { type Framework, reportAppState } from '../framework.js';
 import { packCall } from '../history/call-record.js';
-import { fingerprintOf, RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
+import { fingerprintOf, type PackedAnswer, RESEND_WINDOW_MS, unpackAnswer } from '../journal/answers.js';
 import { EventWriter } from '../journal/event-log.js';
 import { extrasOf, type JournalEntry } from '../journal/records.js';
 import { packWrapped } from '../journal/values.js';
-import { dispatch, type Handlers, isBatchable, type Operation, type TurnMethod } from '../operation.js';
+import type { Messenger } from '../messages/messenger.js';
+import { isCallSender, isOwnCall, OWN_CALL_SENDER } from '../messages/records.js';
+import {
+  dispatch,
+  type Handlers,
+  isBatchable,
+  type Operation,
+  type Ticket,
+  type TurnMethod,
+} from '../operation.js';
 import type { OperationQueue, PendingOperation } from '../scheduler/operation-queue.js';
 import { Fenced, type Store } from '../store/store.js';
 import type { AwakeActor } from './awake-actor.js';
@@ -35,6 +44,7 @@ const MAX_BATCH_BYTES = 64 * 2 ** 20;
 export interface TurnDeps {
   readonly store: Pick<Store, 'shared'>;
   readonly framework: Pick<Framework, 'observe'>;
+  readonly messenger: Messenger;
   readonly turnHandlers: Handlers<Turn, TurnMethod>;
 }
 
@@ -58,6 +68,8 @@ function nextBatch(actor: AwakeActor, first: PendingOperation): PendingOperation
     // it.
     if (!isBatchable(operation) || operation.signal || pending.fromHandler) break;
     if (pending.arrivedAt > actor.upToDateUntil) break;
+    // The turns ahead of an actor's own scheduled call may unschedule it.
+    if (isOwnCall(operation.ticket)) break;
     if (dedupeId !== undefined && dedupeIds.has(dedupeId)) break;
     dedupeIds.add(dedupeId);
     batch.push(pending);
@@ -80,6 +92,15 @@ async function findSavedAnswer(turn: Turn): Promise<void> {
   }
 }
 
+/** An actor's own scheduled call needs no stored ticket. The entry that makes it also removes it from the schedule. */
+function answerByTicket({ answers, schedule }: AwakeActor, ticket: Ticket): PackedAnswer | undefined {
+  if (!isOwnCall(ticket)) return answers.byTicket(ticket);
+  const sender = schedule.outgoing.get(ticket.serial)?.ticket?.[0];
+  return sender && ticket.sender === OWN_CALL_SENDER + sender
+    ? undefined
+    : { answer: packWrapped(undefined) };
+}
+
 /** Starts a turn, unless it has already failed or has found a saved answer. */
 function begin({ turnHandlers }: TurnDeps, turn: Turn): Promise<void> | undefined {
   const { actor, operation } = turn;
@@ -87,19 +108,20 @@ function begin({ turnHandlers }: TurnDeps, turn: Turn): Promise<void> | undefine
 
   return turn.pending.inScope(() =>
     turn.run(() => {
-      turn.savedAnswer = operation.ticket && actor.answers.byTicket(operation.ticket);
+      turn.savedAnswer = operation.ticket && answerByTicket(actor, operation.ticket);
       return turn.savedAnswer ?? dispatch(turnHandlers, turn, operation as Operation<TurnMethod>);
     }),
   );
 }
 
 /** Builds the turn's journal entry, or returns `undefined` if the turn changed nothing. */
-function entryOf(turn: Turn): JournalEntry | undefined {
+function entryOf(messenger: Messenger, turn: Turn): JournalEntry | undefined {
   const { actor, recorder, operation } = turn;
   const state = turn.packState();
   const changed = state !== undefined && actor.noteState(state);
   if (operation.method === 'call') (turn.answer as CallResult).state = actor.copyOfState();
-  if (recorder.empty && !changed && !turn.upgrade) return undefined;
+  const schedule = messenger.commit(turn, !recorder.empty || changed || turn.upgrade !== undefined);
+  if (recorder.empty && !changed && !turn.upgrade && !schedule) return undefined;
   const { key, ticket } = operation;
   const entry: JournalEntry = [
     // An upgrade is never replayed, since its entry holds the result.
@@ -119,11 +141,15 @@ function entryOf(turn: Turn): JournalEntry | undefined {
     });
   }
   // With a key, the ticket need not be stored too, unless the key may expire before the operation is resent.
-  if (ticket && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS))
-    entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), packWrapped(turn.answer)];
-  if (actor.history.calls > 0)
+  if (ticket && !isOwnCall(ticket) && (key === undefined || actor.settings.keyMs < RESEND_WINDOW_MS)) {
+    // Nobody waits for the answer to a scheduled call.
+    const answer = packWrapped(isCallSender(ticket.sender) ? undefined : turn.answer);
+    entry[4] = [ticket.sender, ticket.serial, ticket.floor, Date.now(), answer];
+  }
+  if (actor.history.calls > 0 && operation.method !== 'advance')
     extrasOf(entry).call = packCall(operation, turn.answer, turn.config.convention.takesValues, entry[0]);
   if (turn.upgrade) extrasOf(entry).upgrade = turn.upgrade;
+  if (schedule) extrasOf(entry).schedule = schedule;
   actor.history.add(entry);
   actor.answers.add(entry);
   actor.backlog.add(entry);
@@ -135,7 +161,7 @@ function entryOf(turn: Turn): JournalEntry | undefined {
  * must be rolled back.
  */
 function commit(
-  { store, framework }: TurnDeps,
+  { store, framework, messenger }: TurnDeps,
   turn: Turn,
   retry: (pending: PendingOperation) => void,
 ): boolean {
@@ -144,7 +170,7 @@ function commit(
   try {
     if (recorder.unrepeatable) throw recorder.invalidated;
     if (turn.savedAnswer) turn.answer = unpackAnswer(turn.savedAnswer);
-    else if (!turn.error && recorder.whole) entry = entryOf(turn);
+    else if (!turn.error && recorder.whole) entry = entryOf(messenger, turn);
   } catch (thrown) {
     turn.error = asActorError(thrown);
   }

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { GlobalWrites } from '../../host/globals.js';
 import type { PreparedCommand } from '../../io/prepared-command.js';
-import type { ActorError } from '../../protocol/errors.js';
+import { ActorError } from '../../protocol/errors.js';
 import { type CommandTarget, GuestAccessor, submit } from '../../supervisor/access.js';
 import type { ActorConfig } from '../../supervisor/config.js';
 import { callSettingsFor } from '../../supervisor/options.js';
@@ -10,6 +10,7 @@ import { fingerprintOf, type PackedAnswer } from '../journal/answers.js';
 import { JournalRecorder, type Recording } from '../journal/recorder.js';
 import type { UpgradeRecord } from '../journal/records.js';
 import { packValue } from '../journal/values.js';
+import { TurnMessages } from '../messages/turn-messages.js';
 import { isBatchable, type Operation } from '../operation.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
 import type { AwakeActor } from './awake-actor.js';
@@ -63,6 +64,7 @@ export class Turn implements CommandTarget, Recording {
   upgrade: UpgradeRecord | undefined = undefined;
   #state: Uint8Array | undefined = undefined;
   #listeners: ((committed: boolean) => void)[] | undefined = undefined;
+  #messages: TurnMessages | undefined = undefined;
   #fingerprint: string | undefined = undefined;
   #globalWrites: GlobalWrites | undefined = undefined;
 
@@ -124,6 +126,27 @@ export class Turn implements CommandTarget, Recording {
     return this.#fingerprint;
   }
 
+  /** What the turn schedules and publishes. Most turns have none of that, so it is made on first use. */
+  get messages(): TurnMessages {
+    this.#messages ??= new TurnMessages(this.actor.name, this.actor.schedule);
+    return this.#messages;
+  }
+
+  get hasMessages(): boolean {
+    return this.#messages !== undefined;
+  }
+
+  /** Schedules a call as part of this turn, and returns its id. */
+  schedule(to: unknown, func: unknown, args: unknown, options: unknown): string {
+    if (this.open && !this.commandFinished) return this.messages.schedule(to, func, args, options);
+    throw new ActorError('stopped', 'The call has ended, so nothing more can be scheduled with it');
+  }
+
+  callSystem(name: string, args: unknown[]): unknown {
+    // The guest's calls of other actors must count as this turn's, or a cycle of them would go unseen.
+    return turnStorage.run(this, () => this.actor.guestFunctions.answer(this, name, args));
+  }
+
   submit(pending: PendingCommand): void {
     this.actor.lifecycle.submit(pending);
   }
@@ -147,7 +170,8 @@ export class Turn implements CommandTarget, Recording {
   }
 
   fail(thrown: unknown): void {
-    this.error ??= asActorError(thrown);
+    const error = asActorError(thrown);
+    this.error ??= this.#messages?.explain(error) ?? error;
   }
 
   /**
@@ -202,22 +226,28 @@ export class Turn implements CommandTarget, Recording {
     if (this.#listeners) for (const listener of this.#listeners) outsideTurn(() => listener(committed));
   }
 
+  /** The fields that a handler's `call` has only for a named actor. */
+  annotation(effect: number): object {
+    return {
+      actorName: this.operation.name,
+      key: this.effectKey(effect),
+      schedule: this.schedule.bind(this),
+    };
+  }
+
   /**
-   * The `actorName` and idempotency `key` for one of the turn's effects. A call without a key or ticket is
+   * The idempotency key for one of the turn's effects. A call without a key or ticket is
    * identified by its position in the journal, and its fingerprint tells it from another call that failed at
    * that position.
    */
-  annotation(effect: number): object {
+  effectKey(effect: number): string {
     const { name, key, ticket } = this.operation;
     const { definition, entries } = this.actor;
     const position = ticket
       ? `${encodeURIComponent(ticket.sender)}.${ticket.serial}`
       : `${entries + 1}.${this.fingerprint}`;
     const own = key === undefined ? `#${position}` : encodeURIComponent(key);
-    return {
-      actorName: name,
-      key: `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}/${effect}`,
-    };
+    return `${encodeURIComponent(name)}/${definition.createdAt.toString(36)}/${own}/${effect}`;
   }
 
   async #attempt(work: () => unknown): Promise<void> {

@@ -5,11 +5,13 @@ import { behavesAsAStore } from './contract.js';
 import { keepsKinds } from './contract-kinds.js';
 import { keepsPartsAndBlobs } from './contract-parts.js';
 import { settlesRaces } from './contract-races.js';
+import { indexesWakeups } from './contract-wakeups.js';
 import { folderStore, natsForSuite, natsStore } from './support.js';
 
 function contract(open) {
   behavesAsAStore(open);
   settlesRaces(open);
+  indexesWakeups(open);
   keepsPartsAndBlobs(open);
   keepsKinds(open);
 }

@@ -9,6 +9,10 @@ import type { ParamKind, ReturnKind } from '../../../protocol/setup.js';
 /** The values of an answer as the worker gets them, or else a clause that says what is wrong with the answer. */
 export type EncodedAnswer = readonly unknown[] | string;
 
+/** What a system function, such as `schedule`, gives a guest. */
+export type SystemAnswer =
+  { readonly value: unknown } | { readonly error: { readonly code: string; readonly message: string } };
+
 /**
  * How the values of one import cross to its handler and back. What the worker sends and what it is answered must be
  * plain values (numbers, bigints, strings and bytes), because a journal stores them.
@@ -20,6 +24,11 @@ export interface ImportCodec {
   readonly needsAnswer?: boolean;
   /** True if the import only informs the host, so that nothing need answer it. */
   readonly optional?: boolean;
+  /**
+   * Present if the system of a durable actor answers the import, and no handler does. `decodeArguments` then gives the
+   * arguments that a script would pass, and `encodeReturned` takes a `SystemAnswer`.
+   */
+  readonly systemFunction?: string | undefined;
   /** A second key under which the option `imports` may give the import's module, such as one without a version. */
   readonly otherModule?: string | undefined;
   /** Turns what the worker sent into the arguments that a handler sees. */

@@ -12,6 +12,7 @@ import type { ComponentPlan } from '../plan.js';
 import type { WitType } from '../types.js';
 import { type HandleCodec, Misfit } from '../values/packing.js';
 import { functionCodecOf } from '../values/wire.js';
+import { withSystemFunction } from './system-interface.js';
 
 /** The key in `imports`, and `call.module`, for the functions that a world imports outside any interface. */
 export const ROOT_MODULE = '$root';
@@ -93,5 +94,5 @@ function importCodec(
 /** The codecs of all functions that a component can call on its host. */
 export function importCodecs(plan: ComponentPlan, handles: HandleCodec): ImportCodec[] {
   const nameOf = importNames(plan);
-  return hostFunctions(plan).map((func) => importCodec(plan, func, nameOf(func), handles));
+  return hostFunctions(plan).map((func) => withSystemFunction(importCodec(plan, func, nameOf(func), handles)));
 }

@@ -41,3 +41,33 @@ export const host = new Proxy(Object.create(null), {
     throw outsideScript(`host.${module}`);
   },
 }) as Host;
+
+/** When a scheduled call is made. Without `afterMs`, `at` or `everyMs`, it is made at once. */
+interface When {
+  readonly afterMs?: number;
+  readonly at?: Date | number;
+  readonly everyMs?: number;
+  /** Replaces this actor's earlier call with this id. */
+  readonly id?: string;
+}
+
+const onlyInActor = (name: string) => (): never => {
+  throw outsideScript(name);
+};
+
+/** Schedules a call of an actor's function, and returns its id. It is committed with the current call. */
+export const schedule: (actor: string, name: string, args?: readonly unknown[], when?: When) => string =
+  onlyInActor('schedule');
+
+/** Removes a call that this actor has scheduled, and returns whether there was one. */
+export const unschedule: (id: string) => boolean = onlyInActor('unschedule');
+
+/** Calls another actor, and blocks until it has answered. That call commits by itself. */
+export const call: <Result = unknown>(actor: string, name: string, args?: readonly unknown[]) => Result =
+  onlyInActor('call');
+
+/** Gives a value to the subscribers of a topic, once the current call is committed. */
+export const publish: (topic: string, value?: unknown) => void = onlyInActor('publish');
+
+/** The name of this actor. Outside an actor it is empty. */
+export const self: string = '';

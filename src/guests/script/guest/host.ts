@@ -5,7 +5,8 @@ import { native } from './native.js';
 
 const MAX_NAME_LENGTH = 1024;
 
-function callImport(module: string, name: string, args: unknown[]): unknown {
+/** Calls an import. `label` names it in errors. */
+export function callImport(module: string, name: string, args: unknown[], label?: string): unknown {
   if (module.length + name.length > MAX_NAME_LENGTH)
     throw new TypeError(`The name of an import may have at most ${MAX_NAME_LENGTH} characters`);
   let encoded: EncodedValue;
@@ -13,7 +14,9 @@ function callImport(module: string, name: string, args: unknown[]): unknown {
     encoded = encodeArguments(args);
   } catch (error) {
     if (!(error instanceof UnsupportedValue)) throw error;
-    throw new TypeError(`Cannot call host.${module}.${name}: args${error.path} ${error.problem}`);
+    throw new TypeError(
+      `Cannot call ${label ?? `host.${module}.${name}`}: args${error.path} ${error.problem}`,
+    );
   }
   const bytes = encoded.length > 1 ? (encoded[1]?.buffer as ArrayBuffer) : undefined;
   const text = native('import', module, name, encoded[0], bytes) as string | undefined;

@@ -2,6 +2,7 @@ import { type PreparedCommand, prepareCommand } from '../../../io/prepared-comma
 import { ActorError, messageOf, show } from '../../../protocol/errors.js';
 import { Command, NAMED_IMPORT } from '../../../protocol/messages.js';
 import type { EncodedAnswer, ImportCodec } from '../../common/parent/convention.js';
+import { SYSTEM_MODULE } from '../interface.js';
 import { decodeUntrustedValue } from '../values/decode.js';
 import { encodeArguments, encodeValue, UnsupportedValue } from '../values/encode.js';
 import { MAX_BYTES, MAX_TEXT_LENGTH } from '../values/format.js';
@@ -62,6 +63,7 @@ const NO_SIGNATURE = Object.freeze({ params: Object.freeze([]), results: Object.
 export const importCodec = (module: string, name: string): ImportCodec => ({
   entry: { kind: 'function', module, name, index: NAMED_IMPORT },
   signature: NO_SIGNATURE,
+  systemFunction: module === SYSTEM_MODULE ? name : undefined,
   decodeArguments([, , text, bytes]) {
     const args = decode(text, bytes);
     if (!Array.isArray(args)) throw new TypeError('the script sent arguments that are no list');

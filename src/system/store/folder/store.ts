@@ -19,6 +19,7 @@ import {
   type SharedBlob,
   type Store,
   type StoredActor,
+  type Wakeup,
 } from '../store.js';
 import { actorUser, Blobs } from './blobs.js';
 import { replaceLmdbLocks, type Unlock } from './file-lock.js';
@@ -28,6 +29,7 @@ import { FolderKinds } from './kinds.js';
 import { allocateLockFile, findFolder, stampFolder, upgradeFolder } from './layout.js';
 import { Parts, sizeOfParts } from './parts.js';
 import { EMPTY, type Table } from './tables.js';
+import { readWakeups, timeKey, wakeupKey } from './wakeups.js';
 import { toStoreError, Writer } from './writer.js';
 
 const OPTIONS = {
@@ -332,6 +334,24 @@ class LmdbStore implements Store {
 
   listNotes(): Promise<Map<string, Uint8Array>> {
     return this.#use(() => new Map(this.#notes.getRange().map(({ key, value }) => [key.toString(), value])));
+  }
+
+  async putWakeup(wakeup: Wakeup): Promise<void> {
+    const key = wakeupKey(wakeup);
+    await this.#write(key.length, () => this.#expiries.put(key, EMPTY));
+  }
+
+  async deleteWakeup(wakeup: Wakeup): Promise<void> {
+    await this.#write(0, () => this.#expiries.remove(wakeupKey(wakeup)));
+  }
+
+  async *listWakeups(from: number, until: number): AsyncGenerator<Wakeup> {
+    for (let after = timeKey(from); from < until; ) {
+      const page = await this.#use(() => readWakeups(this.#expiries, after, until));
+      if (page.length === 0) return;
+      yield* page;
+      after = wakeupKey(page.at(-1) as Wakeup);
+    }
   }
 
   remove(name: string): Promise<boolean> {

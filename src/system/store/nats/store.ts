@@ -14,6 +14,7 @@ import type {
   SharedBlob,
   Store,
   StoredActor,
+  Wakeup,
 } from '../store.js';
 import { Actors } from './actors.js';
 import { Blobs } from './blobs.js';
@@ -28,6 +29,7 @@ import type { NamespaceFormat } from './setup/format.js';
 import { openNamespace, type Streams } from './setup/namespace.js';
 import type { Stream } from './stream.js';
 import { fromToken } from './tokens.js';
+import { deleteWakeup, hasWakeups, putWakeup, readWakeups, wakeupFilters } from './wakeups.js';
 
 const CONCURRENCY = 32;
 /** How long a refused append waits for another node to take back a snapshot that did not fit. */
@@ -229,6 +231,27 @@ class NatsStore implements Store {
       );
       return new Map(await this.#gather([...tokens].map(fromToken), (name) => this.#actors.note(name)));
     });
+  }
+
+  putWakeup(wakeup: Wakeup): Promise<void> {
+    return this.#use(() => putWakeup(this.#state, wakeup));
+  }
+
+  deleteWakeup(wakeup: Wakeup): Promise<void> {
+    return this.#use(() => deleteWakeup(this.#state, wakeup));
+  }
+
+  async *listWakeups(from: number, until: number): AsyncGenerator<Wakeup> {
+    // Closing waits for none of these reads, since the index is read all the time.
+    const read = <T>(work: () => Promise<T>): Promise<T> =>
+      this.#closed
+        ? Promise.reject(new ActorError('unavailable', 'The store is closed'))
+        : work().catch((error) => Promise.reject(natsFailure(error)));
+    if (!(await read(() => hasWakeups(this.#state)))) return;
+    for (const filter of wakeupFilters(from, until)) {
+      const rows = await read(() => readWakeups(this.#state, filter));
+      yield* rows.filter(({ time }) => time >= from && time < until);
+    }
   }
 
   remove(name: string): Promise<boolean> {

@@ -1,15 +1,16 @@
-import type { AppEvent, Subscription } from '../types.js';
-import type { RequestPacket } from '../wire/packet.js';
-import { toMessage } from './messages.js';
-
 const MAX_EVENTS = 1000;
 const MAX_BYTES = 16 * 2 ** 20;
 const MAX_SENDERS = 100_000;
 
+/** All that a queue needs to know of an event. */
+interface SizedEvent {
+  readonly bytes: Uint8Array;
+}
+
 /** A bounded queue of events, for one reader. */
-export class EventQueue implements Subscription {
+export class EventQueue<Event extends SizedEvent> {
   dropped = 0;
-  readonly #events: AppEvent[] = [];
+  readonly #events: Event[] = [];
   readonly #onClose: () => void;
   readonly #readers: (() => void)[] = [];
   #bytes = 0;
@@ -20,7 +21,7 @@ export class EventQueue implements Subscription {
     this.#onClose = onClose;
   }
 
-  push(event: AppEvent): void {
+  push(event: Event): void {
     if (this.#ended) return;
     if (this.#events.length >= MAX_EVENTS || this.#bytes + event.bytes.length > MAX_BYTES) this.dropped++;
     else {
@@ -47,7 +48,7 @@ export class EventQueue implements Subscription {
     this.end();
   }
 
-  [Symbol.asyncIterator](): AsyncIterator<AppEvent> {
+  [Symbol.asyncIterator](): AsyncIterator<Event> {
     return {
       next: async () => {
         while (this.#events.length === 0 && !this.#ended)
@@ -69,36 +70,36 @@ export class EventQueue implements Subscription {
 export type EventOrigin = [app: string, sender: string, serial: number];
 
 /** The event subscriptions on this node that belong to external callers rather than to apps. */
-export class Subscriptions {
-  readonly #byTopic = new Map<string | undefined, Set<EventQueue>>();
+export class Subscriptions<Event extends SizedEvent> {
+  readonly #byTopic = new Map<string | undefined, Set<EventQueue<Event>>>();
   /**
    * The last serial seen from each sender. It filters duplicates, because an app that has moved resends every
    * message not known to be delivered.
    */
   readonly #lastSerials = new Map<string, number>();
 
-  add(topic: string | undefined): EventQueue {
+  add(topic: string | undefined): EventQueue<Event> {
     const queues = this.#byTopic.get(topic) ?? new Set();
-    const queue: EventQueue = new EventQueue(
+    const queue: EventQueue<Event> = new EventQueue(
       () => queues.delete(queue) && queues.size === 0 && this.#byTopic.delete(topic),
     );
     this.#byTopic.set(topic, queues.add(queue));
     return queue;
   }
 
-  emit(packet: RequestPacket, origin: EventOrigin | undefined): void {
+  /** Gives an event to the subscribers of its topic. `make` is called only if there is one. */
+  emit(eventTopic: string, make: () => Event, origin?: EventOrigin): void {
     if (origin) {
       const [, sender, serial] = origin;
       if (serial <= (this.#lastSerials.get(sender) ?? 0)) return;
       if (this.#lastSerials.size >= MAX_SENDERS) this.#lastSerials.clear();
       this.#lastSerials.set(sender, serial);
     }
-    const from = origin && { app: origin[0], appId: packet.sender };
     // All subscribers share one decoded event, rather than each holding a copy.
-    let event: AppEvent | undefined;
-    for (const topic of [packet.url, undefined]) {
+    let event: Event | undefined;
+    for (const topic of [eventTopic, undefined]) {
       for (const queue of this.#byTopic.get(topic) ?? []) {
-        event ??= { topic: packet.url, ...toMessage(packet), ...from };
+        event ??= make();
         queue.push(event);
       }
     }
