@@ -12,6 +12,7 @@ export type SpawnFlags = NamedLimits &
     arg?: string[];
     env?: Pairs;
     config?: Pairs;
+    allowCall?: string[];
     strict?: boolean;
     allocator?: AllocatorNames;
   };
@@ -25,6 +26,11 @@ export function addSpawnFlags(command: Command): Command {
     )
     .option('--env <name[=value]>', 'set a variable, or pass on one of yours (repeatable)', addVariable)
     .addOption(configFlag())
+    .option(
+      '--allow-call <name>',
+      'let the guest call this kind or actor (repeatable)',
+      (name: string, names: string[] = []) => [...names, name],
+    )
     .option(
       '--builtins <names>',
       'auto, none, or names with commas between them (default: those that it needs)',
@@ -49,6 +55,7 @@ export async function spawnOptionsOf(name: string, module: CompiledModule, flags
     args: arg && [name, ...arg],
     env,
     config: flags.config,
+    allowCall: flags.allowCall,
     strict,
     allocator,
   };

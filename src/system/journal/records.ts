@@ -17,7 +17,6 @@ export interface Definition {
   readonly module: string;
   readonly createdAt: number;
   readonly app: boolean;
-  readonly kind?: string;
   /** Present if the WASI built-in answers `wasi_unstable`. The first release left that module to the host. */
   readonly unstableWasi?: true;
   readonly options: Omit<SpawnOptions, 'state' | 'snapshot'>;
@@ -185,7 +184,8 @@ const parts = lazy(() => {
   const shared = z.tuple([z.string().max(200), bytes.nullable()]);
   const upgrade = z.strictObject({ previous: bytes, definition: bytes, snapshot: bytes });
   const extras = z.strictObject({
-    call: bytes.optional(), schedule: scheduleRecordSchema().optional(),
+    call: bytes.optional(),
+    schedule: scheduleRecordSchema().optional(),
     upgrade: upgrade.optional(),
   });
   const entry = z.tuple([

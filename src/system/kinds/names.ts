@@ -26,6 +26,7 @@ const CALLING_METHODS: ReadonlySet<Method> = new Set<Method>([
   'export',
   'ccall',
   'send',
+  'schedule',
   'malloc',
   'write',
   'writeString',

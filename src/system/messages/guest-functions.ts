@@ -5,6 +5,7 @@ import type { Value } from '../../protocol/values.js';
 import { asActorError } from '../../supervisor/pending-command.js';
 import { checkName } from '../api/names.js';
 import { type Definition, definitions } from '../journal/records.js';
+import { kindInName } from '../kinds/names.js';
 import type { Operation } from '../operation.js';
 import type { Router } from '../router.js';
 import { checkFunction } from './calls.js';
@@ -90,8 +91,8 @@ export class GuestFunctions {
         'forbidden',
         `The actor ${show(name)} may not call ${show(to)}. Name that actor or its kind in the option allowCall`,
       );
-    const kind = to.slice(0, Math.max(to.indexOf(':'), 0));
-    if (kind !== definition.kind && !allowCall.includes(kind)) throw refusal();
+    const kind = kindInName(to);
+    if (kind === undefined || (kind !== definition.kind && !allowCall.includes(kind))) throw refusal();
     if (Date.now() > this.#cachedAt + KIND_CACHE_MS) {
       this.#ofTheirKind.clear();
       this.#cachedAt = Date.now();

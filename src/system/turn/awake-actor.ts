@@ -182,7 +182,13 @@ export class AwakeActor {
     const keys = [...this.answers.recent.values()];
     const { entries } = this;
     this.#linkageDue = true;
-    const header = { entries, tickets: this.answers.tickets, tail: [], ...definitionField(this.definition), ...this.schedule.stored };
+    const header = {
+      entries,
+      tickets: this.answers.tickets,
+      tail: [],
+      ...definitionField(this.definition),
+      ...this.schedule.stored,
+    };
     try {
       const taken = await this.checkpoints.take(
         this.lifecycle,

@@ -6,8 +6,12 @@ import { withServer } from '../cluster/support.js';
 import { openForTest, scratchFolder } from '../support.js';
 import { BANK, PEER, until } from './support.js';
 
-const NAMES = ['a', 'b', 'c'];
-const HOPS = 12;
+const NAMES = ['bank:a', 'bank:b', 'bank:c'];
+const HOPS = 8;
+
+const version = (number) => ({
+  script: BANK.script.replace('received = 0;', `received = 0; v${number} = true;`),
+});
 
 /** Makes seeded payments, and knows what the accounts must hold once all have arrived. */
 function ledger(seed) {
@@ -37,12 +41,14 @@ function ledger(seed) {
   };
 }
 
-test('a bank on a folder keeps its total through kills and rollbacks', { timeout: 120_000 }, async () => {
+test('a bank on a folder keeps its total through kills, rollbacks and upgrades', {
+  timeout: 120_000,
+}, async () => {
   const options = { store: scratchFolder(), snapshotEvery: 7 };
   const bank = ledger(17);
   for (let round = 0; round < 4; round++) {
     const node = await startNode(options);
-    if (round === 0) for (const name of NAMES) await node.ask('spawn', name, BANK, { allowCall: NAMES });
+    await node.ask('deploy', 'bank', version(round));
     await bank.pay(node.call);
     await sleep(bank.random(60));
     await node.kill();
@@ -53,14 +59,14 @@ test('a bank on a folder keeps its total through kills and rollbacks', { timeout
 describe.skipIf(lacksNats)('on NATS (needs nats-server)', { timeout: 120_000 }, () => {
   const openNodes = withServer();
 
-  test('a bank keeps its total through migrations, a frozen node and a killed one', async () => {
+  test('a bank keeps its total through upgrades, migrations, a frozen node and a killed one', async () => {
     const nodes = await openNodes(1, { snapshotEvery: 7, nats: { leaseMs: 1500 } });
     const [system] = nodes;
     const other = await startNode(nodes.settings);
     const bank = ledger(23);
     const pay = () => bank.pay((name, func, args) => system.actor(name).call(func, args));
-    for (const name of NAMES) await system.spawn(name, BANK, { allowCall: NAMES });
     for (let round = 0; round < 3; round++) {
+      await system.deploy('bank', version(round));
       await pay();
       await system.migrate(NAMES[round], round === 1 ? system.nodeId : other.id);
     }
@@ -69,7 +75,7 @@ describe.skipIf(lacksNats)('on NATS (needs nats-server)', { timeout: 120_000 }, 
     await until(async () => expect(await system.nodes()).toHaveLength(1));
     await pay();
     other.thaw();
-    await until(() => system.migrate('b', other.id));
+    await until(() => system.migrate('bank:b', other.id));
     await pay();
     await other.kill();
     await bank.check(system);

@@ -187,3 +187,32 @@ test('a plain actor is told that it needs a system', async () => {
   );
   await actor.stop();
 });
+
+test('a guest reaches its own kind and what allowCall names, and a scheduled call creates its receiver', async () => {
+  const system = await openForTest();
+  await system.spawn('peer:spawned', PEER);
+  await system.deploy('peer', PEER);
+  await system.deploy('other', PEER, { allowCall: ['peer'] });
+  await system.actor('other:1').schedule('send', [['peer:1', 'send', [['peer:2', 'note', [1]]]]]);
+  await until(async () => expect((await system.actor('peer:2').describe()).status).toBe('awake'));
+  await hasNotes(system.actor('peer:2'), [1]);
+  for (const to of ['other:1', 'peer:spawned', 'peer'])
+    expect(await system.actor('peer:1').exports.codeOf(to, 'name')).toBe('forbidden');
+  await failsWith('not_found', system.actor('peer:3').scheduled());
+});
+
+test('an upgrade and a revert leave scheduled calls current, and a fork has none', async () => {
+  const system = await openForTest();
+  const [a, b] = await peers(system);
+  await a.exports.note('before');
+  const [{ seq }] = await a.history();
+  await a.exports.send(['b', 'note', ['once']], ['b', 'note', [], { afterMs: 60_000, id: 'far' }]);
+  await hasNotes(b, ['once']);
+  const fork = await system.fork('a', 'fork');
+  await a.revert(seq);
+  await system.upgrade('a', { script: PEER.script.replace('seen = [];', 'seen = []; added = 1;') });
+  await a.exports.send(['b', 'note', ['after']]);
+  await hasNotes(b, ['once', 'after']);
+  await until(async () => expect(await a.scheduled()).toMatchObject([{ id: 'far' }]));
+  expect([await fork.scheduled(), await fork.exports.name()]).toEqual([[], 'fork']);
+});

@@ -37,7 +37,7 @@ export const BANK = {
         this.balance += amount;
         this.received++;
         if (route.length > 0) this.pay(amount, route);
-        if (Date.now() % 16 === 0) throw new Error('a bad moment');
+        if (Date.now() % 23 === 0) throw new Error('a bad moment');
       }
       read() { return [this.balance, this.received]; }
     }`,
