@@ -8,7 +8,7 @@ import { historyRoutes } from './history/routes.js';
 import { kindRoutes } from './kinds.js';
 import { nodeRoutes } from './nodes.js';
 import { operationRoutes } from './operations.js';
-import { scheduledRoutes } from './scheduled.js';
+import { scheduledRoutes } from './scheduled/routes.js';
 import { statusRoutes } from './status.js';
 import { transferRoutes } from './transfers.js';
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { start } from 'wasm-actors';
 import { failsWith } from '../../support.js';
-import { ACCOUNT, openForTest, restartable, statuses } from '../support.js';
+import { ACCOUNT, openForTest, restartable, statuses, storeOfSample } from '../support.js';
 import { PEER, until } from './support.js';
 
 async function peers(system) {
@@ -215,4 +215,16 @@ test('an upgrade and a revert leave scheduled calls current, and a fork has none
   await hasNotes(b, ['once', 'after']);
   await until(async () => expect(await a.scheduled()).toMatchObject([{ id: 'far' }]));
   expect([await fork.scheduled(), await fork.exports.name()]).toEqual([[], 'fork']);
+});
+
+test('the stored sample of scheduled calls opens, and its overdue call is made', async () => {
+  const system = await openForTest({ store: storeOfSample('scheduled-2', 2) });
+  const a = system.actor('a');
+  await until(async () =>
+    expect(await a.scheduled()).toMatchObject([
+      { id: 'lost', status: 'abandoned', error: { code: 'function_not_found' } },
+      { id: 'far', args: [1], at: 8e15, everyMs: 1000 },
+    ]),
+  );
+  expect(await a.exports.add(0)).toBe(5);
 });

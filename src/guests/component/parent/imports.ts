@@ -94,5 +94,7 @@ function importCodec(
 /** The codecs of all functions that a component can call on its host. */
 export function importCodecs(plan: ComponentPlan, handles: HandleCodec): ImportCodec[] {
   const nameOf = importNames(plan);
-  return hostFunctions(plan).map((func) => withSystemFunction(importCodec(plan, func, nameOf(func), handles)));
+  return hostFunctions(plan).map((func) =>
+    withSystemFunction(importCodec(plan, func, nameOf(func), handles)),
+  );
 }

@@ -29,7 +29,8 @@ import type { NamespaceFormat } from './setup/format.js';
 import { openNamespace, type Streams } from './setup/namespace.js';
 import type { Stream } from './stream.js';
 import { fromToken } from './tokens.js';
-import { deleteWakeup, hasWakeups, putWakeup, readWakeups, wakeupFilters } from './wakeups.js';
+import { deleteWakeup, hasWakeups, putWakeup, readWakeups } from './wakeups/rows.js';
+import { wakeupFilters } from './wakeups/subjects.js';
 
 const CONCURRENCY = 32;
 /** How long a refused append waits for another node to take back a snapshot that did not fit. */

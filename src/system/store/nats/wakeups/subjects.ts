@@ -1,6 +1,5 @@
-import type { Wakeup } from '../store.js';
-import { EMPTY_MESSAGE, type Stream } from './stream.js';
-import { fromToken, toToken } from './tokens.js';
+import type { Wakeup } from '../../store.js';
+import { fromToken, toToken } from '../tokens.js';
 
 /*
  * The index of wake-ups, as empty messages on `wakeup.D.D.….TIME.TOKEN.NAME`. NATS can list subjects only by
@@ -14,21 +13,12 @@ const DIGITS = 11;
 const periodOf = (time: number): number => Math.floor(time / PERIOD_MS);
 const digitsOf = (period: number): string[] => [...period.toString(16).padStart(DIGITS, '0')];
 
-const subjectOf = ({ time, token, name }: Wakeup): string =>
+export const subjectOf = ({ time, token, name }: Wakeup): string =>
   ['wakeup', ...digitsOf(periodOf(time)), time, token, toToken(name)].join('.');
 
-function toWakeup(subject: string): Wakeup {
+export function toWakeup(subject: string): Wakeup {
   const [time, token, name] = subject.split('.').slice(1 + DIGITS) as [string, string, string];
   return { time: Number(time), token, name: fromToken(name) };
-}
-
-export async function putWakeup(stream: Stream, wakeup: Wakeup): Promise<void> {
-  await stream.swap(subjectOf(wakeup), 0, EMPTY_MESSAGE);
-}
-
-export async function deleteWakeup(stream: Stream, wakeup: Wakeup): Promise<void> {
-  const message = await stream.last(subjectOf(wakeup));
-  if (message) await stream.delete(message.seq);
 }
 
 /** The filters that together match the periods from the time `from` to the time `until`, in order. */
@@ -41,9 +31,3 @@ export function* wakeupFilters(from: number, until: number): Generator<string> {
     period += 16 ** free;
   }
 }
-
-export const hasWakeups = async (stream: Stream): Promise<boolean> =>
-  (await stream.next('wakeup.>', 0)) !== undefined;
-
-export const readWakeups = async (stream: Stream, filter: string): Promise<Wakeup[]> =>
-  (await stream.subjects(filter)).map(toWakeup).sort((a, b) => a.time - b.time);

@@ -1,12 +1,12 @@
-import { zod } from '../../io/libraries.js';
-import { parseJson } from '../../io/text.js';
-import { ActorError, messageOf } from '../../protocol/errors.js';
-import { checkOptions } from '../../supervisor/options.js';
-import { ask } from '../../system/api/named-actor.js';
-import { JSON_TYPE } from '../http/media.js';
-import { type HttpRoute, route, type ServiceContext } from '../http/route.js';
-import { readTypedArguments } from '../values/arguments.js';
-import { noSuchCall, scheduledToJson } from '../values/scheduled.js';
+import { zod } from '../../../io/libraries.js';
+import { parseJson } from '../../../io/text.js';
+import { ActorError, messageOf } from '../../../protocol/errors.js';
+import { checkOptions } from '../../../supervisor/options.js';
+import { ask } from '../../../system/api/named-actor.js';
+import { JSON_TYPE } from '../../http/media.js';
+import { type HttpRoute, route, type ServiceContext } from '../../http/route.js';
+import { readTypedArguments } from '../../values/arguments.js';
+import { noSuchCall, scheduledToJson } from '../../values/scheduled.js';
 
 const z = zod();
 
