@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { cli } from '../../cli/command.js';
-import { failsWith } from '../../support.js';
-import { BLOCK, heapGuest } from '../heaps.js';
+import { failsWith, runScript } from '../../support.js';
+import { BLOCK, checkedHistoryOf, HEAVY_HISTORY, heapGuest } from '../heaps.js';
 import {
   ACCOUNT,
   journalLength,
@@ -128,4 +128,30 @@ test('the sample of version 1 opens', async () => {
   ]);
   for (const [at, sum] of [0, 1, 1, 3, 6, 3, 7, 12].entries())
     expect(await (await system.fork('a', `at ${at}`, { at })).exports.total()).toBe(sum);
+});
+
+test('after kills, and while calls go on, every recent point can be read', async () => {
+  const options = { store: scratchFolder(), snapshotEvery: 2, historyCalls: 40 };
+  const first = await openForTest(options);
+  await first.spawn('a', HEAVY_HISTORY);
+  await first.close();
+  for (const calls of [5, 8]) {
+    const { code } = await runScript(
+      `const system = await (await import('wasm-actors/system')).open(input.options);
+      for (let n = 0; ; n++) {
+        await system.actor('a').exports.append(7);
+        if (n === input.calls) setTimeout(() => process.kill(process.pid, 'SIGKILL'), 3);
+      }`,
+      { input: { options, calls } },
+    );
+    expect(code).toBe('SIGKILL');
+  }
+  const system = await openForTest(options);
+  const entries = await system.actor('a').history({ limit: 12 });
+  expect(entries.map(({ results }) => results[0] + 1)).toEqual(entries.map((_, i) => entries[0].seq - i));
+  for (const { seq } of entries.filter((_, i) => i % 3 === 0)) {
+    const calls = [1, 2, 3].map((id) => system.actor('a').exports.append(id));
+    expect(await checkedHistoryOf(await system.fork('a', `at ${seq}`, { at: seq }))).toHaveLength(seq);
+    await Promise.all(calls);
+  }
 });
