@@ -24,7 +24,14 @@ const WRAPPED = { wrapperLevels: 1 };
 /** The operations besides calls whose values are listed. The others take or give a whole image, module or message. */
 const WITH_VALUES: readonly string[] = ['write', 'writeString', 'malloc', 'free', 'setGlobal', 'revert'];
 
+const [LIST_TAG] = encodeState([]) as [number];
+
+/** Whether host state encodes `value` as itself. This spares most calls of core modules the general encoder. */
+const isPlainNumber = (value: unknown): boolean => typeof value === 'number' && !Object.is(value, -0);
+
 function encodeList(values: unknown): unknown {
+  const list = Array.isArray(values) ? [LIST_TAG, ...values] : undefined;
+  if (list?.every(isPlainNumber)) return list;
   try {
     return encodeState(values, WRAPPED);
   } catch {

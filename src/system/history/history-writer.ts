@@ -5,11 +5,13 @@ import {
   type CheckpointHeader,
   Damage,
   type Definition,
+  type EntryExtras,
   headers,
   type JournalEntry,
 } from '../journal/records.js';
 import type { NewCheckpoint, Position, Store } from '../store/store.js';
 import { definitionAtCheckpoint } from '../upgrade/present-code.js';
+import { ByteArena } from './byte-arena.js';
 import { LogWriter } from './record-log.js';
 import { type Origin, readableSegments, type Segment, segmentLists } from './records.js';
 import { completeSegments, needsWithSegments, spansOf, withSpan } from './segments.js';
@@ -44,6 +46,7 @@ export class HistoryWriter {
   readonly calls: number;
   readonly #store: Store;
   readonly #name: string;
+  readonly #arena = new ByteArena();
   #stored: StoredHistory | undefined;
   /** The entries that follow the stored checkpoint. */
   #entries: JournalEntry[] = [];
@@ -59,8 +62,13 @@ export class HistoryWriter {
     if (this.calls > 0) this.#stored = { origin, position, segments: readableSegments(history) };
   }
 
-  add(entry: JournalEntry): void {
-    if (this.calls > 0) this.#entries.push(entry);
+  /** Keeps what history needs of an entry, until the next checkpoint. */
+  add([events, runMs, state, , , , extras]: JournalEntry): void {
+    if (this.calls === 0) return;
+    const arena = this.#arena;
+    const kept: EntryExtras = extras?.call ? { call: arena.keep(extras.call) } : {};
+    if (extras?.upgrade) kept.upgrade = extras.upgrade;
+    this.#entries.push([arena.keep(events), runMs, state && arena.keep(state), null, null, null, kept]);
   }
 
   /** Has `compact` store a checkpoint together with the history. Resolves to false if it was not stored. */
@@ -88,7 +96,12 @@ export class HistoryWriter {
     const listed = readableSegments(loaded.header.history);
     const segments = await completeSegments(this.#store, this.#name, listed);
     const stored = { origin: originOf(loaded), position: loaded.checkpointAt, segments };
-    return this.#extend(stored, loaded.entries.slice(0, count), next, compact, true);
+    return this.#extend(stored, loaded.entries.slice(0, count), next, compact, true).catch((error) => {
+      if (!(error instanceof Damage)) throw error;
+      // The replaced checkpoint cannot be read, so its journal is left out of the history.
+      const origin = { at: next.header.entries, definition: next.definition, snapshot: next.taken.snapshot };
+      return this.#extend({ ...stored, origin }, [], next, compact);
+    });
   }
 
   async #extend(
