@@ -7,8 +7,12 @@ import { AwakeActor, type AwakeActorDeps } from '../turn/awake-actor.js';
 import { type PastInstanceDeps, startPastInstance } from './past-instance.js';
 import { readTimeline } from './timeline.js';
 
-/** A fork has the code and the options of its source. It belongs to no kind, and inherits no grant. */
-const definitionOfFork = ({ module, options, unstableWasi }: Definition): Definition => ({
+/** A fork has the code and the options of its source. It belongs to no kind, and may call no other actor. */
+const definitionOfFork = ({
+  module,
+  options: { allowCall, ...options },
+  unstableWasi,
+}: Definition): Definition => ({
   module,
   options,
   app: false,

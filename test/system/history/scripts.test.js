@@ -113,3 +113,16 @@ describe.skipIf(lacksNats)('on NATS (needs nats-server)', () => {
     });
   });
 });
+
+test('a scheduled call is listed once, and a fork may not call whom its source may', async () => {
+  const script = `import { schedule } from 'wasm-actors/guest';
+    export default class { send(n) { schedule('list', 'push', [n]); } }`;
+  const system = await openForTest();
+  const list = await system.spawn('list', listOf(1));
+  const sender = await system.spawn('sender', { script }, { allowCall: ['list'] });
+  await sender.exports.send(4);
+  await expect.poll(() => sender.scheduled(), { timeout: 20_000 }).toEqual([]);
+  expect(await list.history()).toMatchObject([{ name: 'push', args: [4], results: [[4]] }]);
+  expect(await sender.history()).toMatchObject([{ name: 'send' }]);
+  await expect((await system.fork('sender', 'copy')).exports.send(5)).rejects.toThrow('may not call');
+});
