@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { lacksNats } from '../../nats-server.js';
+import { eventually, lacksNats } from '../../nats-server.js';
 import { withServer } from '../cluster/support.js';
 import { openForTest, restartable, statuses } from '../support.js';
 import { counter, ledger, script } from './guests.js';
@@ -86,6 +86,32 @@ function behavesAsKinds(open) {
     await callers;
     const ids = await nodes[1].actor('ledger:x').exports.all();
     expect(ids.sort((x, y) => x - y)).toEqual([...Array(next).keys()]);
+  });
+
+  test('scheduled calls and grants go with an upgrade, and a failed one schedules nothing', async () => {
+    const [a, b] = await open();
+    const version = (body) => ({
+      script: `import { call, schedule } from 'wasm-actors/guest';
+        export default class { notes = []; ask() { return call('other', 'next', []); } all() { return this.notes; } ${body} }`,
+    });
+    const later = `schedule('n:x', 'note', [], { afterMs: 1e9, id: 'new' })`;
+    await a.spawn('other', counter(1));
+    await a.deploy('n', version("note() { this.notes.push('old'); } saveState() {}"), {
+      allowCall: ['other'],
+    });
+    const actor = b.actor('n:x');
+    await actor.schedule('note', [], { afterMs: 1e9, id: 'old' });
+    const ids = async () => (await actor.scheduled()).map(({ id }) => id).sort();
+    const failing = version(`async loadState() { await ${later}; throw new Error('no'); }`);
+    await expect(a.upgrade('n:x', failing)).rejects.toMatchObject({ code: 'guest_error' });
+    expect(await ids()).toEqual(['old']);
+    await a.deploy('n', version(`note() { this.notes.push('new'); } async loadState() { await ${later}; }`));
+    await actor.schedule('note', [], { afterMs: 0 });
+    await eventually(async () => expect(await actor.exports.all()).toEqual(['new']));
+    await eventually(async () => expect(await ids()).toEqual(['new', 'old']));
+    expect(await actor.exports.ask()).toBe(1);
+    await a.deploy('n', version(''), {});
+    await expect(actor.exports.ask()).rejects.toThrow(/may not call/);
   });
 
   test('undeploy keeps the actors, and a later deploy reaches them', async () => {
