@@ -1,5 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { compile } from 'wasm-actors';
 import { eventually, lacksNats } from '../../nats-server.js';
+import { startLink } from '../cluster/processes.js';
 import { withServer } from '../cluster/support.js';
 import { openForTest, restartable, statuses } from '../support.js';
 import { counter, ledger, script } from './guests.js';
@@ -222,6 +224,26 @@ describe('on a folder', () => {
 describe.skipIf(lacksNats)('on NATS (needs nats-server)', () => {
   const cluster = withServer();
   behavesAsKinds((options) => cluster(2, options));
+
+  test('an upgrade by a node that has lost the actor meanwhile leaves no trace', async () => {
+    const nodes = await cluster(1, { nats: { leaseMs: 1500 } });
+    const [survivor] = nodes;
+    const link = await startLink(nodes.nats.servers);
+    const stale = await openForTest({ ...nodes.settings, store: link.url });
+    const actor = await survivor.spawn('x', counter(1));
+    await survivor.migrate('x', stale.nodeId);
+    const transfer = async (_, to) => {
+      link.cut();
+      expect(await actor.exports.next()).toBe(1);
+      link.mend();
+      await to.exports.set(500);
+    };
+    await expect(stale.upgrade('x', counter(10), { transfer })).rejects.toMatchObject({
+      code: expect.stringMatching(/^(invalid_args|unavailable)$/),
+    });
+    expect(await actor.exports.next()).toBe(2);
+    expect((await actor.describe()).module).toBe((await compile(counter(1))).id);
+  });
 
   test('upgrade works from any node, but a transfer function only on the owner', async () => {
     const nodes = await cluster(2);
