@@ -1,7 +1,13 @@
-import { expect, test } from 'vitest';
-import { filesUnder, outputOf } from './support.js';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { expect, onTestFinished, test } from 'vitest';
+import { eventually, inChromium, openConsole, textIn } from '../service/console/browser.js';
+import { scratchFolder } from '../system/support.js';
+import { filesUnder, outputOf, root } from './support.js';
 
-test.each(filesUnder('examples', '.js'))('%s runs', async (path) => {
+const CHAT = 'examples/chat/server.js';
+
+test.each(filesUnder('examples', '.js').filter((path) => path !== CHAT))('%s runs', async (path) => {
   expect(await outputOf(process.execPath, [path])).not.toBe('');
 });
 
@@ -12,4 +18,33 @@ test('the demo revives a cart, threads state, and counts on in a second process'
   const [, first] = output.match(/process (\d+): add\(41\) = 41/);
   const [, second] = output.match(/process (\d+): add\(1\) = 42/);
   expect(second).not.toBe(first);
+});
+
+test('the bank refuses an overdraft, and keeps its total', async () => {
+  expect(await outputOf(process.execPath, ['examples/bank/main.js'])).toMatch(
+    /account:cyd is 400 short\naccount:ada: 75\naccount:bob: 80\naccount:cyd: 145\nTotal: 300\n$/,
+  );
+});
+
+inChromium('the chat room', () => {
+  test('shows a message as text to those who are there, and to those who come later', async () => {
+    const server = spawn(process.execPath, [CHAT, '0', scratchFolder()], {
+      cwd: root,
+      stdio: ['ignore', 'pipe', 'inherit'],
+    });
+    onTestFinished(() => server.kill());
+    const [url] = `${await once(server.stdout, 'data')}`.match(/http\S+/);
+    const visit = async () => (await openConsole({ url }, { expected: /422|404/ })).page;
+    const [writer, reader] = [await visit(), await visit()];
+    const say = async (text) => {
+      await writer.fill('[name=text]', text);
+      await writer.click('button');
+    };
+    await writer.fill('[name=author]', 'Ada');
+    await say(' ');
+    await textIn(writer, '[role=alert]').toMatch(/1 to 500 characters/);
+    await say('<b>hello</b>');
+    for (const page of [reader, await visit()])
+      await eventually(() => page.locator('li').allTextContents()).toEqual(['Ada: <b>hello</b>']);
+  });
 });
