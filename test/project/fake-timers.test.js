@@ -73,7 +73,8 @@ test("actors work under Vitest's fake timers", async () => {
 });
 
 test('all of src takes its timers from protocol/timers.ts', () => {
-  const exempt = /console\/page\/|timers\.ts$/;
+  // The console's page runs in a browser, and a script's globals run inside the guest.
+  const exempt = /console\/page\/|script\/guest\/|script\/bundle\/preload\.ts$|timers\.ts$/;
   const strays = filesUnder('src', '.ts')
     .filter((path) => !exempt.test(path))
     .flatMap((path) => {
