@@ -1,5 +1,5 @@
 import { ActorError } from '../../protocol/errors.js';
-import { clearTimeout, setTimeout } from '../../protocol/timers.js';
+import { clearTimeout, nextTick, setTimeout } from '../../protocol/timers.js';
 import type { CommandTarget } from '../access.js';
 import type { ActorConfig } from '../config.js';
 import { defaultCallSettings, SUSPECT_DEADLOCK_MS } from '../lifecycle.js';
@@ -35,7 +35,7 @@ export class Dispatcher implements CommandTarget, PoolListener {
     this.config = config;
     this.callSettings = defaultCallSettings(config, undefined);
     this.#actors = Array.from({ length: size }, () => new PooledActor(config, startingPoint, this));
-    this.#queue.onEmpty = () => queueMicrotask(() => this.#checkDrained());
+    this.#queue.onEmpty = () => nextTick(() => this.#checkDrained());
   }
 
   /** Starts all the actors. If one cannot start, none is left running. */
