@@ -9,6 +9,7 @@ import { kindInName } from '../kinds/names.js';
 import type { Operation } from '../operation.js';
 import type { Router } from '../router.js';
 import { checkFunction } from './calls.js';
+import type { Schedule } from './schedule.js';
 import type { TurnMessages } from './turn-messages.js';
 
 /** How long the kind of an actor is remembered. It changes only if the actor is removed and made anew. */
@@ -16,7 +17,7 @@ const KIND_CACHE_MS = 5000;
 
 /** What the functions need of the turn whose guest calls them. */
 interface CallingTurn {
-  readonly actor: { readonly name: string; readonly definition: Definition };
+  readonly actor: { readonly name: string; readonly definition: Definition; readonly schedule: Schedule };
   readonly operation: Operation;
   readonly messages: TurnMessages;
   schedule(to: unknown, func: unknown, args: unknown, options: unknown): string;
@@ -26,12 +27,21 @@ interface CallingTurn {
 /** Answers the functions that the system gives to guests: `schedule`, `unschedule`, `call`, `publish` and `self`. */
 export class GuestFunctions {
   readonly #router: Router;
+  /** Brings an actor's schedule up to date with the attempts that have ended since its last entry. */
+  readonly #recordOutcomes: (name: string, schedule: Schedule) => void;
   /** The actors that were lately found to be of the kind that their name begins with. */
   readonly #ofTheirKind = new Set<string>();
   #cachedAt = 0;
 
-  constructor(router: Router) {
+  constructor(router: Router, recordOutcomes: (name: string, schedule: Schedule) => void) {
     this.#router = router;
+    this.#recordOutcomes = recordOutcomes;
+  }
+
+  /** Returns whether there was such a call. One that is known to have taken effect does not count. */
+  unschedule({ actor, messages }: CallingTurn, id: unknown): boolean {
+    this.#recordOutcomes(actor.name, actor.schedule);
+    return messages.unschedule(id);
   }
 
   /** A failure is an answer too, so that the guest can handle it and replay gives it again. */
@@ -56,7 +66,7 @@ export class GuestFunctions {
       case 'schedule':
         return this.#ifAllowed(turn, first, (to) => turn.schedule(to, second, third, fourth));
       case 'unschedule':
-        return turn.messages.unschedule(first);
+        return this.unschedule(turn, first);
       case 'publish':
         return turn.messages.publish(first, second);
       case 'call':

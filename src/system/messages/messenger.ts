@@ -32,10 +32,12 @@ export class Messenger {
     this.#framework = framework;
     this.#deps = { nodeId: router.nodeId, router, report };
     this.#reader = new WakeupReader(router, report);
-    this.guestFunctions = new GuestFunctions(router);
+    this.guestFunctions = new GuestFunctions(router, (name, schedule) =>
+      this.#dispatchers.get(name)?.recordIn(schedule),
+    );
     this.turnHandlers = {
       schedule: (turn, func, args, options) => turn.schedule(turn.actor.name, func, args, options),
-      unschedule: (turn, id) => turn.messages.unschedule(id),
+      unschedule: (turn, id) => this.guestFunctions.unschedule(turn, id),
       advance: ({ actor }) => ({ node: router.nodeId, token: actor.schedule.wakeup?.[1] }),
     };
   }

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { start } from 'wasm-actors';
+import { cli } from '../../cli/command.js';
 import { failsWith } from '../../support.js';
-import { ACCOUNT, openForTest, restartable, statuses, storeOfSample } from '../support.js';
+import { ACCOUNT, openForTest, restartable, scratchFolder, statuses, storeOfSample } from '../support.js';
 import { PEER, until } from './support.js';
 
 async function peers(system) {
@@ -227,4 +228,39 @@ test('the stored sample of scheduled calls opens, and its overdue call is made',
     ]),
   );
   expect(await a.exports.add(0)).toBe(5);
+});
+
+test('a call that has taken effect can no longer be removed', async () => {
+  const [a, b] = await peers(await openForTest());
+  const [id] = await a.exports.send(['b', 'note', [1]]);
+  await hasNotes(b, [1]);
+  expect(await a.unschedule(id)).toBe(false);
+});
+
+test('a receiver recognises a call that its sender sends again after a year', async () => {
+  vi.useFakeTimers({ toFake: ['Date'], shouldAdvanceTime: true });
+  onTestFinished(() => vi.useRealTimers());
+  const system = await openForTest({ keyMs: 1, snapshotEvery: 1 });
+  const [a, b] = await peers(system);
+  // The archive is taken in the sender's next turn, and so lists the call as not yet delivered.
+  const [, archive] = await Promise.all([a.exports.send(['b', 'note', ['once']]), system.export('a')]);
+  await hasNotes(b, ['once']);
+  await system.remove('a');
+  vi.setSystemTime(Date.now() + 365 * 86_400_000);
+  await b.exports.note('later');
+  expect(Buffer.from(archive).includes('once')).toBe(true);
+  const back = await system.import('a', archive);
+  await until(async () => expect(await back.scheduled()).toEqual([]));
+  expect(await b.exports.notes()).toEqual(['once', 'later']);
+});
+
+test('a copied store makes its calls', async () => {
+  const [from, to] = [scratchFolder(), scratchFolder()];
+  const source = await openForTest({ store: from });
+  await (await source.spawn('a', ACCOUNT)).schedule('add', [5], { afterMs: 1000 });
+  await source.close();
+  expect((await cli('copy', from, to)).code).toBe(0);
+  const system = await openForTest({ store: to });
+  await until(async () => expect(await system.actor('a').scheduled()).toEqual([]));
+  expect(await system.actor('a').exports.add(0)).toBe(5);
 });
