@@ -7,6 +7,8 @@ import { isRetryable } from './outbox.js';
 
 /** How far ahead the index is read. It must be well below `NEAR_MS`. */
 const WINDOW_MS = 1000;
+/** An actor is woken this long ahead, so that loading it does not delay its call. Its dispatcher times the rest. */
+const LEAD_MS = 250;
 /** How often a cluster's leader reads all that is overdue, in case it missed the end of a node. */
 const RESCAN_MS = 60_000;
 const CONCURRENT_WAKES = 32;
@@ -43,7 +45,7 @@ export class WakeupReader {
   async run(): Promise<void> {
     while (!this.#stopped) {
       const until = Date.now() + WINDOW_MS;
-      if (this.#router.isLeader) await this.#readUntil(until).catch(() => this.rescan());
+      if (this.#router.isLeader) await this.#readUntil(until + LEAD_MS).catch(() => this.rescan());
       else this.rescan();
       await this.#sleepUntil(until);
     }
@@ -67,7 +69,7 @@ export class WakeupReader {
       this.#rescanAt = store.shared ? Date.now() + RESCAN_MS : Infinity;
     }
     for await (const wakeup of store.listWakeups(this.#cursor, until)) {
-      await this.#sleepUntil(wakeup.time);
+      await this.#sleepUntil(wakeup.time - LEAD_MS);
       while (this.#counted >= CONCURRENT_WAKES && !this.#stopped) {
         await new Promise<void>((resolve) => {
           this.#onRoom = resolve;
