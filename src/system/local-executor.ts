@@ -72,7 +72,7 @@ export class LocalExecutor implements OperationExecutor {
   constructor({ nodeId, router, settings, store, slots, framework, ownership }: LocalExecutorOptions) {
     const configs = new ActorConfigs(store, settings, framework.handler);
     const baseImages = new BaseImages(store);
-    const historyDeps = { settings, store, configs, baseImages };
+    const historyDeps = { settings, store, slots, configs, baseImages };
     this.messenger = new Messenger(router, framework);
     this.#nodeId = nodeId;
     this.#framework = framework;

@@ -7,11 +7,13 @@ import { lastStateIn } from '../journal/load.js';
 import type { JournalEntry } from '../journal/records.js';
 import { unpackValue } from '../journal/values.js';
 import { recover, stepsOf } from '../recovery/replay.js';
+import type { AwakeSlots } from '../scheduler/slots.js';
 import type { Span } from './segments.js';
 import type { TimelineDeps } from './timeline.js';
 
 export interface PastInstanceDeps extends TimelineDeps, OpenCheckpointDeps {
   readonly configs: ActorConfigs;
+  readonly slots: AwakeSlots;
 }
 
 /**
@@ -54,7 +56,9 @@ export function withPastInstance<T>(
   use: (lifecycle: ActorLifecycle) => Promise<T>,
 ): Promise<T> {
   const run = async () => {
-    const { lifecycle } = await startPastInstance(deps, name, span, undefined);
+    const { lifecycle } = await deps.slots.withSpareThread(() =>
+      startPastInstance(deps, name, span, undefined),
+    );
     try {
       return await use(lifecycle);
     } finally {

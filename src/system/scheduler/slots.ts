@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { ActorError } from '../../protocol/errors.js';
 import { clearTimeout } from '../../protocol/timers.js';
 import { onAbort } from '../../supervisor/signals.js';
-import { maxThreads } from '../../supervisor/thread/pool.js';
+import { maxThreads, NoThread } from '../../supervisor/thread/pool.js';
 import { timer } from '../timer.js';
 
 /** An actor that holds a slot or waits for one. */
@@ -36,6 +36,8 @@ export class AwakeSlots {
   readonly #threadless = new Map<SlotHolder, () => void>();
   /** When each holder first had to wait since it was last awake. No call's `waitMs` starts earlier. */
   readonly #waitingSince = new WeakMap<SlotHolder, number>();
+  /** Tells those who wait in `withSpareThread` that a thread has been given back. */
+  readonly #onRelease: (() => void)[] = [];
   #closed = false;
 
   constructor(capacity: number, waitMs: number) {
@@ -77,6 +79,22 @@ export class AwakeSlots {
   }
 
   /**
+   * Runs `start`, which takes a thread but no slot, as the new guest of an upgrade does. While the process has no
+   * thread to spare, idle holders are evicted. It does not wait for busy ones, which may be waiting for the caller.
+   */
+  async withSpareThread<T>(start: () => Promise<T>): Promise<T> {
+    for (;;) {
+      try {
+        return await start();
+      } catch (error) {
+        if (!(error instanceof NoThread) || this.#idle.size + this.#releasing.size === 0) throw error;
+        if (this.#idle.size > 0) this.#evictOne();
+        await new Promise<void>((resolve) => this.#onRelease.push(resolve));
+      }
+    }
+  }
+
+  /**
    * Admits a waiting holder at once, even past the limit. This is for an actor that the holder of another
    * slot is waiting for.
    */
@@ -108,6 +126,7 @@ export class AwakeSlots {
   release(holder: SlotHolder): void {
     this.#holders.delete(holder);
     this.#releasing.delete(holder);
+    for (const resume of this.#onRelease.splice(0)) resume();
     this.#threadless.values().next().value?.();
     for (const admit of this.#waiting.values()) {
       if (this.full) break;
@@ -150,11 +169,13 @@ export class AwakeSlots {
   }
 
   #evictIdle(): void {
-    while (this.#idle.size > 0 && (this.needsEviction || this.#closed)) {
-      const holder = this.#background.at(-1) ?? (this.#idle.values().next().value as SlotHolder);
-      this.markReleasing(holder);
-      holder.evict();
-    }
+    while (this.#idle.size > 0 && (this.needsEviction || this.#closed)) this.#evictOne();
+  }
+
+  #evictOne(): void {
+    const holder = this.#background.at(-1) ?? (this.#idle.values().next().value as SlotHolder);
+    this.markReleasing(holder);
+    holder.evict();
   }
 
   #timeoutError(): ActorError {

@@ -126,6 +126,11 @@ export class Turn implements CommandTarget, Recording {
     return this.#fingerprint;
   }
 
+  /** For an operation whose arguments cannot be hashed, such as an upgrade with its module and its function. */
+  set fingerprint(fingerprint: string) {
+    this.#fingerprint = fingerprint;
+  }
+
   /** What the turn schedules and publishes. Most turns have none of that, so it is made on first use. */
   get messages(): TurnMessages {
     this.#messages ??= new TurnMessages(this.actor.name, this.actor.schedule);

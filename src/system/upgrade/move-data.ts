@@ -1,7 +1,18 @@
 import type { RunCommand, UpgradeSupport } from '../../guests/common/parent/convention.js';
 import { ActorError } from '../../protocol/errors.js';
 import { type CommandTarget, GuestAccessor, submit } from '../../supervisor/access.js';
+import type { CallSettings } from '../../supervisor/pending-command.js';
 import type { UpgradeOptions } from '../api/types.js';
+
+const ALL_FIELDS_MS = 30_000;
+
+/** The limits for reading or writing all of a guest's fields. Its own are meant for one call, and may be too low. */
+function withLimitsForFields(callSettings: CallSettings): CallSettings {
+  const { fuel, timeoutMs } = callSettings;
+  if (fuel === undefined && timeoutMs === undefined) return callSettings;
+  const longer = Math.max(timeoutMs ?? 0, ALL_FIELDS_MS);
+  return { ...callSettings, fuel: fuel && Number.MAX_SAFE_INTEGER, timeoutMs: longer };
+}
 
 /** The old guest or the new one, as an upgrade uses it. */
 interface Guest {
@@ -16,7 +27,7 @@ function guestOf(target: CommandTarget): Guest {
     hookNames: { save: 'save_state', load: 'load_state' },
     findHook: async (name) => (index.functions.has(name) ? name : undefined),
   };
-  const run: RunCommand = (prepared) => submit(target, prepared, target.callSettings);
+  const run: RunCommand = (prepared) => submit(target, prepared, withLimitsForFields(target.callSettings));
   return { accessor: new GuestAccessor(target), run, support };
 }
 

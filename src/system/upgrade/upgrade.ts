@@ -15,6 +15,7 @@ import { blobOf } from '../configs.js';
 import { type Definition, definitions } from '../journal/records.js';
 import { JournalReplayer } from '../journal/replayer.js';
 import type { KindRegistry } from '../kinds/registry.js';
+import type { AwakeSlots } from '../scheduler/slots.js';
 import { compileUpload, define, type SpawnDeps } from '../spawn.js';
 import { Fenced } from '../store/store.js';
 import type { Turn } from '../turn/turn.js';
@@ -28,6 +29,7 @@ import { moveData } from './move-data.js';
 
 export interface UpgradeDeps extends SpawnDeps {
   readonly kinds: KindRegistry;
+  readonly slots: AwakeSlots;
 }
 
 /** What an actor is upgraded to. */
@@ -67,6 +69,7 @@ export async function upgradeActor(deps: UpgradeDeps, turn: Turn, target: Upgrad
   const { actor } = turn;
   const previous = actor.definition;
   const definition = { ...target.definition, upgrades: (previous.upgrades ?? 0) + 1 };
+  turn.fingerprint = target.module.id.slice(0, 16);
   let snapshot: Uint8Array;
   try {
     if (previous.app || definition.app)
@@ -111,7 +114,7 @@ async function buildNewGuest(deps: UpgradeDeps, turn: Turn, target: UpgradeTarge
     return { session, constructed: !initialized };
   };
   const build = async () => {
-    const { session, constructed } = await start();
+    const { session, constructed } = await deps.slots.withSpareThread(start);
     lifecycle.adopt(session);
     if (signal.aborted) await session.end(signal.reason);
     signal.throwIfAborted();

@@ -75,6 +75,14 @@ test.each([
     { script: `class Money {} export default class { a = [new Money()]; ${OK} }` },
     /this\.a\[0\] is an instance of Money/,
   ],
+  [
+    script(`a = { list: Object.assign([1], { total: 1 }) }; ${OK}`),
+    /this\.a\.list has the extra property total/,
+  ],
+  [script(`a = [Object.assign(new Map(), { n: 1 })]; ${OK}`), /this\.a\[0\] has the extra property n/],
+  [script(`a = new Set([Object.defineProperty({}, 'id', { value: 1 })]); ${OK}`), /\.id is not enumerable/],
+  [script(`a = new Map([[1, { get n() { return 1; } }]]); ${OK}`), /\.n is an accessor/],
+  [script(`a = new Uint8Array(8); b = new DataView(this.a.buffer, 4); ${OK}`), /this\.a and this\.b share/],
   [script(`a = { f() {} }; ${OK}`), /this\.a\.f is a function/],
   [script('ok() { this.later = () => 1; return 1; }'), /this\.later is a function/],
   [script(`version = 3; ${OK}`), /this\.version holds data, but is a function/],
@@ -92,6 +100,34 @@ test.each([
   });
   expect(await actor.exports.ok()).toBe(1);
   expect((await actor.describe()).module).toBe(module);
+});
+
+test('both guests reach the import handlers, with keys that tell one upgrade from another', async () => {
+  const keys = [];
+  const system = await openForTest({
+    onImport: (state, call) => ({ state, results: [keys.push(call.key)] }),
+  });
+  const asking = (body) => ({
+    script: `import { host } from 'wasm-actors/guest'; export default class { ask() { host.a.b(); } ${body} }`,
+  });
+  await system.spawn('x', asking(''));
+  const failing = asking('constructor() { this.ask(); throw new Error("no"); }');
+  await expect(system.upgrade('x', failing)).rejects.toMatchObject({ code: 'guest_error' });
+  await system.upgrade('x', asking('constructor() { this.ask(); }'), {
+    transfer: (from) => from.exports.ask(),
+  });
+  expect(new Set(keys).size).toBe(3);
+});
+
+test('fields that have outgrown the fuel of one call are still copied', async () => {
+  const system = await openForTest();
+  const list = script(
+    'a = []; add() { for (let i = 0; i < 300; i++) this.a.push({ i }); return this.a.length; }',
+  );
+  const actor = await system.spawn('x', list, { limits: { fuel: 5e6 } });
+  for (let i = 0; i < 10; i++) await actor.exports.add();
+  await system.upgrade('x', list);
+  expect(await actor.exports.add()).toBe(3300);
 });
 
 test('a transfer that fails, or hides a failed call, takes back what it did to the old guest', async () => {

@@ -2,6 +2,7 @@ import { UpgradeStep } from '../interface.js';
 import { encodeValue, UnsupportedValue } from '../values/encode.js';
 import { actor, findFunction, initialFunctions, isClassInstance } from './actor.js';
 import { readFields } from './fields.js';
+import { findHiddenData } from './hidden-data.js';
 
 /* The script's part in an upgrade: it gives its object's fields, or takes those of the old code's object. */
 
@@ -40,7 +41,7 @@ function saveFields(): { fields: Fields; classes: string[] } | string {
     if (!(error instanceof UnsupportedValue)) throw error;
     return `this${error.path} ${error.problem}`;
   }
-  return { fields, classes };
+  return findHiddenData(fields) ?? { fields, classes };
 }
 
 function findProperty(name: string): PropertyDescriptor | undefined {

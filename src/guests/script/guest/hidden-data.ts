@@ -1,0 +1,77 @@
+/* Finds what a copy of a value would lose. A call's arguments may lose these things, but an upgrade's data may not. */
+
+const { getOwnPropertyDescriptor, getOwnPropertyNames, getOwnPropertySymbols } = Object;
+const { isArray } = Array;
+const { isView } = ArrayBuffer;
+
+/** A value within the fields, and the way to it. */
+interface Place {
+  readonly value: object;
+  readonly key: unknown;
+  readonly parent: Place | undefined;
+}
+
+type ByteRange = [start: number, end: number, place: Place];
+
+function pathOf({ key, parent }: Place): string {
+  if (!parent) return 'this';
+  return pathOf(parent) + (typeof key === 'string' ? `.${key.slice(0, 80)}` : `[${key}]`);
+}
+
+/** Finds two views of one buffer that overlap. Their copies would no longer see each other's writes. */
+function findOverlap(ranges: ByteRange[]): string | undefined {
+  ranges.sort((a, b) => a[0] - b[0]);
+  for (let i = 1; i < ranges.length; i++) {
+    const [before, after] = [ranges[i - 1], ranges[i]] as [ByteRange, ByteRange];
+    if (after[0] < before[1]) return `${pathOf(before[2])} and ${pathOf(after[2])} share their bytes`;
+  }
+  return undefined;
+}
+
+/** Gives a clause that names the first thing in `fields` which a copy would lose. They must be able to cross. */
+export function findHiddenData(fields: object): string | undefined {
+  const places: Place[] = [{ value: fields, key: undefined, parent: undefined }];
+  const seen = new Set<object>();
+  const buffers = new Map<object, ByteRange[]>();
+  const visit = (value: unknown, key: unknown, parent: Place) => {
+    if (typeof value !== 'object' || value === null || seen.has(value)) return;
+    seen.add(value);
+    places.push({ value, key, parent });
+  };
+  for (const place of places) {
+    const { value } = place;
+    if (isView(value) || value instanceof ArrayBuffer) {
+      const [buffer, start] = isView(value) ? [value.buffer, value.byteOffset] : [value, 0];
+      if (!buffers.has(buffer)) buffers.set(buffer, []);
+      if (value.byteLength > 0) buffers.get(buffer)?.push([start, start + value.byteLength, place]);
+      continue;
+    }
+    const names = getOwnPropertyNames(value);
+    const isCollection = value instanceof Map || value instanceof Set;
+    if (!isArray(value) && !isCollection && !(value instanceof Date)) {
+      for (const name of names) {
+        const property = getOwnPropertyDescriptor(value, name) as PropertyDescriptor;
+        if (!('value' in property)) return `${pathOf(place)}.${name} is an accessor`;
+        if (!property.enumerable) return `${pathOf(place)}.${name} is not enumerable`;
+        visit(property.value, name, place);
+      }
+      continue;
+    }
+    // An array lists its indexes, then `length`, and then any other names.
+    const extra = names[isArray(value) ? names.lastIndexOf('length') + 1 : 0];
+    if (extra !== undefined) return `${pathOf(place)} has the extra property ${extra}`;
+    if (getOwnPropertySymbols(value).length > 0) return `${pathOf(place)} has a symbol for a key`;
+    if (isArray(value)) for (let i = 0; i < value.length; i++) visit(value[i], i, place);
+    if (!isCollection) continue;
+    let position = 0;
+    for (const [key, item] of value.entries()) {
+      visit(key, position, place);
+      visit(item, position++, place);
+    }
+  }
+  for (const ranges of buffers.values()) {
+    const overlap = findOverlap(ranges);
+    if (overlap) return overlap;
+  }
+  return undefined;
+}
