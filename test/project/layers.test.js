@@ -136,13 +136,17 @@ test('no kind of guest is named in code outside its folder and the registry', ()
   // WAMR's apps always need its C library, and Go's two compilers are told apart by an import.
   // The console has a `<script>`, and the public type `Source` spells out `{ script: text }`.
   // Three files tell the text of a component from WAT, to refuse it with advice.
+  // The help for `fields` tells users that only a script has any.
   const exceptions = [
     'src/apps/install.ts: libc',
+    'src/cli/commands/history.ts: script',
     'src/guests/toolchains.ts: wasi',
     'src/service/console/assets.ts: script',
+    'src/service/routes/history/routes.ts: script',
     'src/supervisor/module/source.ts: component',
     'src/supervisor/module/source.ts: script',
     'src/supervisor/module/wat.ts: component',
+    'src/system/history/handlers.ts: script',
     'src/wasm/parse/identify.ts: component',
   ];
   // A name counts as a word of its own or as a part of a camelCase name, but not inside a word such as "JavaScript".
