@@ -1,4 +1,5 @@
 import type { ActorError } from '../../protocol/errors.js';
+import { isOwnCall } from '../messages/records.js';
 import type { Operation } from '../operation.js';
 import { type WakeDeps, wake } from '../recovery/wake.js';
 import type { PendingOperation } from '../scheduler/operation-queue.js';
@@ -24,6 +25,8 @@ export async function wakeOrCreate(
   } catch (error) {
     if ((error as ActorError).code !== 'not_found' || !first || !needsDeployedCode(first.operation))
       throw error;
+    // A call that the actor had scheduled for itself was removed with it, and must not bring it back.
+    if (isOwnCall(first.operation.ticket)) throw error;
     const kind = kindInName(name) as string;
     const { deployment } = await deps.kinds.read(kind, first.arrivedAt);
     if (!deployment) throw error;
