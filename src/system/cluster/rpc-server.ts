@@ -2,6 +2,7 @@ import type { ActorError } from '../../protocol/errors.js';
 import { setTimeout } from '../../protocol/timers.js';
 import { packAnswer, packFailure, unpackOperation } from '../api/wire.js';
 import type { LocalExecutor } from '../local-executor.js';
+import { isScheduledCall } from '../messages/records.js';
 import { createsOrRemovesActor, type Operation } from '../operation.js';
 import { Fenced } from '../store/store.js';
 import type { Owners } from './owners.js';
@@ -107,7 +108,10 @@ export class RpcServer {
   async #run(from: string, [, id, name, revision, , body]: AskMessage): Promise<unknown> {
     const signal = this.#working.get(`${from} ${id}`)?.signal;
     const start = (bytes: Uint8Array) => {
-      const operation = { ...unpackOperation(bytes), signal };
+      const received = unpackOperation(bytes);
+      // A full mailbox must not refuse these here either, or scheduled calls would be late and lose their order.
+      const background = received.method === 'advance' || isScheduledCall(received.ticket);
+      const operation = { ...received, signal, background };
       // A journal recognises a resent operation only while its actor exists, so these replies are saved here.
       if (createsOrRemovesActor(operation)) this.#savedReplies.set(`${from} ${id}`, undefined);
       return this.#perform(operation);

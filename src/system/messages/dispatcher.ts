@@ -2,7 +2,7 @@ import { ActorError, type ErrorCode, show } from '../../protocol/errors.js';
 import { clearTimeout } from '../../protocol/timers.js';
 import type { Value } from '../../protocol/values.js';
 import { unpackValue } from '../journal/values.js';
-import type { OperationTarget } from '../operation.js';
+import type { Router } from '../router.js';
 import { timer } from '../timer.js';
 import { nextTick } from './calls.js';
 import { CLEAR_MS, isRetryable, Outbox } from './outbox.js';
@@ -14,6 +14,8 @@ const FIRST_PAUSE_MS = 250;
 /** The longest pause after a failure that is no fault of the call, such as a store that cannot be reached. */
 const LONGEST_OUTAGE_PAUSE_MS = 5000;
 const MAX_MESSAGE_LENGTH = 2000;
+/** How many calls may be under way to one receiver. That keeps a ticket for each, until a later call raises the floor. */
+const MAX_IN_FLIGHT = 256;
 /** The receiver or its function does not exist, or cannot take the arguments. */
 const HOPELESS: readonly ErrorCode[] = [
   'not_found',
@@ -23,10 +25,11 @@ const HOPELESS: readonly ErrorCode[] = [
 ];
 
 const backoffMs = (failures: number): number => FIRST_PAUSE_MS * 2 ** (failures - 1);
+const outagePauseMs = (failures: number): number => Math.min(backoffMs(failures), LONGEST_OUTAGE_PAUSE_MS);
 
 export interface DispatcherDeps {
   readonly nodeId: string;
-  readonly router: OperationTarget;
+  readonly router: Pick<Router, 'perform' | 'store'>;
   report(error: ActorError, name: string): void;
 }
 
@@ -65,8 +68,11 @@ export class Dispatcher {
     this.#deps = deps;
     this.#onEnd = onEnd;
     this.#outbox = new Outbox({
+      maxInFlight: MAX_IN_FLIGHT,
       send: (message, floor) => this.#send(message, floor),
       delivered: (message) => this.#note(message, { serial: message.serial, time: Date.now() }),
+      outage: (message, error) =>
+        isRetryable(error) || error.code === 'mailbox_full' ? outagePauseMs(++message.outages) : undefined,
       failed: (message, error) => this.#failed(message, error),
     });
   }
@@ -135,7 +141,13 @@ export class Dispatcher {
     this.#outbox.add(call.to ?? this.#name, serial, message, (call.failure?.retryAt ?? 0) - Date.now());
   }
 
-  async #send({ call, sender, serial }: Message, floor: number): Promise<void> {
+  async #send(message: Message, floor: number): Promise<void> {
+    const { call, sender, serial } = message;
+    // During the pause before a retry the sender may have moved, and its new node may have removed the call.
+    if (message.attempts > 0 && this.#deps.router.store.shared) {
+      if (!(await this.#giveTurn())) throw new ActorError('unavailable', 'The sender cannot be reached');
+      if (this.#ended || this.#messages.get(call.id) !== message) return;
+    }
     try {
       await this.#deps.router.perform({
         name: call.to ?? this.#name,
@@ -152,8 +164,6 @@ export class Dispatcher {
 
   /** An abandoned call stays in the outbox until that is committed. A floor past it would make it look delivered. */
   #failed(message: Message, error: ActorError): number | undefined {
-    if (isRetryable(error) || error.code === 'mailbox_full')
-      return Math.min(backoffMs(++message.outages), LONGEST_OUTAGE_PAUSE_MS);
     const { call, serial } = message;
     const { code } = error;
     const [attempts, time] = [++message.attempts, Date.now()];
@@ -200,13 +210,20 @@ export class Dispatcher {
   }
 
   async #advance(): Promise<void> {
-    const { router, nodeId } = this.#deps;
     const early = Date.now() < this.#timerAt && this.#timerAt === this.#nextDue;
     this.#timerAt = Infinity;
     // A timer may fire just before the clock says so.
     if (early) return this.#plan();
-    let notBefore = 0;
     this.#advancing = true;
+    const succeeded = await this.#giveTurn();
+    this.#advancing = false;
+    this.#failedAdvances = succeeded ? 0 : this.#failedAdvances + 1;
+    this.#plan(succeeded ? 0 : Date.now() + outagePauseMs(this.#failedAdvances));
+  }
+
+  /** Gives the actor an empty turn, and returns whether that succeeded. Ends if the actor has moved or is gone. */
+  async #giveTurn(): Promise<boolean> {
+    const { router, nodeId } = this.#deps;
     try {
       const { node } = await router.perform({
         name: this.#name,
@@ -214,14 +231,12 @@ export class Dispatcher {
         args: [],
         background: true,
       });
-      this.#failedAdvances = 0;
       // The actor has moved, and its new node has just taken over.
       if (node !== nodeId) this.end();
+      return true;
     } catch (error) {
       if ((error as ActorError).code === 'not_found') this.end();
-      notBefore = Date.now() + Math.min(backoffMs(++this.#failedAdvances), LONGEST_OUTAGE_PAUSE_MS);
+      return false;
     }
-    this.#advancing = false;
-    this.#plan(notBefore);
   }
 }

@@ -14,15 +14,30 @@ export const isRetryable = ({ code }: ActorError): boolean => code === 'unavaila
 
 /** How the owner of an outbox sends its messages, and what it does when an attempt has ended. */
 export interface Delivery<Message> {
+  /** How many attempts may be under way to one receiver. Default: no limit. */
+  readonly maxInFlight?: number;
   /** Makes one attempt. No message to this receiver with a serial below `floor` will be sent again. */
   send(message: Message, floor: number): Promise<unknown>;
   delivered(message: Message): void;
+  /**
+   * If the failure is no fault of the message, returns how long all messages to its receiver must wait. They then
+   * go in their original order, and `failed` is not called.
+   */
+  outage?(message: Message, error: ActorError): number | undefined;
   /** Returns how long to wait for the next attempt, or `undefined` to make none. */
   failed(message: Message, error: ActorError): number | undefined;
 }
 
-/** The messages for one receiver by serial, in ascending order, each with the timer of its next attempt. */
-type Unsettled = Map<number, NodeJS.Timeout | undefined>;
+/** The messages for one receiver. */
+interface Backlog<Message> {
+  readonly receiver: string;
+  /** The serials that have not settled, in ascending order, each with the timer of its next attempt. */
+  readonly unsettled: Map<number, NodeJS.Timeout | undefined>;
+  /** The messages that wait only for room among the attempts, or for an outage to end. */
+  readonly ready: [serial: number, message: Message][];
+  inFlight: number;
+  outageTimer: NodeJS.Timeout | undefined;
+}
 
 /**
  * Sends one actor's committed messages, and sends each again until it is delivered. A message that fails holds back
@@ -30,48 +45,94 @@ type Unsettled = Map<number, NodeJS.Timeout | undefined>;
  */
 export class Outbox<Message> {
   readonly #delivery: Delivery<Message>;
-  readonly #byReceiver = new Map<string, Unsettled>();
+  readonly #maxInFlight: number;
+  readonly #byReceiver = new Map<string, Backlog<Message>>();
 
   constructor(delivery: Delivery<Message>) {
     this.#delivery = delivery;
+    this.#maxInFlight = delivery.maxInFlight ?? Infinity;
   }
 
   /** Starts to send a message, at once unless `delayMs` is given. Serials must ascend. */
   add(receiver: string, serial: number, message: Message, delayMs = 0): void {
-    const unsettled: Unsettled = this.#byReceiver.get(receiver) ?? new Map();
-    this.#byReceiver.set(receiver, unsettled);
-    const attempt = () =>
-      this.#delivery.send(message, unsettled.keys().next().value ?? serial).then(
-        () => {
-          if (!unsettled.has(serial)) return;
-          this.remove(receiver, serial);
-          this.#delivery.delivered(message);
-        },
-        (error) => {
-          if (!unsettled.has(serial)) return;
-          const pauseMs = this.#delivery.failed(message, asActorError(error));
-          if (pauseMs !== undefined) unsettled.set(serial, timer(attempt, pauseMs));
-        },
-      );
-    unsettled.set(serial, delayMs > 0 ? timer(attempt, delayMs) : undefined);
-    if (delayMs <= 0) void attempt();
+    const backlog: Backlog<Message> = this.#byReceiver.get(receiver) ?? {
+      receiver,
+      unsettled: new Map(),
+      ready: [],
+      inFlight: 0,
+      outageTimer: undefined,
+    };
+    this.#byReceiver.set(receiver, backlog);
+    this.#sendAfter(backlog, serial, message, delayMs);
   }
 
   /** Makes no more attempts at a message, and lets the floor pass it. */
   remove(receiver: string, serial: number): void {
-    const unsettled = this.#byReceiver.get(receiver);
-    clearTimeout(unsettled?.get(serial));
-    if (unsettled?.delete(serial) && unsettled.size === 0) this.#byReceiver.delete(receiver);
+    const backlog = this.#byReceiver.get(receiver);
+    clearTimeout(backlog?.unsettled.get(serial));
+    if (!backlog?.unsettled.delete(serial) || backlog.unsettled.size > 0) return;
+    clearTimeout(backlog.outageTimer);
+    this.#byReceiver.delete(receiver);
   }
 
   /** Cancels the attempts that are waiting. Their messages still hold the floor. */
   pause(): void {
-    for (const unsettled of this.#byReceiver.values())
+    for (const { unsettled, ready } of this.#byReceiver.values()) {
       for (const retry of unsettled.values()) clearTimeout(retry);
+      ready.length = 0;
+    }
   }
 
   clear(): void {
-    for (const [receiver, unsettled] of this.#byReceiver)
+    for (const [receiver, { unsettled }] of this.#byReceiver)
       for (const serial of unsettled.keys()) this.remove(receiver, serial);
+  }
+
+  #sendAfter(backlog: Backlog<Message>, serial: number, message: Message, delayMs: number): void {
+    const enqueue = () => {
+      backlog.ready.push([serial, message]);
+      this.#sendReady(backlog);
+    };
+    backlog.unsettled.set(serial, delayMs > 0 ? timer(enqueue, delayMs) : undefined);
+    if (delayMs <= 0) enqueue();
+  }
+
+  #sendReady(backlog: Backlog<Message>): void {
+    const { ready, unsettled } = backlog;
+    while (ready.length > 0 && backlog.inFlight < this.#maxInFlight && !backlog.outageTimer) {
+      const floor = unsettled.keys().next().value as number;
+      for (const [serial, message] of ready.splice(0, this.#maxInFlight - backlog.inFlight))
+        if (unsettled.has(serial)) void this.#attempt(backlog, serial, message, floor);
+    }
+  }
+
+  async #attempt(backlog: Backlog<Message>, serial: number, message: Message, floor: number): Promise<void> {
+    backlog.inFlight++;
+    const error = await this.#delivery.send(message, floor).then(() => undefined, asActorError);
+    backlog.inFlight--;
+    if (backlog.unsettled.has(serial)) {
+      if (error) this.#retry(backlog, serial, message, error);
+      else {
+        this.remove(backlog.receiver, serial);
+        this.#delivery.delivered(message);
+      }
+    }
+    // Room is filled in large steps, so that the receiver can commit many messages together.
+    if (backlog.inFlight <= this.#maxInFlight / 2) this.#sendReady(backlog);
+  }
+
+  #retry(backlog: Backlog<Message>, serial: number, message: Message, error: ActorError): void {
+    const outageMs = this.#delivery.outage?.(message, error);
+    if (outageMs === undefined) {
+      const pauseMs = this.#delivery.failed(message, error);
+      if (pauseMs !== undefined) this.#sendAfter(backlog, serial, message, pauseMs);
+      return;
+    }
+    backlog.ready.push([serial, message]);
+    backlog.outageTimer ??= timer(() => {
+      backlog.outageTimer = undefined;
+      backlog.ready.sort(([a], [b]) => a - b);
+      this.#sendReady(backlog);
+    }, outageMs);
   }
 }

@@ -80,3 +80,7 @@ export const isCallSender = (sender: string): boolean => sender.startsWith(CALL_
 /** Whether a ticket is that of a call which the actor has scheduled for itself. */
 export const isOwnCall = (ticket: { readonly sender: string } | undefined): boolean =>
   ticket?.sender.startsWith(OWN_CALL_SENDER) === true;
+
+/** Whether a ticket is that of a scheduled call, whichever actor has scheduled it. */
+export const isScheduledCall = (ticket: { readonly sender: string } | undefined): boolean =>
+  ticket !== undefined && (isCallSender(ticket.sender) || isOwnCall(ticket));
