@@ -40,7 +40,7 @@ export interface UpgradeTarget extends UpgradeOptions {
   readonly keepsInstance?: boolean;
 }
 
-/** Handles the operation `upgrade`. The actor keeps its options, and gains the built-ins that a spawn would choose. */
+/** Handles the operation `upgrade`. The actor keeps its options, and gains the built-ins that only the new code needs. */
 export async function handleUpgrade(
   deps: UpgradeDeps,
   turn: Turn,
@@ -51,9 +51,14 @@ export async function handleUpgrade(
   const module = await compileUpload(source);
   const { options, createdAt, kind } = turn.actor.definition;
   const { settings, kinds } = deps;
-  const { layout } = (artifactOf(module) as Artifact).plain;
-  const option = settings.builtins ?? defaultBuiltins(layout);
-  const added = chooseBuiltins(layout, option, Rules.Current, hostAnswersOf(settings));
+  const usualBuiltinsOf = (code: CompiledModule) => {
+    const { layout } = (artifactOf(code) as Artifact).plain;
+    const option = settings.builtins ?? defaultBuiltins(layout);
+    return chooseBuiltins(layout, option, Rules.Current, hostAnswersOf(settings));
+  };
+  // If the old code would have got a built-in too and the actor lacks it, it was left out on purpose.
+  const offered = usualBuiltinsOf(turn.config.module);
+  const added = usualBuiltinsOf(module).filter((name) => !offered.includes(name));
   const builtins = Array.isArray(options.builtins)
     ? [...new Set([...options.builtins, ...added])]
     : options.builtins;
@@ -79,6 +84,8 @@ export async function upgradeActor(deps: UpgradeDeps, turn: Turn, target: Upgrad
       );
     snapshot = await buildNewGuest(deps, turn, target);
   } catch (cause) {
+    // The function may still hold the old guest, and must not change it outside a turn.
+    if (target.transfer) actor.invalidate();
     const code = cause instanceof ActorError ? cause.code : 'import_failed';
     throw new ActorError(code, `Cannot upgrade ${show(actor.name)}: ${messageOf(cause)}`, { cause });
   }

@@ -256,3 +256,43 @@ test('a kill at any point leaves the old code or the new, with every answered ca
     await system.close();
   }
 });
+
+test('a transfer that has failed can no longer change the old guest', async () => {
+  const system = await openForTest();
+  const actor = await system.spawn('x', counter(1));
+  let leaked;
+  const transfer = (from) => {
+    leaked = from;
+    throw new Error('too slow');
+  };
+  await expect(system.upgrade('x', counter(2), { transfer })).rejects.toThrow(/too slow/);
+  await leaked.exports.set(50).catch(() => {});
+  expect(await actor.exports.next()).toBe(1);
+  await expect(leaked.exports.set(50)).rejects.toMatchObject({ code: 'stopped' });
+});
+
+test('an upgrade does not add a built-in that the actor was spawned without', async () => {
+  const system = await openForTest({ builtins: 'auto', onImport: () => ({ results: [42] }) });
+  const yielding = Buffer.from(`(module (import "wasi_snapshot_preview1" "sched_yield" (func $f (result i32)))
+    (func (export "f") (result i32) (call $f)))`);
+  const answers = [];
+  for (const [name, source, options] of [
+    ['without', yielding, { builtins: [] }],
+    ['unneeded', counter(1), {}],
+  ]) {
+    const actor = await system.spawn(name, source, options);
+    await system.upgrade(name, yielding, { transfer() {} });
+    answers.push(await actor.exports.f());
+  }
+  expect(answers).toEqual([42, 0]);
+});
+
+test('a refused upgrade takes back the host state that the new start function changed', async () => {
+  const system = await openForTest({ onImport: (state) => ({ results: [], state: state + 1 }) });
+  const actor = await system.spawn('x', counter(1), { state: 0 });
+  const starting = Buffer.from('(module (import "a" "b" (func $f)) (func $s (call $f)) (start $s))');
+  await expect(system.upgrade('x', starting)).rejects.toMatchObject({ code: 'unsupported_feature' });
+  expect(await actor.call('next')).toEqual({ results: [1], state: 0 });
+  await system.upgrade('x', starting, { transfer() {} });
+  expect(await actor.getState()).toBe(1);
+});
