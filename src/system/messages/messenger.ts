@@ -5,6 +5,7 @@ import type { Framework } from '../framework.js';
 import { loadActor } from '../journal/load.js';
 import type { Handlers, ScheduleOperations } from '../operation.js';
 import type { Router } from '../router.js';
+import type { Wakeup } from '../store/store.js';
 import type { AwakeActor } from '../turn/awake-actor.js';
 import { outsideTurn, type Turn } from '../turn/turn.js';
 import { describeCall } from './calls.js';
@@ -65,12 +66,21 @@ export class Messenger {
   /** Takes up the schedule of an actor that has just woken or been created. */
   observe({ name, schedule }: AwakeActor): void {
     if (schedule.wakeup) outsideTurn(() => this.#dispatcherOf(name)?.observeAll(schedule));
-    else this.forget(name);
+    else this.#dispatchers.get(name)?.end();
   }
 
-  /** Stops sending the calls of an actor that has been removed. */
-  forget(name: string): void {
+  /** An actor's row in the index. That of an actor which cannot be read is not found, and goes when it is due. */
+  async storedWakeup(name: string): Promise<Wakeup | undefined> {
+    const loaded = await loadActor(this.#router.store, name).catch(noop);
+    const last = loaded?.entries.findLast((entry) => entry[6]?.schedule)?.[6] ?? loaded?.header;
+    const wakeup = last?.schedule?.wakeup;
+    return wakeup ? { name, time: wakeup[0], token: wakeup[1] } : undefined;
+  }
+
+  /** Stops sending the calls of an actor that has been removed, and deletes its row, which may be years from due. */
+  async forgetRemoved(name: string, wakeup: Wakeup | undefined): Promise<void> {
     this.#dispatchers.get(name)?.end();
+    if (wakeup) await this.#router.store.deleteWakeup(wakeup).catch(noop);
   }
 
   /**

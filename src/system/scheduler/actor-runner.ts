@@ -350,13 +350,14 @@ export class ActorRunner implements SlotHolder {
   }
 
   async #remove(): Promise<void> {
-    const { store, ownership, framework } = this.#deps;
+    const { store, ownership, framework, messenger } = this.#deps;
     await this.#unload();
+    const wakeup = await messenger.storedWakeup(this.#name);
     await ownership.confirm(this.#name);
     if (!(await store.remove(this.#name))) throw notFound(this.#name);
     this.#deps.pendingCheckpoints.delete(this.#name);
-    this.#deps.messenger.forget(this.#name);
     framework.release(this.#name, true);
+    await messenger.forgetRemoved(this.#name, wakeup);
   }
 
   /** Gives an actor that cannot wake a new checkpoint. It is then woken, so that an app's timers run again. */

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { lacksNats } from '../../nats-server.js';
 import { failsWith } from '../../support.js';
 import { withServer } from '../cluster/support.js';
-import { openForTest } from '../support.js';
+import { openForTest, scratchFolder, withTable } from '../support.js';
 import { PEER, until } from './support.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
@@ -23,6 +23,17 @@ test("an actor's own call does not create it again after it was removed", async 
   await Promise.all([actor.schedule('note', ['late']), system.remove('peer:1')]);
   await sleep(500);
   await failsWith('not_found', actor.describe());
+});
+
+test("remove deletes an actor's row in the index of wake-ups", async () => {
+  const store = scratchFolder();
+  const system = await openForTest({ store });
+  for (const name of ['kept', 'removed'])
+    await (await system.spawn(name, PEER)).schedule('note', [], { at: 8e15 });
+  await system.remove('removed');
+  await system.close();
+  const rows = await withTable(store, 'expiries', (table) => Array.from(table.getKeys(), String));
+  expect(rows).toEqual([expect.stringMatching(/kept$/)]);
 });
 
 test('calls that find no thread for their receiver keep their order', async () => {
