@@ -69,6 +69,10 @@ test('fields are copied, also those that the new class lacks, and functions belo
 const OK = 'ok() { return 1; }';
 test.each([
   [script(`#balance = 1; ${OK}`), /the field #balance is #private/],
+  [
+    { script: `const fill = (f, n) => [f(n)]; export default class { #rows = fill(() => 0, 3); ${OK} }` },
+    /is #private/,
+  ],
   [{ script: `class A { #secret; } export default class extends A { ${OK} }` }, /#secret is #private/],
   [{ script: `const d = () => {}; export default class { #a = 1; @d ${OK} }` }, /is #private/],
   [

@@ -6,8 +6,10 @@ const LOWERING_HELPER = /([\w$]+)=\([\w$,]+\)=>[\w$.()]+\?[\w$]+\("Cannot add th
 
 /** A function, perhaps within the call `helper(function, "name")` by which esbuild keeps its name. */
 function isFunction(node: AnyNode | null | undefined): boolean {
-  if (node?.type === 'CallExpression' && node.arguments[1]?.type === 'Literal')
-    return node.arguments[0]?.type.includes('Function') === true;
+  if (node?.type === 'CallExpression') {
+    const [func, name] = node.arguments;
+    return name?.type === 'Literal' && typeof name.value === 'string' && isFunction(func);
+  }
   return node?.type.includes('Function') === true;
 }
 
