@@ -8,7 +8,7 @@ import { isRetryable } from './outbox.js';
 /** How far ahead the index is read. It must be well below `NEAR_MS`. */
 const WINDOW_MS = 1000;
 /** An actor is woken this long ahead, so that loading it does not delay its call. Its dispatcher times the rest. */
-const LEAD_MS = 250;
+const LEAD_MS = 1000;
 /** How often a cluster's leader reads all that is overdue, in case it missed the end of a node. */
 const RESCAN_MS = 60_000;
 const CONCURRENT_WAKES = 32;

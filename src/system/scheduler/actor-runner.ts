@@ -60,6 +60,8 @@ export class ActorRunner implements SlotHolder {
   #evictionRequested = false;
   /** True if the actor has woken only for a background operation. */
   #background = false;
+  /** True if the actor has woken for its own schedule, and only background operations have come since. */
+  #scheduledOnly = false;
   /** The spawn or import that is waiting for a thread or starting its actor. */
   #creating: PendingOperation | undefined;
   #awakeSince = 0;
@@ -94,7 +96,10 @@ export class ActorRunner implements SlotHolder {
       return;
     } else if (signal) pending.onDequeue(onAbort(signal, () => this.queue.reject(pending, aborted(signal))));
     this.queue.add(pending);
-    if (!background) this.#endBackgroundWake();
+    if (!background) {
+      this.#scheduledOnly = false;
+      this.#endBackgroundWake();
+    }
     if (pending.fromHandler) this.#deps.slots.admitNow(this);
     this.#startLoop();
   }
@@ -163,7 +168,7 @@ export class ActorRunner implements SlotHolder {
     if (this.actor) {
       this.actor.journal.flush();
       this.#idleTimer?.refresh();
-      slots.markIdle(this, this.#background);
+      slots.markIdle(this, this.#background || this.#scheduledOnly);
     }
     this.#endBackgroundWake();
     if (this.actor) return;
@@ -232,7 +237,11 @@ export class ActorRunner implements SlotHolder {
       await this.#settled;
       await ownership.offer(this.#name);
       this.#background = this.queue.size === 1 && this.queue.first?.operation.background === true;
-      if (this.#background) await this.#deps.wakeLimiter.enter(this);
+      const method = cause?.operation.method;
+      this.#scheduledOnly = this.#background && method === 'advance';
+      const scheduled = this.#scheduledOnly || (this.#background && method === 'export');
+      if (this.#background) await this.#deps.wakeLimiter.enter(this, scheduled);
+      if (scheduled) await slots.reclaimThread();
       const actor = await this.#startInSlot(signal, false, () =>
         wakeOrCreate(this.#deps, this.#name, cause, signal),
       );

@@ -5,6 +5,9 @@ import { onAbort } from '../../supervisor/signals.js';
 import { maxThreads, NoThread } from '../../supervisor/thread/pool.js';
 import { timer } from '../timer.js';
 
+/** The longest wait for an idle actor's thread. Starting a new one takes about as long. */
+const HAND_OVER_MS = 50;
+
 /** An actor that holds a slot or waits for one. */
 export interface SlotHolder {
   /** Tells an idle holder that another needs its thread. The holder must call `release` soon. */
@@ -36,7 +39,7 @@ export class AwakeSlots {
   readonly #threadless = new Map<SlotHolder, () => void>();
   /** When each holder first had to wait since it was last awake. No call's `waitMs` starts earlier. */
   readonly #waitingSince = new WeakMap<SlotHolder, number>();
-  /** Tells those who wait in `withSpareThread` that a thread has been given back. */
+  /** Tells those who wait in `withSpareThread` or `reclaimThread` that a thread has been given back. */
   readonly #onRelease: (() => void)[] = [];
   #closed = false;
 
@@ -67,6 +70,24 @@ export class AwakeSlots {
       return Promise.resolve();
     }
     return this.#wait(this.#waiting, holder, signal);
+  }
+
+  /**
+   * Evicts an idle holder that woke only for background work, if there is one, and waits for its thread. A thread takes
+   * far longer to start than an actor to wake, so a run of alarms would fall behind if each started one.
+   */
+  async reclaimThread(): Promise<void> {
+    const [idle] = this.#background;
+    if (!idle) return;
+    await new Promise<void>((resolve) => {
+      const limit = timer(resolve, HAND_OVER_MS);
+      this.#onRelease.push(() => {
+        clearTimeout(limit);
+        resolve();
+      });
+      this.markReleasing(idle);
+      idle.evict();
+    });
   }
 
   /**
