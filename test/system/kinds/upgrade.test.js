@@ -73,6 +73,13 @@ test.each([
     { script: `const fill = (f, n) => [f(n)]; export default class { #rows = fill(() => 0, 3); ${OK} }` },
     /is #private/,
   ],
+  [
+    {
+      script: `const tag = (f, text) => [f(text)]; export default class { #rows = tag(() => 0, 'a'); ${OK} }`,
+    },
+    /is #private/,
+  ],
+  [script(`a = Object.assign(new Uint8Array(2), { used: 1 }); ${OK}`), /this\.a has the extra property used/],
   [{ script: `class A { #secret; } export default class extends A { ${OK} }` }, /#secret is #private/],
   [{ script: `const d = () => {}; export default class { #a = 1; @d ${OK} }` }, /is #private/],
   [
@@ -299,4 +306,14 @@ test('a refused upgrade takes back the host state that the new start function ch
   expect(await actor.call('next')).toEqual({ results: [1], state: 0 });
   await system.upgrade('x', starting, { transfer() {} });
   expect(await actor.getState()).toBe(1);
+});
+
+test('a #private function is code, and does not stop an upgrade', async () => {
+  const system = await openForTest();
+  const version = (step) =>
+    script(`n = 0; #step = () => ${step}; next() { return (this.n += this.#step()); }`);
+  const actor = await system.spawn('a', version(1));
+  await actor.exports.next();
+  await system.upgrade('a', version(10));
+  expect(await actor.exports.next()).toBe(11);
 });

@@ -4,11 +4,11 @@ import { SourceLookup } from './source-map.js';
 /** esbuild's helper that adds a private field to an object, where a class with decorators cannot keep the syntax. */
 const LOWERING_HELPER = /([\w$]+)=\([\w$,]+\)=>[\w$.()]+\?[\w$]+\("Cannot add the same private member/;
 
-/** A function, perhaps within the call `helper(function, "name")` by which esbuild keeps its name. */
+/** A function, perhaps within the call `helper(function, "#name")` by which esbuild keeps its name. */
 function isFunction(node: AnyNode | null | undefined): boolean {
   if (node?.type === 'CallExpression') {
     const [func, name] = node.arguments;
-    return name?.type === 'Literal' && typeof name.value === 'string' && isFunction(func);
+    return name?.type === 'Literal' && String(name.value).startsWith('#') && isFunction(func);
   }
   return node?.type.includes('Function') === true;
 }

@@ -28,6 +28,15 @@ function findOverlap(ranges: ByteRange[]): string | undefined {
   return undefined;
 }
 
+/** Listing the names of a typed array makes a string for each element, so longer ones are not searched. */
+const MAX_SEARCHED_ELEMENTS = 4096;
+
+/** The first property of a buffer or a view that is not an element. */
+function extraNameOfBytes(value: ArrayBuffer | ArrayBufferView): string | undefined {
+  const elements = 'length' in value ? (value.length as number) : 0;
+  return elements > MAX_SEARCHED_ELEMENTS ? undefined : getOwnPropertyNames(value)[elements];
+}
+
 /** Gives a clause that names the first thing in `fields` which a copy would lose. They must be able to cross. */
 export function findHiddenData(fields: object): string | undefined {
   const places: Place[] = [{ value: fields, key: undefined, parent: undefined }];
@@ -42,6 +51,8 @@ export function findHiddenData(fields: object): string | undefined {
     const { value } = place;
     if (isView(value) || value instanceof ArrayBuffer) {
       const [buffer, start] = isView(value) ? [value.buffer, value.byteOffset] : [value, 0];
+      const extra = extraNameOfBytes(value);
+      if (extra !== undefined) return `${pathOf(place)} has the extra property ${extra}`;
       if (!buffers.has(buffer)) buffers.set(buffer, []);
       if (value.byteLength > 0) buffers.get(buffer)?.push([start, start + value.byteLength, place]);
       continue;
