@@ -39,8 +39,11 @@ export interface LinkedPart<Module> {
   readonly initializers: readonly string[];
 }
 
-/** The rewritten modules of a linked program. */
-export interface LinkedModule<Module = WebAssembly.Module> {
+/**
+ * The rewritten modules of a linked program. By default each is a `WebAssembly.Module`. That type is not named,
+ * because users' programs read this file's declarations, and may be compiled without it.
+ */
+export interface LinkedModule<Module = object> {
   readonly parts: readonly LinkedPart<Module>[];
   readonly metered: boolean;
   /** The cap in pages, if several memories share one. */

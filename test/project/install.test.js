@@ -61,10 +61,10 @@ for (const { origin, publish, skip } of [
 
     afterAll(() => rm(scratch, { recursive: true, force: true }));
 
-    test('it holds the build, the manual, the example apps and the licence, and no more', async () => {
+    test('it holds the build, the manual, the examples, the WIT and the licence, and no more', async () => {
       const names = await readdir(join(app, 'node_modules/wasm-actors'));
       const own = names.filter((name) => name !== 'node_modules');
-      expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'examples', 'package.json']);
+      expect(own.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'examples', 'package.json', 'wit']);
     });
 
     test('every package that it brings accepts the oldest supported Node', async () => {
