@@ -35,7 +35,10 @@ describe.skipIf(lacksNats)('recovery in a cluster (needs nats-server)', () => {
     expect(await nodes[1].repair('a')).toEqual({ replayed: 1, differed: 1, dropped: 1 });
     for (const node of nodes) expect(await node.actor('a').exports.add(0)).toBe(101);
     await nodes[1].remove('a');
-    expect(await messageCounts(connection)).toMatchObject({ journal: 0, objects: 0 });
+    // The base image is deleted in the background, once it has lost its last user.
+    await expect
+      .poll(() => messageCounts(connection), { timeout: 20_000 })
+      .toMatchObject({ journal: 0, objects: 0 });
   });
 
   test('any node restores an actor that cannot wake', async () => {
