@@ -68,6 +68,9 @@ export class Exhausted extends ActorError {
 export const exited = (exitCode: number): ActorError =>
   new ActorError('exited', `The guest exited with code ${exitCode}`, { exitCode });
 
+/** Whether the guest was stopped in the middle of its code, by a trap or for lack of fuel. */
+export const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
+
 /** The message of anything thrown, even a value that refuses to become text. */
 export function messageOf(thrown: unknown): string {
   try {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { noop } from '../../io/prepared-command.js';
-import type { ActorError } from '../../protocol/errors.js';
+import { type ActorError, isTrap } from '../../protocol/errors.js';
 import { clearTimeout, setTimeout } from '../../protocol/timers.js';
 import { NO_DESTROY_HOOK } from '../access.js';
 import type { ActorConfig } from '../config.js';
@@ -23,8 +23,6 @@ export interface PoolListener {
   /** A replacement could not start. It will be tried again. */
   onStartFailed(error: ActorError): void;
 }
-
-const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
 
 /** Whether user code can run while the guest waits for it. */
 const hasHandlers = ({ handler, namedRouter, bindings, grants }: ActorConfig): boolean =>

@@ -1,4 +1,4 @@
-import { ActorError } from '../../protocol/errors.js';
+import { ActorError, isTrap } from '../../protocol/errors.js';
 import { Command, runsGuest } from '../../protocol/messages.js';
 import { ActorHandle } from '../actor.js';
 import { type ActorConfig, resolveConfig } from '../config.js';
@@ -15,8 +15,6 @@ import type { ActorSpec } from './types.js';
 
 const HALTED = new ActorError('stopped', 'The actor was stopped by its supervisor, or to be restarted');
 const ALLOCATES: readonly Command[] = [Command.Malloc, Command.Free, Command.Store];
-
-const isTrap = ({ code }: ActorError): boolean => code === 'wasm_trap' || code === 'out_of_fuel';
 
 class ChildHandle extends ActorHandle {
   readonly #lifecycle: ActorLifecycle;
