@@ -25,10 +25,11 @@ import { actorUser, Blobs } from './blobs.js';
 import { replaceLmdbLocks, type Unlock } from './file-lock.js';
 import { lockFolder } from './folder-lock.js';
 import { checkLmdbFile } from './integrity.js';
+import { Keys } from './keys.js';
 import { FolderKinds } from './kinds.js';
 import { allocateLockFile, findFolder, stampFolder, upgradeFolder } from './layout.js';
 import { Parts, sizeOfParts } from './parts.js';
-import { EMPTY, type Table } from './tables.js';
+import { actorKey, actorRange, EMPTY, type Table, uint64 } from './tables.js';
 import { readWakeups, timeKey, wakeupKey } from './wakeups.js';
 import { toStoreError, Writer } from './writer.js';
 
@@ -45,7 +46,6 @@ const OPTIONS = {
 /** The name under which changes of kinds wait for each other. No actor can have it. */
 const KINDS_QUEUE = '..';
 const SWEEP_MS = 60_000;
-const SWEEP_KEYS = 2000;
 
 /** LMDB writes a value in one system call, which stops short of 2 GiB. A larger one would look like a full disk. */
 const MAX_VALUE_MIB = 2047;
@@ -57,23 +57,6 @@ function checkSizes(...values: (Uint8Array | undefined)[]): void {
     `A snapshot or a journal record in a folder is at most ${MAX_VALUE_MIB} MiB. Lower limits.memoryBytes`,
   );
 }
-
-const uint64 = (value: number): Buffer => {
-  const bytes = Buffer.allocUnsafe(8);
-  bytes.writeBigUInt64BE(BigInt(value));
-  return bytes;
-};
-
-// Builds the key of an entry that belongs to an actor. No name holds a control character, so all of an
-// actor's keys lie between NAME 00 and NAME 01.
-const actorKey = (name: string, rest: Uint8Array): Buffer => Buffer.concat([Buffer.from(`${name}\0`), rest]);
-const actorRange = (name: string) => ({ start: Buffer.from(`${name}\0`), end: Buffer.from(`${name}\x01`) });
-
-const toKeyRecord = (key: string, value: Uint8Array): KeyRecord => ({
-  key,
-  expires: Number(Buffer.from(value.subarray(0, 8)).readBigUInt64BE()),
-  bytes: value.subarray(8),
-});
 
 async function storeFailure(thrown: unknown): Promise<never> {
   throw await toStoreError(thrown);
@@ -100,7 +83,7 @@ class LmdbStore implements Store {
   readonly #headers: Table;
   readonly #snapshots: Table;
   readonly #journal: Table;
-  readonly #keys: Table;
+  readonly #keys: Keys;
   readonly #expiries: Table;
   readonly #notes: Table;
   /** The last creation, compaction or removal of each name that has one under way. */
@@ -123,8 +106,9 @@ class LmdbStore implements Store {
     this.#headers = table('headers', true);
     this.#snapshots = table('snapshots');
     this.#journal = table('journal');
-    this.#keys = table('keys');
+    const keys = table('keys');
     this.#expiries = table('expiries');
+    this.#keys = new Keys(keys, this.#expiries);
     this.#notes = table('notes');
     this.#writer = new Writer(root, path);
     this.#blobs = new Blobs(modules, this.#definitions, this.#writer);
@@ -310,19 +294,11 @@ class LmdbStore implements Store {
   }
 
   getKey(name: string, key: string): Promise<KeyRecord | undefined> {
-    return this.#use(() => {
-      const value = this.#keys.get(actorKey(name, Buffer.from(key)));
-      return value && toKeyRecord(key, value);
-    });
+    return this.#use(() => this.#keys.get(name, key));
   }
 
   listKeys(name: string): Promise<KeyRecord[]> {
-    const range = actorRange(name);
-    return this.#use(() =>
-      Array.from(this.#keys.getRange(range), ({ key, value }) =>
-        toKeyRecord(key.toString('utf8', range.start.length), value),
-      ),
-    );
+    return this.#use(() => this.#keys.list(name));
   }
 
   putNote(name: string, note: Uint8Array): Promise<void> {
@@ -357,10 +333,11 @@ class LmdbStore implements Store {
   remove(name: string): Promise<boolean> {
     const key = Buffer.from(name);
     const removeAll = () => {
-      for (const table of [this.#journal, this.#keys, this.#snapshots]) {
+      for (const table of [this.#journal, this.#snapshots]) {
         for (const each of [...table.getKeys(actorRange(name))])
           if (table !== this.#snapshots || !this.#parts.isPartKey(name, each)) table.removeSync(each);
       }
+      this.#keys.removeSync(name);
       this.#parts.removeSync(name);
       this.#blobs.removeUserSync(actorUser(name));
       const tables = [this.#heads, this.#definitions, this.#headers, this.#snapshots, this.#notes];
@@ -449,30 +426,17 @@ class LmdbStore implements Store {
       );
     void this.#headers.put(Buffer.from(name), header, at);
     void this.#snapshots.put(Buffer.from(name), snapshot);
-    for (const { key, expires, bytes } of keys) {
-      const [entryKey, time] = [actorKey(name, Buffer.from(key)), uint64(expires)];
-      void this.#keys.put(entryKey, Buffer.concat([time, bytes]));
-      void this.#expiries.put(Buffer.concat([time, entryKey]), EMPTY);
-    }
+    this.#keys.put(name, keys);
   }
 
   /** Drops expired keys, a few at a time so that commits are not held up, and what a kill has left. */
   async #sweep(): Promise<void> {
-    const due = () => [...this.#expiries.getKeys({ end: uint64(Date.now()), limit: SWEEP_KEYS })];
     try {
       if (!this.#hasSwept) this.#blobs.check(this.#blobs.ids());
       this.#hasSwept = true;
       for (const name of this.#parts.namesWithMarks()) await this.#change(name, async () => {});
-      while (!this.#closed && due().length > 0) {
-        await this.#transact(0, () => {
-          for (const entry of due()) {
-            // The key may have been used again since.
-            const time = this.#keys.get(entry.subarray(8))?.subarray(0, 8);
-            if (time && entry.subarray(0, 8).equals(time)) this.#keys.removeSync(entry.subarray(8));
-            this.#expiries.removeSync(entry);
-          }
-        });
-      }
+      while (!this.#closed && this.#keys.hasExpired())
+        await this.#transact(0, () => this.#keys.dropExpiredSync());
     } catch {
       // Calls report a failing store. The next sweep tries again.
     }

@@ -20,3 +20,18 @@ export function keysAfter(table: Table, prefix: string, limit?: number): string[
   const range = prefixRange(prefix);
   return Array.from(table.getKeys({ ...range, limit }), (key) => key.toString('utf8', range.start.length));
 }
+
+export const uint64 = (value: number): Buffer => {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigUInt64BE(BigInt(value));
+  return bytes;
+};
+
+// Builds the key of an entry that belongs to an actor. No name holds a control character, so all of an
+// actor's keys lie between NAME 00 and NAME 01.
+export const actorKey = (name: string, rest: Uint8Array): Buffer =>
+  Buffer.concat([Buffer.from(`${name}\0`), rest]);
+export const actorRange = (name: string) => ({
+  start: Buffer.from(`${name}\0`),
+  end: Buffer.from(`${name}\x01`),
+});
